@@ -1,0 +1,61 @@
+// Package mapped maps files into memory, and notices when they change.
+package mapped
+
+import (
+	"fmt"
+	"os"
+	"unsafe"
+
+	"github.com/edsrzf/mmap-go"
+)
+
+// A File is a read-only mapping.
+type File struct {
+	Bytes []byte
+	file  *os.File
+	info  os.FileInfo
+}
+
+// Open maps a file that is not empty.
+func Open(path string) (*File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	f := &File{file: file}
+	if f.info, err = file.Stat(); err == nil {
+		f.Bytes, err = mmap.Map(file, mmap.RDONLY, 0)
+	}
+	if err != nil {
+		file.Close()
+		return nil, fmt.Errorf("cannot map %s: %w", path, err)
+	}
+	return f, nil
+}
+
+// Close unmaps the file.
+func (f *File) Close() error {
+	defer f.file.Close()
+	return (*mmap.MMap)(&f.Bytes).Unmap()
+}
+
+// Holds reports whether values lie in the mapping, suitably aligned.
+func (f *File) Holds(values []float64) bool {
+	at, start := uintptr(unsafe.Pointer(unsafe.SliceData(values))), uintptr(unsafe.Pointer(unsafe.SliceData(f.Bytes)))
+	return at%8 == 0 && at >= start && at+8*uintptr(len(values)) <= start+uintptr(len(f.Bytes))
+}
+
+// Resized reports whether the file has been cut or extended.
+func (f *File) Resized() bool {
+	now, err := f.file.Stat()
+	return err != nil || now.Size() != f.info.Size()
+}
+
+// Changed reports whether the file has been written to, or its path given to another.
+func (f *File) Changed() bool {
+	now, err := f.file.Stat()
+	if named, missing := os.Stat(f.file.Name()); missing == nil && !os.SameFile(named, f.info) {
+		return true
+	}
+	return err != nil || now.Size() != f.info.Size() || !now.ModTime().Equal(f.info.ModTime())
+}

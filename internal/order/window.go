@@ -1,0 +1,114 @@
+// Package order finds order statistics without sorting everything.
+package order
+
+import (
+	"math"
+	"slices"
+)
+
+// An Entry is a value with its position.
+type Entry struct {
+	Value float64
+	Index int
+}
+
+// Before orders entries by value, and equal values by position.
+func (a Entry) Before(b Entry) bool {
+	return a.Value < b.Value || a.Value == b.Value && a.Index < b.Index
+}
+
+// A Selector holds the scratch of Window.
+type Selector struct {
+	sample  []float64
+	counts  []int
+	entries []Entry
+}
+
+// Window returns the entries of rank low to high, counted from 0, in order.
+// values must not hold NaN. The result is valid until the next call.
+//
+// It is one step of a bucket sort that keeps only the buckets it needs: two
+// passes over values, and memory for little more than the result.
+func (s *Selector) Window(values []float64, low, high int) []Entry {
+	from, to, expected := s.bracket(values, low, high)
+	buckets := min(max(expected, 4), 1<<18)
+	slope := float64(buckets) / (to - from)
+	if !(slope > 0 && slope < math.MaxFloat64) {
+		from, slope = max(min(from, 1e300), -1e300), 1e300
+	}
+	// The first and the last bucket take what lies outside the bracket.
+	last := float64(buckets + 1)
+	bucket := func(v float64) int { return int(min(max((v-from)*slope+1, 0), last)) }
+
+	s.counts = append(s.counts[:0], make([]int, buckets+2)...)
+	counts := s.counts
+	for _, v := range values {
+		counts[bucket(v)]++
+	}
+	first, below := 0, 0
+	for below+counts[first] <= low {
+		below += counts[first]
+		first++
+	}
+	end, kept := first, 0
+	for ; below+kept <= high; end++ {
+		counts[end], kept = kept, kept+counts[end]
+	}
+	s.entries = slices.Grow(s.entries[:0], kept)[:kept]
+	entries, slots := s.entries, counts[first:end]
+	for i, v := range values {
+		if b := uint(bucket(v) - first); b < uint(len(slots)) {
+			entries[slots[b]] = Entry{v, i}
+			slots[b]++
+		}
+	}
+	start := 0
+	for _, stop := range slots {
+		if stop-start > 1 {
+			sortBucket(entries[start:stop])
+		}
+		start = stop
+	}
+	return entries[low-below : high-below+1]
+}
+
+// bracket estimates values just outside the two ranks, and how many lie between.
+func (s *Selector) bracket(values []float64, low, high int) (from, to float64, expected int) {
+	n := len(values)
+	size := min(n, 2*int(math.Sqrt(float64(n))))
+	s.sample = s.sample[:0]
+	for i := range size {
+		jitter := int(uint32(i)*2654435761>>8) % (n / size)
+		if v := values[i*n/size+jitter]; v-v == 0 {
+			s.sample = append(s.sample, v)
+		}
+	}
+	if len(s.sample) == 0 {
+		return 0, 1, 1
+	}
+	slices.Sort(s.sample)
+	margin := int(math.Sqrt(float64(size))) + 1
+	b := min(high*size/n+margin, len(s.sample)-1)
+	a := min(max(low*size/n-margin, 0), b)
+	return s.sample[a], s.sample[b], (b - a + 1) * n / size
+}
+
+// sortBucket sorts entries that are already in order of position.
+func sortBucket(entries []Entry) {
+	if len(entries) > 24 {
+		slices.SortFunc(entries, func(a, b Entry) int {
+			if a.Before(b) {
+				return -1
+			}
+			return 1
+		})
+		return
+	}
+	for i := 1; i < len(entries); i++ {
+		entry, j := entries[i], i
+		for ; j > 0 && entry.Value < entries[j-1].Value; j-- {
+			entries[j] = entries[j-1]
+		}
+		entries[j] = entry
+	}
+}

@@ -1,0 +1,158 @@
+package sqp
+
+import (
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// hessian is a limited-memory BFGS matrix, σI + Σ raise·raiseᵀ − Σ lower·lowerᵀ,
+// so that a step costs time linear in the number of variables.
+type hessian struct {
+	sigma float64
+	steps [][]float64
+	raise [][]float64
+	lower [][]float64
+}
+
+func (h hessian) clone() hessian {
+	// The vectors themselves are never written again.
+	return hessian{h.sigma, slices.Clone(h.steps), slices.Clone(h.raise), slices.Clone(h.lower)}
+}
+
+func (h *hessian) times(dst, x []float64) {
+	vec.Affine(dst, x, h.sigma, 0)
+	for k, lower := range h.lower {
+		vec.Axpy(dst, h.raise[k], vec.Dot(x, h.raise[k]))
+		vec.Axpy(dst, lower, -vec.Dot(x, lower))
+	}
+}
+
+func memory(variables int) int {
+	if variables > 500 {
+		return 12
+	}
+	return min(2*variables+4, 24)
+}
+
+// update takes in a step and the change of gradient along it, with Powell's
+// damping. It keeps both slices.
+func (h *hessian) update(step, change []float64) {
+	product := make([]float64, len(step))
+	h.times(product, step)
+	expected, seen := vec.Dot(step, product), vec.Dot(step, change)
+	if !(expected > 0) || math.IsNaN(seen) || math.IsInf(seen, 0) {
+		return
+	}
+	if seen < 0.2*expected {
+		share := 0.8 * expected / (expected - seen)
+		vec.Affine(change, change, share, 0)
+		vec.Axpy(change, product, 1-share)
+		seen = 0.2 * expected
+	}
+	h.sigma = min(max(seen/vec.Dot(step, step), 1e-30), 1e12)
+	vec.Affine(change, change, 1/math.Sqrt(seen), 0)
+	forget := max(len(h.steps)+1-memory(len(step)), 0)
+	h.rebuild(append(h.steps[forget:], step), append(h.raise[forget:], change))
+}
+
+func (h *hessian) rebuild(steps, raise [][]float64) {
+	h.steps, h.raise, h.lower = nil, nil, nil
+	for k, step := range steps {
+		product := make([]float64, len(step))
+		h.times(product, step)
+		if curvature := vec.Dot(step, product); curvature > 1e-12*h.sigma*vec.Dot(step, step) {
+			vec.Affine(product, product, 1/math.Sqrt(curvature), 0)
+			h.steps, h.raise, h.lower = append(h.steps, step), append(h.raise, raise[k]), append(h.lower, product)
+		}
+	}
+}
+
+// shifted solves systems with the hessian plus a diagonal, in which +Inf pins a
+// variable at zero.
+type shifted struct {
+	free     []int
+	dense    bool
+	matrix   ldl
+	inverse  []float64   // of σ plus the diagonal
+	columns  [][]float64 // raise then lower, on the free variables
+	slab     []float64
+	work     []float64
+	products []float64
+}
+
+func (s *shifted) factor(h *hessian, diagonal []float64) {
+	s.free, s.inverse = s.free[:0], s.inverse[:0]
+	for j, d := range diagonal {
+		if !math.IsInf(d, 1) {
+			s.free, s.inverse = append(s.free, j), append(s.inverse, 1/(h.sigma+d))
+		}
+	}
+	n, pairs := len(s.free), len(h.lower)
+	s.slab, s.work, s.columns = resized(s.slab, 2*pairs*n), resized(s.work, n), s.columns[:0]
+	for k, column := range slices.Concat(h.raise, h.lower) {
+		packed := s.slab[k*n:][:n]
+		for i, j := range s.free {
+			packed[i] = column[j]
+		}
+		s.columns = append(s.columns, packed)
+	}
+	sign := func(k int) float64 { return math.Copysign(1, float64(pairs-k)-0.5) }
+
+	if s.dense = n <= 2*pairs; s.dense {
+		s.matrix.resize(n)
+		for i := range n {
+			row := s.matrix.row(i)
+			for k, column := range s.columns {
+				vec.Axpy(row, column, sign(k)*column[i])
+			}
+			row[i] += 1 / s.inverse[i]
+		}
+		s.matrix.factor(n)
+		return
+	}
+	// Woodbury's identity.
+	s.matrix.resize(2 * pairs)
+	s.products = resized(s.products, 2*pairs)
+	for k, column := range s.columns {
+		for i, v := range column {
+			s.work[i] = v * s.inverse[i]
+		}
+		row := s.matrix.row(k)
+		for l := range row {
+			row[l] = vec.Dot(s.work, s.columns[l])
+		}
+		row[k] += sign(k)
+	}
+	s.matrix.factor(pairs)
+}
+
+func (s *shifted) solve(dst, rhs []float64) {
+	work := s.work
+	for i, j := range s.free {
+		work[i] = rhs[j]
+	}
+	if s.dense {
+		s.matrix.solve(work)
+	} else {
+		for i := range work {
+			work[i] *= s.inverse[i]
+		}
+		for k, column := range s.columns {
+			s.products[k] = vec.Dot(work, column)
+		}
+		s.matrix.solve(s.products)
+		clear(work)
+		for k, column := range s.columns {
+			vec.Axpy(work, column, s.products[k])
+		}
+		for i, j := range s.free {
+			work[i] = (rhs[j] - work[i]) * s.inverse[i]
+		}
+	}
+	clear(dst)
+	for i, j := range s.free {
+		dst[j] = work[i]
+	}
+}

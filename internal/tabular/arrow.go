@@ -1,0 +1,348 @@
+package tabular
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"math/big"
+	"strconv"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+
+	"github.com/chancery-opt/chancery/internal/mapped"
+)
+
+// An ArrowReader reads the IPC file format and the stream format.
+type ArrowReader struct {
+	file    *mapped.File
+	indexed *ipc.FileReader // nil for a stream
+	schema  *arrow.Schema
+	fields  []Field
+}
+
+func openArrow(path string) (Reader, error) {
+	file, err := mapped.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	r := &ArrowReader{file: file}
+	if err := r.readSchema(); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *ArrowReader) readSchema() error {
+	err := damaged("Arrow", func() (err error) {
+		if data := r.file.Bytes; data[0] != 'A' {
+			if !bytes.HasSuffix(data, []byte("\xff\xff\xff\xff\x00\x00\x00\x00")) {
+				return errors.New("the stream has no end mark")
+			}
+			stream, err := r.stream()
+			if err == nil {
+				r.schema = stream.Schema()
+			}
+			return err
+		} else if !bytes.HasSuffix(data, ipc.Magic) {
+			return errors.New("its footer is missing")
+		}
+		if r.indexed, err = ipc.NewMappedFileReader(r.file.Bytes, r.limits()...); err == nil {
+			r.schema = r.indexed.Schema()
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for i, f := range r.schema.Fields() {
+		field, element := Field{Name: f.Name, Type: f.Type.String()}, f.Type
+		if list, ok := f.Type.(arrow.ListLikeType); ok {
+			element, field.Type = list.Elem(), "list of "+list.Elem().String()
+			if field.Size, err = r.listSize(i); err != nil {
+				return err
+			}
+		}
+		if dictionary, ok := element.(*arrow.DictionaryType); ok {
+			element = dictionary.ValueType
+		}
+		id := element.ID()
+		field.Numeric = arrow.IsInteger(id) || arrow.IsFloating(id) || arrow.IsDecimal(id) || id == arrow.BOOL || id == arrow.FLOAT16
+		r.fields = append(r.fields, field)
+	}
+	return nil
+}
+
+// limits lets a batch be as large as the file; the default is 256 MiB.
+func (r *ArrowReader) limits() []ipc.Option {
+	size := int64(len(r.file.Bytes))
+	return []ipc.Option{ipc.WithBodySizeLimit(size), ipc.WithMetadataSizeLimit(size), ipc.WithEnsureNativeEndian(true)}
+}
+
+func (r *ArrowReader) stream() (*ipc.Reader, error) {
+	return ipc.NewReader(bytes.NewReader(r.file.Bytes), r.limits()...)
+}
+
+// listSize is the length of the first list that has one.
+func (r *ArrowReader) listSize(field int) (size int, err error) {
+	if fixed, ok := r.schema.Field(field).Type.(*arrow.FixedSizeListType); ok {
+		return max(int(fixed.Len()), 1), nil
+	}
+	err = r.batches(func(batch arrow.RecordBatch) error {
+		return damaged("Arrow", func() error {
+			lists := batch.Column(field).(array.ListLike)
+			for i := 0; i < lists.Len() && size == 0; i++ {
+				from, to := lists.ValueOffsets(i)
+				if size = int(to - from); size < 0 || size > lists.ListValues().Len() {
+					return errors.New("a list is longer than its column")
+				}
+			}
+			return nil
+		})
+	}, func() bool { return size > 0 })
+	return max(size, 1), err
+}
+
+func (r *ArrowReader) batches(visit func(arrow.RecordBatch) error, enough func() bool) error {
+	var stream *ipc.Reader
+	for i := 0; enough == nil || !enough(); i++ {
+		var batch arrow.RecordBatch
+		err := damaged("Arrow", func() (err error) {
+			if r.indexed != nil {
+				if i < r.indexed.NumRecords() {
+					batch, err = r.indexed.RecordBatchAt(i)
+				}
+				return err
+			}
+			if stream == nil {
+				if stream, err = r.stream(); err != nil {
+					return err
+				}
+			}
+			if stream.Next() {
+				batch = stream.RecordBatch()
+			}
+			return stream.Err()
+		})
+		if err != nil || batch == nil {
+			return err
+		}
+		if err := visit(batch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// The methods of Reader.
+
+func (r *ArrowReader) Format() string  { return "Arrow" }
+func (r *ArrowReader) Fields() []Field { return r.fields }
+func (r *ArrowReader) Rows() int       { return -1 }
+
+func (r *ArrowReader) Metadata(key string) string {
+	value, _ := r.schema.Metadata().GetValue(key)
+	return value
+}
+
+func (r *ArrowReader) Close() error {
+	if r.file == nil {
+		return nil
+	}
+	return r.file.Close()
+}
+
+// InPlace returns the chosen fields where they lie in the mapping, which the
+// caller must then close. It returns nil unless they are uncompressed float64s with no gaps.
+func (r *ArrowReader) InPlace(fields []int) (*mapped.File, []Chunk, error) {
+	var chunks []Chunk
+	possible := r.indexed != nil
+	err := r.batches(func(batch arrow.RecordBatch) error {
+		chunk := Chunk{Len: int(batch.NumRows())}
+		for _, f := range fields {
+			var values []float64
+			if err := damaged("Arrow", func() error {
+				values = denseFloats(batch.Column(f), r.fields[f].Size)
+				return nil
+			}); err != nil {
+				return err
+			}
+			possible = possible && len(values) == chunk.Len*r.fields[f].Width() && (chunk.Len == 0 || r.file.Holds(values))
+			chunk.Values = append(chunk.Values, values)
+		}
+		chunks = append(chunks, chunk)
+		return nil
+	}, func() bool { return !possible })
+	if err != nil || !possible {
+		return nil, nil, err
+	}
+	file := r.file
+	r.file = nil
+	return file, chunks, nil
+}
+
+// denseFloats returns the column's own memory if that is just what is wanted, or nil.
+func denseFloats(column arrow.Array, size int) []float64 {
+	if column.NullN() > 0 || column.Len() == 0 {
+		return nil
+	}
+	switch c := column.(type) {
+	case *array.Float64:
+		return c.Float64Values()
+	case array.ListLike:
+		first, _ := c.ValueOffsets(0)
+		_, fixed := c.(*array.FixedSizeList)
+		for i := 0; !fixed && i < c.Len(); i++ {
+			if from, to := c.ValueOffsets(i); from != first+int64(i*size) || to-from != int64(size) {
+				return nil
+			}
+		}
+		if elements, ok := c.ListValues().(*array.Float64); ok && elements.NullN() == 0 {
+			return elements.Float64Values()[first:][:c.Len()*size]
+		}
+	}
+	return nil
+}
+
+func (r *ArrowReader) Numbers(fields []int, emit func(Chunk) error) error {
+	size, buffers := chunkRows(r.fields, fields), make([][]float64, len(fields))
+	return r.batches(func(batch arrow.RecordBatch) error {
+		for from := 0; from < int(batch.NumRows()); from += size {
+			chunk := Chunk{Len: min(size, int(batch.NumRows())-from)}
+			if err := damaged("Arrow", func() error {
+				for i, f := range fields {
+					part := array.NewSlice(batch.Column(f), int64(from), int64(from+chunk.Len))
+					values := denseFloats(part, r.fields[f].Size)
+					if values == nil {
+						buffers[i] = appendFloats(buffers[i][:0], part, r.fields[f].Size)
+						values = buffers[i]
+					}
+					chunk.Values = append(chunk.Values, values)
+				}
+				return nil
+			}); err != nil {
+				return err
+			}
+			if err := emit(chunk); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, nil)
+}
+
+func appendFloats(dst []float64, column arrow.Array, size int) []float64 {
+	lists, isList := column.(array.ListLike)
+	for i := range column.Len() {
+		if !isList {
+			dst = append(dst, arrowFloat(column, i))
+			continue
+		}
+		from, to := lists.ValueOffsets(i)
+		for j := range size {
+			if lists.IsNull(i) || int(to-from) != size {
+				dst = append(dst, math.NaN())
+			} else {
+				dst = append(dst, arrowFloat(lists.ListValues(), int(from)+j))
+			}
+		}
+	}
+	return dst
+}
+
+func arrowFloat(column arrow.Array, i int) float64 {
+	if column.IsNull(i) {
+		return math.NaN()
+	}
+	scale := 0
+	if decimal, ok := column.DataType().(arrow.DecimalType); ok {
+		scale = int(decimal.GetScale())
+	}
+	switch c := column.(type) {
+	case *array.Float64:
+		return c.Value(i)
+	case *array.Float32:
+		return float64(c.Value(i))
+	case *array.Float16:
+		return halfFloat(c.Value(i).Uint16())
+	case *array.Int64:
+		return float64(c.Value(i))
+	case *array.Int32:
+		return float64(c.Value(i))
+	case *array.Decimal32:
+		return decimalFloat(big.NewInt(int64(c.Value(i))), scale)
+	case *array.Decimal64:
+		return decimalFloat(big.NewInt(int64(c.Value(i))), scale)
+	case *array.Decimal128:
+		return decimalFloat(c.Value(i).BigInt(), scale)
+	case *array.Decimal256:
+		return decimalFloat(c.Value(i).BigInt(), scale)
+	case *array.Dictionary:
+		return arrowFloat(c.Dictionary(), c.GetValueIndex(i))
+	case *array.Boolean, *array.String, *array.LargeString, *array.StringView:
+		return textFloat(c.ValueStr(i))
+	}
+	if arrow.IsInteger(column.DataType().ID()) {
+		return textFloat(column.ValueStr(i))
+	}
+	return math.NaN()
+}
+
+// textFloat takes only what has one reading, as a binary file has no locale.
+func textFloat(text string) float64 {
+	v, ok := parseNumber(text, '.')
+	if _, isPlain := plain(text); !isPlain {
+		_, ambiguous := evidence(text)
+		ok = ok && !ambiguous
+	}
+	if !ok {
+		return math.NaN()
+	}
+	return v
+}
+
+func decimalFloat(unscaled *big.Int, scale int) float64 {
+	v, _ := strconv.ParseFloat(fmt.Sprintf("%de%d", unscaled, -scale), 64)
+	return v
+}
+
+func halfFloat(bits uint16) float64 {
+	exponent, fraction, sign := int(bits>>10&31), float64(bits&1023), 1-2*float64(bits>>15)
+	switch exponent {
+	case 31:
+		return math.NaN()
+	case 0:
+		return sign * math.Ldexp(fraction, -24)
+	}
+	return sign * math.Ldexp(1024+fraction, exponent-25)
+}
+
+func (r *ArrowReader) Records(fields []int, _ []bool) ([]Record, error) {
+	var records []Record
+	err := r.batches(func(batch arrow.RecordBatch) error {
+		for i := range int(batch.NumRows()) {
+			record := Record{fmt.Sprintf("row %d", len(records)+1), make([]string, len(fields))}
+			for j, f := range fields {
+				if column := batch.Column(f); r.fields[f].Numeric {
+					record.Cells[j] = spell(arrowFloat(column, i))
+				} else if column.IsValid(i) {
+					record.Cells[j] = Clean(string([]byte(column.ValueStr(i)))) // a copy, to outlive the mapping
+				}
+			}
+			records = append(records, record)
+		}
+		return nil
+	}, nil)
+	return records, err
+}
+
+// spell leaves a missing number empty.
+func spell(v float64) string {
+	if math.IsNaN(v) {
+		return ""
+	}
+	return strconv.FormatFloat(v, 'g', -1, 64)
+}

@@ -1,0 +1,110 @@
+package tabular
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// newText returns a function that reads the file from its start, without its
+// byte-order mark, decoded, and with line ends that encoding/csv knows.
+func newText(file io.ReaderAt, name string) (func() io.Reader, error) {
+	head := make([]byte, 256)
+	n, _ := file.ReadAt(head, 0)
+	decoding, skip := detectEncoding(head[:n])
+	if name != "" && skip == 0 {
+		var err error
+		if decoding, err = htmlindex.Get(name); err != nil {
+			return nil, fmt.Errorf("--encoding is %q, which is not known: try a name such as windows-1250 or shift_jis", name)
+		}
+	}
+	return func() io.Reader {
+		var r io.Reader = io.NewSectionReader(file, int64(skip), math.MaxInt64-8)
+		if decoding != nil {
+			r = decoding.NewDecoder().Reader(r)
+		}
+		return &lineEnds{Reader: r}
+	}, nil
+}
+
+func detectEncoding(head []byte) (decoding encoding.Encoding, skip int) {
+	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
+	little, big := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	var zeros [2]int
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch {
+	case starts("\xef\xbb\xbf"):
+		return nil, 3
+	case starts("\xff\xfe\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), 4
+	case starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM), 4
+	case starts("\xff\xfe"):
+		return little, 2
+	case starts("\xfe\xff"):
+		return big, 2
+	case zeros[1] > len(head)/4 && zeros[0] < len(head)/16+1:
+		return little, 0
+	case zeros[0] > len(head)/4 && zeros[1] < len(head)/16+1:
+		return big, 0
+	}
+	return nil, 0
+}
+
+// legacyText reads what is not UTF-8 as Windows-1252. Digits are the same in
+// every code page, so a wrong guess can only make a name go unrecognised.
+func legacyText(text string) string {
+	if utf8.ValidString(text) {
+		return text
+	}
+	decoded, _ := charmap.Windows1252.NewDecoder().String(text)
+	return decoded
+}
+
+// lineEnds turns CR, CR LF and CR CR LF into LF.
+type lineEnds struct {
+	io.Reader
+	afterCR bool
+}
+
+func (r *lineEnds) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if !r.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
+		return n, err
+	}
+	kept := p[:0]
+	for _, b := range p[:n] {
+		if ends := b == '\r' || b == '\n'; !ends {
+			kept = append(kept, b)
+		} else if !r.afterCR {
+			kept = append(kept, '\n')
+		}
+		r.afterCR = b == '\r'
+	}
+	return len(kept), err
+}
+
+// ReadText returns a small text file in UTF-8, however it was saved.
+func ReadText(path string) (string, error) {
+	raw, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	text, _ := newText(bytes.NewReader(raw), "")
+	decoded, err := io.ReadAll(text())
+	return strings.TrimRight(strings.TrimLeft(legacyText(string(decoded)), "\ufeff"), "\x1a\x00"), err
+}

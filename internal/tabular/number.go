@@ -1,0 +1,113 @@
+package tabular
+
+import (
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"unicode"
+)
+
+// plain parses the common case quickly: digits, with a sign, a point and an exponent.
+func plain(cell string) (float64, bool) {
+	for i := range len(cell) {
+		if c := cell[i]; (c < '0' || c > '9') && c != '.' && c != '-' && c != '+' && c != 'e' && c != 'E' {
+			return 0, false
+		}
+	}
+	v, err := strconv.ParseFloat(cell, 64)
+	return v, err == nil
+}
+
+var grouped = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[1-9]\d{0,2}(_\d{3})+$|^[1-9]\d?(_\d\d)+_\d{3}$`)
+})
+
+// parseNumber reads a cell whose decimal mark is '.' or ','. The other of the
+// two, a space or an apostrophe may separate thousands.
+func parseNumber(cell string, decimal byte) (float64, bool) {
+	if decimal == '.' || strings.IndexByte(cell, '.') < 0 {
+		if v, ok := plain(cell); ok {
+			return v, true
+		}
+	}
+	switch cell = Clean(cell); strings.ToLower(cell) {
+	case "true":
+		return 1, true
+	case "false":
+		return 0, true
+	}
+	cell, negative, percent := undress(cell)
+	mantissa, power, scientific := strings.Cut(strings.ToLower(cell), "e")
+	exponent, err := strconv.ParseInt(power, 10, 16)
+	if scientific && err != nil || strings.ContainsAny(mantissa, "_+-") {
+		return 0, false
+	}
+	if percent {
+		exponent -= 2 // exact, where dividing would round twice
+	}
+	whole, fraction, _ := strings.Cut(mantissa, string(decimal))
+	if separator := strings.IndexAny(whole, ".,' ’"); separator >= 0 {
+		mark := string([]rune(whole[separator:])[0])
+		if !grouped().MatchString(strings.ReplaceAll(whole, mark, "_")) || scientific {
+			return 0, false
+		}
+		whole = strings.ReplaceAll(whole, mark, "")
+	}
+	v, ok := plain(whole + "." + fraction + "e" + strconv.Itoa(int(exponent)))
+	if negative {
+		v = -v
+	}
+	return v, ok && !math.IsInf(v, 0)
+}
+
+// undress removes what spreadsheets put around a number.
+func undress(cell string) (digits string, negative, percent bool) {
+	cell = strings.NewReplacer("−", "-", "–", "-").Replace(strings.TrimPrefix(cell, "'"))
+	if inner, ok := strings.CutPrefix(cell, `="`); ok {
+		cell = strings.TrimSuffix(inner, `"`)
+	}
+	trim := func() {
+		cell = strings.TrimFunc(cell, func(r rune) bool { return r == ' ' || unicode.Is(unicode.Sc, r) })
+	}
+	trim()
+	switch last := len(cell) - 1; {
+	case last < 1:
+	case cell[0] == '(' && cell[last] == ')':
+		cell, negative = cell[1:last], true
+	case cell[0] == '-' || cell[0] == '+':
+		cell, negative = cell[1:], cell[0] == '-'
+	case cell[last] == '-':
+		cell, negative = cell[:last], true
+	}
+	cell, percent = strings.CutSuffix(cell, "%")
+	trim()
+	return cell, negative, percent
+}
+
+func looksNumeric(cell string) bool {
+	_, point := parseNumber(cell, '.')
+	if point {
+		return true
+	}
+	_, comma := parseNumber(cell, ',')
+	return comma
+}
+
+// evidence returns the one decimal mark under which the cell is a number, if
+// there is one, and whether it is a different number under each.
+func evidence(cell string) (decimal byte, ambiguous bool) {
+	if !strings.ContainsAny(cell, ".,") {
+		return 0, false
+	}
+	a, point := parseNumber(cell, '.')
+	b, comma := parseNumber(cell, ',')
+	switch {
+	case point && !comma:
+		return '.', false
+	case comma && !point:
+		return ',', false
+	}
+	return 0, point && a != b
+}

@@ -1,0 +1,301 @@
+package tabular
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"math/big"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/deprecated"
+	"github.com/parquet-go/parquet-go/format"
+)
+
+type parquetReader struct {
+	source *os.File
+	file   *parquet.File
+	fields []Field
+	leaves []leaf
+}
+
+// A leaf is a column that holds values, with the way to make numbers of them.
+type leaf struct {
+	*parquet.Column
+	float func(parquet.Value) float64
+}
+
+func openParquet(path string) (Reader, error) {
+	source, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	r := &parquetReader{source: source}
+	err = damaged("Parquet", func() error {
+		info, err := source.Stat()
+		if err != nil {
+			return err
+		}
+		if r.file, err = parquet.OpenFile(source, info.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(32<<10)); err != nil {
+			return err
+		}
+		for _, column := range r.file.Root().Columns() {
+			if err := r.addFields(column, column.Name()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		source.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+// addFields names a list after its top column, and the members of a struct by their paths.
+func (r *parquetReader) addFields(column *parquet.Column, name string) error {
+	children := column.Columns()
+	for _, child := range children {
+		childName := name + "." + child.Name()
+		if len(children) == 1 && child.MaxRepetitionLevel() > 0 {
+			childName = name
+		}
+		if err := r.addFields(child, childName); err != nil {
+			return err
+		}
+	}
+	if !column.Leaf() {
+		return nil
+	}
+	l := leaf{Column: column}
+	field := Field{Name: name, Type: strings.ToLower(column.Type().String())}
+	if l.float, field.Numeric = parquetFloat(column.Type()); column.MaxRepetitionLevel() > 1 {
+		l.float, field.Numeric = notANumber, false
+	}
+	if column.MaxRepetitionLevel() > 0 {
+		probe := cursor{leaf: l, pages: column.Pages()}
+		defer probe.pages.Close()
+		for probe.size == 0 {
+			if err := probe.advance(); err == io.EOF {
+				break
+			} else if err != nil {
+				return err
+			}
+		}
+		field.Size, field.Type = max(probe.size, 1), "list of "+field.Type
+	}
+	r.fields, r.leaves = append(r.fields, field), append(r.leaves, l)
+	return nil
+}
+
+func notANumber(parquet.Value) float64 { return math.NaN() }
+
+func parquetFloat(t parquet.Type) (convert func(parquet.Value) float64, numeric bool) {
+	logical := t.LogicalType()
+	if logical == nil {
+		logical = new(format.LogicalType)
+	}
+	converted, kind := t.ConvertedType(), t.Kind()
+	integer := func(v parquet.Value) int64 {
+		if kind == parquet.Int32 {
+			return int64(v.Int32())
+		}
+		return v.Int64()
+	}
+	switch annotation := logical.Value.(type) {
+	case *format.DecimalType:
+		return func(v parquet.Value) float64 {
+			if kind == parquet.Int32 || kind == parquet.Int64 {
+				return decimalFloat(big.NewInt(integer(v)), int(annotation.Scale))
+			}
+			return decimalFloat(twosComplement(v.ByteArray()), int(annotation.Scale))
+		}, true
+	case *format.Float16Type:
+		return func(v parquet.Value) float64 { return halfFloat(binary.LittleEndian.Uint16(v.ByteArray())) }, true
+	case *format.IntType:
+		if !annotation.IsSigned && kind == parquet.Int32 {
+			return func(v parquet.Value) float64 { return float64(v.Uint32()) }, true
+		} else if !annotation.IsSigned {
+			return func(v parquet.Value) float64 { return float64(v.Uint64()) }, true
+		}
+	case nil, *format.StringType:
+		if converted != nil && *converted != deprecated.UTF8 {
+			return notANumber, false
+		}
+	default:
+		return notANumber, false
+	}
+	switch kind {
+	case parquet.Double:
+		return parquet.Value.Double, true
+	case parquet.Float:
+		return func(v parquet.Value) float64 { return float64(v.Float()) }, true
+	case parquet.Int32, parquet.Int64:
+		return func(v parquet.Value) float64 { return float64(integer(v)) }, true
+	case parquet.Boolean:
+		return func(v parquet.Value) float64 { return textFloat(v.String()) }, true
+	case parquet.ByteArray:
+		return func(v parquet.Value) float64 { return textFloat(v.String()) }, false
+	}
+	return notANumber, false
+}
+
+func twosComplement(bigEndian []byte) *big.Int {
+	n := new(big.Int).SetBytes(bigEndian)
+	if len(bigEndian) > 0 && bigEndian[0] >= 0x80 {
+		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(bigEndian))))
+	}
+	return n
+}
+
+func (r *parquetReader) Format() string  { return "Parquet" }
+func (r *parquetReader) Fields() []Field { return r.fields }
+func (r *parquetReader) Rows() int       { return int(r.file.NumRows()) }
+func (r *parquetReader) Close() error    { return r.source.Close() }
+
+func (r *parquetReader) Metadata(key string) string {
+	value, _ := r.file.Lookup(key)
+	return value
+}
+
+func (r *parquetReader) Numbers(fields []int, emit func(Chunk) error) error {
+	cursors := make([]cursor, len(fields))
+	for i, f := range fields {
+		cursors[i] = cursor{leaf: r.leaves[f], pages: r.leaves[f].Pages(), size: r.fields[f].Width()}
+		defer cursors[i].pages.Close()
+	}
+	size := chunkRows(r.fields, fields)
+	for left := r.Rows(); left > 0; left -= size {
+		chunk := Chunk{Len: min(size, left), Values: make([][]float64, len(fields))}
+		for i := range cursors {
+			if err := damaged("Parquet", func() (err error) {
+				chunk.Values[i], err = cursors[i].take(chunk.Len)
+				return err
+			}); err != nil {
+				return fmt.Errorf("column %q: %w", r.fields[fields[i]].Name, err)
+			}
+		}
+		if err := emit(chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// A cursor turns a column's pages into rows of size values.
+type cursor struct {
+	leaf
+	pages   parquet.Pages
+	size    int // 0 until a list has shown it
+	ready   []float64
+	taken   int
+	open    []float64 // a list that may go on in the next page
+	dense   []float64
+	scratch []parquet.Value
+}
+
+func (c *cursor) take(rows int) ([]float64, error) {
+	for len(c.ready)-c.taken < rows*c.size {
+		c.ready, c.taken = c.ready[:copy(c.ready, c.ready[c.taken:])], 0
+		if err := c.advance(); err == io.EOF {
+			return nil, errors.New("it has fewer rows than its footer says")
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	c.taken += rows * c.size
+	return c.ready[c.taken-rows*c.size : c.taken], nil
+}
+
+func (c *cursor) advance() error {
+	page, err := c.pages.ReadPage()
+	if err == io.EOF && len(c.open) > 0 {
+		c.closeList()
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer parquet.Release(page)
+	values, err := c.decode(page)
+	if err != nil || c.MaxRepetitionLevel() == 0 {
+		c.ready = append(c.ready, values...)
+		return err
+	}
+	from := 0
+	for i, level := range page.RepetitionLevels() {
+		if level == 0 {
+			c.open, from = append(c.open, values[from:i]...), i
+			c.closeList()
+		}
+	}
+	c.open = append(c.open, values[from:]...)
+	return nil
+}
+
+func (c *cursor) closeList() {
+	switch n := len(c.open); {
+	case n == 0:
+	case c.size == 0 && (n > 1 || !math.IsNaN(c.open[0])):
+		c.size = n
+	case n == c.size:
+		c.ready = append(c.ready, c.open...)
+	default:
+		c.ready = append(c.ready, slices.Repeat([]float64{math.NaN()}, c.size)...)
+	}
+	c.open = c.open[:0]
+}
+
+// decode returns a value for each slot of the page, with NaN for a null.
+func (c *cursor) decode(page parquet.Page) ([]float64, error) {
+	if page.NumNulls() == 0 && page.Dictionary() == nil && c.Type().Kind() == parquet.Double {
+		data := page.Data()
+		return data.Double(), nil
+	}
+	c.dense, c.scratch = c.dense[:0], slices.Grow(c.scratch[:0], 256)[:256]
+	for reader := page.Values(); ; {
+		n, err := reader.ReadValues(c.scratch)
+		for _, v := range c.scratch[:n] {
+			if v.IsNull() {
+				c.dense = append(c.dense, math.NaN())
+			} else {
+				c.dense = append(c.dense, c.float(v))
+			}
+		}
+		if err == io.EOF || n == 0 && err == nil {
+			return c.dense, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (r *parquetReader) Records(fields []int, _ []bool) ([]Record, error) {
+	var records []Record
+	rows, row := parquet.NewReader(r.file), make([]parquet.Row, 1)
+	defer rows.Close()
+	for {
+		n, err := rows.ReadRows(row)
+		if n == 0 {
+			if err == io.EOF {
+				err = nil
+			}
+			return records, err
+		}
+		record := Record{fmt.Sprintf("row %d", len(records)+1), make([]string, len(fields))}
+		for _, v := range row[0] {
+			if j := slices.Index(fields, v.Column()); j < 0 || v.IsNull() {
+				continue
+			} else if r.fields[v.Column()].Numeric {
+				record.Cells[j] = spell(r.leaves[v.Column()].float(v))
+			} else {
+				record.Cells[j] = Clean(v.String())
+			}
+		}
+		records = append(records, record)
+	}
+}

@@ -1,0 +1,135 @@
+package vec
+
+import "math"
+
+// Dot is the inner product of a and the start of b.
+func Dot(a, b []float64) float64 {
+	b = b[:len(a)]
+	whole, sum := len(a)&^15, 0.0
+	if whole > 0 {
+		sum = dot(a[:whole], b)
+	}
+	for i := whole; i < len(a); i++ {
+		sum += float64(a[i] * b[i])
+	}
+	return sum
+}
+
+func dotGo(a, b []float64) float64 {
+	var sums [16]float64
+	for i, x := range a {
+		sums[i&15] += float64(x * b[i])
+	}
+	return sum16(&sums)
+}
+
+func sum16(s *[16]float64) float64 {
+	for half := 8; half > 0; half /= 2 {
+		for i := range half {
+			s[i] += s[i+half]
+		}
+	}
+	return s[0]
+}
+
+// Sum8 adds the eight lanes that a kernel accumulates into.
+func Sum8(s []float64) float64 {
+	s = s[:8]
+	return ((s[0] + s[1]) + (s[2] + s[3])) + ((s[4] + s[5]) + (s[6] + s[7]))
+}
+
+// Axpy adds a·x to dst.
+func Axpy(dst, x []float64, a float64) {
+	x = x[:len(dst)]
+	whole := len(dst) &^ 7
+	if whole > 0 {
+		axpy(dst[:whole], x, a)
+	}
+	axpyGo(dst[whole:], x[whole:], a)
+}
+
+func axpyGo(dst, x []float64, a float64) {
+	for i := range dst {
+		dst[i] += float64(a * x[i])
+	}
+}
+
+// Affine sets dst to a·x + b.
+func Affine(dst, x []float64, a, b float64) { Clamped(dst, x, a, b, math.Inf(-1), math.Inf(1)) }
+
+// Clamped sets dst to a·x + b, cut to [low, high].
+func Clamped(dst, x []float64, a, b, low, high float64) {
+	x = x[:len(dst)]
+	whole := len(dst) &^ 7
+	affine(dst[:whole], x, a, b, low, high)
+	affineGo(dst[whole:], x[whole:], a, b, low, high)
+}
+
+func affineGo(dst, x []float64, a, b, low, high float64) {
+	for i := range dst {
+		y := float64(a*x[i]) + b
+		if low > y {
+			y = low
+		}
+		if high < y {
+			y = high
+		}
+		dst[i] = y
+	}
+}
+
+// FirstNonFinite returns the index of the first NaN or infinity, or -1.
+func FirstNonFinite(x []float64) int {
+	from := len(x) &^ 15
+	if from > 0 && poison(x[:from]) != 0 {
+		from = 0
+	}
+	for i := from; i < len(x); i++ {
+		if x[i]-x[i] != 0 {
+			return i
+		}
+	}
+	return -1
+}
+
+// poisonGo is NaN if any element is not finite, and otherwise zero.
+func poisonGo(x []float64) float64 {
+	for _, v := range x {
+		if v-v != 0 {
+			return math.NaN()
+		}
+	}
+	return 0
+}
+
+// Transpose sets dst[c·dstStride + r] to src[r·srcStride + c].
+func Transpose(dst, src []float64, dstStride, srcStride, rows, cols int) {
+	if rows == 0 || cols == 0 {
+		return
+	}
+	_, _ = dst[(cols-1)*dstStride+rows-1], src[(rows-1)*srcStride+cols-1]
+	if rows < 8 || cols < 4 {
+		transposeRows(dst, src, dstStride, srcStride, rows, cols)
+		return
+	}
+	// Ragged edges are covered by tiles that overlap the previous ones.
+	for next := 0; next < rows; next += 8 {
+		r := min(next, rows-8)
+		transpose(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3)
+		if c := cols - 4; cols&3 != 0 {
+			transpose(dst[c*dstStride+r:], src[r*srcStride+c:], dstStride, srcStride, 4)
+		}
+	}
+}
+
+func transposeGo(dst, src []float64, dstStride, srcStride, cols int) {
+	transposeRows(dst, src, dstStride, srcStride, 8, cols)
+}
+
+func transposeRows(dst, src []float64, dstStride, srcStride, rows, cols int) {
+	for r := range rows {
+		for c, v := range src[r*srcStride:][:cols] {
+			dst[c*dstStride+r] = v
+		}
+	}
+}

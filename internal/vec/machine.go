@@ -1,0 +1,207 @@
+package vec
+
+import (
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/portable"
+)
+
+// Lanes is the number of scenarios that an instruction of Code works on.
+const Lanes = 64
+
+// An Op is an operation on up to three operands a, b and c. A NaN operand gives
+// NaN, except where it is weighed by zero or not selected.
+type Op uint32
+
+// The operations. Those before Sin have a vector form, in this order in internal/asmgen.
+const (
+	Accumulate Op = iota // adds Weigh(a, b) into the eight lanes of dst
+	Add
+	Sub
+	Mul
+	MulAdd   // a·b + c
+	MulSub   // a·b − c
+	SubMul   // c − a·b
+	MulMul   // a·b·c
+	Weigh    // a·b, but 0 where a is 0
+	WeighAdd // Weigh(a, b) + c
+	SubWeigh // c − Weigh(a, b)
+	Div
+	Neg
+	Abs
+	Sqrt
+	Exp
+	Log
+	Min
+	Max
+	Less // 1 or 0
+	AtMost
+	Equal
+	Select // b where a is not 0, otherwise c
+	Sin
+	Cos
+	Tan
+	Tanh
+	Pow
+)
+
+// Apply is the operation on single numbers.
+func (op Op) Apply(a, b, c float64) float64 {
+	switch op {
+	case Add:
+		return a + b
+	case Sub:
+		return a - b
+	case Mul:
+		return float64(a * b)
+	case MulAdd:
+		return float64(a*b) + c
+	case MulSub:
+		return float64(a*b) - c
+	case SubMul:
+		return c - float64(a*b)
+	case MulMul:
+		return float64(a * b * c)
+	case Accumulate, Weigh:
+		return weigh(a, b)
+	case WeighAdd:
+		return weigh(a, b) + c
+	case SubWeigh:
+		return c - weigh(a, b)
+	case Div:
+		return a / b
+	case Neg:
+		return -a
+	case Abs:
+		return math.Abs(a)
+	case Min:
+		return pick(a, b, a < b, a, b)
+	case Max:
+		return pick(a, b, a > b, a, b)
+	case Less:
+		return pick(a, b, a < b, 1, 0)
+	case AtMost:
+		return pick(a, b, a <= b, 1, 0)
+	case Equal:
+		return pick(a, b, a == b, 1, 0)
+	case Select:
+		return pick(a, a, a != 0, b, c)
+	}
+	return op.function(a, b)
+}
+
+func (op Op) function(a, b float64) float64 {
+	switch op {
+	case Sqrt:
+		return math.Sqrt(a)
+	case Exp:
+		return portable.Exp(a)
+	case Log:
+		return portable.Log(a)
+	case Tanh:
+		return portable.Tanh(a)
+	case Pow:
+		return portable.Pow(a, b)
+	}
+	sin, cos := portable.SinCos(a)
+	switch op {
+	case Sin:
+		return sin
+	case Cos:
+		return cos
+	}
+	return sin / cos
+}
+
+func weigh(a, b float64) float64 {
+	if a == 0 {
+		return 0
+	}
+	return float64(a * b)
+}
+
+func pick(a, b float64, condition bool, yes, no float64) float64 {
+	switch {
+	case a != a || b != b:
+		return math.NaN()
+	case condition:
+		return yes
+	}
+	return no
+}
+
+// An Operand is a place in memory: Lanes values, or one value eight times over.
+type Operand struct {
+	Offset  int
+	Uniform bool
+}
+
+// Code is a straight run of instructions.
+type Code struct {
+	words []uint32
+	reach int
+}
+
+const instructionWords = 8
+
+// Append adds dst = op(args). dst may be one of the operands.
+func (c *Code) Append(op Op, dst Operand, args ...Operand) {
+	words := [instructionWords]uint32{uint32(op), uint32(8 * dst.Offset)}
+	c.reach = max(c.reach, dst.Offset+Lanes)
+	for i, arg := range args {
+		words[2+i] = uint32(8 * arg.Offset)
+		if !arg.Uniform {
+			words[5+i] = 64
+		}
+		c.reach = max(c.reach, arg.Offset+Lanes)
+	}
+	c.words = append(c.words, words[:]...)
+}
+
+// Len is the number of instructions.
+func (c *Code) Len() int { return len(c.words) / instructionWords }
+
+// Run executes the code. memory must reach Lanes past every operand's offset.
+func (c *Code) Run(memory []float64) {
+	memory = memory[:c.reach]
+	for rest := c.words; len(rest) > 0; {
+		if rest = rest[execute(rest, memory):]; len(rest) > 0 {
+			rest = rest[executeGo(rest[:instructionWords], memory):]
+		}
+	}
+}
+
+func executeGo(code []uint32, memory []float64) int {
+	for rest := code; len(rest) > 0; rest = rest[instructionWords:] {
+		operand := func(i int) (*[Lanes]float64, int) {
+			return (*[Lanes]float64)(memory[rest[2+i]/8:]), int(rest[5+i] / 64 * (Lanes - 1))
+		}
+		op, dst := Op(rest[0]), (*[Lanes]float64)(memory[rest[1]/8:])
+		a, maskA := operand(0)
+		b, maskB := operand(1)
+		c, maskC := operand(2)
+		switch op {
+		case Accumulate:
+			for i := range dst {
+				dst[i&7] += weigh(a[i&maskA], b[i&maskB])
+			}
+		case Add:
+			for i := range dst {
+				dst[i] = a[i&maskA] + b[i&maskB]
+			}
+		case Mul:
+			for i := range dst {
+				dst[i] = a[i&maskA] * b[i&maskB]
+			}
+		case MulAdd:
+			for i := range dst {
+				dst[i] = float64(a[i&maskA]*b[i&maskB]) + c[i&maskC]
+			}
+		default:
+			for i := range dst {
+				dst[i] = op.Apply(a[i&maskA], b[i&maskB], c[i&maskC])
+			}
+		}
+	}
+	return len(code)
+}

@@ -1,0 +1,188 @@
+// Package gas is the design of a gas network that is a tree: choose the upper
+// pressure bound of each node, at the least sum, so that random loads can be
+// served with probability 0.85.
+package gas
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Config holds the model's constants.
+type Config struct {
+	Network     []Node
+	Correlation float64 `set:"correlation"` // between any two sampled loads
+	Spread      float64 `set:"spread"`      // multiplies every sd
+}
+
+// Default has the synthetic network of data/gas12.csv.
+func Default() Config { return Config{Network: defaultNetwork(), Correlation: 0.3, Spread: 1} }
+
+// A Model is a solver.Model with gradients, a sampler and pictures.
+type Model struct {
+	*tree
+	config  Config
+	loads   []int // the node of each column
+	column  []int // of each node, or -1
+	scratch sync.Pool
+}
+
+// tile is the number of scenarios that go through the tree together.
+const tile = 256
+
+// New checks the constants and the network.
+func New(config Config) (*Model, error) {
+	t, err := newTree(slices.Clone(config.Network))
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("gas: %w", err)
+	case !(config.Correlation >= 0 && config.Correlation <= 1):
+		return nil, fmt.Errorf("gas: correlation is %v: it must be from 0 to 1", config.Correlation)
+	case !(config.Spread >= 0 && config.Spread <= 1e6):
+		return nil, fmt.Errorf("gas: spread is %v: it must be from 0 to 1e6", config.Spread)
+	}
+	m := &Model{tree: t, config: config}
+	for i, node := range t.nodes {
+		if m.column = append(m.column, -1); node.Loaded {
+			m.column[i], m.loads = len(m.loads), append(m.loads, i)
+		}
+	}
+	m.scratch.New = func() any { return (*[tile]float64)(vec.Aligned(tile)) }
+	return m, nil
+}
+
+// Spec implements solver.Model. The constraint has a part for each node i: the
+// largest of pmin_j² + h_j, less h_i and pmax_i², where h is the drop in squared
+// pressure from the root.
+func (m *Model) Spec() solver.Spec {
+	pmax := solver.Decision{Name: "pmax", Size: len(m.nodes)}
+	for _, node := range m.nodes {
+		pmax.Min, pmax.Labels = append(pmax.Min, node.PMin), append(pmax.Labels, node.Name)
+	}
+	spec := solver.Spec{
+		Name:       "gas",
+		Constants:  map[string]string{"correlation": fmt.Sprint(m.config.Correlation), "spread": fmt.Sprint(m.config.Spread)},
+		Definition: definition(m.nodes),
+		Objective:  solver.Objective{Fixed: true, Label: "sum of pressure bounds"},
+		Chance:     []solver.Chance{{Name: "served", Risk: 0.15, Parts: pmax.Labels}},
+	}
+	means := solver.Block{Len: 1}
+	for _, i := range m.loads {
+		spec.Columns, means.Columns = append(spec.Columns, solver.Column{Name: m.nodes[i].Name}), append(means.Columns, []float64{m.nodes[i].Mean})
+	}
+	// The start serves the mean loads. At zero, a bound's square would be flat.
+	needs := solver.NewBlock(make([]solver.Column, len(m.nodes)), 1).Columns
+	m.Constraints(make([]float64, len(m.nodes)), means, needs)
+	for _, need := range needs {
+		pmax.Start = append(pmax.Start, math.Sqrt(min(max(need[0], 0), 1e200)))
+	}
+	floor := slices.Max(pmax.Start) / 10
+	vec.Clamped(pmax.Start, pmax.Start, 1, 0, floor, math.Inf(1))
+	spec.Decisions = []solver.Decision{pmax}
+	return spec
+}
+
+// Sample implements pipeline.Sampler. Loads share one normal factor, and are cut
+// at 0 to keep the sign of their mean.
+func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
+	common := make([]float64, b.Len)
+	d.Normal(common, 0, math.Sqrt(m.config.Correlation))
+	for c, i := range m.loads {
+		node, load, low, high := m.nodes[i], b.Columns[c], 0.0, math.Inf(1)
+		if node.Mean < 0 {
+			low, high = math.Inf(-1), 0
+		}
+		d.Normal(load, 0, math.Sqrt(1-m.config.Correlation))
+		vec.Axpy(load, common, 1)
+		vec.Clamped(load, load, node.SD*m.config.Spread, node.Mean, low, high)
+	}
+}
+
+// Objective implements solver.Model.
+func (m *Model) Objective(pmax []float64, _ solver.Block, f []float64) {
+	sum := 0.0
+	for _, p := range pmax {
+		sum += p
+	}
+	for i := range f {
+		f[i] = sum
+	}
+}
+
+// ObjectiveGradient implements solver.Gradients.
+func (m *Model) ObjectiveGradient(pmax []float64, b solver.Block, w, f, grad []float64) {
+	m.Objective(pmax, b, f)
+	weight := total(w)
+	for j := range grad {
+		grad[j] += weight
+	}
+}
+
+func total(values []float64) float64 {
+	var sums [4]float64
+	for i, v := range values {
+		sums[i&3] += v
+	}
+	return sums[0] + sums[1] + sums[2] + sums[3]
+}
+
+// Constraints implements solver.Model. Each row of g holds a node's flow, then
+// its drop, and last its shortfall.
+func (m *Model) Constraints(pmax []float64, b solver.Block, g [][]float64) {
+	buffer := m.scratch.Get().(*[tile]float64)
+	defer m.scratch.Put(buffer)
+	for from := 0; from < b.Len; from += tile {
+		to := min(from+tile, b.Len)
+		top, whole, root := buffer[:to-from], (to-from)&^7, m.downward[0]
+		for _, i := range slices.Backward(m.downward[1:]) {
+			if flow := g[i][from:to]; m.column[i] >= 0 {
+				copy(flow, b.Columns[m.column[i]][from:to])
+			} else {
+				clear(flow)
+			}
+			for _, child := range m.children[i] {
+				vec.Axpy(g[i][from:to], g[child][from:to], 1)
+			}
+		}
+		clear(g[root][from:to])
+		vec.Affine(top, g[root][from:to], 0, m.nodes[root].PMin*m.nodes[root].PMin)
+		for _, i := range m.downward[1:] {
+			node, drop, upstream := &m.nodes[i], g[i][from:to], g[m.parent[i]][from:to]
+			pipe(drop[:whole], upstream, top, node.Phi, node.PMin*node.PMin)
+			pipeGo(drop[whole:], upstream[whole:], top[whole:], node.Phi, node.PMin*node.PMin)
+		}
+		for i, p := range pmax {
+			shortfall(g[i][from:from+whole], top, p*p)
+			shortfallGo(g[i][from+whole:to], top[whole:], p*p)
+		}
+	}
+}
+
+// ConstraintGradient implements solver.Gradients.
+func (m *Model) ConstraintGradient(pmax []float64, _ solver.Block, w [][]float64, grad []float64) {
+	for i, p := range pmax {
+		grad[i] -= 2 * p * total(w[i])
+	}
+}
+
+// pipeGo turns flows into drops, and raises top to the squared pressure that the root then needs.
+func pipeGo(drop, upstream, top []float64, phi, floor float64) {
+	for i, flow := range drop {
+		drop[i] = float64(phi*flow*math.Abs(flow)) + upstream[i]
+		if need := drop[i] + float64(floor); need > top[i] {
+			top[i] = need
+		}
+	}
+}
+
+func shortfallGo(drop, top []float64, supply float64) {
+	for i, h := range drop {
+		drop[i] = top[i] - h - float64(supply)
+	}
+}

@@ -1,0 +1,98 @@
+package pipeline
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// arrowSink writes an uncompressed IPC file, with one entry of metadata in its schema.
+type arrowSink struct {
+	file     *os.File
+	buffer   *bufio.Writer
+	writer   *ipc.FileWriter
+	schema   *arrow.Schema
+	metadata string
+}
+
+func newArrowSink(file *os.File, columns []solver.Column, key, metadata string) (*arrowSink, error) {
+	var fields []arrow.Field
+	for _, c := range columns {
+		field := arrow.Field{Name: c.Name, Type: arrow.PrimitiveTypes.Float64}
+		if c.Size > 0 {
+			field.Type = arrow.FixedSizeListOf(int32(c.Size), field.Type)
+		}
+		fields = append(fields, field)
+	}
+	entry := arrow.NewMetadata([]string{key}, []string{metadata})
+	s := &arrowSink{file: file, buffer: bufio.NewWriter(file), schema: arrow.NewSchema(fields, &entry), metadata: metadata}
+	var err error
+	s.writer, err = ipc.NewFileWriter(s.buffer, ipc.WithSchema(s.schema))
+	return s, err
+}
+
+func (s *arrowSink) prepare(int, solver.Block) error { return nil }
+
+func (s *arrowSink) commit(_ int, b solver.Block) error {
+	var arrays []arrow.Array
+	for c, values := range b.Columns {
+		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(asBytes(values))}, nil, 0, 0)
+		if list, ok := s.schema.Field(c).Type.(*arrow.FixedSizeListType); ok {
+			data = array.NewData(list, b.Len, []*memory.Buffer{nil}, []arrow.ArrayData{data}, 0, 0)
+		}
+		arrays = append(arrays, array.MakeFromData(data))
+	}
+	err := s.writer.Write(array.NewRecordBatch(s.schema, arrays, int64(b.Len)))
+	if failure := s.buffer.Flush(); failure != nil { // the disk's own error, which Arrow would reword
+		return failure
+	}
+	startWriteback(s.file)
+	return err
+}
+
+// finish overwrites the metadata in both copies of the schema, at the start and in the footer.
+func (s *arrowSink) finish(metadata string) error {
+	if err := errors.Join(s.writer.Close(), s.buffer.Flush()); err != nil {
+		return err
+	}
+	end, err := s.file.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return err
+	}
+	for _, footer := range []bool{false, true} {
+		at, err := s.findMetadata(end, footer)
+		if err != nil {
+			return err
+		}
+		if _, err := s.file.WriteAt([]byte(metadata)[:len(s.metadata)], at); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *arrowSink) findMetadata(end int64, footer bool) (int64, error) {
+	for size := int64(64 << 10); ; size *= 4 {
+		window, from, find := make([]byte, min(size, end)), int64(0), bytes.Index
+		if footer {
+			from, find = end-int64(len(window)), bytes.LastIndex
+		}
+		if _, err := s.file.ReadAt(window, from); err != nil {
+			return 0, err
+		}
+		if at := find(window, []byte(s.metadata)); at >= 0 {
+			return from + int64(at), nil
+		} else if size >= end {
+			return 0, errors.New("the Arrow writer did not store the manifest")
+		}
+	}
+}

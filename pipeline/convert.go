@@ -1,0 +1,157 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+const droppedKey = "chancery.dropped"
+
+func droppedText(n int) string { return fmt.Sprintf("dropped %019d", n) }
+
+// mapConverted maps the cached conversion of a file, which it makes if need be.
+func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding, options Options) error {
+	request := fmt.Sprint(b.columns, b.fields, options.tabular(), options.DropBadRows)
+	entry, err := options.Cache.entry(d.Path, request)
+	if err != nil {
+		return err
+	}
+	// Another process may evict the entry at any time before it is mapped.
+	for range 3 {
+		if err = d.mapEntry(entry, len(b.columns)); err == nil {
+			now := time.Now()
+			_ = os.Chtimes(entry, now, now) // a read-only cache still serves
+			return nil
+		}
+		err := atomicfile.Write(entry, func(file *os.File) error {
+			if err := convert(ctx, file, r, b, options); err != nil {
+				return err
+			}
+			if now, _ := options.Cache.entry(d.Path, request); now != entry {
+				return errors.New("the file changed while it was being read")
+			}
+			return nil
+		})
+		if errors.As(err, new(*atomicfile.Error)) {
+			return fmt.Errorf("%w; CHANCERY_CACHE can name another folder for converted files", err)
+		} else if err != nil {
+			return err
+		}
+		options.Cache.trim(entry)
+	}
+	return err
+}
+
+func (d *Dataset) mapEntry(entry string, columns int) error {
+	return tabular.Use(entry, tabular.Options{}, nil, func(r tabular.Reader) error {
+		fields := make([]int, columns)
+		for i := range fields {
+			fields[i] = i
+		}
+		arrow, ok := r.(*tabular.ArrowReader)
+		text := r.Metadata(droppedKey)
+		if ok && len(r.Fields()) == columns && len(text) == len(droppedText(0)) {
+			d.Dropped, _ = strconv.Atoi(text[len("dropped "):])
+			if err := d.mapInPlace(arrow, fields, true); err != nil || d.files != nil {
+				return err
+			}
+		}
+		return errors.New("the cache entry is damaged")
+	})
+}
+
+func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options) error {
+	out, err := newArrowSink(file, b.columns, droppedKey, droppedText(0))
+	if err != nil {
+		return err
+	}
+	batch := solver.NewBlock(b.columns, rowsIn(4<<20, b.columns))
+	read, filled, dropped := 0, 0, 0
+	err = r.Numbers(b.fields, func(chunk tabular.Chunk) error {
+		for from := 0; from < chunk.Len; {
+			to, fault := b.cleanRun(chunk, from, min(chunk.Len, from+batch.Len-filled))
+			b.copyRows(batch.Slice(filled, filled+to-from), chunk, from)
+			filled, from = filled+to-from, to
+			if fault >= 0 && !options.DropBadRows {
+				return b.explain(chunk, fault, to, read)
+			} else if fault >= 0 {
+				from, dropped = from+1, dropped+1
+			}
+			if filled == batch.Len {
+				if err := out.commit(0, batch); err != nil {
+					return err
+				}
+				filled = 0
+			}
+		}
+		read += chunk.Len
+		options.report(read, r.Rows())
+		return ctx.Err()
+	})
+	if err == nil && filled > 0 {
+		err = out.commit(0, batch.Slice(0, filled))
+	}
+	if err != nil {
+		return err
+	}
+	return out.finish(droppedText(dropped))
+}
+
+// cleanRun returns the end of the good rows from from on, and which of the
+// fields spoils the row there, or -1.
+func (b *binding) cleanRun(chunk tabular.Chunk, from, to int) (end, fault int) {
+	to, fault = min(to, from+4096), -1
+	for i, values := range chunk.Values {
+		width := b.all[b.fields[i]].Width()
+		if at := vec.FirstNonFinite(values[from*width : to*width]); at >= 0 {
+			to, fault = from+at/width, i
+		}
+	}
+	return to, fault
+}
+
+func (b *binding) copyRows(dst solver.Block, chunk tabular.Chunk, from int) {
+	i := 0
+	for c, out := range dst.Columns {
+		size, offset := b.columns[c].Width(), 0
+		for range b.counts[c] {
+			width := b.all[b.fields[i]].Width()
+			in := chunk.Values[i][from*width:]
+			if width == size {
+				copy(out, in)
+			}
+			for row := 0; width < size && row < dst.Len; row++ {
+				copy(out[row*size+offset:], in[row*width:][:width])
+			}
+			i, offset = i+1, offset+width
+		}
+	}
+}
+
+func (b *binding) explain(chunk tabular.Chunk, fault, row, rowsBefore int) error {
+	err, field := chunk.Fault, b.all[b.fields[fault]]
+	if err == nil {
+		values := chunk.Values[fault][row*field.Width():][:field.Width()]
+		what := "is empty or NaN"
+		switch bad := values[vec.FirstNonFinite(values)]; {
+		case math.IsInf(bad, 0):
+			what = fmt.Sprintf("is %v, which is not finite", bad)
+		case !field.Numeric:
+			what = "holds " + field.Type + " that is not a number"
+		case field.Size > 0:
+			what = fmt.Sprintf("is not a list of %d finite numbers", field.Size)
+		}
+		err = fmt.Errorf("row %d, column %q %s", rowsBefore+row+1, field.Name, what)
+	}
+	return fmt.Errorf("%w (--drop-bad-rows leaves such rows out)", err)
+}

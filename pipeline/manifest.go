@@ -1,0 +1,147 @@
+package pipeline
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// formatVersion covers the manifest, the hash and the values that a seed gives.
+const formatVersion = 1
+
+const manifestKey = "chancery.manifest"
+
+// A Plan names scenarios First to First+Rows-1 of a stream of a seed.
+type Plan struct {
+	Rows   int    `json:"rows"`
+	Seed   uint64 `json:"seed"`
+	Stream Stream `json:"stream"`
+	First  int    `json:"first,omitempty"`
+}
+
+// Check returns what is wrong with the plan.
+func (p Plan) Check() error {
+	if p.Rows < 1 || p.First < 0 || p.Rows > vec.MaxRows-p.First {
+		return fmt.Errorf("the number of scenarios is %d: it must be from 1 to 2^56", p.Rows)
+	}
+	return nil
+}
+
+// Overlaps reports whether two plans share a scenario.
+func (p Plan) Overlaps(other Plan) bool {
+	return p.Seed == other.Seed && p.Stream == other.Stream && p.First < other.First+other.Rows && other.First < p.First+p.Rows
+}
+
+// An Origin identifies a problem.
+type Origin struct {
+	Model      string            `json:"model"`
+	Constants  map[string]string `json:"constants,omitempty"`
+	Definition string            `json:"definition,omitempty"` // a problem file or a network
+}
+
+// OriginOf identifies the problem that spec describes.
+func OriginOf(spec solver.Spec) Origin { return Origin{spec.Name, spec.Constants, spec.Definition} }
+
+// Difference says how o differs from the problem at hand, or returns "".
+func (o Origin) Difference(now Origin) string {
+	if o.Model != now.Model && (o.Definition == "" || o.Definition != now.Definition) {
+		return fmt.Sprintf("the problem %q, not %q", o.Model, now.Model)
+	}
+	var changes []string
+	names := slices.Concat(slices.Collect(maps.Keys(o.Constants)), slices.Collect(maps.Keys(now.Constants)))
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		describe := func(constants map[string]string) string {
+			if value, set := constants[name]; set {
+				return name + "=" + value
+			}
+			return "the default " + name
+		}
+		if o.Constants[name] != now.Constants[name] {
+			changes = append(changes, describe(o.Constants)+", not "+describe(now.Constants))
+		}
+	}
+	switch {
+	case len(changes) > 0:
+		return "other constants (" + strings.Join(changes, "; ") + ")"
+	case o.Definition != now.Definition:
+		return fmt.Sprintf("another definition of %q", o.Model)
+	}
+	return ""
+}
+
+// A Manifest is all that it takes to draw a dataset again.
+type Manifest struct {
+	Version int `json:"format_version"`
+	Origin
+	Plan
+	Shard *Shard `json:"shard,omitempty"`
+	// Hash depends on the columns' names and values, and not on the file's format.
+	Hash string `json:"hash"`
+}
+
+// parseManifest returns nil for a file that has none.
+func parseManifest(text string) (*Manifest, error) {
+	if text == "" {
+		return nil, nil
+	}
+	var version struct {
+		Version int `json:"format_version"`
+	}
+	if json.Unmarshal([]byte(text), &version) == nil && version.Version > formatVersion {
+		return nil, fmt.Errorf("the dataset has format version %d, and this Chancery knows %d: upgrade it", version.Version, formatVersion)
+	}
+	m := new(Manifest)
+	if err := json.Unmarshal([]byte(text), m); err != nil {
+		return nil, fmt.Errorf("the manifest is damaged: %w", err)
+	}
+	return m, nil
+}
+
+func (m *Manifest) String() string {
+	text, _ := json.Marshal(m)
+	return string(text)
+}
+
+// A digest is XXH3-128 of each column's little-endian values, row after row, and
+// then of the lines "name width digest" in order of name.
+type digest struct {
+	columns []solver.Column
+	hashers []*xxh3.Hasher
+}
+
+func newDigest(columns []solver.Column) *digest {
+	d := &digest{columns: columns}
+	for range columns {
+		d.hashers = append(d.hashers, xxh3.New())
+	}
+	return d
+}
+
+func asBytes(values []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
+}
+
+func (d *digest) add(columns [][]float64) {
+	for c, values := range columns {
+		d.hashers[c].Write(asBytes(values))
+	}
+}
+
+func (d *digest) sum() string {
+	var lines []string
+	for c, column := range d.columns {
+		lines = append(lines, fmt.Sprintf("%s %d %x\n", column.Name, column.Width(), d.hashers[c].Sum128().Bytes()))
+	}
+	slices.Sort(lines)
+	return hashText(strings.Join(lines, ""))
+}
+
+func hashText(text string) string { return fmt.Sprintf("xxh3:%x", xxh3.HashString128(text).Bytes()) }

@@ -1,0 +1,33 @@
+package pipeline
+
+import "github.com/chancery-opt/chancery/internal/tabular"
+
+// Options steer reading and writing. The zero value of each field is a good default.
+type Options struct {
+	// Threads never changes a result. The default is all cores.
+	Threads int
+	// Progress is called as rows are done. total is -1 if it is not known.
+	Progress func(done, total int)
+
+	// These settle what a text file or a workbook leaves open.
+	Delimiter string // one character, or "tab"
+	Decimal   string // "point" or "comma"
+	Encoding  string // such as "windows-1250"
+	Sheet     string
+	// DropBadRows leaves out rows with an empty or non-numeric cell in a used
+	// column, and counts them in Dataset.Dropped. Otherwise they are an error.
+	DropBadRows bool
+
+	// Cache holds converted files.
+	Cache Cache
+}
+
+func (o Options) tabular() tabular.Options {
+	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet}
+}
+
+func (o Options) report(done, total int) {
+	if o.Progress != nil {
+		o.Progress(done, total)
+	}
+}

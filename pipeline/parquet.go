@@ -1,0 +1,76 @@
+package pipeline
+
+import (
+	"os"
+	"slices"
+
+	"github.com/parquet-go/parquet-go"
+
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// parquetSink encodes a row group on each worker. It does not compress, which
+// would save under a tenth on random doubles.
+type parquetSink struct {
+	writer  *parquet.Writer
+	columns []solver.Column
+	groups  []*parquet.ConcurrentRowGroupWriter
+	values  [][]parquet.Value
+}
+
+// orderedGroup keeps the columns in the model's order; parquet.Group sorts them.
+type orderedGroup struct {
+	parquet.Group
+	position map[string]int
+}
+
+func (g orderedGroup) Fields() []parquet.Field {
+	fields := g.Group.Fields()
+	slices.SortFunc(fields, func(a, b parquet.Field) int { return g.position[a.Name()] - g.position[b.Name()] })
+	return fields
+}
+
+func newParquetSink(file *os.File, columns []solver.Column, threads int) *parquetSink {
+	root := orderedGroup{parquet.Group{}, map[string]int{}}
+	for i, c := range columns {
+		node := parquet.Leaf(parquet.DoubleType)
+		if c.Size > 0 {
+			node = parquet.List(node)
+		}
+		root.Group[c.Name], root.position[c.Name] = node, i
+	}
+	s := &parquetSink{writer: parquet.NewWriter(file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
+	for range threads {
+		s.groups = append(s.groups, s.writer.BeginRowGroup())
+	}
+	return s
+}
+
+func (s *parquetSink) prepare(worker int, b solver.Block) error {
+	for c, writer := range s.groups[worker].ColumnWriters() {
+		width, nested := s.columns[c].Width(), min(s.columns[c].Size, 1)
+		for rows := range slices.Chunk(b.Columns[c], max(1024/width, 1)*width) {
+			values := s.values[worker][:0]
+			for row := range slices.Chunk(rows, width) {
+				for j, v := range row {
+					values = append(values, parquet.DoubleValue(v).Level(min(j, 1), nested, c))
+				}
+			}
+			s.values[worker] = values
+			if _, err := writer.WriteRowValues(values); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *parquetSink) commit(worker int, _ solver.Block) error {
+	_, err := s.groups[worker].Commit()
+	return err
+}
+
+func (s *parquetSink) finish(metadata string) error {
+	s.writer.SetKeyValueMetadata(manifestKey, metadata)
+	return s.writer.Close()
+}

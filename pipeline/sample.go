@@ -1,0 +1,168 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/bits"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// SamplerOf returns the model as a Sampler, or says why it is none.
+func SamplerOf(model solver.Model) (Sampler, error) {
+	sampler, ok := model.(Sampler)
+	if !ok {
+		return nil, errors.New("the model has no Sample method, so its scenarios must come from data")
+	}
+	return sampler, checkSampler(sampler.Spec())
+}
+
+func checkSampler(spec solver.Spec) error {
+	for _, c := range spec.Columns {
+		if c.From != nil {
+			return fmt.Errorf("%q comes from data and has no law to draw from: give the scenarios with --data", c.Name)
+		}
+	}
+	if len(spec.Columns) == 0 {
+		return errors.New("the problem has no random variable to draw")
+	}
+	return spec.Check()
+}
+
+func rowBytes(columns []solver.Column) int {
+	width := 0
+	for _, c := range columns {
+		width += c.Width()
+	}
+	return 8 * max(width, 1)
+}
+
+// rowsIn is the power of two, and at least 64, of rows that about fill so many bytes.
+func rowsIn(bytes int, columns []solver.Column) int {
+	return max(1<<bits.Len(uint(bytes/rowBytes(columns)))/2, 64)
+}
+
+// Fill draws the scenarios of the plan from row offset on into b, which has the
+// layout of columns. d is scratch, to be reused from call to call.
+func Fill(sampler Sampler, columns []solver.Column, plan Plan, offset int, b solver.Block, d *Draws) error {
+	step := min(rowsIn(256<<10, columns), 512)
+	for from := 0; from < b.Len; from += step {
+		part := b.Slice(from, min(from+step, b.Len))
+		d.Reset(plan, offset+from, part.Len)
+		sampler.Sample(d, part)
+		if err := part.Check(columns, plan.First+offset+from); err != nil {
+			return fmt.Errorf("sampling: %w; are the parameters of its law in range?", err)
+		}
+	}
+	return nil
+}
+
+// Draw samples scenarios into memory.
+func Draw(ctx context.Context, sampler Sampler, plan Plan, options Options) (*Dataset, error) {
+	spec := sampler.Spec()
+	if err := errors.Join(plan.Check(), checkSampler(spec)); err != nil {
+		return nil, err
+	}
+	if bytes := float64(plan.Rows) * float64(rowBytes(spec.Columns)); bytes > maxInMemory {
+		return nil, fmt.Errorf("%d scenarios take %s, too much to draw into memory: sample them into a file", plan.Rows, atomicfile.Size(bytes))
+	}
+	all, step := solver.NewBlock(spec.Columns, plan.Rows), rowsIn(1<<20, spec.Columns)
+	draws := make([]Draws, parallel.Threads(options.Threads))
+	err := parallel.For(ctx, (plan.Rows+step-1)/step, len(draws), func(worker, i int) error {
+		return Fill(sampler, spec.Columns, plan, i*step, all.Slice(i*step, min((i+1)*step, plan.Rows)), &draws[worker])
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Dataset{
+		Manifest: &Manifest{Version: formatVersion, Origin: OriginOf(spec), Plan: plan},
+		table:    solver.Table{Columns: spec.Columns, Blocks: []solver.Block{all}},
+	}, nil
+}
+
+const maxInMemory = 4e9
+
+// Sample writes scenarios to an .arrow or .parquet file, on all cores and in
+// constant memory. The file appears only when it is whole.
+func Sample(ctx context.Context, sampler Sampler, plan Plan, path string, options Options) (*Manifest, error) {
+	return write(ctx, sampler, &Manifest{Plan: plan}, path, options)
+}
+
+// A sink writes batches: prepare runs in parallel, and commit in order.
+type sink interface {
+	prepare(worker int, b solver.Block) error
+	commit(worker int, b solver.Block) error
+	// finish takes the metadata again, which must be as long as it was at the start.
+	finish(metadata string) error
+}
+
+// write draws what m plans, and fills in the rest of it. A hash in m must be matched.
+func write(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
+	spec, expected := sampler.Spec(), m.Hash
+	if err := errors.Join(m.Check(), checkSampler(spec)); err != nil {
+		return nil, err
+	}
+	extension := strings.ToLower(filepath.Ext(path))
+	if extension != ".arrow" && extension != ".parquet" {
+		return nil, fmt.Errorf("cannot tell the format of %s: its name must end in .arrow or .parquet", path)
+	}
+	atomicfile.Sweep(filepath.Dir(path))
+	if err := atomicfile.Reserve(path, float64(m.Rows)*float64(rowBytes(spec.Columns))); err != nil {
+		return nil, err
+	}
+	m.Version, m.Origin, m.Hash = formatVersion, OriginOf(spec), hashText("")
+	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
+	err := atomicfile.Write(path, func(file *os.File) (err error) {
+		var out sink
+		if extension == ".parquet" {
+			out, step = newParquetSink(file, spec.Columns, threads), rowsIn(16<<20, spec.Columns)
+		} else if out, err = newArrowSink(file, spec.Columns, manifestKey, m.String()); err != nil {
+			return err
+		}
+		blocks, draws, hash := make([]solver.Block, threads), make([]Draws, threads), newDigest(spec.Columns)
+		batch := func(worker, i int) solver.Block { return blocks[worker].Slice(0, min(step, m.Rows-i*step)) }
+		err = parallel.Ordered(ctx, (m.Rows+step-1)/step, threads, func(worker, i int) error {
+			if blocks[worker].Len == 0 {
+				blocks[worker] = solver.NewBlock(spec.Columns, min(step, m.Rows))
+			}
+			if err := Fill(sampler, spec.Columns, m.Plan, i*step, batch(worker, i), &draws[worker]); err != nil {
+				return err
+			}
+			return out.prepare(worker, batch(worker, i))
+		}, func(worker, i int) error {
+			hash.add(batch(worker, i).Columns)
+			options.report(min((i+1)*step, m.Rows), m.Rows)
+			return out.commit(worker, batch(worker, i))
+		})
+		if err != nil {
+			return err
+		}
+		if m.Hash = hash.sum(); expected != "" && m.Hash != expected {
+			return fmt.Errorf("the scenarios drawn have the hash %s, and the manifest says %s: the model or the manifest has changed, so %s was not written", m.Hash, expected, path)
+		}
+		return out.finish(m.String())
+	})
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// Regenerate draws the dataset that a manifest describes into path, and checks
+// its hash.
+func Regenerate(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
+	if m == nil {
+		return nil, errors.New("there is no manifest: only a dataset that Chancery sampled can be regenerated")
+	}
+	if difference := m.Difference(OriginOf(sampler.Spec())); difference != "" {
+		return nil, fmt.Errorf("the dataset was drawn for %s", difference)
+	}
+	again := *m
+	return write(ctx, sampler, &again, path, options)
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package pipeline
+
+import "os"
+
+func startWriteback(*os.File) {}

@@ -1,0 +1,149 @@
+package solver
+
+import (
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/sqp"
+)
+
+// explore descends from several starts on one sample. It tries more of them
+// while none has led to a feasible point.
+func (r *run) explore(sample *rows) ([]*candidate, error) {
+	probe := sample
+	if sample.len() > surveyRows {
+		var err error
+		if probe, err = r.compact(sample.pick(stratified(sample.len(), surveyRows, 1, r.random)), forEverything); err != nil {
+			return nil, err
+		}
+	}
+	var candidates []*candidate
+	starts := [][]float64{r.start}
+	for round := 0; round < 4; round++ {
+		for _, start := range starts {
+			c, err := r.descendFrom(start, sample, probe, len(candidates) == 0)
+			if err != nil {
+				return nil, err
+			}
+			candidates = append(candidates, c)
+		}
+		var err error
+		if candidates, err = r.shortlist(candidates); err != nil {
+			return nil, err
+		}
+		centre, count := r.start, extraStarts(len(r.start))
+		if len(candidates) > 0 && candidates[0].violation() == 0 {
+			if centre = candidates[0].X; round > 0 || candidates[0].outcome == sqp.Unbounded {
+				break
+			}
+		} else {
+			count = max(count, 2)
+		}
+		starts = r.scatter(centre, count, math.Pow(30, float64(round)))
+	}
+	return candidates, nil
+}
+
+// extraStarts falls with the dimension, where a few random points cover ever less.
+func extraStarts(variables int) int {
+	switch {
+	case variables <= 2:
+		return 6
+	case variables <= 6:
+		return 4
+	case variables <= 30:
+		return 2
+	case variables <= 200:
+		return 1
+	}
+	return 0
+}
+
+// scatter draws a Latin hypercube: across the bounds, or within reach of the
+// centre's own size where they are far or missing.
+func (r *run) scatter(centre []float64, count int, reach float64) [][]float64 {
+	starts := matrix(count, len(centre))
+	for j, x := range centre {
+		low, high := r.lower[j], r.upper[j]
+		if width := 3 * reach * max(math.Abs(x), r.typical[j]); !(high-low < 100*width) {
+			low, high = max(low, x-width), min(high, x+width)
+		}
+		for i, cell := range r.random.Perm(count) {
+			starts[i][j] = low + (high-low)*(float64(cell)+r.random.Float64())/float64(count)
+		}
+	}
+	return starts
+}
+
+// descendFrom measures the scales anew as it goes, since those of a poor start are poor too.
+func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*candidate, error) {
+	x, err := r.meetDeterministic(start)
+	if err != nil {
+		return nil, err
+	}
+	c := new(candidate)
+	for round := range 10 {
+		scales, err := r.survey(x, probe)
+		if err != nil {
+			return nil, err
+		}
+		if round == 0 || !scales.resembles(c.scales) {
+			c.Search, c.scales = sqp.New(x, r.lower, r.upper, scales.variables), scales
+			c.stage = r.newStage(sample, nil, scales.parts)
+			if leading {
+				r.typical = scales.variables
+			}
+		} else if c.outcome != sqp.Unfinished || round > 4 {
+			break
+		}
+		if err := c.minimise(min(8<<round, 40), exploringGain, leading); err != nil {
+			return nil, err
+		}
+		if x = c.X; c.outcome == sqp.NotFinite {
+			break
+		}
+		if c.outcome == sqp.Unbounded || math.Abs(x[runaway(x)]) > 1e15*max(math.Abs(start[runaway(start)]), 1) {
+			c.outcome = sqp.Unbounded
+			break
+		}
+	}
+	return c, nil
+}
+
+// meetDeterministic moves a start onto the deterministic constraints, which needs no scenario.
+func (r *run) meetDeterministic(start []float64) ([]float64, error) {
+	if len(r.Constraints) == 0 {
+		return start, nil
+	}
+	scales := filled(len(start), math.Inf(1))
+	r.settle(scales, start)
+	search := sqp.New(start, r.lower, r.upper, scales)
+	_, err := search.Minimise(deterministic{r.engine}, sqp.Limits{Iterations: 30})
+	return slices.Clone(search.X), err
+}
+
+// deterministic is the problem of meeting the deterministic constraints.
+type deterministic struct{ *engine }
+
+func (d deterministic) Equalities() []bool {
+	var equal []bool
+	for _, c := range d.Constraints {
+		equal = append(equal, c.Equal)
+	}
+	return equal
+}
+
+// Values and Gradients fill in the last constraints of the point.
+func (d deterministic) Values(p *sqp.Point) error {
+	for i, c := range d.Constraints {
+		p.C[len(p.C)-len(d.Constraints)+i] = c.Value(p.X)
+	}
+	return d.ctx.Err()
+}
+
+func (d deterministic) Gradients(p *sqp.Point) error {
+	for i := range d.Constraints {
+		d.constraintGradient(&d.Constraints[i], p.X, p.Jacobian[len(p.C)-len(d.Constraints)+i])
+	}
+	return nil
+}

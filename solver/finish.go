@@ -1,0 +1,199 @@
+package solver
+
+import (
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/sqp"
+)
+
+// smallData is where the best answer on the rows at hand lies some way from the smooth one.
+const smallData = 20000
+
+// finish turns the smooth optimum into one that meets the exact constraints.
+func (r *run) finish(c *candidate) error {
+	s := c.stage
+	rough := r.all.len() <= smallData
+	for _, k := range s.limits {
+		rough = rough || k.tied() || k.size-k.rank <= 20
+	}
+	if c.violation() == 0 {
+		if err := r.land(c); err != nil {
+			return err
+		}
+	}
+	if rough && c.violation() == 0 {
+		if err := r.narrowWindows(c); err != nil {
+			return err
+		}
+	}
+	if r.best == nil {
+		if _, err := r.consider(c.X); err != nil {
+			return err
+		}
+	}
+	if !r.best.feasible() && r.best.broken == nil {
+		if err := r.lowerRisk(c); err != nil {
+			return err
+		}
+	}
+	if (rough || !r.best.feasible()) && len(r.Chance) > 0 && r.best.broken == nil {
+		return r.polish(c)
+	}
+	return nil
+}
+
+func (r *run) narrowWindows(c *candidate) error {
+	s, widest := c.stage, 0
+	for _, k := range s.rankings() {
+		widest = max(widest, k.half)
+	}
+	for share := 0.5; share*float64(widest) >= 2 && share > 0.01; share /= 2 {
+		s.narrow(share)
+		if err := c.minimise(25, finalGain, false); err != nil || c.outcome == sqp.NotFinite || c.outcome == sqp.Unbounded {
+			return err
+		}
+		if err := r.land(c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// land shifts each limit until its exact quantile is just below zero, and verifies the point.
+func (r *run) land(c *candidate) error {
+	s := c.stage
+	for attempt := range 6 {
+		if err := c.removeBias(); err != nil {
+			return err
+		}
+		p, predicted, err := c.approach(math.Pow(4, float64(attempt)))
+		if err != nil || p == nil {
+			return err
+		}
+		v, err := r.consider(p.X)
+		if err != nil {
+			return err
+		}
+		misjudged := s.randomMean() && math.Abs(r.sign*v.objective-p.F) > 0.05*c.Noise()+1e-9*math.Abs(p.F)
+		if v.feasible() && !misjudged || !v.finite() {
+			return nil
+		}
+		// A few scenarios outside the band have crossed: recount rather than evaluate all again.
+		stale := misjudged || attempt > 0
+		for i, k := range s.limits {
+			crossed := v.failures[k.term] - predicted[i]
+			low, high := k.span(1)
+			k.below -= crossed
+			stale = stale || s.band == nil || low < k.below || high-k.below >= s.band.len() || 20*max(crossed, -crossed) > k.half
+		}
+		if stale {
+			s.anchor = nil
+			if err := c.minimise(50, finalGain, true); err != nil || c.outcome == sqp.NotFinite {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *stage) exactly(x []float64) (sqp.Point, error) {
+	s.exact = true
+	defer func() { s.exact = false }()
+	return sqp.Evaluate(s, x)
+}
+
+// removeBias solves again with shifted limits while smoothing misplaces one by
+// more than a single step can be trusted to mend.
+func (c *candidate) removeBias() error {
+	s := c.stage
+	for range 4 {
+		exact, err := s.exactly(c.X)
+		if err != nil || !exact.Finite() {
+			return err
+		}
+		far := false
+		for i := range s.limits {
+			matters := exact.C[i] > 0 || c.Multipliers[i] > 0
+			far = far || matters && math.Abs(exact.C[i]-c.C[i]) > 4*c.NoiseC[i]+1e-9
+		}
+		if !far {
+			break
+		}
+		for i, k := range s.limits {
+			k.shift += exact.C[i] - c.C[i]
+		}
+		if err := c.minimise(25, finalGain, false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// approach corrects the step until the exact quantiles are just below zero. It
+// returns the best such point, with the failures that it expects of each limit.
+func (c *candidate) approach(caution float64) (best *sqp.Point, failing []int, err error) {
+	s, x := c.stage, c.X
+	margins := make([]float64, len(s.limits))
+	for i := range margins {
+		size := 0.0
+		for j, slope := range c.Jacobian[i] {
+			size += math.Abs(slope * x[j])
+		}
+		// Half a scenario's worth, and clear of the rounding of another program.
+		ranks := math.Sqrt(float64(min(s.limits[i].rank, s.limits[i].size-1-s.limits[i].rank) + 1))
+		margins[i] = caution * max(min(0.3/ranks, 0.01)*c.NoiseC[i], 1e-10*size, 1e-14)
+	}
+	for round := range 16 {
+		p, err := s.exactly(x)
+		if err != nil || !p.Finite() {
+			return best, failing, err
+		}
+		holds, near := s.broken(x) == nil, true
+		targets := slices.Clone(p.C)
+		for i := range s.limits {
+			holds = holds && p.C[i] <= -1e-3*margins[i]
+			near = near && (c.Multipliers[i] <= 0 || p.C[i] > -3*margins[i])
+			if round >= 8 && best == nil {
+				margins[i] *= 3
+			}
+			targets[i] += margins[i]
+		}
+		if holds && (best == nil || p.F < best.F) {
+			best, failing = &p, failing[:0]
+			for _, k := range s.limits {
+				failing = append(failing, k.failing)
+			}
+		}
+		if holds && (near || round >= 8) {
+			break
+		}
+		next := c.Correct(x, targets)
+		if round >= 3 && round%2 == 1 && len(s.Constraints) == 0 { // a steep scenario makes full steps overshoot
+			for j := range next {
+				next[j] = (next[j] + x[j]) / 2
+			}
+		}
+		x = next
+	}
+	return best, failing, nil
+}
+
+// lowerRisk finds the lowest risk that the most violated chance constraint can
+// reach, while those that hold go on holding.
+func (r *run) lowerRisk(c *candidate) error {
+	s := r.newStage(r.all, nil, c.scales.parts)
+	excess := func(k *ranking) int { return r.best.failures[k.term] - (k.size - 1 - k.rank) }
+	s.goal = slices.MaxFunc(s.limits, func(a, b *ranking) int { return excess(a) - excess(b) })
+	s.limits = slices.DeleteFunc(s.limits, func(k *ranking) bool { return k == s.goal || excess(k) > k.half/4 })
+	s.goal.floating = true
+	rescue := &candidate{Search: sqp.New(r.best.x, r.lower, r.upper, c.scales.variables), scales: c.scales, stage: s}
+	if err := rescue.minimise(40, exploringGain, false); err != nil || rescue.outcome == sqp.NotFinite {
+		return err
+	}
+	p, _, err := rescue.approach(1)
+	if err == nil && p != nil {
+		_, err = r.consider(p.X)
+	}
+	return err
+}

@@ -1,0 +1,111 @@
+package solver
+
+// A Model evaluates a problem on a block of scenarios at a time. x holds the
+// decisions end to end, in the order of Spec().Decisions. The methods are called
+// from many goroutines at once, and must not write to x or to the block.
+type Model interface {
+	Spec() Spec
+	// Objective sets f[i] to the objective in scenario i.
+	Objective(x []float64, b Block, f []float64)
+	// Constraints sets g[k][i] for scenario i and part k, counting through the
+	// parts of all chance constraints. A part holds when it is finite and at most 0.
+	Constraints(x []float64, b Block, g [][]float64)
+}
+
+// Gradients is what a Model adds to be spared finite differences.
+// [CheckGradients] tests an implementation.
+type Gradients interface {
+	// ObjectiveGradient sets f as Objective does, and adds Σ w[i]·∇f[i] to grad.
+	ObjectiveGradient(x []float64, b Block, w, f, grad []float64)
+	// ConstraintGradient adds Σ w[k][i]·∇g[k][i] to grad.
+	ConstraintGradient(x []float64, b Block, w [][]float64, grad []float64)
+}
+
+// A Spec describes a problem.
+type Spec struct {
+	// Name, Constants and Definition identify the problem in datasets and
+	// solutions. Definition is any further text that it was built from.
+	Name       string
+	Constants  map[string]string
+	Definition string
+
+	Decisions   []Decision
+	Columns     []Column
+	Objective   Objective
+	Chance      []Chance
+	Constraints []Constraint
+}
+
+// A Decision is a scalar or a vector to choose. Min, Max and Start each hold
+// nothing, one value for all elements, or a value for each.
+type Decision struct {
+	Name            string
+	Size            int // 0 for a scalar
+	Min, Max, Start []float64
+	Unit            string   // for reports
+	Labels          []string // of the elements, for reports
+}
+
+// A Column is a random scalar or vector.
+type Column struct {
+	Name string
+	Size int // 0 for a scalar
+	Use  Use
+	// From names the columns of a user's file that hold the elements, if not Name.
+	From []string
+}
+
+// Width is the number of values that a scenario has in the column.
+func (c Column) Width() int { return max(c.Size, 1) }
+
+// A Use says which methods of a Model read a column. The others may find it nil.
+type Use int
+
+// The uses.
+const (
+	Everywhere Use = iota
+	ObjectiveOnly
+	Nowhere // sampled, but not needed to solve
+)
+
+// An Objective says what to do with the values of f.
+type Objective struct {
+	Maximize bool
+	Measure  Measure
+	Level    float64 // of a Quantile or CVaR
+	// Fixed promises that f is the same in every scenario.
+	Fixed bool
+	Label string // for reports, with the unit
+}
+
+// A Measure turns the values of f into one number.
+type Measure int
+
+// The measures.
+const (
+	Mean        Measure = iota
+	Quantile            // the least value that a share Level of scenarios do not exceed
+	CVaR                // the mean above that quantile
+	Probability         // the share of scenarios with f ≤ 0
+)
+
+// A Chance constraint may fail in at most a share Risk of scenarios. A joint
+// one fails when any of its Parts does.
+type Chance struct {
+	Name  string
+	Risk  float64
+	Parts []string // empty for a single constraint
+}
+
+// Width is the number of rows that the constraint has in g.
+func (c Chance) Width() int { return max(len(c.Parts), 1) }
+
+// A Constraint is deterministic: Value(x) ≤ 0, or = 0 if Equal.
+type Constraint struct {
+	Name   string
+	Equal  bool
+	Linear bool
+	Value  func(x []float64) float64
+	// Gradient adds the gradient of Value to grad. It may be nil.
+	Gradient func(x, grad []float64)
+}

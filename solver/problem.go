@@ -1,0 +1,198 @@
+package solver
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// A problem is a Spec that has been checked, with its decisions laid end to end.
+type problem struct {
+	Spec
+	model        Model
+	lower, upper []float64
+	start        []float64
+	firstPart    []int   // of each chance constraint, then the number of parts
+	sign         float64 // −1 to maximise
+}
+
+// Check returns the first thing that is wrong with the description.
+func (s Spec) Check() error {
+	if len(s.Decisions) == 0 {
+		return errors.New("the problem has no decisions")
+	}
+	seen := map[[2]string]bool{}
+	var errs []error
+	named := func(kind, name string, size int) {
+		switch key := [2]string{kind, name}; {
+		case name == "":
+			errs = append(errs, fmt.Errorf("a %s has no name", kind))
+		case seen[key]:
+			errs = append(errs, fmt.Errorf("there are two %ss named %q", kind, name))
+		case size < 0:
+			errs = append(errs, fmt.Errorf("%s %q has size %d", kind, name, size))
+		default:
+			seen[key] = true
+		}
+	}
+	for _, d := range s.Decisions {
+		named("decision", d.Name, d.Size)
+		errs = append(errs, d.check())
+	}
+	for _, c := range s.Columns {
+		named("column", c.Name, c.Size)
+	}
+	for _, c := range s.Chance {
+		if named("chance constraint", c.Name, 0); !(c.Risk > 0 && c.Risk < 1) {
+			errs = append(errs, fmt.Errorf("the risk of %q is %v: it must lie strictly between 0 and 1", c.Name, c.Risk))
+		}
+	}
+	for _, c := range s.Constraints {
+		if c.Value == nil {
+			errs = append(errs, fmt.Errorf("constraint %q has no Value", c.Name))
+		}
+	}
+	switch o := s.Objective; {
+	case o.Measure < Mean || o.Measure > Probability:
+		errs = append(errs, fmt.Errorf("the objective has the unknown Measure %d", o.Measure))
+	case (o.Measure == Quantile || o.Measure == CVaR) && !(o.Level > 0 && o.Level < 1):
+		errs = append(errs, fmt.Errorf("the objective's level is %v: it must lie strictly between 0 and 1", o.Level))
+	}
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d Decision) width() int { return max(d.Size, 1) }
+
+func (d Decision) element(i int) string {
+	if d.Size == 0 {
+		return d.Name
+	}
+	return fmt.Sprintf("%s[%d]", d.Name, i)
+}
+
+func (d Decision) bounds(i int) (low, high float64) {
+	return broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1))
+}
+
+func (d Decision) check() error {
+	for i, values := range [][]float64{d.Min, d.Max, d.Start} {
+		if len(values) > 1 && len(values) != d.Size {
+			return fmt.Errorf("decision %q has %d elements, but %d values of %s", d.Name, d.width(), len(values), [...]string{"min", "max", "start"}[i])
+		}
+	}
+	if i := vec.FirstNonFinite(d.Start); i >= 0 {
+		return fmt.Errorf("decision %s starts at %v", d.element(i), d.Start[i])
+	}
+	for i := range d.width() {
+		if low, high := d.bounds(i); !(low <= high) || math.IsInf(low, 1) || math.IsInf(high, -1) {
+			return fmt.Errorf("decision %s has min %v and max %v, which no number meets", d.element(i), low, high)
+		}
+	}
+	return nil
+}
+
+func broadcast(values []float64, i int, otherwise float64) float64 {
+	if len(values) == 0 {
+		return otherwise
+	}
+	return values[min(i, len(values)-1)]
+}
+
+func newProblem(model Model, settings Settings) (*problem, error) {
+	if model == nil {
+		return nil, errors.New("the model is nil")
+	}
+	p := &problem{Spec: model.Spec(), model: model, sign: 1, firstPart: []int{0}}
+	var err error
+	if p.Chance, err = settings.Chance(p.Spec); err != nil {
+		return nil, err
+	}
+	if err := p.Check(); err != nil {
+		return nil, err
+	}
+	if p.Objective.Maximize {
+		p.sign = -1
+	}
+	for c, chance := range p.Chance {
+		p.firstPart = append(p.firstPart, p.firstPart[c]+chance.Width())
+	}
+	for _, d := range p.Decisions {
+		for i := range d.width() {
+			low, high := d.bounds(i)
+			p.lower, p.upper = append(p.lower, low), append(p.upper, high)
+			p.start = append(p.start, broadcast(d.Start, i, inside(low, high)))
+		}
+	}
+	start := settings.Start
+	if start == nil && settings.Warm != nil {
+		start = settings.Warm.X()
+	}
+	if start != nil {
+		if len(start) != len(p.start) || vec.FirstNonFinite(start) >= 0 {
+			return nil, fmt.Errorf("the start must be %d finite numbers, and has %d", len(p.start), len(start))
+		}
+		p.start = slices.Clone(start)
+	}
+	p.clamp(p.start)
+	return p, nil
+}
+
+// inside is a start that assumes little. A huge bound says nothing about the answer's size.
+func inside(low, high float64) float64 {
+	switch near := min(math.Abs(low), math.Abs(high)); {
+	case high-low <= 1e4*max(near, 1) && !math.IsInf(near, 1):
+		return low + (high-low)/2
+	case low >= 0:
+		return low + 1
+	case high <= 0:
+		return high - 1
+	}
+	return 0
+}
+
+func (p *problem) clamp(x []float64) {
+	for j := range x {
+		x[j] = min(max(x[j], p.lower[j]), p.upper[j])
+	}
+}
+
+func (p *problem) parts() int { return p.firstPart[len(p.Chance)] }
+
+func (p *problem) variableName(j int) string {
+	for _, d := range p.Decisions {
+		if j < d.width() {
+			return d.element(j)
+		}
+		j -= d.width()
+	}
+	return ""
+}
+
+// broken returns the first deterministic constraint that x misses by more than
+// 1e-8 of the size of its terms, or nil.
+func (e *engine) broken(x []float64) *Constraint {
+	for i := range e.Constraints {
+		c, grad := &e.Constraints[i], make([]float64, len(x))
+		value := c.Value(x)
+		if value == 0 || value < 0 && !c.Equal && !math.IsInf(value, 0) {
+			continue
+		}
+		e.constraintGradient(c, x, grad)
+		size := math.Abs(value - vec.Dot(grad, x))
+		for j, g := range grad {
+			size = max(size, math.Abs(g*x[j]))
+		}
+		if !(math.Abs(value) <= 1e-8*size+1e-14) || math.IsInf(value, 0) {
+			return c
+		}
+	}
+	return nil
+}

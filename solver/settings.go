@@ -1,0 +1,120 @@
+package solver
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"math/big"
+	"slices"
+	"strconv"
+)
+
+// A Method is a way to solve.
+type Method string
+
+// The methods.
+const (
+	Auto  Method = "auto"  // smoothed quantile and quasi-Newton steps; nothing to tune
+	SGD   Method = "sgd"   // Adam and Branda's stochastic gradient descent with a delayed quantile
+	Batch Method = "batch" // its counterpart that evaluates all scenarios at each step
+)
+
+// Settings steer Solve. The zero value of each field is a good default.
+type Settings struct {
+	Method Method
+	// Risk replaces the risk of every chance constraint, and Risks that of those it names.
+	Risk  float64
+	Risks map[string]float64
+	// Start replaces the model's starting point.
+	Start []float64
+	// Warm is a result for the same model at a nearby risk, or on similar
+	// scenarios. Auto then goes on from it, and tries no other start.
+	Warm *Result
+	// Seed drives the solver's own random choices.
+	Seed uint64
+	// Threads never changes a result. The default is all cores.
+	Threads int
+	// MaxEpochs stops the search, as an interrupt would.
+	MaxEpochs float64
+	// Progress is called with each step of the history.
+	Progress func(Step)
+	// Descent is for SGD and Batch.
+	Descent Descent
+}
+
+// Descent holds the parameters of SGD and Batch. Those left at zero come from
+// scales measured on the problem. If Step or Penalty is set, the decisions and
+// g are used in the model's own units, as in the paper.
+type Descent struct {
+	Minibatch     int     `json:"minibatch,omitempty"`      // scenarios in a step of SGD
+	Step          float64 `json:"step,omitempty"`           // α at the first level
+	Penalty       float64 `json:"penalty,omitempty"`        // λ at the first level
+	Levels        int     `json:"levels,omitempty"`         // of the penalty
+	Epochs        int     `json:"epochs,omitempty"`         // at each level
+	PenaltyGrowth float64 `json:"penalty_growth,omitempty"` // multiplies λ from level to level
+	StepDecay     float64 `json:"step_decay,omitempty"`     // multiplies α from level to level
+	// TraceExact adds the exact quantile to the history, beside the delayed one.
+	// That takes a pass for each step of the history, which Epochs leaves out.
+	TraceExact bool `json:"-"`
+}
+
+// Chance returns the chance constraints of spec with the risks of the settings.
+func (s Settings) Chance(spec Spec) ([]Chance, error) {
+	chance := slices.Clone(spec.Chance)
+	if s.Risk != 0 {
+		if !(s.Risk > 0 && s.Risk < 1) {
+			return nil, fmt.Errorf("the risk is %v: it must lie strictly between 0 and 1", s.Risk)
+		}
+		if len(chance) == 0 {
+			return nil, fmt.Errorf("a risk of %v is set, but the problem has no chance constraint", s.Risk)
+		}
+		for c := range chance {
+			chance[c].Risk = s.Risk
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Risks)) {
+		c := slices.IndexFunc(chance, func(c Chance) bool { return c.Name == name })
+		if c < 0 {
+			return nil, fmt.Errorf("a risk is set for %q, but no chance constraint has that name", name)
+		}
+		chance[c].Risk = s.Risks[name]
+	}
+	return chance, nil
+}
+
+func (s Settings) check() error {
+	d := s.Descent
+	for _, field := range []struct {
+		name  string
+		value float64
+	}{
+		{"Threads", float64(s.Threads)}, {"MaxEpochs", s.MaxEpochs},
+		{"Minibatch", float64(d.Minibatch)}, {"Step", d.Step}, {"Penalty", d.Penalty}, {"Levels", float64(d.Levels)},
+		{"Epochs", float64(d.Epochs)}, {"PenaltyGrowth", d.PenaltyGrowth}, {"StepDecay", d.StepDecay},
+	} {
+		if !(field.value >= 0) || math.IsInf(field.value, 1) {
+			return fmt.Errorf("the setting %s is %v: it must be positive, or zero for the default", field.name, field.value)
+		}
+	}
+	switch s.Method {
+	case "", Auto:
+		if d != (Descent{}) {
+			return fmt.Errorf("step, penalty, minibatch, levels and epochs belong to the methods %s and %s: %s has nothing to tune", SGD, Batch, Auto)
+		}
+	case SGD, Batch:
+	default:
+		return fmt.Errorf("unknown method %q: choose %s, %s or %s", s.Method, Auto, SGD, Batch)
+	}
+	return nil
+}
+
+// Allowed is floor(risk · scenarios), with risk read as the decimal that prints
+// it. In floats, floor(0.29 · 100) would be 28.
+func Allowed(risk float64, scenarios int) int {
+	exact, ok := new(big.Rat).SetString(strconv.FormatFloat(risk, 'g', -1, 64))
+	if !ok {
+		return 0
+	}
+	product := new(big.Int).Mul(exact.Num(), big.NewInt(int64(scenarios)))
+	return int(product.Div(product, exact.Denom()).Int64())
+}

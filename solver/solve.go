@@ -1,0 +1,138 @@
+package solver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/chancery-opt/chancery/internal/parallel"
+)
+
+// Solve finds the best decisions for the model on the scenarios of source.
+//
+// When ctx ends it counts the failures at the best point so far, which takes one
+// more pass, and returns that point with the status Stopped and no error.
+func Solve(ctx context.Context, model Model, source Source, settings Settings) (*Result, error) {
+	var result *Result
+	err := withEngine(ctx, model, source, settings, func(e *engine) (err error) {
+		result, err = e.solve()
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+func withEngine(ctx context.Context, model Model, source Source, settings Settings, use func(*engine) error) error {
+	return parallel.Guard(func() error {
+		if err := settings.check(); err != nil {
+			return err
+		}
+		p, err := newProblem(model, settings)
+		if err != nil {
+			return err
+		}
+		if source == nil {
+			return errors.New("the source of scenarios is nil")
+		}
+		return source.View(p.Columns, func(blocks []Block) error {
+			e := newEngine(ctx, p, blocks, settings)
+			if e.all.len() == 0 {
+				return errors.New("there are no scenarios")
+			}
+			return parallel.Guard(func() error { return use(e) })
+		})
+	})
+}
+
+// A run is the state of a method, which outlives an interrupt.
+type run struct {
+	*engine
+	values  buffers
+	current []float64 // the most promising point, if it has not been verified
+	best    *verdict
+}
+
+// consider verifies x, and keeps it if it is the best so far.
+func (r *run) consider(x []float64) (*verdict, error) {
+	v, err := r.verify(x, &r.values)
+	if err == nil && r.better(v, r.best) {
+		r.best = v
+	}
+	return v, err
+}
+
+func (e *engine) solve() (*Result, error) {
+	r := &run{engine: e, current: e.start}
+	result := &Result{Method: e.settings.Method, Scenarios: e.all.len(), Chance: []Count{}}
+	var err error
+	if result.Method == SGD || result.Method == Batch {
+		err = r.descend(result)
+	} else {
+		result.Method = Auto
+		err = r.auto(result)
+	}
+	interrupted := err != nil && errors.Is(err, e.ctx.Err())
+	if interrupted || errors.Is(err, errEpochs) {
+		result.Status, result.Message = Stopped, "Stopped at the limit on epochs; this is the best point so far."
+		if interrupted {
+			result.Message = "Interrupted; this is the best point so far."
+		}
+		e.ctx, e.settings.MaxEpochs = context.WithoutCancel(e.ctx), 0
+		_, err = r.consider(r.current)
+	}
+	if err != nil {
+		return nil, err
+	}
+	e.ctx = context.WithoutCancel(e.ctx)
+	return result, r.conclude(result)
+}
+
+func (r *run) conclude(result *Result) error {
+	v, n := r.best, r.all.len()
+	if !v.finite() {
+		return r.notFinite(v.x, "at the best point found")
+	}
+	if v.undefined {
+		found, err := r.findUndefined(v.x, r.all)
+		if err != nil {
+			return err
+		}
+		result.Warnings = append(result.Warnings, found+"; every such scenario counts as a failure")
+	}
+	result.Objective, result.Decisions = v.objective, r.split(v.x)
+	last := Step{Scenarios: n, Objective: v.objective}
+	for c, chance := range r.Chance {
+		rate := float64(v.failures[c]) / float64(n)
+		result.Chance, last.Rates = append(result.Chance, Count{chance.Name, chance.Risk, n, v.failures[c], rate}), append(last.Rates, rate)
+		if Allowed(chance.Risk, n) == 0 {
+			result.Warnings = append(result.Warnings, fmt.Sprintf("with %d scenarios a risk of %v allows no failure of %q: they are too few to show so small a risk", n, chance.Risk, chance.Name))
+		}
+	}
+	r.record(last)
+	if result.Status == "" {
+		result.Status, result.Message = r.judge(result)
+	}
+	result.Epochs, result.Seconds, result.History, result.Timing = r.epochs(), time.Since(r.began).Seconds(), r.history, r.timing
+	t := &result.Timing
+	t.Other = max(result.Seconds-t.Objective-t.Constraints-t.Quantile, 0)
+	return nil
+}
+
+func (r *run) judge(result *Result) (Status, string) {
+	if c := r.best.broken; c != nil {
+		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", c.Name)
+	}
+	for _, c := range result.Chance {
+		switch {
+		case c.Failures <= Allowed(c.Risk, c.Scenarios):
+		case result.Method == Auto:
+			return Infeasible, fmt.Sprintf("No point was found that meets %q: the lowest risk reached is %.4g, and %v is allowed.", c.Name, c.Rate, c.Risk)
+		default:
+			return Stopped, fmt.Sprintf("The run ended with %q failing at a rate of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)
+		}
+	}
+	return Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+}
