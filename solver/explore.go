@@ -82,7 +82,11 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 		return nil, err
 	}
 	c := new(candidate)
-	for round := range 10 {
+	haze, plain := 0.0, 0
+	if r.parts() > len(r.Chance) {
+		haze = 1
+	}
+	for round := range 14 {
 		scales, err := r.survey(x, probe)
 		if err != nil {
 			return nil, err
@@ -93,11 +97,20 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 			if leading {
 				r.typical = scales.variables
 			}
-		} else if c.outcome != sqp.Unfinished || round > 4 {
+		} else if plain > 0 && c.outcome != sqp.Unfinished || plain > 4 {
 			break
 		}
-		if err := c.minimise(min(8<<round, 40), exploringGain, leading); err != nil {
+		c.stage.haze, c.stage.anchor = haze, nil
+		c.stage.narrow(1)
+		if err := c.minimise(min(8<<round, 40), exploringGain+haze, leading); err != nil {
 			return nil, err
+		}
+		if haze == 0 {
+			plain++
+		} else if c.violation() == 0 || c.outcome != sqp.Unfinished || round > 3 {
+			if haze /= 3; haze < 0.05 {
+				haze = 0
+			}
 		}
 		if x = c.X; c.outcome == sqp.NotFinite {
 			break

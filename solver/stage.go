@@ -27,6 +27,9 @@ type stage struct {
 	// exact asks for the true quantiles of the hard maximum.
 	exact     bool
 	narrowing float64
+	// haze is a least softness. Far from the answer it lets a step see all the
+	// parts of a joint constraint, where the hard maximum shows one at a time.
+	haze float64
 
 	anchor     []float64
 	band       *rows // nil when it would save little
@@ -70,7 +73,7 @@ func (s *stage) narrow(share float64) {
 	s.narrowing = share
 	for _, k := range s.rankings() {
 		if k.centre(k.rank, share); k.term != ofObjective {
-			s.blends[k.term].softness = 0.08 * float64(k.half) / float64(min(k.rank, k.size-1-k.rank)+k.half+1)
+			s.blends[k.term].softness = max(s.haze, 0.08*float64(k.half)/float64(min(k.rank, k.size-1-k.rank)+k.half+1))
 		}
 	}
 }

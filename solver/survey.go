@@ -105,6 +105,8 @@ func (e *engine) partScales(x []float64, probe *rows) ([][]float64, error) {
 			if spread == 0 {
 				spread = 0.1 * usual
 			}
+			// Going halfway to the usual spread keeps the curvatures of the parts closer.
+			spread *= min(max(math.Sqrt(usual/spread), 1.0/30), 30)
 			all[c] = append(all[c], 1/spread)
 		}
 	}

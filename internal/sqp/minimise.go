@@ -111,7 +111,7 @@ func (s *Search) propose(share float64) proposal {
 		}
 		p.decrease += s.weights[i] * (q.violation(i, q.values[i]) - q.violation(i, q.residual(i, p.step)))
 	}
-	p.negligible = (share*s.Noise() + 1e-12*math.Abs(s.F)) / s.unit + 1e-13
+	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + 1e-13
 	if p.restoring {
 		p.gain, p.negligible = p.decrease, 1e-4*q.penalty*s.Violation(0)
 	}
@@ -129,6 +129,20 @@ func (s *Search) merit(p *Point) float64 {
 	return sum
 }
 
+// trespass is the violation beyond the leeway. A constraint may level off far
+// from its boundary, where the merit function would trade it for any gain.
+func (s *Search) trespass(p *Point) float64 {
+	sum := 0.0
+	for i, c := range p.C {
+		leeway := 0.1
+		if s.NoiseC[i] > 0 {
+			leeway = max(noisyLeeway, 3*s.NoiseC[i]) * s.rowScale[i]
+		}
+		sum += max(s.qp.violation(i, c)*s.rowScale[i]-leeway, 0)
+	}
+	return sum
+}
+
 // follow searches along the step, and reports whether it found a better point.
 func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 	start, length := s.merit(&s.Point), 1.0
@@ -139,6 +153,9 @@ func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 			return false, err
 		}
 		rise := s.merit(&trial) - start
+		if !p.restoring && s.trespass(&trial) > s.trespass(&s.Point) {
+			rise = max(rise, length*p.decrease/2)
+		}
 		if rise < 0 && rise <= -1e-4*length*p.decrease {
 			if err := differentiate(problem, &trial); err != nil {
 				return false, err

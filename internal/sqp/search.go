@@ -18,6 +18,7 @@ type Point struct {
 	C []float64
 
 	// Sampling errors: progress that is small beside them is not worth making.
+	// A constraint that has one should be scaled to a spread near 1.
 	NoiseF float64
 	NoiseC []float64
 
@@ -78,6 +79,7 @@ type Search struct {
 const (
 	firstRadius = 0.25
 	penalty     = 1e4
+	noisyLeeway = 0.5
 )
 
 // New starts a search at x. scale is the size of a large change in each variable.

@@ -16,7 +16,7 @@ import (
 
 // Config holds the model's constants.
 type Config struct {
-	Network     []Node
+	Network     []Node  `set:"network"`
 	Correlation float64 `set:"correlation"` // between any two sampled loads
 	Spread      float64 `set:"spread"`      // multiplies every sd
 }

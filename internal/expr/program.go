@@ -1,0 +1,203 @@
+package expr
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// A Program runs on vec.Lanes scenarios at a time. It is safe for concurrent use.
+type Program struct {
+	size     int
+	tape     *tape
+	spreads  []link // uniform values, to be put in memory
+	sums     []link // accumulators of their adjoints
+	loads    []Load
+	dots     []compiledDot
+	segments []segment
+	backDots []compiledDot
+	outputs  []vec.Operand
+	scratch  sync.Pool
+}
+
+// A link ties a position on the tape to one in memory.
+type link struct{ tape, memory int }
+
+// A Load is a range of an array's elements that the program reads.
+type Load struct {
+	Array, From, To int
+	offset          int
+}
+
+// A compiledDot has its weights, or their adjoints, at vector, and its value, or its adjoint, at lanes.
+type compiledDot struct {
+	array, offset int
+	weights       []int
+	vector, lanes int
+}
+
+// A segment is vector code, then perhaps a call.
+type segment struct {
+	code vec.Code
+	call Func
+	args []vec.Operand
+	dst  int
+}
+
+// Bytes is the memory that each thread needs.
+func (p *Program) Bytes() int { return 8 * p.size }
+
+// Instructions is the length of the vector code.
+func (p *Program) Instructions() int {
+	n := 0
+	for _, s := range p.segments {
+		n += s.code.Len()
+	}
+	return n
+}
+
+type scratch struct {
+	memory           []float64
+	x                []float64
+	ready            bool
+	values, adjoints []float64
+	spread           [3][vec.Lanes]float64
+}
+
+func (p *Program) newScratch() *scratch {
+	n := len(p.tape.steps)
+	return &scratch{memory: vec.Aligned(p.size), values: make([]float64, n), adjoints: make([]float64, n)}
+}
+
+// A Job is one run of a program over Len scenarios.
+type Job struct {
+	X   []float64
+	Len int
+	// Arrays hold the inputs row by row. If Fill is set, it is asked for them
+	// instead, element by element with vec.Lanes values each.
+	Arrays [][]float64
+	Fill   func(load Load, dst []float64)
+	// Begin, if set, is called before each tile, and returns the context of its calls.
+	Begin func(from int) any
+	// Store receives output k of the scenarios from from on.
+	Store func(k, from int, values []float64)
+	// Weights has a row for each differentiated node. Their gradient is added to Gradient.
+	Weights  [][]float64
+	Gradient []float64
+}
+
+// Run does the job.
+func (p *Program) Run(job Job) {
+	s := p.scratch.Get().(*scratch)
+	p.prepare(s, job.X)
+	for from := 0; from < job.Len; from += vec.Lanes {
+		count := min(vec.Lanes, job.Len-from)
+		var context any
+		if job.Begin != nil {
+			context = job.Begin(from)
+		}
+		p.load(s.memory, &job, from, count)
+		for i := range p.segments {
+			p.segments[i].run(s, context)
+		}
+		for k, output := range p.outputs {
+			job.Store(k, from, s.lanes(output, 0)[:count])
+		}
+		for _, d := range p.backDots {
+			for i, adjoint := range s.memory[d.lanes:][:count] {
+				if adjoint != 0 {
+					vec.Axpy(s.memory[d.vector:][:len(d.weights)], job.row(d, from+i), adjoint)
+				}
+			}
+		}
+	}
+	if job.Gradient != nil {
+		p.collect(s, job.Gradient)
+	}
+	p.scratch.Put(s) // not deferred: a fault leaves its sums half made
+}
+
+func (j *Job) row(d compiledDot, i int) []float64 {
+	array := j.Arrays[d.array]
+	return array[i*(len(array)/j.Len)+d.offset:]
+}
+
+// prepare computes what depends on no scenario, unless x is as it was.
+func (p *Program) prepare(s *scratch, x []float64) {
+	if s.ready && slices.Equal(s.x, x) {
+		return
+	}
+	s.x, s.ready = append(s.x[:0], x...), true
+	p.tape.forward(s.values, x)
+	for _, l := range p.spreads {
+		for lane := range 8 {
+			s.memory[l.memory+lane] = s.values[l.tape]
+		}
+	}
+	for _, d := range p.dots {
+		for j, position := range d.weights {
+			s.memory[d.vector+j] = s.values[position]
+		}
+	}
+}
+
+// load leaves the spare lanes of a short tile as they were, and gives them no weight.
+func (p *Program) load(memory []float64, job *Job, from, count int) {
+	for _, l := range p.loads {
+		dst := memory[l.offset:][:(l.To-l.From)*vec.Lanes]
+		switch {
+		case l.Array == seedArray:
+			for k := l.From; k < l.To; k, dst = k+1, dst[vec.Lanes:] {
+				clear(dst[copy(dst, job.Weights[k][from:from+count]):vec.Lanes])
+			}
+		case job.Fill != nil:
+			job.Fill(l, dst)
+		case len(job.Arrays[l.Array]) == job.Len:
+			copy(dst, job.Arrays[l.Array][from:from+count])
+		default:
+			width := len(job.Arrays[l.Array]) / job.Len
+			vec.Transpose(dst, job.Arrays[l.Array][from*width+l.From:], vec.Lanes, width, count, l.To-l.From)
+		}
+	}
+	for _, d := range p.dots {
+		for i := range count {
+			memory[d.lanes+i] = vec.Dot(memory[d.vector:][:len(d.weights)], job.row(d, from+i))
+		}
+	}
+}
+
+func (s *scratch) lanes(o vec.Operand, spare int) []float64 {
+	if !o.Uniform {
+		return s.memory[o.Offset:][:vec.Lanes]
+	}
+	for lane := range vec.Lanes {
+		s.spread[spare][lane] = s.memory[o.Offset]
+	}
+	return s.spread[spare][:]
+}
+
+func (g *segment) run(s *scratch, context any) {
+	g.code.Run(s.memory)
+	if g.call != nil {
+		args := make([][]float64, len(g.args))
+		for i, arg := range g.args {
+			args[i] = s.lanes(arg, i)
+		}
+		g.call(context, s.memory[g.dst:][:vec.Lanes], args)
+	}
+}
+
+func (p *Program) collect(s *scratch, gradient []float64) {
+	for _, l := range p.sums {
+		s.adjoints[l.tape] += vec.Sum8(s.memory[l.memory:])
+		clear(s.memory[l.memory:][:8])
+	}
+	for _, d := range p.backDots {
+		for j, position := range d.weights {
+			s.adjoints[position] += s.memory[d.vector+j]
+		}
+		clear(s.memory[d.vector:][:len(d.weights)])
+	}
+	p.tape.backward(s.adjoints, s.values, gradient)
+}

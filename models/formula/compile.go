@@ -1,0 +1,310 @@
+package formula
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+var topKeys = []string{"minimize", "maximize", "constraints", "steps", "constants", "decisions", "random", "correlation", "chance"}
+
+var measures = map[string]solver.Measure{"mean": solver.Mean, "quantile": solver.Quantile, "cvar": solver.CVaR, "prob": solver.Probability}
+
+// A compilation turns a document into a Spec and the nodes of its functions.
+type compilation struct {
+	*builder
+	root   *entry
+	set    map[string]string
+	header func() []string // of the data; nil without any
+
+	names     []string
+	declared  map[string]*entry
+	fixedOnes map[string]*lazy
+	decisions map[string]value
+	random    []*variable
+	position  map[string]int // in random
+	banks     []bank
+	depth     int
+
+	spec      solver.Spec
+	objective expr.ID
+	parts     [][]expr.ID // of each chance constraint
+}
+
+func (c *compilation) read() {
+	c.root.allowOnly(topKeys...)
+	c.declareNames()
+	for _, e := range c.root.get("constants").members() {
+		c.constantNamed(e.key, position{&source{line: e.line}, 0})
+	}
+	c.readDecisions()
+	for i, e := range c.root.get("random").members() {
+		c.random, c.position[e.key] = append(c.random, c.declareRandom(e)), i
+	}
+	c.readCorrelations()
+	for _, v := range c.random {
+		c.sample(v, position{&source{line: v.line}, 0})
+	}
+	t := c.newTracer(c.model)
+	t.scopes = []map[string]value{{}}
+	inner := t.global
+	t.global = func(name string, at position) (value, bool) {
+		if v, ok := c.decisions[name]; ok {
+			return v, true
+		}
+		return inner(name, at)
+	}
+	if steps := c.root.get("steps"); steps != nil {
+		t.run(parseStatements(steps.source()))
+	}
+	c.readObjective(t)
+	c.readConstraints(t)
+	for i, e := range c.root.get("chance").items() {
+		c.readChance(t, e, i)
+	}
+}
+
+func (c *compilation) declareNames() {
+	for _, table := range []string{"constants", "decisions", "random"} {
+		for _, e := range c.root.get(table).members() {
+			if slices.Contains([]string{"minimize", "maximize", "constraints"}, e.key) && table != "constants" || e.key == "steps" && strings.Contains(e.text, ":=") {
+				e.fail("%s is inside [%s] here: it must come before the first [table]", e.key, table)
+			} else if !validName(e.key) {
+				e.fail("%q cannot be a name: use letters, digits and _, and start with a letter", e.key)
+			} else if other := c.declared[e.key]; other != nil {
+				e.fail("%q is declared on line %d too", e.key, other.line)
+			}
+			if c.names, c.declared[e.key] = append(c.names, e.key), e; table == "constants" {
+				c.fixedOnes[e.key] = new(lazy)
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(c.set)) {
+		if c.fixedOnes[name] == nil {
+			c.root.fail("--set %s: there is no such constant%s", name, suggest.OrList(name, slices.Sorted(maps.Keys(c.fixedOnes))))
+		}
+	}
+}
+
+// newTracer knows the constants, and the random variables if random is not nil.
+func (c *compilation) newTracer(random func(*variable, position) value) *tracer {
+	return &tracer{builder: c.builder, globals: func() []string { return slices.Clone(c.names) }, global: func(name string, at position) (value, bool) {
+		if c.depth++; c.depth > 10*maxNesting {
+			at.fail("definitions use one another more than %d deep", 10*maxNesting)
+		}
+		defer func() { c.depth-- }()
+		i, isRandom := c.position[name]
+		switch {
+		case c.fixedOnes[name] != nil:
+			return c.constantNamed(name, at), true
+		case isRandom && random != nil:
+			return random(c.random[i], at), true
+		case c.declared[name] != nil && random != nil:
+			at.fail("a random variable cannot depend on the decision %q: draw it in standard form, and put %[1]s in the formula that uses it", name)
+		case c.declared[name] != nil:
+			at.fail("%q is not a constant, and only constants can be used here", name)
+		}
+		return value{}, false
+	}}
+}
+
+func (c *compilation) constantNamed(name string, at position) value {
+	return c.fixedOnes[name].get(name, at, func() value {
+		e := c.declared[name]
+		if text, ok := c.set[name]; ok {
+			e = &entry{key: name, kind: unstable.String, text: text}
+		}
+		v, at := c.fixed(e)
+		c.constants(at, v, "the constant "+name)
+		return v
+	})
+}
+
+// fixed evaluates a number, an array or a formula of constants.
+func (c *compilation) fixed(e *entry) (value, position) {
+	at := position{&source{e.key, e.line}, 0}
+	switch e.kind {
+	case unstable.Float:
+		return scalar(c.Number(e.number)), at
+	case unstable.String:
+		formula := parseExpression(e.source())
+		return c.newTracer(nil).eval(formula), formula.at
+	case unstable.Array:
+		items := make([]value, len(e.children))
+		for i, child := range e.children {
+			items[i], _ = c.fixed(child)
+		}
+		return c.stack(at, items), at
+	}
+	e.fail("%s must be a number, an array or a formula in quotes", e.key)
+	return value{}, at
+}
+
+func (c *compilation) size(e *entry) int {
+	if e == nil {
+		return 0
+	}
+	v, at := c.fixed(e)
+	size := c.integer(at, v, "the size", 1, maxElements)
+	c.spend(at, size)
+	return size
+}
+
+func (c *compilation) readDecisions() {
+	count := 0
+	for _, e := range c.root.get("decisions").members() {
+		if e.kind != unstable.Table {
+			e.fail("decision %s must be a table, such as { min = 0, max = 1 } or {}", e.key)
+		}
+		e.allowOnly("size", "min", "max", "start", "unit")
+		d := solver.Decision{Name: e.key, Size: c.size(e.get("size"))}
+		numbers := func(key string) []float64 {
+			if e.get(key) == nil {
+				return nil
+			}
+			v, at := c.fixed(e.get(key))
+			if len(v.shape) > 0 && !slices.Equal(v.shape, []int{d.Size}) {
+				at.fail("the %s of %s is %v, which does not fit its size", key, e.key, v)
+			}
+			return c.constants(at, v, "the "+key+" of "+e.key)
+		}
+		if d.Min, d.Max, d.Start = numbers("min"), numbers("max"), numbers("start"); e.get("unit") != nil {
+			d.Unit = e.get("unit").string()
+		}
+		if err := (solver.Spec{Decisions: []solver.Decision{d}}).Check(); err != nil {
+			e.fail("%v", err)
+		}
+		ids := make([]expr.ID, max(d.Size, 1))
+		for j := range ids {
+			ids[j], count = c.Variable(count), count+1
+		}
+		if c.decisions[e.key] = vector(ids); d.Size == 0 {
+			c.decisions[e.key] = scalar(ids[0])
+		}
+		c.spec.Decisions = append(c.spec.Decisions, d)
+	}
+	if count == 0 {
+		c.root.fail("the problem has no [decisions]")
+	}
+}
+
+func (c *compilation) readObjective(t *tracer) {
+	e, o := c.root.get("minimize"), &c.spec.Objective
+	if other := c.root.get("maximize"); other != nil && e != nil {
+		other.fail("a problem has either minimize or maximize, and this has both")
+	} else if other != nil {
+		e, o.Maximize = other, true
+	} else if e == nil {
+		c.root.fail(`the problem has no objective: put minimize = "…" or maximize = "…" before the first [table]`)
+	}
+	formula := parseExpression(e.source())
+	if o.Label = tidy(e.text); len(o.Label) > 40 {
+		o.Label = ""
+	}
+	if measure, ok := measures[formula.name]; ok && formula.op == callForm {
+		leveled := measure == solver.Quantile || measure == solver.CVaR
+		if o.Measure = measure; leveled && len(formula.args) != 2 {
+			formula.at.fail("%s takes a formula and a level, as in %[1]s(loss, 0.95)", formula.name)
+		} else if !leveled && len(formula.args) != 1 {
+			formula.at.fail("%s takes one argument", formula.name)
+		}
+		if leveled {
+			level := formula.args[1]
+			o.Level = c.share(level.at, t.eval(level), "the level")
+		}
+		formula = formula.args[0]
+	}
+	if o.Measure == solver.Probability {
+		c.objective = t.all(t.condition(formula.at, t.eval(formula))...).margin
+	} else {
+		c.objective = t.number(formula, "the objective")
+	}
+	if !c.Varying(c.objective) && o.Measure != solver.Probability {
+		o.Measure, o.Level, o.Fixed = solver.Mean, 0, true
+	}
+}
+
+// share rounds to 15 digits, so that "1 - 0.9" means the decimal 0.1.
+func (c *compilation) share(at position, v value, what string) float64 {
+	number := c.constant(at, v, what)
+	if _, _ = fmt.Sscan(fmt.Sprintf("%.15f", number), &number); !(number > 0 && number < 1) {
+		at.fail("%s is %v: it must lie strictly between 0 and 1", what, number)
+	}
+	return number
+}
+
+func tidy(formula string) string { return strings.Join(strings.Fields(formula), " ") }
+
+// clausesOf returns the clauses of a list of conditions, with a name for each.
+func (c *compilation) clausesOf(t *tracer, list *entry, limit int, check func(position, clause)) (clauses []clause, names []string) {
+	for _, e := range list.items() {
+		formula := parseExpression(e.source())
+		own := t.condition(formula.at, t.eval(formula))
+		if len(clauses)+len(own) > limit {
+			formula.at.fail("this makes %d conditions, and the limit is %d", len(clauses)+len(own), limit)
+		}
+		for i, one := range own {
+			check(formula.at, one)
+			if clauses, names = append(clauses, one), append(names, tidy(e.text)); len(own) > 1 {
+				names[len(names)-1] += fmt.Sprintf(" [%d]", i)
+			}
+		}
+	}
+	return clauses, names
+}
+
+func (c *compilation) readConstraints(t *tracer) {
+	clauses, names := c.clausesOf(t, c.root.get("constraints"), maxConstraints, func(at position, one clause) {
+		if c.Varying(one.margin) {
+			at.fail("this constraint is random, so it belongs in a [[chance]], with a risk")
+		}
+	})
+	for i, one := range clauses {
+		f := c.Function(one.margin)
+		c.spend(position{&source{names[i], c.root.get("constraints").line}, 0}, f.Len())
+		c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: names[i], Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient})
+	}
+}
+
+func (c *compilation) readChance(t *tracer, e *entry, index int) {
+	e.allowOnly("name", "risk", "hold")
+	chance := solver.Chance{Name: fmt.Sprintf("chance%d", index+1)}
+	if name := e.get("name"); name != nil {
+		chance.Name = name.string()
+	}
+	if chance.Name == "" || slices.ContainsFunc(c.spec.Chance, func(other solver.Chance) bool { return other.Name == chance.Name }) {
+		e.fail("each [[chance]] needs a name of its own, and %q is not one", chance.Name)
+	}
+	if e.get("risk") == nil || len(e.get("hold").items()) == 0 {
+		e.fail("[[chance]] %q needs a risk, such as 0.05, and hold, a list of conditions", chance.Name)
+	}
+	risk, at := c.fixed(e.get("risk"))
+	if number := c.constant(at, risk, "the risk"); !(number > 0 && number < 1) {
+		e.get("risk").fail("the risk of %q is %v: it must lie strictly between 0 and 1", chance.Name, number)
+	} else if chance.Risk = number; e.get("risk").kind == unstable.String {
+		chance.Risk = c.share(at, risk, "the risk")
+	}
+	clauses, names := c.clausesOf(t, e.get("hold"), 10*maxConstraints, func(at position, one clause) {
+		if one.equal {
+			at.fail("an equality almost never holds by chance: give it a tolerance, as in abs(a - b) <= 0.01")
+		}
+	})
+	var parts []expr.ID
+	for i, one := range clauses {
+		// A condition that always holds, such as x <= inf, is no part.
+		if margin, known := c.Constant(one.margin); !known || !(margin <= 0) {
+			parts, chance.Parts = append(parts, one.margin), append(chance.Parts, names[i])
+		}
+	}
+	if len(parts) <= 1 {
+		parts, chance.Parts = append(parts, c.Number(-1))[:1], nil
+	}
+	c.spec.Chance, c.parts = append(c.spec.Chance, chance), append(c.parts, parts)
+}

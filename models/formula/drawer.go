@@ -1,0 +1,132 @@
+package formula
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// A bank is the standard draws of one kind that one variable uses. It is an array of the sampling program.
+type bank struct {
+	substream string
+	normal    bool
+	count     int
+}
+
+// A drawer hands out the draws of one random variable.
+type drawer struct {
+	*builder
+	banks      *[]bank
+	name       string
+	own        map[bool]int // its banks, by whether they are normal
+	substreams int
+	// copula holds correlated standard normals, one for each law that is yet to be called.
+	copula []expr.ID
+}
+
+func (d *drawer) next(normal bool) expr.ID {
+	at, ok := d.own[normal]
+	if !ok {
+		at, *d.banks = len(*d.banks), append(*d.banks, bank{substream: fmt.Sprintf("%s/%t", d.name, normal), normal: normal})
+		if d.own == nil {
+			d.own = map[bool]int{}
+		}
+		d.own[normal] = at
+	}
+	(*d.banks)[at].count++
+	return d.Input(at, (*d.banks)[at].count-1)
+}
+
+func (d *drawer) newSubstream() string {
+	d.substreams++
+	return fmt.Sprintf("%s/%d", d.name, d.substreams)
+}
+
+func (d *drawer) coupled() bool { return len(d.copula) > 0 }
+
+func (d *drawer) normal() expr.ID {
+	if !d.coupled() {
+		return d.next(true)
+	}
+	z := d.copula[0]
+	d.copula = d.copula[1:]
+	return z
+}
+
+func (d *drawer) uniform() expr.ID {
+	if !d.coupled() {
+		return d.next(false)
+	}
+	return d.pointwise(func(a [3]float64) float64 { return min(max(portable.NormalCDF(a[0]), 0x1p-53), 1-0x1p-53) }, d.normal())
+}
+
+// draw calls a law for each element of its parameters. Constant ones that are
+// out of range are an error now; random ones give NaN when sampling.
+func (d *drawer) draw(call *term, args []value) value {
+	if call.name == "mvnormal" {
+		return d.multinormal(call.at, args[0], args[1])
+	}
+	l := laws[call.name]
+	needs := parseExpression(&source{text: l.needs})
+	return d.each(call.at, func(parameters ...expr.ID) expr.ID {
+		checker := tracer{builder: d.builder, scopes: []map[string]value{{}}, global: func(string, position) (value, bool) { return value{}, false }}
+		for i, name := range l.parameters {
+			checker.scopes[0][name] = scalar(parameters[i])
+		}
+		valid := d.all(checker.eval(needs).clauses...).truth
+		if truth, known := d.Constant(valid); known && truth != 1 {
+			call.at.fail("%s needs %s", l.signature(call.name), l.needs)
+		}
+		return d.Apply(vec.Select, valid, l.draw(d, parameters), d.Number(math.NaN()))
+	}, args...)
+}
+
+func (d *drawer) multinormal(at position, mean, covariance value) value {
+	if len(covariance.shape) != 2 || covariance.shape[0] != covariance.shape[1] {
+		at.fail("the covariance must be a square matrix, and this is %v", covariance)
+	}
+	return d.apply(at, vec.Add, mean, d.correlated(at, d.constants(at, covariance, "the covariance"), covariance.shape[0], "covariance"))
+}
+
+// correlated returns n normal draws with mean 0 and the given covariance.
+func (d *drawer) correlated(at position, matrix []float64, n int, what string) value {
+	factor, problem := cholesky(matrix, n)
+	if problem != "" {
+		at.fail("the %s matrix is %s", what, problem)
+	}
+	d.spend(at, n*n/2)
+	z, result := make([]expr.ID, n), make([]expr.ID, n)
+	for i := range n {
+		z[i], result[i] = d.normal(), d.Number(0)
+		for j, entry := range factor[i*n:][:i+1] {
+			if entry != 0 {
+				result[i] = d.affine(result[i], d.Number(entry), z[j])
+			}
+		}
+	}
+	return vector(result)
+}
+
+// cholesky allows a singular matrix, and rounds as portable code must.
+func cholesky(a []float64, n int) (factor []float64, problem string) {
+	factor = make([]float64, n*n)
+	for i := range n {
+		for j := range i + 1 {
+			rest, size := a[i*n+j]-vec.Dot(factor[i*n:][:j], factor[j*n:]), math.Sqrt(math.Abs(a[i*n+i]*a[j*n+j]))
+			switch pivot := factor[j*n+j]; {
+			case !(math.Abs(a[i*n+j]-a[j*n+i]) <= 1e-9*size):
+				return nil, fmt.Sprintf("not symmetric, or not finite, at row %d and column %d", i, j)
+			case i == j && rest > 1e-12*size:
+				factor[i*n+i] = math.Sqrt(rest)
+			case i != j && pivot > 0:
+				factor[i*n+j] = rest / pivot
+			case i == j && rest < -1e-9*size, i != j && math.Abs(rest) > 1e-5*size:
+				return nil, fmt.Sprintf("not positive semidefinite: no law has its first %d rows", i+1)
+			}
+		}
+	}
+	return factor, ""
+}

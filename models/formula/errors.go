@@ -1,0 +1,69 @@
+package formula
+
+import (
+	"fmt"
+	"strings"
+	"unicode/utf8"
+)
+
+// The limits of a problem file, far above real use.
+const (
+	maxFileBytes   = 64 << 20
+	maxFormulaSize = 1 << 20
+	maxNesting     = 200
+	maxElements    = 1_000_000 // in a vector or a matrix
+	maxIterations  = 1_000_000 // of a loop, times those of the loops around it
+	maxNodes       = 4_000_000
+	maxWork        = 30_000_000 // operations while compiling, constant ones included
+	maxConstraints = 2_000      // deterministic ones, and parts of chance constraints times ten
+	maxThreadBytes = 1 << 30
+)
+
+// A fault is a mistake in a problem file. It travels as a panic, up to Parse.
+type fault struct {
+	line    int // 0 if it has no line
+	message string
+	excerpt string // a line of a formula, and a caret under it
+}
+
+func (f *fault) in(file string) error {
+	if f.line > 0 {
+		file = fmt.Sprintf("%s:%d", file, f.line)
+	}
+	return fmt.Errorf("%s: %s%s", file, f.message, f.excerpt)
+}
+
+// A source is the text of a formula, and the line of the file that it starts on.
+type source struct {
+	text string
+	line int
+}
+
+// A position is a byte of a source.
+type position struct {
+	*source
+	offset int
+}
+
+func (p position) fail(format string, args ...any) {
+	f := &fault{message: fmt.Sprintf(format, args...), excerpt: excerpt(p.text, p.offset)}
+	if p.line > 0 {
+		f.line = p.line + strings.Count(p.text[:p.offset], "\n")
+	}
+	panic(f)
+}
+
+func excerpt(text string, offset int) string {
+	const reach = 70
+	before, after := text[strings.LastIndexByte(text[:offset], '\n')+1:offset], text[offset:]
+	after, _, _ = strings.Cut(after, "\n")
+	before = strings.TrimLeft(before, " \t")
+	if len(before) > reach {
+		before = "…" + strings.ToValidUTF8(before[len(before)-reach:], "")
+	}
+	if len(after) > reach {
+		after = strings.ToValidUTF8(after[:reach], "") + "…"
+	}
+	line := strings.ReplaceAll(before+after, "\t", " ")
+	return fmt.Sprintf("\n    %s\n    %s^", line, strings.Repeat(" ", utf8.RuneCountInString(before)))
+}

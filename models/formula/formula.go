@@ -1,0 +1,214 @@
+// Package formula makes a model of a problem file: TOML with formulas, as
+// docs/problem-files.md describes. The formulas are compiled once to vector code
+// with exact gradients.
+package formula
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Options adapt a problem file.
+type Options struct {
+	// Set replaces constants. Each value is a formula.
+	Set map[string]string
+	// Data is the file of scenarios, if there is one: a pattern of columns is
+	// matched against its header, which is read with Reading.
+	Data    string
+	Reading pipeline.Options
+}
+
+// A Model is a solver.Model with gradients and a sampler.
+type Model struct {
+	spec                     solver.Spec
+	objective, objectiveGrad *expr.Program
+	constraints              *expr.Program
+	constraintGrads          []*expr.Program // for each chance constraint
+	sampling                 *expr.Program
+	banks                    []bank
+	stored                   []int // the variable behind each column
+	variables                int
+	elements                 [][2]int // the column and element of each output of sampling
+}
+
+// Load reads a problem file.
+func Load(path string, options Options) (*Model, error) {
+	if info, err := os.Stat(path); err == nil && info.Size() > maxFileBytes {
+		return nil, fmt.Errorf("%s has %d bytes, and the limit for a problem file is %d", path, info.Size(), maxFileBytes)
+	}
+	text, err := tabular.ReadText(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text, options)
+}
+
+// Parse compiles the text of a problem file. name stands for it in errors and results.
+func Parse(name, text string, options Options) (m *Model, err error) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case *fault:
+			m, err = nil, cause.in(name)
+		case dataError:
+			m, err = nil, cause.error
+		default:
+			panic(cause)
+		}
+	}()
+	c := &compilation{
+		builder: &builder{Graph: new(expr.Graph)}, root: parseDocument(text), set: options.Set,
+		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
+	}
+	c.header = sync.OnceValue(func() []string {
+		if options.Data == "" {
+			return nil
+		}
+		header, err := pipeline.Header(options.Data, c.wantedColumn(), options.Reading)
+		if err != nil {
+			panic(dataError{err})
+		}
+		return header
+	})
+	c.read()
+	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), text
+	return c.link(), nil
+}
+
+// A dataError is the fault of the data file, and not of the problem.
+type dataError struct{ error }
+
+// link chooses the columns, and compiles the programs.
+func (c *compilation) link() *Model {
+	parts := slices.Concat(c.parts...)
+	inF, inG := c.Arrays(c.objective), c.Arrays(parts...)
+	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random)}
+	var sampled []expr.ID
+	observed := false
+	for i, v := range c.random {
+		column := solver.Column{Name: v.key, From: v.from, Use: solver.Nowhere}
+		if inG[i] {
+			column.Use = solver.Everywhere
+		} else if inF[i] {
+			column.Use = solver.ObjectiveOnly
+		} else if isHelper(v.key) || v.observed {
+			continue
+		}
+		if len(v.sampled.shape) > 0 {
+			column.Size = v.sampled.shape[0]
+		}
+		if v.observed && v.from == nil {
+			v.fail("%s has a law that depends on data, which cannot be drawn: add it to the data as a column", v.key)
+		}
+		for j, id := range v.sampled.ids {
+			sampled, m.elements = append(sampled, id), append(m.elements, [2]int{len(m.stored), j})
+		}
+		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
+	}
+	compile := func(outputs, differentiated []expr.ID) *expr.Program {
+		p := c.Compile(outputs, differentiated)
+		if p.Bytes() > maxThreadBytes {
+			c.root.fail("the problem is too large: each thread would need %d bytes, and the limit is %d", p.Bytes(), maxThreadBytes)
+		}
+		return p
+	}
+	f := []expr.ID{c.objective}
+	m.objective, m.objectiveGrad, m.constraints = compile(f, nil), compile(f, f), compile(parts, nil)
+	for _, own := range c.parts {
+		m.constraintGrads = append(m.constraintGrads, compile(nil, own))
+	}
+	if !observed {
+		m.sampling = compile(sampled, nil)
+	}
+	return m
+}
+
+// Spec implements solver.Model.
+func (m *Model) Spec() solver.Spec { return m.spec }
+
+func (m *Model) job(x []float64, b solver.Block, outputs ...[]float64) expr.Job {
+	arrays := make([][]float64, m.variables)
+	for c, variable := range m.stored {
+		arrays[variable] = b.Columns[c]
+	}
+	return expr.Job{X: x, Len: b.Len, Arrays: arrays, Store: func(k, from int, values []float64) { copy(outputs[k][from:], values) }}
+}
+
+// Objective implements solver.Model.
+func (m *Model) Objective(x []float64, b solver.Block, f []float64) { m.objective.Run(m.job(x, b, f)) }
+
+// ObjectiveGradient implements solver.Gradients.
+func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []float64) {
+	job := m.job(x, b, f)
+	job.Weights, job.Gradient = [][]float64{w}, grad
+	m.objectiveGrad.Run(job)
+}
+
+// Constraints implements solver.Model.
+func (m *Model) Constraints(x []float64, b solver.Block, g [][]float64) {
+	m.constraints.Run(m.job(x, b, g...))
+}
+
+// ConstraintGradient implements solver.Gradients.
+func (m *Model) ConstraintGradient(x []float64, b solver.Block, w [][]float64, grad []float64) {
+	job := m.job(x, b)
+	for c, program := range m.constraintGrads {
+		width := m.spec.Chance[c].Width()
+		job.Weights, job.Gradient, w = w[:width], grad, w[width:]
+		if slices.ContainsFunc(job.Weights, func(row []float64) bool { return slices.ContainsFunc(row, func(v float64) bool { return v != 0 }) }) {
+			program.Run(job)
+		}
+	}
+}
+
+// Sample implements pipeline.Sampler, for a problem that takes nothing from data.
+func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
+	var tile pipeline.Draws
+	// Elements are gathered eight at a time, and then turned into rows.
+	pending := vec.Aligned(8 * vec.Lanes)
+	m.sampling.Run(expr.Job{
+		Len: b.Len,
+		Begin: func(from int) any {
+			tile = d.Part(from, vec.Lanes)
+			return &tile
+		},
+		Fill: func(load expr.Load, dst []float64) { m.banks[load.Array].fill(&tile, load.From, dst) },
+		Store: func(k, from int, values []float64) {
+			c, j := m.elements[k][0], m.elements[k][1]
+			width := m.spec.Columns[c].Width()
+			if width == 1 {
+				copy(b.Columns[c][from:], values)
+			} else if copy(pending[j%8*vec.Lanes:], values); j%8 == 7 || j == width-1 {
+				vec.Transpose(b.Columns[c][from*width+j&^7:], pending, width, vec.Lanes, j%8+1, len(values))
+			}
+		},
+	})
+}
+
+// fill draws the bank's elements from skip on.
+func (b bank) fill(d *pipeline.Draws, skip int, dst []float64) {
+	d.Substream(b.substream)
+	draw := d.Normals
+	if !b.normal {
+		draw = func(dst []float64) {
+			for lanes := range slices.Chunk(dst, vec.Lanes) {
+				d.Uniform(lanes, 0, 1)
+			}
+		}
+	}
+	for range skip {
+		draw(dst[:vec.Lanes])
+	}
+	draw(dst)
+}

@@ -1,0 +1,267 @@
+package formula
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/tabular"
+)
+
+// A variable is an entry of [random].
+type variable struct {
+	*entry
+	formula *term    // nil if it comes from data
+	size    int      // as declared; 0 if not
+	from    []string // its columns in the data
+	vector  bool     // of data
+	copula  []expr.ID
+
+	sampled  lazy // in terms of standard draws
+	modelled lazy // in terms of columns
+	drawn    bool // it, or something that it uses, calls a law
+	ownLaw   bool
+	observed bool // it, or something that it uses, comes from data
+}
+
+// A lazy value is computed on first use, which lets entries come in any order.
+type lazy struct {
+	value
+	busy, done bool
+}
+
+func (l *lazy) get(name string, at position, compute func() value) value {
+	if l.busy {
+		at.fail("%q is defined in terms of itself", name)
+	}
+	if !l.done {
+		l.busy = true
+		l.value, l.busy, l.done = compute(), false, true
+	}
+	return l.value
+}
+
+func (c *compilation) declareRandom(e *entry) *variable {
+	v := &variable{entry: e}
+	if e.kind == unstable.String {
+		v.formula = parseExpression(e.source())
+		return v
+	} else if e.kind != unstable.Table {
+		e.fail("%s must be a formula in quotes, such as \"normal(0, 1)\", or a table; a fixed number belongs in [constants]", e.key)
+	}
+	e.allowOnly("draw", "size", "correlation", "column", "columns")
+	if len(slices.DeleteFunc([]*entry{e.get("draw"), e.get("column"), e.get("columns")}, func(e *entry) bool { return e == nil })) != 1 {
+		e.fail("%s needs just one of draw, column and columns", e.key)
+	}
+	v.size = c.size(e.get("size"))
+	switch column, columns := e.get("column"), e.get("columns"); {
+	case column != nil:
+		v.from, v.vector = []string{column.string()}, v.size > 0
+	case columns != nil:
+		for _, item := range columns.items() {
+			v.from, v.vector = append(v.from, c.matchColumns(item, columns.kind == unstable.String)...), true
+		}
+		if len(v.from) == 0 || v.size > 0 && v.size != len(v.from) {
+			columns.fail("%s has %d columns, which does not fit its size", e.key, len(v.from))
+		}
+		v.size = len(v.from)
+	default:
+		v.formula = parseExpression(e.get("draw").source())
+	}
+	return v
+}
+
+func isPattern(text string) bool { return strings.ContainsAny(text, "*?") }
+
+func compilePattern(pattern string) *regexp.Regexp {
+	return regexp.MustCompile("^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(pattern)) + "$")
+}
+
+// matchColumns expands a pattern. Letter case counts only if some column matches it exactly.
+func (c *compilation) matchColumns(e *entry, mayBePattern bool) []string {
+	pattern := tabular.Clean(e.string())
+	if !mayBePattern || !isPattern(pattern) {
+		return []string{pattern}
+	}
+	header := c.header()
+	if header == nil {
+		e.fail("%q picks columns of a data file: name one with --data", pattern)
+	}
+	matching := func(spell func(string) string) []string {
+		compiled := compilePattern(spell(pattern))
+		return slices.DeleteFunc(slices.Clone(header), func(name string) bool {
+			return name == "" || strings.HasPrefix(name, "Unnamed: ") || strings.HasPrefix(name, "__index_level_") || !compiled.MatchString(spell(name))
+		})
+	}
+	exact, loose := matching(tabular.Clean), matching(strings.ToLower)
+	if len(loose) == 0 {
+		e.fail("no column of the data matches %q%s", pattern, suggest.OrList("", header))
+	}
+	// "s7" among "S1" to "S28" is one of them, and "sector" is not.
+	shape := func(name string) string { return strings.ToLower(strings.TrimRight(name, "0123456789")) }
+	return slices.DeleteFunc(loose, func(name string) bool {
+		return len(exact) > 0 && !slices.Contains(exact, name) && !slices.ContainsFunc(exact, func(other string) bool { return shape(other) == shape(name) })
+	})
+}
+
+// wantedColumn recognises the names that the problem looks for in a data file.
+func (c *compilation) wantedColumn() func(string) bool {
+	var (
+		names    []string
+		patterns []*regexp.Regexp
+	)
+	for _, e := range c.root.get("random").members() {
+		names = append(names, e.key, e.key+"[0]")
+		for _, item := range append(slices.Clone(e.get("columns").items()), e.get("column").items()...) {
+			if names = append(names, item.text); isPattern(item.text) {
+				patterns = append(patterns, compilePattern(strings.ToLower(tabular.Clean(item.text))))
+			}
+		}
+	}
+	named := tabular.Among(names...)
+	return func(name string) bool {
+		lower := strings.ToLower(tabular.Clean(name))
+		return named(name) || strings.Trim(lower, "0123456789.,+-e") != "" && slices.ContainsFunc(patterns, func(p *regexp.Regexp) bool { return p.MatchString(lower) })
+	}
+}
+
+// column returns the variable's place among the columns as a value.
+func (c *compilation) column(v *variable, shape []int) value {
+	index, count := c.position[v.key], 1
+	for _, n := range shape {
+		count *= n
+	}
+	result := value{shape: shape}
+	for j := range count {
+		result.ids = append(result.ids, c.Input(index, j))
+	}
+	return result
+}
+
+// sample traces a variable down to standard draws. One from data is left as its column.
+func (c *compilation) sample(v *variable, at position) value {
+	return v.sampled.get(v.key, at, func() value {
+		if v.formula == nil {
+			if v.observed = true; v.vector {
+				return c.column(v, []int{v.size})
+			}
+			return c.column(v, nil)
+		}
+		d := &drawer{builder: c.builder, banks: &c.banks, name: v.key, copula: v.copula}
+		t := c.newTracer(func(used *variable, at position) value {
+			result := c.sample(used, at)
+			v.drawn, v.observed = v.drawn || used.drawn, v.observed || used.observed
+			return result
+		})
+		t.law = func(call *term, args []value) value {
+			if v.drawn, v.ownLaw = true, true; v.copula != nil && (!d.coupled() || call.name == "mvnormal") {
+				call.at.fail("a correlated variable must call one law, other than mvnormal, for each element")
+			}
+			return d.draw(call, args)
+		}
+		result := v.trace(t)
+		if d.coupled() || v.copula != nil && len(result.ids) != len(v.copula) {
+			v.fail("%s is correlated, so it must call one law for each element, and a vector must give its size", v.key)
+		}
+		return result
+	})
+}
+
+// trace evaluates the formula for each element i, unless it gives the whole vector at once.
+func (v *variable) trace(t *tracer) value {
+	var items []value
+	for i := range max(v.size, 1) {
+		if v.size > 0 {
+			t.scopes = []map[string]value{{"i": scalar(t.Number(float64(i)))}}
+		}
+		item := t.numeric(v.formula.at, t.eval(v.formula))
+		if len(item.shape) > 1 || len(item.shape) == 1 && v.size > 0 && len(item.ids) != v.size {
+			v.formula.at.fail("this gives %v, which does not fit %s", item, v.key)
+		} else if len(item.shape) == 1 || v.size == 0 {
+			return item
+		}
+		items = append(items, item)
+	}
+	return t.stack(v.formula.at, items)
+}
+
+// model returns a variable as the objective and the constraints see it: as its
+// column, or as its formula if that only works on other variables that the data has.
+func (c *compilation) model(v *variable, at position) value {
+	return v.modelled.get(v.key, at, func() value {
+		shape := c.sample(v, at).shape
+		if v.formula == nil || v.ownLaw || !v.observed && v.drawn && !c.lacks(v) {
+			return c.column(v, shape)
+		}
+		return v.trace(c.newTracer(c.model))
+	})
+}
+
+func (c *compilation) lacks(v *variable) bool {
+	header := c.header()
+	return isHelper(v.key) || header != nil && !slices.ContainsFunc(header, tabular.Among(v.key, v.key+"[0]"))
+}
+
+// isHelper marks a variable that is left out of datasets unless the problem reads it.
+func isHelper(name string) bool { return strings.HasPrefix(name, "_") }
+
+// correlate gives the variables correlated normals to draw from: a Gaussian copula.
+func (c *compilation) correlate(variables []*variable, e *entry) {
+	n := 0
+	for _, v := range variables {
+		if n += max(v.size, 1); v.formula == nil || v.copula != nil {
+			e.fail("%s cannot be correlated: it comes from data, or is correlated already", v.key)
+		}
+		v.copula = []expr.ID{}
+	}
+	given, at := c.fixed(e)
+	if n < 2 || n*n > maxElements {
+		at.fail("a correlation takes from 2 to %d elements, and this has %d", int(math.Sqrt(maxElements)), n)
+	}
+	numbers, matrix := c.constants(at, given, "the correlation"), make([]float64, n*n)
+	if len(given.shape) > 0 && !slices.Equal(given.shape, []int{n, n}) {
+		at.fail("the correlation must be a number or a %d×%[1]d matrix, and this is %v", n, given)
+	}
+	for i := range matrix {
+		if matrix[i] = numbers[min(i, len(numbers)-1)]; i%(n+1) == 0 && len(numbers) == 1 {
+			matrix[i] = 1
+		}
+		if math.Abs(matrix[i]) > 1 || i%(n+1) == 0 && matrix[i] != 1 {
+			at.fail("a correlation lies between -1 and 1, and is 1 on the diagonal; this has %v", matrix[i])
+		}
+	}
+	d := &drawer{builder: c.builder, banks: &c.banks, name: fmt.Sprintf("copula/%s", variables[0].key)}
+	z := d.correlated(at, matrix, n, "correlation").ids
+	for _, v := range variables {
+		v.copula, z = z[:max(v.size, 1)], z[max(v.size, 1):]
+	}
+}
+
+func (c *compilation) readCorrelations() {
+	for _, v := range c.random {
+		if e := v.get("correlation"); e != nil {
+			c.correlate([]*variable{v}, e)
+		}
+	}
+	for _, group := range c.root.get("correlation").items() {
+		group.allowOnly("between", "value")
+		var variables []*variable
+		for _, item := range group.get("between").items() {
+			at, ok := c.position[item.string()]
+			if !ok {
+				item.fail("%q is not in [random]%s", item.text, suggest.Hint(item.text, c.names))
+			}
+			variables = append(variables, c.random[at])
+		}
+		if group.get("value") == nil || variables == nil {
+			group.fail("[[correlation]] needs between, a list of names, and value, a number or a matrix")
+		}
+		c.correlate(variables, group.get("value"))
+	}
+}

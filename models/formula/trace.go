@@ -1,0 +1,157 @@
+package formula
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// A tracer runs formulas on symbols, which unrolls them into the graph.
+type tracer struct {
+	*builder
+	// global resolves a name of the file, and globals lists them for suggestions.
+	global  func(name string, at position) (value, bool)
+	globals func() []string
+	scopes  []map[string]value
+	// law handles a call to a law. It is nil outside [random].
+	law        func(t *term, args []value) value
+	iterations int // the product of the lengths of the loops around this point
+}
+
+func (t *tracer) scopeOf(name string) map[string]value {
+	for _, scope := range slices.Backward(t.scopes) {
+		if _, ok := scope[name]; ok {
+			return scope
+		}
+	}
+	return nil
+}
+
+func (t *tracer) lookUp(n *term) value {
+	if scope := t.scopeOf(n.name); scope != nil {
+		return scope[n.name]
+	}
+	if v, ok := t.global(n.name, n.at); ok {
+		return v
+	}
+	switch n.name {
+	case "pi":
+		return scalar(t.Number(math.Pi))
+	case "inf":
+		return scalar(t.Number(math.Inf(1)))
+	case "true", "false":
+		return value{clauses: []clause{t.truthValue(n.name == "true")}}
+	}
+	names := t.globals()
+	for _, scope := range t.scopes {
+		names = append(names, slices.Sorted(maps.Keys(scope))...)
+	}
+	n.at.fail("unknown name %q%s", n.name, suggest.OrList(n.name, names))
+	return value{}
+}
+
+var arithmetic = map[string]vec.Op{"+": vec.Add, "-": vec.Sub, "/": vec.Div, "^": vec.Pow}
+
+func (t *tracer) evalAll(terms []*term) []value {
+	values := make([]value, len(terms))
+	for i, n := range terms {
+		values[i] = t.eval(n)
+	}
+	return values
+}
+
+func (t *tracer) eval(n *term) value {
+	t.spend(n.at, 1)
+	switch n.op {
+	case numberForm:
+		return scalar(t.Number(n.number))
+	case nameForm:
+		return t.lookUp(n)
+	case callForm:
+		return t.call(n)
+	case listForm:
+		return t.stack(n.at, t.evalAll(n.args))
+	case indexForm:
+		v := t.indexable(n)
+		return v.item(t.integer(n.args[1].at, t.eval(n.args[1]), "the index", 0, v.shape[0]-1))
+	case sliceForm:
+		return t.slice(n)
+	case negateForm:
+		return t.apply(n.at, vec.Neg, t.eval(n.args[0]))
+	case "!":
+		return value{clauses: []clause{t.not(t.all(t.condition(n.at, t.eval(n.args[0]))...))}}
+	case "&&", "||":
+		return t.logical(n)
+	}
+	left := t.eval(n.args[0])
+	return t.binary(n.at, n.op, left, t.eval(n.args[1]))
+}
+
+func (t *tracer) binary(at position, operator string, left, right value) value {
+	if op, ok := arithmetic[operator]; ok {
+		return t.apply(at, op, left, right)
+	}
+	switch operator {
+	case "*":
+		return t.product(at, left, right)
+	case "%":
+		return scalar(t.Number(math.Mod(t.constant(at, left, "the left of %"), t.constant(at, right, "the right of %"))))
+	}
+	return t.compare(at, operator, left, right)
+}
+
+// logical cuts short on a constant, as Go does, so that t > 0 && x[t-1] > 0 is safe.
+func (t *tracer) logical(n *term) value {
+	left := t.condition(n.at, t.eval(n.args[0]))
+	a := t.all(left[max(len(left)-1, 0):]...)
+	if n.op == "||" {
+		a = t.all(left...)
+	}
+	truth, known := t.Constant(a.truth)
+	if known && (truth == 1) == (n.op == "||") {
+		return value{clauses: []clause{a}}
+	}
+	right := t.condition(n.at, t.eval(n.args[1]))
+	switch {
+	case known && n.op == "||":
+		return value{clauses: right}
+	case known:
+		return value{clauses: slices.Concat(left[:len(left)-1], right)}
+	case n.op == "&&":
+		return value{clauses: slices.Concat(left, right)}
+	}
+	b := t.all(right...)
+	return value{clauses: []clause{{truth: t.Apply(vec.Max, a.truth, b.truth), margin: t.Apply(vec.Min, a.margin, b.margin)}}}
+}
+
+func (t *tracer) indexable(n *term) value {
+	v := t.eval(n.args[0])
+	if len(v.shape) == 0 {
+		n.at.fail("%v cannot be indexed", v)
+	}
+	return v
+}
+
+func (t *tracer) slice(n *term) value {
+	v := t.indexable(n)
+	from, to, size := 0, v.shape[0], len(v.ids)/v.shape[0]
+	if end := n.args[1]; end != nil {
+		from = t.integer(end.at, t.eval(end), "the start of the slice", 0, to-1)
+	}
+	if end := n.args[2]; end != nil {
+		to = t.integer(end.at, t.eval(end), "the end of the slice", from+1, to)
+	}
+	return value{shape: append([]int{to - from}, v.shape[1:]...), ids: v.ids[from*size : to*size]}
+}
+
+func (t *tracer) number(n *term, what string) expr.ID {
+	v := t.eval(n)
+	if v.isCondition() || len(v.shape) > 0 {
+		n.at.fail("%s must be one number, and this is %v", what, v)
+	}
+	return v.ids[0]
+}

@@ -1,0 +1,109 @@
+// Package models finds a model by name: a built-in one, or a problem file.
+package models
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/models/fishing"
+	"github.com/chancery-opt/chancery/models/formula"
+	"github.com/chancery-opt/chancery/models/gas"
+	"github.com/chancery-opt/chancery/models/separator"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// A Model can be solved and sampled.
+type Model interface {
+	solver.Model
+	pipeline.Sampler
+}
+
+// Options adapt a model. Set replaces constants, as --set does.
+type Options = formula.Options
+
+var builtIn = []string{"fishing", "separator", "gas"}
+
+// Load returns the built-in model of that name, or that of the problem file at that path.
+func Load(problem string, options Options) (Model, error) {
+	if slices.Contains(builtIn, problem) {
+		return build(problem, "", options)
+	}
+	if info, err := os.Stat(problem); err != nil || info.IsDir() {
+		siblings, _ := filepath.Glob(filepath.Join(filepath.Dir(problem), "*.toml"))
+		return nil, fmt.Errorf("%q is neither a problem file nor one of the built-in models %s%s",
+			problem, strings.Join(builtIn, ", "), suggest.Hint(problem, append(siblings, builtIn...)))
+	}
+	return orNil(formula.Load(problem, options))
+}
+
+// FromOrigin rebuilds the model that a manifest names, with no other file.
+func FromOrigin(origin pipeline.Origin) (Model, error) {
+	options := Options{Set: origin.Constants}
+	isNetwork := strings.HasPrefix(origin.Definition, "node,parent,")
+	if origin.Definition != "" && !isNetwork {
+		return orNil(formula.Parse(origin.Model, origin.Definition, options))
+	}
+	return build(origin.Model, origin.Definition, options)
+}
+
+func build(name, definition string, options Options) (_ Model, err error) {
+	switch name {
+	case "fishing":
+		return configure(name, fishing.Default(), options.Set, fishing.New)
+	case "separator":
+		return configure(name, separator.Default(), options.Set, separator.New)
+	case "gas":
+		config := gas.Default()
+		if path, ok := options.Set["network"]; ok {
+			config.Network, err = gas.ReadNetwork(path, options.Reading)
+		} else if definition != "" {
+			config.Network, err = gas.ParseNetwork(definition)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return configure(name, config, options.Set, gas.New)
+	}
+	return nil, fmt.Errorf("the model %q is not built in: a Go program that has it can call pipeline.Regenerate", name)
+}
+
+// configure sets the numbers in config that have a `set` tag.
+func configure[C any, M Model](model string, config C, set map[string]string, construct func(C) (M, error)) (Model, error) {
+	fields := map[string]reflect.Value{}
+	for field, value := range reflect.ValueOf(&config).Elem().Fields() {
+		fields[field.Tag.Get("set")] = value
+	}
+	for _, name := range slices.Sorted(maps.Keys(set)) {
+		field, known := fields[name]
+		number, err := strconv.ParseFloat(strings.TrimSpace(set[name]), 64)
+		switch {
+		case !known:
+			return nil, fmt.Errorf("%s has no constant %q%s", model, name, suggest.OrList(name, slices.Sorted(maps.Keys(fields))))
+		case field.Kind() == reflect.Slice: // a file, which has been read
+		case err != nil:
+			return nil, fmt.Errorf("%s: %s is %q, which is not a number", model, name, set[name])
+		case field.CanFloat():
+			field.SetFloat(number)
+		case number != float64(int32(number)):
+			return nil, fmt.Errorf("%s: %s is %s, which is not a whole number in range", model, name, set[name])
+		default:
+			field.SetInt(int64(number))
+		}
+	}
+	return orNil(construct(config))
+}
+
+func orNil[M Model](model M, err error) (Model, error) {
+	if err != nil {
+		return nil, err
+	}
+	return model, nil
+}
