@@ -89,8 +89,11 @@ func Header(path string, wanted func(name string) bool, options Options) (names 
 	return names, err
 }
 
-// ReadManifest returns the manifest of a file that Sample wrote.
+// ReadManifest returns the manifest of a file that Sample wrote, or of a whole folder of shards.
 func ReadManifest(path string) (m *Manifest, err error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return readShardManifests(path)
+	}
 	err = tabular.Use(path, tabular.Options{}, nil, func(r tabular.Reader) error {
 		if m, err = parseManifest(r.Metadata(manifestKey)); m == nil && err == nil {
 			err = errors.New("there is no manifest: Chancery did not sample this file, or another program has rewritten it")

@@ -59,6 +59,9 @@ func HasShard(spec solver.Spec, plan Plan, shard Shard, folder string) (bool, er
 	path := ShardPath(folder, shard)
 	m, err := ReadManifest(path)
 	if err != nil {
+		if count := ShardCount(folder); count != 0 && count != shard.Count {
+			return false, fmt.Errorf("%s holds shards of %d, not of %d: choose another folder, or remove that one", folder, count, shard.Count)
+		}
 		return false, nil
 	}
 	if m.Plan != shardPlan(plan, shard) || m.Difference(OriginOf(spec)) != "" {
@@ -132,6 +135,36 @@ func openShards(ctx context.Context, folder string, columns []solver.Column, opt
 		return nil, err
 	}
 	return d, nil
+}
+
+func readShardManifests(folder string) (*Manifest, error) {
+	files, err := Files(folder)
+	if err != nil {
+		return nil, err
+	}
+	manifests := make([]*Manifest, len(files))
+	for i, file := range files {
+		if manifests[i], err = ReadManifest(file); err != nil {
+			return nil, err
+		}
+	}
+	whole, err := joinManifests(files, manifests)
+	if whole == nil && err == nil {
+		err = fmt.Errorf("the files in %s are not the shards of one dataset", folder)
+	}
+	return whole, err
+}
+
+// ShardCount is the N of the shards in a folder, or 0 if it has none.
+func ShardCount(folder string) int {
+	entries, _ := os.ReadDir(folder)
+	for _, entry := range entries {
+		var s Shard
+		if _, err := fmt.Sscanf(entry.Name(), "shard-%d-of-%d.", &s.Index, &s.Count); err == nil {
+			return s.Count
+		}
+	}
+	return 0
 }
 
 // joinManifests checks that shards are all there and of one dataset. A folder

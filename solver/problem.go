@@ -176,6 +176,24 @@ func (p *problem) variableName(j int) string {
 	return ""
 }
 
+// Broken names the first bound or deterministic constraint that x does not meet, or returns "".
+func (s Spec) Broken(x []float64) string {
+	p, j := &problem{Spec: s}, 0
+	for _, d := range s.Decisions {
+		for i := range d.width() {
+			low, high := d.bounds(i)
+			if j >= len(x) || x[j] < low || x[j] > high {
+				return "a bound of " + d.element(i)
+			}
+			p.lower, p.upper, j = append(p.lower, low), append(p.upper, high), j+1
+		}
+	}
+	if c := (&engine{problem: p, typical: filled(j, 1)}).broken(x[:j]); c != nil {
+		return fmt.Sprintf("the constraint %q", c.Name)
+	}
+	return ""
+}
+
 // broken returns the first deterministic constraint that x misses by more than
 // 1e-8 of the size of its terms, or nil.
 func (e *engine) broken(x []float64) *Constraint {

@@ -71,6 +71,15 @@ type Step struct {
 	Exact     []float64 `json:"exact,omitempty"` // see Descent.TraceExact
 }
 
+// String is a line of progress.
+func (s Step) String() string {
+	text := fmt.Sprintf("epoch %.1f: objective %.6g", s.Epoch, s.Objective)
+	for _, rate := range s.Rates[:min(len(s.Rates), 3)] {
+		text += fmt.Sprintf(", failing %.2f%%", 100*rate)
+	}
+	return text
+}
+
 // X returns the decisions end to end, as a Model takes them.
 func (r *Result) X() []float64 {
 	var x []float64

@@ -77,9 +77,19 @@ func (s Settings) Chance(spec Spec) ([]Chance, error) {
 		if c < 0 {
 			return nil, fmt.Errorf("a risk is set for %q, but no chance constraint has that name", name)
 		}
-		chance[c].Risk = s.Risks[name]
+		if chance[c].Risk = s.Risks[name]; !(chance[c].Risk > 0 && chance[c].Risk < 1) {
+			return nil, fmt.Errorf("the risk of %q is %v: it must lie strictly between 0 and 1", name, chance[c].Risk)
+		}
 	}
 	return chance, nil
+}
+
+// Check returns what Solve would refuse in the settings, before any scenario is drawn.
+func (s Settings) Check(spec Spec) error {
+	if _, err := s.Chance(spec); err != nil {
+		return err
+	}
+	return s.check()
 }
 
 func (s Settings) check() error {

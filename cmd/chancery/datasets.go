@@ -1,0 +1,141 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chancery-opt/chancery/data"
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/models"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/report"
+)
+
+func (a *app) sampleCommand() *cobra.Command {
+	var plan pipeline.Plan
+	c := a.command("sample PROBLEM", "Write scenarios to an Arrow or Parquet file",
+		"chancery sample gas -n 100000 --seed 1 -o gas.arrow\nchancery sample gas -n 1e8 -o gas-shards --slurm --shards 32",
+		func(c *cobra.Command, args []string) error { return a.sample(c, args, plan) })
+	c.Flags().VarP((*count)(&plan.Rows), "scenarios", "n", "scenarios to draw")
+	c.Flags().Uint64Var(&plan.Seed, "seed", 0, "their seed")
+	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
+	addChoice(c, "stream", "training (the default), or those that validate -n draws", []string{"training", "validation"}, func(i int) { plan.Stream = pipeline.Stream(i) })
+	a.addProblem(c)
+	a.addReading(c)
+	a.addCluster(c)
+	require(c, "scenarios", "out")
+	return c
+}
+
+func (a *app) sample(c *cobra.Command, args []string, plan pipeline.Plan) error {
+	model, _, err := a.load(c.Context(), args[0])
+	if err == nil {
+		_, err = pipeline.SamplerOf(model)
+	}
+	if err != nil {
+		return err
+	}
+	options := a.pipeline("sampling")
+	if shard, ok := a.cluster.one(); ok {
+		manifest, err := pipeline.SampleShard(c.Context(), model, plan, shard, a.path, options)
+		return a.printDataset(pipeline.ShardPath(a.path, shard), manifest, err)
+	}
+	shards := a.cluster.count(a.path, plan.Rows)
+	if shards == 0 {
+		manifest, err := pipeline.Sample(c.Context(), model, plan, a.path, options)
+		return a.printDataset(a.path, manifest, err)
+	}
+	err = a.submit(c, args, shards, func(shard pipeline.Shard) (bool, error) { return pipeline.HasShard(model.Spec(), plan, shard, a.path) })
+	for i := 0; i < shards && err == nil; i++ {
+		_, err = pipeline.SampleShard(c.Context(), model, plan, pipeline.Shard{Index: i, Count: shards}, a.path, options)
+	}
+	if err != nil {
+		return err
+	}
+	manifest, err := pipeline.ReadManifest(a.path)
+	return a.printDataset(a.path, manifest, err)
+}
+
+func (a *app) printDataset(path string, m *pipeline.Manifest, err error) error {
+	if err != nil {
+		return err
+	}
+	return a.print(struct {
+		Path string `json:"path"`
+		*pipeline.Manifest
+	}{path, m}, fmt.Sprintf("%s holds %s scenarios of %s, seed %d, hash %s.", path, table.Count(m.Rows), m.Model, m.Seed, m.Hash))
+}
+
+func (a *app) inspectCommand() *cobra.Command {
+	var verify bool
+	c := a.command("inspect FILE", "Show a dataset's columns, summary and origin", "chancery inspect gas.arrow --verify", func(c *cobra.Command, args []string) error {
+		summary, err := pipeline.Inspect(c.Context(), args[0], a.pipeline("reading"))
+		if err == nil {
+			err = a.print(summary, report.Dataset(summary))
+		}
+		if err == nil && verify && summary.Manifest == nil {
+			return fmt.Errorf("%s has no manifest, and so no hash to verify", args[0])
+		} else if err == nil && verify && !summary.Verified {
+			return fmt.Errorf("the values in %s do not match the hash in its manifest: regenerate can draw them again", args[0])
+		}
+		return err
+	})
+	c.Flags().BoolVar(&verify, "verify", false, "fail unless the values match the manifest's hash")
+	a.addReading(c)
+	return c
+}
+
+func (a *app) regenerateCommand() *cobra.Command {
+	c := a.command("regenerate FILE", "Draw a dataset again from its manifest, and check its hash", "chancery regenerate gas.arrow -o gas.parquet", func(c *cobra.Command, args []string) error {
+		manifest, err := models.Regenerate(c.Context(), args[0], a.path, a.pipeline("sampling"))
+		return a.printDataset(a.path, manifest, err)
+	})
+	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
+	require(c, "out")
+	return c
+}
+
+func (a *app) cacheCommand() *cobra.Command {
+	show := func(*cobra.Command, []string) error {
+		cache, _ := pipeline.Cache{}.Resolved()
+		entries, bytes, err := cache.Size()
+		if err != nil {
+			return err
+		}
+		return a.print(map[string]any{"dir": cache.Dir, "entries": entries, "bytes": bytes, "limit": cache.Limit},
+			fmt.Sprintf("%s holds %d converted files, %s of at most %s.", cache.Dir, entries, atomicfile.Size(float64(bytes)), atomicfile.Size(float64(cache.Limit))))
+	}
+	c := a.command("cache", "Show the cache of converted data files", "chancery cache", show)
+	c.AddCommand(a.command("clear", "Empty the cache of converted data files", "chancery cache clear", func(c *cobra.Command, args []string) error {
+		if err := (pipeline.Cache{}).Clear(); err != nil {
+			return err
+		}
+		return show(c, args)
+	}))
+	return c
+}
+
+func (a *app) exampleCommand() *cobra.Command {
+	names, _ := fs.Glob(data.Files, "*")
+	for i := range names {
+		names[i] = strings.TrimSuffix(names[i], ".toml")
+	}
+	c := a.command("example [NAME]", "Print an example problem file, or list them", "chancery example blending > blending.toml", func(_ *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return a.print(map[string]any{"examples": names}, strings.Join(names, "\n"))
+		}
+		for _, name := range []string{args[0] + ".toml", args[0]} {
+			if text, err := data.Files.ReadFile(name); err == nil {
+				return a.print(map[string]string{"name": name, "text": string(text)}, strings.TrimSuffix(string(text), "\n"))
+			}
+		}
+		return usagef("there is no example %q%s", args[0], suggest.OrList(args[0], names))
+	})
+	c.ValidArgs = names
+	return c
+}

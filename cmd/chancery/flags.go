@@ -1,0 +1,209 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chancery-opt/chancery/models"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study"
+)
+
+// flags holds what the commands share.
+type flags struct {
+	json       bool
+	set, risks []string
+	data, path string
+	start      string
+	options    study.Options
+	reading    pipeline.Options
+	cluster    cluster
+	design     study.Design
+}
+
+// A count is a positive whole number, such as 100000, 100_000 or 1e5.
+type count int
+
+func (c *count) Type() string   { return "N" }
+func (c *count) String() string { return strconv.Itoa(int(*c)) }
+func (c *count) Set(text string) error {
+	value, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
+	if err != nil || !(value >= 1 && value <= 1<<53) || value != math.Floor(value) {
+		return errors.New("it must be a positive whole number")
+	}
+	*c = count(value)
+	return nil
+}
+
+// A share lies strictly between 0 and 1.
+type share float64
+
+func (s *share) Type() string   { return "P" }
+func (s *share) String() string { return fmt.Sprint(float64(*s)) }
+func (s *share) Set(text string) error {
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(value > 0 && value < 1) {
+		return errors.New("it must lie strictly between 0 and 1")
+	}
+	*s = share(value)
+	return nil
+}
+
+// A choice is one of a few words.
+type choice struct {
+	words []string
+	word  string
+	set   func(index int)
+}
+
+func (c *choice) Type() string   { return strings.Join(c.words, "|") }
+func (c *choice) String() string { return c.word }
+func (c *choice) Set(word string) error {
+	for i, known := range c.words {
+		if word == known {
+			c.word = word
+			c.set(i)
+			return nil
+		}
+	}
+	return errors.New("choose one of " + strings.Join(c.words, ", "))
+}
+
+func addChoice(c *cobra.Command, name, usage string, words []string, set func(index int)) {
+	c.Flags().Var(&choice{words: words, set: set}, name, usage)
+	_ = c.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+}
+
+func require(c *cobra.Command, names ...string) {
+	for _, name := range names {
+		_ = c.MarkFlagRequired(name)
+	}
+}
+
+func (f *flags) addProblem(c *cobra.Command) {
+	c.Flags().StringArrayVar(&f.set, "set", nil, "replace a constant, as `NAME=VALUE`; repeatable")
+}
+
+func (f *flags) addSeed(c *cobra.Command, usage string) {
+	c.Flags().Uint64Var(&f.options.Seed, "seed", 0, usage)
+}
+
+func (f *flags) addRisk(c *cobra.Command) {
+	c.Flags().StringArrayVar(&f.risks, "risk", nil, "the allowed failure level `E`, or NAME=E for one constraint; repeatable")
+}
+
+func (f *flags) addData(c *cobra.Command) {
+	c.Flags().StringVar(&f.data, "data", "", "scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx) or a folder of shards")
+	c.Flags().BoolVar(&f.reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, rows with an empty or non-numeric cell")
+	f.addReading(c)
+}
+
+func (f *flags) addReading(c *cobra.Command) {
+	marks := []string{"point", "comma"}
+	addChoice(c, "decimal", "the decimal mark, if a text file leaves it open", marks, func(i int) { f.reading.Decimal = marks[i] })
+	c.Flags().StringVar(&f.reading.Delimiter, "delimiter", "", "the `CHARACTER` between cells, or tab")
+	c.Flags().StringVar(&f.reading.Encoding, "encoding", "", "the `NAME` of a text file's encoding, such as windows-1250")
+	c.Flags().StringVar(&f.reading.Sheet, "sheet", "", "the `NAME` of a workbook's sheet")
+}
+
+func (f *flags) addSplit(c *cobra.Command) {
+	split := &f.options.Split
+	c.Flags().Var((*share)(&split.Holdout), "holdout", "the share of the data to hold out (default 0.2)")
+	addChoice(c, "split", "hold out rows at random (the default), or the last ones", []string{"random", "time"}, func(i int) { split.Ordered = i == 1 })
+}
+
+func (f *flags) addSolver(c *cobra.Command) {
+	s, methods := &f.options.Solver, []string{string(solver.Auto), string(solver.SGD), string(solver.Batch)}
+	f.addRisk(c)
+	addChoice(c, "method", "auto, the default, has nothing to tune", methods, func(i int) { s.Method = solver.Method(methods[i]) })
+	c.Flags().StringVar(&f.start, "start", "", "start from the decisions in a solution `FILE`")
+	c.Flags().Float64Var(&s.MaxEpochs, "max-epochs", 0, "stop after so many passes over the scenarios")
+	c.Flags().Var((*count)(&s.Descent.Levels), "levels", "sgd, batch: levels of the penalty")
+	c.Flags().Float64Var(&s.Descent.Step, "step", 0, "sgd, batch: the first step size")
+	c.Flags().Float64Var(&s.Descent.Penalty, "penalty", 0, "sgd, batch: the first penalty")
+	c.Flags().Float64Var(&s.Descent.PenaltyGrowth, "penalty-growth", 0, "sgd, batch: multiplies the penalty at each level")
+	c.Flags().Float64Var(&s.Descent.StepDecay, "step-decay", 0, "sgd, batch: multiplies the step at each level")
+	if c.Name() != string(study.Minibatch) {
+		c.Flags().Var((*count)(&s.Descent.Epochs), "epochs", "sgd, batch: epochs at each level")
+		c.Flags().Var((*count)(&s.Descent.Minibatch), "minibatch", "sgd: scenarios in a step")
+	}
+}
+
+func (f *flags) parseRisks() error {
+	s := &f.options.Solver
+	for _, text := range f.risks {
+		var risk share
+		at := strings.LastIndexByte(text, '=')
+		if err := risk.Set(text[at+1:]); err != nil {
+			return usagef("the risk is %s: %w", text[at+1:], err)
+		} else if at < 0 {
+			s.Risk = float64(risk)
+		} else if s.Risks == nil {
+			s.Risks = map[string]float64{text[:at]: float64(risk)}
+		} else {
+			s.Risks[text[:at]] = float64(risk)
+		}
+	}
+	return nil
+}
+
+// load builds the model and completes the options. It opens --data, which the caller closes.
+func (a *app) load(ctx context.Context, problem string) (model models.Model, data *pipeline.Dataset, err error) {
+	set := map[string]string{}
+	for _, pair := range a.set {
+		name, value, ok := strings.Cut(pair, "=")
+		if !ok || name == "" {
+			return nil, nil, usagef("--set takes NAME=VALUE, and %q is not that", pair)
+		}
+		set[strings.TrimSpace(name)] = value
+	}
+	if err := a.parseRisks(); err != nil {
+		return nil, nil, err
+	}
+	if a.data == "" && a.options.Split != (study.Split{}) {
+		return nil, nil, usagef("--holdout, --split and --folds need --data")
+	}
+	a.options.Progress, a.options.Solver.Progress = a.progress.stage, a.progress.step
+	if model, err = models.Load(problem, models.Options{Set: set, Data: a.data, Reading: a.reading}); err != nil {
+		return nil, nil, err
+	}
+	if a.start != "" {
+		start, err := study.ReadSolution(a.start)
+		if err == nil {
+			a.options.Solver.Start, err = model.Spec().Flatten(start.Decisions)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	if a.data != "" {
+		data, err = pipeline.Open(ctx, a.data, model.Spec().Columns, a.pipeline("reading"))
+		a.options.Data = data
+	}
+	return model, data, err
+}
+
+func (a *app) pipeline(stage string) pipeline.Options {
+	options := a.reading
+	options.Threads, options.Progress = a.options.Solver.Threads, func(done, total int) { a.progress.stage(stage, done, total) }
+	return options
+}
+
+// folderName is the default folder of a command's results.
+func folderName(model solver.Model, detail string) string {
+	name := strings.Map(func(r rune) rune {
+		if strings.ContainsRune(`/\ `, r) {
+			return '-'
+		}
+		return r
+	}, cmp.Or(model.Spec().Name, "problem"))
+	return strings.TrimSuffix("chancery-"+name+"-"+detail, "-")
+}

@@ -1,0 +1,166 @@
+// Chancery finds the best decision that holds with a chosen probability, and
+// shows how it holds on scenarios that it has not seen. See chancery --help.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/table"
+)
+
+const (
+	exitError = 1 + iota
+	exitUsage
+	exitNoAnswer
+)
+
+// errNoAnswer follows a result that has been printed, and is not acceptable.
+var errNoAnswer = errors.New("no acceptable answer")
+
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func main() {
+	ctx, restore := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, restore) // a second Ctrl-C ends the program at once
+	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// An app is the state of one command.
+type app struct {
+	flags
+	out, log io.Writer
+	progress *progress
+	began    bool // the arguments were accepted
+}
+
+func execute(ctx context.Context, args []string, out, log io.Writer) int {
+	a := &app{out: out, log: log, progress: newProgress(log)}
+	root := a.root()
+	root.SetArgs(args)
+	root.SetOut(out)
+	root.SetErr(log)
+	command := root
+	err := parallel.Guard(func() (err error) {
+		command, err = root.ExecuteContextC(ctx)
+		return err
+	})
+	a.progress.clear()
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errNoAnswer):
+		return exitNoAnswer
+	case !a.began || errors.As(err, new(usageError)):
+		a.say(fmt.Sprintf("chancery: %s (see %s --help)", strings.Join(strings.Fields(err.Error()), " "), command.CommandPath()))
+		return exitUsage
+	case errors.Is(err, context.Canceled):
+		a.say("chancery: interrupted; what was finished has been kept")
+	default:
+		a.say("chancery: " + err.Error())
+	}
+	return exitError
+}
+
+func (a *app) root() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := group("chancery", "Find the best decision that holds with a chosen probability",
+		a.runCommand(), a.sampleCommand(), a.solveCommand(), a.validateCommand(), a.inspectCommand(), a.regenerateCommand(),
+		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.cacheCommand())
+	root.Long = root.Short + `.
+
+PROBLEM is a built-in model (fishing, separator, gas) or a problem file.
+The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no acceptable answer.`
+	root.Example = "  chancery run fishing\n  chancery example blending > blending.toml && chancery run blending.toml"
+	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object on standard output, and nothing else there")
+	root.PersistentFlags().Var((*count)(&a.options.Solver.Threads), "threads", "cores to use, by default all; never changes a result")
+	return root
+}
+
+// group is a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	c := &cobra.Command{Use: name, Short: short, Args: cobra.ArbitraryArgs, SuggestionsMinimumDistance: 2, RunE: func(c *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			c.SetOut(c.ErrOrStderr())
+			return errors.Join(c.Help(), errors.New("a command is needed"))
+		} else if near := c.SuggestionsFor(args[0]); len(near) > 0 {
+			return fmt.Errorf("unknown command %q; did you mean %q?", args[0], near[0])
+		}
+		return fmt.Errorf("unknown command %q", args[0])
+	}}
+	c.Example = commands[0].Example
+	c.AddCommand(commands...)
+	return c
+}
+
+// command takes the arguments that use names in capitals.
+func (a *app) command(use, short, example string, run func(c *cobra.Command, args []string) error) *cobra.Command {
+	names := strings.Fields(use)[1:]
+	c := &cobra.Command{Use: use, Short: short, Example: "  " + strings.ReplaceAll(example, "\n", "\n  ")}
+	c.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) > len(names) {
+			return fmt.Errorf("unexpected argument %q", args[len(names)])
+		} else if len(args) < len(names) && names[len(args)][0] != '[' {
+			return fmt.Errorf("%s is missing", names[len(args)])
+		}
+		return nil
+	}
+	c.RunE = func(c *cobra.Command, args []string) error {
+		a.began = true
+		return run(c, args)
+	}
+	if len(names) > 0 && names[0] == "PROBLEM" {
+		c.ValidArgsFunction = cobra.FixedCompletions([]string{"fishing", "separator", "gas"}, cobra.ShellCompDirectiveDefault)
+	}
+	c.Flags().SortFlags = false
+	return c
+}
+
+// release is set by the release command.
+var release string
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && release == "" {
+		return info.Main.Version
+	}
+	return release
+}
+
+// print shows a result: the value as JSON, or else the text.
+func (a *app) print(value any, text any) error {
+	a.progress.clear()
+	if a.json {
+		return json.NewEncoder(a.out).Encode(value)
+	}
+	_, err := fmt.Fprintln(a.out, table.Printable(fmt.Sprint(text)))
+	return err
+}
+
+// say is for what is not the result.
+func (a *app) say(text string) {
+	a.progress.clear()
+	fmt.Fprintln(a.log, table.Printable(text))
+}
+
+// warn repeats on standard error what --json puts out of sight.
+func (a *app) warn(warnings []string) {
+	for _, warning := range warnings {
+		if a.json {
+			a.say("Warning: " + warning + ".")
+		}
+	}
+}

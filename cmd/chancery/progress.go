@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+	"golang.org/x/term"
+
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// progress is one line on a terminal, without colour, that appears when work is long.
+type progress struct {
+	terminal io.Writer // nil for a pipe
+	began    time.Time
+	text     atomic.Pointer[string]
+
+	mu        sync.Mutex
+	container *mpb.Progress
+	bar       *mpb.Bar
+}
+
+func newProgress(log io.Writer) *progress {
+	p := &progress{began: time.Now()}
+	if file, ok := log.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
+		p.terminal = log
+	}
+	return p
+}
+
+func (p *progress) show(describe func() string) {
+	if p.terminal == nil || time.Since(p.began) < 200*time.Millisecond {
+		return
+	}
+	p.text.Store(new(describe()))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.bar == nil {
+		p.container = mpb.New(mpb.WithOutput(p.terminal), mpb.WithRefreshRate(100*time.Millisecond))
+		p.bar = p.container.AddSpinner(0, mpb.BarWidth(1), mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return *p.text.Load() })))
+	}
+}
+
+func (p *progress) stage(name string, done, total int) {
+	p.show(func() string {
+		if total <= 0 {
+			return name + ": " + table.Count(done)
+		}
+		return fmt.Sprintf("%s: %s of %s (%d%%)", name, table.Count(done), table.Count(total), 100*done/total)
+	})
+}
+
+func (p *progress) step(step solver.Step) { p.show(step.String) }
+
+func (p *progress) clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.bar != nil {
+		p.bar.Abort(true)
+		p.container.Wait()
+		p.bar = nil
+	}
+}

@@ -1,0 +1,66 @@
+package table
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+// Number writes six digits at most.
+func Number(v float64) string { return Digits(v, 6) }
+
+// Digits rounds to so many significant digits, but never the whole part of a modest number.
+func Digits(v float64, digits int) string {
+	size := math.Abs(v)
+	if size == 0 {
+		return "0"
+	} else if !(size >= 1e-5 && size < 1e12) {
+		return strconv.FormatFloat(v, 'g', digits, 64)
+	}
+	text := strconv.FormatFloat(v, 'f', max(digits-1-int(math.Floor(math.Log10(size))), 0), 64)
+	whole, fraction, _ := strings.Cut(text, ".")
+	if fraction = strings.TrimRight(fraction, "0"); fraction != "" {
+		fraction = "." + fraction
+	}
+	return grouped(whole) + fraction
+}
+
+// Count writes 1234567 as 1,234,567.
+func Count(n int) string { return grouped(strconv.Itoa(n)) }
+
+func grouped(digits string) string {
+	for at := len(digits) - 3; at > 0 && digits[at-1] != '-'; at -= 3 {
+		digits = digits[:at] + "," + digits[at:]
+	}
+	return digits
+}
+
+// Percent writes a rate with two decimals, or three digits if it is small.
+func Percent(rate float64) string {
+	if rate > 0 && rate < 0.01 {
+		return Digits(100*rate, 3) + "%"
+	}
+	return strconv.FormatFloat(100*rate, 'f', 2, 64) + "%"
+}
+
+// Level writes a chosen probability, such as 5%, with no trailing zeros.
+func Level(level float64) string { return Number(100*level) + "%" }
+
+// Estimate writes a value to the precision of its standard error.
+func Estimate(value, standardError float64) string {
+	if !(standardError > 1e-9*math.Abs(value)) {
+		return Number(value)
+	}
+	decimals := 1 - int(math.Floor(math.Log10(standardError)))
+	if decimals > 8 || standardError > 1e10 {
+		return Number(value) + " ± " + Digits(standardError, 2)
+	}
+	fixed := func(v float64) string {
+		whole, fraction, cut := strings.Cut(strconv.FormatFloat(v, 'f', max(decimals, 0), 64), ".")
+		if cut {
+			fraction = "." + fraction
+		}
+		return grouped(whole) + fraction
+	}
+	return fixed(value) + " ± " + fixed(standardError)
+}

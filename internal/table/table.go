@@ -1,0 +1,136 @@
+// Package table lays out a table for a terminal and for HTML, and writes numbers for people.
+package table
+
+import (
+	"fmt"
+	"html"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// A Table is plain text in cells. A column is set right if its cells start with numbers.
+type Table struct {
+	Title  string
+	Header []string
+	Rows   [][]string
+	Notes  []string
+}
+
+// Add appends a row. A float64 is shown to six digits, and an int with its thousands apart.
+func (t *Table) Add(cells ...any) {
+	row := make([]string, len(cells))
+	for i, cell := range cells {
+		switch value := cell.(type) {
+		case float64:
+			row[i] = Number(value)
+		case int:
+			row[i] = Count(value)
+		default:
+			row[i] = fmt.Sprint(value)
+		}
+	}
+	t.Rows = append(t.Rows, row)
+}
+
+func (t Table) numeric(column int) bool {
+	for _, row := range t.Rows {
+		if column < len(row) && row[column] != "" && !strings.ContainsRune("0123456789-±", []rune(row[column])[0]) {
+			return false
+		}
+	}
+	return column > 0 || len(t.Header) > 0
+}
+
+// Printable replaces what could steer a terminal.
+func Printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\n' {
+			return ' '
+		}
+		return r
+	}, text)
+}
+
+// String aligns the columns with spaces.
+func (t Table) String() string {
+	rows := t.Rows
+	if len(t.Header) > 0 {
+		rows = append([][]string{t.Header}, rows...)
+	}
+	var widths []int
+	for _, row := range rows {
+		for c, cell := range row {
+			if c == len(widths) {
+				widths = append(widths, 0)
+			}
+			widths[c] = max(widths[c], utf8.RuneCountInString(cell))
+		}
+	}
+	for c := range widths {
+		if !t.numeric(c) || len(t.Header) == 0 {
+			widths[c] = -widths[c]
+		}
+	}
+	var lines []string
+	if t.Title != "" {
+		lines = append(lines, t.Title)
+	}
+	for _, row := range rows {
+		line := ""
+		for c, cell := range row {
+			line += fmt.Sprintf("  %*s", widths[c], strings.ReplaceAll(cell, "\n", " "))
+		}
+		lines = append(lines, strings.TrimRight(line, " "))
+	}
+	return Printable(strings.Join(append(lines, t.Notes...), "\n"))
+}
+
+// HTML escapes all text.
+func (t Table) HTML() string {
+	var b strings.Builder
+	b.WriteString(`<div class="table">`)
+	if t.Title != "" {
+		fmt.Fprintf(&b, `<p class="title"><b>%s</b></p>`, html.EscapeString(t.Title))
+	}
+	sides := map[int]string{}
+	line := func(tag string, cells []string) {
+		b.WriteString("<tr>")
+		for c, cell := range cells {
+			if sides[c] == "" {
+				sides[c] = map[bool]string{false: "left", true: "right"}[t.numeric(c) && len(t.Header) > 0]
+			}
+			fmt.Fprintf(&b, `<%s style="text-align:%s">%s</%[1]s>`, tag, sides[c], html.EscapeString(cell))
+		}
+		b.WriteString("</tr>\n")
+	}
+	b.WriteString(`<table style="margin-left:0"><thead>`)
+	line("th", t.Header)
+	b.WriteString("</thead><tbody>")
+	for _, row := range t.Rows {
+		line("td", row)
+	}
+	b.WriteString("</tbody></table>")
+	for _, note := range t.Notes {
+		fmt.Fprintf(&b, `<p class="note">%s</p>`, html.EscapeString(note))
+	}
+	return b.String() + "</div>"
+}
+
+// Tables are shown one below another.
+type Tables []Table
+
+func (tables Tables) join(show func(Table) string, gap string) string {
+	var parts []string
+	for _, t := range tables {
+		if len(t.Rows)+len(t.Notes) > 0 {
+			parts = append(parts, show(t))
+		}
+	}
+	return strings.Join(parts, gap)
+}
+
+func (tables Tables) String() string { return tables.join(Table.String, "\n\n") }
+
+// HTML escapes all text.
+func (tables Tables) HTML() string { return tables.join(Table.HTML, "\n") }

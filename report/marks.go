@@ -1,0 +1,165 @@
+package report
+
+import (
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/chancery-opt/chancery/models/picture"
+)
+
+// The palette is Okabe and Ito's, which colour-blind readers can tell apart.
+var (
+	palette = []color.NRGBA{{0x00, 0x72, 0xb2, 0xff}, {0xe6, 0x9f, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff}, {0xcc, 0x79, 0xa7, 0xff}, {0x56, 0xb4, 0xe9, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x33, 0x33, 0x33, 0xff}}
+	tones   = map[picture.Tone]color.NRGBA{picture.Good: palette[0], picture.Bad: palette[5], picture.Neutral: {0x55, 0x5d, 0x66, 0xff}}
+)
+
+// marks is a plot.Plotter of all the series of a figure.
+type marks struct {
+	picture.Figure
+	colours []color.NRGBA
+}
+
+func newMarks(figure picture.Figure) marks {
+	m, byName := marks{Figure: figure}, map[string]color.NRGBA{}
+	for _, s := range figure.Series {
+		colour, known := tones[s.Tone]
+		if isRule(s) && !known {
+			colour = ink
+		} else if !known {
+			if colour, known = byName[s.Name]; !known {
+				colour = palette[len(byName)%len(palette)]
+				byName[s.Name] = colour
+			}
+		}
+		m.colours = append(m.colours, colour)
+	}
+	return m
+}
+
+func isRule(s picture.Series) bool { return s.Kind == picture.Horizontal || s.Kind == picture.Vertical }
+
+func barWidth(s picture.Series) float64 {
+	width := math.Inf(1)
+	for i := 1; i < len(s.X); i++ {
+		width = min(width, math.Abs(s.X[i]-s.X[i-1]))
+	}
+	if len(s.X) < 2 {
+		return 1
+	}
+	return width
+}
+
+func (m marks) ranges() (x, y extent) {
+	x, y = extent{math.Inf(1), math.Inf(-1)}, extent{math.Inf(1), math.Inf(-1)}
+	for _, s := range m.Series {
+		x.admit(m.X, s.X...)
+		y.admit(m.Y, slices.Concat(s.Y, s.Low, s.High)...)
+		if s.Kind == picture.Bars && len(s.X) > 0 {
+			y.admit(m.Y, 0)
+			x.admit(m.X, slices.Min(s.X)-barWidth(s)/2, slices.Max(s.X)+barWidth(s)/2)
+		}
+	}
+	if slices.ContainsFunc(m.Series, func(s picture.Series) bool { return s.Labels != nil }) && !m.X.Log {
+		x.high += 0.15 * (x.high - x.low)
+	}
+	return x, y
+}
+
+func (m marks) pen(i int) draw.LineStyle {
+	s, colour := m.Series[i], m.colours[i]
+	pen := draw.LineStyle{Color: colour, Width: 1.5}
+	if s.Faint {
+		colour.A = 0x78
+		pen = draw.LineStyle{Color: colour, Width: 0.8}
+	}
+	if isRule(s) {
+		pen.Width, pen.Dashes = 1, []vg.Length{4, 3}
+	}
+	return pen
+}
+
+func dot(c draw.Canvas, pen draw.LineStyle, at vg.Point) {
+	c.DrawGlyph(draw.GlyphStyle{Color: pen.Color, Radius: 1.2 + pen.Width, Shape: draw.CircleGlyph{}}, at)
+}
+
+func box(c draw.Canvas, pen draw.LineStyle, from, to vg.Point) {
+	c.FillPolygon(pen.Color, []vg.Point{from, {X: to.X, Y: from.Y}, to, {X: from.X, Y: to.Y}})
+}
+
+// Plot implements plot.Plotter.
+func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
+	toX, toY := p.Transforms(&c)
+	for i, s := range m.Series {
+		pen := m.pen(i)
+		if s.Kind == picture.Horizontal && len(s.Y) > 0 && drawable(m.Y, s.Y[0]) {
+			c.StrokeLine2(pen, c.Min.X, toY(s.Y[0]), c.Max.X, toY(s.Y[0]))
+		} else if s.Kind == picture.Vertical && len(s.X) > 0 && drawable(m.X, s.X[0]) {
+			c.StrokeLine2(pen, toX(s.X[0]), c.Min.Y, toX(s.X[0]), c.Max.Y)
+		}
+		var line []vg.Point
+		count, half := min(len(s.X), len(s.Y)), barWidth(s)*0.46
+		for j := 0; j < count && !isRule(s); j++ {
+			if !drawable(m.X, s.X[j]) || !drawable(m.Y, s.Y[j]) {
+				continue
+			}
+			at := vg.Point{X: toX(s.X[j]), Y: toY(s.Y[j])}
+			if j < min(len(s.Low), len(s.High)) && drawable(m.Y, s.Low[j]) && drawable(m.Y, s.High[j]) {
+				low, high, thin := toY(s.Low[j]), toY(s.High[j]), draw.LineStyle{Color: pen.Color, Width: 1}
+				c.StrokeLines(thin, []vg.Point{{X: at.X, Y: low}, {X: at.X, Y: high}}, []vg.Point{{X: at.X - 3, Y: low}, {X: at.X + 3, Y: low}}, []vg.Point{{X: at.X - 3, Y: high}, {X: at.X + 3, Y: high}})
+			}
+			if s.Kind == picture.Bars {
+				box(c, pen, vg.Point{X: toX(s.X[j] - half), Y: toY(max(p.Y.Min, 0))}, vg.Point{X: toX(s.X[j] + half), Y: at.Y})
+			} else if s.Kind != picture.Line || count == 1 {
+				dot(c, pen, at)
+			}
+			if j < len(s.Labels) && s.Labels[j] != "" {
+				c.FillText(lettering(8), at.Add(vg.Point{X: 4, Y: 2}), fit(s.Labels[j], lettering(8), 70))
+			}
+			if last := len(line) - 1; last < 0 || j == count-1 || math.Hypot(float64(at.X-line[last].X), float64(at.Y-line[last].Y)) > 2 {
+				line = append(line, at)
+			}
+		}
+		if s.Kind == picture.Line || s.Kind == picture.LineAndPoints {
+			c.StrokeLines(pen, line)
+		}
+	}
+}
+
+// drawLegend fills rows at the top of the canvas, where it cannot cover data, and returns their height.
+func (m marks) drawLegend(c draw.Canvas) vg.Length {
+	const rowHeight, swatch, mostRows = 12, 16, 4
+	style, at, seen := lettering(9), vg.Point{X: c.Min.X, Y: c.Max.Y - rowHeight/2}, map[string]bool{"": true}
+	style.YAlign = draw.YCenter
+	for i, s := range m.Series {
+		if seen[s.Name] {
+			continue
+		}
+		name, pen := fit(s.Name, style, 180), m.pen(i)
+		if at.X+swatch+4+style.Width(name) > c.Max.X {
+			if c.Max.Y-at.Y > (mostRows-1)*rowHeight {
+				break
+			}
+			at = vg.Point{X: c.Min.X, Y: at.Y - rowHeight}
+		}
+		switch seen[s.Name] = true; s.Kind {
+		case picture.Bars:
+			box(c, pen, at.Add(vg.Point{X: 4, Y: -4}), at.Add(vg.Point{X: 12, Y: 4}))
+		case picture.Points, picture.LineAndPoints:
+			dot(c, pen, at.Add(vg.Point{X: swatch / 2}))
+		}
+		if pen.Width = max(pen.Width, 1.2); s.Kind != picture.Bars && s.Kind != picture.Points {
+			c.StrokeLine2(pen, at.X, at.Y, at.X+swatch, at.Y)
+		}
+		c.FillText(style, at.Add(vg.Point{X: swatch + 4, Y: 1}), name)
+		at.X += swatch + 16 + style.Width(name)
+	}
+	if len(seen) == 1 {
+		return 0
+	}
+	return c.Max.Y - at.Y + rowHeight
+}

@@ -1,0 +1,87 @@
+package report
+
+import (
+	"encoding/base64"
+	"fmt"
+	"html"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/table"
+)
+
+// A Table is cells of text, with the methods Add, String and HTML.
+type Table = table.Table
+
+// A Section is any result that shows itself as HTML, which it must have escaped.
+type Section interface{ HTML() string }
+
+// A Page is a summary, then charts, then details. Any of them may be empty.
+type Page struct {
+	Title    string
+	Subtitle string
+	Summary  Section
+	Charts   []Chart
+	Details  []Section
+}
+
+// String is the summary, for a terminal.
+func (p Page) String() string {
+	if summary, ok := p.Summary.(fmt.Stringer); ok {
+		return summary.String()
+	}
+	return fmt.Sprintf("%s (%d charts)", table.Printable(p.Title), len(p.Charts))
+}
+
+// HTML is the page as a part of a notebook. Its charts are images, as Jupyter
+// strips inline SVG from a notebook that it has not been told to trust.
+func (p Page) HTML() string {
+	return p.body(func(c Chart) string {
+		return fmt.Sprintf(`<img alt="%s" width="440" src="data:image/svg+xml;base64,%s">`, html.EscapeString(c.Title), base64.StdEncoding.EncodeToString([]byte(c.SVG())))
+	})
+}
+
+func (p Page) body(picture func(Chart) string) string {
+	var b strings.Builder
+	if p.Summary != nil {
+		fmt.Fprintf(&b, `<div class="summary">%s</div>`, p.Summary.HTML())
+	}
+	b.WriteString(`<div class="charts">`)
+	for _, c := range p.Charts {
+		fmt.Fprintf(&b, `<div class="chart" style="display:inline-block;vertical-align:top;max-width:440px">%s<p class="note">%s</p></div>`+"\n", picture(c), html.EscapeString(c.Caption))
+	}
+	b.WriteString(`</div><div class="details">`)
+	for _, section := range p.Details {
+		b.WriteString(section.HTML())
+	}
+	return b.String() + "</div>"
+}
+
+// Save writes a self-contained HTML file, which appears only when it is whole.
+func (p Page) Save(path string) error {
+	return atomicfile.WriteBytes(path, fmt.Appendf(nil, document, html.EscapeString(p.Title), html.EscapeString(p.Subtitle), p.body(Chart.SVG)))
+}
+
+const document = `<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>%[1]s</title>
+<style>
+body { font: 15px/1.45 system-ui, "Liberation Sans", sans-serif; color: #222830; background: #fff; max-width: 1080px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem; margin: 0 }
+.table { overflow-x: auto; margin: 0 0 1rem }
+.title { margin: .4rem 0 }
+.summary > .table:first-child > p:first-child { font-size: 1.2rem; color: inherit; background: #eef4f9; border-left: 4px solid #0072b2; padding: .7rem 1rem; margin: .6rem 0 1rem }
+.summary > .table:first-child b { font-weight: normal }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #e4e7eb; white-space: pre-wrap }
+th { border-bottom-color: #222830 }
+.note { color: #555d66; font-size: .9rem; margin: .25rem 0 }
+.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%%, 440px), 1fr)); gap: 1.2rem 2rem; margin: 1.5rem 0 }
+.chart { max-width: none !important }
+.chart svg { width: 100%%; height: auto }
+.details { display: flex; flex-wrap: wrap; gap: 0 3rem }
+</style></head>
+<body><h1>%[1]s</h1><p class="note">%[2]s</p>
+%[3]s
+</body></html>
+`

@@ -1,0 +1,144 @@
+package report
+
+import (
+	"fmt"
+
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/models/picture"
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study"
+)
+
+// Study makes the page of a study.
+func Study(t *study.Table) Page {
+	if t == nil || len(t.Rows) == 0 {
+		return Page{Title: "Chancery: an empty study"}
+	}
+	page := Page{Title: fmt.Sprintf("Chancery: %s study of %s", t.Design.Kind, t.Problem.Model), Subtitle: constants(t.Problem.Constants), Summary: t}
+	for i, first := range t.Rows {
+		if first.Solve > 0 || i == chartedConstraints {
+			break
+		}
+		v := view{label: objectiveLabel(t.Label), chance: first.Chance}
+		for _, g := range t.Groups() {
+			if g.Chance == first.Chance {
+				v.groups = append(v.groups, g)
+			}
+		}
+		for _, r := range t.Rows {
+			if r.Chance == first.Chance && t.Design.Replications > 1 {
+				v.replications = append(v.replications, r)
+			}
+		}
+		objective, level := map[study.Kind]func() (Chart, Chart){study.Size: v.size, study.Frontier: v.frontier, study.Minibatch: v.minibatch}[t.Design.Kind]()
+		if level.Title = fmt.Sprintf("Failure level of %q", first.Chance); first.Chance != "" {
+			page.Charts = append(page.Charts, level)
+		}
+		if i == 0 {
+			page.Charts = append(page.Charts, objective)
+		}
+	}
+	return page
+}
+
+// A view is a study's results for one chance constraint.
+type view struct {
+	label, chance string
+	groups        []study.Group
+	replications  []study.Row
+}
+
+type measure func(study.Row) float64
+
+func objective(r study.Row) float64           { return r.Objective }
+func validationObjective(r study.Row) float64 { return r.ValidationObjective }
+func trainingRate(r study.Row) float64        { return r.TrainingRate }
+func rate(r study.Row) float64                { return r.Rate }
+
+func (v view) means(name string, x, y measure) picture.Series {
+	s := picture.Series{Name: name, Kind: picture.LineAndPoints}
+	for _, g := range v.groups {
+		s.X, s.Y = append(s.X, x(g.Row)), append(s.Y, y(g.Row))
+	}
+	return s
+}
+
+// outOfSample shows the means, with each replication or else the intervals of the only one.
+func (v view) outOfSample(x, y measure, intervals bool) []picture.Series {
+	means, each := v.means("out-of-sample", x, y), picture.Series{Name: "out-of-sample", Kind: picture.Points, Faint: true}
+	for _, r := range v.replications {
+		each.X, each.Y = append(each.X, x(r)), append(each.Y, y(r))
+	}
+	for _, g := range v.groups {
+		if intervals && v.replications == nil {
+			means.Low, means.High = append(means.Low, g.Lower), append(means.High, g.Upper)
+		}
+	}
+	return []picture.Series{means, each}
+}
+
+func (v view) spread() string {
+	if v.replications != nil {
+		return "Faint dots are the replications, and lines join their means."
+	}
+	return "Bars are 95% intervals."
+}
+
+func (v view) size() (Chart, Chart) {
+	size, axis := func(r study.Row) float64 { return float64(r.Scenarios) }, picture.Axis{Label: "training scenarios", Log: true}
+	level := Chart{Caption: v.spread(), X: axis, Y: failureAxis}
+	level.Series = append(v.outOfSample(size, rate, true), v.means("training", size, trainingRate), rule("allowed", v.groups[0].Risk))
+	return Chart{
+		Title: "Objective by sample size", Caption: "A small sample promises more than a large one can keep.", X: axis, Y: picture.Axis{Label: v.label},
+		Series: append(v.outOfSample(size, validationObjective, false), v.means("training", size, objective)),
+	}, level
+}
+
+func (v view) frontier() (Chart, Chart) {
+	risk := func(r study.Row) float64 { return r.Risk }
+	excess := func(y measure) measure { return func(r study.Row) float64 { return y(r) - r.Risk } }
+	level := Chart{Caption: v.spread(), X: picture.Axis{Label: "allowed risk", Percent: true}, Y: picture.Axis{Label: "failure level less the allowed risk", Percent: true}}
+	level.Series = append(v.outOfSample(risk, excess(rate), true), v.means("training", risk, excess(trainingRate)), rule("allowed", 0))
+	for i := range level.Series[0].Low {
+		level.Series[0].Low[i], level.Series[0].High[i] = level.Series[0].Low[i]-v.groups[i].Risk, level.Series[0].High[i]-v.groups[i].Risk
+	}
+	frontier := Chart{Title: "The frontier", Caption: "What each level of risk buys.", X: failureAxis, Y: picture.Axis{Label: v.label}}
+	training, unsolved := v.means("training", trainingRate, objective), picture.Series{Name: "not solved", Kind: picture.Points, Tone: picture.Bad}
+	training.Kind, frontier.Series = picture.Line, v.outOfSample(rate, validationObjective, false)
+	for _, g := range v.groups {
+		if g.Solved < g.Replications {
+			unsolved.X, unsolved.Y = append(unsolved.X, g.Rate), append(unsolved.Y, g.ValidationObjective)
+		}
+	}
+	if frontier.Series = append(frontier.Series, training); unsolved.X != nil {
+		frontier.Series = append(frontier.Series, unsolved)
+	}
+	return frontier, level
+}
+
+func (v view) minibatch() (Chart, Chart) {
+	axis := picture.Axis{Label: "epochs for each level of the penalty", Log: true}
+	charts := [2]Chart{
+		{Title: "Objective in training", Caption: "auto may use as many epochs as the others, and stops when it is done.", X: axis, Y: picture.Axis{Label: v.label}},
+		{Caption: "An objective that beats auto's comes with a failure level above the allowed one.", X: axis, Y: picture.Axis{Label: "out-of-sample failure level", Percent: true}},
+	}
+	for _, first := range v.groups {
+		if first.LevelEpochs != v.groups[0].LevelEpochs {
+			break
+		}
+		name, line := string(first.Method), view{}
+		if first.Method == solver.SGD {
+			name += " " + table.Count(first.Minibatch)
+		}
+		for _, g := range v.groups {
+			if g.Method == first.Method && g.Minibatch == first.Minibatch {
+				line.groups = append(line.groups, g)
+			}
+		}
+		for i, y := range []measure{objective, rate} {
+			charts[i].Series = append(charts[i].Series, line.means(name, func(r study.Row) float64 { return float64(r.LevelEpochs) }, y))
+		}
+	}
+	charts[1].Series = append(charts[1].Series, rule("allowed", v.groups[0].Risk))
+	return charts[0], charts[1]
+}

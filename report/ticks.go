@@ -1,0 +1,62 @@
+package report
+
+import (
+	"math"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/models/picture"
+)
+
+// ticksOf returns at most about so many ticks, at round numbers.
+func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
+	if axis.Names != nil {
+		every := (len(axis.Names) + 13) / 14
+		for i := 0; i < len(axis.Names); i += every {
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: fit(axis.Names[i], lettering(9), vg.Length(min(310*every/len(axis.Names), 140)))})
+		}
+		return ticks
+	}
+	var values []float64
+	if axis.Log && e.high > 6*e.low {
+		decades := math.Log10(e.high / e.low)
+		for power := math.Floor(math.Log10(e.low)); power <= math.Log10(e.high); power += math.Ceil(decades / float64(most)) {
+			for _, digit := range []float64{1, 2, 5} {
+				if digit == 1 || decades < 2.3 {
+					values = append(values, digit*math.Pow(10, power))
+				}
+			}
+		}
+	} else {
+		if len(table.Digits(e.high, 1)) > 6 {
+			most -= 2
+		}
+		step := roundStep((e.high - e.low) / float64(most))
+		for i := math.Ceil(e.low / step); i*step <= e.high && len(values) < 20; i++ {
+			values = append(values, i*step)
+		}
+	}
+	for _, v := range values {
+		label := table.Digits(v, 10)
+		if axis.Percent {
+			label = table.Digits(100*v, 10) + "%"
+		}
+		if v >= e.low && v <= e.high {
+			ticks = append(ticks, plot.Tick{Value: v, Label: label})
+		}
+	}
+	return ticks
+}
+
+// roundStep is the first of 1, 2 and 5, times a power of ten, that is no less than step.
+func roundStep(step float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(step)))
+	for _, digit := range []float64{1, 2, 5} {
+		if digit*power >= step {
+			return digit * power
+		}
+	}
+	return 10 * power
+}

@@ -1,0 +1,62 @@
+package study
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Options steer a run, a validation or a study. The zero value of each field is a good default.
+type Options struct {
+	// Solver holds the method, the risks and the number of threads.
+	Solver solver.Settings
+	// Scenarios is the number to train on, 100,000 by default.
+	Scenarios int
+	// Fresh is the number to validate on: 1,000,000 by default, and 200,000 in a study.
+	Fresh int
+	Seed  uint64
+	// Data takes the place of sampling. Validate reads all of it; the others split it.
+	Data  solver.Source
+	Split Split
+	// Confidence asks Run for decisions whose true risk is within the limit with this confidence.
+	Confidence float64
+	// Dir is where results are saved. With none, all stays in memory.
+	Dir string
+	// Progress is called as work is done, by one goroutine at a time.
+	Progress func(stage string, done, total int)
+}
+
+func (o Options) check() error {
+	switch {
+	case o.Scenarios < 0 || o.Fresh < 0:
+		return fmt.Errorf("the number of scenarios is %d: it must be positive", min(o.Scenarios, o.Fresh))
+	case o.Confidence != 0 && !(o.Confidence >= 0.5 && o.Confidence < 1):
+		return fmt.Errorf("the confidence is %v: it must be at least 0.5 and below 1, such as 0.95", o.Confidence)
+	case o.Data == nil && o.Split != (Split{}):
+		return errors.New("only data can be split: sampled scenarios are validated on fresh ones")
+	case o.Data != nil && (o.Scenarios != 0 || o.Fresh != 0):
+		return errors.New("both data and a number of scenarios to draw are given: choose one")
+	case o.Confidence != 0 && o.Split.Folds != 0:
+		return errors.New("a confidence needs rows that no solution has seen, and folds train on all: choose one")
+	}
+	return o.Split.check()
+}
+
+func (o Options) trainingPlan() pipeline.Plan {
+	return pipeline.Plan{Rows: cmp.Or(o.Scenarios, 100_000), Seed: o.Seed}
+}
+
+func (o Options) freshPlan(stream pipeline.Stream) pipeline.Plan {
+	return pipeline.Plan{Rows: cmp.Or(o.Fresh, 1_000_000), Seed: o.Seed, Stream: stream}
+}
+
+func (o Options) reporter(stage string) func(done, total int) {
+	return func(done, total int) {
+		if o.Progress != nil {
+			o.Progress(stage, done, total)
+		}
+	}
+}

@@ -1,0 +1,156 @@
+package study
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"slices"
+
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Run samples scenarios, solves on them, and validates on fresh ones. With
+// options.Data it solves on some rows and validates on the rest.
+//
+// With options.Dir the scenarios go to scenarios.arrow there and are read by
+// memory map, and the solution goes to solution.json. Once the solve has begun,
+// the end of ctx returns the best point so far, with the status Stopped.
+func Run(ctx context.Context, model solver.Model, options Options) (*Solution, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	test, err := newScan(model, options.Data, options.freshPlan(pipeline.Validation), options.Solver.Threads)
+	if err != nil {
+		return nil, err
+	}
+	if err := options.Solver.Check(test.spec); err != nil {
+		return nil, err
+	}
+	if options.Confidence > 0 && len(test.spec.Chance) == 0 {
+		return nil, errors.New("a confidence is set, but the problem has no chance constraint to guarantee")
+	}
+	test.progress = options.reporter("validating")
+	r := &runner{Options: options, test: test, train: options.Data}
+	var heldOut *HeldOut
+	if options.Data == nil {
+		data, err := options.sample(ctx, model, options.trainingPlan(), "scenarios.arrow")
+		if err != nil {
+			return nil, err
+		}
+		defer data.Close()
+		r.train = data
+	} else if r.folds, heldOut, err = options.folds(); err != nil {
+		return nil, err
+	} else if options.Split.Folds == 0 {
+		r.train, test.data = r.folds[0].train, r.folds[0].test
+	}
+	solution, err := Solve(ctx, model, r.train, options.Solver)
+	if err != nil {
+		return nil, err
+	}
+	if solution.HeldOut = heldOut; options.Confidence == 0 { // whatever follows, the answer is kept
+		if err := r.save(solution); err != nil {
+			return nil, err
+		}
+	}
+	if err := r.examine(ctx, solution); err != nil && ctx.Err() == nil {
+		return nil, err
+	} else if err != nil && solution.Status != solver.Stopped {
+		solution.Status, solution.Message = solver.Stopped, "Interrupted after the solve: these decisions have not been validated."
+	}
+	return solution, r.save(solution)
+}
+
+// sample draws into a file of the folder, or into memory if there is none.
+func (o Options) sample(ctx context.Context, model solver.Model, plan pipeline.Plan, name string) (*pipeline.Dataset, error) {
+	sampler, err := pipeline.SamplerOf(model)
+	if err != nil {
+		return nil, err
+	}
+	writing := pipeline.Options{Threads: o.Solver.Threads, Progress: o.reporter("sampling")}
+	if o.Dir == "" {
+		return pipeline.Draw(ctx, sampler, plan, writing)
+	}
+	path := filepath.Join(o.Dir, name)
+	if _, err := pipeline.Sample(ctx, sampler, plan, path, writing); err != nil {
+		return nil, err
+	}
+	return pipeline.Open(ctx, path, model.Spec().Columns, writing)
+}
+
+type runner struct {
+	Options
+	train solver.Source
+	test  *scan
+	folds []fold
+}
+
+func (r *runner) save(solution *Solution) error {
+	if r.Dir == "" {
+		return nil
+	}
+	return solution.Save(filepath.Join(r.Dir, "solution.json"))
+}
+
+// examine adds the guarantee and the validation.
+func (r *runner) examine(ctx context.Context, solution *Solution) (err error) {
+	if ctx.Err() != nil || solution.Status == solver.Unbounded {
+		return ctx.Err()
+	}
+	if r.Confidence > 0 && solution.Status != solver.Infeasible {
+		if err := r.guarantee(ctx, solution); err != nil {
+			return err
+		}
+	}
+	if r.Split.Folds > 0 {
+		err = r.crossValidate(ctx, solution)
+	} else {
+		err = r.test.validate(ctx, solution)
+	}
+	if err != nil || r.Data == nil {
+		return err
+	}
+	return r.findClusters(ctx, solution)
+}
+
+func (r *runner) crossValidate(ctx context.Context, solution *Solution) error {
+	settings, test := r.Solver, *r.test
+	settings.Progress, test.progress = nil, nil
+	var warnings []string
+	for i, fold := range r.folds {
+		r.reporter("folds")(i, len(r.folds))
+		own, err := Solve(ctx, test.model, fold.train, settings)
+		if test.data = fold.test; err == nil {
+			err = test.validate(ctx, own)
+		}
+		if err != nil {
+			return err
+		}
+		if own.Status != solver.Solved {
+			warnings = append(warnings, "a fold ended "+string(own.Status)+", and its decisions are counted all the same")
+		}
+		solution.Folds, warnings = append(solution.Folds, own.Validation), append(warnings, own.Validation.Warnings...)
+	}
+	solution.Validation = pool(solution.Folds)
+	solution.Validation.Warnings = slices.Compact(slices.Sorted(slices.Values(warnings)))
+	return nil
+}
+
+// findClusters looks at all rows, as a random part of them hides runs of failures.
+func (r *runner) findClusters(ctx context.Context, solution *Solution) error {
+	all, copied := *r.test, *solution
+	all.data, all.progress = r.Data, nil
+	if err := all.validate(ctx, &copied); err != nil {
+		return err
+	}
+	v := solution.Validation
+	for c, whole := range copied.Validation.Chance {
+		warning := clusterWarning(whole.Name)
+		if whole.Clustered && !slices.Contains(v.Warnings, warning) {
+			v.Warnings = append(v.Warnings, warning)
+		}
+		v.Chance[c].Stretches, v.Chance[c].Clustered = whole.Stretches, slices.Contains(v.Warnings, warning)
+	}
+	return nil
+}

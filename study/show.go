@@ -1,0 +1,177 @@
+package study
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Verdict is the outcome in plain words.
+func (s *Solution) Verdict() string {
+	if g := s.Guarantee; g != nil && g.Certified {
+		cost := "costs nothing in the objective"
+		if g.Cost > 0 {
+			cost = "costs " + table.Digits(g.Cost, 3) + " in the objective"
+			if g.Plain != 0 {
+				cost += " (" + table.Digits(100*g.Cost/math.Abs(g.Plain), 2) + "%)"
+			}
+		}
+		var limits []string
+		for _, c := range g.Chance {
+			limits = append(limits, fmt.Sprintf("%q fails in at most %s of scenarios", c.Name, table.Level(c.Risk)))
+		}
+		return fmt.Sprintf("Certified: with %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
+	}
+	if s.Status != solver.Solved || s.Validation == nil {
+		return s.Message
+	}
+	return "Solved. " + s.Validation.Verdict()
+}
+
+// Verdict is the outcome in plain words.
+func (v *Validation) Verdict() string {
+	var sentences []string
+	for _, c := range v.Chance {
+		judgement := "too close to the allowed %s to tell which is higher"
+		if c.Upper <= c.Risk {
+			judgement = "within the allowed %s"
+		} else if c.Lower > c.Risk {
+			judgement = "more than the allowed %s"
+		}
+		sentences = append(sentences, fmt.Sprintf("%q fails in %s of %s validation scenarios, which is "+judgement+".", c.Name, table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk)))
+	}
+	if len(sentences) == 0 {
+		return fmt.Sprintf("The objective is %s on %s validation scenarios.", table.Estimate(v.Objective, v.StandardError), table.Count(v.Scenarios))
+	}
+	return strings.Join(sentences, " ")
+}
+
+func (c Level) interval() string { return table.Percent(c.Lower) + " to " + table.Percent(c.Upper) }
+
+func remarks(warnings, notes []string) (t table.Table) {
+	for _, warning := range warnings {
+		t.Notes = append(t.Notes, "Warning: "+warning+".")
+	}
+	t.Notes = append(t.Notes, notes...)
+	return t
+}
+
+func (s *Solution) tables() table.Tables {
+	v, warnings := s.Validation, s.Warnings
+	facts := table.Table{Title: s.Verdict()}
+	levels := table.Table{Header: []string{"constraint", "allowed", "training failures", "training"}}
+	notes := []string{}
+	if s.Status != "" {
+		facts.Add("status", s.Status)
+		facts.Add("objective", s.Objective)
+	}
+	if v != nil {
+		facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
+		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
+		if notes = slices.Clone(v.Notes); s.Status == solver.Solved {
+			notes = append(notes, "The optimum is local: a better one may exist elsewhere.")
+		}
+	}
+	for _, choice := range s.Decisions {
+		facts.Add(choice.Name, abridge(choice.Values))
+	}
+	if s.Method != "" {
+		t := s.Timing
+		facts.Add("method", fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), table.Digits(s.Seconds, 2), t.Objective, t.Constraints, t.Quantile))
+	}
+	for c, count := range s.Chance {
+		row := []any{count.Name, table.Level(count.Risk), table.Count(count.Failures) + " of " + table.Count(count.Scenarios), table.Percent(count.Rate)}
+		if v != nil && c < len(v.Chance) {
+			row = append(row, table.Percent(v.Chance[c].Rate), v.Chance[c].interval())
+		}
+		levels.Add(row...)
+	}
+	if s.HeldOut != nil {
+		if notes = append([]string{s.HeldOut.Description}, notes...); s.Guarantee != nil {
+			notes = append(notes, "The held-out rows also served to certify, so their rate is a little low; the guarantee allows for that.")
+		}
+	}
+	return table.Tables{facts, levels, s.Guarantee.table(), remarks(warnings, notes)}
+}
+
+func abridge(values []float64) string {
+	var shown []string
+	for _, v := range values {
+		shown = append(shown, table.Digits(v, 6-min(len(values)-1, 2)))
+	}
+	if n := len(shown); n > 12 {
+		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)", strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
+	}
+	return strings.Join(shown, "  ")
+}
+
+func (g *Guarantee) table() table.Table {
+	if g == nil {
+		return table.Table{}
+	}
+	t := table.Table{Header: []string{"certificate", "trained for", "failures", "risk is at most"}}
+	for _, c := range g.Chance {
+		t.Add(c.Name, table.Percent(c.TrainingRisk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Bound))
+	}
+	return t
+}
+
+// String is a few short tables.
+func (s *Solution) String() string { return s.tables().String() }
+
+// HTML is the same tables, for a notebook.
+func (s *Solution) HTML() string { return s.tables().HTML() }
+
+func (v *Validation) tables() table.Tables {
+	facts := table.Table{Title: v.Verdict()}
+	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
+	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "rate", "95% interval"}}
+	tables := table.Tables{facts, levels}
+	for _, c := range v.Chance {
+		tables[1].Add(c.Name, table.Level(c.Risk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Rate), c.interval())
+		tables = append(tables, c.tables()...)
+	}
+	return append(tables, remarks(v.Warnings, v.Notes))
+}
+
+// tables show the parts that fail most, and the worst scenarios.
+func (c Level) tables() table.Tables {
+	parts := table.Table{Title: fmt.Sprintf("Parts of %q that fail most", c.Name), Header: []string{"part", "failures", "rate"}}
+	for i, part := range slices.SortedStableFunc(slices.Values(c.Parts), func(a, b Part) int { return cmp.Compare(b.Failures, a.Failures) }) {
+		if i < 5 && len(c.Parts) > 1 {
+			parts.Add(part.Name, part.Failures, table.Percent(part.Rate))
+		}
+	}
+	worst := table.Table{Title: fmt.Sprintf("Worst scenarios for %q", c.Name)}
+	for _, s := range c.Worst {
+		row := []any{s.Row, table.Digits(s.Excess, 4)}
+		if worst.Header = []string{"row", "fails by"}; s.Undefined {
+			row[1] = "not finite"
+		}
+		if len(c.Parts) > 1 {
+			worst.Header, row = append(worst.Header, "in part"), append(row, s.Part)
+		}
+		for _, name := range slices.Sorted(maps.Keys(s.Values)) {
+			if len(s.Values) <= 6 {
+				worst.Header, row = append(worst.Header, name), append(row, table.Digits(s.Values[name], 4))
+			}
+		}
+		worst.Add(row...)
+	}
+	return table.Tables{parts, worst}
+}
+
+// HTML shows the parts that fail most, and the worst scenarios.
+func (c Level) HTML() string { return c.tables().HTML() }
+
+// String is a few short tables.
+func (v *Validation) String() string { return v.tables().String() }
+
+// HTML is the same tables, for a notebook.
+func (v *Validation) HTML() string { return v.tables().HTML() }

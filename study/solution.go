@@ -1,0 +1,154 @@
+package study
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// formatVersion covers solutions, studies and shards of a validation.
+const formatVersion = 1
+
+// A Solution is a result with where it came from, and how it has held since.
+type Solution struct {
+	solver.Result
+	Validation *Validation      `json:"validation,omitempty"`
+	Guarantee  *Guarantee       `json:"guarantee,omitempty"`
+	HeldOut    *HeldOut         `json:"held_out,omitempty"`
+	Folds      []*Validation    `json:"folds,omitempty"`
+	Problem    *pipeline.Origin `json:"problem,omitempty"`
+	Training   *Training        `json:"training,omitempty"`
+	Version    int              `json:"format_version"`
+}
+
+// Training identifies the scenarios that a solution has seen.
+type Training struct {
+	Path        string         `json:"path,omitempty"`
+	Plan        *pipeline.Plan `json:"plan,omitempty"` // if they were sampled
+	Fingerprint string         `json:"fingerprint"`
+}
+
+// Solve is solver.Solve with a record of the problem and the scenarios, by which
+// Validate can tell a misuse.
+func Solve(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
+	result, err := solver.Solve(ctx, model, data, settings)
+	if err != nil {
+		return nil, err
+	}
+	spec := model.Spec()
+	s := &Solution{Result: *result, Problem: new(pipeline.OriginOf(spec)), Version: formatVersion}
+	if part, ok := data.(subset); ok {
+		data = part.whole
+	}
+	if s.Training, err = identify(spec, data); err != nil {
+		return nil, err
+	}
+	s.Warnings = append(s.Warnings, dataWarnings(spec, data)...)
+	return s, nil
+}
+
+func manifestOf(data solver.Source) *pipeline.Manifest {
+	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
+		return d.Manifest
+	}
+	return nil
+}
+
+func identify(spec solver.Spec, data solver.Source) (_ *Training, err error) {
+	t := new(Training)
+	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
+		if t.Path = d.Path; d.Manifest != nil {
+			t.Plan = new(d.Manifest.Plan)
+		}
+	}
+	t.Fingerprint, err = pipeline.Fingerprint(data, spec.Columns)
+	return t, err
+}
+
+func dataWarnings(spec solver.Spec, data solver.Source) (warnings []string) {
+	if m := manifestOf(data); m != nil {
+		if difference := m.Difference(pipeline.OriginOf(spec)); difference != "" {
+			warnings = append(warnings, "the dataset was drawn for "+difference)
+		}
+	}
+	if d, ok := data.(*pipeline.Dataset); ok && d.Dropped > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d of %d rows were dropped for an empty or non-numeric cell, and row numbers count the rest", d.Dropped, d.Dropped+d.Len()))
+	}
+	return warnings
+}
+
+// Save writes the solution as JSON. The file appears only when it is whole.
+func (s *Solution) Save(path string) error { return saveJSON(path, s) }
+
+func saveJSON(path string, value any) error {
+	text, err := json.MarshalIndent(value, "", " ")
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return atomicfile.WriteBytes(path, append(text, '\n'))
+}
+
+// ReadSolution reads what Save wrote, or any JSON object that has "decisions".
+func ReadSolution(path string) (*Solution, error) {
+	s := new(Solution)
+	err := readJSON(path, s)
+	if errors.As(err, new(*json.UnmarshalTypeError)) { // another program's keys may mean other things
+		var only struct {
+			Decisions solver.Decisions `json:"decisions"`
+		}
+		err = readJSON(path, &only)
+		*s = Solution{Result: solver.Result{Decisions: only.Decisions}}
+	}
+	if err == nil && len(s.Decisions) == 0 {
+		err = fmt.Errorf(`%s has no "decisions"`, path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func readJSON(path string, into any) error {
+	if info, err := os.Stat(path); err == nil && info.Size() > 1<<30 {
+		return fmt.Errorf("%s is too large to be a JSON result", path)
+	}
+	text, err := tabular.ReadText(path)
+	if err != nil {
+		return err
+	}
+	var header struct {
+		Version int `json:"format_version"`
+	}
+	if json.Unmarshal([]byte(text), &header) == nil && header.Version > formatVersion {
+		return fmt.Errorf("%s has format version %d, and this Chancery knows %d: upgrade it", path, header.Version, formatVersion)
+	}
+	err = json.Unmarshal([]byte(text), into)
+	if syntax := new(*json.SyntaxError); errors.As(err, syntax) {
+		return fmt.Errorf("%s:%d: this is not valid JSON: %w", path, 1+strings.Count(text[:min(int((*syntax).Offset), len(text))], "\n"), err)
+	} else if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+// risks are those that the solution was made for, where the settings name no others.
+func (s *Solution) risks(spec solver.Spec, settings solver.Settings) ([]solver.Chance, error) {
+	chance, err := settings.Chance(spec)
+	for c := range chance {
+		_, named := settings.Risks[chance[c].Name]
+		at := slices.IndexFunc(s.Chance, func(own solver.Count) bool { return own.Name == chance[c].Name })
+		if at >= 0 && !named && settings.Risk == 0 && s.Chance[at].Risk > 0 && s.Chance[at].Risk < 1 {
+			chance[c].Risk = s.Chance[at].Risk
+		}
+	}
+	return chance, err
+}
