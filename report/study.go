@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
@@ -88,10 +89,11 @@ func (v view) size() (Chart, Chart) {
 	size, axis := func(r study.Row) float64 { return float64(r.Scenarios) }, picture.Axis{Label: "training scenarios", Log: true}
 	level := Chart{Caption: v.spread(), X: axis, Y: failureAxis}
 	level.Series = append(v.outOfSample(size, rate, true), v.means("training", size, trainingRate), rule("allowed", v.groups[0].Risk))
-	return Chart{
-		Title: "Objective by sample size", Caption: "A small sample promises more than a large one can keep.", X: axis, Y: picture.Axis{Label: v.label},
-		Series: append(v.outOfSample(size, validationObjective, false), v.means("training", size, objective)),
-	}, level
+	chart := Chart{Title: "Objective by sample size", X: axis, Y: picture.Axis{Label: v.label}, Series: v.outOfSample(size, validationObjective, false)}
+	if training := v.means("training", size, objective); !slices.Equal(training.Y, chart.Series[0].Y) {
+		chart.Series = append(chart.Series, training)
+	}
+	return chart, level
 }
 
 func (v view) frontier() (Chart, Chart) {

@@ -6,13 +6,13 @@ import (
 	"github.com/chancery-opt/chancery/internal/order"
 )
 
-// batchEpoch is one step on all scenarios. It returns the objective before the step.
-func (d *descent) batchEpoch() (float64, error) {
-	objective, z, err := d.valuesOn(d.all, &d.values)
+// batchEpoch is one step on all scenarios in use.
+func (d *descent) batchEpoch() error {
+	objective, z, err := d.valuesOn(d.sample, &d.values)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	began, n := time.Now(), d.all.len()
+	began, n := time.Now(), d.sample.len()
 	step := Step{Scenarios: n, Objective: objective.value}
 	var quantiles []order.Entry
 	for c, rank := range d.ranks {
@@ -24,8 +24,8 @@ func (d *descent) batchEpoch() (float64, error) {
 		step.Exact = step.Quantiles
 	}
 	if err := d.move(objective, quantiles); err != nil {
-		return 0, err
+		return err
 	}
 	d.record(step)
-	return objective.value, nil
+	return nil
 }

@@ -2,6 +2,7 @@ package solver
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -22,7 +23,12 @@ type descent struct {
 	ranks     []int
 	penalties []float64 // λ of each chance constraint
 	step      float64   // α
-	steps     int       // in an epoch
+	stride    float64   // how far the objective alone would move the point in an epoch
+	tightness float64   // divides the gap that calibrate aims at
+
+	// The scenarios in use.
+	sample *rows
+	steps  int // in an epoch
 }
 
 func (r *run) descend(result *Result) error {
@@ -35,21 +41,13 @@ func (r *run) descend(result *Result) error {
 	}
 	n := r.all.len()
 	d := &descent{run: r, Descent: r.settings.Descent, set: set, x: slices.Clone(r.start), metric: filled(len(r.start), 1), blends: r.plainBlends()}
-	for _, c := range r.Chance {
-		d.ranks = append(d.ranks, n-1-Allowed(c.Risk, n))
-	}
 	set.apply(d.x, d.metric)
 	r.current, result.Descent = slices.Clone(d.x), &d.Descent
 
-	epoch := d.batchEpoch
-	d.Minibatch = min(cmp.Or(d.Minibatch, min(max(n/1000, 10), 1024)), n)
-	if result.Method == SGD {
-		epoch = (&stochastic{descent: d}).epoch
-	} else {
+	if d.Minibatch = min(cmp.Or(d.Minibatch, min(max(n/1000, 10), 1024)), n); result.Method == Batch {
 		d.Minibatch = n
 	}
-	d.steps = (n + d.Minibatch - 1) / d.Minibatch
-	err = d.followSchedule(epoch)
+	err = d.followSchedule()
 	if err == errDiverged {
 		result.Status, result.Message, err = Stopped, "The steps diverged, and this is the last point that was finite: try a smaller step or penalty.", nil
 	} else if err == nil {
@@ -61,7 +59,21 @@ func (r *run) descend(result *Result) error {
 	return err
 }
 
-var errDiverged = fmt.Errorf("the steps diverged")
+var errDiverged = errors.New("the steps diverged")
+
+// use turns to a set of scenarios, and returns what runs an epoch on them.
+func (d *descent) use(sample *rows, minibatch int) (epoch func() error) {
+	n := sample.len()
+	d.sample, d.steps, d.ranks = sample, 1, nil
+	for _, c := range d.Chance {
+		d.ranks = append(d.ranks, n-1-Allowed(c.Risk, n))
+	}
+	if d.settings.Method == Batch {
+		return d.batchEpoch
+	}
+	d.steps = (n + minibatch - 1) / minibatch
+	return (&stochastic{descent: d, size: minibatch}).epoch
+}
 
 // move takes one step, given the gradient of the mean objective and the
 // quantile of each chance constraint with the scenario that realises it.
@@ -71,7 +83,7 @@ func (d *descent) move(objective average, quantiles []order.Entry) error {
 	for c, q := range quantiles {
 		if q.Value > 0 {
 			weight := []float64{d.penalties[c] * q.Value}
-			if err := d.weightedGradient(direction, d.x, d.all.pick([]int{q.Index}), weight, c, d.blends[c]); err != nil {
+			if err := d.weightedGradient(direction, d.x, d.sample.pick([]int{q.Index}), weight, c, d.blends[c]); err != nil {
 				return err
 			}
 		}
@@ -82,9 +94,12 @@ func (d *descent) move(objective average, quantiles []order.Entry) error {
 		}
 		return errDiverged
 	}
-	next := make([]float64, len(d.x))
+	next, step := make([]float64, len(d.x)), d.step
+	if d.settings.Descent.Step == 0 { // scales that were measured elsewhere must not throw the point away
+		step = min(step, 2*longestStride/d.length(direction))
+	}
 	for j, slope := range direction {
-		next[j] = d.x[j] - d.step*d.metric[j]*slope
+		next[j] = d.x[j] - step*d.metric[j]*slope
 	}
 	if d.set.apply(next, d.metric); !(math.Abs(next[runaway(next)]) < 1e100) {
 		return errDiverged

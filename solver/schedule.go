@@ -10,47 +10,48 @@ import (
 
 // The defaults of SGD and Batch. The delayed quantile lags by half an epoch, so
 // the penalty acts as a delayed feedback, which oscillates once its gain over an
-// epoch, α·λ·|∇q|²·steps, nears π²/2. The step is set from that gain, and the
-// penalty from the quantile at which it balances the objective's pull.
+// epoch, α·λ·|∇q|²·steps, is much above 1. The step is set from that gain, and the
+// penalty from the gap: how far outside the constraint it balances the objective.
+// An epoch then moves the point by about one gap.
 const (
-	feedbackGain   = 2.0
-	firstImbalance = 0.5 // that quantile at the first level, in spreads of g
-	longestStride  = 1.0 // of an epoch, in scaled variables
+	feedbackGain   = 1.0
+	firstGap       = 0.05 // in scaled variables, at the first level
+	firstImbalance = 0.5  // the most that the quantile may then be, in spreads of g
+	longestStride  = 0.1  // of an epoch, in scaled variables
 	defaultLevels  = 12
-	approachEpochs = 40
+	// A long way takes many epochs, so the first levels run on a sample.
+	approachLevels = 3
+	approachRounds = 16
+	roundEpochs    = 10
 )
 
-// followSchedule runs the levels. With nothing set, the first level goes on until
-// the objective settles, and the scales are measured anew as the point moves.
-func (d *descent) followSchedule(epoch func() (float64, error)) error {
+// followSchedule runs the levels.
+func (d *descent) followSchedule() error {
 	adaptive := d.Step == 0 && d.Penalty == 0
-	open := adaptive && d.Epochs == 0
-	d.Levels, d.PenaltyGrowth = cmp.Or(d.Levels, defaultLevels), cmp.Or(d.PenaltyGrowth, 2)
-	d.StepDecay = cmp.Or(d.StepDecay, 1/d.PenaltyGrowth)
-	if d.Epochs == 0 {
-		d.Epochs = 3 + 20/d.steps
-	}
-	probe, err := d.subsample(4096)
+	probe, err := d.subsample(d.probeRows())
 	if err != nil {
 		return err
 	}
-	previous := math.NaN()
+	if d.tightness = 1; adaptive && d.Epochs == 0 && d.Levels == 0 {
+		if err := d.approach(probe); err != nil {
+			return err
+		}
+		d.Levels = defaultLevels - approachLevels + 1
+	}
+	d.Levels, d.PenaltyGrowth = cmp.Or(d.Levels, defaultLevels), cmp.Or(d.PenaltyGrowth, 2)
+	d.StepDecay = cmp.Or(d.StepDecay, 1/d.PenaltyGrowth)
+	epoch := d.use(d.all, d.Minibatch)
+	d.Epochs = cmp.Or(d.Epochs, 3+20/d.steps)
 	for level := range d.Levels {
-		for done := 0; done < d.Epochs || open && level == 0; done++ {
+		for done := range d.Epochs {
 			if level == 0 && (done == 0 || adaptive) {
 				if err := d.calibrate(probe, adaptive, done == 0); err != nil {
 					return err
 				}
 			}
-			before := d.x
-			objective, err := epoch()
-			if err != nil {
+			if err := epoch(); err != nil {
 				return err
 			}
-			if open && level == 0 && done+1 >= d.Epochs && (done >= approachEpochs+d.Epochs || d.settled(before, objective, previous)) {
-				break
-			}
-			previous = objective
 		}
 		d.step *= d.StepDecay
 		vec.Affine(d.penalties, d.penalties, d.PenaltyGrowth, 0)
@@ -58,12 +59,42 @@ func (d *descent) followSchedule(epoch func() (float64, error)) error {
 	return nil
 }
 
-func (d *descent) settled(before []float64, objective, previous float64) bool {
-	moved := 0.0
-	for j, x := range d.x {
-		moved = max(moved, math.Abs(x-before[j])/math.Sqrt(d.metric[j]))
+func (d *descent) probeRows() int {
+	rows := 8192.0
+	for _, c := range d.Chance {
+		rows = max(rows, 100/c.Risk)
 	}
-	return moved < 0.02 && math.Abs(objective-previous) < 1e-3*math.Abs(objective)
+	return int(min(rows, float64(d.all.len())))
+}
+
+// approach runs each of the first levels on the sample until the point settles,
+// and measures the scales anew as it moves.
+func (d *descent) approach(sample *rows) error {
+	for level := range approachLevels {
+		d.tightness = math.Pow(2, float64(level))
+		epoch := d.use(sample, max(sample.len()/128, 1))
+		for round := range approachRounds {
+			before := d.x
+			for done := range roundEpochs {
+				if done == 0 || level == 0 && round == 0 {
+					if err := d.calibrate(sample, true, round+done == 0); err != nil {
+						return err
+					}
+				}
+				if err := epoch(); err != nil {
+					return err
+				}
+			}
+			moved := 0.0
+			for j, x := range d.x {
+				moved = math.Hypot(moved, (x-before[j])/math.Sqrt(d.metric[j]))
+			}
+			if moved < 0.02*roundEpochs*d.stride {
+				break
+			}
+		}
+	}
+	return nil
 }
 
 // calibrate sets the first level's step and penalties, where the user has not.
@@ -86,11 +117,12 @@ func (d *descent) calibrate(probe *rows, rescale, first bool) error {
 	if err != nil {
 		return err
 	}
-	pull, stiffness := d.length(objective.gradient), 0.0
+	pull := cmp.Or(d.length(objective.gradient), 1)
+	force, stiffness := pull, 0.0
 	d.penalties = make([]float64, len(d.Chance))
 	for c := range d.Chance {
 		k := ranking{term: c, size: probe.len()}
-		k.centre(d.ranks[c]*k.size/d.all.len(), 1)
+		k.centre(k.size-1-Allowed(d.Chance[c].Risk, k.size), 1)
 		quantile := k.evaluate(&d.selector, z[c], 0).smooth
 		if math.IsInf(quantile, 0) {
 			return d.notFinite(d.x, "and in too many others for a quantile")
@@ -99,18 +131,38 @@ func (d *descent) calibrate(probe *rows, rescale, first bool) error {
 		if err := d.weightedGradient(mean, d.x, probe.pick(k.positions()), k.weights, c, d.blends[c]); err != nil {
 			return err
 		}
-		slope := cmp.Or(d.length(mean), 1)
+		steepness, err := d.steepness(probe.pick(k.positions()), c)
+		if err != nil {
+			return err
+		}
+		slope := cmp.Or(max(d.length(mean), 0.15*steepness), 1)
 		_, spread := finiteMoments(z[c])
-		d.penalties[c] = cmp.Or(d.settings.Descent.Penalty, cmp.Or(pull, 1)/slope/cmp.Or(firstImbalance*spread, math.Abs(quantile), 1))
-		stiffness += d.penalties[c] * slope * slope
-		pull = max(pull, d.penalties[c]*quantile*slope)
+		gap := min(firstGap, cmp.Or(firstImbalance*spread/slope, firstGap)) / d.tightness
+		d.penalties[c] = cmp.Or(d.settings.Descent.Penalty, pull/(slope*slope*gap))
+		stiffness = max(stiffness, d.penalties[c]*(slope*slope+steepness*steepness/math.Sqrt(float64(d.steps))))
+		force = max(force, d.penalties[c]*quantile*slope)
 	}
-	gain := min(feedbackGain, 0.3*float64(d.steps))
-	d.step = cmp.Or(d.settings.Descent.Step, min(gain/stiffness, longestStride/cmp.Or(pull, 1))/float64(d.steps))
+	gain := min(feedbackGain, 0.5*float64(d.steps))
+	d.step = cmp.Or(d.settings.Descent.Step, min(gain/stiffness, longestStride/d.tightness/force)/float64(d.steps))
+	d.stride = d.step * float64(d.steps) * pull
 	if d.Step = d.step; len(d.penalties) > 0 {
 		d.Penalty = slices.Max(d.penalties)
 	}
 	return nil
+}
+
+// steepness is the root mean square length of single scenarios' gradients. A
+// step follows one of them, and they may be far steeper than their mean.
+func (d *descent) steepness(window *rows, c int) (float64, error) {
+	count, sum := min(window.len(), 48), 0.0
+	for i := range count {
+		gradient := make([]float64, len(d.x))
+		if err := d.weightedGradient(gradient, d.x, window.pick([]int{i * window.len() / count}), []float64{1}, c, d.blends[c]); err != nil {
+			return 0, err
+		}
+		sum = math.Hypot(sum, d.length(gradient))
+	}
+	return sum / math.Sqrt(float64(count)), nil
 }
 
 // length is that of a gradient in scaled variables.

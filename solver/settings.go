@@ -44,7 +44,8 @@ type Settings struct {
 
 // Descent holds the parameters of SGD and Batch. Those left at zero come from
 // scales measured on the problem. If Step or Penalty is set, the decisions and
-// g are used in the model's own units, as in the paper.
+// g are used in the model's own units, as in the paper. If none of those two,
+// Levels and Epochs is set, the method first nears the answer on a small sample.
 type Descent struct {
 	Minibatch     int     `json:"minibatch,omitempty"`      // scenarios in a step of SGD
 	Step          float64 `json:"step,omitempty"`           // α at the first level

@@ -14,31 +14,36 @@ import (
 type stochastic struct {
 	*descent
 	delayed   []*order.Tracker
+	size      int // of a minibatch
 	started   bool
 	minibatch buffers
 }
 
 const stepsInHistory = 4 // for each epoch
 
-// epoch visits the minibatches in a new random order, and returns their mean objective.
-func (s *stochastic) epoch() (float64, error) {
+// epoch visits the minibatches in a new random order.
+func (s *stochastic) epoch() error {
 	if !s.started {
 		if err := s.begin(); err != nil {
-			return 0, err
+			return err
 		}
 	}
-	n, total := s.all.len(), 0.0
+	n := s.sample.len()
+	reports := stepsInHistory
+	if s.sample != s.all || s.steps < 100 {
+		reports = 1
+	}
 	var recent, recentRows float64
-	quantiles, positions := make([]order.Entry, len(s.delayed)), make([]int, s.Minibatch)
+	quantiles, positions := make([]order.Entry, len(s.delayed)), make([]int, s.size)
 	for visited, b := range s.random.Perm(s.steps) {
-		from := b * s.Minibatch
-		size := min(s.Minibatch, n-from)
+		from := b * s.size
+		size := min(s.size, n-from)
 		for i := range size {
 			positions[i] = from + i
 		}
-		objective, z, err := s.valuesOn(s.all.pick(positions[:size]), &s.minibatch)
+		objective, z, err := s.valuesOn(s.sample.pick(positions[:size]), &s.minibatch)
 		if err != nil {
-			return 0, err
+			return err
 		}
 		began := time.Now()
 		for c, tracker := range s.delayed {
@@ -47,30 +52,29 @@ func (s *stochastic) epoch() (float64, error) {
 		}
 		s.timeQuantile(began)
 		if err := s.move(objective, quantiles); err != nil {
-			return 0, err
+			return err
 		}
-		total += objective.value * float64(size) / float64(n)
 		recent, recentRows = recent+objective.value*float64(size), recentRows+float64(size)
-		if (visited+1)*stepsInHistory/s.steps > visited*stepsInHistory/s.steps {
+		if (visited+1)*reports/s.steps > visited*reports/s.steps {
 			if err := s.report(recent/recentRows, quantiles); err != nil {
-				return 0, err
+				return err
 			}
 			recent, recentRows = 0, 0
 		}
 	}
-	return total, nil
+	return nil
 }
 
 func (s *stochastic) allValues() ([][]float64, error) {
 	q := query{x: s.x, blends: s.blends}
 	for c := range s.Chance {
-		q.z = append(q.z, s.values.of(c, s.all.len()))
+		q.z = append(q.z, s.values.of(c, s.sample.len()))
 	}
-	return q.z, s.evaluate(s.all, q)
+	return q.z, s.evaluate(s.sample, q)
 }
 
 func (s *stochastic) begin() error {
-	if s.all.len() > math.MaxInt32 {
+	if s.sample.len() > math.MaxInt32 {
 		return errors.New("sgd takes at most 2,147,483,647 scenarios")
 	}
 	z, err := s.allValues()
@@ -86,10 +90,10 @@ func (s *stochastic) begin() error {
 }
 
 func (s *stochastic) report(objective float64, quantiles []order.Entry) error {
-	step := Step{Scenarios: s.all.len(), Objective: objective}
+	step := Step{Scenarios: s.sample.len(), Objective: objective}
 	for c, tracker := range s.delayed {
 		step.Quantiles = append(step.Quantiles, quantiles[c].Value)
-		step.Rates = append(step.Rates, float64(tracker.Above(0))/float64(s.all.len()))
+		step.Rates = append(step.Rates, float64(tracker.Above(0))/float64(s.sample.len()))
 	}
 	if s.TraceExact {
 		spent := s.evaluations

@@ -72,7 +72,11 @@ func (s *Solution) tables() table.Tables {
 		facts.Add("objective", s.Objective)
 	}
 	if v != nil {
-		facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
+		if s.Folds != nil {
+			facts.Add("in the folds", table.Estimate(v.Objective, v.StandardError))
+		} else if v.Objective != s.Objective {
+			facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
+		}
 		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
 		if notes = slices.Clone(v.Notes); s.Status == solver.Solved {
 			notes = append(notes, "The optimum is local: a better one may exist elsewhere.")
@@ -148,7 +152,7 @@ func (c Level) tables() table.Tables {
 			parts.Add(part.Name, part.Failures, table.Percent(part.Rate))
 		}
 	}
-	worst := table.Table{Title: fmt.Sprintf("Worst scenarios for %q", c.Name)}
+	worst := table.Table{Title: fmt.Sprintf("Worst scenarios for %q", c.Name), Header: []string{}}
 	for _, s := range c.Worst {
 		row := []any{s.Row, table.Digits(s.Excess, 4)}
 		if worst.Header = []string{"row", "fails by"}; s.Undefined {

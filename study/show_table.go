@@ -54,7 +54,7 @@ func (t *Table) tables() table.Tables {
 			tables = append(tables, t.grid(fmt.Sprintf("out-of-sample failure level of %q", r.Chance), r.Chance, func(g Group) string { return table.Percent(g.Rate) })...)
 		}
 	}
-	return slices.Concat(table.Tables{{Notes: []string{t.Verdict()}}}, tables, table.Tables{remarks(t.Warnings, t.Notes)})
+	return slices.Concat(table.Tables{{Title: t.Verdict()}}, tables, table.Tables{remarks(t.Warnings, t.Notes)})
 }
 
 func (t *Table) list(label, chance string) table.Table {

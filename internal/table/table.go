@@ -112,7 +112,11 @@ func (t Table) HTML() string {
 	}
 	b.WriteString("</tbody></table>")
 	for _, note := range t.Notes {
-		fmt.Fprintf(&b, `<p class="note">%s</p>`, html.EscapeString(note))
+		style := `class="note"`
+		if strings.HasPrefix(note, "Warning") {
+			style = `style="border-left:4px solid #d55e00;padding:.3em .8em"`
+		}
+		fmt.Fprintf(&b, `<p %s>%s</p>`, style, html.EscapeString(note))
 	}
 	return b.String() + "</div>"
 }
@@ -123,7 +127,7 @@ type Tables []Table
 func (tables Tables) join(show func(Table) string, gap string) string {
 	var parts []string
 	for _, t := range tables {
-		if len(t.Rows)+len(t.Notes) > 0 {
+		if len(t.Rows)+len(t.Notes) > 0 || t.Title != "" && t.Header == nil {
 			parts = append(parts, show(t))
 		}
 	}

@@ -38,9 +38,11 @@ func (m *Model) Pictures(pmax []float64, _ solver.Block) []picture.Figure {
 	}
 	nodes := picture.Series{Kind: picture.Points, X: depth, Y: place, Labels: make([]string, len(m.nodes))}
 	for i, node := range m.nodes {
-		if len(m.nodes) <= labelledNodes || m.parent[i] < 0 || i == slices.Index(pmax, slices.Min(pmax)) {
-			nodes.Labels[i] = fmt.Sprintf("%s: %.4g", node.Name, pmax[i])
-		}
+		nodes.Labels[i] = fmt.Sprintf("%s: %.4g", node.Name, pmax[i])
+	}
+	if len(m.nodes) > labelledNodes {
+		nodes.Labels, nodes.Faint = nil, true
+		tree.Title, tree.Caption = "The network", fmt.Sprintf("Its %d nodes have bounds from %.4g to %.4g.", len(m.nodes), slices.Min(pmax), slices.Max(pmax))
 	}
 	tree.Series = append(tree.Series, nodes)
 	profile.Series = append(profile.Series, picture.Series{Kind: picture.Points, X: depth, Y: pmax})
