@@ -165,11 +165,20 @@ func (d *descent) steepness(window *rows, c int) (float64, error) {
 	return sum / math.Sqrt(float64(count)), nil
 }
 
-// length is that of a gradient in scaled variables.
+// length is that of a gradient in scaled variables, in the directions in which
+// the point is free to move.
 func (d *descent) length(gradient []float64) float64 {
-	sum := 0.0
+	var all, free, along, normal float64
 	for j, g := range gradient {
-		sum += d.metric[j] * g * g
+		if all += d.metric[j] * g * g; d.x[j] <= d.lower[j] || d.x[j] >= d.upper[j] {
+			continue
+		}
+		if free += d.metric[j] * g * g; d.set.equal {
+			along, normal = along+d.metric[j]*g*d.set.normal[j], normal+d.metric[j]*d.set.normal[j]*d.set.normal[j]
+		}
 	}
-	return math.Sqrt(sum)
+	if normal > 0 {
+		free -= along * along / normal
+	}
+	return math.Sqrt(max(free, all/100))
 }
