@@ -58,7 +58,7 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 		for i := range fields {
 			fields[i] = i
 		}
-		arrow, ok := r.(*tabular.ArrowReader)
+		arrow, ok := r.(tabular.Mapper)
 		text := r.Metadata(droppedKey)
 		if ok && len(r.Fields()) == columns && len(text) == len(droppedText(0)) {
 			d.Dropped, _ = strconv.Atoi(text[len("dropped "):])
@@ -71,7 +71,7 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 }
 
 func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options) error {
-	out, err := newArrowSink(file, b.columns, droppedKey, droppedText(0))
+	out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(b.columns), droppedKey, droppedText(0))
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, o
 				from, dropped = from+1, dropped+1
 			}
 			if filled == batch.Len {
-				if err := out.commit(0, batch); err != nil {
+				if err := out.Commit(0, chunkOf(batch)); err != nil {
 					return err
 				}
 				filled = 0
@@ -99,12 +99,12 @@ func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, o
 		return ctx.Err()
 	})
 	if err == nil && filled > 0 {
-		err = out.commit(0, batch.Slice(0, filled))
+		err = out.Commit(0, chunkOf(batch.Slice(0, filled)))
 	}
 	if err != nil {
 		return err
 	}
-	return out.finish(droppedText(dropped))
+	return out.Finish(droppedText(dropped))
 }
 
 // cleanRun returns the end of the good rows from from on, and which of the

@@ -34,7 +34,7 @@ func Open(ctx context.Context, path string, columns []solver.Column, options Opt
 			return err
 		}
 		d.table.Columns = b.columns
-		if arrow, ok := r.(*tabular.ArrowReader); ok && b.direct() && !options.DropBadRows {
+		if arrow, ok := r.(tabular.Mapper); ok && b.direct() && !options.DropBadRows {
 			if err := d.mapInPlace(arrow, b.fields, false); err != nil || d.files != nil {
 				return err
 			}
@@ -63,7 +63,7 @@ func (o Origin) describe() string {
 	return fmt.Sprintf("%q with %s", o.Model, fmt.Sprint(o.Constants)[len("map"):])
 }
 
-func (d *Dataset) mapInPlace(r *tabular.ArrowReader, fields []int, cached bool) error {
+func (d *Dataset) mapInPlace(r tabular.Mapper, fields []int, cached bool) error {
 	file, chunks, err := r.InPlace(fields)
 	if file != nil {
 		d.files = []datasetFile{{file, cached}}

@@ -1,6 +1,10 @@
 package pipeline
 
-import "github.com/chancery-opt/chancery/internal/tabular"
+import (
+	"github.com/chancery-opt/chancery/internal/live"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/tabular"
+)
 
 // Options steer reading and writing. The zero value of each field is a good default.
 type Options struct {
@@ -29,5 +33,7 @@ func (o Options) tabular() tabular.Options {
 func (o Options) report(done, total int) {
 	if o.Progress != nil {
 		o.Progress(done, total)
+	} else {
+		live.Show(func() string { return table.Progress("rows", done, total) })
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -94,13 +95,14 @@ func Sample(ctx context.Context, sampler Sampler, plan Plan, path string, option
 	return write(ctx, sampler, &Manifest{Plan: plan}, path, options)
 }
 
-// A sink writes batches: prepare runs in parallel, and commit in order.
-type sink interface {
-	prepare(worker int, b solver.Block) error
-	commit(worker int, b solver.Block) error
-	// finish takes the metadata again, which must be as long as it was at the start.
-	finish(metadata string) error
+func fieldsOf(columns []solver.Column) (fields []tabular.Field) {
+	for _, c := range columns {
+		fields = append(fields, tabular.Field{Name: c.Name, Size: c.Size})
+	}
+	return fields
 }
+
+func chunkOf(b solver.Block) tabular.Chunk { return tabular.Chunk{Len: b.Len, Values: b.Columns} }
 
 // write draws what m plans, and fills in the rest of it. A hash in m must be matched.
 func write(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
@@ -119,10 +121,10 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 	m.Version, m.Origin, m.Hash = formatVersion, OriginOf(spec), hashText("")
 	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
 	err := atomicfile.Write(path, func(file *os.File) (err error) {
-		var out sink
+		var out tabular.Writer
 		if extension == ".parquet" {
-			out, step = newParquetSink(file, spec.Columns, threads), rowsIn(16<<20, spec.Columns)
-		} else if out, err = newArrowSink(file, spec.Columns, manifestKey, m.String()); err != nil {
+			out, step = tabular.Binary.NewParquetWriter(file, fieldsOf(spec.Columns), manifestKey, threads), rowsIn(16<<20, spec.Columns)
+		} else if out, err = tabular.Binary.NewArrowWriter(file, fieldsOf(spec.Columns), manifestKey, m.String()); err != nil {
 			return err
 		}
 		blocks, draws, hash := make([]solver.Block, threads), make([]Draws, threads), newDigest(spec.Columns)
@@ -134,11 +136,11 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 			if err := Fill(sampler, spec.Columns, m.Plan, i*step, batch(worker, i), &draws[worker]); err != nil {
 				return err
 			}
-			return out.prepare(worker, batch(worker, i))
+			return out.Prepare(worker, chunkOf(batch(worker, i)))
 		}, func(worker, i int) error {
 			hash.add(batch(worker, i).Columns)
 			options.report(min((i+1)*step, m.Rows), m.Rows)
-			return out.commit(worker, batch(worker, i))
+			return out.Commit(worker, chunkOf(batch(worker, i)))
 		})
 		if err != nil {
 			return err
@@ -146,7 +148,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 		if m.Hash = hash.sum(); expected != "" && m.Hash != expected {
 			return fmt.Errorf("the scenarios drawn have the hash %s, and the manifest says %s: the model or the manifest has changed, so %s was not written", m.Hash, expected, path)
 		}
-		return out.finish(m.String())
+		return out.Finish(m.String())
 	})
 	if err != nil {
 		return nil, err

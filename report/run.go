@@ -167,28 +167,6 @@ func extend(c *Chart, name string, x, y float64) {
 	}
 }
 
-// Histogram returns bars of the share of values in about so many bins, which have
-// round edges. The outermost thousandth of the values on each side is left out.
-func Histogram(name string, values []float64, bins int) picture.Series {
-	series := picture.Series{Name: name, Kind: picture.Bars}
-	sorted := slices.DeleteFunc(slices.Sorted(slices.Values(values)), func(v float64) bool { return !(math.Abs(v) < 1e300) })
-	if len(sorted) == 0 {
-		return series
-	}
-	sorted = sorted[len(sorted)/1000 : len(sorted)-len(sorted)/1000]
-	low, high := sorted[0], sorted[len(sorted)-1]
-	width := roundStep(cmp.Or(max(high-low, 1e-9*math.Abs(low)), 1) / float64(max(bins, 1)) / 1.4)
-	binOf := func(v float64) float64 { return math.Ceil(v/width - 1e-9) }
-	first := binOf(low)
-	for i := range max(int(binOf(high)-first)+1, 2) {
-		series.X, series.Y = append(series.X, (first+float64(i)-0.5)*width), append(series.Y, 0)
-	}
-	for _, v := range sorted {
-		series.Y[int(binOf(v)-first)] += 1 / float64(len(values))
-	}
-	return series
-}
-
 func distribution(name string, margins []float64) Chart {
 	holds := Histogram("holds", margins, 50)
 	fails := picture.Series{Name: "fails", Kind: picture.Bars, Tone: picture.Bad, X: holds.X, Y: make([]float64, len(holds.Y))}

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -169,6 +170,8 @@ func (e *engine) record(step Step) {
 	e.history = append(e.history, step)
 	if e.settings.Progress != nil {
 		e.settings.Progress(step)
+	} else {
+		live.Show(step.String)
 	}
 }
 

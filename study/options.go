@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/chancery-opt/chancery/internal/live"
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -57,6 +59,8 @@ func (o Options) reporter(stage string) func(done, total int) {
 	return func(done, total int) {
 		if o.Progress != nil {
 			o.Progress(stage, done, total)
+		} else {
+			live.Show(func() string { return table.Progress(stage, done, total) })
 		}
 	}
 }

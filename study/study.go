@@ -152,7 +152,8 @@ const inMemory = 500e6
 
 func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutions []*Solution, err error) {
 	t, o := s.tasks[index], s.options
-	o.Seed, o.Solver.Threads, o.Solver.Progress, o.Progress, o.Dir = t.seed(o.Seed), threads, nil, nil, ""
+	o.Seed, o.Solver.Threads, o.Dir = t.seed(o.Seed), threads, ""
+	o.Solver.Progress, o.Progress = func(solver.Step) {}, func(string, int, int) {} // the study counts tasks
 	test, err := newScan(s.model, o.Data, o.freshPlan(pipeline.Validation), threads)
 	if err != nil {
 		return nil, err

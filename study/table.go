@@ -9,9 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/parquet-go/parquet-go"
-
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -83,7 +82,7 @@ func newTable(h header, byTask [][]*Solution) *Table {
 }
 
 func (t *Table) save(dir string) error {
-	err := atomicfile.Write(filepath.Join(dir, "table.parquet"), func(file *os.File) error { return parquet.Write(file, t.Rows) })
+	err := atomicfile.Write(filepath.Join(dir, "table.parquet"), func(file *os.File) error { return tabular.Binary.WriteStructs(file, t.Rows) })
 	if err != nil {
 		return err
 	}

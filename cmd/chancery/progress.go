@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"sync"
@@ -49,12 +48,7 @@ func (p *progress) show(describe func() string) {
 }
 
 func (p *progress) stage(name string, done, total int) {
-	p.show(func() string {
-		if total <= 0 {
-			return name + ": " + table.Count(done)
-		}
-		return fmt.Sprintf("%s: %s of %s (%d%%)", name, table.Count(done), table.Count(total), 100*done/total)
-	})
+	p.show(func() string { return table.Progress(name, done, total) })
 }
 
 func (p *progress) step(step solver.Step) { p.show(step.String) }

@@ -64,3 +64,11 @@ func Estimate(value, standardError float64) string {
 	}
 	return fixed(value) + " ± " + fixed(standardError)
 }
+
+// Progress says how far a stage of work is. total is not positive if it is not known.
+func Progress(stage string, done, total int) string {
+	if total <= 0 {
+		return stage + ": " + Count(done)
+	}
+	return stage + ": " + Count(done) + " of " + Count(total) + " (" + strconv.Itoa(int(100*float64(done)/float64(total))) + "%)"
+}

@@ -126,7 +126,7 @@ func (g *grid) findDecimal(fields []int) error {
 func (g *grid) number(r row, field int) (float64, error) {
 	cell := r.cell(field)
 	if g.decimal == ',' && g.stored != nil && strings.Contains(cell, ".") && g.stored(r.number, field) {
-		if v, ok := plain(cell); ok {
+		if v, ok := Plain(cell); ok {
 			return v, nil
 		}
 	}
@@ -163,7 +163,7 @@ func (g *grid) Numbers(fields []int, emit func(Chunk) error) error {
 	if err := g.findDecimal(fields); err != nil {
 		return err
 	}
-	chunk, size := Chunk{Values: make([][]float64, len(fields))}, chunkRows(g.fields, fields)
+	chunk, size := Chunk{Values: make([][]float64, len(fields))}, ChunkRows(g.fields, fields)
 	flush := func() error {
 		err := emit(chunk)
 		chunk.Len, chunk.Fault = 0, nil

@@ -9,8 +9,8 @@ import (
 	"unicode"
 )
 
-// plain parses the common case quickly: digits, with a sign, a point and an exponent.
-func plain(cell string) (float64, bool) {
+// Plain parses the common case quickly: digits, with a sign, a point and an exponent.
+func Plain(cell string) (float64, bool) {
 	for i := range len(cell) {
 		if c := cell[i]; (c < '0' || c > '9') && c != '.' && c != '-' && c != '+' && c != 'e' && c != 'E' {
 			return 0, false
@@ -28,7 +28,7 @@ var grouped = sync.OnceValue(func() *regexp.Regexp {
 // two, a space or an apostrophe may separate thousands.
 func parseNumber(cell string, decimal byte) (float64, bool) {
 	if decimal == '.' || strings.IndexByte(cell, '.') < 0 {
-		if v, ok := plain(cell); ok {
+		if v, ok := Plain(cell); ok {
 			return v, true
 		}
 	}
@@ -55,7 +55,7 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 		}
 		whole = strings.ReplaceAll(whole, mark, "")
 	}
-	v, ok := plain(whole + "." + fraction + "e" + strconv.Itoa(int(exponent)))
+	v, ok := Plain(whole + "." + fraction + "e" + strconv.Itoa(int(exponent)))
 	if negative {
 		v = -v
 	}
@@ -110,4 +110,17 @@ func evidence(cell string) (decimal byte, ambiguous bool) {
 		return ',', false
 	}
 	return 0, point && a != b
+}
+
+// TextFloat takes only what has one reading, as a binary file has no locale.
+func TextFloat(text string) float64 {
+	v, ok := parseNumber(text, '.')
+	if _, isPlain := Plain(text); !isPlain {
+		_, ambiguous := evidence(text)
+		ok = ok && !ambiguous
+	}
+	if !ok {
+		return math.NaN()
+	}
+	return v
 }

@@ -111,9 +111,9 @@ func open(path string, options Options, wanted func(string) bool) (Reader, error
 	extension := strings.ToLower(filepath.Ext(path))
 	switch {
 	case starts("ARROW1"), starts("\xff\xff\xff\xff"):
-		return openArrow(path)
+		return Binary.OpenArrow(path)
 	case starts("PAR1"):
-		return openParquet(path)
+		return Binary.OpenParquet(path)
 	case starts("PK\x03\x04"):
 		return openWorkbook(path, options, wanted)
 	case starts("\xd0\xcf\x11\xe0"):
@@ -126,16 +126,8 @@ func open(path string, options Options, wanted func(string) bool) (Reader, error
 	return openDelimited(path, options, wanted)
 }
 
-// damaged runs a step of a binary reader, whose libraries may panic on a bad file.
-func damaged(format string, step func() error) error {
-	if err := parallel.Guard(step); err != nil {
-		return fmt.Errorf("the %s file is cut or damaged (%s)", format, strings.Join(strings.Fields(err.Error()), " "))
-	}
-	return nil
-}
-
-// chunkRows keeps a chunk near a megabyte.
-func chunkRows(all []Field, chosen []int) int {
+// ChunkRows keeps a chunk near a megabyte.
+func ChunkRows(all []Field, chosen []int) int {
 	width := 1
 	for _, f := range chosen {
 		width += all[f].Width()

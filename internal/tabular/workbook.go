@@ -5,17 +5,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/xuri/excelize/v2"
-
 	"github.com/chancery-opt/chancery/internal/suggest"
 )
 
 func openWorkbook(path string, options Options, wanted func(string) bool) (Reader, error) {
-	var book *excelize.File
-	if err := damaged("xlsx", func() (err error) {
-		book, err = excelize.OpenFile(path, excelize.Options{RawCellValue: true})
-		return err
-	}); err != nil {
+	book, err := Binary.OpenWorkbook(path)
+	if err != nil {
 		return nil, err
 	}
 	g, err := findSheet(book, options.Sheet, wanted)
@@ -27,8 +22,8 @@ func openWorkbook(path string, options Options, wanted func(string) bool) (Reade
 }
 
 // findSheet takes the named sheet, or the only one that fits best.
-func findSheet(book *excelize.File, name string, wanted func(string) bool) (*grid, error) {
-	names := book.GetSheetList()
+func findSheet(book Workbook, name string, wanted func(string) bool) (*grid, error) {
+	names := book.Sheets()
 	if name != "" {
 		at := slices.IndexFunc(names, Among(name))
 		if at < 0 {
@@ -43,7 +38,7 @@ func findSheet(book *excelize.File, name string, wanted func(string) bool) (*gri
 	)
 	failure := errors.New("this zip file is no xlsx workbook: save it as .xlsx or CSV")
 	for _, sheet := range names {
-		if visible, _ := book.GetSheetVisible(sheet); !visible && name == "" {
+		if !book.Visible(sheet) && name == "" {
 			continue
 		}
 		g := sheetGrid(book, sheet)
@@ -75,29 +70,16 @@ func findSheet(book *excelize.File, name string, wanted func(string) bool) (*gri
 	return nil, fmt.Errorf("the sheets %q and %q could both hold the data: choose one with --sheet", tied[0], tied[1])
 }
 
-func sheetGrid(book *excelize.File, sheet string) *grid {
+func sheetGrid(book Workbook, sheet string) *grid {
 	g := &grid{format: "xlsx", unit: "row", close: book.Close}
-	g.stored = func(number, column int) bool {
-		cell, _ := excelize.CoordinatesToCellName(column+1, number)
-		kind, _ := book.GetCellType(sheet, cell)
-		return kind == excelize.CellTypeNumber || kind == excelize.CellTypeUnset
-	}
+	g.stored = func(number, column int) bool { return book.IsNumber(sheet, number, column+1) }
 	g.rows = func(visit func(row) error) error {
-		rows, err := book.Rows(sheet)
-		if err != nil {
-			return err
-		}
-		defer rows.Close()
-		for number := 1; rows.Next(); number++ {
-			cells, err := rows.Columns(excelize.Options{RawCellValue: true})
-			if cells = trimmed(cells); err == nil && len(cells) > 0 {
-				err = visit(row{number, cells})
+		return book.Rows(sheet, func(number int, cells []string) error {
+			if cells = trimmed(cells); len(cells) == 0 {
+				return nil
 			}
-			if err != nil {
-				return err
-			}
-		}
-		return rows.Error()
+			return visit(row{number, cells})
+		})
 	}
 	return g
 }

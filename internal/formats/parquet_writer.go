@@ -1,4 +1,4 @@
-package pipeline
+package formats
 
 import (
 	"os"
@@ -6,14 +6,15 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
-// parquetSink encodes a row group on each worker. It does not compress, which
+// parquetWriter encodes a row group on each worker. It does not compress, which
 // would save under a tenth on random doubles.
-type parquetSink struct {
+type parquetWriter struct {
+	key     string
 	writer  *parquet.Writer
-	columns []solver.Column
+	columns []tabular.Field
 	groups  []*parquet.ConcurrentRowGroupWriter
 	values  [][]parquet.Value
 }
@@ -30,7 +31,7 @@ func (g orderedGroup) Fields() []parquet.Field {
 	return fields
 }
 
-func newParquetSink(file *os.File, columns []solver.Column, threads int) *parquetSink {
+func (formats) NewParquetWriter(file *os.File, columns []tabular.Field, key string, threads int) tabular.Writer {
 	root := orderedGroup{parquet.Group{}, map[string]int{}}
 	for i, c := range columns {
 		node := parquet.Leaf(parquet.DoubleType)
@@ -39,17 +40,17 @@ func newParquetSink(file *os.File, columns []solver.Column, threads int) *parque
 		}
 		root.Group[c.Name], root.position[c.Name] = node, i
 	}
-	s := &parquetSink{writer: parquet.NewWriter(file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
+	s := &parquetWriter{key: key, writer: parquet.NewWriter(file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
 	for range threads {
 		s.groups = append(s.groups, s.writer.BeginRowGroup())
 	}
 	return s
 }
 
-func (s *parquetSink) prepare(worker int, b solver.Block) error {
+func (s *parquetWriter) Prepare(worker int, b tabular.Chunk) error {
 	for c, writer := range s.groups[worker].ColumnWriters() {
 		width, nested := s.columns[c].Width(), min(s.columns[c].Size, 1)
-		for rows := range slices.Chunk(b.Columns[c], max(1024/width, 1)*width) {
+		for rows := range slices.Chunk(b.Values[c], max(1024/width, 1)*width) {
 			values := s.values[worker][:0]
 			for row := range slices.Chunk(rows, width) {
 				for j, v := range row {
@@ -65,12 +66,12 @@ func (s *parquetSink) prepare(worker int, b solver.Block) error {
 	return nil
 }
 
-func (s *parquetSink) commit(worker int, _ solver.Block) error {
+func (s *parquetWriter) Commit(worker int, _ tabular.Chunk) error {
 	_, err := s.groups[worker].Commit()
 	return err
 }
 
-func (s *parquetSink) finish(metadata string) error {
-	s.writer.SetKeyValueMetadata(manifestKey, metadata)
+func (s *parquetWriter) Finish(metadata string) error {
+	s.writer.SetKeyValueMetadata(s.key, metadata)
 	return s.writer.Close()
 }

@@ -1,4 +1,4 @@
-package report
+package plotting
 
 import (
 	"math"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
+	"github.com/chancery-opt/chancery/report/internal/drawing"
 )
 
 // ticksOf returns at most about so many ticks, at round numbers.
@@ -33,7 +34,7 @@ func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 		if len(table.Digits(e.high, 1)) > 6 {
 			most -= 2
 		}
-		step := roundStep((e.high - e.low) / float64(most))
+		step := drawing.RoundStep((e.high - e.low) / float64(most))
 		for i := math.Ceil(e.low / step); i*step <= e.high && len(values) < 20; i++ {
 			values = append(values, i*step)
 		}
@@ -48,15 +49,4 @@ func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 		}
 	}
 	return ticks
-}
-
-// roundStep is the first of 1, 2 and 5, times a power of ten, that is no less than step.
-func roundStep(step float64) float64 {
-	power := math.Pow(10, math.Floor(math.Log10(step)))
-	for _, digit := range []float64{1, 2, 5} {
-		if digit*power >= step {
-			return digit * power
-		}
-	}
-	return 10 * power
 }

@@ -1,4 +1,4 @@
-package report
+package plotting
 
 import (
 	"image/color"

@@ -1,4 +1,4 @@
-package tabular
+package formats
 
 import (
 	"bytes"
@@ -13,22 +13,23 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 
 	"github.com/chancery-opt/chancery/internal/mapped"
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
-// An ArrowReader reads the IPC file format and the stream format.
-type ArrowReader struct {
+// An arrowReader reads the IPC file format and the stream format.
+type arrowReader struct {
 	file    *mapped.File
 	indexed *ipc.FileReader // nil for a stream
 	schema  *arrow.Schema
-	fields  []Field
+	fields  []tabular.Field
 }
 
-func openArrow(path string) (Reader, error) {
+func (formats) OpenArrow(path string) (tabular.Reader, error) {
 	file, err := mapped.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	r := &ArrowReader{file: file}
+	r := &arrowReader{file: file}
 	if err := r.readSchema(); err != nil {
 		file.Close()
 		return nil, err
@@ -36,7 +37,7 @@ func openArrow(path string) (Reader, error) {
 	return r, nil
 }
 
-func (r *ArrowReader) readSchema() error {
+func (r *arrowReader) readSchema() error {
 	err := damaged("Arrow", func() (err error) {
 		if data := r.file.Bytes; data[0] != 'A' {
 			if !bytes.HasSuffix(data, []byte("\xff\xff\xff\xff\x00\x00\x00\x00")) {
@@ -59,7 +60,7 @@ func (r *ArrowReader) readSchema() error {
 		return err
 	}
 	for i, f := range r.schema.Fields() {
-		field, element := Field{Name: f.Name, Type: f.Type.String()}, f.Type
+		field, element := tabular.Field{Name: f.Name, Type: f.Type.String()}, f.Type
 		if list, ok := f.Type.(arrow.ListLikeType); ok {
 			element, field.Type = list.Elem(), "list of "+list.Elem().String()
 			if field.Size, err = r.listSize(i); err != nil {
@@ -77,17 +78,17 @@ func (r *ArrowReader) readSchema() error {
 }
 
 // limits lets a batch be as large as the file; the default is 256 MiB.
-func (r *ArrowReader) limits() []ipc.Option {
+func (r *arrowReader) limits() []ipc.Option {
 	size := int64(len(r.file.Bytes))
 	return []ipc.Option{ipc.WithBodySizeLimit(size), ipc.WithMetadataSizeLimit(size), ipc.WithEnsureNativeEndian(true)}
 }
 
-func (r *ArrowReader) stream() (*ipc.Reader, error) {
+func (r *arrowReader) stream() (*ipc.Reader, error) {
 	return ipc.NewReader(bytes.NewReader(r.file.Bytes), r.limits()...)
 }
 
 // listSize is the length of the first list that has one.
-func (r *ArrowReader) listSize(field int) (size int, err error) {
+func (r *arrowReader) listSize(field int) (size int, err error) {
 	if fixed, ok := r.schema.Field(field).Type.(*arrow.FixedSizeListType); ok {
 		return max(int(fixed.Len()), 1), nil
 	}
@@ -106,7 +107,7 @@ func (r *ArrowReader) listSize(field int) (size int, err error) {
 	return max(size, 1), err
 }
 
-func (r *ArrowReader) batches(visit func(arrow.RecordBatch) error, enough func() bool) error {
+func (r *arrowReader) batches(visit func(arrow.RecordBatch) error, enough func() bool) error {
 	var stream *ipc.Reader
 	for i := 0; enough == nil || !enough(); i++ {
 		var batch arrow.RecordBatch
@@ -137,18 +138,18 @@ func (r *ArrowReader) batches(visit func(arrow.RecordBatch) error, enough func()
 	return nil
 }
 
-// The methods of Reader.
+// The methods of tabular.Reader.
 
-func (r *ArrowReader) Format() string  { return "Arrow" }
-func (r *ArrowReader) Fields() []Field { return r.fields }
-func (r *ArrowReader) Rows() int       { return -1 }
+func (r *arrowReader) Format() string          { return "Arrow" }
+func (r *arrowReader) Fields() []tabular.Field { return r.fields }
+func (r *arrowReader) Rows() int               { return -1 }
 
-func (r *ArrowReader) Metadata(key string) string {
+func (r *arrowReader) Metadata(key string) string {
 	value, _ := r.schema.Metadata().GetValue(key)
 	return value
 }
 
-func (r *ArrowReader) Close() error {
+func (r *arrowReader) Close() error {
 	if r.file == nil {
 		return nil
 	}
@@ -157,11 +158,11 @@ func (r *ArrowReader) Close() error {
 
 // InPlace returns the chosen fields where they lie in the mapping, which the
 // caller must then close. It returns nil unless they are uncompressed float64s with no gaps.
-func (r *ArrowReader) InPlace(fields []int) (*mapped.File, []Chunk, error) {
-	var chunks []Chunk
+func (r *arrowReader) InPlace(fields []int) (*mapped.File, []tabular.Chunk, error) {
+	var chunks []tabular.Chunk
 	possible := r.indexed != nil
 	err := r.batches(func(batch arrow.RecordBatch) error {
-		chunk := Chunk{Len: int(batch.NumRows())}
+		chunk := tabular.Chunk{Len: int(batch.NumRows())}
 		for _, f := range fields {
 			var values []float64
 			if err := damaged("Arrow", func() error {
@@ -207,11 +208,11 @@ func denseFloats(column arrow.Array, size int) []float64 {
 	return nil
 }
 
-func (r *ArrowReader) Numbers(fields []int, emit func(Chunk) error) error {
-	size, buffers := chunkRows(r.fields, fields), make([][]float64, len(fields))
+func (r *arrowReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
+	size, buffers := tabular.ChunkRows(r.fields, fields), make([][]float64, len(fields))
 	return r.batches(func(batch arrow.RecordBatch) error {
 		for from := 0; from < int(batch.NumRows()); from += size {
-			chunk := Chunk{Len: min(size, int(batch.NumRows())-from)}
+			chunk := tabular.Chunk{Len: min(size, int(batch.NumRows())-from)}
 			if err := damaged("Arrow", func() error {
 				for i, f := range fields {
 					part := array.NewSlice(batch.Column(f), int64(from), int64(from+chunk.Len))
@@ -283,25 +284,12 @@ func arrowFloat(column arrow.Array, i int) float64 {
 	case *array.Dictionary:
 		return arrowFloat(c.Dictionary(), c.GetValueIndex(i))
 	case *array.Boolean, *array.String, *array.LargeString, *array.StringView:
-		return textFloat(c.ValueStr(i))
+		return tabular.TextFloat(c.ValueStr(i))
 	}
 	if arrow.IsInteger(column.DataType().ID()) {
-		return textFloat(column.ValueStr(i))
+		return tabular.TextFloat(column.ValueStr(i))
 	}
 	return math.NaN()
-}
-
-// textFloat takes only what has one reading, as a binary file has no locale.
-func textFloat(text string) float64 {
-	v, ok := parseNumber(text, '.')
-	if _, isPlain := plain(text); !isPlain {
-		_, ambiguous := evidence(text)
-		ok = ok && !ambiguous
-	}
-	if !ok {
-		return math.NaN()
-	}
-	return v
 }
 
 func decimalFloat(unscaled *big.Int, scale int) float64 {
@@ -320,16 +308,16 @@ func halfFloat(bits uint16) float64 {
 	return sign * math.Ldexp(1024+fraction, exponent-25)
 }
 
-func (r *ArrowReader) Records(fields []int, _ []bool) ([]Record, error) {
-	var records []Record
+func (r *arrowReader) Records(fields []int, _ []bool) ([]tabular.Record, error) {
+	var records []tabular.Record
 	err := r.batches(func(batch arrow.RecordBatch) error {
 		for i := range int(batch.NumRows()) {
-			record := Record{fmt.Sprintf("row %d", len(records)+1), make([]string, len(fields))}
+			record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
 			for j, f := range fields {
 				if column := batch.Column(f); r.fields[f].Numeric {
 					record.Cells[j] = spell(arrowFloat(column, i))
 				} else if column.IsValid(i) {
-					record.Cells[j] = Clean(string([]byte(column.ValueStr(i)))) // a copy, to outlive the mapping
+					record.Cells[j] = tabular.Clean(string([]byte(column.ValueStr(i)))) // a copy, to outlive the mapping
 				}
 			}
 			records = append(records, record)

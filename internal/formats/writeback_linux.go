@@ -1,4 +1,4 @@
-package pipeline
+package formats
 
 import (
 	"os"

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package pipeline
+package formats
 
 import "os"
 

@@ -1,4 +1,4 @@
-package pipeline
+package formats
 
 import (
 	"bufio"
@@ -12,11 +12,11 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
-// arrowSink writes an uncompressed IPC file, with one entry of metadata in its schema.
-type arrowSink struct {
+// arrowWriter writes an uncompressed IPC file, with one entry of metadata in its schema.
+type arrowWriter struct {
 	file     *os.File
 	buffer   *bufio.Writer
 	writer   *ipc.FileWriter
@@ -24,7 +24,7 @@ type arrowSink struct {
 	metadata string
 }
 
-func newArrowSink(file *os.File, columns []solver.Column, key, metadata string) (*arrowSink, error) {
+func (formats) NewArrowWriter(file *os.File, columns []tabular.Field, key, metadata string) (tabular.Writer, error) {
 	var fields []arrow.Field
 	for _, c := range columns {
 		field := arrow.Field{Name: c.Name, Type: arrow.PrimitiveTypes.Float64}
@@ -34,18 +34,18 @@ func newArrowSink(file *os.File, columns []solver.Column, key, metadata string) 
 		fields = append(fields, field)
 	}
 	entry := arrow.NewMetadata([]string{key}, []string{metadata})
-	s := &arrowSink{file: file, buffer: bufio.NewWriter(file), schema: arrow.NewSchema(fields, &entry), metadata: metadata}
+	s := &arrowWriter{file: file, buffer: bufio.NewWriter(file), schema: arrow.NewSchema(fields, &entry), metadata: metadata}
 	var err error
 	s.writer, err = ipc.NewFileWriter(s.buffer, ipc.WithSchema(s.schema))
 	return s, err
 }
 
-func (s *arrowSink) prepare(int, solver.Block) error { return nil }
+func (s *arrowWriter) Prepare(int, tabular.Chunk) error { return nil }
 
-func (s *arrowSink) commit(_ int, b solver.Block) error {
+func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 	var arrays []arrow.Array
-	for c, values := range b.Columns {
-		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(asBytes(values))}, nil, 0, 0)
+	for c, values := range b.Values {
+		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(values))}, nil, 0, 0)
 		if list, ok := s.schema.Field(c).Type.(*arrow.FixedSizeListType); ok {
 			data = array.NewData(list, b.Len, []*memory.Buffer{nil}, []arrow.ArrayData{data}, 0, 0)
 		}
@@ -59,8 +59,8 @@ func (s *arrowSink) commit(_ int, b solver.Block) error {
 	return err
 }
 
-// finish overwrites the metadata in both copies of the schema, at the start and in the footer.
-func (s *arrowSink) finish(metadata string) error {
+// Finish overwrites the metadata in both copies of the schema, at the start and in the footer.
+func (s *arrowWriter) Finish(metadata string) error {
 	if err := errors.Join(s.writer.Close(), s.buffer.Flush()); err != nil {
 		return err
 	}
@@ -80,7 +80,7 @@ func (s *arrowSink) finish(metadata string) error {
 	return nil
 }
 
-func (s *arrowSink) findMetadata(end int64, footer bool) (int64, error) {
+func (s *arrowWriter) findMetadata(end int64, footer bool) (int64, error) {
 	for size := int64(64 << 10); ; size *= 4 {
 		window, from, find := make([]byte, min(size, end)), int64(0), bytes.Index
 		if footer {

@@ -1,4 +1,4 @@
-package tabular
+package formats
 
 import (
 	"encoding/binary"
@@ -14,12 +14,14 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/deprecated"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
 type parquetReader struct {
 	source *os.File
 	file   *parquet.File
-	fields []Field
+	fields []tabular.Field
 	leaves []leaf
 }
 
@@ -29,7 +31,7 @@ type leaf struct {
 	float func(parquet.Value) float64
 }
 
-func openParquet(path string) (Reader, error) {
+func (formats) OpenParquet(path string) (tabular.Reader, error) {
 	source, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -73,7 +75,7 @@ func (r *parquetReader) addFields(column *parquet.Column, name string) error {
 		return nil
 	}
 	l := leaf{Column: column}
-	field := Field{Name: name, Type: strings.ToLower(column.Type().String())}
+	field := tabular.Field{Name: name, Type: strings.ToLower(column.Type().String())}
 	if l.float, field.Numeric = parquetFloat(column.Type()); column.MaxRepetitionLevel() > 1 {
 		l.float, field.Numeric = notANumber, false
 	}
@@ -138,9 +140,9 @@ func parquetFloat(t parquet.Type) (convert func(parquet.Value) float64, numeric 
 	case parquet.Int32, parquet.Int64:
 		return func(v parquet.Value) float64 { return float64(integer(v)) }, true
 	case parquet.Boolean:
-		return func(v parquet.Value) float64 { return textFloat(v.String()) }, true
+		return func(v parquet.Value) float64 { return tabular.TextFloat(v.String()) }, true
 	case parquet.ByteArray:
-		return func(v parquet.Value) float64 { return textFloat(v.String()) }, false
+		return func(v parquet.Value) float64 { return tabular.TextFloat(v.String()) }, false
 	}
 	return notANumber, false
 }
@@ -153,25 +155,25 @@ func twosComplement(bigEndian []byte) *big.Int {
 	return n
 }
 
-func (r *parquetReader) Format() string  { return "Parquet" }
-func (r *parquetReader) Fields() []Field { return r.fields }
-func (r *parquetReader) Rows() int       { return int(r.file.NumRows()) }
-func (r *parquetReader) Close() error    { return r.source.Close() }
+func (r *parquetReader) Format() string          { return "Parquet" }
+func (r *parquetReader) Fields() []tabular.Field { return r.fields }
+func (r *parquetReader) Rows() int               { return int(r.file.NumRows()) }
+func (r *parquetReader) Close() error            { return r.source.Close() }
 
 func (r *parquetReader) Metadata(key string) string {
 	value, _ := r.file.Lookup(key)
 	return value
 }
 
-func (r *parquetReader) Numbers(fields []int, emit func(Chunk) error) error {
+func (r *parquetReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
 	cursors := make([]cursor, len(fields))
 	for i, f := range fields {
 		cursors[i] = cursor{leaf: r.leaves[f], pages: r.leaves[f].Pages(), size: r.fields[f].Width()}
 		defer cursors[i].pages.Close()
 	}
-	size := chunkRows(r.fields, fields)
+	size := tabular.ChunkRows(r.fields, fields)
 	for left := r.Rows(); left > 0; left -= size {
-		chunk := Chunk{Len: min(size, left), Values: make([][]float64, len(fields))}
+		chunk := tabular.Chunk{Len: min(size, left), Values: make([][]float64, len(fields))}
 		for i := range cursors {
 			if err := damaged("Parquet", func() (err error) {
 				chunk.Values[i], err = cursors[i].take(chunk.Len)
@@ -274,8 +276,8 @@ func (c *cursor) decode(page parquet.Page) ([]float64, error) {
 	}
 }
 
-func (r *parquetReader) Records(fields []int, _ []bool) ([]Record, error) {
-	var records []Record
+func (r *parquetReader) Records(fields []int, _ []bool) ([]tabular.Record, error) {
+	var records []tabular.Record
 	rows, row := parquet.NewReader(r.file), make([]parquet.Row, 1)
 	defer rows.Close()
 	for {
@@ -286,14 +288,14 @@ func (r *parquetReader) Records(fields []int, _ []bool) ([]Record, error) {
 			}
 			return records, err
 		}
-		record := Record{fmt.Sprintf("row %d", len(records)+1), make([]string, len(fields))}
+		record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
 		for _, v := range row[0] {
 			if j := slices.Index(fields, v.Column()); j < 0 || v.IsNull() {
 				continue
 			} else if r.fields[v.Column()].Numeric {
 				record.Cells[j] = spell(r.leaves[v.Column()].float(v))
 			} else {
-				record.Cells[j] = Clean(v.String())
+				record.Cells[j] = tabular.Clean(v.String())
 			}
 		}
 		records = append(records, record)

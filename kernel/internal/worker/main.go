@@ -1,0 +1,137 @@
+package worker
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"plugin"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/chancery-opt/chancery/internal/live"
+	"github.com/chancery-opt/chancery/kernel/internal/hooks"
+)
+
+// An interrupt first cancels the context. Loops in functions are halted after
+// patience, or longer if the context was heeded; a cell that still runs is left behind.
+const (
+	patience       = 500 * time.Millisecond
+	heededPatience = time.Minute
+)
+
+type process struct {
+	mu           sync.Mutex
+	reports      *json.Encoder
+	acknowledged chan struct{}
+	interrupts   chan struct{}
+	progress     progress
+}
+
+// Main serves the kernel, which started this process with its scratch folder as the argument.
+func Main() {
+	syscall.CloseOnExec(3)
+	syscall.CloseOnExec(4)
+	p := &process{reports: json.NewEncoder(os.NewFile(4, "reports")), acknowledged: make(chan struct{}), interrupts: make(chan struct{}, 1)}
+	scratch := os.Args[1]
+	os.Args = os.Args[:1]
+	hooks.Publish = func(data, metadata map[string]any, id string) error {
+		return p.publish(Display{Data: data, Metadata: metadata, ID: id})
+	}
+	live.Show = p.showProgress
+	for requests := json.NewDecoder(os.NewFile(3, "requests")); ; {
+		var r request
+		switch err := requests.Decode(&r); {
+		case err != nil: // the kernel was killed, and cannot tidy up
+			os.RemoveAll(scratch)
+			_ = syscall.Kill(0, syscall.SIGKILL)
+		case r.Acknowledge:
+			p.acknowledged <- struct{}{}
+		case r.Interrupt && len(p.interrupts) == 0:
+			p.interrupts <- struct{}{}
+		case r.Load != "":
+			select {
+			case <-p.interrupts: // it came too late for the cell before
+			default:
+			}
+			go p.run(r.Load)
+		}
+	}
+}
+
+func (p *process) run(path string) {
+	hooks.Renew()
+	p.progress.begin()
+	run, ended := &hooks.Run{Show: p.show}, make(chan Outcome, 1)
+	go execute(path, run, ended)
+	var outcome Outcome
+	select {
+	case outcome = <-ended:
+	case <-p.interrupts:
+		outcome = p.interrupt(run, ended)
+	}
+	outcome.Reached = int(run.Reached.Load())
+	p.endProgress()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	_ = p.reports.Encode(report{Outcome: &outcome})
+}
+
+func execute(path string, run *hooks.Run, ended chan<- Outcome) {
+	var outcome Outcome
+	defer func() {
+		if cause := recover(); cause != nil {
+			outcome = Outcome{Name: "panic", Message: fmt.Sprint(cause), Trace: trace()}
+		}
+		ended <- outcome
+	}()
+	debug.SetPanicOnFault(true)
+	if _, err := plugin.Open(path); err != nil {
+		outcome = Outcome{Name: "load error", Message: err.Error()}
+		return
+	}
+	hooks.Cell(run)
+}
+
+func (p *process) interrupt(run *hooks.Run, ended <-chan Outcome) Outcome {
+	run.Stop.Store(true)
+	heeded := hooks.Interrupt()
+	endsWithin := func(limit time.Duration, insist <-chan struct{}) bool {
+		select {
+		case <-ended:
+			return true
+		case <-insist:
+		case <-time.After(limit):
+		}
+		return false
+	}
+	outcome := Outcome{Name: "interrupt", Message: "the cell was interrupted"}
+	if endsWithin(patience, nil) || heeded() && endsWithin(heededPatience, p.interrupts) {
+		return outcome
+	}
+	if hooks.Stop.Store(true); !endsWithin(patience, nil) {
+		run.Abandoned.Store(true)
+		outcome.Message += " in a call that cannot be stopped; that call goes on in the background, and the statements after it will not run"
+	}
+	return outcome
+}
+
+// trace lists the frames in cells, and the one that panicked if it is elsewhere.
+func trace() (lines []string) {
+	callers := make([]uintptr, 200)
+	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers)])
+	for more := true; more && len(lines) < 20; {
+		var frame runtime.Frame
+		frame, more = frames.Next()
+		if file := filepath.Base(frame.File); strings.HasPrefix(file, "In[") {
+			lines = append(lines, fmt.Sprintf("%s:%d", file, frame.Line))
+		} else if len(lines) == 0 && !strings.HasPrefix(frame.Function, "runtime.") {
+			lines = append(lines, fmt.Sprintf("%s (%s:%d)", frame.Function, file, frame.Line))
+		}
+	}
+	return lines
+}

@@ -1,0 +1,5 @@
+//go:build !chancery_cell
+
+package pipeline
+
+import _ "github.com/chancery-opt/chancery/internal/formats" // a notebook's cells find it in their worker
