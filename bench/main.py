@@ -1,0 +1,174 @@
+"""The benchmarks. Each prints a table of docs/performance.md."""
+
+import json
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import expert
+import numpy as np
+import usual
+from harness import ROOT, WORK, Problem, command, heading, load, median_of, row, sample
+from jupyter_client.manager import start_new_kernel
+
+SIZE = 100_000
+
+
+def judge(problem: Problem, data: Path, route: str, decisions: expert.Decisions | None, seconds: float, ours: float) -> None:
+    """Every route's decisions are counted by the same validation."""
+    if decisions is None:
+        row(problem, route, f"{seconds:.3g}", f"{seconds / ours:,.1f}", "no answer in time", "", "")
+        return
+    solution = WORK / "solution.json"
+    solution.write_text(json.dumps({"decisions": decisions}))
+    training, fresh = (command("validate", *problem.arguments, "--solution", solution, *where).result for where in (("--data", data), ("-n", 10 * SIZE)))
+    rates = [f"{v['chance'][0]['rate']:.2%}" if v["chance"] else "" for v in (training, fresh)]
+    row(problem, route, f"{seconds:.3g}", f"{seconds / ours:,.1f}", f"{training['objective']:.6g}", *rates)
+
+
+def timed(solve: Callable[[], expert.Decisions | None], repeats: int) -> tuple[expert.Decisions | None, float]:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        decisions = solve()
+        times.append(time.perf_counter() - began)
+    return decisions, statistics.median(times)
+
+
+def peers(with_usual: bool = True) -> None:
+    heading("Peers", "problem", "route", "seconds", "times ours", "objective", "training risk", "fresh risk")
+    for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",)), Problem("blending")]:
+        path = sample(problem, SIZE)
+        ours, data = median_of(9, "solve", *problem.arguments, "--data", path), load(path)
+        show = partial(judge, problem, path, ours=ours.seconds)
+        show("Chancery", ours.result["decisions"], ours.seconds)
+        if problem.name in expert.ROUTES:
+            solve = expert.ROUTES[problem.name](data)
+            solve()  # compiles
+            show("numba and SLSQP", *timed(solve, 5))
+        if with_usual and problem.name == "fishing":
+            paper = command(path, program="paper")
+            show("the paper's, with its merge", paper.result["decisions"], paper.seconds)
+            sgd = command("solve", "fishing", "--data", path, "--method=sgd", "--step=0.01", "--penalty=10", "--minibatch=100", "--epochs=1", "--levels=10")
+            show("sgd, with the paper's parameters", sgd.result["decisions"], sgd.seconds)
+        if with_usual and str(problem) in ("norm", "portfolio", "blending"):
+            show("CVaR in CVXPY", *timed(partial(usual.cvar, problem.name, data), 1))
+        if with_usual and problem.name in ("gas", "blending"):
+            show("mixed-integer in HiGHS", *timed(partial(usual.mixed_integer, problem.name, data), 1))
+        path.unlink()
+
+
+def solve_row(problem: Problem, scenarios: int, repeats: int = 3, note: Callable[[list[float]], str] | None = None) -> float:
+    path = sample(problem, scenarios)
+    arguments = ("solve", *problem.arguments, "--data", path)
+    watched, run = command(*arguments, watch_memory=True), median_of(repeats, *arguments)
+    remark = note(run.result["decisions"]["x"]) if note else ""
+    if problem == Problem("fishing", ("n=1000",)):
+        remark = bandwidth(path)
+    sizes = (f"{path.stat().st_size / 1e6:,.0f}", f"{watched.private_bytes / 1e6:,.0f}")
+    row(problem, f"{scenarios:,}", f"{run.seconds:.3g}", f"{run.result['epochs']:.1f}", *sizes, f"{run.result['objective']:.6g}", remark)
+    path.unlink()
+    return run.seconds
+
+
+def bandwidth(path: Path) -> str:
+    rates = command(path, program="bandwidth").result
+    return f"a pass reads {rates['pass'] / 1e9:.1f} GB/s, of the memory's {rates['memory'] / 1e9:.1f}"
+
+
+def closed_form(weights: list[float]) -> str:
+    x, a = np.array(weights), np.linspace(1, 0, len(weights))
+    return f"true value {x @ (1.05 + 0.3 * a) - 1.6448536269514722 * np.linalg.norm(x * (0.05 + 0.6 * a) / 3):.6f}, of 1.302815"
+
+
+SCALE_COLUMNS = ("problem", "scenarios", "seconds", "epochs", "file, MB", "private memory, MB", "objective", "")
+
+
+def scale() -> None:
+    heading("Scale", *SCALE_COLUMNS)
+    for name in ("fishing", "separator", "gas"):
+        solve_row(Problem(name), SIZE)
+        solve_row(Problem(name), 10 * SIZE)
+    solve_row(Problem("fishing", ("n=1000",)), SIZE)
+    solve_row(Problem("portfolio", ("n=1000",)), SIZE, note=closed_form)
+    solve_row(Problem("norm", ("n=100", "m=100", "bound=10000")), SIZE // 5, 1)
+    path = sample(Problem("fishing"), SIZE)
+    built_in, file = (median_of(5, "solve", problem, "--data", path).seconds for problem in ("fishing", ROOT / "data" / "fishing.toml"))
+    print(f"\nFishing as a problem file takes {file / built_in:.1f} times the built-in model's time.")
+    path.unlink()
+
+
+def huge() -> None:
+    heading("A hundred million scenarios", *SCALE_COLUMNS)
+    solve_row(Problem("gas"), 1000 * SIZE, 1)
+
+
+def frontier() -> None:
+    heading("Whole commands, in seconds", "problem", "sample", "solve", "validate", "run", "frontier of 20", "its solves, in single solves")
+    for name in ("fishing", "separator", "gas"):
+        out, data, solution = WORK / "out", WORK / "out" / "scenarios.arrow", WORK / "out" / "solution.json"
+        run = median_of(3, "run", name, "--out", out)
+        sampling = median_of(3, "sample", name, "-n", SIZE, "-o", data)
+        solve = median_of(5, "solve", name, "--data", data)
+        validation = median_of(3, "validate", name, "--solution", solution, "-n", 10 * SIZE)
+        shutil.rmtree(out)
+        study = command("study", "frontier", name, "--out", out)
+        command("study", "frontier", name, "--out", out / "alone", "--threads", 1)
+        alone = sum(s["seconds"] for task in (out / "alone" / "tasks").iterdir() for s in json.loads(task.read_text())["solutions"])
+        command("sample", name, "-n", SIZE, "-o", data)
+        single = median_of(5, "solve", name, "--data", data, "--threads", 1).result["seconds"]
+        row(name, *(f"{r.seconds:.3g}" for r in (sampling, solve, validation, run, study)), f"{alone / single:.1f}")
+        shutil.rmtree(out)
+
+
+def cells() -> None:
+    heading("Warm notebook cells", "cell", "seconds")
+    command("kernel", "install", "--prefix", WORK)
+    os.environ["JUPYTER_PATH"] = str(WORK / "share" / "jupyter")
+    manager, client = start_new_kernel(kernel_name="chancery")
+
+    def run(code: str) -> None:
+        if client.execute_interactive(code, output_hook=lambda _: None)["content"]["status"] != "ok":
+            raise RuntimeError(code)
+
+    run('import ("context"; "fmt"; ' + "; ".join(f'"github.com/chancery-opt/chancery/{p}"' for p in ("models", "report", "study")) + ")")
+    solve = 'm, _ := models.Load("gas", models.Options{}); s, _ := study.Run(ctx, m, study.Options{}); report.Run(ctx, m, s, nil)'
+    for name, code in {
+        "x := 1; x + 1": "x := 1; x + 1",
+        "fmt.Println(x)": "fmt.Println(x)",
+        "sample, solve, validate and plot gas": "ctx := context.Background(); " + solve,
+    }.items():
+        row(name, f"{timed(partial(run, code), 5)[1]:.2f}")
+    client.stop_channels()
+    manager.shutdown_kernel()
+
+
+def vector() -> None:
+    heading("Vector kernels, as times faster than their Go twins", "kernel", "AVX2", "AVX-512")
+    test = ["go", "test", "-p=1", "-run=^$", "-bench=Kernels|Quantile", "-benchtime=200ms", "./internal/vec", "./internal/order", "./models/..."]
+    output = subprocess.run(test, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    times: dict[str, dict[str, float]] = {}
+    for name, level, nanoseconds in re.findall(r"Benchmark\w+/(\S+)/([a-z0-9]+)\S*\s+\d+\s+([\d.]+) ns", output):
+        times.setdefault(name, {})[level] = float(nanoseconds)
+    for name, own in times.items():
+        if "go" in own:
+            row(name, *(f"{own['go'] / own[level]:.1f}" if level in own else "" for level in ("avx2", "avx512")))
+    for name, own in times.items():
+        if "merge" in own:
+            print(f"\nFor {name} the heaps update the quantile {own['merge'] / own['heaps']:.0f} times faster than the merge.")
+
+
+BENCHMARKS: dict[str, Callable[[], None]] = {"peers": peers, "scale": scale, "frontier": frontier, "cells": cells, "vector": vector, "huge": huge}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for benchmark in sys.argv[1:] or BENCHMARKS:
+        {**BENCHMARKS, "expert": partial(peers, False)}[benchmark]()
