@@ -81,7 +81,7 @@ def solve_row(problem: Problem, scenarios: int, repeats: int = 3, note: Callable
 
 def bandwidth(path: Path) -> str:
     rates = command(path, program="bandwidth").result
-    return f"a pass reads {rates['pass'] / 1e9:.1f} GB/s, of the memory's {rates['memory'] / 1e9:.1f}"
+    return f"a pass reads {rates['pass'] / 1e9:.1f} GB/s; plain reading gets {rates['mapped'] / 1e9:.1f} from the file and {rates['memory'] / 1e9:.1f} from memory"
 
 
 def closed_form(weights: list[float]) -> str:

@@ -17,6 +17,8 @@ type candidate struct {
 	score   float64 // the objective, to be minimised
 	noise   float64 // of the score
 	stage   *stage
+	// redundant, if set, reports whether a point is on the way to an optimum that is known.
+	redundant func(x []float64) bool
 }
 
 // The gain, in sampling errors, at which a sample has given what it can.
@@ -33,8 +35,14 @@ func (r *run) auto(result *Result) error {
 		candidates []*candidate
 		control    *rows
 	)
-	if warm := r.settings.Warm; warm != nil && warm.memory != nil && r.settings.Start == nil && warm.memory.suits(r.problem) {
-		candidates = []*candidate{{Search: warm.memory.Resume(r.start, r.lower, r.upper), scales: warm.memory.scales}}
+	if warm, predicted := r.warmStart(); warm != nil {
+		if candidates = []*candidate{warm}; predicted && len(sizes) > 2 { // a smaller sample would only lead astray
+			var err error
+			if control, err = r.subsample(sizes[1]); err != nil {
+				return err
+			}
+			sizes = sizes[len(sizes)-1:]
+		}
 	}
 	for level, size := range sizes {
 		sample, err := r.subsample(size)
@@ -71,7 +79,7 @@ func (r *run) auto(result *Result) error {
 		}
 	}
 	err := r.finish(c)
-	result.memory = &candidate{Search: c.Resume(c.X, r.lower, r.upper), scales: c.scales}
+	result.memory = r.remember(c)
 	return err
 }
 
@@ -83,10 +91,6 @@ func runaway(x []float64) int {
 		}
 	}
 	return furthest
-}
-
-func (c *candidate) suits(p *problem) bool {
-	return slices.EqualFunc(c.scales.parts, p.Chance, func(scales []float64, chance Chance) bool { return len(scales) == chance.Width() })
 }
 
 // sampleSizes rise evenly, about sevenfold, from a sample with 40 scenarios in every tail.
@@ -134,7 +138,9 @@ func (c *candidate) minimise(iterations int, gain float64, leading bool) (err er
 	s := c.stage
 	limits := sqp.Limits{Iterations: iterations, Gain: gain}
 	if leading {
-		limits.Step = func() { s.current = c.X; s.report(&c.Point) }
+		limits.Step = func() bool { s.current = c.X; s.report(&c.Point); return true }
+	} else if c.redundant != nil {
+		limits.Step = func() bool { return !c.redundant(c.X) }
 	}
 	if s.goal == nil || !s.goal.floating {
 		c.outcome, err = c.Minimise(s, limits)

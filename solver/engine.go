@@ -69,6 +69,27 @@ func newEngine(ctx context.Context, p *problem, blocks []Block, settings Setting
 	return e
 }
 
+// fork returns an engine that can run beside others of the same problem.
+func (e *engine) fork(threads int) *engine {
+	fork, all := *e, *e.all
+	fork.all, fork.workers, fork.selector, fork.timing, fork.history = &all, make([]*worker, max(threads, 1)), order.Selector{}, Timing{}, nil
+	fork.random = rand.New(rand.NewPCG(e.random.Uint64(), 0))
+	return &fork
+}
+
+// absorb adds the accounts of forks that were made when so many evaluations had been spent.
+func (e *engine) absorb(forks []*run, spent int, elapsed time.Duration) {
+	var sum Timing
+	for _, fork := range forks {
+		e.evaluations += fork.evaluations - spent
+		sum = Timing{Objective: sum.Objective + fork.timing.Objective, Constraints: sum.Constraints + fork.timing.Constraints, Quantile: sum.Quantile + fork.timing.Quantile}
+	}
+	share := min(1/float64(min(len(forks), len(e.workers))), elapsed.Seconds()/(sum.Objective+sum.Constraints+sum.Quantile))
+	e.timing.Objective += share * sum.Objective
+	e.timing.Constraints += share * sum.Constraints
+	e.timing.Quantile += share * sum.Quantile
+}
+
 // stride is padded, as parts a power of two apart would share cache sets.
 func (e *engine) stride() int { return e.blockRows[forConstraints] + 8 }
 
@@ -104,7 +125,7 @@ func (e *engine) pass(r *rows, what reading, visit func(w *worker, chunk, from i
 	n, began := r.len(), time.Now()
 	block, chunk, chunks := e.cut(n, what)
 	threads := min(len(e.workers), chunks)
-	if cost := e.rowCost[what]; cost > 0 && cost*float64(n) < 100e3 { // waking a core would take longer
+	if cost := e.rowCost[what]; cost > 0 && cost*float64(n) < 30e3 { // sharing would take longer
 		threads = 1
 	}
 	// Wide rows are checked after the model has drawn them into the cache.

@@ -3,7 +3,9 @@ package solver
 import (
 	"math"
 	"slices"
+	"time"
 
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/sqp"
 )
 
@@ -20,15 +22,14 @@ func (r *run) explore(sample *rows) ([]*candidate, error) {
 	var candidates []*candidate
 	starts := [][]float64{r.start}
 	for round := 0; round < 4; round++ {
-		for _, start := range starts {
-			c, err := r.descendFrom(start, sample, probe, len(candidates) == 0)
-			if err != nil {
-				return nil, err
-			}
-			candidates = append(candidates, c)
+		if len(starts) == 0 {
+			break
 		}
-		var err error
-		if candidates, err = r.shortlist(candidates); err != nil {
+		found, err := r.descendFromAll(starts, candidates, sample, probe)
+		if err != nil {
+			return nil, err
+		}
+		if candidates, err = r.shortlist(append(candidates, found...)); err != nil {
 			return nil, err
 		}
 		centre, count := r.start, extraStarts(len(r.start))
@@ -42,6 +43,54 @@ func (r *run) explore(sample *rows) ([]*candidate, error) {
 		starts = r.scatter(centre, count, math.Pow(30, float64(round)))
 	}
 	return candidates, nil
+}
+
+// descendFromAll runs the starts side by side, each on a fork of the run.
+func (r *run) descendFromAll(starts [][]float64, known []*candidate, sample, probe *rows) ([]*candidate, error) {
+	found := make([]*candidate, len(starts))
+	if len(known) == 0 {
+		for i, start := range starts {
+			found[i] = new(candidate)
+			if err := r.descendFrom(found[i], start, sample, probe, i == 0); err != nil {
+				return nil, err
+			}
+		}
+		return found, nil
+	}
+	var forks []*run
+	for range starts {
+		forks = append(forks, &run{engine: r.fork(len(r.workers) / len(starts))})
+	}
+	began, spent := time.Now(), r.evaluations
+	err := parallel.For(r.ctx, len(starts), len(r.workers), func(_, i int) error {
+		found[i] = &candidate{redundant: known[0].basin(starts[i])}
+		ownSample, ownProbe := *sample, *probe // a pass writes to them
+		return forks[i].descendFrom(found[i], starts[i], &ownSample, &ownProbe, false)
+	})
+	r.absorb(forks, spent, time.Since(began))
+	if err != nil {
+		return nil, err
+	}
+	found = slices.DeleteFunc(found, func(c *candidate) bool { return c.redundant(c.X) })
+	for _, c := range found {
+		c.redundant, c.stage.run, c.stage.sample, c.stage.anchor = nil, r, sample, nil
+	}
+	return found, nil
+}
+
+// basin returns a test of whether a search from start has come most of the way to the candidate.
+func (c *candidate) basin(start []float64) func(x []float64) bool {
+	distance := func(x []float64) (sum float64) {
+		for j, scale := range c.scales.variables {
+			sum += (x[j] - c.X[j]) * (x[j] - c.X[j]) / (scale * scale)
+		}
+		return math.Sqrt(sum)
+	}
+	reach := min(0.15*distance(start), 0.1*math.Sqrt(float64(len(start))))
+	if c.violation() > 0 || c.outcome != sqp.Converged {
+		reach = 0
+	}
+	return func(x []float64) bool { return distance(x) < reach }
 }
 
 // extraStarts falls with the dimension, where a few random points cover ever less.
@@ -76,12 +125,11 @@ func (r *run) scatter(centre []float64, count int, reach float64) [][]float64 {
 }
 
 // descendFrom measures the scales anew as it goes, since those of a poor start are poor too.
-func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*candidate, error) {
+func (r *run) descendFrom(c *candidate, start []float64, sample, probe *rows, leading bool) error {
 	x, err := r.meetDeterministic(start)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c := new(candidate)
 	haze, plain := 0.0, 0
 	if r.parts() > len(r.Chance) {
 		haze = 1
@@ -89,7 +137,7 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 	for round := range 14 {
 		scales, err := r.survey(x, probe)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if round == 0 || !scales.resembles(c.scales) {
 			c.Search, c.scales = sqp.New(x, r.lower, r.upper, scales.variables), scales
@@ -103,7 +151,7 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 		c.stage.haze, c.stage.anchor = haze, nil
 		c.stage.narrow(1)
 		if err := c.minimise(min(8<<round, 40), exploringGain+haze, leading); err != nil {
-			return nil, err
+			return err
 		}
 		if haze == 0 {
 			plain++
@@ -112,7 +160,7 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 				haze = 0
 			}
 		}
-		if x = c.X; c.outcome == sqp.NotFinite {
+		if x = c.X; c.outcome == sqp.NotFinite || c.redundant != nil && c.redundant(x) {
 			break
 		}
 		if c.outcome == sqp.Unbounded || math.Abs(x[runaway(x)]) > 1e15*max(math.Abs(start[runaway(start)]), 1) {
@@ -120,7 +168,7 @@ func (r *run) descendFrom(start []float64, sample, probe *rows, leading bool) (*
 			break
 		}
 	}
-	return c, nil
+	return nil
 }
 
 // meetDeterministic moves a start onto the deterministic constraints, which needs no scenario.

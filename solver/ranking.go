@@ -131,5 +131,5 @@ func (k *ranking) holds(values []float64, quantile float64) bool {
 	moves.add(sample[:count])
 	drift, scatter := pooled(moves)
 	was, slack := quantile-drift, 1e-12*(math.Abs(quantile)+math.Abs(drift))
-	return was-k.floor+slack >= 3.5*scatter && k.roof-was+slack >= 3.5*scatter
+	return was-k.floor+slack >= 3*scatter && k.roof-was+slack >= 3*scatter
 }

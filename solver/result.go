@@ -38,7 +38,7 @@ type Result struct {
 	Warnings  []string `json:"warnings,omitempty"`
 	History   []Step   `json:"history,omitempty"`
 
-	memory *candidate // for Settings.Warm
+	memory *memory // for Settings.Warm
 }
 
 // A Count is how often a chance constraint fails on the scenarios.

@@ -70,17 +70,7 @@ func (e *engine) verify(x []float64, values *buffers) (*verdict, error) {
 	return v, nil
 }
 
-func countAbove(values []float64, limit float64) int {
-	count := 0
-	for _, v := range values {
-		above := 0
-		if v > limit {
-			above = 1
-		}
-		count += above
-	}
-	return count
-}
+func countAbove(values []float64, limit float64) int { return vec.Outside(values, math.Inf(-1), limit) }
 
 // measure is the exact value of an objective other than a mean.
 func (e *engine) measure(f []float64) float64 {

@@ -30,7 +30,7 @@ type Design struct {
 	Replications int `json:"replications"`
 	// Sizes default to 100, 1,000, 10,000 and 100,000, or to parts of the data.
 	Sizes []int `json:"sizes,omitempty"`
-	// Risks default to Points risks, 20 by default, from a quarter of the problem's to twice it.
+	// Risks default to Points risks, 20 by default, from half the problem's to twice it.
 	Risks  []float64 `json:"risks,omitempty"`
 	Points int       `json:"-"`
 	// Minibatches and Epochs, which are for each level of the penalty, default to the paper's grid.
@@ -108,7 +108,7 @@ func distinct[T cmp.Ordered](values []T) []T {
 }
 
 func spreadRisks(risk float64, points int) (risks []float64) {
-	low, high := risk/4, min(2*risk, (1+risk)/2)
+	low, high := risk/2, min(2*risk, (1+risk)/2)
 	digits := 2 + int(math.Log10(float64(points)))
 	for i := range points {
 		rounded, _ := strconv.ParseFloat(strconv.FormatFloat(low+(high-low)*float64(i)/float64(points-1), 'g', digits, 64), 64)

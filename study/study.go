@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -179,16 +180,16 @@ func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutio
 	} else if train, test.data, err = o.taskRows(t); err != nil {
 		return nil, err
 	}
-	for i, settings := range t.settings(o.Solver) {
-		if i > 0 && solutions[i-1].Status == solver.Solved && cmp.Or(settings.Method, solver.Auto) == solver.Auto {
-			settings.Warm = &solutions[i-1].Result
+	for _, settings := range slices.Backward(t.settings(o.Solver)) { // the lowest risks, which may be infeasible, come last
+		if len(solutions) > 0 && solutions[0].Status != solver.Unbounded && cmp.Or(settings.Method, solver.Auto) == solver.Auto {
+			settings.Warm = &solutions[0].Result
 		}
 		solution, err := Solve(ctx, s.model, train, settings)
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, err
 		}
 		solution.History, solution.Problem = nil, nil
-		solutions = append(solutions, solution)
+		solutions = slices.Insert(solutions, 0, solution)
 	}
 	return solutions, test.validate(ctx, solutions...)
 }

@@ -1,5 +1,6 @@
 // Bandwidth compares a pass over a dataset of fishing with n = 1000, for the
-// objective and its gradient, with the fastest that all cores can read as much memory.
+// objective and its gradient, with the fastest that all cores can read as much
+// memory, and the mapped file itself.
 package main
 
 import (
@@ -44,7 +45,12 @@ func main() {
 		pass := fastest(len(blocks), func(i int) {
 			model.ObjectiveGradient(u, blocks[i], memory[:blocks[i].Len], make([]float64, blocks[i].Len), make([]float64, steps))
 		})
-		fmt.Printf(`{"memory": %.0f, "pass": %.0f}`+"\n", bytes/reading, bytes/pass)
+		mapped := fastest(len(blocks), func(i int) {
+			for _, column := range blocks[i].Columns {
+				vec.Dot(column[:len(column)/2], column[len(column)/2:])
+			}
+		})
+		fmt.Printf(`{"memory": %.0f, "mapped": %.0f, "pass": %.0f}`+"\n", bytes/reading, bytes/mapped, bytes/pass)
 		return nil
 	})
 	if err != nil {

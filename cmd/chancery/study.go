@@ -16,7 +16,7 @@ func (a *app) studyCommand() *cobra.Command {
 	size := a.studyOf(study.Size, "Compare training and true failure levels over sample sizes", "chancery study size separator --sizes 1000,10000,100000 --replications 10")
 	size.Flags().IntSliceVar(&a.design.Sizes, "sizes", nil, "numbers of training scenarios (default 100,1000,10000,100000)")
 	frontier := a.studyOf(study.Frontier, "Trace the objective against the risk", "chancery study frontier gas --points 20")
-	frontier.Flags().Float64SliceVar(&a.design.Risks, "risks", nil, "the risks (default: from a quarter of the problem's to twice it)")
+	frontier.Flags().Float64SliceVar(&a.design.Risks, "risks", nil, "the risks (default: from half the problem's to twice it)")
 	frontier.Flags().Var((*count)(&a.design.Points), "points", "the number of default risks (default 20)")
 	minibatch := a.studyOf(study.Minibatch, "Compare sgd over epochs and minibatches with batch and auto", "chancery study minibatch gas --minibatches 100,1000 --epochs 2,10")
 	minibatch.Flags().IntSliceVar(&a.design.Minibatches, "minibatches", nil, "their sizes (default 100,250,500,1000,2000)")

@@ -17,21 +17,17 @@ const (
 	fishingGrowth
 	fishingCrowding
 	fishingAdjoint
-	fishingProfit
 	fishingWeight
 )
 
 func fishingKernels() []kernel {
-	const (
-		sweep  = "state, path, u, sums []float64, dt float64"
-		priced = sweep + ", p, d, c []float64, aheadP, aheadD, aheadC uintptr"
-	)
+	const sweep = "state, path, u, sums []float64, dt float64"
 	return []kernel{
 		{"grow", "state, u []float64, dt float64", "", func(e *emitter) { emitGrow(e, false) }},
 		{"growPath", "state, path, u []float64, dt float64", "", func(e *emitter) { emitGrow(e, true) }},
-		{"stockAdjoint", sweep, "", func(e *emitter) { emitSweep(e, false, true) }},
-		{"profit", priced, "", func(e *emitter) { emitSweep(e, true, false) }},
-		{"profitAdjoint", priced, "", func(e *emitter) { emitSweep(e, true, true) }},
+		{"stockAdjoint", sweep, "", func(e *emitter) { emitAdjoint(e, false) }},
+		{"profitAdjoint", sweep + ", source []float64", "", func(e *emitter) { emitAdjoint(e, true) }},
+		{"harvest", "stock, u, p, d, c, direct []float64, weight float64", "float64", emitHarvest},
 		{"walk", "level, shocks, factor, p, d, c []float64", "", emitWalk},
 	}
 }
@@ -60,67 +56,61 @@ func emitGrow(e *emitter, record bool) {
 	}
 }
 
-// emitSweep goes back through the steps. With prices it also prefetches, in
-// order, as many bytes of the next group as it reads of this one.
-func emitSweep(e *emitter, priced, adjoint bool) {
-	state, path, u, dt := e.base("state"), e.base("path"), e.base("u"), e.parameter("dt")
-	var p, d, c, sums reg.Register
-	var ahead []reg.Register
-	if priced {
-		p, d, c = e.base("p"), e.base("d"), e.base("c")
-		ahead = []reg.Register{e.integer("aheadP"), e.integer("aheadD"), e.integer("aheadC")}
+// emitAdjoint goes back through the steps.
+func emitAdjoint(e *emitter, sourced bool) {
+	e.ways = 8 / e.lanes
+	state, path, u, sums, dt := e.base("state"), e.base("path"), e.base("u"), e.base("sums"), e.parameter("dt")
+	var source reg.Register
+	if sourced {
+		source = e.base("source")
 	}
-	if adjoint {
-		sums = e.base("sums")
-	}
-	for lane := 0; lane < fishingGroup; lane += e.lanes {
-		row := func(offset int) value { return e.at(pointee(state).Offset(offset + 8*lane)) }
-		lambda, total := e.fresh(row(fishingAdjoint)), e.fresh(row(fishingProfit))
-		t, top := e.length("u"), e.newLabel()
-		e.place(top)
-		e.DECQ(t)
-		offset := e.GP64()
-		e.IMUL3Q(operand.U32(64), t, offset)
+	t, top := e.length("u"), e.newLabel()
+	e.place(top)
+	e.DECQ(t)
+	offset := e.GP64()
+	e.IMUL3Q(operand.U32(64), t, offset)
+	effort, stored := e.mul(e.broadcast(element(u, t)), dt), e.at(pointee(sums).Idx(offset, 1))
+	sum := e.fresh(stored)
+	for lane := 0; lane < fishingGroup; lane += 8 {
+		row := func(at int) value { return e.at(pointee(state).Offset(at + 8*lane)) }
 		step := func(base reg.Register) value {
 			return e.at(pointee(base).Idx(offset, fishingRow/64).Offset(8 * lane))
 		}
-		x, rate := e.fresh(step(path)), e.broadcast(element(u, t))
-		var margin value // of a unit caught
-		if priced {
-			if lane%8 == 0 {
-				for _, next := range ahead {
-					e.PREFETCHT1(pointee(next))
-				}
-				e.advance(64, ahead...)
-			}
-			catch := e.mul(rate, x)
-			glut := e.mul(catch, step(d))
-			net := e.sub(step(p), glut)
-			e.set(total, e.add(total, e.sub(e.mul(catch, net), e.mul(rate, step(c)))))
-			if adjoint {
-				margin = e.sub(net, glut)
-			}
+		x, lambda := e.fresh(step(path)), e.fresh(row(fishingAdjoint))
+		e.set(sum, e.add(e.mul(e.mul(x, lambda), row(fishingWeight)), sum))
+		crowd := e.mul(x, row(fishingCrowding))
+		lambda = e.mul(lambda, e.sub(e.sub(row(fishingGrowth), effort), e.add(crowd, crowd)))
+		if sourced {
+			lambda = e.add(lambda, e.mul(effort, step(source)))
 		}
-		if adjoint {
-			crowd := e.mul(x, row(fishingCrowding))
-			effort := e.mul(rate, dt)
-			slope := e.sub(e.sub(row(fishingGrowth), effort), e.add(crowd, crowd))
-			var partial value
-			if priced {
-				partial = e.sub(e.mul(x, e.sub(margin, lambda)), step(c))
-				e.set(lambda, e.add(e.mul(lambda, slope), e.mul(effort, margin)))
-			} else {
-				partial = e.mul(x, lambda)
-				e.set(lambda, e.mul(lambda, slope))
-			}
-			sum := e.at(pointee(sums).Idx(offset, 1).Offset(8 * (lane % 8)))
-			e.set(sum, e.add(e.mul(partial, row(fishingWeight)), sum))
-		}
-		e.TESTQ(t, t)
-		e.JNE(top)
 		e.set(row(fishingAdjoint), lambda)
-		e.set(row(fishingProfit), total)
 	}
+	e.set(stored, sum)
+	e.TESTQ(t, t)
+	e.JNE(top)
+}
+
+// emitHarvest runs along the steps of one scenario, as its prices lie in memory.
+func emitHarvest(e *emitter) {
+	e.ways = 8 / e.lanes
+	stock, u, direct, weight := e.base("stock"), e.base("u"), e.base("direct"), e.parameter("weight")
+	p, d, c := e.base("p"), e.base("d"), e.base("c")
+	total := e.fresh(e.number(0))
+	e.loop(e.length("stock"), 8, func(t reg.Register) {
+		for _, prices := range []reg.Register{p, d, c} {
+			e.PREFETCHT0(element(prices, t).Offset(512))
+		}
+		at := func(base reg.Register) value { return e.at(element(base, t)) }
+		x, rate, cost := e.fresh(at(stock)), e.fresh(at(u)), e.fresh(at(c))
+		catch := e.mul(rate, x)
+		glut := e.mul(catch, at(d))
+		net := e.sub(at(p), glut)
+		e.set(total, e.add(total, e.sub(e.mul(catch, net), e.mul(rate, cost))))
+		margin := e.sub(net, glut)
+		e.set(at(stock), margin)
+		e.set(at(direct), e.add(e.mul(e.sub(e.mul(x, margin), cost), weight), at(direct)))
+	})
+	e.returnSum(total)
 }
 
 func emitWalk(e *emitter) {

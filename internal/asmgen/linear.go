@@ -17,13 +17,14 @@ func vecKernels() []kernel {
 		{"transpose", "dst, src []float64, dstStride, srcStride, cols int", "", emitTranspose},
 		{"worst", "dst, parts, scales []float64, stride int", "", emitWorst},
 		{"soften", "dst, parts, scales []float64, stride int, width, sharpness float64", "", emitSoften},
+		{"outside", "below, above []uint64, values []float64, low, high float64", "", emitOutside},
 		{"uniforms", "dst []float64, " + counter, "", emitUniforms},
 		{"normals", "first, second []float64, " + counter, "", emitNormals},
 		{"execute", "code []uint32, memory []float64", "int", emitExecute},
 	}
 }
 
-// returnSum adds 16 lanes in the order of vec.sum16.
+// returnSum adds 8 or 16 lanes by halves, as vec.sum16 does.
 func (e *emitter) returnSum(v value) {
 	e.ways = 1
 	for len(v) > 1 {
@@ -161,5 +162,31 @@ func emitSoften(e *emitter) {
 			e.set(sum, e.add(sum, e.mul(fraction, e.powerOfTwo(shifted))))
 		})
 		e.set(top, e.add(e.mul(width, e.logNormal(sum)), top))
+	})
+}
+
+func emitOutside(e *emitter) {
+	outputs, values := []reg.Register{e.base("below"), e.base("above")}, e.base("values")
+	limits, tests := []value{e.parameter("low"), e.parameter("high")}, []operand.U8{0x11, 0x16} // less, and not at most
+	e.loop(e.length("values"), 64, func(i reg.Register) {
+		for side, output := range outputs {
+			word := e.GP64()
+			e.XORQ(word, word)
+			for lane := 0; lane < 64; lane += e.lanes {
+				v, found := e.inRegister(element(values, i).Offset(8*lane)), e.GP64()
+				if e.wide() {
+					k := e.K()
+					e.VCMPPD(tests[side], limits[side][0], v, k)
+					e.KMOVB(k, found.As32())
+				} else {
+					e.VCMPPD(tests[side], limits[side][0], v, v)
+					e.VMOVMSKPD(v, found.As32())
+				}
+				e.SHLQ(operand.U8(lane), found)
+				e.ORQ(found, word)
+			}
+			e.MOVQ(word, pointee(output))
+		}
+		e.advance(8, outputs...)
 	})
 }

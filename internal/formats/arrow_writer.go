@@ -1,8 +1,8 @@
 package formats
 
 import (
-	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"os"
@@ -18,7 +18,7 @@ import (
 // arrowWriter writes an uncompressed IPC file, with one entry of metadata in its schema.
 type arrowWriter struct {
 	file     *os.File
-	buffer   *bufio.Writer
+	buffer   *pagedWriter
 	writer   *ipc.FileWriter
 	schema   *arrow.Schema
 	metadata string
@@ -34,7 +34,7 @@ func (formats) NewArrowWriter(file *os.File, columns []tabular.Field, key, metad
 		fields = append(fields, field)
 	}
 	entry := arrow.NewMetadata([]string{key}, []string{metadata})
-	s := &arrowWriter{file: file, buffer: bufio.NewWriter(file), schema: arrow.NewSchema(fields, &entry), metadata: metadata}
+	s := &arrowWriter{file: file, buffer: &pagedWriter{file: file}, schema: arrow.NewSchema(fields, &entry), metadata: metadata}
 	var err error
 	s.writer, err = ipc.NewFileWriter(s.buffer, ipc.WithSchema(s.schema))
 	return s, err
@@ -52,17 +52,14 @@ func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 		arrays = append(arrays, array.MakeFromData(data))
 	}
 	err := s.writer.Write(array.NewRecordBatch(s.schema, arrays, int64(b.Len)))
-	if failure := s.buffer.Flush(); failure != nil { // the disk's own error, which Arrow would reword
-		return failure
-	}
-	startWriteback(s.file)
-	return err
+	return cmp.Or(s.buffer.err, err) // the disk's own error, which Arrow would reword
 }
 
 // Finish overwrites the metadata in both copies of the schema, at the start and in the footer.
 func (s *arrowWriter) Finish(metadata string) error {
-	if err := errors.Join(s.writer.Close(), s.buffer.Flush()); err != nil {
-		return err
+	err := s.writer.Close()
+	if s.buffer.flush(); s.buffer.err != nil || err != nil {
+		return cmp.Or(s.buffer.err, err)
 	}
 	end, err := s.file.Seek(0, io.SeekCurrent)
 	if err != nil {

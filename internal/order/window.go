@@ -4,6 +4,8 @@ package order
 import (
 	"math"
 	"slices"
+
+	"github.com/chancery-opt/chancery/internal/vec"
 )
 
 // An Entry is a value with its position.
@@ -19,9 +21,11 @@ func (a Entry) Before(b Entry) bool {
 
 // A Selector holds the scratch of Window.
 type Selector struct {
-	sample  []float64
-	counts  []int
-	entries []Entry
+	sample    []float64
+	counts    []int
+	entries   []Entry
+	positions []int
+	inside    []float64
 }
 
 // Window returns the entries of rank low to high, counted from 0, in order.
@@ -31,6 +35,27 @@ type Selector struct {
 // passes over values, and memory for little more than the result.
 func (s *Selector) Window(values []float64, low, high int) []Entry {
 	from, to, expected := s.bracket(values, low, high)
+	if len(values) < 2048 || 3*expected > len(values) || expected > 1<<20 {
+		return s.sort(values, low, high, from, to, expected)
+	}
+	// A vector pass first drops what lies outside the bracket, which seldom misses.
+	s.positions = slices.Grow(s.positions[:0], 2*expected)
+	positions, below, fits := vec.Between(s.positions[:cap(s.positions)], values, from, to)
+	if !fits || below > low || below+len(positions) <= high {
+		return s.sort(values, low, high, from, to, expected)
+	}
+	s.inside = slices.Grow(s.inside[:0], len(positions))[:len(positions)]
+	for i, p := range positions {
+		s.inside[i] = values[p]
+	}
+	entries := s.sort(s.inside, low-below, high-below, from, to, len(positions))
+	for i := range entries {
+		entries[i].Index = positions[entries[i].Index]
+	}
+	return entries
+}
+
+func (s *Selector) sort(values []float64, low, high int, from, to float64, expected int) []Entry {
 	buckets := min(max(expected, 4), 1<<18)
 	slope := float64(buckets) / (to - from)
 	if !(slope > 0 && slope < math.MaxFloat64) {
@@ -38,7 +63,15 @@ func (s *Selector) Window(values []float64, low, high int) []Entry {
 	}
 	// The first and the last bucket take what lies outside the bracket.
 	last := float64(buckets + 1)
-	bucket := func(v float64) int { return int(min(max((v-from)*slope+1, 0), last)) }
+	bucket := func(v float64) int {
+		place := (v-from)*slope + 1
+		if !(place > 0) { // min and max would also order zeros and NaNs, at some cost
+			return 0
+		} else if place > last {
+			return buckets + 1
+		}
+		return int(place)
+	}
 
 	s.counts = append(s.counts[:0], make([]int, buckets+2)...)
 	counts := s.counts

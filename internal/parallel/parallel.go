@@ -58,7 +58,6 @@ func For(ctx context.Context, n, threads int, task func(worker, i int) error) er
 		mu     sync.Mutex
 		first  error
 		lowest = n
-		group  sync.WaitGroup
 	)
 	work := func(worker int) {
 		i := 0
@@ -84,11 +83,7 @@ func For(ctx context.Context, n, threads int, task func(worker, i int) error) er
 			}
 		}
 	}
-	for worker := 1; worker < min(threads, n); worker++ {
-		group.Go(func() { work(worker) })
-	}
-	work(0)
-	group.Wait()
+	share(min(threads, n), work)
 	return first
 }
 

@@ -12,8 +12,8 @@ type Limits struct {
 	Iterations int
 	// Gain is the predicted gain, as a share of Noise, that is not worth a step.
 	Gain float64
-	// Step, if set, is called at each new point.
-	Step func()
+	// Step, if set, is called at each new point, and ends the search by returning false.
+	Step func() bool
 }
 
 // A proposal is a step with what the model says of it, in scaled units.
@@ -32,16 +32,17 @@ func (s *Search) Minimise(problem Problem, limits Limits) (Outcome, error) {
 	if finite, err := s.begin(problem); !finite {
 		return NotFinite, err
 	}
-	// The model may overrate curvature, so one small prediction proves nothing.
+	// The model may overrate curvature, so it takes two small predictions, or a tiny one after a step.
 	previous, retried := math.Inf(1), false
 	for range limits.Iterations {
-		if limits.Step != nil {
-			limits.Step()
+		if limits.Step != nil && !limits.Step() {
+			break
 		}
 		p := s.propose(limits.Gain)
 		settled := p.restoring || s.Violation(max(limits.Gain, 0.05)) < 1e-10
 		small := p.gain <= p.negligible && settled && (!p.confined || p.restoring)
-		if largest(p.step) < 1e-13 || small && previous <= p.negligible && p.gain <= previous {
+		confirmed := previous <= p.negligible && p.gain <= previous || !p.restoring && !math.IsInf(previous, 1) && p.gain <= p.negligible/10
+		if largest(p.step) < 1e-13 || small && confirmed {
 			return Converged, nil
 		}
 		previous = p.gain

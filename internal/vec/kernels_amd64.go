@@ -121,6 +121,23 @@ func softenAVX2(dst, parts, scales []float64, stride int, width, sharpness float
 //go:noescape
 func softenAVX512(dst, parts, scales []float64, stride int, width, sharpness float64)
 
+func outside(below, above []uint64, values []float64, low, high float64) {
+	switch Active {
+	case AVX512:
+		outsideAVX512(below, above, values, low, high)
+	case AVX2:
+		outsideAVX2(below, above, values, low, high)
+	default:
+		outsideGo(below, above, values, low, high)
+	}
+}
+
+//go:noescape
+func outsideAVX2(below, above []uint64, values []float64, low, high float64)
+
+//go:noescape
+func outsideAVX512(below, above []uint64, values []float64, low, high float64)
+
 func uniforms(dst []float64, row, stream, draw, seed uint64) {
 	switch Active {
 	case AVX512:

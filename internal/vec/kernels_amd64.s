@@ -1256,6 +1256,300 @@ l2:
 	VZEROUPPER
 	RET
 
+// func outsideAVX2(below []uint64, above []uint64, values []float64, low float64, high float64)
+// Requires: AVX
+TEXT ·outsideAVX2(SB), NOSPLIT, $0-88
+	MOVQ         below_base+0(FP), AX
+	MOVQ         above_base+24(FP), CX
+	MOVQ         values_base+48(FP), DX
+	VBROADCASTSD low+72(FP), Y0
+	VBROADCASTSD high+80(FP), Y1
+	MOVQ         values_len+56(FP), BX
+	XORQ         SI, SI
+	JMP          l2
+
+l1:
+	XORQ      DI, DI
+	VMOVUPD   (DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x00, R8
+	ORQ       R8, DI
+	VMOVUPD   32(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x04, R8
+	ORQ       R8, DI
+	VMOVUPD   64(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x08, R8
+	ORQ       R8, DI
+	VMOVUPD   96(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x0c, R8
+	ORQ       R8, DI
+	VMOVUPD   128(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x10, R8
+	ORQ       R8, DI
+	VMOVUPD   160(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x14, R8
+	ORQ       R8, DI
+	VMOVUPD   192(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x18, R8
+	ORQ       R8, DI
+	VMOVUPD   224(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x1c, R8
+	ORQ       R8, DI
+	VMOVUPD   256(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x20, R8
+	ORQ       R8, DI
+	VMOVUPD   288(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x24, R8
+	ORQ       R8, DI
+	VMOVUPD   320(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x28, R8
+	ORQ       R8, DI
+	VMOVUPD   352(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x2c, R8
+	ORQ       R8, DI
+	VMOVUPD   384(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x30, R8
+	ORQ       R8, DI
+	VMOVUPD   416(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x34, R8
+	ORQ       R8, DI
+	VMOVUPD   448(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x38, R8
+	ORQ       R8, DI
+	VMOVUPD   480(DX)(SI*8), Y2
+	VCMPPD    $0x11, Y0, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x3c, R8
+	ORQ       R8, DI
+	MOVQ      DI, (AX)
+	XORQ      DI, DI
+	VMOVUPD   (DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x00, R8
+	ORQ       R8, DI
+	VMOVUPD   32(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x04, R8
+	ORQ       R8, DI
+	VMOVUPD   64(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x08, R8
+	ORQ       R8, DI
+	VMOVUPD   96(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x0c, R8
+	ORQ       R8, DI
+	VMOVUPD   128(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x10, R8
+	ORQ       R8, DI
+	VMOVUPD   160(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x14, R8
+	ORQ       R8, DI
+	VMOVUPD   192(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x18, R8
+	ORQ       R8, DI
+	VMOVUPD   224(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x1c, R8
+	ORQ       R8, DI
+	VMOVUPD   256(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x20, R8
+	ORQ       R8, DI
+	VMOVUPD   288(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x24, R8
+	ORQ       R8, DI
+	VMOVUPD   320(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x28, R8
+	ORQ       R8, DI
+	VMOVUPD   352(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x2c, R8
+	ORQ       R8, DI
+	VMOVUPD   384(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x30, R8
+	ORQ       R8, DI
+	VMOVUPD   416(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x34, R8
+	ORQ       R8, DI
+	VMOVUPD   448(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x38, R8
+	ORQ       R8, DI
+	VMOVUPD   480(DX)(SI*8), Y2
+	VCMPPD    $0x16, Y1, Y2, Y2
+	VMOVMSKPD Y2, R8
+	SHLQ      $0x3c, R8
+	ORQ       R8, DI
+	MOVQ      DI, (CX)
+	ADDQ      $+8, AX
+	ADDQ      $+8, CX
+	ADDQ      $+64, SI
+
+l2:
+	CMPQ SI, BX
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func outsideAVX512(below []uint64, above []uint64, values []float64, low float64, high float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·outsideAVX512(SB), NOSPLIT, $0-88
+	MOVQ         below_base+0(FP), AX
+	MOVQ         above_base+24(FP), CX
+	MOVQ         values_base+48(FP), DX
+	VBROADCASTSD low+72(FP), Z0
+	VBROADCASTSD high+80(FP), Z1
+	MOVQ         values_len+56(FP), BX
+	XORQ         SI, SI
+	JMP          l2
+
+l1:
+	XORQ    DI, DI
+	VMOVUPD (DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x00, R8
+	ORQ     R8, DI
+	VMOVUPD 64(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x08, R8
+	ORQ     R8, DI
+	VMOVUPD 128(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x10, R8
+	ORQ     R8, DI
+	VMOVUPD 192(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x18, R8
+	ORQ     R8, DI
+	VMOVUPD 256(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x20, R8
+	ORQ     R8, DI
+	VMOVUPD 320(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x28, R8
+	ORQ     R8, DI
+	VMOVUPD 384(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x30, R8
+	ORQ     R8, DI
+	VMOVUPD 448(DX)(SI*8), Z2
+	VCMPPD  $0x11, Z0, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x38, R8
+	ORQ     R8, DI
+	MOVQ    DI, (AX)
+	XORQ    DI, DI
+	VMOVUPD (DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x00, R8
+	ORQ     R8, DI
+	VMOVUPD 64(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x08, R8
+	ORQ     R8, DI
+	VMOVUPD 128(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x10, R8
+	ORQ     R8, DI
+	VMOVUPD 192(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x18, R8
+	ORQ     R8, DI
+	VMOVUPD 256(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x20, R8
+	ORQ     R8, DI
+	VMOVUPD 320(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x28, R8
+	ORQ     R8, DI
+	VMOVUPD 384(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x30, R8
+	ORQ     R8, DI
+	VMOVUPD 448(DX)(SI*8), Z2
+	VCMPPD  $0x16, Z1, Z2, K1
+	KMOVB   K1, R8
+	SHLQ    $0x38, R8
+	ORQ     R8, DI
+	MOVQ    DI, (CX)
+	ADDQ    $+8, AX
+	ADDQ    $+8, CX
+	ADDQ    $+64, SI
+
+l2:
+	CMPQ SI, BX
+	JLT  l1
+	VZEROUPPER
+	RET
+
 // func uniformsAVX2(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX2
 TEXT ·uniformsAVX2(SB), NOSPLIT, $0-56

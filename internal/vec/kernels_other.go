@@ -32,6 +32,10 @@ func soften(dst, parts, scales []float64, stride int, width, sharpness float64) 
 	softenGo(dst, parts, scales, stride, width, sharpness)
 }
 
+func outside(below, above []uint64, values []float64, low, high float64) {
+	outsideGo(below, above, values, low, high)
+}
+
 func uniforms(dst []float64, row, stream, draw, seed uint64) {
 	uniformsGo(dst, row, stream, draw, seed)
 }

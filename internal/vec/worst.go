@@ -52,21 +52,3 @@ func softenGo(dst, parts, scales []float64, stride int, width, sharpness float64
 		dst[i] = top + float64(width*portable.Log(sum))
 	}
 }
-
-// Failures counts the values that are above 0 or not finite.
-func Failures(values []float64) int {
-	count := 0
-	for _, v := range values {
-		// As integers, 0 and the finite negative numbers are the only ones to hold.
-		bits := math.Float64bits(v)
-		failed := 0
-		if bits-1<<63 >= 0x7ff<<52 {
-			failed = 1
-		}
-		if bits == 0 {
-			failed = 0
-		}
-		count += failed
-	}
-	return count
-}

@@ -82,9 +82,9 @@ func (m *Model) ObjectiveGradient(u []float64, b solver.Block, w, f, grad []floa
 	defer m.scratch.Put(s)
 	for from := 0; from < b.Len; from += group {
 		count := s.load(b, from, w, m.dt)
-		growPath(s.state, s.path, u, m.dt)
-		s.sweepPrices(b, from, count, u, m.dt, grad != nil)
-		vec.Affine(f[from:from+count], s.row(rowProfit), m.dt, 0)
+		if s.profits(b, from, f[from:from+count], u, m.dt); grad != nil {
+			s.sweepBack(count, u, m.dt)
+		}
 	}
 	s.flush(grad, m.dt)
 }
@@ -107,7 +107,7 @@ func (m *Model) ConstraintGradient(u []float64, b solver.Block, w [][]float64, g
 	for from := 0; from < b.Len; from += group {
 		s.load(b, from, w[0], m.dt)
 		growPath(s.state, s.path, u, m.dt)
-		vec.Affine(s.row(rowAdjoint), s.row(rowAdjoint), 0, 1)
+		vec.Affine(s.row(rowAdjoint), s.row(rowAdjoint), 0, -1)
 		stockAdjoint(s.state, s.path[:group*len(u)], u, s.sums, m.dt)
 	}
 	s.flush(grad, m.dt)

@@ -55,39 +55,39 @@ func stockAdjointAVX2(state, path, u, sums []float64, dt float64)
 //go:noescape
 func stockAdjointAVX512(state, path, u, sums []float64, dt float64)
 
-func profit(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr) {
+func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		profitAVX512(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		profitAdjointAVX512(state, path, u, sums, dt, source)
 	case vec.AVX2:
-		profitAVX2(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		profitAdjointAVX2(state, path, u, sums, dt, source)
 	default:
-		profitGo(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		profitAdjointGo(state, path, u, sums, dt, source)
 	}
 }
 
 //go:noescape
-func profitAVX2(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr)
+func profitAdjointAVX2(state, path, u, sums []float64, dt float64, source []float64)
 
 //go:noescape
-func profitAVX512(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr)
+func profitAdjointAVX512(state, path, u, sums []float64, dt float64, source []float64)
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr) {
+func harvest(stock, u, p, d, c, direct []float64, weight float64) float64 {
 	switch vec.Active {
 	case vec.AVX512:
-		profitAdjointAVX512(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		return harvestAVX512(stock, u, p, d, c, direct, weight)
 	case vec.AVX2:
-		profitAdjointAVX2(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		return harvestAVX2(stock, u, p, d, c, direct, weight)
 	default:
-		profitAdjointGo(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+		return harvestGo(stock, u, p, d, c, direct, weight)
 	}
 }
 
 //go:noescape
-func profitAdjointAVX2(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr)
+func harvestAVX2(stock, u, p, d, c, direct []float64, weight float64) float64
 
 //go:noescape
-func profitAdjointAVX512(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr)
+func harvestAVX512(stock, u, p, d, c, direct []float64, weight float64) float64
 
 func walk(level, shocks, factor, p, d, c []float64) {
 	switch vec.Active {

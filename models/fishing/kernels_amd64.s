@@ -324,208 +324,126 @@ TEXT ·stockAdjointAVX2(SB), NOSPLIT, $0-104
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
-	VBROADCASTSD dt+96(FP), Y0
 	MOVQ         sums_base+72(FP), BX
-	VMOVUPD      768(AX), Y1
-	VMOVUPD      1024(AX), Y2
+	VBROADCASTSD dt+96(FP), Y0
 	MOVQ         u_len+56(FP), SI
 
 l1:
 	DECQ         SI
 	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      (CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       512(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      256(AX), Y6
-	VSUBPD       Y4, Y6, Y4
+	VBROADCASTSD (DX)(SI*8), Y1
+	VMULPD       Y0, Y1, Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (BX)(DI*1), Y3
+	VMOVUPD      32(BX)(DI*1), Y4
+	VMOVUPD      (CX)(DI*4), Y5
+	VMOVUPD      32(CX)(DI*4), Y6
+	VMOVUPD      768(AX), Y7
+	VMOVUPD      800(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1024(AX), Y9, Y9
+	VMULPD       1056(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       512(AX), Y5, Y5
+	VMULPD       544(AX), Y6, Y6
+	VMOVUPD      256(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      288(AX), Y10
+	VSUBPD       Y1, Y10, Y10
 	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1280(AX), Y3, Y3
-	VADDPD       (BX)(DI*1), Y3, Y3
+	VADDPD       Y6, Y6, Y6
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMOVUPD      Y5, 768(AX)
+	VMOVUPD      Y6, 800(AX)
+	VMOVUPD      64(CX)(DI*4), Y5
+	VMOVUPD      96(CX)(DI*4), Y6
+	VMOVUPD      832(AX), Y7
+	VMOVUPD      864(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1088(AX), Y9, Y9
+	VMULPD       1120(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       576(AX), Y5, Y5
+	VMULPD       608(AX), Y6, Y6
+	VMOVUPD      320(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      352(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
+	VADDPD       Y6, Y6, Y6
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMOVUPD      Y5, 832(AX)
+	VMOVUPD      Y6, 864(AX)
+	VMOVUPD      128(CX)(DI*4), Y5
+	VMOVUPD      160(CX)(DI*4), Y6
+	VMOVUPD      896(AX), Y7
+	VMOVUPD      928(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1152(AX), Y9, Y9
+	VMULPD       1184(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       640(AX), Y5, Y5
+	VMULPD       672(AX), Y6, Y6
+	VMOVUPD      384(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      416(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
+	VADDPD       Y6, Y6, Y6
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMOVUPD      Y5, 896(AX)
+	VMOVUPD      Y6, 928(AX)
+	VMOVUPD      192(CX)(DI*4), Y5
+	VMOVUPD      224(CX)(DI*4), Y6
+	VMOVUPD      960(AX), Y7
+	VMOVUPD      992(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1216(AX), Y9, Y9
+	VMULPD       1248(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       704(AX), Y5, Y5
+	VMULPD       736(AX), Y6, Y6
+	VMOVUPD      448(AX), Y9
+	VSUBPD       Y2, Y9, Y2
+	VMOVUPD      480(AX), Y9
+	VSUBPD       Y1, Y9, Y1
+	VADDPD       Y5, Y5, Y5
+	VADDPD       Y6, Y6, Y6
+	VSUBPD       Y5, Y2, Y2
+	VSUBPD       Y6, Y1, Y1
+	VMULPD       Y2, Y7, Y2
+	VMULPD       Y1, Y8, Y1
+	VMOVUPD      Y2, 960(AX)
+	VMOVUPD      Y1, 992(AX)
 	VMOVUPD      Y3, (BX)(DI*1)
+	VMOVUPD      Y4, 32(BX)(DI*1)
 	TESTQ        SI, SI
 	JNE          l1
-	VMOVUPD      Y1, 768(AX)
-	VMOVUPD      Y2, 1024(AX)
-	VMOVUPD      800(AX), Y1
-	VMOVUPD      1056(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l2:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      32(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       544(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      288(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1312(AX), Y3, Y3
-	VADDPD       32(BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, 32(BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l2
-	VMOVUPD      Y1, 800(AX)
-	VMOVUPD      Y2, 1056(AX)
-	VMOVUPD      832(AX), Y1
-	VMOVUPD      1088(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l3:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      64(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       576(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      320(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1344(AX), Y3, Y3
-	VADDPD       (BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l3
-	VMOVUPD      Y1, 832(AX)
-	VMOVUPD      Y2, 1088(AX)
-	VMOVUPD      864(AX), Y1
-	VMOVUPD      1120(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l4:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      96(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       608(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      352(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1376(AX), Y3, Y3
-	VADDPD       32(BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, 32(BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l4
-	VMOVUPD      Y1, 864(AX)
-	VMOVUPD      Y2, 1120(AX)
-	VMOVUPD      896(AX), Y1
-	VMOVUPD      1152(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l5:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      128(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       640(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      384(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1408(AX), Y3, Y3
-	VADDPD       (BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l5
-	VMOVUPD      Y1, 896(AX)
-	VMOVUPD      Y2, 1152(AX)
-	VMOVUPD      928(AX), Y1
-	VMOVUPD      1184(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l6:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      160(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       672(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      416(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1440(AX), Y3, Y3
-	VADDPD       32(BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, 32(BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l6
-	VMOVUPD      Y1, 928(AX)
-	VMOVUPD      Y2, 1184(AX)
-	VMOVUPD      960(AX), Y1
-	VMOVUPD      1216(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l7:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      192(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       704(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      448(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1472(AX), Y3, Y3
-	VADDPD       (BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l7
-	VMOVUPD      Y1, 960(AX)
-	VMOVUPD      Y2, 1216(AX)
-	VMOVUPD      992(AX), Y1
-	VMOVUPD      1248(AX), Y2
-	MOVQ         u_len+56(FP), SI
-
-l8:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
-	VMOVUPD      224(CX)(DI*4), Y3
-	VBROADCASTSD (DX)(SI*8), Y4
-	VMULPD       736(AX), Y3, Y5
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      480(AX), Y6
-	VSUBPD       Y4, Y6, Y4
-	VADDPD       Y5, Y5, Y5
-	VSUBPD       Y5, Y4, Y4
-	VMULPD       Y1, Y3, Y3
-	VMULPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1504(AX), Y3, Y3
-	VADDPD       32(BX)(DI*1), Y3, Y3
-	VMOVUPD      Y3, 32(BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l8
-	VMOVUPD      Y1, 992(AX)
-	VMOVUPD      Y2, 1248(AX)
 	VZEROUPPER
 	RET
 
@@ -535,1002 +453,435 @@ TEXT ·stockAdjointAVX512(SB), NOSPLIT, $0-104
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
-	VBROADCASTSD dt+96(FP), Z0
 	MOVQ         sums_base+72(FP), BX
-	VMOVUPD      768(AX), Z1
-	VMOVUPD      1024(AX), Z2
+	VBROADCASTSD dt+96(FP), Z0
 	MOVQ         u_len+56(FP), SI
 
 l1:
 	DECQ         SI
 	IMUL3Q       $0x00000040, SI, DI
+	VBROADCASTSD (DX)(SI*8), Z1
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (BX)(DI*1), Z2
 	VMOVUPD      (CX)(DI*4), Z3
-	VBROADCASTSD (DX)(SI*8), Z4
-	VMULPD       512(AX), Z3, Z5
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      256(AX), Z6
-	VSUBPD       Z4, Z6, Z4
-	VADDPD       Z5, Z5, Z5
-	VSUBPD       Z5, Z4, Z4
-	VMULPD       Z1, Z3, Z3
-	VMULPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1280(AX), Z3, Z3
-	VADDPD       (BX)(DI*1), Z3, Z3
-	VMOVUPD      Z3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l1
-	VMOVUPD      Z1, 768(AX)
-	VMOVUPD      Z2, 1024(AX)
-	VMOVUPD      832(AX), Z1
-	VMOVUPD      1088(AX), Z2
-	MOVQ         u_len+56(FP), SI
-
-l2:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
+	VMOVUPD      768(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1024(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       512(AX), Z3, Z3
+	VMOVUPD      256(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMOVUPD      Z3, 768(AX)
 	VMOVUPD      64(CX)(DI*4), Z3
-	VBROADCASTSD (DX)(SI*8), Z4
-	VMULPD       576(AX), Z3, Z5
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      320(AX), Z6
-	VSUBPD       Z4, Z6, Z4
-	VADDPD       Z5, Z5, Z5
-	VSUBPD       Z5, Z4, Z4
-	VMULPD       Z1, Z3, Z3
-	VMULPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1344(AX), Z3, Z3
-	VADDPD       (BX)(DI*1), Z3, Z3
-	VMOVUPD      Z3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l2
-	VMOVUPD      Z1, 832(AX)
-	VMOVUPD      Z2, 1088(AX)
-	VMOVUPD      896(AX), Z1
-	VMOVUPD      1152(AX), Z2
-	MOVQ         u_len+56(FP), SI
-
-l3:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
+	VMOVUPD      832(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1088(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       576(AX), Z3, Z3
+	VMOVUPD      320(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMOVUPD      Z3, 832(AX)
 	VMOVUPD      128(CX)(DI*4), Z3
-	VBROADCASTSD (DX)(SI*8), Z4
-	VMULPD       640(AX), Z3, Z5
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      384(AX), Z6
-	VSUBPD       Z4, Z6, Z4
-	VADDPD       Z5, Z5, Z5
-	VSUBPD       Z5, Z4, Z4
-	VMULPD       Z1, Z3, Z3
-	VMULPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1408(AX), Z3, Z3
-	VADDPD       (BX)(DI*1), Z3, Z3
-	VMOVUPD      Z3, (BX)(DI*1)
-	TESTQ        SI, SI
-	JNE          l3
-	VMOVUPD      Z1, 896(AX)
-	VMOVUPD      Z2, 1152(AX)
-	VMOVUPD      960(AX), Z1
-	VMOVUPD      1216(AX), Z2
-	MOVQ         u_len+56(FP), SI
-
-l4:
-	DECQ         SI
-	IMUL3Q       $0x00000040, SI, DI
+	VMOVUPD      896(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1152(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       640(AX), Z3, Z3
+	VMOVUPD      384(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMOVUPD      Z3, 896(AX)
 	VMOVUPD      192(CX)(DI*4), Z3
-	VBROADCASTSD (DX)(SI*8), Z4
-	VMULPD       704(AX), Z3, Z5
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      448(AX), Z6
-	VSUBPD       Z4, Z6, Z4
-	VADDPD       Z5, Z5, Z5
-	VSUBPD       Z5, Z4, Z4
-	VMULPD       Z1, Z3, Z3
-	VMULPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1472(AX), Z3, Z3
-	VADDPD       (BX)(DI*1), Z3, Z3
-	VMOVUPD      Z3, (BX)(DI*1)
+	VMOVUPD      960(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1216(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       704(AX), Z3, Z3
+	VMOVUPD      448(AX), Z5
+	VSUBPD       Z1, Z5, Z1
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z1, Z1
+	VMULPD       Z1, Z4, Z1
+	VMOVUPD      Z1, 960(AX)
+	VMOVUPD      Z2, (BX)(DI*1)
 	TESTQ        SI, SI
-	JNE          l4
-	VMOVUPD      Z1, 960(AX)
-	VMOVUPD      Z2, 1216(AX)
+	JNE          l1
 	VZEROUPPER
 	RET
 
-// func profitAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, p []float64, d []float64, c []float64, aheadP uintptr, aheadD uintptr, aheadC uintptr)
-// Requires: AVX, MMX+
-TEXT ·profitAVX2(SB), NOSPLIT, $0-200
+// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
+// Requires: AVX
+TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
+	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Y0
-	MOVQ         p_base+104(FP), BX
-	MOVQ         d_base+128(FP), SI
-	MOVQ         c_base+152(FP), DI
-	MOVQ         aheadP+176(FP), R8
-	MOVQ         aheadD+184(FP), R9
-	MOVQ         aheadC+192(FP), R10
-	VMOVUPD      768(AX), Y0
-	VMOVUPD      1024(AX), Y1
-	MOVQ         u_len+56(FP), R11
+	MOVQ         source_base+104(FP), SI
+	MOVQ         u_len+56(FP), DI
 
 l1:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      (CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y2, Y3, Y2
-	VMULPD       (SI)(R12*4), Y2, Y4
-	VMOVUPD      (BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       (DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l1
-	VMOVUPD      Y0, 768(AX)
-	VMOVUPD      Y1, 1024(AX)
-	VMOVUPD      800(AX), Y0
-	VMOVUPD      1056(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l2:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      32(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	VMULPD       Y2, Y3, Y2
-	VMULPD       32(SI)(R12*4), Y2, Y4
-	VMOVUPD      32(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       32(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l2
-	VMOVUPD      Y0, 800(AX)
-	VMOVUPD      Y1, 1056(AX)
-	VMOVUPD      832(AX), Y0
-	VMOVUPD      1088(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l3:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      64(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y2, Y3, Y2
-	VMULPD       64(SI)(R12*4), Y2, Y4
-	VMOVUPD      64(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       64(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l3
-	VMOVUPD      Y0, 832(AX)
-	VMOVUPD      Y1, 1088(AX)
-	VMOVUPD      864(AX), Y0
-	VMOVUPD      1120(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l4:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      96(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	VMULPD       Y2, Y3, Y2
-	VMULPD       96(SI)(R12*4), Y2, Y4
-	VMOVUPD      96(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       96(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l4
-	VMOVUPD      Y0, 864(AX)
-	VMOVUPD      Y1, 1120(AX)
-	VMOVUPD      896(AX), Y0
-	VMOVUPD      1152(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l5:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      128(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y2, Y3, Y2
-	VMULPD       128(SI)(R12*4), Y2, Y4
-	VMOVUPD      128(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       128(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l5
-	VMOVUPD      Y0, 896(AX)
-	VMOVUPD      Y1, 1152(AX)
-	VMOVUPD      928(AX), Y0
-	VMOVUPD      1184(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l6:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      160(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	VMULPD       Y2, Y3, Y2
-	VMULPD       160(SI)(R12*4), Y2, Y4
-	VMOVUPD      160(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       160(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l6
-	VMOVUPD      Y0, 928(AX)
-	VMOVUPD      Y1, 1184(AX)
-	VMOVUPD      960(AX), Y0
-	VMOVUPD      1216(AX), Y1
-	MOVQ         u_len+56(FP), R11
-
-l7:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      192(CX)(R12*4), Y2
-	VBROADCASTSD (DX)(R11*8), Y3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y2, Y3, Y2
-	VMULPD       192(SI)(R12*4), Y2, Y4
-	VMOVUPD      192(BX)(R12*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       192(DI)(R12*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R11, R11
-	JNE          l7
-	VMOVUPD      Y0, 960(AX)
-	VMOVUPD      Y1, 1216(AX)
-	VMOVUPD      992(AX), Y0
-	VMOVUPD      1248(AX), Y1
-	MOVQ         u_len+56(FP), R8
-
-l8:
-	DECQ         R8
-	IMUL3Q       $0x00000040, R8, R9
-	VMOVUPD      224(CX)(R9*4), Y2
-	VBROADCASTSD (DX)(R8*8), Y3
-	VMULPD       Y2, Y3, Y2
-	VMULPD       224(SI)(R9*4), Y2, Y4
-	VMOVUPD      224(BX)(R9*4), Y5
-	VSUBPD       Y4, Y5, Y4
-	VMULPD       Y4, Y2, Y2
-	VMULPD       224(DI)(R9*4), Y3, Y3
-	VSUBPD       Y3, Y2, Y2
-	VADDPD       Y2, Y1, Y1
-	VMOVUPD      Y1, Y1
-	TESTQ        R8, R8
-	JNE          l8
-	VMOVUPD      Y0, 992(AX)
-	VMOVUPD      Y1, 1248(AX)
-	VZEROUPPER
-	RET
-
-// func profitAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, p []float64, d []float64, c []float64, aheadP uintptr, aheadD uintptr, aheadC uintptr)
-// Requires: AVX, AVX512F, MMX+
-TEXT ·profitAVX512(SB), NOSPLIT, $0-200
-	MOVQ         state_base+0(FP), AX
-	MOVQ         path_base+24(FP), CX
-	MOVQ         u_base+48(FP), DX
-	VBROADCASTSD dt+96(FP), Z0
-	MOVQ         p_base+104(FP), BX
-	MOVQ         d_base+128(FP), SI
-	MOVQ         c_base+152(FP), DI
-	MOVQ         aheadP+176(FP), R8
-	MOVQ         aheadD+184(FP), R9
-	MOVQ         aheadC+192(FP), R10
-	VMOVUPD      768(AX), Z0
-	VMOVUPD      1024(AX), Z1
-	MOVQ         u_len+56(FP), R11
-
-l1:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      (CX)(R12*4), Z2
-	VBROADCASTSD (DX)(R11*8), Z3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z2, Z3, Z2
-	VMULPD       (SI)(R12*4), Z2, Z4
-	VMOVUPD      (BX)(R12*4), Z5
-	VSUBPD       Z4, Z5, Z4
-	VMULPD       Z4, Z2, Z2
-	VMULPD       (DI)(R12*4), Z3, Z3
-	VSUBPD       Z3, Z2, Z2
-	VADDPD       Z2, Z1, Z1
-	VMOVUPD      Z1, Z1
-	TESTQ        R11, R11
-	JNE          l1
-	VMOVUPD      Z0, 768(AX)
-	VMOVUPD      Z1, 1024(AX)
-	VMOVUPD      832(AX), Z0
-	VMOVUPD      1088(AX), Z1
-	MOVQ         u_len+56(FP), R11
-
-l2:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      64(CX)(R12*4), Z2
-	VBROADCASTSD (DX)(R11*8), Z3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z2, Z3, Z2
-	VMULPD       64(SI)(R12*4), Z2, Z4
-	VMOVUPD      64(BX)(R12*4), Z5
-	VSUBPD       Z4, Z5, Z4
-	VMULPD       Z4, Z2, Z2
-	VMULPD       64(DI)(R12*4), Z3, Z3
-	VSUBPD       Z3, Z2, Z2
-	VADDPD       Z2, Z1, Z1
-	VMOVUPD      Z1, Z1
-	TESTQ        R11, R11
-	JNE          l2
-	VMOVUPD      Z0, 832(AX)
-	VMOVUPD      Z1, 1088(AX)
-	VMOVUPD      896(AX), Z0
-	VMOVUPD      1152(AX), Z1
-	MOVQ         u_len+56(FP), R11
-
-l3:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      128(CX)(R12*4), Z2
-	VBROADCASTSD (DX)(R11*8), Z3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z2, Z3, Z2
-	VMULPD       128(SI)(R12*4), Z2, Z4
-	VMOVUPD      128(BX)(R12*4), Z5
-	VSUBPD       Z4, Z5, Z4
-	VMULPD       Z4, Z2, Z2
-	VMULPD       128(DI)(R12*4), Z3, Z3
-	VSUBPD       Z3, Z2, Z2
-	VADDPD       Z2, Z1, Z1
-	VMOVUPD      Z1, Z1
-	TESTQ        R11, R11
-	JNE          l3
-	VMOVUPD      Z0, 896(AX)
-	VMOVUPD      Z1, 1152(AX)
-	VMOVUPD      960(AX), Z0
-	VMOVUPD      1216(AX), Z1
-	MOVQ         u_len+56(FP), R11
-
-l4:
-	DECQ         R11
-	IMUL3Q       $0x00000040, R11, R12
-	VMOVUPD      192(CX)(R12*4), Z2
-	VBROADCASTSD (DX)(R11*8), Z3
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z2, Z3, Z2
-	VMULPD       192(SI)(R12*4), Z2, Z4
-	VMOVUPD      192(BX)(R12*4), Z5
-	VSUBPD       Z4, Z5, Z4
-	VMULPD       Z4, Z2, Z2
-	VMULPD       192(DI)(R12*4), Z3, Z3
-	VSUBPD       Z3, Z2, Z2
-	VADDPD       Z2, Z1, Z1
-	VMOVUPD      Z1, Z1
-	TESTQ        R11, R11
-	JNE          l4
-	VMOVUPD      Z0, 960(AX)
-	VMOVUPD      Z1, 1216(AX)
-	VZEROUPPER
-	RET
-
-// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, p []float64, d []float64, c []float64, aheadP uintptr, aheadD uintptr, aheadC uintptr)
-// Requires: AVX, MMX+
-TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-200
-	MOVQ         state_base+0(FP), AX
-	MOVQ         path_base+24(FP), CX
-	MOVQ         u_base+48(FP), DX
-	VBROADCASTSD dt+96(FP), Y0
-	MOVQ         p_base+104(FP), BX
-	MOVQ         d_base+128(FP), SI
-	MOVQ         c_base+152(FP), DI
-	MOVQ         aheadP+176(FP), R8
-	MOVQ         aheadD+184(FP), R9
-	MOVQ         aheadC+192(FP), R10
-	MOVQ         sums_base+72(FP), R11
-	VMOVUPD      768(AX), Y1
-	VMOVUPD      1024(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l1:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      (CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y3, Y4, Y5
-	VMULPD       (SI)(R13*4), Y5, Y6
-	VMOVUPD      (BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       (DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       512(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      256(AX), Y7
-	VSUBPD       Y4, Y7, Y7
+	DECQ         DI
+	IMUL3Q       $0x00000040, DI, R8
+	VBROADCASTSD (DX)(DI*8), Y1
+	VMULPD       Y0, Y1, Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (BX)(R8*1), Y3
+	VMOVUPD      32(BX)(R8*1), Y4
+	VMOVUPD      (CX)(R8*4), Y5
+	VMOVUPD      32(CX)(R8*4), Y6
+	VMOVUPD      768(AX), Y7
+	VMOVUPD      800(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1024(AX), Y9, Y9
+	VMULPD       1056(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       512(AX), Y5, Y5
+	VMULPD       544(AX), Y6, Y6
+	VMOVUPD      256(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      288(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       (DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1280(AX), Y3, Y3
-	VADDPD       (R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l1
-	VMOVUPD      Y1, 768(AX)
-	VMOVUPD      Y2, 1024(AX)
-	VMOVUPD      800(AX), Y1
-	VMOVUPD      1056(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l2:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      32(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	VMULPD       Y3, Y4, Y5
-	VMULPD       32(SI)(R13*4), Y5, Y6
-	VMOVUPD      32(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       32(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       544(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      288(AX), Y7
-	VSUBPD       Y4, Y7, Y7
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMULPD       (SI)(R8*4), Y2, Y7
+	VMULPD       32(SI)(R8*4), Y1, Y8
+	VADDPD       Y7, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VMOVUPD      Y5, 768(AX)
+	VMOVUPD      Y6, 800(AX)
+	VMOVUPD      64(CX)(R8*4), Y5
+	VMOVUPD      96(CX)(R8*4), Y6
+	VMOVUPD      832(AX), Y7
+	VMOVUPD      864(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1088(AX), Y9, Y9
+	VMULPD       1120(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       576(AX), Y5, Y5
+	VMULPD       608(AX), Y6, Y6
+	VMOVUPD      320(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      352(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       32(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1312(AX), Y3, Y3
-	VADDPD       32(R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, 32(R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l2
-	VMOVUPD      Y1, 800(AX)
-	VMOVUPD      Y2, 1056(AX)
-	VMOVUPD      832(AX), Y1
-	VMOVUPD      1088(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l3:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      64(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y3, Y4, Y5
-	VMULPD       64(SI)(R13*4), Y5, Y6
-	VMOVUPD      64(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       64(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       576(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      320(AX), Y7
-	VSUBPD       Y4, Y7, Y7
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMULPD       64(SI)(R8*4), Y2, Y7
+	VMULPD       96(SI)(R8*4), Y1, Y8
+	VADDPD       Y7, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VMOVUPD      Y5, 832(AX)
+	VMOVUPD      Y6, 864(AX)
+	VMOVUPD      128(CX)(R8*4), Y5
+	VMOVUPD      160(CX)(R8*4), Y6
+	VMOVUPD      896(AX), Y7
+	VMOVUPD      928(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1152(AX), Y9, Y9
+	VMULPD       1184(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       640(AX), Y5, Y5
+	VMULPD       672(AX), Y6, Y6
+	VMOVUPD      384(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      416(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       64(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1344(AX), Y3, Y3
-	VADDPD       (R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l3
-	VMOVUPD      Y1, 832(AX)
-	VMOVUPD      Y2, 1088(AX)
-	VMOVUPD      864(AX), Y1
-	VMOVUPD      1120(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l4:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      96(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	VMULPD       Y3, Y4, Y5
-	VMULPD       96(SI)(R13*4), Y5, Y6
-	VMOVUPD      96(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       96(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       608(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      352(AX), Y7
-	VSUBPD       Y4, Y7, Y7
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMULPD       128(SI)(R8*4), Y2, Y7
+	VMULPD       160(SI)(R8*4), Y1, Y8
+	VADDPD       Y7, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VMOVUPD      Y5, 896(AX)
+	VMOVUPD      Y6, 928(AX)
+	VMOVUPD      192(CX)(R8*4), Y5
+	VMOVUPD      224(CX)(R8*4), Y6
+	VMOVUPD      960(AX), Y7
+	VMOVUPD      992(AX), Y8
+	VMULPD       Y7, Y5, Y9
+	VMULPD       Y8, Y6, Y10
+	VMULPD       1216(AX), Y9, Y9
+	VMULPD       1248(AX), Y10, Y10
+	VADDPD       Y3, Y9, Y3
+	VADDPD       Y4, Y10, Y4
+	VMOVUPD      Y3, Y3
+	VMOVUPD      Y4, Y4
+	VMULPD       704(AX), Y5, Y5
+	VMULPD       736(AX), Y6, Y6
+	VMOVUPD      448(AX), Y9
+	VSUBPD       Y2, Y9, Y9
+	VMOVUPD      480(AX), Y10
+	VSUBPD       Y1, Y10, Y10
+	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       96(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1376(AX), Y3, Y3
-	VADDPD       32(R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, 32(R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l4
-	VMOVUPD      Y1, 864(AX)
-	VMOVUPD      Y2, 1120(AX)
-	VMOVUPD      896(AX), Y1
-	VMOVUPD      1152(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l5:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      128(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y3, Y4, Y5
-	VMULPD       128(SI)(R13*4), Y5, Y6
-	VMOVUPD      128(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       128(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       640(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      384(AX), Y7
-	VSUBPD       Y4, Y7, Y7
-	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       128(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1408(AX), Y3, Y3
-	VADDPD       (R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l5
-	VMOVUPD      Y1, 896(AX)
-	VMOVUPD      Y2, 1152(AX)
-	VMOVUPD      928(AX), Y1
-	VMOVUPD      1184(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l6:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      160(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	VMULPD       Y3, Y4, Y5
-	VMULPD       160(SI)(R13*4), Y5, Y6
-	VMOVUPD      160(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       160(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       672(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      416(AX), Y7
-	VSUBPD       Y4, Y7, Y7
-	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       160(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1440(AX), Y3, Y3
-	VADDPD       32(R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, 32(R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l6
-	VMOVUPD      Y1, 928(AX)
-	VMOVUPD      Y2, 1184(AX)
-	VMOVUPD      960(AX), Y1
-	VMOVUPD      1216(AX), Y2
-	MOVQ         u_len+56(FP), R12
-
-l7:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      192(CX)(R13*4), Y3
-	VBROADCASTSD (DX)(R12*8), Y4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Y3, Y4, Y5
-	VMULPD       192(SI)(R13*4), Y5, Y6
-	VMOVUPD      192(BX)(R13*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       192(DI)(R13*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       704(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      448(AX), Y7
-	VSUBPD       Y4, Y7, Y7
-	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       192(DI)(R13*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1472(AX), Y3, Y3
-	VADDPD       (R11)(R13*1), Y3, Y3
-	VMOVUPD      Y3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l7
-	VMOVUPD      Y1, 960(AX)
-	VMOVUPD      Y2, 1216(AX)
-	VMOVUPD      992(AX), Y1
-	VMOVUPD      1248(AX), Y2
-	MOVQ         u_len+56(FP), R8
-
-l8:
-	DECQ         R8
-	IMUL3Q       $0x00000040, R8, R9
-	VMOVUPD      224(CX)(R9*4), Y3
-	VBROADCASTSD (DX)(R8*8), Y4
-	VMULPD       Y3, Y4, Y5
-	VMULPD       224(SI)(R9*4), Y5, Y6
-	VMOVUPD      224(BX)(R9*4), Y7
-	VSUBPD       Y6, Y7, Y7
-	VMULPD       Y7, Y5, Y5
-	VMULPD       224(DI)(R9*4), Y4, Y8
-	VSUBPD       Y8, Y5, Y5
-	VADDPD       Y5, Y2, Y2
-	VMOVUPD      Y2, Y2
-	VSUBPD       Y6, Y7, Y5
-	VMULPD       736(AX), Y3, Y6
-	VMULPD       Y0, Y4, Y4
-	VMOVUPD      480(AX), Y7
-	VSUBPD       Y4, Y7, Y7
-	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y6, Y7, Y6
-	VSUBPD       Y1, Y5, Y7
-	VMULPD       Y7, Y3, Y3
-	VSUBPD       224(DI)(R9*4), Y3, Y3
-	VMULPD       Y6, Y1, Y1
-	VMULPD       Y5, Y4, Y4
-	VADDPD       Y4, Y1, Y1
-	VMOVUPD      Y1, Y1
-	VMULPD       1504(AX), Y3, Y3
-	VADDPD       32(R11)(R9*1), Y3, Y3
-	VMOVUPD      Y3, 32(R11)(R9*1)
-	TESTQ        R8, R8
-	JNE          l8
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VMULPD       Y5, Y7, Y5
+	VMULPD       Y6, Y8, Y6
+	VMULPD       192(SI)(R8*4), Y2, Y2
+	VMULPD       224(SI)(R8*4), Y1, Y1
+	VADDPD       Y2, Y5, Y2
+	VADDPD       Y1, Y6, Y1
+	VMOVUPD      Y2, 960(AX)
 	VMOVUPD      Y1, 992(AX)
-	VMOVUPD      Y2, 1248(AX)
+	VMOVUPD      Y3, (BX)(R8*1)
+	VMOVUPD      Y4, 32(BX)(R8*1)
+	TESTQ        DI, DI
+	JNE          l1
 	VZEROUPPER
 	RET
 
-// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, p []float64, d []float64, c []float64, aheadP uintptr, aheadD uintptr, aheadC uintptr)
-// Requires: AVX, AVX512F, MMX+
-TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-200
+// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
+// Requires: AVX, AVX512F
+TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
+	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Z0
-	MOVQ         p_base+104(FP), BX
-	MOVQ         d_base+128(FP), SI
-	MOVQ         c_base+152(FP), DI
-	MOVQ         aheadP+176(FP), R8
-	MOVQ         aheadD+184(FP), R9
-	MOVQ         aheadC+192(FP), R10
-	MOVQ         sums_base+72(FP), R11
-	VMOVUPD      768(AX), Z1
-	VMOVUPD      1024(AX), Z2
-	MOVQ         u_len+56(FP), R12
+	MOVQ         source_base+104(FP), SI
+	MOVQ         u_len+56(FP), DI
 
 l1:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      (CX)(R13*4), Z3
-	VBROADCASTSD (DX)(R12*8), Z4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z3, Z4, Z5
-	VMULPD       (SI)(R13*4), Z5, Z6
-	VMOVUPD      (BX)(R13*4), Z7
-	VSUBPD       Z6, Z7, Z7
-	VMULPD       Z7, Z5, Z5
-	VMULPD       (DI)(R13*4), Z4, Z8
-	VSUBPD       Z8, Z5, Z5
-	VADDPD       Z5, Z2, Z2
+	DECQ         DI
+	IMUL3Q       $0x00000040, DI, R8
+	VBROADCASTSD (DX)(DI*8), Z1
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (BX)(R8*1), Z2
+	VMOVUPD      (CX)(R8*4), Z3
+	VMOVUPD      768(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1024(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
 	VMOVUPD      Z2, Z2
-	VSUBPD       Z6, Z7, Z5
-	VMULPD       512(AX), Z3, Z6
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      256(AX), Z7
-	VSUBPD       Z4, Z7, Z7
-	VADDPD       Z6, Z6, Z6
-	VSUBPD       Z6, Z7, Z6
-	VSUBPD       Z1, Z5, Z7
-	VMULPD       Z7, Z3, Z3
-	VSUBPD       (DI)(R13*4), Z3, Z3
-	VMULPD       Z6, Z1, Z1
-	VMULPD       Z5, Z4, Z4
-	VADDPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1280(AX), Z3, Z3
-	VADDPD       (R11)(R13*1), Z3, Z3
-	VMOVUPD      Z3, (R11)(R13*1)
-	TESTQ        R12, R12
+	VMULPD       512(AX), Z3, Z3
+	VMOVUPD      256(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMULPD       (SI)(R8*4), Z1, Z4
+	VADDPD       Z4, Z3, Z3
+	VMOVUPD      Z3, 768(AX)
+	VMOVUPD      64(CX)(R8*4), Z3
+	VMOVUPD      832(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1088(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       576(AX), Z3, Z3
+	VMOVUPD      320(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMULPD       64(SI)(R8*4), Z1, Z4
+	VADDPD       Z4, Z3, Z3
+	VMOVUPD      Z3, 832(AX)
+	VMOVUPD      128(CX)(R8*4), Z3
+	VMOVUPD      896(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1152(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       640(AX), Z3, Z3
+	VMOVUPD      384(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMULPD       128(SI)(R8*4), Z1, Z4
+	VADDPD       Z4, Z3, Z3
+	VMOVUPD      Z3, 896(AX)
+	VMOVUPD      192(CX)(R8*4), Z3
+	VMOVUPD      960(AX), Z4
+	VMULPD       Z4, Z3, Z5
+	VMULPD       1216(AX), Z5, Z5
+	VADDPD       Z2, Z5, Z2
+	VMOVUPD      Z2, Z2
+	VMULPD       704(AX), Z3, Z3
+	VMOVUPD      448(AX), Z5
+	VSUBPD       Z1, Z5, Z5
+	VADDPD       Z3, Z3, Z3
+	VSUBPD       Z3, Z5, Z3
+	VMULPD       Z3, Z4, Z3
+	VMULPD       192(SI)(R8*4), Z1, Z1
+	VADDPD       Z1, Z3, Z1
+	VMOVUPD      Z1, 960(AX)
+	VMOVUPD      Z2, (BX)(R8*1)
+	TESTQ        DI, DI
 	JNE          l1
-	VMOVUPD      Z1, 768(AX)
-	VMOVUPD      Z2, 1024(AX)
-	VMOVUPD      832(AX), Z1
-	VMOVUPD      1088(AX), Z2
-	MOVQ         u_len+56(FP), R12
+	VZEROUPPER
+	RET
+
+// func harvestAVX2(stock []float64, u []float64, p []float64, d []float64, c []float64, direct []float64, weight float64) float64
+// Requires: AVX, MMX+, SSE2
+TEXT ·harvestAVX2(SB), NOSPLIT, $0-160
+	MOVQ         stock_base+0(FP), AX
+	MOVQ         u_base+24(FP), CX
+	MOVQ         direct_base+120(FP), DX
+	VBROADCASTSD weight+144(FP), Y0
+	MOVQ         p_base+48(FP), BX
+	MOVQ         d_base+72(FP), SI
+	MOVQ         c_base+96(FP), DI
+	VMOVUPD      const0<>+0(SB), Y1
+	VMOVUPD      const0<>+0(SB), Y2
+	MOVQ         stock_len+8(FP), R8
+	XORQ         R9, R9
+	JMP          l2
+
+l1:
+	PREFETCHT0 512(BX)(R9*8)
+	PREFETCHT0 512(SI)(R9*8)
+	PREFETCHT0 512(DI)(R9*8)
+	VMOVUPD    (AX)(R9*8), Y3
+	VMOVUPD    32(AX)(R9*8), Y4
+	VMOVUPD    (CX)(R9*8), Y5
+	VMOVUPD    32(CX)(R9*8), Y6
+	VMOVUPD    (DI)(R9*8), Y7
+	VMOVUPD    32(DI)(R9*8), Y8
+	VMULPD     Y3, Y5, Y9
+	VMULPD     Y4, Y6, Y10
+	VMULPD     (SI)(R9*8), Y9, Y11
+	VMULPD     32(SI)(R9*8), Y10, Y12
+	VMOVUPD    (BX)(R9*8), Y13
+	VSUBPD     Y11, Y13, Y13
+	VMOVUPD    32(BX)(R9*8), Y14
+	VSUBPD     Y12, Y14, Y14
+	VMULPD     Y13, Y9, Y9
+	VMULPD     Y14, Y10, Y10
+	VMULPD     Y7, Y5, Y5
+	VMULPD     Y8, Y6, Y6
+	VSUBPD     Y5, Y9, Y5
+	VSUBPD     Y6, Y10, Y6
+	VADDPD     Y5, Y1, Y1
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    Y1, Y1
+	VMOVUPD    Y2, Y2
+	VSUBPD     Y11, Y13, Y5
+	VSUBPD     Y12, Y14, Y6
+	VMOVUPD    Y5, (AX)(R9*8)
+	VMOVUPD    Y6, 32(AX)(R9*8)
+	VMULPD     Y5, Y3, Y3
+	VMULPD     Y6, Y4, Y4
+	VSUBPD     Y7, Y3, Y3
+	VSUBPD     Y8, Y4, Y4
+	VMULPD     Y0, Y3, Y3
+	VMULPD     Y0, Y4, Y4
+	VADDPD     (DX)(R9*8), Y3, Y3
+	VADDPD     32(DX)(R9*8), Y4, Y4
+	VMOVUPD    Y3, (DX)(R9*8)
+	VMOVUPD    Y4, 32(DX)(R9*8)
+	ADDQ       $+8, R9
 
 l2:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      64(CX)(R13*4), Z3
-	VBROADCASTSD (DX)(R12*8), Z4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z3, Z4, Z5
-	VMULPD       64(SI)(R13*4), Z5, Z6
-	VMOVUPD      64(BX)(R13*4), Z7
-	VSUBPD       Z6, Z7, Z7
-	VMULPD       Z7, Z5, Z5
-	VMULPD       64(DI)(R13*4), Z4, Z8
-	VSUBPD       Z8, Z5, Z5
-	VADDPD       Z5, Z2, Z2
-	VMOVUPD      Z2, Z2
-	VSUBPD       Z6, Z7, Z5
-	VMULPD       576(AX), Z3, Z6
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      320(AX), Z7
-	VSUBPD       Z4, Z7, Z7
-	VADDPD       Z6, Z6, Z6
-	VSUBPD       Z6, Z7, Z6
-	VSUBPD       Z1, Z5, Z7
-	VMULPD       Z7, Z3, Z3
-	VSUBPD       64(DI)(R13*4), Z3, Z3
-	VMULPD       Z6, Z1, Z1
-	VMULPD       Z5, Z4, Z4
-	VADDPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1344(AX), Z3, Z3
-	VADDPD       (R11)(R13*1), Z3, Z3
-	VMOVUPD      Z3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l2
-	VMOVUPD      Z1, 832(AX)
-	VMOVUPD      Z2, 1088(AX)
-	VMOVUPD      896(AX), Z1
-	VMOVUPD      1152(AX), Z2
-	MOVQ         u_len+56(FP), R12
+	CMPQ         R9, R8
+	JLT          l1
+	VADDPD       Y2, Y1, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+152(FP)
+	VZEROUPPER
+	RET
 
-l3:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      128(CX)(R13*4), Z3
-	VBROADCASTSD (DX)(R12*8), Z4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z3, Z4, Z5
-	VMULPD       128(SI)(R13*4), Z5, Z6
-	VMOVUPD      128(BX)(R13*4), Z7
-	VSUBPD       Z6, Z7, Z7
-	VMULPD       Z7, Z5, Z5
-	VMULPD       128(DI)(R13*4), Z4, Z8
-	VSUBPD       Z8, Z5, Z5
-	VADDPD       Z5, Z2, Z2
-	VMOVUPD      Z2, Z2
-	VSUBPD       Z6, Z7, Z5
-	VMULPD       640(AX), Z3, Z6
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      384(AX), Z7
-	VSUBPD       Z4, Z7, Z7
-	VADDPD       Z6, Z6, Z6
-	VSUBPD       Z6, Z7, Z6
-	VSUBPD       Z1, Z5, Z7
-	VMULPD       Z7, Z3, Z3
-	VSUBPD       128(DI)(R13*4), Z3, Z3
-	VMULPD       Z6, Z1, Z1
-	VMULPD       Z5, Z4, Z4
-	VADDPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1408(AX), Z3, Z3
-	VADDPD       (R11)(R13*1), Z3, Z3
-	VMOVUPD      Z3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l3
-	VMOVUPD      Z1, 896(AX)
-	VMOVUPD      Z2, 1152(AX)
-	VMOVUPD      960(AX), Z1
-	VMOVUPD      1216(AX), Z2
-	MOVQ         u_len+56(FP), R12
+DATA const0<>+0(SB)/8, $0x0000000000000000
+DATA const0<>+8(SB)/8, $0x0000000000000000
+DATA const0<>+16(SB)/8, $0x0000000000000000
+DATA const0<>+24(SB)/8, $0x0000000000000000
+DATA const0<>+32(SB)/8, $0x0000000000000000
+DATA const0<>+40(SB)/8, $0x0000000000000000
+DATA const0<>+48(SB)/8, $0x0000000000000000
+DATA const0<>+56(SB)/8, $0x0000000000000000
+GLOBL const0<>(SB), RODATA|NOPTR, $64
 
-l4:
-	DECQ         R12
-	IMUL3Q       $0x00000040, R12, R13
-	VMOVUPD      192(CX)(R13*4), Z3
-	VBROADCASTSD (DX)(R12*8), Z4
-	PREFETCHT1   (R8)
-	PREFETCHT1   (R9)
-	PREFETCHT1   (R10)
-	ADDQ         $+64, R8
-	ADDQ         $+64, R9
-	ADDQ         $+64, R10
-	VMULPD       Z3, Z4, Z5
-	VMULPD       192(SI)(R13*4), Z5, Z6
-	VMOVUPD      192(BX)(R13*4), Z7
-	VSUBPD       Z6, Z7, Z7
-	VMULPD       Z7, Z5, Z5
-	VMULPD       192(DI)(R13*4), Z4, Z8
-	VSUBPD       Z8, Z5, Z5
-	VADDPD       Z5, Z2, Z2
-	VMOVUPD      Z2, Z2
-	VSUBPD       Z6, Z7, Z5
-	VMULPD       704(AX), Z3, Z6
-	VMULPD       Z0, Z4, Z4
-	VMOVUPD      448(AX), Z7
-	VSUBPD       Z4, Z7, Z7
-	VADDPD       Z6, Z6, Z6
-	VSUBPD       Z6, Z7, Z6
-	VSUBPD       Z1, Z5, Z7
-	VMULPD       Z7, Z3, Z3
-	VSUBPD       192(DI)(R13*4), Z3, Z3
-	VMULPD       Z6, Z1, Z1
-	VMULPD       Z5, Z4, Z4
-	VADDPD       Z4, Z1, Z1
-	VMOVUPD      Z1, Z1
-	VMULPD       1472(AX), Z3, Z3
-	VADDPD       (R11)(R13*1), Z3, Z3
-	VMOVUPD      Z3, (R11)(R13*1)
-	TESTQ        R12, R12
-	JNE          l4
-	VMOVUPD      Z1, 960(AX)
-	VMOVUPD      Z2, 1216(AX)
+// func harvestAVX512(stock []float64, u []float64, p []float64, d []float64, c []float64, direct []float64, weight float64) float64
+// Requires: AVX, AVX512F, MMX+, SSE2
+TEXT ·harvestAVX512(SB), NOSPLIT, $0-160
+	MOVQ         stock_base+0(FP), AX
+	MOVQ         u_base+24(FP), CX
+	MOVQ         direct_base+120(FP), DX
+	VBROADCASTSD weight+144(FP), Z0
+	MOVQ         p_base+48(FP), BX
+	MOVQ         d_base+72(FP), SI
+	MOVQ         c_base+96(FP), DI
+	VMOVUPD      const0<>+0(SB), Z1
+	MOVQ         stock_len+8(FP), R8
+	XORQ         R9, R9
+	JMP          l2
+
+l1:
+	PREFETCHT0 512(BX)(R9*8)
+	PREFETCHT0 512(SI)(R9*8)
+	PREFETCHT0 512(DI)(R9*8)
+	VMOVUPD    (AX)(R9*8), Z2
+	VMOVUPD    (CX)(R9*8), Z3
+	VMOVUPD    (DI)(R9*8), Z4
+	VMULPD     Z2, Z3, Z5
+	VMULPD     (SI)(R9*8), Z5, Z6
+	VMOVUPD    (BX)(R9*8), Z7
+	VSUBPD     Z6, Z7, Z7
+	VMULPD     Z7, Z5, Z5
+	VMULPD     Z4, Z3, Z3
+	VSUBPD     Z3, Z5, Z3
+	VADDPD     Z3, Z1, Z1
+	VMOVUPD    Z1, Z1
+	VSUBPD     Z6, Z7, Z3
+	VMOVUPD    Z3, (AX)(R9*8)
+	VMULPD     Z3, Z2, Z2
+	VSUBPD     Z4, Z2, Z2
+	VMULPD     Z0, Z2, Z2
+	VADDPD     (DX)(R9*8), Z2, Z2
+	VMOVUPD    Z2, (DX)(R9*8)
+	ADDQ       $+8, R9
+
+l2:
+	CMPQ          R9, R8
+	JLT           l1
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X0, X1, X0
+	VHADDPD       X0, X0, X0
+	VZEROUPPER
+	MOVSD         X0, ret+152(FP)
 	VZEROUPPER
 	RET
 

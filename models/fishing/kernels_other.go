@@ -16,12 +16,12 @@ func stockAdjoint(state, path, u, sums []float64, dt float64) {
 	stockAdjointGo(state, path, u, sums, dt)
 }
 
-func profit(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr) {
-	profitGo(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
+	profitAdjointGo(state, path, u, sums, dt, source)
 }
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, p, d, c []float64, aheadP, aheadD, aheadC uintptr) {
-	profitAdjointGo(state, path, u, sums, dt, p, d, c, aheadP, aheadD, aheadC)
+func harvest(stock, u, p, d, c, direct []float64, weight float64) float64 {
+	return harvestGo(stock, u, p, d, c, direct, weight)
 }
 
 func walk(level, shocks, factor, p, d, c []float64) {

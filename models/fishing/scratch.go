@@ -1,8 +1,6 @@
 package fishing
 
 import (
-	"unsafe"
-
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -16,24 +14,28 @@ const (
 	rowGrowth   // 1 + dt·r
 	rowCrowding // dt·r/K
 	rowAdjoint
-	rowProfit
 	rowWeight
 	stateRows
 )
 
-// tileSteps keeps the three tiles of prices in the first-level cache.
+// tileSteps keeps a few tiles of a group in the first-level cache.
 const tileSteps = 32
 
 type scratch struct {
 	state  []float64
 	path   []float64 // the stock before each step, a group at a time
 	sums   []float64 // eight lanes of each step's derivative
+	direct []float64 // each step's derivative at a fixed stock
+	rows   []float64 // stocks, then marginal profits, a scenario at a time
+	stride int
 	prices [3][]float64
 	shocks []float64
 }
 
 func newScratch(steps int) *scratch {
 	s := &scratch{state: vec.Aligned(stateRows * group), path: vec.Aligned(steps * group), sums: vec.Aligned(8 * steps), shocks: vec.Aligned(3 * tileSteps * group)}
+	s.stride = vec.RoundUp(steps, 8) | 8 // an odd number of cache lines spreads over the cache's sets
+	s.direct, s.rows = vec.Aligned(steps), vec.Aligned(s.stride*group)
 	for k := range s.prices {
 		s.prices[k] = vec.Aligned(tileSteps * group)
 	}
@@ -58,30 +60,41 @@ func (s *scratch) load(b solver.Block, from int, w []float64, dt float64) int {
 	return count
 }
 
-// sweepPrices goes back through time, so that it reads the prices only once.
-func (s *scratch) sweepPrices(b solver.Block, from, count int, u []float64, dt float64, withAdjoint bool) {
-	n, kernel := len(u), profit
-	if withAdjoint {
-		kernel = profitAdjoint
+// profits sets those of the group. It turns the stocks into rows, and not the
+// prices into columns, so that it reads the prices in order.
+func (s *scratch) profits(b solver.Block, from int, f, u []float64, dt float64) {
+	n, whole, weights := len(u), len(u)&^7, s.row(rowWeight)
+	for t := 0; t < n; t += tileSteps {
+		tile := u[t:min(t+tileSteps, n)]
+		growPath(s.state, s.path[t*group:], tile, dt)
+		vec.Transpose(s.rows[t:], s.path[t*group:], s.stride, group, len(tile), len(f))
 	}
-	for end := n; end > 0; end -= tileSteps {
-		start := max(end-tileSteps, 0)
-		var ahead [3]uintptr // in the next group; a prefetch past the end is harmless
-		for k, tile := range s.prices {
-			rows := b.Columns[columnP+k][from*n:]
-			if count < group {
-				clear(tile)
-			}
-			vec.Transpose(tile, rows[start:], group, n, count, end-start)
-			ahead[k] = uintptr(unsafe.Pointer(&rows[0])) + uintptr(8*group*(n+n-end))
+	for i := range f {
+		at, stock := (from+i)*n, s.rows[i*s.stride:][:n]
+		p, d, c := b.Columns[columnP][at:][:n], b.Columns[columnD][at:][:n], b.Columns[columnC][at:][:n]
+		profit := harvest(stock[:whole], u, p, d, c, s.direct, weights[i])
+		if whole < n {
+			profit += harvestGo(stock[whole:], u[whole:], p[whole:], d[whole:], c[whole:], s.direct[whole:], weights[i])
 		}
-		kernel(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, s.prices[0], s.prices[1], s.prices[2], ahead[0], ahead[1], ahead[2])
+		f[i] = dt * profit
+	}
+}
+
+// sweepBack follows profits, and sums what each step's catch does to later ones.
+func (s *scratch) sweepBack(count int, u []float64, dt float64) {
+	source := s.prices[0]
+	clear(source)
+	for end := len(u); end > 0; end -= tileSteps {
+		start := max(end-tileSteps, 0)
+		vec.Transpose(source, s.rows[start:], group, s.stride, count, end-start)
+		profitAdjoint(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, source)
 	}
 }
 
 func (s *scratch) flush(grad []float64, dt float64) {
 	for t := range grad {
-		grad[t] += float64(dt * vec.Sum8(s.sums[8*t:]))
+		grad[t] += float64(dt * (s.direct[t] - vec.Sum8(s.sums[8*t:])))
 	}
 	clear(s.sums[:8*len(grad)])
+	clear(s.direct)
 }

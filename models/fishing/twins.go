@@ -19,39 +19,38 @@ func growPathGo(state, path, u []float64, dt float64) {
 }
 
 func stockAdjointGo(state, path, u, sums []float64, dt float64) {
+	profitAdjointGo(state, path, u, sums, dt, nil)
+}
+
+// profitAdjointGo takes the marginal profit of a unit caught as its source.
+func profitAdjointGo(state, path, u, sums []float64, dt float64, source []float64) {
 	rows := (*[stateRows * group]float64)(state)
 	for t := len(u) - 1; t >= 0; t-- {
 		effort, sum := float64(u[t]*dt), (*[8]float64)(sums[8*t:])
 		for i, x := range (*[group]float64)(path[t*group:]) {
 			lambda, crowd := rows[rowAdjoint*group+i], float64(x*rows[rowCrowding*group+i])
 			sum[i&7] += float64(x * lambda * rows[rowWeight*group+i])
-			rows[rowAdjoint*group+i] = lambda * (rows[rowGrowth*group+i] - effort - (crowd + crowd))
-		}
-	}
-}
-
-func profitGo(state, path, u, _ []float64, dt float64, p, d, c []float64, _, _, _ uintptr) {
-	profitAdjointGo(state, path, u, nil, dt, p, d, c, 0, 0, 0)
-}
-
-func profitAdjointGo(state, path, u, sums []float64, dt float64, p, d, c []float64, _, _, _ uintptr) {
-	rows := (*[stateRows * group]float64)(state)
-	for t := len(u) - 1; t >= 0; t-- {
-		step := func(values []float64) *[group]float64 { return (*[group]float64)(values[t*group:]) }
-		rate, effort, price, discount, cost := u[t], float64(u[t]*dt), step(p), step(d), step(c)
-		for i, x := range step(path) {
-			catch := rate * x
-			glut := float64(catch * discount[i])
-			net := price[i] - glut
-			rows[rowProfit*group+i] += float64(catch*net) - float64(rate*cost[i])
-			if sums == nil {
-				continue
+			if lambda = float64(lambda * (rows[rowGrowth*group+i] - effort - (crowd + crowd))); source != nil {
+				lambda += float64(effort * source[t*group+i])
 			}
-			margin, lambda, crowd := net-glut, rows[rowAdjoint*group+i], float64(x*rows[rowCrowding*group+i])
-			sums[8*t+i&7] += float64((float64(x*(margin-lambda)) - cost[i]) * rows[rowWeight*group+i])
-			rows[rowAdjoint*group+i] = float64(lambda*(rows[rowGrowth*group+i]-effort-(crowd+crowd))) + float64(effort*margin)
+			rows[rowAdjoint*group+i] = lambda
 		}
 	}
+}
+
+// harvestGo returns one scenario's profit over some steps, per unit of time. It adds
+// the profit's own derivatives to direct, and turns each stock into the marginal profit.
+func harvestGo(stock, u, p, d, c, direct []float64, weight float64) float64 {
+	var totals [8]float64
+	for t, x := range stock {
+		catch := float64(u[t] * x)
+		glut := float64(catch * d[t])
+		net := p[t] - glut
+		totals[t&7] += float64(catch*net) - float64(u[t]*c[t])
+		stock[t] = net - glut
+		direct[t] += float64((float64(x*stock[t]) - c[t]) * weight)
+	}
+	return ((totals[0] + totals[4]) + (totals[2] + totals[6])) + ((totals[1] + totals[5]) + (totals[3] + totals[7]))
 }
 
 func walkGo(level, shocks, factor, p, d, c []float64) {
