@@ -46,9 +46,11 @@ func isRule(s picture.Series) bool { return s.Kind == picture.Horizontal || s.Ki
 func barWidth(s picture.Series) float64 {
 	width := math.Inf(1)
 	for i := 1; i < len(s.X); i++ {
-		width = min(width, math.Abs(s.X[i]-s.X[i-1]))
+		if gap := math.Abs(s.X[i] - s.X[i-1]); gap > 0 {
+			width = min(width, gap)
+		}
 	}
-	if len(s.X) < 2 {
+	if width > 1e300 {
 		return 1
 	}
 	return width
@@ -113,7 +115,7 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 				c.StrokeLines(thin, []vg.Point{{X: at.X, Y: low}, {X: at.X, Y: high}}, []vg.Point{{X: at.X - 3, Y: low}, {X: at.X + 3, Y: low}}, []vg.Point{{X: at.X - 3, Y: high}, {X: at.X + 3, Y: high}})
 			}
 			if s.Kind == picture.Bars {
-				box(c, pen, vg.Point{X: toX(s.X[j] - half), Y: toY(max(p.Y.Min, 0))}, vg.Point{X: toX(s.X[j] + half), Y: at.Y})
+				box(c, pen, vg.Point{X: toX(max(s.X[j]-half, p.X.Min)), Y: toY(max(p.Y.Min, 0))}, vg.Point{X: toX(min(s.X[j]+half, p.X.Max)), Y: at.Y})
 			} else if s.Kind != picture.Line || count == 1 {
 				dot(c, pen, at)
 			}

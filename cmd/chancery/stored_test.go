@@ -1,0 +1,34 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/study"
+)
+
+// testdata has a folder for each format version. Its files never change: every later release must open them.
+func TestWhatEarlierReleasesStored(t *testing.T) {
+	for _, version := range testkit.Must(filepath.Glob("testdata/format-*")) {
+		u := newUser(t)
+		if err := os.CopyFS(u.dir, os.DirFS(version)); err != nil {
+			t.Fatal(err)
+		}
+		for _, dataset := range []string{"fishing.arrow", "separator.parquet", "gas-shards", "laws.arrow"} {
+			stored := u.json(0, "inspect --verify "+dataset)["manifest"].(object)["hash"]
+			u.same(u.json(0, "regenerate "+dataset+" -o again-"+dataset)["hash"], stored)
+		}
+
+		solution := testkit.Must(study.ReadSolution(filepath.Join(u.dir, "solution.json")))
+		again := u.json(0, "validate gas --solution solution.json -n 20000 --seed 1")
+		u.same(first(again, "chance").(object)["failures"], float64(solution.Validation.Chance[0].Failures))
+		u.same([]any{again["warnings"], solution.Guarantee.Certified}, []any{nil, true})
+
+		table := u.read("study/table.csv")
+		u.same(len(testkit.Must(study.Open(filepath.Join(u.dir, "study"))).Rows), 2)
+		u.run(0, "study size gas --sizes 20,40 --replications 1 --fresh 1000 --out study")
+		u.same(u.read("study/table.csv"), table)
+	}
+}

@@ -1,0 +1,128 @@
+package vec_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+var (
+	ordinary = rapid.Float64Range(-50, 50)
+	awkward  = rapid.OneOf(ordinary, ordinary, rapid.Float64(), rapid.SampledFrom([]float64{0, 1, math.Inf(1), math.Inf(-1), math.NaN(), 5e-324}))
+)
+
+func numbers(t *rapid.T, from *rapid.Generator[float64], n int) []float64 {
+	return rapid.SliceOfN(from, n, n).Draw(t, "values")
+}
+
+func TestLinearKernelsEqualTheirTwins(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		n := rapid.IntRange(0, 150).Draw(t, "n")
+		a, b, odd := numbers(t, ordinary, n), numbers(t, ordinary, n), numbers(t, awkward, n)
+		testkit.SameAtAllLevels(t, func() []float64 {
+			sum, clamped := slices.Clone(a), make([]float64, n)
+			vec.Axpy(sum, odd, 0.3)
+			vec.Clamped(clamped, odd, 0.7, 0.1, -3, 20)
+			return slices.Concat(sum, clamped, []float64{vec.Dot(a, b)})
+		})
+		testkit.SameAtAllLevels(t, func() []float64 {
+			positions, below, _ := vec.Between(make([]int, n), odd, -1, 7)
+			inside := slices.DeleteFunc(slices.Clone(odd), func(v float64) bool { return !(v >= -1 && v <= 7) })
+			failing := slices.DeleteFunc(slices.Clone(odd), func(v float64) bool { return v <= 0 && v-v == 0 })
+			if len(positions) != len(inside) || vec.Failures(odd) != len(failing) || vec.FirstNonFinite(odd) != slices.IndexFunc(odd, func(v float64) bool { return v-v != 0 }) {
+				t.Fatalf("%v miscounts", vec.Active)
+			}
+			return []float64{float64(below)}
+		})
+	})
+}
+
+func TestTranspose(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rows, cols := rapid.IntRange(1, 21).Draw(t, "rows"), rapid.IntRange(1, 21).Draw(t, "cols")
+		src := numbers(t, ordinary, rows*(cols+1))
+		testkit.SameAtAllLevels(t, func() []float64 {
+			dst := make([]float64, cols*(rows+2))
+			vec.Transpose(dst, src, rows+2, cols+1, rows, cols)
+			for i := range rows * cols {
+				testkit.Near(t, "a value", dst[i%cols*(rows+2)+i/cols], src[i/cols*(cols+1)+i%cols], 0)
+			}
+			return dst
+		})
+	})
+}
+
+func TestJointKernelsEqualTheirTwins(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		n, scales := rapid.IntRange(1, 50).Draw(t, "n"), numbers(t, rapid.Float64Range(0.1, 3), 3)
+		parts, odd := numbers(t, ordinary, 3*n), numbers(t, awkward, 3*n)
+		testkit.SameAtAllLevels(t, func() []float64 {
+			soft, hard := make([]float64, n), make([]float64, n)
+			vec.Worst(hard, odd, scales, n)
+			vec.Worst(soft, parts, scales, n)
+			vec.Soften(soft, parts, scales, n, 2)
+			return append(soft, hard...)
+		})
+	})
+}
+
+func TestDrawsEqualTheirTwins(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		c := vec.Counter{Seed: rapid.Uint64().Draw(t, "seed"), Row: rapid.Uint64Max(vec.MaxRows-64).Draw(t, "row"), Draw: rapid.Uint64().Draw(t, "draw"), Stream: rapid.Uint8().Draw(t, "stream")}
+		testkit.SameAtAllLevels(t, func() []float64 {
+			all := make([]float64, 192)
+			vec.Uniforms(all[:64], c)
+			vec.Normals(all[64:128], all[128:], c)
+			return all
+		})
+	})
+}
+
+func TestEveryOperationEqualsItsTwin(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		inputs := numbers(t, awkward, 4*vec.Lanes)
+		for op := vec.Accumulate; op <= vec.Pow; op++ {
+			var code vec.Code
+			code.Append(op, vec.Operand{Offset: 3 * vec.Lanes}, vec.Operand{}, vec.Operand{Offset: vec.Lanes}, vec.Operand{Offset: 2 * vec.Lanes})
+			testkit.SameAtAllLevels(t, func() []float64 {
+				memory := slices.Clone(inputs)
+				code.Run(memory)
+				return memory
+			})
+		}
+	})
+}
+
+func BenchmarkKernels(b *testing.B) {
+	const n = 1024
+	x, y, parts, scales, room := vec.Aligned(n), vec.Aligned(n), vec.Aligned(12*256), slices.Repeat([]float64{1}, 12), make([]int, n)
+	vec.Uniforms(x, vec.Counter{})
+	vec.Uniforms(parts, vec.Counter{Seed: 1})
+	var code vec.Code
+	for _, op := range slices.Repeat([]vec.Op{vec.MulAdd, vec.Sub, vec.Mul, vec.Max, vec.Exp}, 4) {
+		code.Append(op, vec.Operand{Offset: 256}, vec.Operand{}, vec.Operand{Offset: 64}, vec.Operand{Offset: 128})
+	}
+	for _, k := range []struct {
+		name string
+		run  func()
+	}{
+		{"dot", func() { vec.Dot(x, x) }},
+		{"axpy", func() { vec.Axpy(y, x, 1e-9) }},
+		{"affine", func() { vec.Clamped(y, x, 2, 1, 0, 2) }},
+		{"finite", func() { vec.FirstNonFinite(x) }},
+		{"between", func() { vec.Between(room, x, 0.4, 0.45) }},
+		{"transpose", func() { vec.Transpose(y, x, 32, 32, 32, 32) }},
+		{"worst", func() { vec.Worst(y[:256], parts, scales, 256) }},
+		{"soften", func() { vec.Worst(y[:256], parts, scales, 256); vec.Soften(y[:256], parts, scales, 256, 0.1) }},
+		{"uniforms", func() { vec.Uniforms(y, vec.Counter{}) }},
+		{"normals", func() { vec.Normals(y[:512], y[512:], vec.Counter{}) }},
+		{"formulas", func() { code.Run(parts) }},
+	} {
+		testkit.AtAllLevels(b, k.name, k.run)
+	}
+}

@@ -1,0 +1,172 @@
+package models_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/models"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// load takes a name and constants, as in "portfolio.toml n=200".
+func load(problem string) models.Model {
+	words, set := strings.Fields(problem), map[string]string{}
+	for _, pair := range words[1:] {
+		name, value, _ := strings.Cut(pair, "=")
+		set[name] = value
+	}
+	if strings.HasSuffix(words[0], ".toml") {
+		words[0] = "../data/" + words[0]
+	}
+	return testkit.Must(models.Load(words[0], models.Options{Set: set}))
+}
+
+func draw(t testing.TB, m models.Model, rows int, seed uint64) *pipeline.Dataset {
+	return testkit.Must(pipeline.Draw(t.Context(), m, pipeline.Plan{Rows: rows, Seed: seed}, pipeline.Options{}))
+}
+
+func solved(t *testing.T, m models.Model, data solver.Source, settings solver.Settings) *solver.Result {
+	t.Helper()
+	r := testkit.Must(solver.Solve(t.Context(), m, data, settings))
+	if r.Status != solver.Solved || slices.ContainsFunc(r.Chance, func(c solver.Count) bool { return c.Failures > solver.Allowed(c.Risk, c.Scenarios) }) {
+		t.Fatal(r, r.Message)
+	}
+	return r
+}
+
+var builtIn = []struct {
+	problem          string
+	reference, error float64
+	poorStarts       [][]float64
+}{
+	{"fishing", 2.731, 0.01, [][]float64{make([]float64, 100), slices.Repeat([]float64{1}, 100)}},
+	{"separator", 22780, 200, [][]float64{{1e3, -0.3, 0.3}, {1e5, -0.05, 0.05}}},
+	{"gas", 2662.5, 2, [][]float64{slices.Repeat([]float64{1}, 12), slices.Repeat([]float64{5000}, 12)}},
+}
+
+func TestAutoReachesTheReferencesIn15Epochs(t *testing.T) {
+	for _, c := range builtIn {
+		m := load(c.problem)
+		for seed := range uint64(4) {
+			data := draw(t, m, 100_000, seed)
+			for i, start := range append(c.poorStarts, nil) {
+				t.Run(fmt.Sprintf("%s/seed %d/start %d", c.problem, seed, i), func(t *testing.T) {
+					r := solved(t, m, data, solver.Settings{Start: start})
+					testkit.Near(t, "the objective", r.Objective, c.reference, 3*c.error)
+					testkit.Near(t, "the epochs", r.Epochs, 0, 15)
+				})
+			}
+		}
+	}
+}
+
+func TestSGDNeedsNoParameters(t *testing.T) {
+	for _, c := range builtIn {
+		m := load(c.problem)
+		data := draw(t, m, 100_000, 1)
+		auto, sgd := solved(t, m, data, solver.Settings{}), testkit.Must(solver.Solve(t.Context(), m, data, solver.Settings{Method: solver.SGD}))
+		testkit.Near(t, c.problem, sgd.Objective, auto.Objective, 0.01*auto.Objective)
+		testkit.Near(t, c.problem+"'s failure level", sgd.Chance[0].Rate, sgd.Chance[0].Risk, 0.002)
+	}
+}
+
+// The tolerances are about four sampling errors.
+func TestExampleFilesReachTheirOptima(t *testing.T) {
+	for _, c := range []struct {
+		problem            string
+		optimum, tolerance float64
+	}{
+		{"blending.toml", 6.44898, 0.03}, {"norm.toml", 20.8185, 0.05}, {"portfolio.toml", 1.229051, 0.0015}, {"portfolio.toml n=200", 1.271140, 0.0015},
+		{"quartic.toml", -0.0825, 0.5}, {"youn-choi.toml", 6.72891, 0.06}, {"short-column.toml", 216.205, 2.5}, {"fishing.toml", 2.731, 0.04},
+	} {
+		m := load(c.problem)
+		for seed := range uint64(3) {
+			r := solved(t, m, draw(t, m, 100_000, seed), solver.Settings{Seed: seed})
+			if testkit.Near(t, c.problem, r.Objective, c.optimum, c.tolerance); c.problem == "quartic.toml" {
+				testkit.Near(t, "the global minimum", r.X()[0], 1.853, 0.2)
+			}
+		}
+	}
+}
+
+func TestFishingAsAFileGivesTheBuiltInAnswer(t *testing.T) {
+	model, file := load("fishing"), load("fishing.toml")
+	data := draw(t, model, 50_000, 1)
+	a, b := solved(t, model, data, solver.Settings{}), solved(t, file, data, solver.Settings{})
+	testkit.Near(t, "the profit", b.Objective, a.Objective, 5e-4)
+	testkit.Near(t, "the highest rate", slices.Max(a.X()), 0.30, 0.015)
+	testkit.Near(t, "the time at which fishing stops", float64(slices.Index(a.X(), 0))/10, 8, 0.5)
+}
+
+func TestRealData(t *testing.T) {
+	solve := func(t *testing.T, problem, data string, set map[string]string) *solver.Result {
+		m := testkit.Must(models.Load(problem, models.Options{Set: set, Data: data}))
+		rows := testkit.Must(pipeline.Open(t.Context(), data, m.Spec().Columns, pipeline.Options{Cache: pipeline.Cache{Dir: t.TempDir()}}))
+		defer rows.Close()
+		return solved(t, m, rows, solver.Settings{})
+	}
+	t.Run("gaslib134", func(t *testing.T) {
+		r := solve(t, "gas", testkit.Shared(t, "gaslib134/loads.csv"), map[string]string{"network": testkit.Shared(t, "gaslib134/network.csv")})
+		if r.Objective > 6775 || r.Objective < 6769.32 || r.Chance[0].Failures > 185 {
+			t.Fatal(r)
+		}
+	})
+	t.Run("Dow Jones", func(t *testing.T) {
+		if r := solve(t, "../data/dow-jones.toml", testkit.Shared(t, "returns/dowjones_weekly.csv"), nil); r.Objective < 0.0041 || r.Chance[0].Failures > 68 {
+			t.Fatal(r)
+		}
+	})
+}
+
+var everyKind = []string{"fishing", "fishing n=13", "separator", "gas", "norm.toml", "short-column.toml", "youn-choi.toml", "portfolio.toml", "fishing.toml n=20"}
+
+func TestGradientsMatchFiniteDifferences(t *testing.T) {
+	for _, problem := range everyKind {
+		if m := load(problem); solver.CheckGradients(m, draw(t, m, 300, 1), nil) != nil {
+			t.Error(problem, solver.CheckGradients(m, draw(t, m, 300, 1), nil))
+		}
+	}
+}
+
+func TestNeitherThreadsNorVectorsChangeAResult(t *testing.T) {
+	for _, problem := range everyKind {
+		m, threads := load(problem), 0
+		testkit.SameAtAllLevels(t, func() []float64 {
+			threads = 2*threads + 1
+			r := solved(t, m, draw(t, m, 5003, 1), solver.Settings{Threads: threads})
+			return append(r.X(), r.Objective, r.Epochs)
+		})
+	}
+}
+
+func TestASweepIsCheaperWarmAndAsGood(t *testing.T) {
+	m := load("gas")
+	data := draw(t, m, 100_000, 1)
+	var warm *solver.Result
+	saved := 0.0
+	for _, risk := range []float64{0.16, 0.15, 0.14, 0.13, 0.12} {
+		cold := solved(t, m, data, solver.Settings{Risk: risk})
+		warm = solved(t, m, data, solver.Settings{Risk: risk, Warm: warm})
+		testkit.Near(t, "the objective", warm.Objective, cold.Objective, 0.3)
+		saved += cold.Epochs - warm.Epochs
+	}
+	if saved < 4 {
+		t.Fatalf("warm starts saved %v epochs", saved)
+	}
+}
+
+func TestBadNames(t *testing.T) {
+	for problem, words := range map[string]string{"fishng": `did you mean "fishing"`, "no.toml": "neither a problem file"} {
+		_, err := models.Load(problem, models.Options{})
+		testkit.Refused(t, err, words)
+	}
+	for value, words := range map[string]string{"1.5": "whole number", "x": "not a number", "0": "from 1", fmt.Sprint(math.Inf(1)): "whole number"} {
+		_, err := models.Load("fishing", models.Options{Set: map[string]string{"n": value}})
+		testkit.Refused(t, err, words)
+	}
+}
