@@ -65,6 +65,14 @@ func TestAutoReachesTheReferencesIn15Epochs(t *testing.T) {
 	}
 }
 
+// On these samples, particles outside the band cross the quantile, and only the scouts show it.
+func TestTheSeparatorsBandIsWatched(t *testing.T) {
+	m := load("separator")
+	for _, seed := range []uint64{1720179591826310, 7074812673056318} {
+		testkit.Near(t, "the voltage", solved(t, m, draw(t, m, 100_000, seed), solver.Settings{}).Objective, 22780, 600)
+	}
+}
+
 func TestSGDNeedsNoParameters(t *testing.T) {
 	for _, c := range builtIn {
 		m := load(c.problem)
@@ -87,10 +95,15 @@ func TestExampleFilesReachTheirOptima(t *testing.T) {
 		m := load(c.problem)
 		for seed := range uint64(3) {
 			r := solved(t, m, draw(t, m, 100_000, seed), solver.Settings{Seed: seed})
-			if testkit.Near(t, c.problem, r.Objective, c.optimum, c.tolerance); c.problem == "quartic.toml" {
-				testkit.Near(t, "the global minimum", r.X()[0], 1.853, 0.2)
-			}
+			testkit.Near(t, c.problem, r.Objective, c.optimum, c.tolerance)
 		}
+	}
+}
+
+func TestTheQuarticAlwaysEndsInItsGlobalMinimum(t *testing.T) {
+	m := load("quartic.toml")
+	for seed := range uint64(40) {
+		testkit.Near(t, "x", solved(t, m, draw(t, m, 100_000, seed), solver.Settings{}).X()[0], 1.853, 0.2)
 	}
 }
 

@@ -15,6 +15,8 @@ const (
 	bandReach     = 2.2  // in half-widths of the window
 	smallestBand  = 4000 // a smaller sample is evaluated whole
 	extraBandRows = 50
+	// Scouts are rows from all over the sample that join the band, to show whether those outside it cross.
+	maxScouts = 50_000
 )
 
 // nearAnchor evaluates the point with delayed values, and reports whether that was good enough.
@@ -113,6 +115,9 @@ func (s *stage) selectBand(values func(*ranking) []float64) (err error) {
 		if high < n-1 {
 			k.roof = entries[len(entries)-1].Value
 		}
+	}
+	for _, scout := range stratified(n, min(n/64, maxScouts), 1, s.random) {
+		member[scout/64] |= 1 << (scout % 64)
 	}
 	count := 0
 	for _, word := range member {

@@ -192,7 +192,7 @@ func (r *run) shortlist(candidates []*candidate) ([]*candidate, error) {
 	kept := []*candidate{best}
 	r.current = best.X
 	for _, c := range candidates[1:] {
-		apart := len(kept) < 3 && c.violation() == 0 && c.score-best.score < 2.5*math.Hypot(c.noise, best.noise) && best.stage.sample != r.all
+		apart := len(kept) < 3 && c.violation() == 0 && c.score-best.score < 3.5*math.Hypot(c.noise, best.noise) && best.stage.sample != r.all
 		for i := 0; apart && i < len(kept); i++ {
 			var err error
 			if apart, err = kept[i].ridgeBefore(c); err != nil {

@@ -82,6 +82,8 @@ func (r *run) descendFromAll(starts [][]float64, known []*candidate, sample, pro
 func (c *candidate) basin(start []float64) func(x []float64) bool {
 	distance := func(x []float64) (sum float64) {
 		for j, scale := range c.scales.variables {
+			// A scale that was measured near an optimum, where slopes vanish, can be far too large.
+			scale = min(scale, max(math.Abs(c.X[j]), math.Abs(start[j]-c.X[j])/50, 1e-100))
 			sum += (x[j] - c.X[j]) * (x[j] - c.X[j]) / (scale * scale)
 		}
 		return math.Sqrt(sum)

@@ -36,6 +36,9 @@ func (r *run) finish(c *candidate) error {
 		if err := r.lowerRisk(c); err != nil {
 			return err
 		}
+		if err := r.retreat(c.X); err != nil {
+			return err
+		}
 	}
 	if (rough || !r.best.feasible()) && len(r.Chance) > 0 && r.best.broken == nil {
 		return r.polish(c)
@@ -144,10 +147,21 @@ func (c *candidate) approach(caution float64) (best *sqp.Point, failing []int, e
 		ranks := math.Sqrt(float64(min(s.limits[i].rank, s.limits[i].size-1-s.limits[i].rank) + 1))
 		margins[i] = caution * max(min(0.3/ranks, 0.01)*c.NoiseC[i], 1e-10*size, 1e-14)
 	}
+	var first sqp.Point
+	correct := c.Correct
 	for round := range 16 {
 		p, err := s.exactly(x)
-		if err != nil || !p.Finite() {
+		if err != nil {
 			return best, failing, err
+		}
+		if round == 0 {
+			first = p
+		} else if c.astray(&p, &first) && first.X != nil { // the curvature is wrong: do without it
+			x, correct, first.X = c.X, c.Restore, nil
+			continue
+		}
+		if !p.Finite() {
+			break
 		}
 		holds, near := s.broken(x) == nil, true
 		targets := slices.Clone(p.C)
@@ -168,7 +182,7 @@ func (c *candidate) approach(caution float64) (best *sqp.Point, failing []int, e
 		if holds && (near || round >= 8) {
 			break
 		}
-		next := c.Correct(x, targets)
+		next := correct(x, targets)
 		if round >= 3 && round%2 == 1 && len(s.Constraints) == 0 { // a steep scenario makes full steps overshoot
 			for j := range next {
 				next[j] = (next[j] + x[j]) / 2
@@ -177,6 +191,36 @@ func (c *candidate) approach(caution float64) (best *sqp.Point, failing []int, e
 		x = next
 	}
 	return best, failing, nil
+}
+
+// astray reports whether a correction has made a limit much worse.
+func (c *candidate) astray(p, first *sqp.Point) bool {
+	for i := range c.stage.limits {
+		if p.C[i] > 2*math.Abs(first.C[i])+3*c.NoiseC[i] {
+			return true
+		}
+	}
+	return !p.Finite()
+}
+
+// retreat moves a feasible best point, which was chosen for safety alone, as far towards x as it can.
+func (r *run) retreat(x []float64) error {
+	safe, near, far := r.best, 0.0, 1.0
+	for i := 0; i < 14 && safe.feasible(); i++ {
+		share, between := (near+far)/2, slices.Clone(x)
+		for j := range between {
+			between[j] += share * (safe.x[j] - x[j])
+		}
+		r.clamp(between)
+		if v, err := r.consider(between); err != nil {
+			return err
+		} else if v.feasible() {
+			far = share
+		} else {
+			near = share
+		}
+	}
+	return nil
 }
 
 // lowerRisk finds the lowest risk that the most violated chance constraint can

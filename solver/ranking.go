@@ -114,8 +114,19 @@ func (k *ranking) tied() bool {
 }
 
 // holds reports whether scenarios outside the band are unlikely to have crossed
-// the quantile, judging by how far those inside have moved against one another.
+// the quantile, judging by the scouts, and by how far those inside have moved against one another.
 func (k *ranking) holds(values []float64, quantile float64) bool {
+	scouts, crossed := 0, 0
+	for i, was := range k.anchorValues {
+		if was < k.floor || was > k.roof {
+			if scouts++; (was > k.roof) != (values[i] > quantile) {
+				crossed++
+			}
+		}
+	}
+	if crossed >= 3 && 10*crossed*k.size > k.half*scouts {
+		return false
+	}
 	var moves moments
 	var sample [256]float64
 	count := 0

@@ -40,14 +40,15 @@ type Certificate struct {
 type tightener struct {
 	*runner
 	plain, last *Solution
-	evaluations float64
+	epochs      float64
 	seconds     float64
+	timing      solver.Timing
 }
 
 // guarantee replaces the solution with the best one that can be certified.
 func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	plain := *solution
-	t := &tightener{runner: r, plain: &plain, last: &plain, evaluations: plain.Epochs, seconds: plain.Seconds}
+	t := &tightener{runner: r, plain: &plain, last: &plain, epochs: plain.Epochs, seconds: plain.Seconds, timing: plain.Timing}
 	certifier, candidates := *r.test, t.ladder
 	if certifier.progress = r.reporter("certifying"); r.Data == nil {
 		certifier.plan, candidates = t.plan(pipeline.Certification), t.calibrate
@@ -82,7 +83,7 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	}
 	g.Certified, g.Cost = best != nil, t.cost(chosen)
 	solution.Guarantee, solution.HeldOut, solution.Validation, solution.Warnings = g, plain.HeldOut, nil, plain.Warnings
-	solution.Epochs, solution.Seconds, solution.History = t.evaluations, t.seconds, plain.History
+	solution.Epochs, solution.Seconds, solution.Timing, solution.History = t.epochs, t.seconds, t.timing, plain.History
 	if !g.Certified {
 		solution.Status, solution.Message = solver.Stopped, t.explain(g, safest, certifier.len())
 	}
@@ -127,7 +128,8 @@ func (t *tightener) solve(ctx context.Context, allowed []int) (*Solution, error)
 	if err != nil || ctx.Err() != nil {
 		return nil, cmp.Or(err, ctx.Err())
 	}
-	t.evaluations, t.seconds = t.evaluations+s.Epochs, t.seconds+s.Seconds
+	t.epochs, t.seconds = t.epochs+s.Epochs, t.seconds+s.Seconds
+	t.timing = solver.Timing{Objective: t.timing.Objective + s.Timing.Objective, Constraints: t.timing.Constraints + s.Timing.Constraints, Quantile: t.timing.Quantile + s.Timing.Quantile, Other: t.timing.Other + s.Timing.Other}
 	for c, count := range s.Chance {
 		if count.Failures > solver.Allowed(t.plain.Chance[c].Risk, count.Scenarios) {
 			return nil, nil

@@ -217,6 +217,14 @@ func (s *Search) Correct(x, c []float64) []float64 {
 	return s.move(s.aim(s.pulledBack(x, c)), 1)
 }
 
+// Restore is Correct with the shortest step that meets the constraints, whatever it does to the objective.
+func (s *Search) Restore(x, c []float64) []float64 {
+	s.linearise()
+	clear(s.qp.gradient)
+	s.qp.hessian = &hessian{sigma: 1}
+	return s.move(s.aim(s.pulledBack(x, c)), 1)
+}
+
 func (s *Search) pulledBack(x, c []float64) []float64 {
 	offset, here := slices.Clone(x), slices.Clone(c)
 	vec.Axpy(offset, s.X, -1)
