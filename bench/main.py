@@ -81,7 +81,9 @@ def solve_row(problem: Problem, scenarios: int, repeats: int = 3, note: Callable
 
 def bandwidth(path: Path) -> str:
     rates = command(path, program="bandwidth").result
-    return f"a pass reads {rates['pass'] / 1e9:.1f} GB/s; plain reading gets {rates['mapped'] / 1e9:.1f} from the file and {rates['memory'] / 1e9:.1f} from memory"
+    return (
+        f"a pass reads {rates['pass'] / 1e9:.1f} GB/s; plain reading gets {rates['mapped'] / 1e9:.1f} from the file and {rates['memory'] / 1e9:.1f} from memory"
+    )
 
 
 def closed_form(weights: list[float]) -> str:
@@ -99,7 +101,7 @@ def scale() -> None:
         solve_row(Problem(name), 10 * SIZE)
     solve_row(Problem("fishing", ("n=1000",)), SIZE)
     solve_row(Problem("portfolio", ("n=1000",)), SIZE, note=closed_form)
-    solve_row(Problem("norm", ("n=100", "m=100", "bound=10000")), SIZE // 5, 1)
+    solve_row(Problem("norm", ("n=100", "m=100", "bound=10000")), SIZE, 1)
     path = sample(Problem("fishing"), SIZE)
     built_in, file = (median_of(5, "solve", problem, "--data", path).seconds for problem in ("fishing", ROOT / "data" / "fishing.toml"))
     print(f"\nFishing as a problem file takes {file / built_in:.1f} times the built-in model's time.")

@@ -200,7 +200,7 @@ func (e *engine) record(step Step) {
 // part of the source.
 func (e *engine) compact(r *rows, what reading) (*rows, error) {
 	n := r.len()
-	if !e.fits(n, what) {
+	if n > e.room(what) {
 		return r, nil
 	}
 	copied := Block{n, make([][]float64, len(e.Columns))}
@@ -224,8 +224,14 @@ func (e *engine) compact(r *rows, what reading) (*rows, error) {
 	return result, err
 }
 
-func (e *engine) fits(n int, what reading) bool {
-	return 8*n*what.width(e.Columns) <= max(16<<20, 4*e.all.len())
+// room is how many rows may be copied. Rows that are not are read again and
+// again from all over the source, which is slow if that is larger than memory.
+func (e *engine) room(what reading) int {
+	bytes := max(16<<20, 5*e.all.len())
+	if what == forConstraints {
+		bytes = max(bytes, min(16*e.all.len(), 256<<20))
+	}
+	return bytes / max(8*what.width(e.Columns), 8)
 }
 
 // subsample returns about size rows that stand for all of them.
@@ -234,10 +240,10 @@ func (e *engine) subsample(size int) (*rows, error) {
 	if size >= n {
 		return e.all, nil
 	}
-	if !e.fits(size, forEverything) { // then read whole blocks in place, if they are many enough
-		if block, _, _ := e.cut(size, forEverything); size >= 32*block {
-			run = block
-		}
+	if room := e.room(forEverything); size <= 3*room {
+		size = min(size, room)
+	} else if block, _, _ := e.cut(size, forEverything); size >= 32*block { // then read long runs in place
+		run = size / 32 / block * block
 	}
 	return e.compact(e.all.pick(stratified(n, size, run, e.random)), forEverything)
 }

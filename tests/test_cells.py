@@ -76,12 +76,12 @@ STORIES = {
     "unused names are no error": [
         'import "sort"\nfunc idle(c chan int) { u := 1; for i, v := range "a" {}; if w := 1; true {}\n'
         "switch t := any(1).(type) { case int: }; select { case r := <-c: default: }; var z int }",
-        "for i := range 2 { j := 1 }; 1 + 1; len(\"a\"); 7",
+        'for i := range 2 { j := 1 }; 1 + 1; len("a"); 7',
         "7",
     ],
     "names of built-in functions can be taken": ["func longest() int { return max(1, 2) }", "max := 5", "max + longest()", "7"],
     "dot and named imports": ['import (. "math/bits"; r "math/rand/v2")', "OnesCount(7) + r.IntN(1)", "3"],
-    "init and main": ['package main\nran := false\nfunc init() { ran = true }\nfunc main() {}', "ran", "true"],
+    "init and main": ["package main\nran := false\nfunc init() { ran = true }\nfunc main() {}", "ran", "true"],
     "a nil error is left out": ['strconv.Atoi("12")', "12"],
     "nil shows nothing": ["error(nil)", None],
     "Println shows no count": ['fmt.Println("x")', None],
