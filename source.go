@@ -8,5 +8,5 @@ import "embed"
 // Source holds the library's packages and the notebooks.
 //
 //go:embed go.mod go.sum solver pipeline models study report kernel internal
-//go:embed data/*.go data/*.toml data/gas12.csv notebooks/[0-9]-*.ipynb
+//go:embed data/*.go data/*.toml data/gas12.csv data/loads.csv notebooks/[0-9]-*.ipynb
 var Source embed.FS

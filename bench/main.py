@@ -43,7 +43,7 @@ def timed(solve: Callable[[], expert.Decisions | None], repeats: int) -> tuple[e
     return decisions, statistics.median(times)
 
 
-def peers(with_usual: bool = True) -> None:
+def peers() -> None:
     heading("Peers", "problem", "route", "seconds", "times ours", "objective", "training risk", "fresh risk")
     for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",)), Problem("blending")]:
         path = sample(problem, SIZE)
@@ -54,14 +54,14 @@ def peers(with_usual: bool = True) -> None:
             solve = expert.ROUTES[problem.name](data)
             solve()  # compiles
             show("numba and SLSQP", *timed(solve, 5))
-        if with_usual and problem.name == "fishing":
+        if problem.name == "fishing":
             paper = command(path, program="paper")
             show("the paper's, with its merge", paper.result["decisions"], paper.seconds)
             sgd = command("solve", "fishing", "--data", path, "--method=sgd", "--step=0.01", "--penalty=10", "--minibatch=100", "--epochs=1", "--levels=10")
             show("sgd, with the paper's parameters", sgd.result["decisions"], sgd.seconds)
-        if with_usual and str(problem) in ("norm", "portfolio", "blending"):
+        if str(problem) in ("norm", "portfolio", "blending"):
             show("CVaR in CVXPY", *timed(partial(usual.cvar, problem.name, data), 1))
-        if with_usual and problem.name in ("gas", "blending"):
+        if problem.name in ("gas", "blending"):
             show("mixed-integer in HiGHS", *timed(partial(usual.mixed_integer, problem.name, data), 1))
         path.unlink()
 
@@ -173,4 +173,4 @@ BENCHMARKS: dict[str, Callable[[], None]] = {"peers": peers, "scale": scale, "fr
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for benchmark in sys.argv[1:] or BENCHMARKS:
-        {**BENCHMARKS, "expert": partial(peers, False)}[benchmark]()
+        BENCHMARKS[benchmark]()

@@ -4,7 +4,7 @@ package data
 
 import "embed"
 
-// Files holds gas12.csv and the examples.
+// Files holds the examples, the network gas12.csv and the tutorial's loads.csv, both synthetic.
 //
-//go:embed gas12.csv *.toml
+//go:embed gas12.csv loads.csv *.toml
 var Files embed.FS

@@ -74,8 +74,8 @@ STORIES = {
     ],
     "constants": ["const (\n\tred = iota\n\tgreen\n)\nconst big = 1 << 70", "[green + 1]int{big >> 69}", "[2 0]"],
     "unused names are no error": [
-        'import "sort"\nfunc idle(c chan int) { u := 1; for i, v := range "a" {}; if w := 1; true {}\n'
-        "switch t := any(1).(type) { case int: }; select { case r := <-c: default: }; var z int }",
+        'import "sort"\nfunc idle() { u := 1; for i, v := range "a" {}; if w := 1; true {} }',
+        "func wait(c chan int) { switch t := any(1).(type) { case int: }; select { case r := <-c: default: }; var z int }",
         'for i := range 2 { j := 1 }; 1 + 1; len("a"); 7',
         "7",
     ],

@@ -125,7 +125,7 @@ func (a *app) exampleCommand() *cobra.Command {
 	for i := range names {
 		names[i] = strings.TrimSuffix(names[i], ".toml")
 	}
-	c := a.command("example [NAME]", "Print an example problem file, or list them", "chancery example blending > blending.toml", func(_ *cobra.Command, args []string) error {
+	c := a.command("example [NAME]", "Print an example file, or list them", "chancery example blending > blending.toml", func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return a.print(map[string]any{"examples": names}, strings.Join(names, "\n"))
 		}

@@ -24,8 +24,6 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-var root = filepath.Join(testkit.Must(os.Getwd()), "..", "..")
-
 // A user has a folder and a cache of their own.
 type user struct {
 	*testing.T

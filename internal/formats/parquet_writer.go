@@ -13,7 +13,7 @@ import (
 // would save under a tenth on random doubles.
 type parquetWriter struct {
 	key     string
-	writer  *parquet.Writer
+	writer  *parquet.GenericWriter[any]
 	columns []tabular.Field
 	groups  []*parquet.ConcurrentRowGroupWriter
 	values  [][]parquet.Value
@@ -40,7 +40,7 @@ func (formats) NewParquetWriter(file *os.File, columns []tabular.Field, key stri
 		}
 		root.Group[c.Name], root.position[c.Name] = node, i
 	}
-	s := &parquetWriter{key: key, writer: parquet.NewWriter(file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
+	s := &parquetWriter{key: key, writer: parquet.NewGenericWriter[any](file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
 	for range threads {
 		s.groups = append(s.groups, s.writer.BeginRowGroup())
 	}
