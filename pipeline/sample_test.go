@@ -176,6 +176,22 @@ func TestAFileThatChangesUnderADatasetIsAnError(t *testing.T) {
 	testkit.Refused(t, err, "has been closed")
 }
 
+// A length of two billion anywhere in a file must not be believed.
+func TestADamagedFileIsAnErrorOrFailsItsHash(t *testing.T) {
+	for _, name := range []string{"a.arrow", "a.parquet"} {
+		path := sample(t, name, pipeline.Plan{Rows: 5})
+		content, want := testkit.Must(os.ReadFile(path)), testkit.Must(pipeline.Inspect(t.Context(), path, pipeline.Options{}))
+		for at := range content {
+			damaged := slices.Clone(content)
+			damaged[at] = 0x7f
+			_ = os.WriteFile(path, damaged, 0o666)
+			if got, err := pipeline.Inspect(t.Context(), path, pipeline.Options{}); err == nil && got.Verified && got.Columns[1].Mean != want.Columns[1].Mean {
+				t.Fatal(name, at)
+			}
+		}
+	}
+}
+
 func TestACutFileIsAnError(t *testing.T) {
 	for _, name := range []string{"a.arrow", "a.parquet"} {
 		content := testkit.Must(os.ReadFile(sample(t, name, pipeline.Plan{Rows: 100})))

@@ -114,7 +114,7 @@ func levelCharts(s *study.Solution) (charts []Chart) {
 		}
 		level := s.Validation.Chance[c]
 		chart := Chart{
-			Title: fmt.Sprintf("Failure level of %q", count.Name), Caption: "Bars are 95% intervals. The training level is fitted, and has none.",
+			Title: fmt.Sprintf("Failure level of %q", count.Name), Caption: "Bars are 95% intervals. The training level has none.",
 			X: picture.Axis{Names: []string{"training", "out-of-sample"}}, Y: failureAxis,
 			Series: []picture.Series{rule("allowed", count.Risk), {Kind: picture.Points, Tone: picture.Neutral, X: []float64{0}, Y: []float64{count.Rate}, Labels: []string{table.Percent(count.Rate)}}},
 		}

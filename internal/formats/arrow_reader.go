@@ -43,6 +43,9 @@ func (r *arrowReader) readSchema() error {
 			if !bytes.HasSuffix(data, []byte("\xff\xff\xff\xff\x00\x00\x00\x00")) {
 				return errors.New("the stream has no end mark")
 			}
+			if err := checkSchema(data, true); err != nil {
+				return err
+			}
 			stream, err := r.stream()
 			if err == nil {
 				r.schema = stream.Schema()
@@ -50,6 +53,8 @@ func (r *arrowReader) readSchema() error {
 			return err
 		} else if !bytes.HasSuffix(data, ipc.Magic) {
 			return errors.New("its footer is missing")
+		} else if err := checkSchema(data, false); err != nil {
+			return err
 		}
 		if r.indexed, err = ipc.NewMappedFileReader(r.file.Bytes, r.limits()...); err == nil {
 			r.schema = r.indexed.Schema()

@@ -81,7 +81,7 @@ func Run(ctx context.Context, program, dir string, extra []string, log io.Writer
 		return err
 	}
 	defer os.Remove(config.Name())
-	if _, err := fmt.Fprintf(config, `{"IdentityProvider": {"token": %q}, "ServerApp": {"token": %[1]q}}`, token); errors.Join(err, config.Close()) != nil {
+	if _, err := fmt.Fprintf(config, `{"IdentityProvider": {"token": %q}}`, token); errors.Join(err, config.Close()) != nil {
 		return fmt.Errorf("cannot write %s", config.Name())
 	}
 	arguments := append([]string{"--ip=127.0.0.1", "--config=" + config.Name(), "--ServerApp.root_dir=" + dir}, extra...)
