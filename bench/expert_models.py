@@ -1,11 +1,18 @@
 """The expert's model code: numba on all cores, with exact gradients, in blocks that LLVM turns into vector code."""
 
+from collections.abc import Callable
+from typing import TypeVar, cast
+
 import numpy as np
 from harness import Array
 from numba import njit, prange
 
-compiled = njit(parallel=True, fastmath=True, error_model="numpy")
 BLOCK = 256
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def compiled(function: Function) -> Function:
+    return cast(Function, njit(parallel=True, fastmath=True, error_model="numpy")(function))
 
 
 @compiled
