@@ -151,7 +151,7 @@ func PoissonQuantile(p, mean float64) float64 {
 	for count > 0 && below-mass >= p {
 		below, mass, count = below-mass, Mul(mass, count/mean), count-1
 	}
-	for below < p && mass > 1e-18*float64(min(count, 1)) {
+	for below < p && (count < mean || mass > 1e-18) { // rounding may keep the sum from ever reaching p
 		count++
 		mass = Mul(mass, mean/count)
 		below += mass

@@ -31,3 +31,13 @@ func TestFunctionsAgreeWithOtherLibraries(t *testing.T) {
 		}
 	})
 }
+
+func TestPoissonQuantilesAtEveryMean(t *testing.T) {
+	for mean := 0.01; mean < 1e5; mean *= 1.07 {
+		for _, p := range []float64{1e-9, 0.01, 0.5, 0.99, 1 - 1e-9} {
+			if law, k := (distuv.Poisson{Lambda: mean}), PoissonQuantile(p, mean); law.CDF(k) < p-1e-10 || law.CDF(k-1) > p+1e-10 {
+				t.Fatalf("the %v quantile for a mean of %v is %v", p, mean, k)
+			}
+		}
+	}
+}

@@ -149,7 +149,7 @@ func TestLawsAloneAndInACopula(t *testing.T) {
 		"triangular(0, 1, 4)":     distuv.NewTriangle(0, 4, 1, nil).CDF, "exponential(3)": distuv.Exponential{Rate: 3}.CDF,
 		"gamma(2.5, 4)": distuv.Gamma{Alpha: 2.5, Beta: 4}.CDF, "gamma(0.3, 1)": distuv.Gamma{Alpha: 0.3, Beta: 1}.CDF, "beta(2, 5)": distuv.Beta{Alpha: 2, Beta: 5}.CDF,
 		"weibull(1.5, 2)": distuv.Weibull{K: 1.5, Lambda: 2}.CDF, "gumbel(1, 2)": distuv.GumbelRight{Mu: 1, Beta: 2}.CDF, "studentt(3)": distuv.StudentsT{Sigma: 1, Nu: 3}.CDF,
-		"poisson(3.5)": distuv.Poisson{Lambda: 3.5}.CDF, "poisson(2000)": distuv.Poisson{Lambda: 2000}.CDF, "bernoulli(0.3)": distuv.Bernoulli{P: 0.3}.CDF,
+		"poisson(3.5)": distuv.Poisson{Lambda: 3.5}.CDF, "poisson(50)": distuv.Poisson{Lambda: 50}.CDF, "poisson(2000)": distuv.Poisson{Lambda: 2000}.CDF, "bernoulli(0.3)": distuv.Bernoulli{P: 0.3}.CDF,
 	} {
 		columns := drawn(t, fmt.Sprintf("a = %q\nb = %[1]q\nz = 'normal(0, 1)'\n[[correlation]]\nbetween = ['b', 'z']\nvalue = 0.8", law), "a", "b", "z")
 		testkit.Near(t, law+" against another", stat.Correlation(columns[0], columns[2], nil), 0, 0.03)
