@@ -11,6 +11,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/mapped"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -125,7 +126,7 @@ func Fingerprint(source solver.Source, columns []solver.Column) (string, error) 
 				start, blocks = start+blocks[0].Len, blocks[1:]
 			}
 			for _, values := range blocks[0].Slice(row-start, row-start+1).Columns {
-				hash.Write(asBytes(values))
+				hash.Write(vec.Bytes(values))
 			}
 		}
 		return nil

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unsafe"
 
 	"github.com/zeebo/xxh3"
 
@@ -125,13 +124,9 @@ func newDigest(columns []solver.Column) *digest {
 	return d
 }
 
-func asBytes(values []float64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
-}
-
 func (d *digest) add(columns [][]float64) {
 	for c, values := range columns {
-		d.hashers[c].Write(asBytes(values))
+		d.hashers[c].Write(vec.Bytes(values))
 	}
 }
 

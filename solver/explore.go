@@ -21,10 +21,7 @@ func (r *run) explore(sample *rows) ([]*candidate, error) {
 	}
 	var candidates []*candidate
 	starts := [][]float64{r.start}
-	for round := 0; round < 4; round++ {
-		if len(starts) == 0 {
-			break
-		}
+	for round := 0; round < 4 && len(starts) > 0; round++ {
 		found, err := r.descendFromAll(starts, candidates, sample, probe)
 		if err != nil {
 			return nil, err

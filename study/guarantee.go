@@ -188,7 +188,7 @@ func (t *tightener) calibrate(ctx context.Context, rows int) ([]*Solution, error
 	margins, tried := map[*Solution]float64{}, map[string]bool{}
 	var list []*Solution
 	hasSafe, hasClose, current := false, false, new(*t.plain)
-	for attempt := 0; attempt < attempts && current != nil && !(hasSafe && hasClose); attempt++ {
+	for attempt := 0; attempt < attempts && current != nil; attempt++ {
 		if err := calibrator.validate(ctx, current); err != nil {
 			return nil, err
 		}

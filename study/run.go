@@ -108,7 +108,7 @@ func (r *runner) examine(ctx context.Context, solution *Solution) (err error) {
 	} else {
 		err = r.test.validate(ctx, solution)
 	}
-	if err != nil || r.Data == nil {
+	if err != nil || !isObserved(r.Data) {
 		return err
 	}
 	return r.findClusters(ctx, solution)

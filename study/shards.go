@@ -9,10 +9,10 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"unsafe"
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -57,7 +57,7 @@ func contentHash(spec solver.Spec, data solver.Source) (string, error) {
 		for c := range spec.Columns {
 			hash := xxh3.New()
 			for _, b := range blocks {
-				hash.Write(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(b.Columns[c]))), 8*len(b.Columns[c])))
+				hash.Write(vec.Bytes(b.Columns[c]))
 			}
 			sums = append(sums, hash.Sum64())
 		}

@@ -63,6 +63,9 @@ func manifestOf(data solver.Source) *pipeline.Manifest {
 	return nil
 }
 
+// isObserved tells rows from elsewhere, which may depend on one another, from sampled ones.
+func isObserved(data solver.Source) bool { return data != nil && manifestOf(data) == nil }
+
 func identify(spec solver.Spec, data solver.Source) (_ *Training, err error) {
 	t := new(Training)
 	if d, ok := data.(*pipeline.Dataset); ok && d != nil {

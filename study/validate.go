@@ -185,7 +185,7 @@ func (s *scan) summarise(g gauge, t *tally) *Validation {
 	if part, ok := s.data.(subset); ok {
 		rowOf, whole = part.rowOf, part.whole
 	}
-	observed := whole != nil && manifestOf(whole) == nil
+	observed := isObserved(whole)
 	for c, chance := range s.spec.Chance {
 		own := &t.Chance[c]
 		level := newLevel(chance.Name, chance.Risk, own.Failures, t.Rows)

@@ -55,5 +55,10 @@ func Aligned(n int) []float64 {
 	return s[skip : skip+n : skip+n]
 }
 
+// Bytes is the memory of values, without a copy.
+func Bytes(values []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
+}
+
 // RoundUp returns the least multiple of unit that is at least n.
 func RoundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
