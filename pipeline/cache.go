@@ -123,8 +123,12 @@ func (c Cache) trim(keep string) {
 	c, infos, _ := c.entries()
 	atomicfile.Sweep(c.Dir)
 	total := int64(0)
+	// By its time alone it need not come first: clocks are coarse, and differ between machines.
+	if at := slices.IndexFunc(infos, func(info fs.FileInfo) bool { return info.Name() == filepath.Base(keep) }); at >= 0 {
+		total, infos = infos[at].Size(), slices.Delete(infos, at, at+1)
+	}
 	for _, info := range infos {
-		if total += info.Size(); total > c.Limit && info.Name() != filepath.Base(keep) {
+		if total += info.Size(); total > c.Limit {
 			os.Remove(filepath.Join(c.Dir, info.Name()))
 		}
 	}

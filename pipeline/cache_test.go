@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -51,4 +52,38 @@ func TestASharedCacheKeepsToItsLimitAndCanBeCleared(t *testing.T) {
 	o.Cache.Dir = mine
 	_, err := pipeline.Open(t.Context(), testkit.File(t, "a.csv", tinyCSV), columns, o)
 	testkit.Refused(t, err, "cannot write", "CHANCERY_CACHE")
+}
+
+func TestAConversionOutlivesItsEviction(t *testing.T) {
+	o := options(t)
+	done := make(chan struct{})
+	var clearing sync.WaitGroup
+	clearing.Go(func() {
+		for {
+			select {
+			case <-done:
+				return
+			default:
+				_ = o.Cache.Clear()
+			}
+		}
+	})
+	defer clearing.Wait()
+	defer close(done)
+	path := testkit.File(t, "a.csv", tinyCSV)
+	for range 100 {
+		testkit.Near(t, "the last value", rain(open(t, path, o))[2], 4, 0)
+	}
+}
+
+func TestTheCacheKeepsToItsLimitWhenOtherEntriesSeemNewer(t *testing.T) {
+	o := options(t)
+	open(t, testkit.File(t, "a.csv", tinyCSV), o)
+	_, o.Cache.Limit, _ = o.Cache.Size()
+	later := time.Now().Add(time.Hour)
+	_ = os.Chtimes(testkit.Must(filepath.Glob(filepath.Join(o.Cache.Dir, "*")))[0], later, later)
+	open(t, testkit.File(t, "a.csv", strings.Replace(tinyCSV, "4", "5", 1)), o)
+	if entries, bytes, _ := o.Cache.Size(); entries != 1 || bytes > o.Cache.Limit {
+		t.Fatal(entries, "entries of", bytes, "bytes")
+	}
 }

@@ -26,27 +26,24 @@ func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding
 	if err != nil {
 		return err
 	}
-	// Another process may evict the entry at any time before it is mapped.
-	for range 3 {
-		if err = d.mapEntry(entry, len(b.columns)); err == nil {
-			now := time.Now()
-			_ = os.Chtimes(entry, now, now) // a read-only cache still serves
-			return nil
-		}
-		err := atomicfile.Write(entry, func(file *os.File) error {
-			if err := convert(ctx, file, r, b, options); err != nil {
-				return err
-			}
-			if now, _ := options.Cache.entry(d.Path, request); now != entry {
-				return errors.New("the file changed while it was being read")
-			}
-			return nil
-		})
-		if errors.As(err, new(*atomicfile.Error)) {
-			return fmt.Errorf("%w; CHANCERY_CACHE can name another folder for converted files", err)
-		} else if err != nil {
+	if d.mapEntry(entry, len(b.columns)) == nil {
+		now := time.Now()
+		_ = os.Chtimes(entry, now, now) // a read-only cache still serves
+		return nil
+	}
+	err = atomicfile.Write(entry, func(file *os.File) error {
+		if err := convert(ctx, file, r, b, options); err != nil {
 			return err
 		}
+		if now, _ := options.Cache.entry(d.Path, request); now != entry {
+			return errors.New("the file changed while it was being read")
+		}
+		// Once it has its name, another process may evict it at any time.
+		return d.mapEntry(file.Name(), len(b.columns))
+	})
+	if errors.As(err, new(*atomicfile.Error)) {
+		return fmt.Errorf("%w; CHANCERY_CACHE can name another folder for converted files", err)
+	} else if err == nil {
 		options.Cache.trim(entry)
 	}
 	return err
