@@ -30,20 +30,12 @@ const (
 // auto explores from several starts on a small sample, follows the best through
 // growing samples, and finishes exactly on all scenarios.
 func (r *run) auto(result *Result) error {
-	sizes := r.sampleSizes()
-	var (
-		candidates []*candidate
-		control    *rows
-	)
-	if warm, predicted := r.warmStart(); warm != nil {
-		if candidates = []*candidate{warm}; predicted && len(sizes) > 2 { // a smaller sample would only lead astray
-			var err error
-			if control, err = r.subsample(sizes[1]); err != nil {
-				return err
-			}
-			sizes = sizes[len(sizes)-1:]
-		}
+	if followed, err := r.follow(result); followed {
+		return err
 	}
+	sizes := r.sampleSizes()
+	var control *rows
+	candidates := r.warmStart()
 	for level, size := range sizes {
 		sample, err := r.subsample(size)
 		if err != nil {
@@ -70,7 +62,11 @@ func (r *run) auto(result *Result) error {
 			control = sample
 		}
 	}
-	c := candidates[0]
+	return r.settle(candidates[0], result)
+}
+
+// settle ends a search that has reached all scenarios.
+func (r *run) settle(c *candidate, result *Result) error {
 	if c.outcome == sqp.Unbounded {
 		v, err := r.consider(c.X)
 		if err != nil || v.feasible() || c.Violation(3) == 0 {
@@ -148,7 +144,8 @@ func (c *candidate) minimise(iterations int, gain float64, leading bool) (err er
 		return err
 	}
 	for range 30 {
-		s.goal.rank, s.anchor = -1, nil
+		s.goal.rank = -1
+		s.dropAnchor()
 		if c.outcome, err = c.Minimise(s, limits); err != nil || c.outcome == sqp.NotFinite {
 			return err
 		}
@@ -192,7 +189,7 @@ func (r *run) shortlist(candidates []*candidate) ([]*candidate, error) {
 	kept := []*candidate{best}
 	r.current = best.X
 	for _, c := range candidates[1:] {
-		apart := len(kept) < 3 && c.violation() == 0 && c.score-best.score < 3.5*math.Hypot(c.noise, best.noise) && best.stage.sample != r.all
+		apart := len(kept) < 3 && c.violation() == 0 && c.score-best.score < 3.5*math.Hypot(c.noise, best.noise) && best.stage.whole.rows != r.all
 		for i := 0; apart && i < len(kept); i++ {
 			var err error
 			if apart, err = kept[i].ridgeBefore(c); err != nil {
@@ -210,7 +207,7 @@ func (r *run) shortlist(candidates []*candidate) ([]*candidate, error) {
 func (c *candidate) shortfall() float64 {
 	sum := 0.0
 	for _, k := range c.stage.limits {
-		sum += float64(max(k.failing-(k.size-1-k.rank), 0)) / float64(k.size)
+		sum += float64(max(k.failing-k.allowed(), 0)) / float64(k.size)
 	}
 	for i, equal := range c.stage.Equalities()[len(c.stage.limits):] {
 		if value := c.C[len(c.stage.limits)+i]; value > 1e-6 || equal && value < -1e-6 {

@@ -8,7 +8,7 @@ import (
 
 // batchEpoch is one step on all scenarios in use.
 func (d *descent) batchEpoch() error {
-	objective, z, err := d.valuesOn(d.sample, &d.values)
+	objective, z, err := d.valuesOn(d.sample, d.values)
 	if err != nil {
 		return err
 	}

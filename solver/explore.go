@@ -56,7 +56,7 @@ func (r *run) descendFromAll(starts [][]float64, known []*candidate, sample, pro
 	}
 	var forks []*run
 	for range starts {
-		forks = append(forks, &run{engine: r.fork(len(r.workers) / len(starts))})
+		forks = append(forks, &run{engine: r.fork(len(r.workers) / len(starts)), values: new(buffers)})
 	}
 	began, spent := time.Now(), r.evaluations
 	err := parallel.For(r.ctx, len(starts), len(r.workers), func(_, i int) error {
@@ -70,7 +70,8 @@ func (r *run) descendFromAll(starts [][]float64, known []*candidate, sample, pro
 	}
 	found = slices.DeleteFunc(found, func(c *candidate) bool { return c.redundant(c.X) })
 	for _, c := range found {
-		c.redundant, c.stage.run, c.stage.sample, c.stage.anchor = nil, r, sample, nil
+		c.redundant, c.stage.run, c.stage.whole = nil, r, &band{rows: sample, values: r.values}
+		c.stage.dropAnchor()
 	}
 	return found, nil
 }
@@ -147,7 +148,8 @@ func (r *run) descendFrom(c *candidate, start []float64, sample, probe *rows, le
 		} else if plain > 0 && c.outcome != sqp.Unfinished || plain > 4 {
 			break
 		}
-		c.stage.haze, c.stage.anchor = haze, nil
+		c.stage.haze = haze
+		c.stage.dropAnchor()
 		c.stage.narrow(1)
 		if err := c.minimise(min(8<<round, 40), exploringGain+haze, leading); err != nil {
 			return err
@@ -176,7 +178,7 @@ func (r *run) meetDeterministic(start []float64) ([]float64, error) {
 		return start, nil
 	}
 	scales := filled(len(start), math.Inf(1))
-	r.settle(scales, start)
+	r.completeScales(scales, start)
 	search := sqp.New(start, r.lower, r.upper, scales)
 	_, err := search.Minimise(deterministic{r.engine}, sqp.Limits{Iterations: 30})
 	return slices.Clone(search.X), err

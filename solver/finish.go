@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/sqp"
+	"github.com/chancery-opt/chancery/internal/vec"
 )
 
 // smallData is where the best answer on the rows at hand lies some way from the smooth one.
@@ -16,6 +17,11 @@ func (r *run) finish(c *candidate) error {
 	rough := r.all.len() <= smallData
 	for _, k := range s.limits {
 		rough = rough || k.tied() || k.size-k.rank <= 20
+	}
+	if r.trail != nil {
+		if r.trail.leader = c; rough || s.goal != nil && s.goal.floating {
+			r.trail.lose()
+		}
 	}
 	if c.violation() == 0 {
 		if err := r.land(c); err != nil {
@@ -40,7 +46,8 @@ func (r *run) finish(c *candidate) error {
 			return err
 		}
 	}
-	if (rough || !r.best.feasible()) && len(r.Chance) > 0 && r.best.broken == nil {
+	narrowMiss := r.best.excess > 0 && r.best.excess < math.Sqrt(float64(r.all.len()))
+	if (rough || narrowMiss) && len(r.Chance) > 0 && r.best.broken == nil {
 		return r.polish(c)
 	}
 	return nil
@@ -83,15 +90,16 @@ func (r *run) land(c *candidate) error {
 			return nil
 		}
 		// A few scenarios outside the band have crossed: recount rather than evaluate all again.
-		stale := misjudged || attempt > 0
-		for i, k := range s.limits {
+		stale := misjudged || attempt > 0 || s.band == nil
+		for i := 0; i < len(s.limits) && !stale; i++ {
+			k := s.limits[i]
 			crossed := v.failures[k.term] - predicted[i]
-			low, high := k.span(1)
-			k.below -= crossed
-			stale = stale || s.band == nil || low < k.below || high-k.below >= s.band.len() || 20*max(crossed, -crossed) > k.half
+			s.band.edges[k].below -= crossed
+			low, high := k.span(k.half)
+			stale = !s.band.covers(k, low, high) || 20*max(crossed, -crossed) > k.half
 		}
-		if stale {
-			s.anchor = nil
+		if s.core = nil; stale {
+			s.dropAnchor()
 			if err := c.minimise(50, finalGain, true); err != nil || c.outcome == sqp.NotFinite {
 				return err
 			}
@@ -100,10 +108,56 @@ func (r *run) land(c *candidate) error {
 	return nil
 }
 
-func (s *stage) exactly(x []float64) (sqp.Point, error) {
+// exactly evaluates the true quantiles. Steps are now tiny, so that the core of
+// the band is enough, and a mean is taken to be linear.
+func (c *candidate) exactly(x []float64) (sqp.Point, error) {
+	s := c.stage
 	s.exact = true
 	defer func() { s.exact = false }()
-	return sqp.Evaluate(s, x)
+	p, err := sqp.Evaluate(landing{s, &c.Point}, x)
+	if err == nil && p.Finite() && s.band != nil && s.ranked == s.band {
+		s.core, err = s.selectBand(s.band, s.band.values, func(k *ranking) int {
+			if k == s.goal {
+				return k.half/12 + extraBandRows
+			}
+			return k.half/12 + extraBandRows + min(max(k.failing-k.allowed(), k.allowed()-k.failing), k.half/8)
+		}, 0)
+	}
+	return p, err
+}
+
+// A landing is a stage close to a point whose gradient is known.
+type landing struct {
+	*stage
+	from *sqp.Point
+}
+
+func (l landing) Values(p *sqp.Point) error {
+	for _, b := range []*band{l.core, l.band} {
+		if b == nil {
+			continue
+		}
+		if near, err := l.rankOn(b, p); err != nil {
+			return err
+		} else if !near {
+			continue
+		}
+		if l.randomMean() {
+			p.F = l.from.F + vec.Dot(l.from.Gradient, p.X) - vec.Dot(l.from.Gradient, l.from.X)
+		} else if err := l.fixedMean(p.X); err != nil {
+			return err
+		} else {
+			l.setMean(p)
+		}
+		return deterministic{l.engine}.Values(p)
+	}
+	if l.band != nil && l.band.predicted {
+		p.F = math.NaN()
+		return nil
+	} else if l.band != nil {
+		l.dropAnchor()
+	}
+	return l.stage.Values(p)
 }
 
 // removeBias solves again with shifted limits while smoothing misplaces one by
@@ -111,7 +165,7 @@ func (s *stage) exactly(x []float64) (sqp.Point, error) {
 func (c *candidate) removeBias() error {
 	s := c.stage
 	for range 4 {
-		exact, err := s.exactly(c.X)
+		exact, err := c.exactly(c.X)
 		if err != nil || !exact.Finite() {
 			return err
 		}
@@ -126,6 +180,7 @@ func (c *candidate) removeBias() error {
 		for i, k := range s.limits {
 			k.shift += exact.C[i] - c.C[i]
 		}
+		s.core = nil
 		if err := c.minimise(25, finalGain, false); err != nil {
 			return err
 		}
@@ -150,7 +205,7 @@ func (c *candidate) approach(caution float64) (best *sqp.Point, failing []int, e
 	var first sqp.Point
 	correct := c.Correct
 	for round := range 16 {
-		p, err := s.exactly(x)
+		p, err := c.exactly(x)
 		if err != nil {
 			return best, failing, err
 		}
@@ -227,7 +282,7 @@ func (r *run) retreat(x []float64) error {
 // reach, while those that hold go on holding.
 func (r *run) lowerRisk(c *candidate) error {
 	s := r.newStage(r.all, nil, c.scales.parts)
-	excess := func(k *ranking) int { return r.best.failures[k.term] - (k.size - 1 - k.rank) }
+	excess := func(k *ranking) int { return r.best.failures[k.term] - k.allowed() }
 	s.goal = slices.MaxFunc(s.limits, func(a, b *ranking) int { return excess(a) - excess(b) })
 	s.limits = slices.DeleteFunc(s.limits, func(k *ranking) bool { return k == s.goal || excess(k) > k.half/4 })
 	s.goal.floating = true

@@ -22,41 +22,46 @@ type ranking struct {
 	negate   bool    // the values, before they are ranked
 	shift    float64 // added to the result
 
-	// The band: see stage.
-	below        int       // scenarios that are outside it and rank lower
-	floor, roof  float64   // no such scenario was between these at the anchor
-	anchorValues []float64 // for each of its rows
-
+	// Of the last evaluation.
 	window  []order.Entry
 	weights []float64
 	failing int
+	statistic
+	quantile float64
 }
 
 func (k *ranking) centre(rank int, narrowing float64) {
 	k.rank = min(max(rank, 0), k.size-1)
-	side := float64(min(k.rank, k.size-1-k.rank))
-	k.half = int(narrowing * max(min(0.9*side, 1.5*math.Pow(side, 0.8)), min(6, float64(k.size)/4)))
+	k.half = k.usualHalf(narrowing)
 }
 
-// span returns the ranks within reach half-widths of the centre.
-func (k *ranking) span(reach float64) (low, high int) {
-	width := int(reach * float64(k.half))
+// allowed is the number of values above the centre.
+func (k *ranking) allowed() int { return k.size - 1 - k.rank }
+
+func (k *ranking) usualHalf(narrowing float64) int {
+	side := float64(min(k.rank, k.size-1-k.rank))
+	return int(narrowing * max(min(0.9*side, 1.5*math.Pow(side, 0.8)), min(6, float64(k.size)/4)))
+}
+
+// span returns the ranks within reach of the centre, and for CVaR all above.
+func (k *ranking) span(reach int) (low, high int) {
 	if k.tail {
-		return max(k.rank-width, 0), k.size - 1
+		return max(k.rank-reach, 0), k.size - 1
 	}
-	return max(k.rank-width, 0), min(k.rank+width, k.size-1)
+	return max(k.rank-reach, 0), min(k.rank+reach, k.size-1)
 }
 
 // A statistic is the value of a ranking.
 type statistic struct{ smooth, exact, noise float64 }
 
-// evaluate ranks the values of all the sample, or of the band.
-func (k *ranking) evaluate(selector *order.Selector, values []float64, below int) statistic {
-	low, high := k.span(1)
+// evaluate ranks the values of all the sample, or of the band, within half ranks of the centre.
+func (k *ranking) evaluate(selector *order.Selector, values []float64, below, half int) statistic {
+	low, high := k.span(half)
 	k.window = append(k.window[:0], selector.Window(values, low-below, high-below)...)
 	k.failing = countAbove(values, 0) + k.size - below - len(values)
 	centre := k.rank - low
-	result := statistic{exact: k.window[centre].Value}
+	k.quantile = k.window[centre].Value
+	result := statistic{exact: k.quantile}
 	if math.IsInf(result.exact, 0) {
 		return statistic{math.Inf(1), math.Inf(1), 0}
 	}
@@ -66,7 +71,7 @@ func (k *ranking) evaluate(selector *order.Selector, values []float64, below int
 	k.weights = k.weights[:0]
 	total, running := 0.0, 0.0
 	for i := range k.window {
-		distance := float64(i-centre) / float64(k.half+1)
+		distance := float64(i-centre) / float64(half+1)
 		weight := max(1-distance*distance, 0)
 		if weight *= weight; k.tail {
 			running += weight
@@ -81,7 +86,7 @@ func (k *ranking) evaluate(selector *order.Selector, values []float64, below int
 	result.smooth += result.exact
 
 	// The rank of a quantile is binomial, and the window gives the value of a rank.
-	from, to := max(centre-k.half/2-1, 0), min(centre+k.half/2+1, len(k.window)-1)
+	from, to := max(centre-half/2-1, 0), min(centre+half/2+1, len(k.window)-1)
 	ranks := math.Sqrt(float64(k.rank+1) * float64(k.size-k.rank) / float64(k.size))
 	result.noise = ranks * (k.window[to].Value - k.window[from].Value) / float64(max(to-from, 1))
 	if k.tail {
@@ -111,36 +116,4 @@ func (k *ranking) tied() bool {
 		}
 	}
 	return 4*equal > len(k.window)
-}
-
-// holds reports whether scenarios outside the band are unlikely to have crossed
-// the quantile, judging by the scouts, and by how far those inside have moved against one another.
-func (k *ranking) holds(values []float64, quantile float64) bool {
-	scouts, crossed := 0, 0
-	for i, was := range k.anchorValues {
-		if was < k.floor || was > k.roof {
-			if scouts++; (was > k.roof) != (values[i] > quantile) {
-				crossed++
-			}
-		}
-	}
-	if crossed >= 3 && 10*crossed*k.size > k.half*scouts {
-		return false
-	}
-	var moves moments
-	var sample [256]float64
-	count := 0
-	for i := 0; i < len(values); i += len(values)/len(sample) + 1 {
-		if move := values[i] - k.anchorValues[i]; move == move {
-			sample[count] = move
-			count++
-		}
-	}
-	if count == 0 {
-		return false
-	}
-	moves.add(sample[:count])
-	drift, scatter := pooled(moves)
-	was, slack := quantile-drift, 1e-12*(math.Abs(quantile)+math.Abs(drift))
-	return was-k.floor+slack >= 3*scatter && k.roof-was+slack >= 3*scatter
 }

@@ -123,7 +123,7 @@ func (d *descent) calibrate(probe *rows, rescale, first bool) error {
 	for c := range d.Chance {
 		k := ranking{term: c, size: probe.len()}
 		k.centre(k.size-1-Allowed(d.Chance[c].Risk, k.size), 1)
-		quantile := k.evaluate(&d.selector, z[c], 0).smooth
+		quantile := k.evaluate(&d.selector, z[c], 0, k.half).smooth
 		if math.IsInf(quantile, 0) {
 			return d.notFinite(d.x, "and in too many others for a quantile")
 		}

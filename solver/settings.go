@@ -63,8 +63,8 @@ type Descent struct {
 func (s Settings) Chance(spec Spec) ([]Chance, error) {
 	chance := slices.Clone(spec.Chance)
 	if s.Risk != 0 {
-		if !(s.Risk > 0 && s.Risk < 1) {
-			return nil, fmt.Errorf("the risk is %v: it must lie strictly between 0 and 1", s.Risk)
+		if err := checkRisk(s.Risk); err != nil {
+			return nil, err
 		}
 		if len(chance) == 0 {
 			return nil, fmt.Errorf("a risk of %v is set, but the problem has no chance constraint", s.Risk)
@@ -83,6 +83,13 @@ func (s Settings) Chance(spec Spec) ([]Chance, error) {
 		}
 	}
 	return chance, nil
+}
+
+func checkRisk(risk float64) error {
+	if !(risk > 0 && risk < 1) {
+		return fmt.Errorf("the risk is %v: it must lie strictly between 0 and 1", risk)
+	}
+	return nil
 }
 
 // Check returns what Solve would refuse in the settings, before any scenario is drawn.

@@ -16,7 +16,7 @@ import (
 func Solve(ctx context.Context, model Model, source Source, settings Settings) (*Result, error) {
 	var result *Result
 	err := withEngine(ctx, model, source, settings, func(e *engine) (err error) {
-		result, err = e.solve()
+		result, err = (&run{engine: e, values: new(buffers)}).solve()
 		return err
 	})
 	if err != nil {
@@ -50,22 +50,42 @@ func withEngine(ctx context.Context, model Model, source Source, settings Settin
 // A run is the state of a method, which outlives an interrupt.
 type run struct {
 	*engine
-	values  buffers
+	values  *buffers
 	current []float64 // the most promising point, if it has not been verified
 	best    *verdict
+	trail   *trail // of a frontier
 }
 
 // consider verifies x, and keeps it if it is the best so far.
 func (r *run) consider(x []float64) (*verdict, error) {
-	v, err := r.verify(x, &r.values)
-	if err == nil && r.better(v, r.best) {
+	var scales [][]float64
+	if r.trail != nil && r.trail.leader != nil {
+		scales = r.trail.leader.scales.parts
+	}
+	v, err := r.verify(x, r.values, scales)
+	if err != nil {
+		return nil, err
+	}
+	if scales != nil {
+		r.trail.note(r, v)
+	}
+	if r.better(v, r.best) {
 		r.best = v
 	}
-	return v, err
+	return v, nil
 }
 
-func (e *engine) solve() (*Result, error) {
-	r := &run{engine: e, current: e.start}
+// restart opens new accounts, for other settings of the same model.
+func (r *run) restart(ctx context.Context, settings Settings) (err error) {
+	r.ctx, r.settings, r.best = ctx, settings, nil
+	r.began, r.evaluations, r.timing, r.history = time.Now(), 0, Timing{}, nil
+	r.problem, err = newProblem(r.model, settings)
+	return err
+}
+
+func (r *run) solve() (*Result, error) {
+	e := r.engine
+	r.current = r.start
 	result := &Result{Method: e.settings.Method, Scenarios: e.all.len(), Chance: []Count{}}
 	var err error
 	if result.Method == SGD || result.Method == Batch {

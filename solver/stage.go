@@ -19,7 +19,7 @@ import (
 // this becomes the next anchor.
 type stage struct {
 	*run
-	sample  *rows
+	whole   *band // the sample
 	control *rows // may be nil
 	blends  []blend
 	goal    *ranking // nil for a mean
@@ -32,18 +32,18 @@ type stage struct {
 	haze float64
 
 	anchor     []float64
-	band       *rows // nil when it would save little
+	band       *band // nil when it would save little
+	core       *band // the middle of the band, which is enough for exact values
 	correction average
 	controlF   []float64
-	bandValues buffers
 
 	// Of the last point evaluated.
-	ranked *rows
+	ranked *band
 	mean   average
 }
 
 func (r *run) newStage(sample, control *rows, scales [][]float64) *stage {
-	s := &stage{run: r, sample: sample, control: control, narrowing: 1}
+	s := &stage{run: r, whole: &band{rows: sample, values: r.values}, control: control, narrowing: 1}
 	n, total := sample.len(), r.all.len()
 	for c, chance := range r.Chance {
 		allowed := (Allowed(chance.Risk, total)*n + total/2) / total
@@ -102,36 +102,45 @@ func (s *stage) Values(p *sqp.Point) error {
 	if err := (deterministic{s.engine}).Values(p); err != nil {
 		return err
 	}
-	if s.goal == nil && s.Objective.Fixed {
-		s.mean = average{gradient: make([]float64, len(p.X))}
-		if err := s.evaluate(s.firstRow(), query{x: p.X, mean: &s.mean}); err != nil {
-			return err
-		}
+	if err := s.fixedMean(p.X); err != nil {
+		return err
 	}
 	near, err := s.nearAnchor(p)
 	if err == nil && !near {
 		err = s.setAnchor(p)
 	}
-	if s.goal == nil {
-		// Most of a mean's sampling error is the same at every point, and no reason to stop.
-		p.F, p.NoiseF = s.sign*s.mean.value, 0.02*s.mean.deviation/math.Sqrt(float64(s.sample.len()))
-	}
+	s.setMean(p)
 	return err
 }
 
-// rankedValues evaluates every ranking's term on r, and the mean if it is asked to.
-// It returns nil if an objective that is ranked is not finite.
-func (s *stage) rankedValues(x []float64, r *rows, into *buffers, withMean bool) (func(*ranking) []float64, error) {
+func (s *stage) fixedMean(x []float64) error {
+	if s.goal != nil || !s.Objective.Fixed {
+		return nil
+	}
+	s.mean = average{gradient: make([]float64, len(x))}
+	return s.evaluate(s.firstRow(), query{x: x, mean: &s.mean})
+}
+
+func (s *stage) setMean(p *sqp.Point) {
+	if s.goal == nil {
+		// Most of a mean's sampling error is the same at every point, and no reason to stop.
+		p.F, p.NoiseF = s.sign*s.mean.value, 0.02*s.mean.deviation/math.Sqrt(float64(s.whole.len()))
+	}
+}
+
+// evaluateRankings sets the band's values of every ranking's term, and the mean if it
+// is asked to. It reports whether an objective that is ranked is finite.
+func (s *stage) evaluateRankings(x []float64, b *band, withMean bool) (finite bool, err error) {
 	q := query{x: x, blends: slices.Clone(s.blends)}
 	for _, k := range s.rankings() {
 		if k.term == ofObjective {
-			q.f = into.of(k.term, r.len())
+			q.f = b.of(k)
 			continue
 		}
 		if q.z == nil {
 			q.z = make([][]float64, len(s.Chance))
 		}
-		if q.z[k.term] = into.of(k.term, r.len()); s.exact || k.floating {
+		if q.z[k.term] = b.of(k); s.exact || k.floating {
 			q.blends[k.term].softness = 0
 		}
 	}
@@ -139,38 +148,40 @@ func (s *stage) rankedValues(x []float64, r *rows, into *buffers, withMean bool)
 		s.mean = average{gradient: make([]float64, len(x))}
 		q.mean = &s.mean
 	}
-	if err := s.evaluate(r, q); err != nil || vec.FirstNonFinite(q.f) >= 0 {
-		return nil, err
+	if err := s.evaluate(b.rows, q); err != nil || vec.FirstNonFinite(q.f) >= 0 {
+		return false, err
 	}
 	if s.goal != nil && s.goal.negate {
 		vec.Affine(q.f, q.f, -1, 0)
 	}
-	s.ranked = r
-	return func(k *ranking) []float64 { return into.of(k.term, r.len()) }, nil
+	return true, nil
 }
 
-// rank fills in the point, and reports whether the band can be trusted there.
-func (s *stage) rank(p *sqp.Point, values func(*ranking) []float64) (trusted bool) {
+// rank fills in the point from the band's values, and reports whether the band can be trusted there.
+func (s *stage) rank(p *sqp.Point, b *band) (trusted bool) {
 	defer s.timeQuantile(time.Now())
-	inBand := s.ranked == s.band
+	s.ranked = b
 	for i, k := range s.rankings() {
-		below := 0
-		if inBand {
-			below = k.below
+		half := k.half
+		if s.exact {
+			half = 0
 		}
-		result := k.evaluate(&s.selector, values(k), below)
-		if low, _ := k.span(1); inBand && !k.holds(values(k), k.window[min(k.rank-low, len(k.window)-1)].Value) {
+		if low, high := k.span(half); !b.covers(k, low, high) {
 			return false
 		}
-		value := result.smooth + k.shift
+		k.statistic = k.evaluate(&s.selector, b.of(k), b.below(k), half)
+		if b.edges != nil && !b.edges[k].holds(k, b.of(k), k.quantile) {
+			return false
+		}
+		value := k.smooth + k.shift
 		if s.exact {
-			value = result.exact
+			value = k.exact
 		}
 		if k == s.goal {
-			p.F, p.NoiseF = s.goalSign()*value, result.noise
+			p.F, p.NoiseF = s.goalSign()*value, k.noise
 		} else {
 			i += len(s.limits) - len(s.rankings())
-			p.C[i], p.NoiseC[i] = value, result.noise
+			p.C[i], p.NoiseC[i] = value, k.noise
 		}
 	}
 	return true
@@ -224,7 +235,7 @@ func (s *stage) report(p *sqp.Point) {
 	if len(s.limits) < len(s.Chance) {
 		return
 	}
-	step := Step{Scenarios: s.sample.len(), Objective: s.objective(p), Quantiles: slices.Clone(p.C[:len(s.limits)])}
+	step := Step{Scenarios: s.whole.len(), Objective: s.objective(p), Quantiles: slices.Clone(p.C[:len(s.limits)])}
 	for _, k := range s.limits {
 		step.Rates = append(step.Rates, float64(k.failing)/float64(k.size))
 	}

@@ -53,7 +53,7 @@ func (e *engine) survey(x []float64, probe *rows) (survey, error) {
 		e.constraintGradient(&e.Constraints[i], x, slopes)
 		s.admit(x, slopes, math.Abs(e.Constraints[i].Value(x)))
 	}
-	e.settle(s.variables, x)
+	e.completeScales(s.variables, x)
 	return s, nil
 }
 
@@ -152,8 +152,8 @@ func (s survey) admit(x, slopes []float64, size float64) {
 	}
 }
 
-// settle fills in what was not measured, and gives like elements of a vector one scale.
-func (e *engine) settle(scales, x []float64) {
+// completeScales fills in what was not measured, and gives like elements of a vector one scale.
+func (e *engine) completeScales(scales, x []float64) {
 	for j, scale := range scales {
 		own := max(math.Abs(x[j]), 1)
 		if math.IsInf(scale, 1) {

@@ -16,6 +16,9 @@ type verdict struct {
 	excess    float64 // failures beyond those allowed, summed
 	broken    *Constraint
 	undefined bool // some part is not finite in some scenario
+	// On a frontier's trail, parts are scaled and the mean has its gradient.
+	scales [][]float64
+	mean   average
 }
 
 func (v *verdict) feasible() bool { return v.excess == 0 && v.broken == nil }
@@ -37,37 +40,51 @@ func (e *engine) better(a, b *verdict) bool {
 }
 
 // verify makes a fresh pass. It may overwrite values, which has room for all scenarios.
-func (e *engine) verify(x []float64, values *buffers) (*verdict, error) {
+func (e *engine) verify(x []float64, values *buffers, scales [][]float64) (*verdict, error) {
 	n := e.all.len()
-	v := &verdict{x: x, broken: e.broken(x)}
+	v := &verdict{x: x, broken: e.broken(x), scales: scales}
 	q := query{x: x, blends: e.plainBlends()}
 	for c := range e.Chance {
-		q.z = append(q.z, values.of(c, n))
+		if q.z = append(q.z, values.of(c, n)); scales != nil {
+			q.blends[c].scales = scales[c]
+		}
 	}
-	var mean average
 	switch {
 	case e.Objective.Measure != Mean:
 		q.f = values.of(ofObjective, n)
 	case e.Objective.Fixed:
-		if err := e.evaluate(e.firstRow(), query{x: x, mean: &mean}); err != nil {
+		if err := e.evaluate(e.firstRow(), query{x: x, mean: &v.mean}); err != nil {
 			return nil, err
 		}
 	default:
-		q.mean = &mean
+		if q.mean = &v.mean; scales != nil {
+			v.mean.gradient = make([]float64, len(x))
+		}
 	}
 	if err := e.evaluate(e.all, q); err != nil {
 		return nil, err
 	}
 	defer e.timeQuantile(time.Now())
-	if v.objective = mean.value; q.f != nil {
+	if v.objective = v.mean.value; q.f != nil {
 		v.objective = e.measure(q.f)
 	}
-	for c, z := range q.z {
+	for _, z := range q.z {
 		v.failures = append(v.failures, countAbove(z, 0))
-		v.excess += float64(max(v.failures[c]-Allowed(e.Chance[c].Risk, n), 0))
 		v.undefined = v.undefined || vec.FirstNonFinite(z) >= 0
+		if scales != nil && (v.undefined || vec.Outside(z, 0, 0) < n) { // scaling may have overflowed, or rounded to zero
+			return e.verify(x, values, nil)
+		}
 	}
-	return v, nil
+	return e.rejudge(*v), nil
+}
+
+// rejudge holds a verdict against the present risks.
+func (e *engine) rejudge(v verdict) *verdict {
+	v.excess = 0
+	for c, failures := range v.failures {
+		v.excess += float64(max(failures-Allowed(e.Chance[c].Risk, e.all.len()), 0))
+	}
+	return &v
 }
 
 func countAbove(values []float64, limit float64) int { return vec.Outside(values, math.Inf(-1), limit) }

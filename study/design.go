@@ -2,6 +2,7 @@ package study
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -41,7 +42,7 @@ type Design struct {
 const (
 	maxTasks = 1_000_000
 	// chainLength trades the saving of warm starts against tasks to share and to resume.
-	chainLength = 10
+	chainLength = 20
 	gridLevels  = 10
 )
 
@@ -153,8 +154,7 @@ func (t task) seed(base uint64) uint64 {
 	return xxh3.HashString(fmt.Sprint(base, t.replication, t.size)) >> 11 // exact in any JSON reader
 }
 
-// settings returns those of each solve.
-func (t task) settings(base solver.Settings) (all []solver.Settings) {
+func (t task) settings(base solver.Settings) solver.Settings {
 	if t.method != "" {
 		base.Method, base.Descent.Levels = t.method, cmp.Or(base.Descent.Levels, gridLevels)
 		base.Descent.Minibatch, base.Descent.Epochs = t.minibatch, t.epochs
@@ -162,12 +162,13 @@ func (t task) settings(base solver.Settings) (all []solver.Settings) {
 			base.MaxEpochs, base.Descent = float64(base.Descent.Levels*t.epochs), solver.Descent{}
 		}
 	}
-	for _, risk := range t.risks {
-		base.Risk = risk
-		all = append(all, base)
+	return base
+}
+
+func (t task) solve(ctx context.Context, model solver.Model, data solver.Source, base solver.Settings) ([]*solver.Result, error) {
+	if t.risks != nil {
+		return solver.Frontier(ctx, model, data, t.risks, t.settings(base))
 	}
-	if all == nil {
-		all = append(all, base)
-	}
-	return all
+	result, err := solver.Solve(ctx, model, data, t.settings(base))
+	return []*solver.Result{result}, err
 }

@@ -44,7 +44,10 @@ func Solve(ctx context.Context, model solver.Model, data solver.Source, settings
 	if err != nil {
 		return nil, err
 	}
-	spec := model.Spec()
+	return newSolution(model.Spec(), data, result)
+}
+
+func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_ *Solution, err error) {
 	s := &Solution{Result: *result, Problem: new(pipeline.OriginOf(spec)), Version: formatVersion}
 	if part, ok := data.(subset); ok {
 		data = part.whole

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -59,7 +58,7 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 		return nil, err
 	}
 	study := &Study{model: model, options: options, tasks: design.tasks()}
-	if err := study.tasks[0].settings(options.Solver)[0].Check(s.spec); err != nil {
+	if err := study.tasks[0].settings(options.Solver).Check(s.spec); err != nil {
 		return nil, err
 	}
 	study.header, err = newHeader(s.spec, design, options)
@@ -180,16 +179,17 @@ func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutio
 	} else if train, test.data, err = o.taskRows(t); err != nil {
 		return nil, err
 	}
-	for _, settings := range slices.Backward(t.settings(o.Solver)) { // the lowest risks, which may be infeasible, come last
-		if len(solutions) > 0 && solutions[0].Status != solver.Unbounded && cmp.Or(settings.Method, solver.Auto) == solver.Auto {
-			settings.Warm = &solutions[0].Result
-		}
-		solution, err := Solve(ctx, s.model, train, settings)
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+	results, err := t.solve(ctx, s.model, train, o.Solver)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	for _, result := range results {
+		solution, err := newSolution(test.spec, train, result)
+		if err != nil {
 			return nil, err
 		}
 		solution.History, solution.Problem = nil, nil
-		solutions = slices.Insert(solutions, 0, solution)
+		solutions = append(solutions, solution)
 	}
 	return solutions, test.validate(ctx, solutions...)
 }

@@ -223,3 +223,14 @@ func (s *Search) accept(next Point, p proposal, length float64) {
 	s.qp.hessian.update(step, change)
 	s.Point = next
 }
+
+// Review evaluates the problem where the search stands, and reports whether a
+// step would gain less than a share of Noise. It also estimates the optimum,
+// with a step that is shortened as the curvature has not been tested.
+func (s *Search) Review(problem Problem, share float64) (optimum []float64, settled bool, err error) {
+	if finite, err := s.begin(problem); !finite {
+		return nil, false, err
+	}
+	p := s.propose(share)
+	return s.move(p.step, 0.7), p.gain <= p.negligible && !p.restoring && !p.confined, nil
+}

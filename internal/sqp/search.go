@@ -217,6 +217,18 @@ func (s *Search) Correct(x, c []float64) []float64 {
 	return s.move(s.aim(s.pulledBack(x, c)), 1)
 }
 
+// Leap moves to x, which is thought to be an optimum, and evaluates nothing.
+// From there Correct steps only as far as the constraints demand.
+func (s *Search) Leap(x []float64) {
+	s.linearise()
+	pull := make([]float64, len(x))
+	s.curvature.times(pull, s.aim(s.C))
+	for j := range pull {
+		pull[j] = s.Gradient[j] + pull[j]*s.unit/s.scale[j]
+	}
+	s.X, s.Gradient = x, pull
+}
+
 // Restore is Correct with the shortest step that meets the constraints, whatever it does to the objective.
 func (s *Search) Restore(x, c []float64) []float64 {
 	s.linearise()
