@@ -204,9 +204,11 @@ func (e *engine) compact(r *rows, what reading) (*rows, error) {
 		return r, nil
 	}
 	copied := Block{n, make([][]float64, len(e.Columns))}
+	padded := vec.RoundUp(n, 8)
+	slab := vec.Large(padded * what.width(e.Columns))
 	for c, column := range e.Columns {
-		if what.needs(column) {
-			copied.Columns[c] = vec.Aligned(n * column.Width())
+		if size := n * column.Width(); what.needs(column) {
+			copied.Columns[c], slab = slab[:size:size], slab[padded*column.Width():]
 		}
 	}
 	_, chunk, chunks := e.cut(n, what)

@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
@@ -220,14 +219,14 @@ func (e *engine) shareWeights(shares [][]float64, weights []float64, w *worker, 
 	z := w.f[:b.Len]
 	e.combine(z, w, c, mix)
 	for k, scale := range mix.scales {
-		share, reach := shares[k], 12*mix.softness
-		for i, g := range w.g[e.firstPart[c]+k] {
-			if gap := float64(scale*g) - z[i]; !(gap >= -reach) {
-				continue
-			} else if mix.soft() {
-				share[i] = weights[i] * scale * portable.Exp(gap/mix.softness)
-			} else {
-				share[i], z[i] = weights[i]*scale, math.NaN() // the first of equal parts takes it
+		part := w.g[e.firstPart[c]+k]
+		if mix.soft() {
+			vec.Share(shares[k], part, z, weights, scale, mix.softness)
+			continue
+		}
+		for i, g := range part {
+			if float64(scale*g)-z[i] >= 0 {
+				shares[k][i], z[i] = weights[i]*scale, math.NaN() // the first of equal parts takes it
 			}
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sort"
+
+	"github.com/chancery-opt/chancery/internal/vec"
 )
 
 // rows is a list of scenarios: all of some blocks, or those that index picks.
@@ -115,17 +117,25 @@ func (r *rows) gather(dst *Block, from, to int) {
 			local = append(local, r.stored(i)-start)
 		}
 		for c, out := range dst.Columns {
-			width, in := len(out)/dst.Len, block.Columns[c]
-			out = out[(next-from)*width:]
-			for i, row := range local {
-				if width == 1 {
-					out[i] = in[row]
-				} else if width > 0 {
-					copy(out[i*width:], in[row*width:][:width])
-				}
-			}
+			width := len(out) / dst.Len
+			copyRows(out[(next-from)*width:], block.Columns[c], local, width)
 		}
 		next += len(local)
+	}
+}
+
+func copyRows(dst, src []float64, rows []int, width int) {
+	if width == 1 {
+		dst = dst[:len(rows)]
+		for i, row := range rows {
+			dst[i] = src[row]
+		}
+	}
+	for i := 0; width > 1 && i < len(rows); i++ {
+		if i+2 < len(rows) {
+			vec.Prefetch(src[rows[i+2]*width:][:min(width, 128)])
+		}
+		copy(dst[i*width:], src[rows[i]*width:][:width])
 	}
 }
 

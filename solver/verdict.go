@@ -121,7 +121,7 @@ func (b *buffers) of(term, n int) []float64 {
 		if b.values == nil {
 			b.values = map[int][]float64{}
 		}
-		b.values[term] = make([]float64, n)
+		b.values[term] = vec.Large(n)
 	}
 	return b.values[term][:n]
 }

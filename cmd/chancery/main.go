@@ -10,13 +10,13 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	_ "github.com/chancery-opt/chancery/internal/heap"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 )
@@ -32,20 +32,12 @@ var errNoAnswer = errors.New("no acceptable answer")
 
 type usageError struct{ error }
 
-// ballast is never touched, and so takes no memory. It spares a short solve a dozen collections of a tiny heap.
-var ballast []byte
-
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
-	if os.Getenv("GOGC") == "" {
-		ballast = make([]byte, 32<<20)
-	}
 	ctx, restore := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, restore) // a second Ctrl-C ends the program at once
-	status := execute(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	runtime.KeepAlive(ballast)
-	os.Exit(status)
+	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // An app is the state of one command.

@@ -22,12 +22,14 @@ const (
 
 func fishingKernels() []kernel {
 	const sweep = "state, path, u, sums []float64, dt float64"
+	const harvest = "f, stock, u, inside, p, d, c []float64, steps, stride int"
 	return []kernel{
 		{"grow", "state, u []float64, dt float64", "", func(e *emitter) { emitGrow(e, false) }},
-		{"growPath", "state, path, u []float64, dt float64", "", func(e *emitter) { emitGrow(e, true) }},
+		{"growPath", "state, path, u []float64, dt float64, soon, later []float64", "", func(e *emitter) { emitGrow(e, true) }},
 		{"stockAdjoint", sweep, "", func(e *emitter) { emitAdjoint(e, false) }},
-		{"profitAdjoint", sweep + ", source []float64", "", func(e *emitter) { emitAdjoint(e, true) }},
-		{"harvest", "stock, u, p, d, c, direct []float64, weight float64", "float64", emitHarvest},
+		{"profitAdjoint", sweep + ", source, soon []float64", "", func(e *emitter) { emitAdjoint(e, true) }},
+		{"harvest", harvest, "", func(e *emitter) { emitHarvest(e, false) }},
+		{"harvestMargins", harvest + ", direct, weights []float64", "", func(e *emitter) { emitHarvest(e, true) }},
 		{"walk", "level, shocks, factor, p, d, c []float64", "", emitWalk},
 	}
 }
@@ -40,14 +42,18 @@ func emitGrow(e *emitter, record bool) {
 	for lane := 0; lane < fishingGroup; lane += e.span() {
 		row := func(offset int) value { return e.at(pointee(state).Offset(offset + 8*lane)) }
 		x := e.fresh(row(fishingStock))
-		var path reg.Register
+		var path, soon, later reg.Register
 		if record {
-			path = e.base("path")
+			path, soon, later = e.base("path"), e.base("soon"), e.base("later")
 		}
 		e.loop(steps, 1, func(t reg.Register) {
 			if record {
 				e.set(e.at(pointee(path).Offset(8*lane)), x)
 				e.advance(fishingRow, path)
+			}
+			if record && lane == 0 {
+				e.prefetchLines(soon, fishingRow/64)
+				e.prefetchLines(later, fishingRow/64)
 			}
 			effort := e.repeat(one.mul(one.broadcast(element(u, t)), dt)[0])
 			e.set(x, e.mul(x, e.sub(e.sub(row(fishingGrowth), effort), e.mul(x, row(fishingCrowding)))))
@@ -60,13 +66,16 @@ func emitGrow(e *emitter, record bool) {
 func emitAdjoint(e *emitter, sourced bool) {
 	e.ways = 8 / e.lanes
 	state, path, u, sums, dt := e.base("state"), e.base("path"), e.base("u"), e.base("sums"), e.parameter("dt")
-	var source reg.Register
+	var source, soon reg.Register
 	if sourced {
-		source = e.base("source")
+		source, soon = e.base("source"), e.base("soon")
 	}
 	t, top := e.length("u"), e.newLabel()
 	e.place(top)
 	e.DECQ(t)
+	if sourced {
+		e.prefetchLines(soon, fishingRow/64)
+	}
 	offset := e.GP64()
 	e.IMUL3Q(operand.U32(64), t, offset)
 	effort, stored := e.mul(e.broadcast(element(u, t)), dt), e.at(pointee(sums).Idx(offset, 1))
@@ -90,27 +99,48 @@ func emitAdjoint(e *emitter, sourced bool) {
 	e.JNE(top)
 }
 
-// emitHarvest runs along the steps of one scenario, as its prices lie in memory.
-func emitHarvest(e *emitter) {
+// emitHarvest runs along the steps of each scenario, as its prices lie in memory.
+func emitHarvest(e *emitter, margins bool) {
 	e.ways = 8 / e.lanes
-	stock, u, direct, weight := e.base("stock"), e.base("u"), e.base("direct"), e.parameter("weight")
+	f, stock, u, last := e.base("f"), e.base("stock"), e.base("u"), e.length("u")
 	p, d, c := e.base("p"), e.base("d"), e.base("c")
-	total := e.fresh(e.number(0))
-	e.loop(e.length("stock"), 8, func(t reg.Register) {
-		for _, prices := range []reg.Register{p, d, c} {
-			e.PREFETCHT0(element(prices, t).Offset(512))
+	e.advance(-8, last)
+	var direct reg.Register
+	if margins {
+		direct = e.base("direct")
+	}
+	e.loop(e.length("f"), 1, func(i reg.Register) {
+		var weight value
+		if margins {
+			weight = e.broadcast(element(e.base("weights"), i))
 		}
-		at := func(base reg.Register) value { return e.at(element(base, t)) }
-		x, rate, cost := e.fresh(at(stock)), e.fresh(at(u)), e.fresh(at(c))
-		catch := e.mul(rate, x)
-		glut := e.mul(catch, at(d))
-		net := e.sub(at(p), glut)
-		e.set(total, e.add(total, e.sub(e.mul(catch, net), e.mul(rate, cost))))
-		margin := e.sub(net, glut)
-		e.set(at(stock), margin)
-		e.set(at(direct), e.add(e.mul(e.sub(e.mul(x, margin), cost), weight), at(direct)))
+		total := e.fresh(e.number(0))
+		step := func(t reg.Register, price func(base reg.Register) value) {
+			e.PREFETCHT0(element(c, t).Offset(2048))
+			at := func(base reg.Register) value { return e.at(element(base, t)) }
+			x, rate, cost := e.fresh(at(stock)), e.fresh(at(u)), e.fresh(price(c))
+			catch := e.mul(rate, x)
+			glut := e.mul(catch, price(d))
+			net := e.sub(price(p), glut)
+			e.set(total, e.add(total, e.sub(e.mul(catch, net), e.mul(rate, cost))))
+			if margins {
+				margin := e.sub(net, glut)
+				e.set(at(stock), margin)
+				e.set(at(direct), e.add(e.mul(e.sub(e.mul(x, margin), cost), weight), at(direct)))
+			}
+		}
+		e.loop(last, 8, func(t reg.Register) {
+			step(t, func(base reg.Register) value { return e.at(element(base, t)) })
+		})
+		inside := e.at(pointee(e.base("inside")))
+		step(last, func(base reg.Register) value { return e.and(e.at(element(base, last)), inside) })
+		e.VMOVSD(e.laneSum(total), element(f, i))
+		steps := e.integer("steps")
+		for _, prices := range []reg.Register{p, d, c} {
+			e.LEAQ(element(prices, steps), prices)
+		}
+		e.LEAQ(element(stock, e.integer("stride")), stock)
 	})
-	e.returnSum(total)
 }
 
 func emitWalk(e *emitter) {

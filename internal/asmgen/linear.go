@@ -14,9 +14,13 @@ func vecKernels() []kernel {
 		{"axpy", "dst, x []float64, a float64", "", emitAxpy},
 		{"affine", "dst, x []float64, a, b, low, high float64", "", emitAffine},
 		{"poison", "x []float64", "float64", emitPoison},
-		{"transpose", "dst, src []float64, dstStride, srcStride, cols int", "", emitTranspose},
+		{"transpose", "dst, src []float64, dstStride, srcStride, cols int", "", func(e *emitter) { emitTranspose(e, false) }},
+		{"transposeAhead", "dst, src []float64, dstStride, srcStride, cols int", "", func(e *emitter) { emitTranspose(e, true) }},
+		{"dots", "dst, weights, rows []float64, width, stride int", "", emitDots},
+		{"prefetch", "x []float64", "", emitPrefetch},
 		{"worst", "dst, parts, scales []float64, stride int", "", emitWorst},
 		{"soften", "dst, parts, scales []float64, stride int, width, sharpness float64", "", emitSoften},
+		{"share", "dst, part, blended, weights []float64, scale, sharpness float64", "", emitShare},
 		{"outside", "below, above []uint64, values []float64, low, high float64", "", emitOutside},
 		{"uniforms", "dst []float64, " + counter, "", emitUniforms},
 		{"normals", "first, second []float64, " + counter, "", emitNormals},
@@ -24,8 +28,14 @@ func vecKernels() []kernel {
 	}
 }
 
-// returnSum adds 8 or 16 lanes by halves, as vec.sum16 does.
 func (e *emitter) returnSum(v value) {
+	sum := e.laneSum(v)
+	e.VZEROUPPER()
+	e.Store(sum, e.ReturnIndex(0))
+}
+
+// laneSum adds 8 or 16 lanes by halves, as vec.sum16 does. It overwrites v.
+func (e emitter) laneSum(v value) reg.Register {
 	e.ways = 1
 	for len(v) > 1 {
 		half := len(v) / 2
@@ -44,8 +54,7 @@ func (e *emitter) returnSum(v value) {
 	e.VEXTRACTF128(operand.U8(1), quad.AsY(), pair)
 	e.VADDPD(pair, quad.AsX(), pair)
 	e.VHADDPD(pair, pair, pair)
-	e.VZEROUPPER()
-	e.Store(pair, e.ReturnIndex(0))
+	return pair
 }
 
 func emitDot(e *emitter) {
@@ -56,6 +65,37 @@ func emitDot(e *emitter) {
 		e.set(sum, e.add(sum, e.mul(e.at(element(a, i)), e.at(element(b, i)))))
 	})
 	e.returnSum(sum)
+}
+
+// prefetchLines asks for the cache lines at p, and moves p past them.
+func (e *emitter) prefetchLines(p reg.Register, lines int) {
+	for line := range lines {
+		e.PREFETCHT1(pointee(p).Offset(64 * line))
+	}
+	e.advance(64*lines, p)
+}
+
+func emitPrefetch(e *emitter) {
+	x := e.base("x")
+	e.loop(e.length("x"), 8, func(i reg.Register) { e.PREFETCHT0(element(x, i)) })
+}
+
+func emitDots(e *emitter) {
+	e.ways = 8 / e.lanes
+	dst, weights, row := e.base("dst"), e.base("weights"), e.base("rows")
+	width, stride, whole := e.integer("width"), e.integer("stride"), e.length("weights")
+	e.advance(-8, whole)
+	e.loop(e.length("dst"), 1, func(i reg.Register) {
+		sum := e.fresh(e.number(0))
+		e.loop(whole, 8, func(j reg.Register) {
+			e.PREFETCHT0(element(row, j).Offset(2048))
+			e.set(sum, e.add(sum, e.mul(e.at(element(weights, j)), e.at(element(row, j)))))
+		})
+		e.PREFETCHT0(element(row, whole).Offset(2048))
+		sum = e.add(sum, e.mul(e.at(element(weights, whole)), e.at(element(row, width).Offset(-64))))
+		e.VMOVSD(e.laneSum(sum), element(dst, i))
+		e.LEAQ(element(row, stride), row)
+	})
 }
 
 func emitPoison(e *emitter) {
@@ -88,7 +128,7 @@ func emitAffine(e *emitter) {
 }
 
 // emitTranspose turns 8 rows of src into 8 columns of dst, 4 columns of src at a time.
-func emitTranspose(e *emitter) {
+func emitTranspose(e *emitter, ahead bool) {
 	dst, src := e.base("dst"), e.base("src")
 	dstStride, srcStride := e.integer("dstStride"), e.integer("srcStride")
 	e.SHLQ(operand.U8(3), dstStride)
@@ -112,7 +152,14 @@ func emitTranspose(e *emitter) {
 		}
 		return value{r}
 	}
+	coming := e.GP64()
+	if ahead {
+		e.LEAQ(element(rows[7], srcStride), coming)
+	}
 	e.loop(e.integer("cols"), 4, func(col reg.Register) {
+		if ahead {
+			e.prefetchLines(coming, 4)
+		}
 		for _, offset := range []int{0, 16} {
 			for row := 0; row < 8; row += e.lanes {
 				even, odd := pairs(row, col, offset), pairs(row+1, col, offset)
@@ -126,7 +173,6 @@ func emitTranspose(e *emitter) {
 
 // overParts calls scenario for each value of dst. Its argument visits every scaled part.
 func (e *emitter) overParts(scenario func(out value, visit func(func(part value)))) {
-	e.ways = 2
 	dst, parts, scales := e.base("dst"), e.base("parts"), e.base("scales")
 	count, stride := e.length("scales"), e.integer("stride")
 	e.loop(e.length("dst"), e.span(), func(i reg.Register) {
@@ -142,6 +188,7 @@ func (e *emitter) overParts(scenario func(out value, visit func(func(part value)
 }
 
 func emitWorst(e *emitter) {
+	e.ways = 2
 	e.overParts(func(out value, visit func(func(value))) {
 		top, poison := e.fresh(e.number(math.Inf(-1))), e.fresh(e.number(0))
 		visit(func(part value) {
@@ -152,16 +199,33 @@ func emitWorst(e *emitter) {
 	})
 }
 
+// roughExp2 is vec.roughExp2.
+func (e *emitter) roughExp2(x value) value {
+	x = e.greater(x, e.number(-60))
+	shifted := e.add(x, e.number(rounder))
+	return e.mul(e.horner(e.sub(x, e.sub(shifted, e.number(rounder))), exp2Series), e.powerOfTwo(shifted))
+}
+
+var exp2Series = []float64{0.000154673649698, 0.00134004321653, 0.00961803595861, 0.0555032721421, 0.240226510841, 0.693147206711, 1}
+
 func emitSoften(e *emitter) {
-	e.ways = 2
+	e.ways = e.lanes / 2
 	width, sharpness := e.parameter("width"), e.parameter("sharpness")
 	e.overParts(func(top value, visit func(func(value))) {
 		sum := e.fresh(e.number(0))
-		visit(func(part value) {
-			fraction, shifted := e.expReduced(e.greater(e.mul(e.sub(part, top), sharpness), e.number(-40)))
-			e.set(sum, e.add(sum, e.mul(fraction, e.powerOfTwo(shifted))))
-		})
+		visit(func(part value) { e.set(sum, e.add(sum, e.roughExp2(e.mul(e.sub(part, top), sharpness)))) })
 		e.set(top, e.add(e.mul(width, e.logNormal(sum)), top))
+	})
+}
+
+func emitShare(e *emitter) {
+	e.ways = 2
+	dst, part, blended, weights := e.base("dst"), e.base("part"), e.base("blended"), e.base("weights")
+	scale, sharpness, zero := e.parameter("scale"), e.parameter("sharpness"), e.number(0)
+	e.loop(e.length("dst"), e.span(), func(i reg.Register) {
+		power := e.mul(e.sub(e.mul(scale, e.at(element(part, i))), e.at(element(blended, i))), sharpness)
+		share := e.mul(e.mul(e.roughExp2(power), scale), e.at(element(weights, i)))
+		e.set(e.at(element(dst, i)), e.choose(e.compare(power, isAtLeast, e.number(-17)), share, zero))
 	})
 }
 

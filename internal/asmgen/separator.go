@@ -19,6 +19,14 @@ const (
 	separatorVY
 )
 
+// Rows that only the assembly has. AVX2 has too few registers for a step's masks.
+const (
+	separatorLanded = iota + 19
+	separatorBounced
+	separatorWall
+	separatorTouched
+)
+
 const (
 	byPull = iota + 1
 	byLeft
@@ -87,12 +95,12 @@ func (s fallStep) shortened(h, x, y value) {
 	crosses := s.compare(wallAt, isUnequal, x)
 	toWall := s.choose(crosses, s.div(s.sub(wallAt, s.row(separatorX)), s.row(separatorVX)), h)
 	toFloor := s.choose(s.compare(y, isGreater, one), s.div(s.sub(one, s.row(separatorY)), s.row(separatorVY)), s.number(1e300))
-	// The outcome is kept in memory, as AVX2 has too few registers for the masks.
-	const landed, bounced, wall = 19, 20, 21
+	const landed, bounced, wall = separatorLanded, separatorBounced, separatorWall
 	lands := s.compare(toFloor, isAtMost, s.choose(crosses, toWall, s.number(1)))
 	s.set(s.row(landed), s.choose(lands, one, zero))
 	s.set(s.row(bounced), s.choose(lands, zero, s.choose(crosses, one, zero)))
 	s.set(s.row(wall), wallAt)
+	s.set(s.row(separatorTouched), one)
 	h = s.choose(lands, toFloor, toWall)
 	did := func(row int) mask { return s.compare(s.row(row), isGreater, zero) }
 
@@ -123,8 +131,13 @@ func (s fallStep) move(h value, stretch func(tangent int) value) {
 	brake := s.mul(speed, drag)
 	ax, ay := s.sub(s.row(separatorPull), s.mul(brake, vx)), s.sub(s.number(9.81), s.mul(brake, vy))
 	if s.tangents {
+		untouched := s.newLabel()
 		turn := s.div(drag, s.greater(speed, s.number(1e-100)))
 		for tangent := byPull; tangent <= byRight; tangent++ {
+			if tangent == byLeft && stretch == nil { // an electrode's tangent is zero until one is touched
+				s.CMPQ(s.row(separatorTouched)[0], operand.I8(0))
+				s.JEQ(untouched)
+			}
 			row := func(r int) value { return s.row(r + 4*tangent) }
 			var dh value
 			if stretch != nil {
@@ -147,6 +160,7 @@ func (s fallStep) move(h value, stretch func(tangent int) value) {
 			update(separatorVX, s.sub(source, s.add(s.mul(dBrake, vx), s.mul(brake, row(separatorVX)))), ax)
 			update(separatorVY, s.sub(s.number(0), s.add(s.mul(dBrake, vy), s.mul(brake, row(separatorVY)))), ay)
 		}
+		s.place(untouched)
 	}
 	s.set(vx, s.add(s.mul(h, ax), vx))
 	s.set(vy, s.add(s.mul(h, ay), vy))

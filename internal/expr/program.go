@@ -139,6 +139,7 @@ func (p *Program) prepare(s *scratch, x []float64) {
 		for j, position := range d.weights {
 			s.memory[d.vector+j] = s.values[position]
 		}
+		vec.DotWeights(s.memory[d.vector:][:len(d.weights)])
 	}
 }
 
@@ -157,13 +158,11 @@ func (p *Program) load(memory []float64, job *Job, from, count int) {
 			copy(dst, job.Arrays[l.Array][from:from+count])
 		default:
 			width := len(job.Arrays[l.Array]) / job.Len
-			vec.Transpose(dst, job.Arrays[l.Array][from*width+l.From:], vec.Lanes, width, count, l.To-l.From)
+			vec.TransposeStream(dst, job.Arrays[l.Array][from*width+l.From:], vec.Lanes, width, count, l.To-l.From)
 		}
 	}
 	for _, d := range p.dots {
-		for i := range count {
-			memory[d.lanes+i] = vec.Dot(memory[d.vector:][:len(d.weights)], job.row(d, from+i))
-		}
+		vec.Dots(memory[d.lanes:][:count], memory[d.vector:], job.row(d, from), len(d.weights), len(job.Arrays[d.array])/job.Len)
 	}
 }
 

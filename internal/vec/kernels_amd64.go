@@ -87,6 +87,57 @@ func transposeAVX2(dst, src []float64, dstStride, srcStride, cols int)
 //go:noescape
 func transposeAVX512(dst, src []float64, dstStride, srcStride, cols int)
 
+func transposeAhead(dst, src []float64, dstStride, srcStride, cols int) {
+	switch Active {
+	case AVX512:
+		transposeAheadAVX512(dst, src, dstStride, srcStride, cols)
+	case AVX2:
+		transposeAheadAVX2(dst, src, dstStride, srcStride, cols)
+	default:
+		transposeAheadGo(dst, src, dstStride, srcStride, cols)
+	}
+}
+
+//go:noescape
+func transposeAheadAVX2(dst, src []float64, dstStride, srcStride, cols int)
+
+//go:noescape
+func transposeAheadAVX512(dst, src []float64, dstStride, srcStride, cols int)
+
+func dots(dst, weights, rows []float64, width, stride int) {
+	switch Active {
+	case AVX512:
+		dotsAVX512(dst, weights, rows, width, stride)
+	case AVX2:
+		dotsAVX2(dst, weights, rows, width, stride)
+	default:
+		dotsGo(dst, weights, rows, width, stride)
+	}
+}
+
+//go:noescape
+func dotsAVX2(dst, weights, rows []float64, width, stride int)
+
+//go:noescape
+func dotsAVX512(dst, weights, rows []float64, width, stride int)
+
+func prefetch(x []float64) {
+	switch Active {
+	case AVX512:
+		prefetchAVX512(x)
+	case AVX2:
+		prefetchAVX2(x)
+	default:
+		prefetchGo(x)
+	}
+}
+
+//go:noescape
+func prefetchAVX2(x []float64)
+
+//go:noescape
+func prefetchAVX512(x []float64)
+
 func worst(dst, parts, scales []float64, stride int) {
 	switch Active {
 	case AVX512:
@@ -120,6 +171,23 @@ func softenAVX2(dst, parts, scales []float64, stride int, width, sharpness float
 
 //go:noescape
 func softenAVX512(dst, parts, scales []float64, stride int, width, sharpness float64)
+
+func share(dst, part, blended, weights []float64, scale, sharpness float64) {
+	switch Active {
+	case AVX512:
+		shareAVX512(dst, part, blended, weights, scale, sharpness)
+	case AVX2:
+		shareAVX2(dst, part, blended, weights, scale, sharpness)
+	default:
+		shareGo(dst, part, blended, weights, scale, sharpness)
+	}
+}
+
+//go:noescape
+func shareAVX2(dst, part, blended, weights []float64, scale, sharpness float64)
+
+//go:noescape
+func shareAVX512(dst, part, blended, weights []float64, scale, sharpness float64)
 
 func outside(below, above []uint64, values []float64, low, high float64) {
 	switch Active {

@@ -396,6 +396,275 @@ l2:
 	VZEROUPPER
 	RET
 
+// func transposeAheadAVX2(dst []float64, src []float64, dstStride int, srcStride int, cols int)
+// Requires: AVX, MMX+
+TEXT ·transposeAheadAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ dstStride+48(FP), DX
+	MOVQ srcStride+56(FP), BX
+	SHLQ $0x03, DX
+	LEAQ (CX)(BX*8), SI
+	LEAQ (SI)(BX*8), DI
+	LEAQ (DI)(BX*8), R8
+	LEAQ (R8)(BX*8), R9
+	LEAQ (R9)(BX*8), R10
+	LEAQ (R10)(BX*8), R11
+	LEAQ (R11)(BX*8), R12
+	LEAQ (R12)(BX*8), BX
+	MOVQ cols+64(FP), R13
+	XORQ R14, R14
+	JMP  l2
+
+l1:
+	PREFETCHT1  (BX)
+	PREFETCHT1  64(BX)
+	PREFETCHT1  128(BX)
+	PREFETCHT1  192(BX)
+	ADDQ        $+256, BX
+	VMOVUPD     (CX)(R14*8), X0
+	VINSERTF128 $0x01, (DI)(R14*8), Y0, Y0
+	VMOVUPD     (SI)(R14*8), X1
+	VINSERTF128 $0x01, (R8)(R14*8), Y1, Y1
+	VUNPCKLPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (AX)
+	VUNPCKHPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (AX)(DX*1)
+	VMOVUPD     (R9)(R14*8), X3
+	VINSERTF128 $0x01, (R11)(R14*8), Y3, Y3
+	VMOVUPD     (R10)(R14*8), X4
+	VINSERTF128 $0x01, (R12)(R14*8), Y4, Y4
+	VUNPCKLPD   Y4, Y3, Y2
+	VMOVUPD     Y2, 32(AX)
+	VUNPCKHPD   Y4, Y3, Y2
+	VMOVUPD     Y2, 32(AX)(DX*1)
+	LEAQ        (AX)(DX*2), AX
+	VMOVUPD     16(CX)(R14*8), X5
+	VINSERTF128 $0x01, 16(DI)(R14*8), Y5, Y5
+	VMOVUPD     16(SI)(R14*8), X6
+	VINSERTF128 $0x01, 16(R8)(R14*8), Y6, Y6
+	VUNPCKLPD   Y6, Y5, Y2
+	VMOVUPD     Y2, (AX)
+	VUNPCKHPD   Y6, Y5, Y2
+	VMOVUPD     Y2, (AX)(DX*1)
+	VMOVUPD     16(R9)(R14*8), X7
+	VINSERTF128 $0x01, 16(R11)(R14*8), Y7, Y7
+	VMOVUPD     16(R10)(R14*8), X8
+	VINSERTF128 $0x01, 16(R12)(R14*8), Y8, Y8
+	VUNPCKLPD   Y8, Y7, Y2
+	VMOVUPD     Y2, 32(AX)
+	VUNPCKHPD   Y8, Y7, Y2
+	VMOVUPD     Y2, 32(AX)(DX*1)
+	LEAQ        (AX)(DX*2), AX
+	ADDQ        $+4, R14
+
+l2:
+	CMPQ R14, R13
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func transposeAheadAVX512(dst []float64, src []float64, dstStride int, srcStride int, cols int)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·transposeAheadAVX512(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ dstStride+48(FP), DX
+	MOVQ srcStride+56(FP), BX
+	SHLQ $0x03, DX
+	LEAQ (CX)(BX*8), SI
+	LEAQ (SI)(BX*8), DI
+	LEAQ (DI)(BX*8), R8
+	LEAQ (R8)(BX*8), R9
+	LEAQ (R9)(BX*8), R10
+	LEAQ (R10)(BX*8), R11
+	LEAQ (R11)(BX*8), R12
+	LEAQ (R12)(BX*8), BX
+	MOVQ cols+64(FP), R13
+	XORQ R14, R14
+	JMP  l2
+
+l1:
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
+	VMOVUPD      (CX)(R14*8), X0
+	VINSERTF64X2 $0x01, (DI)(R14*8), Z0, Z0
+	VINSERTF64X2 $0x02, (R9)(R14*8), Z0, Z0
+	VINSERTF64X2 $0x03, (R11)(R14*8), Z0, Z0
+	VMOVUPD      (SI)(R14*8), X1
+	VINSERTF64X2 $0x01, (R8)(R14*8), Z1, Z1
+	VINSERTF64X2 $0x02, (R10)(R14*8), Z1, Z1
+	VINSERTF64X2 $0x03, (R12)(R14*8), Z1, Z1
+	VUNPCKLPD    Z1, Z0, Z2
+	VMOVUPD      Z2, (AX)
+	VUNPCKHPD    Z1, Z0, Z2
+	VMOVUPD      Z2, (AX)(DX*1)
+	LEAQ         (AX)(DX*2), AX
+	VMOVUPD      16(CX)(R14*8), X3
+	VINSERTF64X2 $0x01, 16(DI)(R14*8), Z3, Z3
+	VINSERTF64X2 $0x02, 16(R9)(R14*8), Z3, Z3
+	VINSERTF64X2 $0x03, 16(R11)(R14*8), Z3, Z3
+	VMOVUPD      16(SI)(R14*8), X4
+	VINSERTF64X2 $0x01, 16(R8)(R14*8), Z4, Z4
+	VINSERTF64X2 $0x02, 16(R10)(R14*8), Z4, Z4
+	VINSERTF64X2 $0x03, 16(R12)(R14*8), Z4, Z4
+	VUNPCKLPD    Z4, Z3, Z2
+	VMOVUPD      Z2, (AX)
+	VUNPCKHPD    Z4, Z3, Z2
+	VMOVUPD      Z2, (AX)(DX*1)
+	LEAQ         (AX)(DX*2), AX
+	ADDQ         $+4, R14
+
+l2:
+	CMPQ R14, R13
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func dotsAVX2(dst []float64, weights []float64, rows []float64, width int, stride int)
+// Requires: AVX, MMX+
+TEXT ·dotsAVX2(SB), NOSPLIT, $0-88
+	MOVQ dst_base+0(FP), AX
+	MOVQ weights_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ width+72(FP), BX
+	MOVQ stride+80(FP), SI
+	MOVQ weights_len+32(FP), DI
+	ADDQ $-8, DI
+	MOVQ dst_len+8(FP), R8
+	XORQ R9, R9
+	JMP  l2
+
+l1:
+	VMOVUPD const0<>+0(SB), Y0
+	VMOVUPD const0<>+0(SB), Y1
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	PREFETCHT0 2048(DX)(R10*8)
+	VMOVUPD    (CX)(R10*8), Y2
+	VMULPD     (DX)(R10*8), Y2, Y2
+	VMOVUPD    32(CX)(R10*8), Y3
+	VMULPD     32(DX)(R10*8), Y3, Y3
+	VADDPD     Y2, Y0, Y0
+	VADDPD     Y3, Y1, Y1
+	VMOVUPD    Y0, Y0
+	VMOVUPD    Y1, Y1
+	ADDQ       $+8, R10
+
+l4:
+	CMPQ         R10, DI
+	JLT          l3
+	PREFETCHT0   2048(DX)(DI*8)
+	VMOVUPD      (CX)(DI*8), Y2
+	VMULPD       -64(DX)(BX*8), Y2, Y2
+	VMOVUPD      32(CX)(DI*8), Y3
+	VMULPD       -32(DX)(BX*8), Y3, Y3
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, (AX)(R9*8)
+	LEAQ         (DX)(SI*8), DX
+	ADDQ         $+1, R9
+
+l2:
+	CMPQ R9, R8
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func dotsAVX512(dst []float64, weights []float64, rows []float64, width int, stride int)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·dotsAVX512(SB), NOSPLIT, $0-88
+	MOVQ dst_base+0(FP), AX
+	MOVQ weights_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ width+72(FP), BX
+	MOVQ stride+80(FP), SI
+	MOVQ weights_len+32(FP), DI
+	ADDQ $-8, DI
+	MOVQ dst_len+8(FP), R8
+	XORQ R9, R9
+	JMP  l2
+
+l1:
+	VMOVUPD const0<>+0(SB), Z0
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	PREFETCHT0 2048(DX)(R10*8)
+	VMOVUPD    (CX)(R10*8), Z1
+	VMULPD     (DX)(R10*8), Z1, Z1
+	VADDPD     Z1, Z0, Z0
+	VMOVUPD    Z0, Z0
+	ADDQ       $+8, R10
+
+l4:
+	CMPQ          R10, DI
+	JLT           l3
+	PREFETCHT0    2048(DX)(DI*8)
+	VMOVUPD       (CX)(DI*8), Z1
+	VMULPD        -64(DX)(BX*8), Z1, Z1
+	VADDPD        Z1, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X1, X0, X1
+	VHADDPD       X1, X1, X1
+	VMOVSD        X1, (AX)(R9*8)
+	LEAQ          (DX)(SI*8), DX
+	ADDQ          $+1, R9
+
+l2:
+	CMPQ R9, R8
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func prefetchAVX2(x []float64)
+// Requires: AVX, MMX+
+TEXT ·prefetchAVX2(SB), NOSPLIT, $0-24
+	MOVQ x_base+0(FP), AX
+	MOVQ x_len+8(FP), CX
+	XORQ DX, DX
+	JMP  l2
+
+l1:
+	PREFETCHT0 (AX)(DX*8)
+	ADDQ       $+8, DX
+
+l2:
+	CMPQ DX, CX
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func prefetchAVX512(x []float64)
+// Requires: AVX, MMX+
+TEXT ·prefetchAVX512(SB), NOSPLIT, $0-24
+	MOVQ x_base+0(FP), AX
+	MOVQ x_len+8(FP), CX
+	XORQ DX, DX
+	JMP  l2
+
+l1:
+	PREFETCHT0 (AX)(DX*8)
+	ADDQ       $+8, DX
+
+l2:
+	CMPQ DX, CX
+	JLT  l1
+	VZEROUPPER
+	RET
+
 // func worstAVX2(dst []float64, parts []float64, scales []float64, stride int)
 // Requires: AVX
 TEXT ·worstAVX2(SB), NOSPLIT, $0-80
@@ -559,74 +828,38 @@ l3:
 	VMULPD       Y1, Y4, Y4
 	VMAXPD       const3<>+0(SB), Y5, Y5
 	VMAXPD       const3<>+0(SB), Y4, Y4
-	VMULPD       const4<>+0(SB), Y5, Y6
-	VMULPD       const4<>+0(SB), Y4, Y7
-	VADDPD       const5<>+0(SB), Y6, Y6
-	VADDPD       const5<>+0(SB), Y7, Y7
-	VSUBPD       const5<>+0(SB), Y6, Y8
-	VSUBPD       const5<>+0(SB), Y7, Y9
-	VMULPD       const6<>+0(SB), Y8, Y10
-	VMULPD       const6<>+0(SB), Y9, Y11
-	VSUBPD       Y10, Y5, Y5
-	VSUBPD       Y11, Y4, Y4
-	VMULPD       const7<>+0(SB), Y8, Y8
-	VMULPD       const7<>+0(SB), Y9, Y9
+	VADDPD       const4<>+0(SB), Y5, Y6
+	VADDPD       const4<>+0(SB), Y4, Y7
+	VSUBPD       const4<>+0(SB), Y6, Y8
+	VSUBPD       const4<>+0(SB), Y7, Y9
 	VSUBPD       Y8, Y5, Y5
 	VSUBPD       Y9, Y4, Y4
-	VMULPD       const8<>+0(SB), Y5, Y8
-	VMULPD       const8<>+0(SB), Y4, Y9
+	VMULPD       const5<>+0(SB), Y5, Y8
+	VMULPD       const5<>+0(SB), Y4, Y9
+	VADDPD       const6<>+0(SB), Y8, Y8
+	VADDPD       const6<>+0(SB), Y9, Y9
+	VMULPD       Y5, Y8, Y8
+	VMULPD       Y4, Y9, Y9
+	VADDPD       const7<>+0(SB), Y8, Y8
+	VADDPD       const7<>+0(SB), Y9, Y9
+	VMULPD       Y5, Y8, Y8
+	VMULPD       Y4, Y9, Y9
+	VADDPD       const8<>+0(SB), Y8, Y8
+	VADDPD       const8<>+0(SB), Y9, Y9
+	VMULPD       Y5, Y8, Y8
+	VMULPD       Y4, Y9, Y9
 	VADDPD       const9<>+0(SB), Y8, Y8
 	VADDPD       const9<>+0(SB), Y9, Y9
 	VMULPD       Y5, Y8, Y8
 	VMULPD       Y4, Y9, Y9
 	VADDPD       const10<>+0(SB), Y8, Y8
 	VADDPD       const10<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const11<>+0(SB), Y8, Y8
-	VADDPD       const11<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const12<>+0(SB), Y8, Y8
-	VADDPD       const12<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const13<>+0(SB), Y8, Y8
-	VADDPD       const13<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const14<>+0(SB), Y8, Y8
-	VADDPD       const14<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const15<>+0(SB), Y8, Y8
-	VADDPD       const15<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const16<>+0(SB), Y8, Y8
-	VADDPD       const16<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const17<>+0(SB), Y8, Y8
-	VADDPD       const17<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const18<>+0(SB), Y8, Y8
-	VADDPD       const18<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const19<>+0(SB), Y8, Y8
-	VADDPD       const19<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const20<>+0(SB), Y8, Y8
-	VADDPD       const20<>+0(SB), Y9, Y9
 	VMULPD       Y5, Y8, Y5
 	VMULPD       Y4, Y9, Y4
-	VADDPD       const20<>+0(SB), Y5, Y5
-	VADDPD       const20<>+0(SB), Y4, Y4
-	VPADDQ       const21<>+0(SB), Y6, Y6
-	VPADDQ       const21<>+0(SB), Y7, Y7
+	VADDPD       const11<>+0(SB), Y5, Y5
+	VADDPD       const11<>+0(SB), Y4, Y4
+	VPADDQ       const12<>+0(SB), Y6, Y6
+	VPADDQ       const12<>+0(SB), Y7, Y7
 	VPSLLQ       $0x34, Y6, Y6
 	VPSLLQ       $0x34, Y7, Y7
 	VMULPD       Y6, Y5, Y5
@@ -641,66 +874,66 @@ l3:
 l4:
 	CMPQ    R10, BX
 	JLT     l3
-	VPADDQ  const22<>+0(SB), Y2, Y2
-	VPADDQ  const22<>+0(SB), Y3, Y3
+	VPADDQ  const13<>+0(SB), Y2, Y2
+	VPADDQ  const13<>+0(SB), Y3, Y3
 	VPSRLQ  $0x34, Y2, Y4
 	VPSRLQ  $0x34, Y3, Y5
-	VORPD   const23<>+0(SB), Y4, Y4
-	VORPD   const23<>+0(SB), Y5, Y5
-	VSUBPD  const24<>+0(SB), Y4, Y4
-	VSUBPD  const24<>+0(SB), Y5, Y5
-	VANDPD  const25<>+0(SB), Y2, Y2
-	VANDPD  const25<>+0(SB), Y3, Y3
-	VPADDQ  const26<>+0(SB), Y2, Y2
-	VPADDQ  const26<>+0(SB), Y3, Y3
-	VSUBPD  const20<>+0(SB), Y2, Y6
-	VSUBPD  const20<>+0(SB), Y3, Y7
-	VADDPD  const20<>+0(SB), Y2, Y2
-	VADDPD  const20<>+0(SB), Y3, Y3
+	VORPD   const14<>+0(SB), Y4, Y4
+	VORPD   const14<>+0(SB), Y5, Y5
+	VSUBPD  const15<>+0(SB), Y4, Y4
+	VSUBPD  const15<>+0(SB), Y5, Y5
+	VANDPD  const16<>+0(SB), Y2, Y2
+	VANDPD  const16<>+0(SB), Y3, Y3
+	VPADDQ  const17<>+0(SB), Y2, Y2
+	VPADDQ  const17<>+0(SB), Y3, Y3
+	VSUBPD  const11<>+0(SB), Y2, Y6
+	VSUBPD  const11<>+0(SB), Y3, Y7
+	VADDPD  const11<>+0(SB), Y2, Y2
+	VADDPD  const11<>+0(SB), Y3, Y3
 	VDIVPD  Y2, Y6, Y2
 	VDIVPD  Y3, Y7, Y3
 	VMULPD  Y2, Y2, Y6
 	VMULPD  Y3, Y3, Y7
-	VMULPD  const27<>+0(SB), Y6, Y8
-	VMULPD  const27<>+0(SB), Y7, Y9
-	VADDPD  const28<>+0(SB), Y8, Y8
-	VADDPD  const28<>+0(SB), Y9, Y9
+	VMULPD  const18<>+0(SB), Y6, Y8
+	VMULPD  const18<>+0(SB), Y7, Y9
+	VADDPD  const19<>+0(SB), Y8, Y8
+	VADDPD  const19<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const29<>+0(SB), Y8, Y8
-	VADDPD  const29<>+0(SB), Y9, Y9
+	VADDPD  const20<>+0(SB), Y8, Y8
+	VADDPD  const20<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const30<>+0(SB), Y8, Y8
-	VADDPD  const30<>+0(SB), Y9, Y9
+	VADDPD  const21<>+0(SB), Y8, Y8
+	VADDPD  const21<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const31<>+0(SB), Y8, Y8
-	VADDPD  const31<>+0(SB), Y9, Y9
+	VADDPD  const22<>+0(SB), Y8, Y8
+	VADDPD  const22<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const32<>+0(SB), Y8, Y8
-	VADDPD  const32<>+0(SB), Y9, Y9
+	VADDPD  const23<>+0(SB), Y8, Y8
+	VADDPD  const23<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const33<>+0(SB), Y8, Y8
-	VADDPD  const33<>+0(SB), Y9, Y9
+	VADDPD  const24<>+0(SB), Y8, Y8
+	VADDPD  const24<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const34<>+0(SB), Y8, Y8
-	VADDPD  const34<>+0(SB), Y9, Y9
+	VADDPD  const25<>+0(SB), Y8, Y8
+	VADDPD  const25<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
 	VMULPD  Y7, Y9, Y9
-	VADDPD  const35<>+0(SB), Y8, Y8
-	VADDPD  const35<>+0(SB), Y9, Y9
+	VADDPD  const26<>+0(SB), Y8, Y8
+	VADDPD  const26<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y6
 	VMULPD  Y7, Y9, Y7
-	VADDPD  const36<>+0(SB), Y6, Y6
-	VADDPD  const36<>+0(SB), Y7, Y7
+	VADDPD  const27<>+0(SB), Y6, Y6
+	VADDPD  const27<>+0(SB), Y7, Y7
 	VMULPD  Y6, Y2, Y2
 	VMULPD  Y7, Y3, Y3
-	VMULPD  const37<>+0(SB), Y4, Y4
-	VMULPD  const37<>+0(SB), Y5, Y5
+	VMULPD  const28<>+0(SB), Y4, Y4
+	VMULPD  const28<>+0(SB), Y5, Y5
 	VADDPD  Y4, Y2, Y2
 	VADDPD  Y5, Y3, Y3
 	VMULPD  Y2, Y0, Y2
@@ -717,355 +950,265 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const3<>+0(SB)/8, $0xc044000000000000
-DATA const3<>+8(SB)/8, $0xc044000000000000
-DATA const3<>+16(SB)/8, $0xc044000000000000
-DATA const3<>+24(SB)/8, $0xc044000000000000
-DATA const3<>+32(SB)/8, $0xc044000000000000
-DATA const3<>+40(SB)/8, $0xc044000000000000
-DATA const3<>+48(SB)/8, $0xc044000000000000
-DATA const3<>+56(SB)/8, $0xc044000000000000
+DATA const3<>+0(SB)/8, $0xc04e000000000000
+DATA const3<>+8(SB)/8, $0xc04e000000000000
+DATA const3<>+16(SB)/8, $0xc04e000000000000
+DATA const3<>+24(SB)/8, $0xc04e000000000000
+DATA const3<>+32(SB)/8, $0xc04e000000000000
+DATA const3<>+40(SB)/8, $0xc04e000000000000
+DATA const3<>+48(SB)/8, $0xc04e000000000000
+DATA const3<>+56(SB)/8, $0xc04e000000000000
 GLOBL const3<>(SB), RODATA|NOPTR, $64
 
-DATA const4<>+0(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+8(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+16(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+24(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+32(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+40(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+48(SB)/8, $0x3ff71547652b82fe
-DATA const4<>+56(SB)/8, $0x3ff71547652b82fe
+DATA const4<>+0(SB)/8, $0x4338000000000000
+DATA const4<>+8(SB)/8, $0x4338000000000000
+DATA const4<>+16(SB)/8, $0x4338000000000000
+DATA const4<>+24(SB)/8, $0x4338000000000000
+DATA const4<>+32(SB)/8, $0x4338000000000000
+DATA const4<>+40(SB)/8, $0x4338000000000000
+DATA const4<>+48(SB)/8, $0x4338000000000000
+DATA const4<>+56(SB)/8, $0x4338000000000000
 GLOBL const4<>(SB), RODATA|NOPTR, $64
 
-DATA const5<>+0(SB)/8, $0x4338000000000000
-DATA const5<>+8(SB)/8, $0x4338000000000000
-DATA const5<>+16(SB)/8, $0x4338000000000000
-DATA const5<>+24(SB)/8, $0x4338000000000000
-DATA const5<>+32(SB)/8, $0x4338000000000000
-DATA const5<>+40(SB)/8, $0x4338000000000000
-DATA const5<>+48(SB)/8, $0x4338000000000000
-DATA const5<>+56(SB)/8, $0x4338000000000000
+DATA const5<>+0(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+8(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+16(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+24(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+32(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+40(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+48(SB)/8, $0x3f2445fc88b4fe51
+DATA const5<>+56(SB)/8, $0x3f2445fc88b4fe51
 GLOBL const5<>(SB), RODATA|NOPTR, $64
 
-DATA const6<>+0(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+8(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+16(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+24(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+32(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+40(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+48(SB)/8, $0x3fe62e42fee00000
-DATA const6<>+56(SB)/8, $0x3fe62e42fee00000
+DATA const6<>+0(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+8(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+16(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+24(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+32(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+40(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+48(SB)/8, $0x3f55f48c7293037a
+DATA const6<>+56(SB)/8, $0x3f55f48c7293037a
 GLOBL const6<>(SB), RODATA|NOPTR, $64
 
-DATA const7<>+0(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+8(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+16(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+24(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+32(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+40(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+48(SB)/8, $0x3dea39ef35793c76
-DATA const7<>+56(SB)/8, $0x3dea39ef35793c76
+DATA const7<>+0(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+8(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+16(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+24(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+32(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+40(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+48(SB)/8, $0x3f83b29eef26e003
+DATA const7<>+56(SB)/8, $0x3f83b29eef26e003
 GLOBL const7<>(SB), RODATA|NOPTR, $64
 
-DATA const8<>+0(SB)/8, $0x3de6124613a86d09
-DATA const8<>+8(SB)/8, $0x3de6124613a86d09
-DATA const8<>+16(SB)/8, $0x3de6124613a86d09
-DATA const8<>+24(SB)/8, $0x3de6124613a86d09
-DATA const8<>+32(SB)/8, $0x3de6124613a86d09
-DATA const8<>+40(SB)/8, $0x3de6124613a86d09
-DATA const8<>+48(SB)/8, $0x3de6124613a86d09
-DATA const8<>+56(SB)/8, $0x3de6124613a86d09
+DATA const8<>+0(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+8(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+16(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+24(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+32(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+40(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+48(SB)/8, $0x3fac6aecc557b599
+DATA const8<>+56(SB)/8, $0x3fac6aecc557b599
 GLOBL const8<>(SB), RODATA|NOPTR, $64
 
-DATA const9<>+0(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+8(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+16(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+24(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+32(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+40(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+48(SB)/8, $0x3e21eed8eff8d898
-DATA const9<>+56(SB)/8, $0x3e21eed8eff8d898
+DATA const9<>+0(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+8(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+16(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+24(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+32(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+40(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+48(SB)/8, $0x3fcebfbe07d8de50
+DATA const9<>+56(SB)/8, $0x3fcebfbe07d8de50
 GLOBL const9<>(SB), RODATA|NOPTR, $64
 
-DATA const10<>+0(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+8(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+16(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+24(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+32(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+40(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+48(SB)/8, $0x3e5ae64567f544e4
-DATA const10<>+56(SB)/8, $0x3e5ae64567f544e4
+DATA const10<>+0(SB)/8, $0x3fe62e430d046660
+DATA const10<>+8(SB)/8, $0x3fe62e430d046660
+DATA const10<>+16(SB)/8, $0x3fe62e430d046660
+DATA const10<>+24(SB)/8, $0x3fe62e430d046660
+DATA const10<>+32(SB)/8, $0x3fe62e430d046660
+DATA const10<>+40(SB)/8, $0x3fe62e430d046660
+DATA const10<>+48(SB)/8, $0x3fe62e430d046660
+DATA const10<>+56(SB)/8, $0x3fe62e430d046660
 GLOBL const10<>(SB), RODATA|NOPTR, $64
 
-DATA const11<>+0(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+8(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+16(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+24(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+32(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+40(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+48(SB)/8, $0x3e927e4fb7789f5c
-DATA const11<>+56(SB)/8, $0x3e927e4fb7789f5c
+DATA const11<>+0(SB)/8, $0x3ff0000000000000
+DATA const11<>+8(SB)/8, $0x3ff0000000000000
+DATA const11<>+16(SB)/8, $0x3ff0000000000000
+DATA const11<>+24(SB)/8, $0x3ff0000000000000
+DATA const11<>+32(SB)/8, $0x3ff0000000000000
+DATA const11<>+40(SB)/8, $0x3ff0000000000000
+DATA const11<>+48(SB)/8, $0x3ff0000000000000
+DATA const11<>+56(SB)/8, $0x3ff0000000000000
 GLOBL const11<>(SB), RODATA|NOPTR, $64
 
-DATA const12<>+0(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+8(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+16(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+24(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+32(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+40(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+48(SB)/8, $0x3ec71de3a556c734
-DATA const12<>+56(SB)/8, $0x3ec71de3a556c734
+DATA const12<>+0(SB)/8, $0x00000000000003ff
+DATA const12<>+8(SB)/8, $0x00000000000003ff
+DATA const12<>+16(SB)/8, $0x00000000000003ff
+DATA const12<>+24(SB)/8, $0x00000000000003ff
+DATA const12<>+32(SB)/8, $0x00000000000003ff
+DATA const12<>+40(SB)/8, $0x00000000000003ff
+DATA const12<>+48(SB)/8, $0x00000000000003ff
+DATA const12<>+56(SB)/8, $0x00000000000003ff
 GLOBL const12<>(SB), RODATA|NOPTR, $64
 
-DATA const13<>+0(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+8(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+16(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+24(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+32(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+40(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+48(SB)/8, $0x3efa01a01a01a01a
-DATA const13<>+56(SB)/8, $0x3efa01a01a01a01a
+DATA const13<>+0(SB)/8, $0x00095f619980c433
+DATA const13<>+8(SB)/8, $0x00095f619980c433
+DATA const13<>+16(SB)/8, $0x00095f619980c433
+DATA const13<>+24(SB)/8, $0x00095f619980c433
+DATA const13<>+32(SB)/8, $0x00095f619980c433
+DATA const13<>+40(SB)/8, $0x00095f619980c433
+DATA const13<>+48(SB)/8, $0x00095f619980c433
+DATA const13<>+56(SB)/8, $0x00095f619980c433
 GLOBL const13<>(SB), RODATA|NOPTR, $64
 
-DATA const14<>+0(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+8(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+16(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+24(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+32(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+40(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+48(SB)/8, $0x3f2a01a01a01a01a
-DATA const14<>+56(SB)/8, $0x3f2a01a01a01a01a
+DATA const14<>+0(SB)/8, $0x4330000000000000
+DATA const14<>+8(SB)/8, $0x4330000000000000
+DATA const14<>+16(SB)/8, $0x4330000000000000
+DATA const14<>+24(SB)/8, $0x4330000000000000
+DATA const14<>+32(SB)/8, $0x4330000000000000
+DATA const14<>+40(SB)/8, $0x4330000000000000
+DATA const14<>+48(SB)/8, $0x4330000000000000
+DATA const14<>+56(SB)/8, $0x4330000000000000
 GLOBL const14<>(SB), RODATA|NOPTR, $64
 
-DATA const15<>+0(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+8(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+16(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+24(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+32(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+40(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+48(SB)/8, $0x3f56c16c16c16c17
-DATA const15<>+56(SB)/8, $0x3f56c16c16c16c17
+DATA const15<>+0(SB)/8, $0x43300000000003ff
+DATA const15<>+8(SB)/8, $0x43300000000003ff
+DATA const15<>+16(SB)/8, $0x43300000000003ff
+DATA const15<>+24(SB)/8, $0x43300000000003ff
+DATA const15<>+32(SB)/8, $0x43300000000003ff
+DATA const15<>+40(SB)/8, $0x43300000000003ff
+DATA const15<>+48(SB)/8, $0x43300000000003ff
+DATA const15<>+56(SB)/8, $0x43300000000003ff
 GLOBL const15<>(SB), RODATA|NOPTR, $64
 
-DATA const16<>+0(SB)/8, $0x3f81111111111111
-DATA const16<>+8(SB)/8, $0x3f81111111111111
-DATA const16<>+16(SB)/8, $0x3f81111111111111
-DATA const16<>+24(SB)/8, $0x3f81111111111111
-DATA const16<>+32(SB)/8, $0x3f81111111111111
-DATA const16<>+40(SB)/8, $0x3f81111111111111
-DATA const16<>+48(SB)/8, $0x3f81111111111111
-DATA const16<>+56(SB)/8, $0x3f81111111111111
+DATA const16<>+0(SB)/8, $0x000fffffffffffff
+DATA const16<>+8(SB)/8, $0x000fffffffffffff
+DATA const16<>+16(SB)/8, $0x000fffffffffffff
+DATA const16<>+24(SB)/8, $0x000fffffffffffff
+DATA const16<>+32(SB)/8, $0x000fffffffffffff
+DATA const16<>+40(SB)/8, $0x000fffffffffffff
+DATA const16<>+48(SB)/8, $0x000fffffffffffff
+DATA const16<>+56(SB)/8, $0x000fffffffffffff
 GLOBL const16<>(SB), RODATA|NOPTR, $64
 
-DATA const17<>+0(SB)/8, $0x3fa5555555555555
-DATA const17<>+8(SB)/8, $0x3fa5555555555555
-DATA const17<>+16(SB)/8, $0x3fa5555555555555
-DATA const17<>+24(SB)/8, $0x3fa5555555555555
-DATA const17<>+32(SB)/8, $0x3fa5555555555555
-DATA const17<>+40(SB)/8, $0x3fa5555555555555
-DATA const17<>+48(SB)/8, $0x3fa5555555555555
-DATA const17<>+56(SB)/8, $0x3fa5555555555555
+DATA const17<>+0(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+8(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+16(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+24(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+32(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+40(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+48(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+56(SB)/8, $0x3fe6a09e667f3bcd
 GLOBL const17<>(SB), RODATA|NOPTR, $64
 
-DATA const18<>+0(SB)/8, $0x3fc5555555555555
-DATA const18<>+8(SB)/8, $0x3fc5555555555555
-DATA const18<>+16(SB)/8, $0x3fc5555555555555
-DATA const18<>+24(SB)/8, $0x3fc5555555555555
-DATA const18<>+32(SB)/8, $0x3fc5555555555555
-DATA const18<>+40(SB)/8, $0x3fc5555555555555
-DATA const18<>+48(SB)/8, $0x3fc5555555555555
-DATA const18<>+56(SB)/8, $0x3fc5555555555555
+DATA const18<>+0(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+8(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+16(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+24(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+32(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+40(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+48(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+56(SB)/8, $0x3fbaf286bca1af28
 GLOBL const18<>(SB), RODATA|NOPTR, $64
 
-DATA const19<>+0(SB)/8, $0x3fe0000000000000
-DATA const19<>+8(SB)/8, $0x3fe0000000000000
-DATA const19<>+16(SB)/8, $0x3fe0000000000000
-DATA const19<>+24(SB)/8, $0x3fe0000000000000
-DATA const19<>+32(SB)/8, $0x3fe0000000000000
-DATA const19<>+40(SB)/8, $0x3fe0000000000000
-DATA const19<>+48(SB)/8, $0x3fe0000000000000
-DATA const19<>+56(SB)/8, $0x3fe0000000000000
+DATA const19<>+0(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+8(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+16(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+24(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+32(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+40(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+48(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+56(SB)/8, $0x3fbe1e1e1e1e1e1e
 GLOBL const19<>(SB), RODATA|NOPTR, $64
 
-DATA const20<>+0(SB)/8, $0x3ff0000000000000
-DATA const20<>+8(SB)/8, $0x3ff0000000000000
-DATA const20<>+16(SB)/8, $0x3ff0000000000000
-DATA const20<>+24(SB)/8, $0x3ff0000000000000
-DATA const20<>+32(SB)/8, $0x3ff0000000000000
-DATA const20<>+40(SB)/8, $0x3ff0000000000000
-DATA const20<>+48(SB)/8, $0x3ff0000000000000
-DATA const20<>+56(SB)/8, $0x3ff0000000000000
+DATA const20<>+0(SB)/8, $0x3fc1111111111111
+DATA const20<>+8(SB)/8, $0x3fc1111111111111
+DATA const20<>+16(SB)/8, $0x3fc1111111111111
+DATA const20<>+24(SB)/8, $0x3fc1111111111111
+DATA const20<>+32(SB)/8, $0x3fc1111111111111
+DATA const20<>+40(SB)/8, $0x3fc1111111111111
+DATA const20<>+48(SB)/8, $0x3fc1111111111111
+DATA const20<>+56(SB)/8, $0x3fc1111111111111
 GLOBL const20<>(SB), RODATA|NOPTR, $64
 
-DATA const21<>+0(SB)/8, $0x00000000000003ff
-DATA const21<>+8(SB)/8, $0x00000000000003ff
-DATA const21<>+16(SB)/8, $0x00000000000003ff
-DATA const21<>+24(SB)/8, $0x00000000000003ff
-DATA const21<>+32(SB)/8, $0x00000000000003ff
-DATA const21<>+40(SB)/8, $0x00000000000003ff
-DATA const21<>+48(SB)/8, $0x00000000000003ff
-DATA const21<>+56(SB)/8, $0x00000000000003ff
+DATA const21<>+0(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+8(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+16(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+24(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+32(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+40(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+48(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+56(SB)/8, $0x3fc3b13b13b13b14
 GLOBL const21<>(SB), RODATA|NOPTR, $64
 
-DATA const22<>+0(SB)/8, $0x00095f619980c433
-DATA const22<>+8(SB)/8, $0x00095f619980c433
-DATA const22<>+16(SB)/8, $0x00095f619980c433
-DATA const22<>+24(SB)/8, $0x00095f619980c433
-DATA const22<>+32(SB)/8, $0x00095f619980c433
-DATA const22<>+40(SB)/8, $0x00095f619980c433
-DATA const22<>+48(SB)/8, $0x00095f619980c433
-DATA const22<>+56(SB)/8, $0x00095f619980c433
+DATA const22<>+0(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+8(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+16(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+24(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+32(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+40(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+48(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+56(SB)/8, $0x3fc745d1745d1746
 GLOBL const22<>(SB), RODATA|NOPTR, $64
 
-DATA const23<>+0(SB)/8, $0x4330000000000000
-DATA const23<>+8(SB)/8, $0x4330000000000000
-DATA const23<>+16(SB)/8, $0x4330000000000000
-DATA const23<>+24(SB)/8, $0x4330000000000000
-DATA const23<>+32(SB)/8, $0x4330000000000000
-DATA const23<>+40(SB)/8, $0x4330000000000000
-DATA const23<>+48(SB)/8, $0x4330000000000000
-DATA const23<>+56(SB)/8, $0x4330000000000000
+DATA const23<>+0(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+8(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+16(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+24(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+32(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+40(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+48(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+56(SB)/8, $0x3fcc71c71c71c71c
 GLOBL const23<>(SB), RODATA|NOPTR, $64
 
-DATA const24<>+0(SB)/8, $0x43300000000003ff
-DATA const24<>+8(SB)/8, $0x43300000000003ff
-DATA const24<>+16(SB)/8, $0x43300000000003ff
-DATA const24<>+24(SB)/8, $0x43300000000003ff
-DATA const24<>+32(SB)/8, $0x43300000000003ff
-DATA const24<>+40(SB)/8, $0x43300000000003ff
-DATA const24<>+48(SB)/8, $0x43300000000003ff
-DATA const24<>+56(SB)/8, $0x43300000000003ff
+DATA const24<>+0(SB)/8, $0x3fd2492492492492
+DATA const24<>+8(SB)/8, $0x3fd2492492492492
+DATA const24<>+16(SB)/8, $0x3fd2492492492492
+DATA const24<>+24(SB)/8, $0x3fd2492492492492
+DATA const24<>+32(SB)/8, $0x3fd2492492492492
+DATA const24<>+40(SB)/8, $0x3fd2492492492492
+DATA const24<>+48(SB)/8, $0x3fd2492492492492
+DATA const24<>+56(SB)/8, $0x3fd2492492492492
 GLOBL const24<>(SB), RODATA|NOPTR, $64
 
-DATA const25<>+0(SB)/8, $0x000fffffffffffff
-DATA const25<>+8(SB)/8, $0x000fffffffffffff
-DATA const25<>+16(SB)/8, $0x000fffffffffffff
-DATA const25<>+24(SB)/8, $0x000fffffffffffff
-DATA const25<>+32(SB)/8, $0x000fffffffffffff
-DATA const25<>+40(SB)/8, $0x000fffffffffffff
-DATA const25<>+48(SB)/8, $0x000fffffffffffff
-DATA const25<>+56(SB)/8, $0x000fffffffffffff
+DATA const25<>+0(SB)/8, $0x3fd999999999999a
+DATA const25<>+8(SB)/8, $0x3fd999999999999a
+DATA const25<>+16(SB)/8, $0x3fd999999999999a
+DATA const25<>+24(SB)/8, $0x3fd999999999999a
+DATA const25<>+32(SB)/8, $0x3fd999999999999a
+DATA const25<>+40(SB)/8, $0x3fd999999999999a
+DATA const25<>+48(SB)/8, $0x3fd999999999999a
+DATA const25<>+56(SB)/8, $0x3fd999999999999a
 GLOBL const25<>(SB), RODATA|NOPTR, $64
 
-DATA const26<>+0(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+8(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+16(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+24(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+32(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+40(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+48(SB)/8, $0x3fe6a09e667f3bcd
-DATA const26<>+56(SB)/8, $0x3fe6a09e667f3bcd
+DATA const26<>+0(SB)/8, $0x3fe5555555555555
+DATA const26<>+8(SB)/8, $0x3fe5555555555555
+DATA const26<>+16(SB)/8, $0x3fe5555555555555
+DATA const26<>+24(SB)/8, $0x3fe5555555555555
+DATA const26<>+32(SB)/8, $0x3fe5555555555555
+DATA const26<>+40(SB)/8, $0x3fe5555555555555
+DATA const26<>+48(SB)/8, $0x3fe5555555555555
+DATA const26<>+56(SB)/8, $0x3fe5555555555555
 GLOBL const26<>(SB), RODATA|NOPTR, $64
 
-DATA const27<>+0(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+8(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+16(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+24(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+32(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+40(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+48(SB)/8, $0x3fbaf286bca1af28
-DATA const27<>+56(SB)/8, $0x3fbaf286bca1af28
+DATA const27<>+0(SB)/8, $0x4000000000000000
+DATA const27<>+8(SB)/8, $0x4000000000000000
+DATA const27<>+16(SB)/8, $0x4000000000000000
+DATA const27<>+24(SB)/8, $0x4000000000000000
+DATA const27<>+32(SB)/8, $0x4000000000000000
+DATA const27<>+40(SB)/8, $0x4000000000000000
+DATA const27<>+48(SB)/8, $0x4000000000000000
+DATA const27<>+56(SB)/8, $0x4000000000000000
 GLOBL const27<>(SB), RODATA|NOPTR, $64
 
-DATA const28<>+0(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+8(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+16(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+24(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+32(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+40(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+48(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const28<>+56(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const28<>+0(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+8(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+16(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+24(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+32(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+40(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+48(SB)/8, $0x3fe62e42fefa39ef
+DATA const28<>+56(SB)/8, $0x3fe62e42fefa39ef
 GLOBL const28<>(SB), RODATA|NOPTR, $64
-
-DATA const29<>+0(SB)/8, $0x3fc1111111111111
-DATA const29<>+8(SB)/8, $0x3fc1111111111111
-DATA const29<>+16(SB)/8, $0x3fc1111111111111
-DATA const29<>+24(SB)/8, $0x3fc1111111111111
-DATA const29<>+32(SB)/8, $0x3fc1111111111111
-DATA const29<>+40(SB)/8, $0x3fc1111111111111
-DATA const29<>+48(SB)/8, $0x3fc1111111111111
-DATA const29<>+56(SB)/8, $0x3fc1111111111111
-GLOBL const29<>(SB), RODATA|NOPTR, $64
-
-DATA const30<>+0(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+8(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+16(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+24(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+32(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+40(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+48(SB)/8, $0x3fc3b13b13b13b14
-DATA const30<>+56(SB)/8, $0x3fc3b13b13b13b14
-GLOBL const30<>(SB), RODATA|NOPTR, $64
-
-DATA const31<>+0(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+8(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+16(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+24(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+32(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+40(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+48(SB)/8, $0x3fc745d1745d1746
-DATA const31<>+56(SB)/8, $0x3fc745d1745d1746
-GLOBL const31<>(SB), RODATA|NOPTR, $64
-
-DATA const32<>+0(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+8(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+16(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+24(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+32(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+40(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+48(SB)/8, $0x3fcc71c71c71c71c
-DATA const32<>+56(SB)/8, $0x3fcc71c71c71c71c
-GLOBL const32<>(SB), RODATA|NOPTR, $64
-
-DATA const33<>+0(SB)/8, $0x3fd2492492492492
-DATA const33<>+8(SB)/8, $0x3fd2492492492492
-DATA const33<>+16(SB)/8, $0x3fd2492492492492
-DATA const33<>+24(SB)/8, $0x3fd2492492492492
-DATA const33<>+32(SB)/8, $0x3fd2492492492492
-DATA const33<>+40(SB)/8, $0x3fd2492492492492
-DATA const33<>+48(SB)/8, $0x3fd2492492492492
-DATA const33<>+56(SB)/8, $0x3fd2492492492492
-GLOBL const33<>(SB), RODATA|NOPTR, $64
-
-DATA const34<>+0(SB)/8, $0x3fd999999999999a
-DATA const34<>+8(SB)/8, $0x3fd999999999999a
-DATA const34<>+16(SB)/8, $0x3fd999999999999a
-DATA const34<>+24(SB)/8, $0x3fd999999999999a
-DATA const34<>+32(SB)/8, $0x3fd999999999999a
-DATA const34<>+40(SB)/8, $0x3fd999999999999a
-DATA const34<>+48(SB)/8, $0x3fd999999999999a
-DATA const34<>+56(SB)/8, $0x3fd999999999999a
-GLOBL const34<>(SB), RODATA|NOPTR, $64
-
-DATA const35<>+0(SB)/8, $0x3fe5555555555555
-DATA const35<>+8(SB)/8, $0x3fe5555555555555
-DATA const35<>+16(SB)/8, $0x3fe5555555555555
-DATA const35<>+24(SB)/8, $0x3fe5555555555555
-DATA const35<>+32(SB)/8, $0x3fe5555555555555
-DATA const35<>+40(SB)/8, $0x3fe5555555555555
-DATA const35<>+48(SB)/8, $0x3fe5555555555555
-DATA const35<>+56(SB)/8, $0x3fe5555555555555
-GLOBL const35<>(SB), RODATA|NOPTR, $64
-
-DATA const36<>+0(SB)/8, $0x4000000000000000
-DATA const36<>+8(SB)/8, $0x4000000000000000
-DATA const36<>+16(SB)/8, $0x4000000000000000
-DATA const36<>+24(SB)/8, $0x4000000000000000
-DATA const36<>+32(SB)/8, $0x4000000000000000
-DATA const36<>+40(SB)/8, $0x4000000000000000
-DATA const36<>+48(SB)/8, $0x4000000000000000
-DATA const36<>+56(SB)/8, $0x4000000000000000
-GLOBL const36<>(SB), RODATA|NOPTR, $64
-
-DATA const37<>+0(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+8(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+16(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+24(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+32(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+40(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+48(SB)/8, $0x3fe62e42fefa39ef
-DATA const37<>+56(SB)/8, $0x3fe62e42fefa39ef
-GLOBL const37<>(SB), RODATA|NOPTR, $64
 
 // func softenAVX512(dst []float64, parts []float64, scales []float64, stride int, width float64, sharpness float64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -1084,174 +1227,422 @@ TEXT ·softenAVX512(SB), NOSPLIT, $0-96
 l1:
 	VMOVUPD const0<>+0(SB), Z2
 	VMOVUPD const0<>+0(SB), Z3
+	VMOVUPD const0<>+0(SB), Z4
+	VMOVUPD const0<>+0(SB), Z5
 	LEAQ    (CX)(R8*8), R9
 	XORQ    R10, R10
 	JMP     l4
 
 l3:
-	VBROADCASTSD (DX)(R10*8), Z4
-	VMULPD       (R9), Z4, Z5
-	VMULPD       64(R9), Z4, Z4
-	VSUBPD       (AX)(R8*8), Z5, Z5
-	VSUBPD       64(AX)(R8*8), Z4, Z4
-	VMULPD       Z1, Z5, Z5
-	VMULPD       Z1, Z4, Z4
-	VMAXPD       const3<>+0(SB), Z5, Z5
-	VMAXPD       const3<>+0(SB), Z4, Z4
-	VMULPD       const4<>+0(SB), Z5, Z6
-	VMULPD       const4<>+0(SB), Z4, Z7
-	VADDPD       const5<>+0(SB), Z6, Z6
-	VADDPD       const5<>+0(SB), Z7, Z7
-	VSUBPD       const5<>+0(SB), Z6, Z8
-	VSUBPD       const5<>+0(SB), Z7, Z9
-	VMULPD       const6<>+0(SB), Z8, Z10
-	VMULPD       const6<>+0(SB), Z9, Z11
-	VSUBPD       Z10, Z5, Z5
-	VSUBPD       Z11, Z4, Z4
-	VMULPD       const7<>+0(SB), Z8, Z8
-	VMULPD       const7<>+0(SB), Z9, Z9
-	VSUBPD       Z8, Z5, Z5
-	VSUBPD       Z9, Z4, Z4
-	VMULPD       const8<>+0(SB), Z5, Z8
-	VMULPD       const8<>+0(SB), Z4, Z9
-	VADDPD       const9<>+0(SB), Z8, Z8
-	VADDPD       const9<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const10<>+0(SB), Z8, Z8
-	VADDPD       const10<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
+	VBROADCASTSD (DX)(R10*8), Z6
+	VMULPD       (R9), Z6, Z7
+	VMULPD       64(R9), Z6, Z8
+	VMULPD       128(R9), Z6, Z9
+	VMULPD       192(R9), Z6, Z6
+	VSUBPD       (AX)(R8*8), Z7, Z7
+	VSUBPD       64(AX)(R8*8), Z8, Z8
+	VSUBPD       128(AX)(R8*8), Z9, Z9
+	VSUBPD       192(AX)(R8*8), Z6, Z6
+	VMULPD       Z1, Z7, Z7
+	VMULPD       Z1, Z8, Z8
+	VMULPD       Z1, Z9, Z9
+	VMULPD       Z1, Z6, Z6
+	VMAXPD       const3<>+0(SB), Z7, Z7
+	VMAXPD       const3<>+0(SB), Z8, Z8
+	VMAXPD       const3<>+0(SB), Z9, Z9
+	VMAXPD       const3<>+0(SB), Z6, Z6
+	VADDPD       const4<>+0(SB), Z7, Z10
+	VADDPD       const4<>+0(SB), Z8, Z11
+	VADDPD       const4<>+0(SB), Z9, Z12
+	VADDPD       const4<>+0(SB), Z6, Z13
+	VSUBPD       const4<>+0(SB), Z10, Z14
+	VSUBPD       const4<>+0(SB), Z11, Z15
+	VSUBPD       const4<>+0(SB), Z12, Z16
+	VSUBPD       const4<>+0(SB), Z13, Z17
+	VSUBPD       Z14, Z7, Z7
+	VSUBPD       Z15, Z8, Z8
+	VSUBPD       Z16, Z9, Z9
+	VSUBPD       Z17, Z6, Z6
+	VMULPD       const5<>+0(SB), Z7, Z14
+	VMULPD       const5<>+0(SB), Z8, Z15
+	VMULPD       const5<>+0(SB), Z9, Z16
+	VMULPD       const5<>+0(SB), Z6, Z17
+	VADDPD       const6<>+0(SB), Z14, Z14
+	VADDPD       const6<>+0(SB), Z15, Z15
+	VADDPD       const6<>+0(SB), Z16, Z16
+	VADDPD       const6<>+0(SB), Z17, Z17
+	VMULPD       Z7, Z14, Z14
+	VMULPD       Z8, Z15, Z15
+	VMULPD       Z9, Z16, Z16
+	VMULPD       Z6, Z17, Z17
+	VADDPD       const7<>+0(SB), Z14, Z14
+	VADDPD       const7<>+0(SB), Z15, Z15
+	VADDPD       const7<>+0(SB), Z16, Z16
+	VADDPD       const7<>+0(SB), Z17, Z17
+	VMULPD       Z7, Z14, Z14
+	VMULPD       Z8, Z15, Z15
+	VMULPD       Z9, Z16, Z16
+	VMULPD       Z6, Z17, Z17
+	VADDPD       const8<>+0(SB), Z14, Z14
+	VADDPD       const8<>+0(SB), Z15, Z15
+	VADDPD       const8<>+0(SB), Z16, Z16
+	VADDPD       const8<>+0(SB), Z17, Z17
+	VMULPD       Z7, Z14, Z14
+	VMULPD       Z8, Z15, Z15
+	VMULPD       Z9, Z16, Z16
+	VMULPD       Z6, Z17, Z17
+	VADDPD       const9<>+0(SB), Z14, Z14
+	VADDPD       const9<>+0(SB), Z15, Z15
+	VADDPD       const9<>+0(SB), Z16, Z16
+	VADDPD       const9<>+0(SB), Z17, Z17
+	VMULPD       Z7, Z14, Z14
+	VMULPD       Z8, Z15, Z15
+	VMULPD       Z9, Z16, Z16
+	VMULPD       Z6, Z17, Z17
+	VADDPD       const10<>+0(SB), Z14, Z14
+	VADDPD       const10<>+0(SB), Z15, Z15
+	VADDPD       const10<>+0(SB), Z16, Z16
+	VADDPD       const10<>+0(SB), Z17, Z17
+	VMULPD       Z7, Z14, Z7
+	VMULPD       Z8, Z15, Z8
+	VMULPD       Z9, Z16, Z9
+	VMULPD       Z6, Z17, Z6
+	VADDPD       const11<>+0(SB), Z7, Z7
 	VADDPD       const11<>+0(SB), Z8, Z8
 	VADDPD       const11<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const12<>+0(SB), Z8, Z8
-	VADDPD       const12<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const13<>+0(SB), Z8, Z8
-	VADDPD       const13<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const14<>+0(SB), Z8, Z8
-	VADDPD       const14<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const15<>+0(SB), Z8, Z8
-	VADDPD       const15<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const16<>+0(SB), Z8, Z8
-	VADDPD       const16<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const17<>+0(SB), Z8, Z8
-	VADDPD       const17<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const18<>+0(SB), Z8, Z8
-	VADDPD       const18<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const19<>+0(SB), Z8, Z8
-	VADDPD       const19<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z8
-	VMULPD       Z4, Z9, Z9
-	VADDPD       const20<>+0(SB), Z8, Z8
-	VADDPD       const20<>+0(SB), Z9, Z9
-	VMULPD       Z5, Z8, Z5
-	VMULPD       Z4, Z9, Z4
-	VADDPD       const20<>+0(SB), Z5, Z5
-	VADDPD       const20<>+0(SB), Z4, Z4
-	VPADDQ       const21<>+0(SB), Z6, Z6
-	VPADDQ       const21<>+0(SB), Z7, Z7
-	VPSLLQ       $0x34, Z6, Z6
-	VPSLLQ       $0x34, Z7, Z7
-	VMULPD       Z6, Z5, Z5
-	VMULPD       Z7, Z4, Z4
-	VADDPD       Z5, Z2, Z2
-	VADDPD       Z4, Z3, Z3
+	VADDPD       const11<>+0(SB), Z6, Z6
+	VPADDQ       const12<>+0(SB), Z10, Z10
+	VPADDQ       const12<>+0(SB), Z11, Z11
+	VPADDQ       const12<>+0(SB), Z12, Z12
+	VPADDQ       const12<>+0(SB), Z13, Z13
+	VPSLLQ       $0x34, Z10, Z10
+	VPSLLQ       $0x34, Z11, Z11
+	VPSLLQ       $0x34, Z12, Z12
+	VPSLLQ       $0x34, Z13, Z13
+	VMULPD       Z10, Z7, Z7
+	VMULPD       Z11, Z8, Z8
+	VMULPD       Z12, Z9, Z9
+	VMULPD       Z13, Z6, Z6
+	VADDPD       Z7, Z2, Z2
+	VADDPD       Z8, Z3, Z3
+	VADDPD       Z9, Z4, Z4
+	VADDPD       Z6, Z5, Z5
 	VMOVUPD      Z2, Z2
 	VMOVUPD      Z3, Z3
+	VMOVUPD      Z4, Z4
+	VMOVUPD      Z5, Z5
 	LEAQ         (R9)(SI*8), R9
 	ADDQ         $+1, R10
 
 l4:
 	CMPQ    R10, BX
 	JLT     l3
-	VPADDQ  const22<>+0(SB), Z2, Z2
-	VPADDQ  const22<>+0(SB), Z3, Z3
-	VPSRLQ  $0x34, Z2, Z4
-	VPSRLQ  $0x34, Z3, Z5
-	VORPD   const23<>+0(SB), Z4, Z4
-	VORPD   const23<>+0(SB), Z5, Z5
-	VSUBPD  const24<>+0(SB), Z4, Z4
-	VSUBPD  const24<>+0(SB), Z5, Z5
-	VANDPD  const25<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z3, Z3
-	VPADDQ  const26<>+0(SB), Z2, Z2
-	VPADDQ  const26<>+0(SB), Z3, Z3
-	VSUBPD  const20<>+0(SB), Z2, Z6
-	VSUBPD  const20<>+0(SB), Z3, Z7
-	VADDPD  const20<>+0(SB), Z2, Z2
-	VADDPD  const20<>+0(SB), Z3, Z3
-	VDIVPD  Z2, Z6, Z2
-	VDIVPD  Z3, Z7, Z3
-	VMULPD  Z2, Z2, Z6
-	VMULPD  Z3, Z3, Z7
-	VMULPD  const27<>+0(SB), Z6, Z8
-	VMULPD  const27<>+0(SB), Z7, Z9
-	VADDPD  const28<>+0(SB), Z8, Z8
-	VADDPD  const28<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const29<>+0(SB), Z8, Z8
-	VADDPD  const29<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const30<>+0(SB), Z8, Z8
-	VADDPD  const30<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const31<>+0(SB), Z8, Z8
-	VADDPD  const31<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const32<>+0(SB), Z8, Z8
-	VADDPD  const32<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const33<>+0(SB), Z8, Z8
-	VADDPD  const33<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const34<>+0(SB), Z8, Z8
-	VADDPD  const34<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z8
-	VMULPD  Z7, Z9, Z9
-	VADDPD  const35<>+0(SB), Z8, Z8
-	VADDPD  const35<>+0(SB), Z9, Z9
-	VMULPD  Z6, Z8, Z6
-	VMULPD  Z7, Z9, Z7
-	VADDPD  const36<>+0(SB), Z6, Z6
-	VADDPD  const36<>+0(SB), Z7, Z7
-	VMULPD  Z6, Z2, Z2
-	VMULPD  Z7, Z3, Z3
-	VMULPD  const37<>+0(SB), Z4, Z4
-	VMULPD  const37<>+0(SB), Z5, Z5
-	VADDPD  Z4, Z2, Z2
-	VADDPD  Z5, Z3, Z3
+	VPADDQ  const13<>+0(SB), Z2, Z2
+	VPADDQ  const13<>+0(SB), Z3, Z3
+	VPADDQ  const13<>+0(SB), Z4, Z4
+	VPADDQ  const13<>+0(SB), Z5, Z5
+	VPSRLQ  $0x34, Z2, Z6
+	VPSRLQ  $0x34, Z3, Z7
+	VPSRLQ  $0x34, Z4, Z8
+	VPSRLQ  $0x34, Z5, Z9
+	VORPD   const14<>+0(SB), Z6, Z6
+	VORPD   const14<>+0(SB), Z7, Z7
+	VORPD   const14<>+0(SB), Z8, Z8
+	VORPD   const14<>+0(SB), Z9, Z9
+	VSUBPD  const15<>+0(SB), Z6, Z6
+	VSUBPD  const15<>+0(SB), Z7, Z7
+	VSUBPD  const15<>+0(SB), Z8, Z8
+	VSUBPD  const15<>+0(SB), Z9, Z9
+	VANDPD  const16<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z3, Z3
+	VANDPD  const16<>+0(SB), Z4, Z4
+	VANDPD  const16<>+0(SB), Z5, Z5
+	VPADDQ  const17<>+0(SB), Z2, Z2
+	VPADDQ  const17<>+0(SB), Z3, Z3
+	VPADDQ  const17<>+0(SB), Z4, Z4
+	VPADDQ  const17<>+0(SB), Z5, Z5
+	VSUBPD  const11<>+0(SB), Z2, Z10
+	VSUBPD  const11<>+0(SB), Z3, Z11
+	VSUBPD  const11<>+0(SB), Z4, Z12
+	VSUBPD  const11<>+0(SB), Z5, Z13
+	VADDPD  const11<>+0(SB), Z2, Z2
+	VADDPD  const11<>+0(SB), Z3, Z3
+	VADDPD  const11<>+0(SB), Z4, Z4
+	VADDPD  const11<>+0(SB), Z5, Z5
+	VDIVPD  Z2, Z10, Z2
+	VDIVPD  Z3, Z11, Z3
+	VDIVPD  Z4, Z12, Z4
+	VDIVPD  Z5, Z13, Z5
+	VMULPD  Z2, Z2, Z10
+	VMULPD  Z3, Z3, Z11
+	VMULPD  Z4, Z4, Z12
+	VMULPD  Z5, Z5, Z13
+	VMULPD  const18<>+0(SB), Z10, Z14
+	VMULPD  const18<>+0(SB), Z11, Z15
+	VMULPD  const18<>+0(SB), Z12, Z16
+	VMULPD  const18<>+0(SB), Z13, Z17
+	VADDPD  const19<>+0(SB), Z14, Z14
+	VADDPD  const19<>+0(SB), Z15, Z15
+	VADDPD  const19<>+0(SB), Z16, Z16
+	VADDPD  const19<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const20<>+0(SB), Z14, Z14
+	VADDPD  const20<>+0(SB), Z15, Z15
+	VADDPD  const20<>+0(SB), Z16, Z16
+	VADDPD  const20<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const21<>+0(SB), Z14, Z14
+	VADDPD  const21<>+0(SB), Z15, Z15
+	VADDPD  const21<>+0(SB), Z16, Z16
+	VADDPD  const21<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const22<>+0(SB), Z14, Z14
+	VADDPD  const22<>+0(SB), Z15, Z15
+	VADDPD  const22<>+0(SB), Z16, Z16
+	VADDPD  const22<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const23<>+0(SB), Z14, Z14
+	VADDPD  const23<>+0(SB), Z15, Z15
+	VADDPD  const23<>+0(SB), Z16, Z16
+	VADDPD  const23<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const24<>+0(SB), Z14, Z14
+	VADDPD  const24<>+0(SB), Z15, Z15
+	VADDPD  const24<>+0(SB), Z16, Z16
+	VADDPD  const24<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const25<>+0(SB), Z14, Z14
+	VADDPD  const25<>+0(SB), Z15, Z15
+	VADDPD  const25<>+0(SB), Z16, Z16
+	VADDPD  const25<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
+	VADDPD  const26<>+0(SB), Z14, Z14
+	VADDPD  const26<>+0(SB), Z15, Z15
+	VADDPD  const26<>+0(SB), Z16, Z16
+	VADDPD  const26<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z10
+	VMULPD  Z11, Z15, Z11
+	VMULPD  Z12, Z16, Z12
+	VMULPD  Z13, Z17, Z13
+	VADDPD  const27<>+0(SB), Z10, Z10
+	VADDPD  const27<>+0(SB), Z11, Z11
+	VADDPD  const27<>+0(SB), Z12, Z12
+	VADDPD  const27<>+0(SB), Z13, Z13
+	VMULPD  Z10, Z2, Z2
+	VMULPD  Z11, Z3, Z3
+	VMULPD  Z12, Z4, Z4
+	VMULPD  Z13, Z5, Z5
+	VMULPD  const28<>+0(SB), Z6, Z6
+	VMULPD  const28<>+0(SB), Z7, Z7
+	VMULPD  const28<>+0(SB), Z8, Z8
+	VMULPD  const28<>+0(SB), Z9, Z9
+	VADDPD  Z6, Z2, Z2
+	VADDPD  Z7, Z3, Z3
+	VADDPD  Z8, Z4, Z4
+	VADDPD  Z9, Z5, Z5
 	VMULPD  Z2, Z0, Z2
 	VMULPD  Z3, Z0, Z3
+	VMULPD  Z4, Z0, Z4
+	VMULPD  Z5, Z0, Z5
 	VADDPD  (AX)(R8*8), Z2, Z2
 	VADDPD  64(AX)(R8*8), Z3, Z3
+	VADDPD  128(AX)(R8*8), Z4, Z4
+	VADDPD  192(AX)(R8*8), Z5, Z5
 	VMOVUPD Z2, (AX)(R8*8)
 	VMOVUPD Z3, 64(AX)(R8*8)
-	ADDQ    $+16, R8
+	VMOVUPD Z4, 128(AX)(R8*8)
+	VMOVUPD Z5, 192(AX)(R8*8)
+	ADDQ    $+32, R8
 
 l2:
 	CMPQ R8, DI
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func shareAVX2(dst []float64, part []float64, blended []float64, weights []float64, scale float64, sharpness float64)
+// Requires: AVX, AVX2
+TEXT ·shareAVX2(SB), NOSPLIT, $0-112
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         part_base+24(FP), CX
+	MOVQ         blended_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSD scale+96(FP), Y0
+	VBROADCASTSD sharpness+104(FP), Y1
+	MOVQ         dst_len+8(FP), SI
+	XORQ         DI, DI
+	JMP          l2
+
+l1:
+	VMULPD    (CX)(DI*8), Y0, Y2
+	VMULPD    32(CX)(DI*8), Y0, Y3
+	VSUBPD    (DX)(DI*8), Y2, Y2
+	VSUBPD    32(DX)(DI*8), Y3, Y3
+	VMULPD    Y1, Y2, Y2
+	VMULPD    Y1, Y3, Y3
+	VMAXPD    const3<>+0(SB), Y2, Y4
+	VMAXPD    const3<>+0(SB), Y3, Y5
+	VADDPD    const4<>+0(SB), Y4, Y6
+	VADDPD    const4<>+0(SB), Y5, Y7
+	VSUBPD    const4<>+0(SB), Y6, Y8
+	VSUBPD    const4<>+0(SB), Y7, Y9
+	VSUBPD    Y8, Y4, Y4
+	VSUBPD    Y9, Y5, Y5
+	VMULPD    const5<>+0(SB), Y4, Y8
+	VMULPD    const5<>+0(SB), Y5, Y9
+	VADDPD    const6<>+0(SB), Y8, Y8
+	VADDPD    const6<>+0(SB), Y9, Y9
+	VMULPD    Y4, Y8, Y8
+	VMULPD    Y5, Y9, Y9
+	VADDPD    const7<>+0(SB), Y8, Y8
+	VADDPD    const7<>+0(SB), Y9, Y9
+	VMULPD    Y4, Y8, Y8
+	VMULPD    Y5, Y9, Y9
+	VADDPD    const8<>+0(SB), Y8, Y8
+	VADDPD    const8<>+0(SB), Y9, Y9
+	VMULPD    Y4, Y8, Y8
+	VMULPD    Y5, Y9, Y9
+	VADDPD    const9<>+0(SB), Y8, Y8
+	VADDPD    const9<>+0(SB), Y9, Y9
+	VMULPD    Y4, Y8, Y8
+	VMULPD    Y5, Y9, Y9
+	VADDPD    const10<>+0(SB), Y8, Y8
+	VADDPD    const10<>+0(SB), Y9, Y9
+	VMULPD    Y4, Y8, Y4
+	VMULPD    Y5, Y9, Y5
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y6, Y6
+	VPADDQ    const12<>+0(SB), Y7, Y7
+	VPSLLQ    $0x34, Y6, Y6
+	VPSLLQ    $0x34, Y7, Y7
+	VMULPD    Y6, Y4, Y4
+	VMULPD    Y7, Y5, Y5
+	VMULPD    Y0, Y4, Y4
+	VMULPD    Y0, Y5, Y5
+	VMULPD    (BX)(DI*8), Y4, Y4
+	VMULPD    32(BX)(DI*8), Y5, Y5
+	VCMPPD    $0x1d, const29<>+0(SB), Y2, Y2
+	VCMPPD    $0x1d, const29<>+0(SB), Y3, Y3
+	VMOVUPD   const0<>+0(SB), Y6
+	VBLENDVPD Y2, Y4, Y6, Y2
+	VMOVUPD   const0<>+0(SB), Y4
+	VBLENDVPD Y3, Y5, Y4, Y3
+	VMOVUPD   Y2, (AX)(DI*8)
+	VMOVUPD   Y3, 32(AX)(DI*8)
+	ADDQ      $+8, DI
+
+l2:
+	CMPQ DI, SI
+	JLT  l1
+	VZEROUPPER
+	RET
+
+DATA const29<>+0(SB)/8, $0xc031000000000000
+DATA const29<>+8(SB)/8, $0xc031000000000000
+DATA const29<>+16(SB)/8, $0xc031000000000000
+DATA const29<>+24(SB)/8, $0xc031000000000000
+DATA const29<>+32(SB)/8, $0xc031000000000000
+DATA const29<>+40(SB)/8, $0xc031000000000000
+DATA const29<>+48(SB)/8, $0xc031000000000000
+DATA const29<>+56(SB)/8, $0xc031000000000000
+GLOBL const29<>(SB), RODATA|NOPTR, $64
+
+// func shareAVX512(dst []float64, part []float64, blended []float64, weights []float64, scale float64, sharpness float64)
+// Requires: AVX, AVX512F
+TEXT ·shareAVX512(SB), NOSPLIT, $0-112
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         part_base+24(FP), CX
+	MOVQ         blended_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSD scale+96(FP), Z0
+	VBROADCASTSD sharpness+104(FP), Z1
+	MOVQ         dst_len+8(FP), SI
+	XORQ         DI, DI
+	JMP          l2
+
+l1:
+	VMULPD  (CX)(DI*8), Z0, Z2
+	VMULPD  64(CX)(DI*8), Z0, Z3
+	VSUBPD  (DX)(DI*8), Z2, Z2
+	VSUBPD  64(DX)(DI*8), Z3, Z3
+	VMULPD  Z1, Z2, Z2
+	VMULPD  Z1, Z3, Z3
+	VMAXPD  const3<>+0(SB), Z2, Z4
+	VMAXPD  const3<>+0(SB), Z3, Z5
+	VADDPD  const4<>+0(SB), Z4, Z6
+	VADDPD  const4<>+0(SB), Z5, Z7
+	VSUBPD  const4<>+0(SB), Z6, Z8
+	VSUBPD  const4<>+0(SB), Z7, Z9
+	VSUBPD  Z8, Z4, Z4
+	VSUBPD  Z9, Z5, Z5
+	VMULPD  const5<>+0(SB), Z4, Z8
+	VMULPD  const5<>+0(SB), Z5, Z9
+	VADDPD  const6<>+0(SB), Z8, Z8
+	VADDPD  const6<>+0(SB), Z9, Z9
+	VMULPD  Z4, Z8, Z8
+	VMULPD  Z5, Z9, Z9
+	VADDPD  const7<>+0(SB), Z8, Z8
+	VADDPD  const7<>+0(SB), Z9, Z9
+	VMULPD  Z4, Z8, Z8
+	VMULPD  Z5, Z9, Z9
+	VADDPD  const8<>+0(SB), Z8, Z8
+	VADDPD  const8<>+0(SB), Z9, Z9
+	VMULPD  Z4, Z8, Z8
+	VMULPD  Z5, Z9, Z9
+	VADDPD  const9<>+0(SB), Z8, Z8
+	VADDPD  const9<>+0(SB), Z9, Z9
+	VMULPD  Z4, Z8, Z8
+	VMULPD  Z5, Z9, Z9
+	VADDPD  const10<>+0(SB), Z8, Z8
+	VADDPD  const10<>+0(SB), Z9, Z9
+	VMULPD  Z4, Z8, Z4
+	VMULPD  Z5, Z9, Z5
+	VADDPD  const11<>+0(SB), Z4, Z4
+	VADDPD  const11<>+0(SB), Z5, Z5
+	VPADDQ  const12<>+0(SB), Z6, Z6
+	VPADDQ  const12<>+0(SB), Z7, Z7
+	VPSLLQ  $0x34, Z6, Z6
+	VPSLLQ  $0x34, Z7, Z7
+	VMULPD  Z6, Z4, Z4
+	VMULPD  Z7, Z5, Z5
+	VMULPD  Z0, Z4, Z4
+	VMULPD  Z0, Z5, Z5
+	VMULPD  (BX)(DI*8), Z4, Z4
+	VMULPD  64(BX)(DI*8), Z5, Z5
+	VCMPPD  $0x1d, const29<>+0(SB), Z2, K1
+	VCMPPD  $0x1d, const29<>+0(SB), Z3, K2
+	VMOVUPD const0<>+0(SB), Z2
+	VMOVUPD Z4, K1, Z2
+	VMOVUPD const0<>+0(SB), Z3
+	VMOVUPD Z5, K2, Z3
+	VMOVUPD Z2, (AX)(DI*8)
+	VMOVUPD Z3, 64(AX)(DI*8)
+	ADDQ    $+16, DI
+
+l2:
+	CMPQ DI, SI
 	JLT  l1
 	VZEROUPPER
 	RET
@@ -1567,19 +1958,19 @@ l1:
 	ADDQ         BX, SI
 	VMOVQ        SI, X3
 	VBROADCASTSD X3, Y3
-	VPADDQ       const38<>+0(SB), Y3, Y3
+	VPADDQ       const30<>+0(SB), Y3, Y3
 	VPADDQ       const0<>+0(SB), Y3, Y4
-	VPADDQ       const39<>+0(SB), Y3, Y3
+	VPADDQ       const31<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y5
 	VPSRLQ       $0x20, Y3, Y6
 	VORPD        Y1, Y5, Y5
 	VORPD        Y1, Y6, Y6
 	VPSRLQ       $0x20, Y2, Y7
 	VPSRLQ       $0x20, Y0, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y2, Y9
-	VPMULUDQ     const41<>+0(SB), Y2, Y10
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y2, Y9
+	VPMULUDQ     const33<>+0(SB), Y2, Y10
 	VPSRLQ       $0x20, Y9, Y11
 	VPSRLQ       $0x20, Y10, Y12
 	VXORPD       Y5, Y11, Y5
@@ -1592,12 +1983,12 @@ l1:
 	VXORPD       Y7, Y12, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y0, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y0, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -1610,12 +2001,12 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y9, Y9
-	VPMULUDQ     const40<>+0(SB), Y10, Y10
-	VPMULUDQ     const41<>+0(SB), Y4, Y4
-	VPMULUDQ     const41<>+0(SB), Y3, Y3
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y9, Y9
+	VPMULUDQ     const32<>+0(SB), Y10, Y10
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y13
 	VPSRLQ       $0x20, Y3, Y14
 	VXORPD       Y11, Y13, Y11
@@ -1628,12 +2019,12 @@ l1:
 	VXORPD       Y6, Y14, Y6
 	VXORPD       Y8, Y5, Y5
 	VXORPD       Y8, Y6, Y6
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y11, Y11
-	VPMULUDQ     const40<>+0(SB), Y7, Y7
-	VPMULUDQ     const41<>+0(SB), Y5, Y5
-	VPMULUDQ     const41<>+0(SB), Y6, Y6
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y11, Y11
+	VPMULUDQ     const32<>+0(SB), Y7, Y7
+	VPMULUDQ     const33<>+0(SB), Y5, Y5
+	VPMULUDQ     const33<>+0(SB), Y6, Y6
 	VPSRLQ       $0x20, Y5, Y13
 	VPSRLQ       $0x20, Y6, Y14
 	VXORPD       Y4, Y13, Y4
@@ -1646,12 +2037,12 @@ l1:
 	VXORPD       Y10, Y14, Y10
 	VXORPD       Y8, Y9, Y9
 	VXORPD       Y8, Y10, Y10
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y9, Y9
-	VPMULUDQ     const41<>+0(SB), Y10, Y10
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y9, Y9
+	VPMULUDQ     const33<>+0(SB), Y10, Y10
 	VPSRLQ       $0x20, Y9, Y13
 	VPSRLQ       $0x20, Y10, Y14
 	VXORPD       Y5, Y13, Y5
@@ -1664,12 +2055,12 @@ l1:
 	VXORPD       Y7, Y14, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -1682,12 +2073,12 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y9, Y9
-	VPMULUDQ     const40<>+0(SB), Y10, Y10
-	VPMULUDQ     const41<>+0(SB), Y4, Y4
-	VPMULUDQ     const41<>+0(SB), Y3, Y3
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y9, Y9
+	VPMULUDQ     const32<>+0(SB), Y10, Y10
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y13
 	VPSRLQ       $0x20, Y3, Y14
 	VXORPD       Y11, Y13, Y11
@@ -1700,12 +2091,12 @@ l1:
 	VXORPD       Y6, Y14, Y6
 	VXORPD       Y8, Y5, Y5
 	VXORPD       Y8, Y6, Y6
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y11, Y11
-	VPMULUDQ     const40<>+0(SB), Y7, Y7
-	VPMULUDQ     const41<>+0(SB), Y5, Y5
-	VPMULUDQ     const41<>+0(SB), Y6, Y6
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y11, Y11
+	VPMULUDQ     const32<>+0(SB), Y7, Y7
+	VPMULUDQ     const33<>+0(SB), Y5, Y5
+	VPMULUDQ     const33<>+0(SB), Y6, Y6
 	VPSRLQ       $0x20, Y5, Y13
 	VPSRLQ       $0x20, Y6, Y14
 	VXORPD       Y4, Y13, Y4
@@ -1718,12 +2109,12 @@ l1:
 	VXORPD       Y10, Y14, Y10
 	VXORPD       Y8, Y9, Y9
 	VXORPD       Y8, Y10, Y10
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y9, Y9
-	VPMULUDQ     const41<>+0(SB), Y10, Y10
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y9, Y9
+	VPMULUDQ     const33<>+0(SB), Y10, Y10
 	VPSRLQ       $0x20, Y9, Y13
 	VPSRLQ       $0x20, Y10, Y14
 	VXORPD       Y5, Y13, Y5
@@ -1736,12 +2127,12 @@ l1:
 	VXORPD       Y7, Y14, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -1754,26 +2145,26 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
 	VPSLLQ       $0x20, Y9, Y8
 	VPSLLQ       $0x20, Y10, Y9
-	VANDPD       const44<>+0(SB), Y11, Y10
-	VANDPD       const44<>+0(SB), Y7, Y7
+	VANDPD       const36<>+0(SB), Y11, Y10
+	VANDPD       const36<>+0(SB), Y7, Y7
 	VORPD        Y10, Y8, Y8
 	VORPD        Y7, Y9, Y7
 	VPSLLQ       $0x20, Y4, Y4
 	VPSLLQ       $0x20, Y3, Y3
-	VANDPD       const44<>+0(SB), Y5, Y5
-	VANDPD       const44<>+0(SB), Y6, Y6
+	VANDPD       const36<>+0(SB), Y5, Y5
+	VANDPD       const36<>+0(SB), Y6, Y6
 	VORPD        Y5, Y4, Y4
 	VORPD        Y6, Y3, Y3
 	VPSRLQ       $0x0c, Y8, Y3
 	VPSRLQ       $0x0c, Y7, Y4
-	VORPD        const20<>+0(SB), Y3, Y3
-	VORPD        const20<>+0(SB), Y4, Y4
-	VSUBPD       const45<>+0(SB), Y3, Y3
-	VSUBPD       const45<>+0(SB), Y4, Y4
+	VORPD        const11<>+0(SB), Y3, Y3
+	VORPD        const11<>+0(SB), Y4, Y4
+	VSUBPD       const37<>+0(SB), Y3, Y3
+	VSUBPD       const37<>+0(SB), Y4, Y4
 	VMOVUPD      Y3, (AX)(BX*8)
 	VMOVUPD      Y4, 32(AX)(BX*8)
 	ADDQ         $+8, BX
@@ -1784,85 +2175,85 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const38<>+0(SB)/8, $0x0000000000000000
-DATA const38<>+8(SB)/8, $0x0000000000000001
-DATA const38<>+16(SB)/8, $0x0000000000000002
-DATA const38<>+24(SB)/8, $0x0000000000000003
-DATA const38<>+32(SB)/8, $0x0000000000000004
-DATA const38<>+40(SB)/8, $0x0000000000000005
-DATA const38<>+48(SB)/8, $0x0000000000000006
-DATA const38<>+56(SB)/8, $0x0000000000000007
-GLOBL const38<>(SB), RODATA|NOPTR, $64
+DATA const30<>+0(SB)/8, $0x0000000000000000
+DATA const30<>+8(SB)/8, $0x0000000000000001
+DATA const30<>+16(SB)/8, $0x0000000000000002
+DATA const30<>+24(SB)/8, $0x0000000000000003
+DATA const30<>+32(SB)/8, $0x0000000000000004
+DATA const30<>+40(SB)/8, $0x0000000000000005
+DATA const30<>+48(SB)/8, $0x0000000000000006
+DATA const30<>+56(SB)/8, $0x0000000000000007
+GLOBL const30<>(SB), RODATA|NOPTR, $64
 
-DATA const39<>+0(SB)/8, $0x0000000000000004
-DATA const39<>+8(SB)/8, $0x0000000000000004
-DATA const39<>+16(SB)/8, $0x0000000000000004
-DATA const39<>+24(SB)/8, $0x0000000000000004
-DATA const39<>+32(SB)/8, $0x0000000000000004
-DATA const39<>+40(SB)/8, $0x0000000000000004
-DATA const39<>+48(SB)/8, $0x0000000000000004
-DATA const39<>+56(SB)/8, $0x0000000000000004
-GLOBL const39<>(SB), RODATA|NOPTR, $64
+DATA const31<>+0(SB)/8, $0x0000000000000004
+DATA const31<>+8(SB)/8, $0x0000000000000004
+DATA const31<>+16(SB)/8, $0x0000000000000004
+DATA const31<>+24(SB)/8, $0x0000000000000004
+DATA const31<>+32(SB)/8, $0x0000000000000004
+DATA const31<>+40(SB)/8, $0x0000000000000004
+DATA const31<>+48(SB)/8, $0x0000000000000004
+DATA const31<>+56(SB)/8, $0x0000000000000004
+GLOBL const31<>(SB), RODATA|NOPTR, $64
 
-DATA const40<>+0(SB)/8, $0x00000000d2511f53
-DATA const40<>+8(SB)/8, $0x00000000d2511f53
-DATA const40<>+16(SB)/8, $0x00000000d2511f53
-DATA const40<>+24(SB)/8, $0x00000000d2511f53
-DATA const40<>+32(SB)/8, $0x00000000d2511f53
-DATA const40<>+40(SB)/8, $0x00000000d2511f53
-DATA const40<>+48(SB)/8, $0x00000000d2511f53
-DATA const40<>+56(SB)/8, $0x00000000d2511f53
-GLOBL const40<>(SB), RODATA|NOPTR, $64
+DATA const32<>+0(SB)/8, $0x00000000d2511f53
+DATA const32<>+8(SB)/8, $0x00000000d2511f53
+DATA const32<>+16(SB)/8, $0x00000000d2511f53
+DATA const32<>+24(SB)/8, $0x00000000d2511f53
+DATA const32<>+32(SB)/8, $0x00000000d2511f53
+DATA const32<>+40(SB)/8, $0x00000000d2511f53
+DATA const32<>+48(SB)/8, $0x00000000d2511f53
+DATA const32<>+56(SB)/8, $0x00000000d2511f53
+GLOBL const32<>(SB), RODATA|NOPTR, $64
 
-DATA const41<>+0(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+8(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+16(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+24(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+32(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+40(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+48(SB)/8, $0x00000000cd9e8d57
-DATA const41<>+56(SB)/8, $0x00000000cd9e8d57
-GLOBL const41<>(SB), RODATA|NOPTR, $64
+DATA const33<>+0(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+8(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+16(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+24(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+32(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+40(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+48(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+56(SB)/8, $0x00000000cd9e8d57
+GLOBL const33<>(SB), RODATA|NOPTR, $64
 
-DATA const42<>+0(SB)/8, $0x000000009e3779b9
-DATA const42<>+8(SB)/8, $0x000000009e3779b9
-DATA const42<>+16(SB)/8, $0x000000009e3779b9
-DATA const42<>+24(SB)/8, $0x000000009e3779b9
-DATA const42<>+32(SB)/8, $0x000000009e3779b9
-DATA const42<>+40(SB)/8, $0x000000009e3779b9
-DATA const42<>+48(SB)/8, $0x000000009e3779b9
-DATA const42<>+56(SB)/8, $0x000000009e3779b9
-GLOBL const42<>(SB), RODATA|NOPTR, $64
+DATA const34<>+0(SB)/8, $0x000000009e3779b9
+DATA const34<>+8(SB)/8, $0x000000009e3779b9
+DATA const34<>+16(SB)/8, $0x000000009e3779b9
+DATA const34<>+24(SB)/8, $0x000000009e3779b9
+DATA const34<>+32(SB)/8, $0x000000009e3779b9
+DATA const34<>+40(SB)/8, $0x000000009e3779b9
+DATA const34<>+48(SB)/8, $0x000000009e3779b9
+DATA const34<>+56(SB)/8, $0x000000009e3779b9
+GLOBL const34<>(SB), RODATA|NOPTR, $64
 
-DATA const43<>+0(SB)/8, $0x00000000bb67ae85
-DATA const43<>+8(SB)/8, $0x00000000bb67ae85
-DATA const43<>+16(SB)/8, $0x00000000bb67ae85
-DATA const43<>+24(SB)/8, $0x00000000bb67ae85
-DATA const43<>+32(SB)/8, $0x00000000bb67ae85
-DATA const43<>+40(SB)/8, $0x00000000bb67ae85
-DATA const43<>+48(SB)/8, $0x00000000bb67ae85
-DATA const43<>+56(SB)/8, $0x00000000bb67ae85
-GLOBL const43<>(SB), RODATA|NOPTR, $64
+DATA const35<>+0(SB)/8, $0x00000000bb67ae85
+DATA const35<>+8(SB)/8, $0x00000000bb67ae85
+DATA const35<>+16(SB)/8, $0x00000000bb67ae85
+DATA const35<>+24(SB)/8, $0x00000000bb67ae85
+DATA const35<>+32(SB)/8, $0x00000000bb67ae85
+DATA const35<>+40(SB)/8, $0x00000000bb67ae85
+DATA const35<>+48(SB)/8, $0x00000000bb67ae85
+DATA const35<>+56(SB)/8, $0x00000000bb67ae85
+GLOBL const35<>(SB), RODATA|NOPTR, $64
 
-DATA const44<>+0(SB)/8, $0x00000000ffffffff
-DATA const44<>+8(SB)/8, $0x00000000ffffffff
-DATA const44<>+16(SB)/8, $0x00000000ffffffff
-DATA const44<>+24(SB)/8, $0x00000000ffffffff
-DATA const44<>+32(SB)/8, $0x00000000ffffffff
-DATA const44<>+40(SB)/8, $0x00000000ffffffff
-DATA const44<>+48(SB)/8, $0x00000000ffffffff
-DATA const44<>+56(SB)/8, $0x00000000ffffffff
-GLOBL const44<>(SB), RODATA|NOPTR, $64
+DATA const36<>+0(SB)/8, $0x00000000ffffffff
+DATA const36<>+8(SB)/8, $0x00000000ffffffff
+DATA const36<>+16(SB)/8, $0x00000000ffffffff
+DATA const36<>+24(SB)/8, $0x00000000ffffffff
+DATA const36<>+32(SB)/8, $0x00000000ffffffff
+DATA const36<>+40(SB)/8, $0x00000000ffffffff
+DATA const36<>+48(SB)/8, $0x00000000ffffffff
+DATA const36<>+56(SB)/8, $0x00000000ffffffff
+GLOBL const36<>(SB), RODATA|NOPTR, $64
 
-DATA const45<>+0(SB)/8, $0x3fefffffffffffff
-DATA const45<>+8(SB)/8, $0x3fefffffffffffff
-DATA const45<>+16(SB)/8, $0x3fefffffffffffff
-DATA const45<>+24(SB)/8, $0x3fefffffffffffff
-DATA const45<>+32(SB)/8, $0x3fefffffffffffff
-DATA const45<>+40(SB)/8, $0x3fefffffffffffff
-DATA const45<>+48(SB)/8, $0x3fefffffffffffff
-DATA const45<>+56(SB)/8, $0x3fefffffffffffff
-GLOBL const45<>(SB), RODATA|NOPTR, $64
+DATA const37<>+0(SB)/8, $0x3fefffffffffffff
+DATA const37<>+8(SB)/8, $0x3fefffffffffffff
+DATA const37<>+16(SB)/8, $0x3fefffffffffffff
+DATA const37<>+24(SB)/8, $0x3fefffffffffffff
+DATA const37<>+32(SB)/8, $0x3fefffffffffffff
+DATA const37<>+40(SB)/8, $0x3fefffffffffffff
+DATA const37<>+48(SB)/8, $0x3fefffffffffffff
+DATA const37<>+56(SB)/8, $0x3fefffffffffffff
+GLOBL const37<>(SB), RODATA|NOPTR, $64
 
 // func uniformsAVX512(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -1881,11 +2272,11 @@ l1:
 	ADDQ         BX, SI
 	VMOVQ        SI, X3
 	VBROADCASTSD X3, Z3
-	VPADDQ       const38<>+0(SB), Z3, Z3
+	VPADDQ       const30<>+0(SB), Z3, Z3
 	VPADDQ       const0<>+0(SB), Z3, Z4
-	VPADDQ       const46<>+0(SB), Z3, Z5
-	VPADDQ       const47<>+0(SB), Z3, Z6
-	VPADDQ       const48<>+0(SB), Z3, Z3
+	VPADDQ       const38<>+0(SB), Z3, Z5
+	VPADDQ       const39<>+0(SB), Z3, Z6
+	VPADDQ       const40<>+0(SB), Z3, Z3
 	VPSRLQ       $0x20, Z4, Z7
 	VPSRLQ       $0x20, Z5, Z8
 	VPSRLQ       $0x20, Z6, Z9
@@ -1896,14 +2287,14 @@ l1:
 	VORPD        Z1, Z10, Z10
 	VPSRLQ       $0x20, Z2, Z11
 	VPSRLQ       $0x20, Z0, Z12
-	VPMULUDQ     const40<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z5, Z5
-	VPMULUDQ     const40<>+0(SB), Z6, Z6
-	VPMULUDQ     const40<>+0(SB), Z3, Z3
-	VPMULUDQ     const41<>+0(SB), Z2, Z13
-	VPMULUDQ     const41<>+0(SB), Z2, Z14
-	VPMULUDQ     const41<>+0(SB), Z2, Z15
-	VPMULUDQ     const41<>+0(SB), Z2, Z16
+	VPMULUDQ     const32<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z5, Z5
+	VPMULUDQ     const32<>+0(SB), Z6, Z6
+	VPMULUDQ     const32<>+0(SB), Z3, Z3
+	VPMULUDQ     const33<>+0(SB), Z2, Z13
+	VPMULUDQ     const33<>+0(SB), Z2, Z14
+	VPMULUDQ     const33<>+0(SB), Z2, Z15
+	VPMULUDQ     const33<>+0(SB), Z2, Z16
 	VPSRLQ       $0x20, Z13, Z17
 	VPSRLQ       $0x20, Z14, Z18
 	VPSRLQ       $0x20, Z15, Z19
@@ -1920,16 +2311,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z12, Z11, Z8
 	VPTERNLOGQ   $0x96, Z12, Z11, Z9
 	VPTERNLOGQ   $0x96, Z12, Z11, Z10
-	VPADDQ       const42<>+0(SB), Z0, Z11
-	VPADDQ       const43<>+0(SB), Z12, Z12
-	VPMULUDQ     const40<>+0(SB), Z17, Z17
-	VPMULUDQ     const40<>+0(SB), Z18, Z18
-	VPMULUDQ     const40<>+0(SB), Z19, Z19
-	VPMULUDQ     const40<>+0(SB), Z20, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z0, Z11
+	VPADDQ       const35<>+0(SB), Z12, Z12
+	VPMULUDQ     const32<>+0(SB), Z17, Z17
+	VPMULUDQ     const32<>+0(SB), Z18, Z18
+	VPMULUDQ     const32<>+0(SB), Z19, Z19
+	VPMULUDQ     const32<>+0(SB), Z20, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -1946,16 +2337,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z12, Z5, Z14
 	VPTERNLOGQ   $0x96, Z12, Z6, Z15
 	VPTERNLOGQ   $0x96, Z12, Z3, Z16
-	VPADDQ       const42<>+0(SB), Z11, Z3
-	VPADDQ       const43<>+0(SB), Z12, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z11, Z3
+	VPADDQ       const35<>+0(SB), Z12, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -1972,16 +2363,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -1998,16 +2389,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2024,16 +2415,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2050,16 +2441,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2076,16 +2467,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2102,16 +2493,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2128,16 +2519,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2154,16 +2545,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z3
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z3
 	VPSLLQ       $0x20, Z21, Z3
 	VPSLLQ       $0x20, Z22, Z4
 	VPSLLQ       $0x20, Z23, Z5
 	VPSLLQ       $0x20, Z24, Z6
-	VANDPD       const44<>+0(SB), Z7, Z7
-	VANDPD       const44<>+0(SB), Z8, Z8
-	VANDPD       const44<>+0(SB), Z9, Z9
-	VANDPD       const44<>+0(SB), Z10, Z10
+	VANDPD       const36<>+0(SB), Z7, Z7
+	VANDPD       const36<>+0(SB), Z8, Z8
+	VANDPD       const36<>+0(SB), Z9, Z9
+	VANDPD       const36<>+0(SB), Z10, Z10
 	VORPD        Z7, Z3, Z3
 	VORPD        Z8, Z4, Z4
 	VORPD        Z9, Z5, Z5
@@ -2172,10 +2563,10 @@ l1:
 	VPSLLQ       $0x20, Z14, Z8
 	VPSLLQ       $0x20, Z15, Z9
 	VPSLLQ       $0x20, Z16, Z10
-	VANDPD       const44<>+0(SB), Z17, Z11
-	VANDPD       const44<>+0(SB), Z18, Z12
-	VANDPD       const44<>+0(SB), Z19, Z13
-	VANDPD       const44<>+0(SB), Z20, Z14
+	VANDPD       const36<>+0(SB), Z17, Z11
+	VANDPD       const36<>+0(SB), Z18, Z12
+	VANDPD       const36<>+0(SB), Z19, Z13
+	VANDPD       const36<>+0(SB), Z20, Z14
 	VORPD        Z11, Z7, Z7
 	VORPD        Z12, Z8, Z7
 	VORPD        Z13, Z9, Z7
@@ -2184,14 +2575,14 @@ l1:
 	VPSRLQ       $0x0c, Z4, Z4
 	VPSRLQ       $0x0c, Z5, Z5
 	VPSRLQ       $0x0c, Z6, Z6
-	VORPD        const20<>+0(SB), Z3, Z3
-	VORPD        const20<>+0(SB), Z4, Z4
-	VORPD        const20<>+0(SB), Z5, Z5
-	VORPD        const20<>+0(SB), Z6, Z6
-	VSUBPD       const45<>+0(SB), Z3, Z3
-	VSUBPD       const45<>+0(SB), Z4, Z4
-	VSUBPD       const45<>+0(SB), Z5, Z5
-	VSUBPD       const45<>+0(SB), Z6, Z6
+	VORPD        const11<>+0(SB), Z3, Z3
+	VORPD        const11<>+0(SB), Z4, Z4
+	VORPD        const11<>+0(SB), Z5, Z5
+	VORPD        const11<>+0(SB), Z6, Z6
+	VSUBPD       const37<>+0(SB), Z3, Z3
+	VSUBPD       const37<>+0(SB), Z4, Z4
+	VSUBPD       const37<>+0(SB), Z5, Z5
+	VSUBPD       const37<>+0(SB), Z6, Z6
 	VMOVUPD      Z3, (AX)(BX*8)
 	VMOVUPD      Z4, 64(AX)(BX*8)
 	VMOVUPD      Z5, 128(AX)(BX*8)
@@ -2204,35 +2595,35 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const46<>+0(SB)/8, $0x0000000000000008
-DATA const46<>+8(SB)/8, $0x0000000000000008
-DATA const46<>+16(SB)/8, $0x0000000000000008
-DATA const46<>+24(SB)/8, $0x0000000000000008
-DATA const46<>+32(SB)/8, $0x0000000000000008
-DATA const46<>+40(SB)/8, $0x0000000000000008
-DATA const46<>+48(SB)/8, $0x0000000000000008
-DATA const46<>+56(SB)/8, $0x0000000000000008
-GLOBL const46<>(SB), RODATA|NOPTR, $64
+DATA const38<>+0(SB)/8, $0x0000000000000008
+DATA const38<>+8(SB)/8, $0x0000000000000008
+DATA const38<>+16(SB)/8, $0x0000000000000008
+DATA const38<>+24(SB)/8, $0x0000000000000008
+DATA const38<>+32(SB)/8, $0x0000000000000008
+DATA const38<>+40(SB)/8, $0x0000000000000008
+DATA const38<>+48(SB)/8, $0x0000000000000008
+DATA const38<>+56(SB)/8, $0x0000000000000008
+GLOBL const38<>(SB), RODATA|NOPTR, $64
 
-DATA const47<>+0(SB)/8, $0x0000000000000010
-DATA const47<>+8(SB)/8, $0x0000000000000010
-DATA const47<>+16(SB)/8, $0x0000000000000010
-DATA const47<>+24(SB)/8, $0x0000000000000010
-DATA const47<>+32(SB)/8, $0x0000000000000010
-DATA const47<>+40(SB)/8, $0x0000000000000010
-DATA const47<>+48(SB)/8, $0x0000000000000010
-DATA const47<>+56(SB)/8, $0x0000000000000010
-GLOBL const47<>(SB), RODATA|NOPTR, $64
+DATA const39<>+0(SB)/8, $0x0000000000000010
+DATA const39<>+8(SB)/8, $0x0000000000000010
+DATA const39<>+16(SB)/8, $0x0000000000000010
+DATA const39<>+24(SB)/8, $0x0000000000000010
+DATA const39<>+32(SB)/8, $0x0000000000000010
+DATA const39<>+40(SB)/8, $0x0000000000000010
+DATA const39<>+48(SB)/8, $0x0000000000000010
+DATA const39<>+56(SB)/8, $0x0000000000000010
+GLOBL const39<>(SB), RODATA|NOPTR, $64
 
-DATA const48<>+0(SB)/8, $0x0000000000000018
-DATA const48<>+8(SB)/8, $0x0000000000000018
-DATA const48<>+16(SB)/8, $0x0000000000000018
-DATA const48<>+24(SB)/8, $0x0000000000000018
-DATA const48<>+32(SB)/8, $0x0000000000000018
-DATA const48<>+40(SB)/8, $0x0000000000000018
-DATA const48<>+48(SB)/8, $0x0000000000000018
-DATA const48<>+56(SB)/8, $0x0000000000000018
-GLOBL const48<>(SB), RODATA|NOPTR, $64
+DATA const40<>+0(SB)/8, $0x0000000000000018
+DATA const40<>+8(SB)/8, $0x0000000000000018
+DATA const40<>+16(SB)/8, $0x0000000000000018
+DATA const40<>+24(SB)/8, $0x0000000000000018
+DATA const40<>+32(SB)/8, $0x0000000000000018
+DATA const40<>+40(SB)/8, $0x0000000000000018
+DATA const40<>+48(SB)/8, $0x0000000000000018
+DATA const40<>+56(SB)/8, $0x0000000000000018
+GLOBL const40<>(SB), RODATA|NOPTR, $64
 
 // func normalsAVX2(first []float64, second []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX2
@@ -2252,19 +2643,19 @@ l1:
 	ADDQ         SI, DI
 	VMOVQ        DI, X3
 	VBROADCASTSD X3, Y3
-	VPADDQ       const38<>+0(SB), Y3, Y3
+	VPADDQ       const30<>+0(SB), Y3, Y3
 	VPADDQ       const0<>+0(SB), Y3, Y4
-	VPADDQ       const39<>+0(SB), Y3, Y3
+	VPADDQ       const31<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y5
 	VPSRLQ       $0x20, Y3, Y6
 	VORPD        Y1, Y5, Y5
 	VORPD        Y1, Y6, Y6
 	VPSRLQ       $0x20, Y2, Y7
 	VPSRLQ       $0x20, Y0, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y2, Y9
-	VPMULUDQ     const41<>+0(SB), Y2, Y10
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y2, Y9
+	VPMULUDQ     const33<>+0(SB), Y2, Y10
 	VPSRLQ       $0x20, Y9, Y11
 	VPSRLQ       $0x20, Y10, Y12
 	VXORPD       Y5, Y11, Y5
@@ -2277,12 +2668,12 @@ l1:
 	VXORPD       Y7, Y12, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y0, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y0, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -2295,12 +2686,12 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y9, Y9
-	VPMULUDQ     const40<>+0(SB), Y10, Y10
-	VPMULUDQ     const41<>+0(SB), Y4, Y4
-	VPMULUDQ     const41<>+0(SB), Y3, Y3
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y9, Y9
+	VPMULUDQ     const32<>+0(SB), Y10, Y10
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y13
 	VPSRLQ       $0x20, Y3, Y14
 	VXORPD       Y11, Y13, Y11
@@ -2313,12 +2704,12 @@ l1:
 	VXORPD       Y6, Y14, Y6
 	VXORPD       Y8, Y5, Y5
 	VXORPD       Y8, Y6, Y6
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y11, Y11
-	VPMULUDQ     const40<>+0(SB), Y7, Y7
-	VPMULUDQ     const41<>+0(SB), Y5, Y5
-	VPMULUDQ     const41<>+0(SB), Y6, Y6
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y11, Y11
+	VPMULUDQ     const32<>+0(SB), Y7, Y7
+	VPMULUDQ     const33<>+0(SB), Y5, Y5
+	VPMULUDQ     const33<>+0(SB), Y6, Y6
 	VPSRLQ       $0x20, Y5, Y13
 	VPSRLQ       $0x20, Y6, Y14
 	VXORPD       Y4, Y13, Y4
@@ -2331,12 +2722,12 @@ l1:
 	VXORPD       Y10, Y14, Y10
 	VXORPD       Y8, Y9, Y9
 	VXORPD       Y8, Y10, Y10
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y9, Y9
-	VPMULUDQ     const41<>+0(SB), Y10, Y10
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y9, Y9
+	VPMULUDQ     const33<>+0(SB), Y10, Y10
 	VPSRLQ       $0x20, Y9, Y13
 	VPSRLQ       $0x20, Y10, Y14
 	VXORPD       Y5, Y13, Y5
@@ -2349,12 +2740,12 @@ l1:
 	VXORPD       Y7, Y14, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -2367,12 +2758,12 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y9, Y9
-	VPMULUDQ     const40<>+0(SB), Y10, Y10
-	VPMULUDQ     const41<>+0(SB), Y4, Y4
-	VPMULUDQ     const41<>+0(SB), Y3, Y3
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y9, Y9
+	VPMULUDQ     const32<>+0(SB), Y10, Y10
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
 	VPSRLQ       $0x20, Y4, Y13
 	VPSRLQ       $0x20, Y3, Y14
 	VXORPD       Y11, Y13, Y11
@@ -2385,12 +2776,12 @@ l1:
 	VXORPD       Y6, Y14, Y6
 	VXORPD       Y8, Y5, Y5
 	VXORPD       Y8, Y6, Y6
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y11, Y11
-	VPMULUDQ     const40<>+0(SB), Y7, Y7
-	VPMULUDQ     const41<>+0(SB), Y5, Y5
-	VPMULUDQ     const41<>+0(SB), Y6, Y6
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y11, Y11
+	VPMULUDQ     const32<>+0(SB), Y7, Y7
+	VPMULUDQ     const33<>+0(SB), Y5, Y5
+	VPMULUDQ     const33<>+0(SB), Y6, Y6
 	VPSRLQ       $0x20, Y5, Y13
 	VPSRLQ       $0x20, Y6, Y14
 	VXORPD       Y4, Y13, Y4
@@ -2403,12 +2794,12 @@ l1:
 	VXORPD       Y10, Y14, Y10
 	VXORPD       Y8, Y9, Y9
 	VXORPD       Y8, Y10, Y10
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y4, Y4
-	VPMULUDQ     const40<>+0(SB), Y3, Y3
-	VPMULUDQ     const41<>+0(SB), Y9, Y9
-	VPMULUDQ     const41<>+0(SB), Y10, Y10
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y4, Y4
+	VPMULUDQ     const32<>+0(SB), Y3, Y3
+	VPMULUDQ     const33<>+0(SB), Y9, Y9
+	VPMULUDQ     const33<>+0(SB), Y10, Y10
 	VPSRLQ       $0x20, Y9, Y13
 	VPSRLQ       $0x20, Y10, Y14
 	VXORPD       Y5, Y13, Y5
@@ -2421,12 +2812,12 @@ l1:
 	VXORPD       Y7, Y14, Y7
 	VXORPD       Y8, Y11, Y11
 	VXORPD       Y8, Y7, Y7
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
-	VPMULUDQ     const40<>+0(SB), Y5, Y5
-	VPMULUDQ     const40<>+0(SB), Y6, Y6
-	VPMULUDQ     const41<>+0(SB), Y11, Y11
-	VPMULUDQ     const41<>+0(SB), Y7, Y7
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
+	VPMULUDQ     const32<>+0(SB), Y5, Y5
+	VPMULUDQ     const32<>+0(SB), Y6, Y6
+	VPMULUDQ     const33<>+0(SB), Y11, Y11
+	VPMULUDQ     const33<>+0(SB), Y7, Y7
 	VPSRLQ       $0x20, Y11, Y13
 	VPSRLQ       $0x20, Y7, Y14
 	VXORPD       Y9, Y13, Y9
@@ -2439,139 +2830,139 @@ l1:
 	VXORPD       Y3, Y14, Y3
 	VXORPD       Y8, Y4, Y4
 	VXORPD       Y8, Y3, Y3
-	VPADDQ       const42<>+0(SB), Y12, Y12
-	VPADDQ       const43<>+0(SB), Y8, Y8
+	VPADDQ       const34<>+0(SB), Y12, Y12
+	VPADDQ       const35<>+0(SB), Y8, Y8
 	VPSLLQ       $0x20, Y9, Y8
 	VPSLLQ       $0x20, Y10, Y9
-	VANDPD       const44<>+0(SB), Y11, Y10
-	VANDPD       const44<>+0(SB), Y7, Y7
+	VANDPD       const36<>+0(SB), Y11, Y10
+	VANDPD       const36<>+0(SB), Y7, Y7
 	VORPD        Y10, Y8, Y8
 	VORPD        Y7, Y9, Y7
 	VPSLLQ       $0x20, Y4, Y4
 	VPSLLQ       $0x20, Y3, Y3
-	VANDPD       const44<>+0(SB), Y5, Y5
-	VANDPD       const44<>+0(SB), Y6, Y6
+	VANDPD       const36<>+0(SB), Y5, Y5
+	VANDPD       const36<>+0(SB), Y6, Y6
 	VORPD        Y5, Y4, Y4
 	VORPD        Y6, Y3, Y3
 	VPSRLQ       $0x0c, Y8, Y5
 	VPSRLQ       $0x0c, Y7, Y6
-	VORPD        const20<>+0(SB), Y5, Y5
-	VORPD        const20<>+0(SB), Y6, Y6
-	VSUBPD       const45<>+0(SB), Y5, Y5
-	VSUBPD       const45<>+0(SB), Y6, Y6
-	VPADDQ       const22<>+0(SB), Y5, Y5
-	VPADDQ       const22<>+0(SB), Y6, Y6
+	VORPD        const11<>+0(SB), Y5, Y5
+	VORPD        const11<>+0(SB), Y6, Y6
+	VSUBPD       const37<>+0(SB), Y5, Y5
+	VSUBPD       const37<>+0(SB), Y6, Y6
+	VPADDQ       const13<>+0(SB), Y5, Y5
+	VPADDQ       const13<>+0(SB), Y6, Y6
 	VPSRLQ       $0x34, Y5, Y7
 	VPSRLQ       $0x34, Y6, Y8
-	VORPD        const23<>+0(SB), Y7, Y7
-	VORPD        const23<>+0(SB), Y8, Y8
-	VSUBPD       const24<>+0(SB), Y7, Y7
-	VSUBPD       const24<>+0(SB), Y8, Y8
-	VANDPD       const25<>+0(SB), Y5, Y5
-	VANDPD       const25<>+0(SB), Y6, Y6
-	VPADDQ       const26<>+0(SB), Y5, Y5
-	VPADDQ       const26<>+0(SB), Y6, Y6
-	VSUBPD       const20<>+0(SB), Y5, Y9
-	VSUBPD       const20<>+0(SB), Y6, Y10
-	VADDPD       const20<>+0(SB), Y5, Y5
-	VADDPD       const20<>+0(SB), Y6, Y6
+	VORPD        const14<>+0(SB), Y7, Y7
+	VORPD        const14<>+0(SB), Y8, Y8
+	VSUBPD       const15<>+0(SB), Y7, Y7
+	VSUBPD       const15<>+0(SB), Y8, Y8
+	VANDPD       const16<>+0(SB), Y5, Y5
+	VANDPD       const16<>+0(SB), Y6, Y6
+	VPADDQ       const17<>+0(SB), Y5, Y5
+	VPADDQ       const17<>+0(SB), Y6, Y6
+	VSUBPD       const11<>+0(SB), Y5, Y9
+	VSUBPD       const11<>+0(SB), Y6, Y10
+	VADDPD       const11<>+0(SB), Y5, Y5
+	VADDPD       const11<>+0(SB), Y6, Y6
 	VDIVPD       Y5, Y9, Y5
 	VDIVPD       Y6, Y10, Y6
 	VMULPD       Y5, Y5, Y9
 	VMULPD       Y6, Y6, Y10
-	VMULPD       const27<>+0(SB), Y9, Y11
-	VMULPD       const27<>+0(SB), Y10, Y12
-	VADDPD       const28<>+0(SB), Y11, Y11
-	VADDPD       const28<>+0(SB), Y12, Y12
+	VMULPD       const18<>+0(SB), Y9, Y11
+	VMULPD       const18<>+0(SB), Y10, Y12
+	VADDPD       const19<>+0(SB), Y11, Y11
+	VADDPD       const19<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const29<>+0(SB), Y11, Y11
-	VADDPD       const29<>+0(SB), Y12, Y12
+	VADDPD       const20<>+0(SB), Y11, Y11
+	VADDPD       const20<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const30<>+0(SB), Y11, Y11
-	VADDPD       const30<>+0(SB), Y12, Y12
+	VADDPD       const21<>+0(SB), Y11, Y11
+	VADDPD       const21<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const31<>+0(SB), Y11, Y11
-	VADDPD       const31<>+0(SB), Y12, Y12
+	VADDPD       const22<>+0(SB), Y11, Y11
+	VADDPD       const22<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const32<>+0(SB), Y11, Y11
-	VADDPD       const32<>+0(SB), Y12, Y12
+	VADDPD       const23<>+0(SB), Y11, Y11
+	VADDPD       const23<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const33<>+0(SB), Y11, Y11
-	VADDPD       const33<>+0(SB), Y12, Y12
+	VADDPD       const24<>+0(SB), Y11, Y11
+	VADDPD       const24<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const34<>+0(SB), Y11, Y11
-	VADDPD       const34<>+0(SB), Y12, Y12
+	VADDPD       const25<>+0(SB), Y11, Y11
+	VADDPD       const25<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const35<>+0(SB), Y11, Y11
-	VADDPD       const35<>+0(SB), Y12, Y12
+	VADDPD       const26<>+0(SB), Y11, Y11
+	VADDPD       const26<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y9
 	VMULPD       Y10, Y12, Y10
-	VADDPD       const36<>+0(SB), Y9, Y9
-	VADDPD       const36<>+0(SB), Y10, Y10
+	VADDPD       const27<>+0(SB), Y9, Y9
+	VADDPD       const27<>+0(SB), Y10, Y10
 	VMULPD       Y9, Y5, Y5
 	VMULPD       Y10, Y6, Y6
-	VMULPD       const37<>+0(SB), Y7, Y7
-	VMULPD       const37<>+0(SB), Y8, Y8
+	VMULPD       const28<>+0(SB), Y7, Y7
+	VMULPD       const28<>+0(SB), Y8, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
-	VMULPD       const49<>+0(SB), Y5, Y5
-	VMULPD       const49<>+0(SB), Y6, Y6
+	VMULPD       const41<>+0(SB), Y5, Y5
+	VMULPD       const41<>+0(SB), Y6, Y6
 	VSQRTPD      Y5, Y5
 	VSQRTPD      Y6, Y6
 	VPSRLQ       $0x0c, Y4, Y7
 	VPSRLQ       $0x0c, Y3, Y8
-	VORPD        const20<>+0(SB), Y7, Y7
-	VORPD        const20<>+0(SB), Y8, Y8
-	VSUBPD       const45<>+0(SB), Y7, Y7
-	VSUBPD       const45<>+0(SB), Y8, Y8
-	VSUBPD       const19<>+0(SB), Y7, Y7
-	VSUBPD       const19<>+0(SB), Y8, Y8
-	VMULPD       const50<>+0(SB), Y7, Y7
-	VMULPD       const50<>+0(SB), Y8, Y8
+	VORPD        const11<>+0(SB), Y7, Y7
+	VORPD        const11<>+0(SB), Y8, Y8
+	VSUBPD       const37<>+0(SB), Y7, Y7
+	VSUBPD       const37<>+0(SB), Y8, Y8
+	VSUBPD       const42<>+0(SB), Y7, Y7
+	VSUBPD       const42<>+0(SB), Y8, Y8
+	VMULPD       const43<>+0(SB), Y7, Y7
+	VMULPD       const43<>+0(SB), Y8, Y8
 	VMULPD       Y7, Y7, Y9
 	VMULPD       Y8, Y8, Y10
-	VMULPD       const51<>+0(SB), Y9, Y11
-	VMULPD       const51<>+0(SB), Y10, Y12
-	VADDPD       const8<>+0(SB), Y11, Y11
-	VADDPD       const8<>+0(SB), Y12, Y12
+	VMULPD       const44<>+0(SB), Y9, Y11
+	VMULPD       const44<>+0(SB), Y10, Y12
+	VADDPD       const45<>+0(SB), Y11, Y11
+	VADDPD       const45<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const52<>+0(SB), Y11, Y11
-	VADDPD       const52<>+0(SB), Y12, Y12
+	VADDPD       const46<>+0(SB), Y11, Y11
+	VADDPD       const46<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const12<>+0(SB), Y11, Y11
-	VADDPD       const12<>+0(SB), Y12, Y12
+	VADDPD       const47<>+0(SB), Y11, Y11
+	VADDPD       const47<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const53<>+0(SB), Y11, Y11
-	VADDPD       const53<>+0(SB), Y12, Y12
+	VADDPD       const48<>+0(SB), Y11, Y11
+	VADDPD       const48<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const16<>+0(SB), Y11, Y11
-	VADDPD       const16<>+0(SB), Y12, Y12
+	VADDPD       const49<>+0(SB), Y11, Y11
+	VADDPD       const49<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y11
 	VMULPD       Y10, Y12, Y12
-	VADDPD       const54<>+0(SB), Y11, Y11
-	VADDPD       const54<>+0(SB), Y12, Y12
+	VADDPD       const50<>+0(SB), Y11, Y11
+	VADDPD       const50<>+0(SB), Y12, Y12
 	VMULPD       Y9, Y11, Y9
 	VMULPD       Y10, Y12, Y10
-	VADDPD       const20<>+0(SB), Y9, Y9
-	VADDPD       const20<>+0(SB), Y10, Y10
+	VADDPD       const11<>+0(SB), Y9, Y9
+	VADDPD       const11<>+0(SB), Y10, Y10
 	VMULPD       Y9, Y7, Y7
 	VMULPD       Y10, Y8, Y8
 	VMULPD       Y7, Y7, Y9
 	VMULPD       Y8, Y8, Y10
-	VMOVUPD      const20<>+0(SB), Y11
+	VMOVUPD      const11<>+0(SB), Y11
 	VSUBPD       Y9, Y11, Y9
-	VMOVUPD      const20<>+0(SB), Y11
+	VMOVUPD      const11<>+0(SB), Y11
 	VSUBPD       Y10, Y11, Y10
 	VSQRTPD      Y9, Y9
 	VSQRTPD      Y10, Y10
@@ -2583,8 +2974,8 @@ l1:
 	VPSRLQ       $0x01, Y3, Y3
 	VPSLLQ       $0x3f, Y4, Y4
 	VPSLLQ       $0x3f, Y3, Y3
-	VORPD        const20<>+0(SB), Y4, Y4
-	VORPD        const20<>+0(SB), Y3, Y3
+	VORPD        const11<>+0(SB), Y4, Y4
+	VORPD        const11<>+0(SB), Y3, Y3
 	VCMPPD       $0x11, const0<>+0(SB), Y4, Y4
 	VCMPPD       $0x11, const0<>+0(SB), Y3, Y3
 	VBLENDVPD    Y4, Y7, Y9, Y11
@@ -2607,65 +2998,105 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const49<>+0(SB)/8, $0xc000000000000000
-DATA const49<>+8(SB)/8, $0xc000000000000000
-DATA const49<>+16(SB)/8, $0xc000000000000000
-DATA const49<>+24(SB)/8, $0xc000000000000000
-DATA const49<>+32(SB)/8, $0xc000000000000000
-DATA const49<>+40(SB)/8, $0xc000000000000000
-DATA const49<>+48(SB)/8, $0xc000000000000000
-DATA const49<>+56(SB)/8, $0xc000000000000000
+DATA const41<>+0(SB)/8, $0xc000000000000000
+DATA const41<>+8(SB)/8, $0xc000000000000000
+DATA const41<>+16(SB)/8, $0xc000000000000000
+DATA const41<>+24(SB)/8, $0xc000000000000000
+DATA const41<>+32(SB)/8, $0xc000000000000000
+DATA const41<>+40(SB)/8, $0xc000000000000000
+DATA const41<>+48(SB)/8, $0xc000000000000000
+DATA const41<>+56(SB)/8, $0xc000000000000000
+GLOBL const41<>(SB), RODATA|NOPTR, $64
+
+DATA const42<>+0(SB)/8, $0x3fe0000000000000
+DATA const42<>+8(SB)/8, $0x3fe0000000000000
+DATA const42<>+16(SB)/8, $0x3fe0000000000000
+DATA const42<>+24(SB)/8, $0x3fe0000000000000
+DATA const42<>+32(SB)/8, $0x3fe0000000000000
+DATA const42<>+40(SB)/8, $0x3fe0000000000000
+DATA const42<>+48(SB)/8, $0x3fe0000000000000
+DATA const42<>+56(SB)/8, $0x3fe0000000000000
+GLOBL const42<>(SB), RODATA|NOPTR, $64
+
+DATA const43<>+0(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+8(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+16(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+24(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+32(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+40(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+48(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+56(SB)/8, $0x3ff921fb54442d18
+GLOBL const43<>(SB), RODATA|NOPTR, $64
+
+DATA const44<>+0(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+8(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+16(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+24(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+32(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+40(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+48(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+56(SB)/8, $0xbd6ae7f3e733b81f
+GLOBL const44<>(SB), RODATA|NOPTR, $64
+
+DATA const45<>+0(SB)/8, $0x3de6124613a86d09
+DATA const45<>+8(SB)/8, $0x3de6124613a86d09
+DATA const45<>+16(SB)/8, $0x3de6124613a86d09
+DATA const45<>+24(SB)/8, $0x3de6124613a86d09
+DATA const45<>+32(SB)/8, $0x3de6124613a86d09
+DATA const45<>+40(SB)/8, $0x3de6124613a86d09
+DATA const45<>+48(SB)/8, $0x3de6124613a86d09
+DATA const45<>+56(SB)/8, $0x3de6124613a86d09
+GLOBL const45<>(SB), RODATA|NOPTR, $64
+
+DATA const46<>+0(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+8(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+16(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+24(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+32(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+40(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+48(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+56(SB)/8, $0xbe5ae64567f544e4
+GLOBL const46<>(SB), RODATA|NOPTR, $64
+
+DATA const47<>+0(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+8(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+16(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+24(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+32(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+40(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+48(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+56(SB)/8, $0x3ec71de3a556c734
+GLOBL const47<>(SB), RODATA|NOPTR, $64
+
+DATA const48<>+0(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+8(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+16(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+24(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+32(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+40(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+48(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+56(SB)/8, $0xbf2a01a01a01a01a
+GLOBL const48<>(SB), RODATA|NOPTR, $64
+
+DATA const49<>+0(SB)/8, $0x3f81111111111111
+DATA const49<>+8(SB)/8, $0x3f81111111111111
+DATA const49<>+16(SB)/8, $0x3f81111111111111
+DATA const49<>+24(SB)/8, $0x3f81111111111111
+DATA const49<>+32(SB)/8, $0x3f81111111111111
+DATA const49<>+40(SB)/8, $0x3f81111111111111
+DATA const49<>+48(SB)/8, $0x3f81111111111111
+DATA const49<>+56(SB)/8, $0x3f81111111111111
 GLOBL const49<>(SB), RODATA|NOPTR, $64
 
-DATA const50<>+0(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+8(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+16(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+24(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+32(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+40(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+48(SB)/8, $0x3ff921fb54442d18
-DATA const50<>+56(SB)/8, $0x3ff921fb54442d18
+DATA const50<>+0(SB)/8, $0xbfc5555555555555
+DATA const50<>+8(SB)/8, $0xbfc5555555555555
+DATA const50<>+16(SB)/8, $0xbfc5555555555555
+DATA const50<>+24(SB)/8, $0xbfc5555555555555
+DATA const50<>+32(SB)/8, $0xbfc5555555555555
+DATA const50<>+40(SB)/8, $0xbfc5555555555555
+DATA const50<>+48(SB)/8, $0xbfc5555555555555
+DATA const50<>+56(SB)/8, $0xbfc5555555555555
 GLOBL const50<>(SB), RODATA|NOPTR, $64
-
-DATA const51<>+0(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+8(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+16(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+24(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+32(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+40(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+48(SB)/8, $0xbd6ae7f3e733b81f
-DATA const51<>+56(SB)/8, $0xbd6ae7f3e733b81f
-GLOBL const51<>(SB), RODATA|NOPTR, $64
-
-DATA const52<>+0(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+8(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+16(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+24(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+32(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+40(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+48(SB)/8, $0xbe5ae64567f544e4
-DATA const52<>+56(SB)/8, $0xbe5ae64567f544e4
-GLOBL const52<>(SB), RODATA|NOPTR, $64
-
-DATA const53<>+0(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+8(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+16(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+24(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+32(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+40(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+48(SB)/8, $0xbf2a01a01a01a01a
-DATA const53<>+56(SB)/8, $0xbf2a01a01a01a01a
-GLOBL const53<>(SB), RODATA|NOPTR, $64
-
-DATA const54<>+0(SB)/8, $0xbfc5555555555555
-DATA const54<>+8(SB)/8, $0xbfc5555555555555
-DATA const54<>+16(SB)/8, $0xbfc5555555555555
-DATA const54<>+24(SB)/8, $0xbfc5555555555555
-DATA const54<>+32(SB)/8, $0xbfc5555555555555
-DATA const54<>+40(SB)/8, $0xbfc5555555555555
-DATA const54<>+48(SB)/8, $0xbfc5555555555555
-DATA const54<>+56(SB)/8, $0xbfc5555555555555
-GLOBL const54<>(SB), RODATA|NOPTR, $64
 
 // func normalsAVX512(first []float64, second []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -2685,11 +3116,11 @@ l1:
 	ADDQ         SI, DI
 	VMOVQ        DI, X3
 	VBROADCASTSD X3, Z3
-	VPADDQ       const38<>+0(SB), Z3, Z3
+	VPADDQ       const30<>+0(SB), Z3, Z3
 	VPADDQ       const0<>+0(SB), Z3, Z4
-	VPADDQ       const46<>+0(SB), Z3, Z5
-	VPADDQ       const47<>+0(SB), Z3, Z6
-	VPADDQ       const48<>+0(SB), Z3, Z3
+	VPADDQ       const38<>+0(SB), Z3, Z5
+	VPADDQ       const39<>+0(SB), Z3, Z6
+	VPADDQ       const40<>+0(SB), Z3, Z3
 	VPSRLQ       $0x20, Z4, Z7
 	VPSRLQ       $0x20, Z5, Z8
 	VPSRLQ       $0x20, Z6, Z9
@@ -2700,14 +3131,14 @@ l1:
 	VORPD        Z1, Z10, Z10
 	VPSRLQ       $0x20, Z2, Z11
 	VPSRLQ       $0x20, Z0, Z12
-	VPMULUDQ     const40<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z5, Z5
-	VPMULUDQ     const40<>+0(SB), Z6, Z6
-	VPMULUDQ     const40<>+0(SB), Z3, Z3
-	VPMULUDQ     const41<>+0(SB), Z2, Z13
-	VPMULUDQ     const41<>+0(SB), Z2, Z14
-	VPMULUDQ     const41<>+0(SB), Z2, Z15
-	VPMULUDQ     const41<>+0(SB), Z2, Z16
+	VPMULUDQ     const32<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z5, Z5
+	VPMULUDQ     const32<>+0(SB), Z6, Z6
+	VPMULUDQ     const32<>+0(SB), Z3, Z3
+	VPMULUDQ     const33<>+0(SB), Z2, Z13
+	VPMULUDQ     const33<>+0(SB), Z2, Z14
+	VPMULUDQ     const33<>+0(SB), Z2, Z15
+	VPMULUDQ     const33<>+0(SB), Z2, Z16
 	VPSRLQ       $0x20, Z13, Z17
 	VPSRLQ       $0x20, Z14, Z18
 	VPSRLQ       $0x20, Z15, Z19
@@ -2724,16 +3155,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z12, Z11, Z8
 	VPTERNLOGQ   $0x96, Z12, Z11, Z9
 	VPTERNLOGQ   $0x96, Z12, Z11, Z10
-	VPADDQ       const42<>+0(SB), Z0, Z11
-	VPADDQ       const43<>+0(SB), Z12, Z12
-	VPMULUDQ     const40<>+0(SB), Z17, Z17
-	VPMULUDQ     const40<>+0(SB), Z18, Z18
-	VPMULUDQ     const40<>+0(SB), Z19, Z19
-	VPMULUDQ     const40<>+0(SB), Z20, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z0, Z11
+	VPADDQ       const35<>+0(SB), Z12, Z12
+	VPMULUDQ     const32<>+0(SB), Z17, Z17
+	VPMULUDQ     const32<>+0(SB), Z18, Z18
+	VPMULUDQ     const32<>+0(SB), Z19, Z19
+	VPMULUDQ     const32<>+0(SB), Z20, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2750,16 +3181,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z12, Z5, Z14
 	VPTERNLOGQ   $0x96, Z12, Z6, Z15
 	VPTERNLOGQ   $0x96, Z12, Z3, Z16
-	VPADDQ       const42<>+0(SB), Z11, Z3
-	VPADDQ       const43<>+0(SB), Z12, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z11, Z3
+	VPADDQ       const35<>+0(SB), Z12, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2776,16 +3207,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2802,16 +3233,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2828,16 +3259,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2854,16 +3285,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2880,16 +3311,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2906,16 +3337,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z5
-	VPMULUDQ     const40<>+0(SB), Z22, Z6
-	VPMULUDQ     const40<>+0(SB), Z23, Z11
-	VPMULUDQ     const40<>+0(SB), Z24, Z12
-	VPMULUDQ     const41<>+0(SB), Z13, Z13
-	VPMULUDQ     const41<>+0(SB), Z14, Z14
-	VPMULUDQ     const41<>+0(SB), Z15, Z15
-	VPMULUDQ     const41<>+0(SB), Z16, Z16
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z5
+	VPMULUDQ     const32<>+0(SB), Z22, Z6
+	VPMULUDQ     const32<>+0(SB), Z23, Z11
+	VPMULUDQ     const32<>+0(SB), Z24, Z12
+	VPMULUDQ     const33<>+0(SB), Z13, Z13
+	VPMULUDQ     const33<>+0(SB), Z14, Z14
+	VPMULUDQ     const33<>+0(SB), Z15, Z15
+	VPMULUDQ     const33<>+0(SB), Z16, Z16
 	VPSRLQ       $0x20, Z13, Z21
 	VPSRLQ       $0x20, Z14, Z22
 	VPSRLQ       $0x20, Z15, Z23
@@ -2932,16 +3363,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z18, Z8
 	VPTERNLOGQ   $0x96, Z4, Z19, Z9
 	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z4
-	VPMULUDQ     const40<>+0(SB), Z21, Z17
-	VPMULUDQ     const40<>+0(SB), Z22, Z18
-	VPMULUDQ     const40<>+0(SB), Z23, Z19
-	VPMULUDQ     const40<>+0(SB), Z24, Z20
-	VPMULUDQ     const41<>+0(SB), Z7, Z7
-	VPMULUDQ     const41<>+0(SB), Z8, Z8
-	VPMULUDQ     const41<>+0(SB), Z9, Z9
-	VPMULUDQ     const41<>+0(SB), Z10, Z10
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z4
+	VPMULUDQ     const32<>+0(SB), Z21, Z17
+	VPMULUDQ     const32<>+0(SB), Z22, Z18
+	VPMULUDQ     const32<>+0(SB), Z23, Z19
+	VPMULUDQ     const32<>+0(SB), Z24, Z20
+	VPMULUDQ     const33<>+0(SB), Z7, Z7
+	VPMULUDQ     const33<>+0(SB), Z8, Z8
+	VPMULUDQ     const33<>+0(SB), Z9, Z9
+	VPMULUDQ     const33<>+0(SB), Z10, Z10
 	VPSRLQ       $0x20, Z7, Z21
 	VPSRLQ       $0x20, Z8, Z22
 	VPSRLQ       $0x20, Z9, Z23
@@ -2958,16 +3389,16 @@ l1:
 	VPTERNLOGQ   $0x96, Z4, Z6, Z14
 	VPTERNLOGQ   $0x96, Z4, Z11, Z15
 	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const42<>+0(SB), Z3, Z3
-	VPADDQ       const43<>+0(SB), Z4, Z3
+	VPADDQ       const34<>+0(SB), Z3, Z3
+	VPADDQ       const35<>+0(SB), Z4, Z3
 	VPSLLQ       $0x20, Z21, Z3
 	VPSLLQ       $0x20, Z22, Z4
 	VPSLLQ       $0x20, Z23, Z5
 	VPSLLQ       $0x20, Z24, Z6
-	VANDPD       const44<>+0(SB), Z7, Z7
-	VANDPD       const44<>+0(SB), Z8, Z8
-	VANDPD       const44<>+0(SB), Z9, Z9
-	VANDPD       const44<>+0(SB), Z10, Z10
+	VANDPD       const36<>+0(SB), Z7, Z7
+	VANDPD       const36<>+0(SB), Z8, Z8
+	VANDPD       const36<>+0(SB), Z9, Z9
+	VANDPD       const36<>+0(SB), Z10, Z10
 	VORPD        Z7, Z3, Z3
 	VORPD        Z8, Z4, Z4
 	VORPD        Z9, Z5, Z5
@@ -2976,10 +3407,10 @@ l1:
 	VPSLLQ       $0x20, Z14, Z8
 	VPSLLQ       $0x20, Z15, Z9
 	VPSLLQ       $0x20, Z16, Z10
-	VANDPD       const44<>+0(SB), Z17, Z11
-	VANDPD       const44<>+0(SB), Z18, Z12
-	VANDPD       const44<>+0(SB), Z19, Z13
-	VANDPD       const44<>+0(SB), Z20, Z14
+	VANDPD       const36<>+0(SB), Z17, Z11
+	VANDPD       const36<>+0(SB), Z18, Z12
+	VANDPD       const36<>+0(SB), Z19, Z13
+	VANDPD       const36<>+0(SB), Z20, Z14
 	VORPD        Z11, Z7, Z7
 	VORPD        Z12, Z8, Z8
 	VORPD        Z13, Z9, Z9
@@ -2988,46 +3419,46 @@ l1:
 	VPSRLQ       $0x0c, Z4, Z4
 	VPSRLQ       $0x0c, Z5, Z5
 	VPSRLQ       $0x0c, Z6, Z6
-	VORPD        const20<>+0(SB), Z3, Z3
-	VORPD        const20<>+0(SB), Z4, Z4
-	VORPD        const20<>+0(SB), Z5, Z5
-	VORPD        const20<>+0(SB), Z6, Z6
-	VSUBPD       const45<>+0(SB), Z3, Z3
-	VSUBPD       const45<>+0(SB), Z4, Z4
-	VSUBPD       const45<>+0(SB), Z5, Z5
-	VSUBPD       const45<>+0(SB), Z6, Z6
-	VPADDQ       const22<>+0(SB), Z3, Z3
-	VPADDQ       const22<>+0(SB), Z4, Z4
-	VPADDQ       const22<>+0(SB), Z5, Z5
-	VPADDQ       const22<>+0(SB), Z6, Z6
+	VORPD        const11<>+0(SB), Z3, Z3
+	VORPD        const11<>+0(SB), Z4, Z4
+	VORPD        const11<>+0(SB), Z5, Z5
+	VORPD        const11<>+0(SB), Z6, Z6
+	VSUBPD       const37<>+0(SB), Z3, Z3
+	VSUBPD       const37<>+0(SB), Z4, Z4
+	VSUBPD       const37<>+0(SB), Z5, Z5
+	VSUBPD       const37<>+0(SB), Z6, Z6
+	VPADDQ       const13<>+0(SB), Z3, Z3
+	VPADDQ       const13<>+0(SB), Z4, Z4
+	VPADDQ       const13<>+0(SB), Z5, Z5
+	VPADDQ       const13<>+0(SB), Z6, Z6
 	VPSRLQ       $0x34, Z3, Z11
 	VPSRLQ       $0x34, Z4, Z12
 	VPSRLQ       $0x34, Z5, Z13
 	VPSRLQ       $0x34, Z6, Z14
-	VORPD        const23<>+0(SB), Z11, Z11
-	VORPD        const23<>+0(SB), Z12, Z12
-	VORPD        const23<>+0(SB), Z13, Z13
-	VORPD        const23<>+0(SB), Z14, Z14
-	VSUBPD       const24<>+0(SB), Z11, Z11
-	VSUBPD       const24<>+0(SB), Z12, Z12
-	VSUBPD       const24<>+0(SB), Z13, Z13
-	VSUBPD       const24<>+0(SB), Z14, Z14
-	VANDPD       const25<>+0(SB), Z3, Z3
-	VANDPD       const25<>+0(SB), Z4, Z4
-	VANDPD       const25<>+0(SB), Z5, Z5
-	VANDPD       const25<>+0(SB), Z6, Z6
-	VPADDQ       const26<>+0(SB), Z3, Z3
-	VPADDQ       const26<>+0(SB), Z4, Z4
-	VPADDQ       const26<>+0(SB), Z5, Z5
-	VPADDQ       const26<>+0(SB), Z6, Z6
-	VSUBPD       const20<>+0(SB), Z3, Z15
-	VSUBPD       const20<>+0(SB), Z4, Z16
-	VSUBPD       const20<>+0(SB), Z5, Z17
-	VSUBPD       const20<>+0(SB), Z6, Z18
-	VADDPD       const20<>+0(SB), Z3, Z3
-	VADDPD       const20<>+0(SB), Z4, Z4
-	VADDPD       const20<>+0(SB), Z5, Z5
-	VADDPD       const20<>+0(SB), Z6, Z6
+	VORPD        const14<>+0(SB), Z11, Z11
+	VORPD        const14<>+0(SB), Z12, Z12
+	VORPD        const14<>+0(SB), Z13, Z13
+	VORPD        const14<>+0(SB), Z14, Z14
+	VSUBPD       const15<>+0(SB), Z11, Z11
+	VSUBPD       const15<>+0(SB), Z12, Z12
+	VSUBPD       const15<>+0(SB), Z13, Z13
+	VSUBPD       const15<>+0(SB), Z14, Z14
+	VANDPD       const16<>+0(SB), Z3, Z3
+	VANDPD       const16<>+0(SB), Z4, Z4
+	VANDPD       const16<>+0(SB), Z5, Z5
+	VANDPD       const16<>+0(SB), Z6, Z6
+	VPADDQ       const17<>+0(SB), Z3, Z3
+	VPADDQ       const17<>+0(SB), Z4, Z4
+	VPADDQ       const17<>+0(SB), Z5, Z5
+	VPADDQ       const17<>+0(SB), Z6, Z6
+	VSUBPD       const11<>+0(SB), Z3, Z15
+	VSUBPD       const11<>+0(SB), Z4, Z16
+	VSUBPD       const11<>+0(SB), Z5, Z17
+	VSUBPD       const11<>+0(SB), Z6, Z18
+	VADDPD       const11<>+0(SB), Z3, Z3
+	VADDPD       const11<>+0(SB), Z4, Z4
+	VADDPD       const11<>+0(SB), Z5, Z5
+	VADDPD       const11<>+0(SB), Z6, Z6
 	VDIVPD       Z3, Z15, Z3
 	VDIVPD       Z4, Z16, Z4
 	VDIVPD       Z5, Z17, Z5
@@ -3036,94 +3467,94 @@ l1:
 	VMULPD       Z4, Z4, Z16
 	VMULPD       Z5, Z5, Z17
 	VMULPD       Z6, Z6, Z18
-	VMULPD       const27<>+0(SB), Z15, Z19
-	VMULPD       const27<>+0(SB), Z16, Z20
-	VMULPD       const27<>+0(SB), Z17, Z21
-	VMULPD       const27<>+0(SB), Z18, Z22
-	VADDPD       const28<>+0(SB), Z19, Z19
-	VADDPD       const28<>+0(SB), Z20, Z20
-	VADDPD       const28<>+0(SB), Z21, Z21
-	VADDPD       const28<>+0(SB), Z22, Z22
+	VMULPD       const18<>+0(SB), Z15, Z19
+	VMULPD       const18<>+0(SB), Z16, Z20
+	VMULPD       const18<>+0(SB), Z17, Z21
+	VMULPD       const18<>+0(SB), Z18, Z22
+	VADDPD       const19<>+0(SB), Z19, Z19
+	VADDPD       const19<>+0(SB), Z20, Z20
+	VADDPD       const19<>+0(SB), Z21, Z21
+	VADDPD       const19<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const29<>+0(SB), Z19, Z19
-	VADDPD       const29<>+0(SB), Z20, Z20
-	VADDPD       const29<>+0(SB), Z21, Z21
-	VADDPD       const29<>+0(SB), Z22, Z22
+	VADDPD       const20<>+0(SB), Z19, Z19
+	VADDPD       const20<>+0(SB), Z20, Z20
+	VADDPD       const20<>+0(SB), Z21, Z21
+	VADDPD       const20<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const30<>+0(SB), Z19, Z19
-	VADDPD       const30<>+0(SB), Z20, Z20
-	VADDPD       const30<>+0(SB), Z21, Z21
-	VADDPD       const30<>+0(SB), Z22, Z22
+	VADDPD       const21<>+0(SB), Z19, Z19
+	VADDPD       const21<>+0(SB), Z20, Z20
+	VADDPD       const21<>+0(SB), Z21, Z21
+	VADDPD       const21<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const31<>+0(SB), Z19, Z19
-	VADDPD       const31<>+0(SB), Z20, Z20
-	VADDPD       const31<>+0(SB), Z21, Z21
-	VADDPD       const31<>+0(SB), Z22, Z22
+	VADDPD       const22<>+0(SB), Z19, Z19
+	VADDPD       const22<>+0(SB), Z20, Z20
+	VADDPD       const22<>+0(SB), Z21, Z21
+	VADDPD       const22<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const32<>+0(SB), Z19, Z19
-	VADDPD       const32<>+0(SB), Z20, Z20
-	VADDPD       const32<>+0(SB), Z21, Z21
-	VADDPD       const32<>+0(SB), Z22, Z22
+	VADDPD       const23<>+0(SB), Z19, Z19
+	VADDPD       const23<>+0(SB), Z20, Z20
+	VADDPD       const23<>+0(SB), Z21, Z21
+	VADDPD       const23<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const33<>+0(SB), Z19, Z19
-	VADDPD       const33<>+0(SB), Z20, Z20
-	VADDPD       const33<>+0(SB), Z21, Z21
-	VADDPD       const33<>+0(SB), Z22, Z22
+	VADDPD       const24<>+0(SB), Z19, Z19
+	VADDPD       const24<>+0(SB), Z20, Z20
+	VADDPD       const24<>+0(SB), Z21, Z21
+	VADDPD       const24<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const34<>+0(SB), Z19, Z19
-	VADDPD       const34<>+0(SB), Z20, Z20
-	VADDPD       const34<>+0(SB), Z21, Z21
-	VADDPD       const34<>+0(SB), Z22, Z22
+	VADDPD       const25<>+0(SB), Z19, Z19
+	VADDPD       const25<>+0(SB), Z20, Z20
+	VADDPD       const25<>+0(SB), Z21, Z21
+	VADDPD       const25<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const35<>+0(SB), Z19, Z19
-	VADDPD       const35<>+0(SB), Z20, Z20
-	VADDPD       const35<>+0(SB), Z21, Z21
-	VADDPD       const35<>+0(SB), Z22, Z22
+	VADDPD       const26<>+0(SB), Z19, Z19
+	VADDPD       const26<>+0(SB), Z20, Z20
+	VADDPD       const26<>+0(SB), Z21, Z21
+	VADDPD       const26<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z15
 	VMULPD       Z16, Z20, Z16
 	VMULPD       Z17, Z21, Z17
 	VMULPD       Z18, Z22, Z18
-	VADDPD       const36<>+0(SB), Z15, Z15
-	VADDPD       const36<>+0(SB), Z16, Z16
-	VADDPD       const36<>+0(SB), Z17, Z17
-	VADDPD       const36<>+0(SB), Z18, Z18
+	VADDPD       const27<>+0(SB), Z15, Z15
+	VADDPD       const27<>+0(SB), Z16, Z16
+	VADDPD       const27<>+0(SB), Z17, Z17
+	VADDPD       const27<>+0(SB), Z18, Z18
 	VMULPD       Z15, Z3, Z3
 	VMULPD       Z16, Z4, Z4
 	VMULPD       Z17, Z5, Z5
 	VMULPD       Z18, Z6, Z6
-	VMULPD       const37<>+0(SB), Z11, Z11
-	VMULPD       const37<>+0(SB), Z12, Z12
-	VMULPD       const37<>+0(SB), Z13, Z13
-	VMULPD       const37<>+0(SB), Z14, Z14
+	VMULPD       const28<>+0(SB), Z11, Z11
+	VMULPD       const28<>+0(SB), Z12, Z12
+	VMULPD       const28<>+0(SB), Z13, Z13
+	VMULPD       const28<>+0(SB), Z14, Z14
 	VADDPD       Z11, Z3, Z3
 	VADDPD       Z12, Z4, Z4
 	VADDPD       Z13, Z5, Z5
 	VADDPD       Z14, Z6, Z6
-	VMULPD       const49<>+0(SB), Z3, Z3
-	VMULPD       const49<>+0(SB), Z4, Z4
-	VMULPD       const49<>+0(SB), Z5, Z5
-	VMULPD       const49<>+0(SB), Z6, Z6
+	VMULPD       const41<>+0(SB), Z3, Z3
+	VMULPD       const41<>+0(SB), Z4, Z4
+	VMULPD       const41<>+0(SB), Z5, Z5
+	VMULPD       const41<>+0(SB), Z6, Z6
 	VSQRTPD      Z3, Z3
 	VSQRTPD      Z4, Z4
 	VSQRTPD      Z5, Z5
@@ -3132,82 +3563,82 @@ l1:
 	VPSRLQ       $0x0c, Z8, Z12
 	VPSRLQ       $0x0c, Z9, Z13
 	VPSRLQ       $0x0c, Z10, Z14
-	VORPD        const20<>+0(SB), Z11, Z11
-	VORPD        const20<>+0(SB), Z12, Z12
-	VORPD        const20<>+0(SB), Z13, Z13
-	VORPD        const20<>+0(SB), Z14, Z14
-	VSUBPD       const45<>+0(SB), Z11, Z11
-	VSUBPD       const45<>+0(SB), Z12, Z12
-	VSUBPD       const45<>+0(SB), Z13, Z13
-	VSUBPD       const45<>+0(SB), Z14, Z14
-	VSUBPD       const19<>+0(SB), Z11, Z11
-	VSUBPD       const19<>+0(SB), Z12, Z12
-	VSUBPD       const19<>+0(SB), Z13, Z13
-	VSUBPD       const19<>+0(SB), Z14, Z14
-	VMULPD       const50<>+0(SB), Z11, Z11
-	VMULPD       const50<>+0(SB), Z12, Z12
-	VMULPD       const50<>+0(SB), Z13, Z13
-	VMULPD       const50<>+0(SB), Z14, Z14
+	VORPD        const11<>+0(SB), Z11, Z11
+	VORPD        const11<>+0(SB), Z12, Z12
+	VORPD        const11<>+0(SB), Z13, Z13
+	VORPD        const11<>+0(SB), Z14, Z14
+	VSUBPD       const37<>+0(SB), Z11, Z11
+	VSUBPD       const37<>+0(SB), Z12, Z12
+	VSUBPD       const37<>+0(SB), Z13, Z13
+	VSUBPD       const37<>+0(SB), Z14, Z14
+	VSUBPD       const42<>+0(SB), Z11, Z11
+	VSUBPD       const42<>+0(SB), Z12, Z12
+	VSUBPD       const42<>+0(SB), Z13, Z13
+	VSUBPD       const42<>+0(SB), Z14, Z14
+	VMULPD       const43<>+0(SB), Z11, Z11
+	VMULPD       const43<>+0(SB), Z12, Z12
+	VMULPD       const43<>+0(SB), Z13, Z13
+	VMULPD       const43<>+0(SB), Z14, Z14
 	VMULPD       Z11, Z11, Z15
 	VMULPD       Z12, Z12, Z16
 	VMULPD       Z13, Z13, Z17
 	VMULPD       Z14, Z14, Z18
-	VMULPD       const51<>+0(SB), Z15, Z19
-	VMULPD       const51<>+0(SB), Z16, Z20
-	VMULPD       const51<>+0(SB), Z17, Z21
-	VMULPD       const51<>+0(SB), Z18, Z22
-	VADDPD       const8<>+0(SB), Z19, Z19
-	VADDPD       const8<>+0(SB), Z20, Z20
-	VADDPD       const8<>+0(SB), Z21, Z21
-	VADDPD       const8<>+0(SB), Z22, Z22
+	VMULPD       const44<>+0(SB), Z15, Z19
+	VMULPD       const44<>+0(SB), Z16, Z20
+	VMULPD       const44<>+0(SB), Z17, Z21
+	VMULPD       const44<>+0(SB), Z18, Z22
+	VADDPD       const45<>+0(SB), Z19, Z19
+	VADDPD       const45<>+0(SB), Z20, Z20
+	VADDPD       const45<>+0(SB), Z21, Z21
+	VADDPD       const45<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const52<>+0(SB), Z19, Z19
-	VADDPD       const52<>+0(SB), Z20, Z20
-	VADDPD       const52<>+0(SB), Z21, Z21
-	VADDPD       const52<>+0(SB), Z22, Z22
+	VADDPD       const46<>+0(SB), Z19, Z19
+	VADDPD       const46<>+0(SB), Z20, Z20
+	VADDPD       const46<>+0(SB), Z21, Z21
+	VADDPD       const46<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const12<>+0(SB), Z19, Z19
-	VADDPD       const12<>+0(SB), Z20, Z20
-	VADDPD       const12<>+0(SB), Z21, Z21
-	VADDPD       const12<>+0(SB), Z22, Z22
+	VADDPD       const47<>+0(SB), Z19, Z19
+	VADDPD       const47<>+0(SB), Z20, Z20
+	VADDPD       const47<>+0(SB), Z21, Z21
+	VADDPD       const47<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const53<>+0(SB), Z19, Z19
-	VADDPD       const53<>+0(SB), Z20, Z20
-	VADDPD       const53<>+0(SB), Z21, Z21
-	VADDPD       const53<>+0(SB), Z22, Z22
+	VADDPD       const48<>+0(SB), Z19, Z19
+	VADDPD       const48<>+0(SB), Z20, Z20
+	VADDPD       const48<>+0(SB), Z21, Z21
+	VADDPD       const48<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const16<>+0(SB), Z19, Z19
-	VADDPD       const16<>+0(SB), Z20, Z20
-	VADDPD       const16<>+0(SB), Z21, Z21
-	VADDPD       const16<>+0(SB), Z22, Z22
+	VADDPD       const49<>+0(SB), Z19, Z19
+	VADDPD       const49<>+0(SB), Z20, Z20
+	VADDPD       const49<>+0(SB), Z21, Z21
+	VADDPD       const49<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z19
 	VMULPD       Z16, Z20, Z20
 	VMULPD       Z17, Z21, Z21
 	VMULPD       Z18, Z22, Z22
-	VADDPD       const54<>+0(SB), Z19, Z19
-	VADDPD       const54<>+0(SB), Z20, Z20
-	VADDPD       const54<>+0(SB), Z21, Z21
-	VADDPD       const54<>+0(SB), Z22, Z22
+	VADDPD       const50<>+0(SB), Z19, Z19
+	VADDPD       const50<>+0(SB), Z20, Z20
+	VADDPD       const50<>+0(SB), Z21, Z21
+	VADDPD       const50<>+0(SB), Z22, Z22
 	VMULPD       Z15, Z19, Z15
 	VMULPD       Z16, Z20, Z16
 	VMULPD       Z17, Z21, Z17
 	VMULPD       Z18, Z22, Z18
-	VADDPD       const20<>+0(SB), Z15, Z15
-	VADDPD       const20<>+0(SB), Z16, Z16
-	VADDPD       const20<>+0(SB), Z17, Z17
-	VADDPD       const20<>+0(SB), Z18, Z18
+	VADDPD       const11<>+0(SB), Z15, Z15
+	VADDPD       const11<>+0(SB), Z16, Z16
+	VADDPD       const11<>+0(SB), Z17, Z17
+	VADDPD       const11<>+0(SB), Z18, Z18
 	VMULPD       Z15, Z11, Z11
 	VMULPD       Z16, Z12, Z12
 	VMULPD       Z17, Z13, Z13
@@ -3216,13 +3647,13 @@ l1:
 	VMULPD       Z12, Z12, Z16
 	VMULPD       Z13, Z13, Z17
 	VMULPD       Z14, Z14, Z18
-	VMOVUPD      const20<>+0(SB), Z19
+	VMOVUPD      const11<>+0(SB), Z19
 	VSUBPD       Z15, Z19, Z15
-	VMOVUPD      const20<>+0(SB), Z19
+	VMOVUPD      const11<>+0(SB), Z19
 	VSUBPD       Z16, Z19, Z16
-	VMOVUPD      const20<>+0(SB), Z19
+	VMOVUPD      const11<>+0(SB), Z19
 	VSUBPD       Z17, Z19, Z17
-	VMOVUPD      const20<>+0(SB), Z19
+	VMOVUPD      const11<>+0(SB), Z19
 	VSUBPD       Z18, Z19, Z18
 	VSQRTPD      Z15, Z15
 	VSQRTPD      Z16, Z16
@@ -3244,10 +3675,10 @@ l1:
 	VPSLLQ       $0x3f, Z8, Z8
 	VPSLLQ       $0x3f, Z9, Z9
 	VPSLLQ       $0x3f, Z10, Z10
-	VORPD        const20<>+0(SB), Z7, Z7
-	VORPD        const20<>+0(SB), Z8, Z8
-	VORPD        const20<>+0(SB), Z9, Z9
-	VORPD        const20<>+0(SB), Z10, Z10
+	VORPD        const11<>+0(SB), Z7, Z7
+	VORPD        const11<>+0(SB), Z8, Z8
+	VORPD        const11<>+0(SB), Z9, Z9
+	VORPD        const11<>+0(SB), Z10, Z10
 	VCMPPD       $0x11, const0<>+0(SB), Z7, K1
 	VCMPPD       $0x11, const0<>+0(SB), Z8, K2
 	VCMPPD       $0x11, const0<>+0(SB), Z9, K3
@@ -4803,57 +5234,57 @@ l17:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Y0, Y0
-	VXORPD  const56<>+0(SB), Y1, Y1
+	VXORPD  const52<>+0(SB), Y0, Y0
+	VXORPD  const52<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -4865,57 +5296,57 @@ l18:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Y0, Y0
-	VANDPD  const57<>+0(SB), Y1, Y1
+	VANDPD  const53<>+0(SB), Y0, Y0
+	VANDPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -4993,100 +5424,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5096,100 +5527,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5199,100 +5630,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5302,100 +5733,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5405,100 +5836,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5508,100 +5939,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5611,100 +6042,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5714,100 +6145,100 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const59<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const58<>+0(SB), Y2
+	VMOVUPD const54<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const4<>+0(SB), Y0, Y2
-	VMULPD  const4<>+0(SB), Y1, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VSUBPD  const5<>+0(SB), Y2, Y4
-	VSUBPD  const5<>+0(SB), Y3, Y5
-	VMULPD  const6<>+0(SB), Y4, Y6
-	VMULPD  const6<>+0(SB), Y5, Y7
+	VMULPD  const56<>+0(SB), Y0, Y2
+	VMULPD  const56<>+0(SB), Y1, Y3
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VSUBPD  const4<>+0(SB), Y2, Y4
+	VSUBPD  const4<>+0(SB), Y3, Y5
+	VMULPD  const57<>+0(SB), Y4, Y6
+	VMULPD  const57<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const7<>+0(SB), Y4, Y4
-	VMULPD  const7<>+0(SB), Y5, Y5
+	VMULPD  const58<>+0(SB), Y4, Y4
+	VMULPD  const58<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const8<>+0(SB), Y0, Y4
-	VMULPD  const8<>+0(SB), Y1, Y5
-	VADDPD  const9<>+0(SB), Y4, Y4
-	VADDPD  const9<>+0(SB), Y5, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const59<>+0(SB), Y4, Y4
+	VADDPD  const59<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const10<>+0(SB), Y4, Y4
-	VADDPD  const10<>+0(SB), Y5, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const61<>+0(SB), Y4, Y4
+	VADDPD  const61<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const62<>+0(SB), Y4, Y4
+	VADDPD  const62<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const65<>+0(SB), Y4, Y4
+	VADDPD  const65<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
 	VADDPD  const11<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const12<>+0(SB), Y4, Y4
-	VADDPD  const12<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const13<>+0(SB), Y4, Y4
-	VADDPD  const13<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const14<>+0(SB), Y4, Y4
-	VADDPD  const14<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const15<>+0(SB), Y4, Y4
-	VADDPD  const15<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const16<>+0(SB), Y4, Y4
-	VADDPD  const16<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const17<>+0(SB), Y4, Y4
-	VADDPD  const17<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const18<>+0(SB), Y4, Y4
-	VADDPD  const18<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const19<>+0(SB), Y4, Y4
-	VADDPD  const19<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const20<>+0(SB), Y4, Y4
-	VADDPD  const20<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y0
 	VMULPD  Y1, Y5, Y1
-	VADDPD  const20<>+0(SB), Y0, Y0
-	VADDPD  const20<>+0(SB), Y1, Y1
-	VSUBPD  const5<>+0(SB), Y2, Y2
-	VSUBPD  const5<>+0(SB), Y3, Y3
-	VMULPD  const19<>+0(SB), Y2, Y4
-	VMULPD  const19<>+0(SB), Y3, Y5
-	VADDPD  const5<>+0(SB), Y4, Y4
-	VADDPD  const5<>+0(SB), Y5, Y5
-	VSUBPD  const5<>+0(SB), Y4, Y6
-	VSUBPD  const5<>+0(SB), Y5, Y7
+	VADDPD  const11<>+0(SB), Y0, Y0
+	VADDPD  const11<>+0(SB), Y1, Y1
+	VSUBPD  const4<>+0(SB), Y2, Y2
+	VSUBPD  const4<>+0(SB), Y3, Y3
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
+	VADDPD  const4<>+0(SB), Y4, Y4
+	VADDPD  const4<>+0(SB), Y5, Y5
+	VSUBPD  const4<>+0(SB), Y4, Y6
+	VSUBPD  const4<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y2, Y2
 	VSUBPD  Y7, Y3, Y3
-	VADDPD  const5<>+0(SB), Y2, Y2
-	VADDPD  const5<>+0(SB), Y3, Y3
-	VPADDQ  const21<>+0(SB), Y4, Y4
-	VPADDQ  const21<>+0(SB), Y5, Y5
+	VADDPD  const4<>+0(SB), Y2, Y2
+	VADDPD  const4<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y4, Y4
+	VPADDQ  const12<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const21<>+0(SB), Y2, Y2
-	VPADDQ  const21<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -5823,76 +6254,76 @@ l20:
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -5905,83 +6336,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -5994,83 +6425,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6083,83 +6514,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6172,83 +6603,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6261,83 +6692,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6350,83 +6781,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6439,83 +6870,83 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const60<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const60<>+0(SB), Y1, Y3
-	VMULPD    const61<>+0(SB), Y0, Y4
-	VMULPD    const61<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
+	VMULPD    const68<>+0(SB), Y0, Y4
+	VMULPD    const68<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const22<>+0(SB), Y4, Y4
-	VPADDQ    const22<>+0(SB), Y5, Y5
+	VPADDQ    const13<>+0(SB), Y4, Y4
+	VPADDQ    const13<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const23<>+0(SB), Y6, Y6
-	VORPD     const23<>+0(SB), Y7, Y7
-	VSUBPD    const24<>+0(SB), Y6, Y6
-	VSUBPD    const24<>+0(SB), Y7, Y7
-	VANDPD    const25<>+0(SB), Y4, Y4
-	VANDPD    const25<>+0(SB), Y5, Y5
-	VPADDQ    const26<>+0(SB), Y4, Y4
-	VPADDQ    const26<>+0(SB), Y5, Y5
-	VSUBPD    const20<>+0(SB), Y4, Y8
-	VSUBPD    const20<>+0(SB), Y5, Y9
-	VADDPD    const20<>+0(SB), Y4, Y4
-	VADDPD    const20<>+0(SB), Y5, Y5
+	VORPD     const14<>+0(SB), Y6, Y6
+	VORPD     const14<>+0(SB), Y7, Y7
+	VSUBPD    const15<>+0(SB), Y6, Y6
+	VSUBPD    const15<>+0(SB), Y7, Y7
+	VANDPD    const16<>+0(SB), Y4, Y4
+	VANDPD    const16<>+0(SB), Y5, Y5
+	VPADDQ    const17<>+0(SB), Y4, Y4
+	VPADDQ    const17<>+0(SB), Y5, Y5
+	VSUBPD    const11<>+0(SB), Y4, Y8
+	VSUBPD    const11<>+0(SB), Y5, Y9
+	VADDPD    const11<>+0(SB), Y4, Y4
+	VADDPD    const11<>+0(SB), Y5, Y5
 	VDIVPD    Y4, Y8, Y4
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const27<>+0(SB), Y8, Y10
-	VMULPD    const27<>+0(SB), Y9, Y11
-	VADDPD    const28<>+0(SB), Y10, Y10
-	VADDPD    const28<>+0(SB), Y11, Y11
+	VMULPD    const18<>+0(SB), Y8, Y10
+	VMULPD    const18<>+0(SB), Y9, Y11
+	VADDPD    const19<>+0(SB), Y10, Y10
+	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const29<>+0(SB), Y10, Y10
-	VADDPD    const29<>+0(SB), Y11, Y11
+	VADDPD    const20<>+0(SB), Y10, Y10
+	VADDPD    const20<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const30<>+0(SB), Y10, Y10
-	VADDPD    const30<>+0(SB), Y11, Y11
+	VADDPD    const21<>+0(SB), Y10, Y10
+	VADDPD    const21<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const31<>+0(SB), Y10, Y10
-	VADDPD    const31<>+0(SB), Y11, Y11
+	VADDPD    const22<>+0(SB), Y10, Y10
+	VADDPD    const22<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const32<>+0(SB), Y10, Y10
-	VADDPD    const32<>+0(SB), Y11, Y11
+	VADDPD    const23<>+0(SB), Y10, Y10
+	VADDPD    const23<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const33<>+0(SB), Y10, Y10
-	VADDPD    const33<>+0(SB), Y11, Y11
+	VADDPD    const24<>+0(SB), Y10, Y10
+	VADDPD    const24<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const34<>+0(SB), Y10, Y10
-	VADDPD    const34<>+0(SB), Y11, Y11
+	VADDPD    const25<>+0(SB), Y10, Y10
+	VADDPD    const25<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
 	VMULPD    Y9, Y11, Y11
-	VADDPD    const35<>+0(SB), Y10, Y10
-	VADDPD    const35<>+0(SB), Y11, Y11
+	VADDPD    const26<>+0(SB), Y10, Y10
+	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const36<>+0(SB), Y8, Y8
-	VADDPD    const36<>+0(SB), Y9, Y9
+	VADDPD    const27<>+0(SB), Y8, Y8
+	VADDPD    const27<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const37<>+0(SB), Y6, Y6
-	VMULPD    const37<>+0(SB), Y7, Y7
+	VMULPD    const28<>+0(SB), Y6, Y6
+	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const62<>+0(SB), Y4, Y6
-	VSUBPD    const62<>+0(SB), Y5, Y7
+	VSUBPD    const69<>+0(SB), Y4, Y6
+	VSUBPD    const69<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6528,8 +6959,8 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -6555,8 +6986,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -6569,8 +7000,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -6583,8 +7014,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -6597,8 +7028,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -6611,8 +7042,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -6625,8 +7056,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -6639,8 +7070,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -6653,8 +7084,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -6678,8 +7109,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -6692,8 +7123,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -6706,8 +7137,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -6720,8 +7151,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -6734,8 +7165,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -6748,8 +7179,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -6762,8 +7193,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -6776,8 +7207,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -6798,13 +7229,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -6816,13 +7247,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -6834,13 +7265,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -6852,13 +7283,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -6870,13 +7301,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -6888,13 +7319,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -6906,13 +7337,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -6924,13 +7355,13 @@ l23:
 	VCMPPD    $0x11, Y2, Y0, Y4
 	VCMPPD    $0x11, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -6953,13 +7384,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -6971,13 +7402,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -6989,13 +7420,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7007,13 +7438,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7025,13 +7456,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7043,13 +7474,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7061,13 +7492,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7079,13 +7510,13 @@ l21:
 	VCMPPD    $0x12, Y2, Y0, Y4
 	VCMPPD    $0x12, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7108,13 +7539,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7126,13 +7557,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7144,13 +7575,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7162,13 +7593,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7180,13 +7611,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7198,13 +7629,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7216,13 +7647,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7234,13 +7665,13 @@ l24:
 	VCMPPD    $0x00, Y2, Y0, Y4
 	VCMPPD    $0x00, Y3, Y1, Y5
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y4, const20<>+0(SB), Y6, Y4
+	VBLENDVPD Y4, const11<>+0(SB), Y6, Y4
 	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y5, const20<>+0(SB), Y6, Y5
+	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7270,8 +7701,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7289,8 +7720,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7308,8 +7739,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7327,8 +7758,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7346,8 +7777,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7365,8 +7796,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7384,8 +7815,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7403,8 +7834,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const55<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const55<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 
@@ -7419,85 +7850,195 @@ l3:
 	VZEROUPPER
 	RET
 
-DATA const55<>+0(SB)/8, $0x7ff8000000000001
-DATA const55<>+8(SB)/8, $0x7ff8000000000001
-DATA const55<>+16(SB)/8, $0x7ff8000000000001
-DATA const55<>+24(SB)/8, $0x7ff8000000000001
-DATA const55<>+32(SB)/8, $0x7ff8000000000001
-DATA const55<>+40(SB)/8, $0x7ff8000000000001
-DATA const55<>+48(SB)/8, $0x7ff8000000000001
-DATA const55<>+56(SB)/8, $0x7ff8000000000001
+DATA const51<>+0(SB)/8, $0x7ff8000000000001
+DATA const51<>+8(SB)/8, $0x7ff8000000000001
+DATA const51<>+16(SB)/8, $0x7ff8000000000001
+DATA const51<>+24(SB)/8, $0x7ff8000000000001
+DATA const51<>+32(SB)/8, $0x7ff8000000000001
+DATA const51<>+40(SB)/8, $0x7ff8000000000001
+DATA const51<>+48(SB)/8, $0x7ff8000000000001
+DATA const51<>+56(SB)/8, $0x7ff8000000000001
+GLOBL const51<>(SB), RODATA|NOPTR, $64
+
+DATA const52<>+0(SB)/8, $0x8000000000000000
+DATA const52<>+8(SB)/8, $0x8000000000000000
+DATA const52<>+16(SB)/8, $0x8000000000000000
+DATA const52<>+24(SB)/8, $0x8000000000000000
+DATA const52<>+32(SB)/8, $0x8000000000000000
+DATA const52<>+40(SB)/8, $0x8000000000000000
+DATA const52<>+48(SB)/8, $0x8000000000000000
+DATA const52<>+56(SB)/8, $0x8000000000000000
+GLOBL const52<>(SB), RODATA|NOPTR, $64
+
+DATA const53<>+0(SB)/8, $0x7fffffffffffffff
+DATA const53<>+8(SB)/8, $0x7fffffffffffffff
+DATA const53<>+16(SB)/8, $0x7fffffffffffffff
+DATA const53<>+24(SB)/8, $0x7fffffffffffffff
+DATA const53<>+32(SB)/8, $0x7fffffffffffffff
+DATA const53<>+40(SB)/8, $0x7fffffffffffffff
+DATA const53<>+48(SB)/8, $0x7fffffffffffffff
+DATA const53<>+56(SB)/8, $0x7fffffffffffffff
+GLOBL const53<>(SB), RODATA|NOPTR, $64
+
+DATA const54<>+0(SB)/8, $0x4086300000000000
+DATA const54<>+8(SB)/8, $0x4086300000000000
+DATA const54<>+16(SB)/8, $0x4086300000000000
+DATA const54<>+24(SB)/8, $0x4086300000000000
+DATA const54<>+32(SB)/8, $0x4086300000000000
+DATA const54<>+40(SB)/8, $0x4086300000000000
+DATA const54<>+48(SB)/8, $0x4086300000000000
+DATA const54<>+56(SB)/8, $0x4086300000000000
+GLOBL const54<>(SB), RODATA|NOPTR, $64
+
+DATA const55<>+0(SB)/8, $0xc087500000000000
+DATA const55<>+8(SB)/8, $0xc087500000000000
+DATA const55<>+16(SB)/8, $0xc087500000000000
+DATA const55<>+24(SB)/8, $0xc087500000000000
+DATA const55<>+32(SB)/8, $0xc087500000000000
+DATA const55<>+40(SB)/8, $0xc087500000000000
+DATA const55<>+48(SB)/8, $0xc087500000000000
+DATA const55<>+56(SB)/8, $0xc087500000000000
 GLOBL const55<>(SB), RODATA|NOPTR, $64
 
-DATA const56<>+0(SB)/8, $0x8000000000000000
-DATA const56<>+8(SB)/8, $0x8000000000000000
-DATA const56<>+16(SB)/8, $0x8000000000000000
-DATA const56<>+24(SB)/8, $0x8000000000000000
-DATA const56<>+32(SB)/8, $0x8000000000000000
-DATA const56<>+40(SB)/8, $0x8000000000000000
-DATA const56<>+48(SB)/8, $0x8000000000000000
-DATA const56<>+56(SB)/8, $0x8000000000000000
+DATA const56<>+0(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+8(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+16(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+24(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+32(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+40(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+48(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+56(SB)/8, $0x3ff71547652b82fe
 GLOBL const56<>(SB), RODATA|NOPTR, $64
 
-DATA const57<>+0(SB)/8, $0x7fffffffffffffff
-DATA const57<>+8(SB)/8, $0x7fffffffffffffff
-DATA const57<>+16(SB)/8, $0x7fffffffffffffff
-DATA const57<>+24(SB)/8, $0x7fffffffffffffff
-DATA const57<>+32(SB)/8, $0x7fffffffffffffff
-DATA const57<>+40(SB)/8, $0x7fffffffffffffff
-DATA const57<>+48(SB)/8, $0x7fffffffffffffff
-DATA const57<>+56(SB)/8, $0x7fffffffffffffff
+DATA const57<>+0(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+8(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+16(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+24(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+32(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+40(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+48(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+56(SB)/8, $0x3fe62e42fee00000
 GLOBL const57<>(SB), RODATA|NOPTR, $64
 
-DATA const58<>+0(SB)/8, $0x4086300000000000
-DATA const58<>+8(SB)/8, $0x4086300000000000
-DATA const58<>+16(SB)/8, $0x4086300000000000
-DATA const58<>+24(SB)/8, $0x4086300000000000
-DATA const58<>+32(SB)/8, $0x4086300000000000
-DATA const58<>+40(SB)/8, $0x4086300000000000
-DATA const58<>+48(SB)/8, $0x4086300000000000
-DATA const58<>+56(SB)/8, $0x4086300000000000
+DATA const58<>+0(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+8(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+16(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+24(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+32(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+40(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+48(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+56(SB)/8, $0x3dea39ef35793c76
 GLOBL const58<>(SB), RODATA|NOPTR, $64
 
-DATA const59<>+0(SB)/8, $0xc087500000000000
-DATA const59<>+8(SB)/8, $0xc087500000000000
-DATA const59<>+16(SB)/8, $0xc087500000000000
-DATA const59<>+24(SB)/8, $0xc087500000000000
-DATA const59<>+32(SB)/8, $0xc087500000000000
-DATA const59<>+40(SB)/8, $0xc087500000000000
-DATA const59<>+48(SB)/8, $0xc087500000000000
-DATA const59<>+56(SB)/8, $0xc087500000000000
+DATA const59<>+0(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+8(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+16(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+24(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+32(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+40(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+48(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+56(SB)/8, $0x3e21eed8eff8d898
 GLOBL const59<>(SB), RODATA|NOPTR, $64
 
-DATA const60<>+0(SB)/8, $0x0010000000000000
-DATA const60<>+8(SB)/8, $0x0010000000000000
-DATA const60<>+16(SB)/8, $0x0010000000000000
-DATA const60<>+24(SB)/8, $0x0010000000000000
-DATA const60<>+32(SB)/8, $0x0010000000000000
-DATA const60<>+40(SB)/8, $0x0010000000000000
-DATA const60<>+48(SB)/8, $0x0010000000000000
-DATA const60<>+56(SB)/8, $0x0010000000000000
+DATA const60<>+0(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+8(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+16(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+24(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+32(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+40(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+48(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+56(SB)/8, $0x3e5ae64567f544e4
 GLOBL const60<>(SB), RODATA|NOPTR, $64
 
-DATA const61<>+0(SB)/8, $0x4350000000000000
-DATA const61<>+8(SB)/8, $0x4350000000000000
-DATA const61<>+16(SB)/8, $0x4350000000000000
-DATA const61<>+24(SB)/8, $0x4350000000000000
-DATA const61<>+32(SB)/8, $0x4350000000000000
-DATA const61<>+40(SB)/8, $0x4350000000000000
-DATA const61<>+48(SB)/8, $0x4350000000000000
-DATA const61<>+56(SB)/8, $0x4350000000000000
+DATA const61<>+0(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+8(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+16(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+24(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+32(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+40(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+48(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+56(SB)/8, $0x3e927e4fb7789f5c
 GLOBL const61<>(SB), RODATA|NOPTR, $64
 
-DATA const62<>+0(SB)/8, $0x4042b708872320e2
-DATA const62<>+8(SB)/8, $0x4042b708872320e2
-DATA const62<>+16(SB)/8, $0x4042b708872320e2
-DATA const62<>+24(SB)/8, $0x4042b708872320e2
-DATA const62<>+32(SB)/8, $0x4042b708872320e2
-DATA const62<>+40(SB)/8, $0x4042b708872320e2
-DATA const62<>+48(SB)/8, $0x4042b708872320e2
-DATA const62<>+56(SB)/8, $0x4042b708872320e2
+DATA const62<>+0(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+8(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+16(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+24(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+32(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+40(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+48(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+56(SB)/8, $0x3efa01a01a01a01a
 GLOBL const62<>(SB), RODATA|NOPTR, $64
+
+DATA const63<>+0(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+8(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+16(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+24(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+32(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+40(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+48(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+56(SB)/8, $0x3f2a01a01a01a01a
+GLOBL const63<>(SB), RODATA|NOPTR, $64
+
+DATA const64<>+0(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+8(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+16(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+24(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+32(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+40(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+48(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+56(SB)/8, $0x3f56c16c16c16c17
+GLOBL const64<>(SB), RODATA|NOPTR, $64
+
+DATA const65<>+0(SB)/8, $0x3fa5555555555555
+DATA const65<>+8(SB)/8, $0x3fa5555555555555
+DATA const65<>+16(SB)/8, $0x3fa5555555555555
+DATA const65<>+24(SB)/8, $0x3fa5555555555555
+DATA const65<>+32(SB)/8, $0x3fa5555555555555
+DATA const65<>+40(SB)/8, $0x3fa5555555555555
+DATA const65<>+48(SB)/8, $0x3fa5555555555555
+DATA const65<>+56(SB)/8, $0x3fa5555555555555
+GLOBL const65<>(SB), RODATA|NOPTR, $64
+
+DATA const66<>+0(SB)/8, $0x3fc5555555555555
+DATA const66<>+8(SB)/8, $0x3fc5555555555555
+DATA const66<>+16(SB)/8, $0x3fc5555555555555
+DATA const66<>+24(SB)/8, $0x3fc5555555555555
+DATA const66<>+32(SB)/8, $0x3fc5555555555555
+DATA const66<>+40(SB)/8, $0x3fc5555555555555
+DATA const66<>+48(SB)/8, $0x3fc5555555555555
+DATA const66<>+56(SB)/8, $0x3fc5555555555555
+GLOBL const66<>(SB), RODATA|NOPTR, $64
+
+DATA const67<>+0(SB)/8, $0x0010000000000000
+DATA const67<>+8(SB)/8, $0x0010000000000000
+DATA const67<>+16(SB)/8, $0x0010000000000000
+DATA const67<>+24(SB)/8, $0x0010000000000000
+DATA const67<>+32(SB)/8, $0x0010000000000000
+DATA const67<>+40(SB)/8, $0x0010000000000000
+DATA const67<>+48(SB)/8, $0x0010000000000000
+DATA const67<>+56(SB)/8, $0x0010000000000000
+GLOBL const67<>(SB), RODATA|NOPTR, $64
+
+DATA const68<>+0(SB)/8, $0x4350000000000000
+DATA const68<>+8(SB)/8, $0x4350000000000000
+DATA const68<>+16(SB)/8, $0x4350000000000000
+DATA const68<>+24(SB)/8, $0x4350000000000000
+DATA const68<>+32(SB)/8, $0x4350000000000000
+DATA const68<>+40(SB)/8, $0x4350000000000000
+DATA const68<>+48(SB)/8, $0x4350000000000000
+DATA const68<>+56(SB)/8, $0x4350000000000000
+GLOBL const68<>(SB), RODATA|NOPTR, $64
+
+DATA const69<>+0(SB)/8, $0x4042b708872320e2
+DATA const69<>+8(SB)/8, $0x4042b708872320e2
+DATA const69<>+16(SB)/8, $0x4042b708872320e2
+DATA const69<>+24(SB)/8, $0x4042b708872320e2
+DATA const69<>+32(SB)/8, $0x4042b708872320e2
+DATA const69<>+40(SB)/8, $0x4042b708872320e2
+DATA const69<>+48(SB)/8, $0x4042b708872320e2
+DATA const69<>+56(SB)/8, $0x4042b708872320e2
+GLOBL const69<>(SB), RODATA|NOPTR, $64
 
 // func executeAVX512(code []uint32, memory []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
@@ -8495,35 +9036,35 @@ l17:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const56<>+0(SB), Z0, Z0
+	VXORPD  const52<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -8533,35 +9074,35 @@ l18:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const57<>+0(SB), Z0, Z0
+	VANDPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -8613,417 +9154,417 @@ l19:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const59<>+0(SB), Z1
+	VMOVUPD const55<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const58<>+0(SB), Z1
+	VMOVUPD const54<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const4<>+0(SB), Z0, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VSUBPD  const5<>+0(SB), Z1, Z2
-	VMULPD  const6<>+0(SB), Z2, Z3
+	VMULPD  const56<>+0(SB), Z0, Z1
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VSUBPD  const4<>+0(SB), Z1, Z2
+	VMULPD  const57<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const7<>+0(SB), Z2, Z2
+	VMULPD  const58<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const8<>+0(SB), Z0, Z2
-	VADDPD  const9<>+0(SB), Z2, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const59<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const10<>+0(SB), Z2, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const61<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const62<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const65<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const12<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const13<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const14<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const15<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const16<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const17<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const18<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const19<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const20<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
-	VADDPD  const20<>+0(SB), Z0, Z0
-	VSUBPD  const5<>+0(SB), Z1, Z1
-	VMULPD  const19<>+0(SB), Z1, Z2
-	VADDPD  const5<>+0(SB), Z2, Z2
-	VSUBPD  const5<>+0(SB), Z2, Z3
+	VADDPD  const11<>+0(SB), Z0, Z0
+	VSUBPD  const4<>+0(SB), Z1, Z1
+	VMULPD  const42<>+0(SB), Z1, Z2
+	VADDPD  const4<>+0(SB), Z2, Z2
+	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
-	VADDPD  const5<>+0(SB), Z1, Z1
-	VPADDQ  const21<>+0(SB), Z2, Z2
+	VADDPD  const4<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const21<>+0(SB), Z1, Z1
+	VPADDQ  const12<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 448(DI)
@@ -9035,42 +9576,42 @@ l20:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9081,46 +9622,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9131,46 +9672,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9181,46 +9722,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9231,46 +9772,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9281,46 +9822,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9331,46 +9872,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9381,46 +9922,46 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const60<>+0(SB), Z0, K1
-	VMULPD  const61<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
+	VMULPD  const68<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const22<>+0(SB), Z2, Z1
+	VPADDQ  const13<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const23<>+0(SB), Z2, Z2
-	VSUBPD  const24<>+0(SB), Z2, Z2
-	VANDPD  const25<>+0(SB), Z1, Z1
-	VPADDQ  const26<>+0(SB), Z1, Z1
-	VSUBPD  const20<>+0(SB), Z1, Z3
-	VADDPD  const20<>+0(SB), Z1, Z1
+	VORPD   const14<>+0(SB), Z2, Z2
+	VSUBPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const16<>+0(SB), Z1, Z1
+	VPADDQ  const17<>+0(SB), Z1, Z1
+	VSUBPD  const11<>+0(SB), Z1, Z3
+	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const27<>+0(SB), Z3, Z4
-	VADDPD  const28<>+0(SB), Z4, Z4
+	VMULPD  const18<>+0(SB), Z3, Z4
+	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const29<>+0(SB), Z4, Z4
+	VADDPD  const20<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const30<>+0(SB), Z4, Z4
+	VADDPD  const21<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const31<>+0(SB), Z4, Z4
+	VADDPD  const22<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const32<>+0(SB), Z4, Z4
+	VADDPD  const23<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const33<>+0(SB), Z4, Z4
+	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const34<>+0(SB), Z4, Z4
+	VADDPD  const25<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
-	VADDPD  const35<>+0(SB), Z4, Z4
+	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const36<>+0(SB), Z3, Z3
+	VADDPD  const27<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const37<>+0(SB), Z2, Z2
+	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const62<>+0(SB), Z1, Z2
+	VSUBPD  const69<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9431,7 +9972,7 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9453,7 +9994,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9462,7 +10003,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9471,7 +10012,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9480,7 +10021,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9489,7 +10030,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9498,7 +10039,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9507,7 +10048,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9516,7 +10057,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9536,7 +10077,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9545,7 +10086,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9554,7 +10095,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9563,7 +10104,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9572,7 +10113,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9581,7 +10122,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9590,7 +10131,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9599,7 +10140,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9616,10 +10157,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9627,10 +10168,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9638,10 +10179,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9649,10 +10190,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9660,10 +10201,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9671,10 +10212,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9682,10 +10223,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9693,10 +10234,10 @@ l23:
 	ADDQ    R10, R9
 	VCMPPD  $0x11, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9715,10 +10256,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9726,10 +10267,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9737,10 +10278,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9748,10 +10289,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9759,10 +10300,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9770,10 +10311,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9781,10 +10322,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9792,10 +10333,10 @@ l21:
 	ADDQ    R10, R9
 	VCMPPD  $0x12, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9814,10 +10355,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9825,10 +10366,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9836,10 +10377,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9847,10 +10388,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9858,10 +10399,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9869,10 +10410,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9880,10 +10421,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9891,10 +10432,10 @@ l24:
 	ADDQ    R10, R9
 	VCMPPD  $0x00, Z1, Z0, K1
 	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD const20<>+0(SB), K1, Z2
+	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9919,7 +10460,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9932,7 +10473,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9945,7 +10486,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9958,7 +10499,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9971,7 +10512,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9984,7 +10525,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -9997,7 +10538,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10010,7 +10551,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const55<>+0(SB), K1, Z0
+	VMOVUPD const51<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 
 l2:

@@ -24,12 +24,28 @@ func transpose(dst, src []float64, dstStride, srcStride, cols int) {
 	transposeGo(dst, src, dstStride, srcStride, cols)
 }
 
+func transposeAhead(dst, src []float64, dstStride, srcStride, cols int) {
+	transposeAheadGo(dst, src, dstStride, srcStride, cols)
+}
+
+func dots(dst, weights, rows []float64, width, stride int) {
+	dotsGo(dst, weights, rows, width, stride)
+}
+
+func prefetch(x []float64) {
+	prefetchGo(x)
+}
+
 func worst(dst, parts, scales []float64, stride int) {
 	worstGo(dst, parts, scales, stride)
 }
 
 func soften(dst, parts, scales []float64, stride int, width, sharpness float64) {
 	softenGo(dst, parts, scales, stride, width, sharpness)
+}
+
+func share(dst, part, blended, weights []float64, scale, sharpness float64) {
+	shareGo(dst, part, blended, weights, scale, sharpness)
 }
 
 func outside(below, above []uint64, values []float64, low, high float64) {

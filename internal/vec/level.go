@@ -6,7 +6,6 @@ package vec
 
 import (
 	"os"
-	"unsafe"
 
 	"golang.org/x/sys/cpu"
 )
@@ -46,18 +45,6 @@ func Levels() []Level {
 		return []Level{Plain, AVX2}
 	}
 	return []Level{Plain}
-}
-
-// Aligned returns n zeros that start on a cache line.
-func Aligned(n int) []float64 {
-	s := make([]float64, n+8)
-	skip := int(-uintptr(unsafe.Pointer(&s[0])) % 64 / 8)
-	return s[skip : skip+n : skip+n]
-}
-
-// Bytes is the memory of values, without a copy.
-func Bytes(values []float64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
 }
 
 // RoundUp returns the least multiple of unit that is at least n.

@@ -32,6 +32,37 @@ func sum16(s *[16]float64) float64 {
 	return s[0]
 }
 
+// DotWeights lays out at least 8 weights for Dots, in place. They must have room
+// up to a multiple of 8. The last 8 then meet the last 8 of a row, with zeros where those overlap the rest.
+func DotWeights(weights []float64) {
+	n := len(weights)
+	weights = weights[:RoundUp(n, 8)]
+	last, spare := weights[len(weights)-8:], len(weights)-n
+	copy(last[spare:], last)
+	clear(last[:spare])
+}
+
+// Dots sets dst[i] to the inner product of those weights and width values from rows[i·stride] on.
+func Dots(dst, weights, rows []float64, width, stride int) {
+	_, _ = rows[(len(dst)-1)*stride+width-1], rows[width-8]
+	dots(dst, weights[:RoundUp(width, 8)], rows, width, stride)
+}
+
+func dotsGo(dst, weights, rows []float64, width, stride int) {
+	whole := len(weights) - 8
+	for i := range dst {
+		var sums [16]float64
+		row := rows[i*stride:][:width]
+		for j, w := range weights[:whole] {
+			sums[j&7] += float64(w * row[j])
+		}
+		for j, w := range weights[whole:] {
+			sums[j] += float64(w * row[width-8+j])
+		}
+		dst[i] = sum16(&sums)
+	}
+}
+
 // Sum8 adds the eight lanes that a kernel accumulates into.
 func Sum8(s []float64) float64 {
 	s = s[:8]
@@ -104,6 +135,19 @@ func poisonGo(x []float64) float64 {
 
 // Transpose sets dst[c·dstStride + r] to src[r·srcStride + c].
 func Transpose(dst, src []float64, dstStride, srcStride, rows, cols int) {
+	transposeWith(transpose, dst, src, dstStride, srcStride, rows, cols)
+}
+
+// TransposeStream is Transpose for rows that are not yet in the cache.
+func TransposeStream(dst, src []float64, dstStride, srcStride, rows, cols int) {
+	if 2*cols < srcStride { // most of what follows is not wanted
+		transposeWith(transpose, dst, src, dstStride, srcStride, rows, cols)
+	} else {
+		transposeWith(transposeAhead, dst, src, dstStride, srcStride, rows, cols)
+	}
+}
+
+func transposeWith(kernel func(dst, src []float64, dstStride, srcStride, cols int), dst, src []float64, dstStride, srcStride, rows, cols int) {
 	if rows == 0 || cols == 0 {
 		return
 	}
@@ -115,7 +159,7 @@ func Transpose(dst, src []float64, dstStride, srcStride, rows, cols int) {
 	// Ragged edges are covered by tiles that overlap the previous ones.
 	for next := 0; next < rows; next += 8 {
 		r := min(next, rows-8)
-		transpose(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3)
+		kernel(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3)
 		if c := cols - 4; cols&3 != 0 {
 			transpose(dst[c*dstStride+r:], src[r*srcStride+c:], dstStride, srcStride, 4)
 		}
@@ -124,6 +168,10 @@ func Transpose(dst, src []float64, dstStride, srcStride, rows, cols int) {
 
 func transposeGo(dst, src []float64, dstStride, srcStride, cols int) {
 	transposeRows(dst, src, dstStride, srcStride, 8, cols)
+}
+
+func transposeAheadGo(dst, src []float64, dstStride, srcStride, cols int) {
+	transposeGo(dst, src, dstStride, srcStride, cols)
 }
 
 func transposeRows(dst, src []float64, dstStride, srcStride, rows, cols int) {

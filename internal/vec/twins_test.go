@@ -42,13 +42,33 @@ func TestLinearKernelsEqualTheirTwins(t *testing.T) {
 	})
 }
 
+func TestDots(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		n, width := rapid.IntRange(1, 5).Draw(t, "n"), rapid.IntRange(8, 41).Draw(t, "width")
+		rows, weights := numbers(t, ordinary, n*(width+3)-3), numbers(t, ordinary, width)
+		laidOut := append(slices.Clone(weights), 1, 2, 3, 4, 5, 6, 7)
+		vec.DotWeights(laidOut[:width])
+		testkit.SameAtAllLevels(t, func() []float64 {
+			dst := make([]float64, n)
+			vec.Dots(dst, laidOut, rows, width, width+3)
+			for i, got := range dst {
+				testkit.Near(t, "a product", got, vec.Dot(weights, rows[i*(width+3):]), 1e-9)
+			}
+			return dst
+		})
+	})
+}
+
 func TestTranspose(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows, cols := rapid.IntRange(1, 21).Draw(t, "rows"), rapid.IntRange(1, 21).Draw(t, "cols")
-		src := numbers(t, ordinary, rows*(cols+1))
+		src, transpose := numbers(t, ordinary, rows*(cols+1)), vec.Transpose
+		if rapid.Bool().Draw(t, "stream") {
+			transpose = vec.TransposeStream
+		}
 		testkit.SameAtAllLevels(t, func() []float64 {
 			dst := make([]float64, cols*(rows+2))
-			vec.Transpose(dst, src, rows+2, cols+1, rows, cols)
+			transpose(dst, src, rows+2, cols+1, rows, cols)
 			for i := range rows * cols {
 				testkit.Near(t, "a value", dst[i%cols*(rows+2)+i/cols], src[i/cols*(cols+1)+i%cols], 0)
 			}
@@ -59,14 +79,27 @@ func TestTranspose(t *testing.T) {
 
 func TestJointKernelsEqualTheirTwins(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		n, scales := rapid.IntRange(1, 50).Draw(t, "n"), numbers(t, rapid.Float64Range(0.1, 3), 3)
+		n, scales := rapid.IntRange(1, 80).Draw(t, "n"), numbers(t, rapid.Float64Range(0.1, 3), 3)
 		parts, odd := numbers(t, ordinary, 3*n), numbers(t, awkward, 3*n)
 		testkit.SameAtAllLevels(t, func() []float64 {
 			soft, hard := make([]float64, n), make([]float64, n)
 			vec.Worst(hard, odd, scales, n)
 			vec.Worst(soft, parts, scales, n)
 			vec.Soften(soft, parts, scales, n, 2)
-			return append(soft, hard...)
+			shares, sum := make([]float64, n), make([]float64, n)
+			for k, scale := range scales {
+				vec.Share(shares, parts[k*n:], soft, slices.Repeat([]float64{1}, n), scale, 2)
+				vec.Axpy(sum, shares, 1/scale)
+			}
+			for i := range n {
+				exact := 0.0
+				for k, scale := range scales {
+					exact += math.Exp(scale * parts[k*n+i] / 2)
+				}
+				testkit.Near(t, "the soft maximum", soft[i], 2*math.Log(exact), 1e-7)
+				testkit.Near(t, "the sum of shares", sum[i], 1, 2e-5)
+			}
+			return slices.Concat(soft, hard, sum)
 		})
 	})
 }
@@ -112,6 +145,7 @@ func BenchmarkKernels(b *testing.B) {
 		run  func()
 	}{
 		{"dot", func() { vec.Dot(x, x) }},
+		{"dots", func() { vec.Dots(y[:16], parts, x, 50, 50) }},
 		{"axpy", func() { vec.Axpy(y, x, 1e-9) }},
 		{"affine", func() { vec.Clamped(y, x, 2, 1, 0, 2) }},
 		{"finite", func() { vec.FirstNonFinite(x) }},
@@ -119,6 +153,7 @@ func BenchmarkKernels(b *testing.B) {
 		{"transpose", func() { vec.Transpose(y, x, 32, 32, 32, 32) }},
 		{"worst", func() { vec.Worst(y[:256], parts, scales, 256) }},
 		{"soften", func() { vec.Worst(y[:256], parts, scales, 256); vec.Soften(y[:256], parts, scales, 256, 0.1) }},
+		{"share", func() { vec.Share(y, parts, x, x, 1, 0.1) }},
 		{"uniforms", func() { vec.Uniforms(y, vec.Counter{}) }},
 		{"normals", func() { vec.Normals(y[:512], y[512:], vec.Counter{}) }},
 		{"formulas", func() { code.Run(parts) }},

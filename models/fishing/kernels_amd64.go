@@ -21,22 +21,22 @@ func growAVX2(state, u []float64, dt float64)
 //go:noescape
 func growAVX512(state, u []float64, dt float64)
 
-func growPath(state, path, u []float64, dt float64) {
+func growPath(state, path, u []float64, dt float64, soon, later []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		growPathAVX512(state, path, u, dt)
+		growPathAVX512(state, path, u, dt, soon, later)
 	case vec.AVX2:
-		growPathAVX2(state, path, u, dt)
+		growPathAVX2(state, path, u, dt, soon, later)
 	default:
-		growPathGo(state, path, u, dt)
+		growPathGo(state, path, u, dt, soon, later)
 	}
 }
 
 //go:noescape
-func growPathAVX2(state, path, u []float64, dt float64)
+func growPathAVX2(state, path, u []float64, dt float64, soon, later []float64)
 
 //go:noescape
-func growPathAVX512(state, path, u []float64, dt float64)
+func growPathAVX512(state, path, u []float64, dt float64, soon, later []float64)
 
 func stockAdjoint(state, path, u, sums []float64, dt float64) {
 	switch vec.Active {
@@ -55,39 +55,56 @@ func stockAdjointAVX2(state, path, u, sums []float64, dt float64)
 //go:noescape
 func stockAdjointAVX512(state, path, u, sums []float64, dt float64)
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
+func profitAdjoint(state, path, u, sums []float64, dt float64, source, soon []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		profitAdjointAVX512(state, path, u, sums, dt, source)
+		profitAdjointAVX512(state, path, u, sums, dt, source, soon)
 	case vec.AVX2:
-		profitAdjointAVX2(state, path, u, sums, dt, source)
+		profitAdjointAVX2(state, path, u, sums, dt, source, soon)
 	default:
-		profitAdjointGo(state, path, u, sums, dt, source)
+		profitAdjointGo(state, path, u, sums, dt, source, soon)
 	}
 }
 
 //go:noescape
-func profitAdjointAVX2(state, path, u, sums []float64, dt float64, source []float64)
+func profitAdjointAVX2(state, path, u, sums []float64, dt float64, source, soon []float64)
 
 //go:noescape
-func profitAdjointAVX512(state, path, u, sums []float64, dt float64, source []float64)
+func profitAdjointAVX512(state, path, u, sums []float64, dt float64, source, soon []float64)
 
-func harvest(stock, u, p, d, c, direct []float64, weight float64) float64 {
+func harvest(f, stock, u, inside, p, d, c []float64, steps, stride int) {
 	switch vec.Active {
 	case vec.AVX512:
-		return harvestAVX512(stock, u, p, d, c, direct, weight)
+		harvestAVX512(f, stock, u, inside, p, d, c, steps, stride)
 	case vec.AVX2:
-		return harvestAVX2(stock, u, p, d, c, direct, weight)
+		harvestAVX2(f, stock, u, inside, p, d, c, steps, stride)
 	default:
-		return harvestGo(stock, u, p, d, c, direct, weight)
+		harvestGo(f, stock, u, inside, p, d, c, steps, stride)
 	}
 }
 
 //go:noescape
-func harvestAVX2(stock, u, p, d, c, direct []float64, weight float64) float64
+func harvestAVX2(f, stock, u, inside, p, d, c []float64, steps, stride int)
 
 //go:noescape
-func harvestAVX512(stock, u, p, d, c, direct []float64, weight float64) float64
+func harvestAVX512(f, stock, u, inside, p, d, c []float64, steps, stride int)
+
+func harvestMargins(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64) {
+	switch vec.Active {
+	case vec.AVX512:
+		harvestMarginsAVX512(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+	case vec.AVX2:
+		harvestMarginsAVX2(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+	default:
+		harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+	}
+}
+
+//go:noescape
+func harvestMarginsAVX2(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64)
+
+//go:noescape
+func harvestMarginsAVX512(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64)
 
 func walk(level, shocks, factor, p, d, c []float64) {
 	switch vec.Active {

@@ -151,9 +151,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func growPathAVX2(state []float64, path []float64, u []float64, dt float64)
-// Requires: AVX
-TEXT ·growPathAVX2(SB), NOSPLIT, $0-80
+// func growPathAVX2(state []float64, path []float64, u []float64, dt float64, soon []float64, later []float64)
+// Requires: AVX, MMX+
+TEXT ·growPathAVX2(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         u_base+48(FP), CX
 	MOVQ         u_len+56(FP), DX
@@ -163,7 +163,9 @@ TEXT ·growPathAVX2(SB), NOSPLIT, $0-80
 	VMOVUPD      64(AX), Y3
 	VMOVUPD      96(AX), Y4
 	MOVQ         path_base+24(FP), BX
-	XORQ         SI, SI
+	MOVQ         soon_base+80(FP), SI
+	MOVQ         later_base+104(FP), DI
+	XORQ         R8, R8
 	JMP          l2
 
 l1:
@@ -172,7 +174,17 @@ l1:
 	VMOVUPD      Y3, 64(BX)
 	VMOVUPD      Y4, 96(BX)
 	ADDQ         $+256, BX
-	VBROADCASTSD (CX)(SI*8), Y5
+	PREFETCHT1   (SI)
+	PREFETCHT1   64(SI)
+	PREFETCHT1   128(SI)
+	PREFETCHT1   192(SI)
+	ADDQ         $+256, SI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	PREFETCHT1   128(DI)
+	PREFETCHT1   192(DI)
+	ADDQ         $+256, DI
+	VBROADCASTSD (CX)(R8*8), Y5
 	VMULPD       Y0, Y5, Y5
 	VMOVUPD      256(AX), Y6
 	VSUBPD       Y5, Y6, Y6
@@ -198,10 +210,10 @@ l1:
 	VMOVUPD      Y2, Y2
 	VMOVUPD      Y3, Y3
 	VMOVUPD      Y4, Y4
-	ADDQ         $+1, SI
+	ADDQ         $+1, R8
 
 l2:
-	CMPQ    SI, DX
+	CMPQ    R8, DX
 	JLT     l1
 	VMOVUPD Y1, (AX)
 	VMOVUPD Y2, 32(AX)
@@ -212,6 +224,8 @@ l2:
 	VMOVUPD 192(AX), Y3
 	VMOVUPD 224(AX), Y4
 	MOVQ    path_base+24(FP), BX
+	MOVQ    soon_base+80(FP), SI
+	MOVQ    later_base+104(FP), SI
 	XORQ    SI, SI
 	JMP     l4
 
@@ -259,9 +273,9 @@ l4:
 	VZEROUPPER
 	RET
 
-// func growPathAVX512(state []float64, path []float64, u []float64, dt float64)
-// Requires: AVX, AVX512F
-TEXT ·growPathAVX512(SB), NOSPLIT, $0-80
+// func growPathAVX512(state []float64, path []float64, u []float64, dt float64, soon []float64, later []float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·growPathAVX512(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         u_base+48(FP), CX
 	MOVQ         u_len+56(FP), DX
@@ -271,7 +285,9 @@ TEXT ·growPathAVX512(SB), NOSPLIT, $0-80
 	VMOVUPD      128(AX), Z3
 	VMOVUPD      192(AX), Z4
 	MOVQ         path_base+24(FP), BX
-	XORQ         SI, SI
+	MOVQ         soon_base+80(FP), SI
+	MOVQ         later_base+104(FP), DI
+	XORQ         R8, R8
 	JMP          l2
 
 l1:
@@ -280,7 +296,17 @@ l1:
 	VMOVUPD      Z3, 128(BX)
 	VMOVUPD      Z4, 192(BX)
 	ADDQ         $+256, BX
-	VBROADCASTSD (CX)(SI*8), Z5
+	PREFETCHT1   (SI)
+	PREFETCHT1   64(SI)
+	PREFETCHT1   128(SI)
+	PREFETCHT1   192(SI)
+	ADDQ         $+256, SI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	PREFETCHT1   128(DI)
+	PREFETCHT1   192(DI)
+	ADDQ         $+256, DI
+	VBROADCASTSD (CX)(R8*8), Z5
 	VMULPD       Z0, Z5, Z5
 	VMOVUPD      256(AX), Z6
 	VSUBPD       Z5, Z6, Z6
@@ -306,10 +332,10 @@ l1:
 	VMOVUPD      Z2, Z2
 	VMOVUPD      Z3, Z3
 	VMOVUPD      Z4, Z4
-	ADDQ         $+1, SI
+	ADDQ         $+1, R8
 
 l2:
-	CMPQ    SI, DX
+	CMPQ    R8, DX
 	JLT     l1
 	VMOVUPD Z1, (AX)
 	VMOVUPD Z2, 64(AX)
@@ -521,27 +547,33 @@ l1:
 	VZEROUPPER
 	RET
 
-// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
-// Requires: AVX
-TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-128
+// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64, soon []float64)
+// Requires: AVX, MMX+
+TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-152
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
 	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Y0
 	MOVQ         source_base+104(FP), SI
-	MOVQ         u_len+56(FP), DI
+	MOVQ         soon_base+128(FP), DI
+	MOVQ         u_len+56(FP), R8
 
 l1:
-	DECQ         DI
-	IMUL3Q       $0x00000040, DI, R8
-	VBROADCASTSD (DX)(DI*8), Y1
+	DECQ         R8
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	PREFETCHT1   128(DI)
+	PREFETCHT1   192(DI)
+	ADDQ         $+256, DI
+	IMUL3Q       $0x00000040, R8, R9
+	VBROADCASTSD (DX)(R8*8), Y1
 	VMULPD       Y0, Y1, Y2
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      (BX)(R8*1), Y3
-	VMOVUPD      32(BX)(R8*1), Y4
-	VMOVUPD      (CX)(R8*4), Y5
-	VMOVUPD      32(CX)(R8*4), Y6
+	VMOVUPD      (BX)(R9*1), Y3
+	VMOVUPD      32(BX)(R9*1), Y4
+	VMOVUPD      (CX)(R9*4), Y5
+	VMOVUPD      32(CX)(R9*4), Y6
 	VMOVUPD      768(AX), Y7
 	VMOVUPD      800(AX), Y8
 	VMULPD       Y7, Y5, Y9
@@ -564,14 +596,14 @@ l1:
 	VSUBPD       Y6, Y10, Y6
 	VMULPD       Y5, Y7, Y5
 	VMULPD       Y6, Y8, Y6
-	VMULPD       (SI)(R8*4), Y2, Y7
-	VMULPD       32(SI)(R8*4), Y1, Y8
+	VMULPD       (SI)(R9*4), Y2, Y7
+	VMULPD       32(SI)(R9*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 768(AX)
 	VMOVUPD      Y6, 800(AX)
-	VMOVUPD      64(CX)(R8*4), Y5
-	VMOVUPD      96(CX)(R8*4), Y6
+	VMOVUPD      64(CX)(R9*4), Y5
+	VMOVUPD      96(CX)(R9*4), Y6
 	VMOVUPD      832(AX), Y7
 	VMOVUPD      864(AX), Y8
 	VMULPD       Y7, Y5, Y9
@@ -594,14 +626,14 @@ l1:
 	VSUBPD       Y6, Y10, Y6
 	VMULPD       Y5, Y7, Y5
 	VMULPD       Y6, Y8, Y6
-	VMULPD       64(SI)(R8*4), Y2, Y7
-	VMULPD       96(SI)(R8*4), Y1, Y8
+	VMULPD       64(SI)(R9*4), Y2, Y7
+	VMULPD       96(SI)(R9*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 832(AX)
 	VMOVUPD      Y6, 864(AX)
-	VMOVUPD      128(CX)(R8*4), Y5
-	VMOVUPD      160(CX)(R8*4), Y6
+	VMOVUPD      128(CX)(R9*4), Y5
+	VMOVUPD      160(CX)(R9*4), Y6
 	VMOVUPD      896(AX), Y7
 	VMOVUPD      928(AX), Y8
 	VMULPD       Y7, Y5, Y9
@@ -624,14 +656,14 @@ l1:
 	VSUBPD       Y6, Y10, Y6
 	VMULPD       Y5, Y7, Y5
 	VMULPD       Y6, Y8, Y6
-	VMULPD       128(SI)(R8*4), Y2, Y7
-	VMULPD       160(SI)(R8*4), Y1, Y8
+	VMULPD       128(SI)(R9*4), Y2, Y7
+	VMULPD       160(SI)(R9*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 896(AX)
 	VMOVUPD      Y6, 928(AX)
-	VMOVUPD      192(CX)(R8*4), Y5
-	VMOVUPD      224(CX)(R8*4), Y6
+	VMOVUPD      192(CX)(R9*4), Y5
+	VMOVUPD      224(CX)(R9*4), Y6
 	VMOVUPD      960(AX), Y7
 	VMOVUPD      992(AX), Y8
 	VMULPD       Y7, Y5, Y9
@@ -654,37 +686,43 @@ l1:
 	VSUBPD       Y6, Y10, Y6
 	VMULPD       Y5, Y7, Y5
 	VMULPD       Y6, Y8, Y6
-	VMULPD       192(SI)(R8*4), Y2, Y2
-	VMULPD       224(SI)(R8*4), Y1, Y1
+	VMULPD       192(SI)(R9*4), Y2, Y2
+	VMULPD       224(SI)(R9*4), Y1, Y1
 	VADDPD       Y2, Y5, Y2
 	VADDPD       Y1, Y6, Y1
 	VMOVUPD      Y2, 960(AX)
 	VMOVUPD      Y1, 992(AX)
-	VMOVUPD      Y3, (BX)(R8*1)
-	VMOVUPD      Y4, 32(BX)(R8*1)
-	TESTQ        DI, DI
+	VMOVUPD      Y3, (BX)(R9*1)
+	VMOVUPD      Y4, 32(BX)(R9*1)
+	TESTQ        R8, R8
 	JNE          l1
 	VZEROUPPER
 	RET
 
-// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
-// Requires: AVX, AVX512F
-TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-128
+// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64, soon []float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-152
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
 	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Z0
 	MOVQ         source_base+104(FP), SI
-	MOVQ         u_len+56(FP), DI
+	MOVQ         soon_base+128(FP), DI
+	MOVQ         u_len+56(FP), R8
 
 l1:
-	DECQ         DI
-	IMUL3Q       $0x00000040, DI, R8
-	VBROADCASTSD (DX)(DI*8), Z1
+	DECQ         R8
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	PREFETCHT1   128(DI)
+	PREFETCHT1   192(DI)
+	ADDQ         $+256, DI
+	IMUL3Q       $0x00000040, R8, R9
+	VBROADCASTSD (DX)(R8*8), Z1
 	VMULPD       Z0, Z1, Z1
-	VMOVUPD      (BX)(R8*1), Z2
-	VMOVUPD      (CX)(R8*4), Z3
+	VMOVUPD      (BX)(R9*1), Z2
+	VMOVUPD      (CX)(R9*4), Z3
 	VMOVUPD      768(AX), Z4
 	VMULPD       Z4, Z3, Z5
 	VMULPD       1024(AX), Z5, Z5
@@ -696,10 +734,10 @@ l1:
 	VADDPD       Z3, Z3, Z3
 	VSUBPD       Z3, Z5, Z3
 	VMULPD       Z3, Z4, Z3
-	VMULPD       (SI)(R8*4), Z1, Z4
+	VMULPD       (SI)(R9*4), Z1, Z4
 	VADDPD       Z4, Z3, Z3
 	VMOVUPD      Z3, 768(AX)
-	VMOVUPD      64(CX)(R8*4), Z3
+	VMOVUPD      64(CX)(R9*4), Z3
 	VMOVUPD      832(AX), Z4
 	VMULPD       Z4, Z3, Z5
 	VMULPD       1088(AX), Z5, Z5
@@ -711,10 +749,10 @@ l1:
 	VADDPD       Z3, Z3, Z3
 	VSUBPD       Z3, Z5, Z3
 	VMULPD       Z3, Z4, Z3
-	VMULPD       64(SI)(R8*4), Z1, Z4
+	VMULPD       64(SI)(R9*4), Z1, Z4
 	VADDPD       Z4, Z3, Z3
 	VMOVUPD      Z3, 832(AX)
-	VMOVUPD      128(CX)(R8*4), Z3
+	VMOVUPD      128(CX)(R9*4), Z3
 	VMOVUPD      896(AX), Z4
 	VMULPD       Z4, Z3, Z5
 	VMULPD       1152(AX), Z5, Z5
@@ -726,10 +764,10 @@ l1:
 	VADDPD       Z3, Z3, Z3
 	VSUBPD       Z3, Z5, Z3
 	VMULPD       Z3, Z4, Z3
-	VMULPD       128(SI)(R8*4), Z1, Z4
+	VMULPD       128(SI)(R9*4), Z1, Z4
 	VADDPD       Z4, Z3, Z3
 	VMOVUPD      Z3, 896(AX)
-	VMOVUPD      192(CX)(R8*4), Z3
+	VMOVUPD      192(CX)(R9*4), Z3
 	VMOVUPD      960(AX), Z4
 	VMULPD       Z4, Z3, Z5
 	VMULPD       1216(AX), Z5, Z5
@@ -741,84 +779,119 @@ l1:
 	VADDPD       Z3, Z3, Z3
 	VSUBPD       Z3, Z5, Z3
 	VMULPD       Z3, Z4, Z3
-	VMULPD       192(SI)(R8*4), Z1, Z1
+	VMULPD       192(SI)(R9*4), Z1, Z1
 	VADDPD       Z1, Z3, Z1
 	VMOVUPD      Z1, 960(AX)
-	VMOVUPD      Z2, (BX)(R8*1)
-	TESTQ        DI, DI
+	VMOVUPD      Z2, (BX)(R9*1)
+	TESTQ        R8, R8
 	JNE          l1
 	VZEROUPPER
 	RET
 
-// func harvestAVX2(stock []float64, u []float64, p []float64, d []float64, c []float64, direct []float64, weight float64) float64
-// Requires: AVX, MMX+, SSE2
-TEXT ·harvestAVX2(SB), NOSPLIT, $0-160
-	MOVQ         stock_base+0(FP), AX
-	MOVQ         u_base+24(FP), CX
-	MOVQ         direct_base+120(FP), DX
-	VBROADCASTSD weight+144(FP), Y0
-	MOVQ         p_base+48(FP), BX
-	MOVQ         d_base+72(FP), SI
-	MOVQ         c_base+96(FP), DI
-	VMOVUPD      const0<>+0(SB), Y1
-	VMOVUPD      const0<>+0(SB), Y2
-	MOVQ         stock_len+8(FP), R8
-	XORQ         R9, R9
-	JMP          l2
+// func harvestAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int)
+// Requires: AVX, MMX+
+TEXT ·harvestAVX2(SB), NOSPLIT, $0-184
+	MOVQ f_base+0(FP), AX
+	MOVQ stock_base+24(FP), CX
+	MOVQ u_base+48(FP), DX
+	MOVQ u_len+56(FP), BX
+	MOVQ p_base+96(FP), SI
+	MOVQ d_base+120(FP), DI
+	MOVQ c_base+144(FP), R8
+	ADDQ $-8, BX
+	MOVQ f_len+8(FP), R9
+	XORQ R10, R10
+	JMP  l2
 
 l1:
-	PREFETCHT0 512(BX)(R9*8)
-	PREFETCHT0 512(SI)(R9*8)
-	PREFETCHT0 512(DI)(R9*8)
-	VMOVUPD    (AX)(R9*8), Y3
-	VMOVUPD    32(AX)(R9*8), Y4
-	VMOVUPD    (CX)(R9*8), Y5
-	VMOVUPD    32(CX)(R9*8), Y6
-	VMOVUPD    (DI)(R9*8), Y7
-	VMOVUPD    32(DI)(R9*8), Y8
-	VMULPD     Y3, Y5, Y9
-	VMULPD     Y4, Y6, Y10
-	VMULPD     (SI)(R9*8), Y9, Y11
-	VMULPD     32(SI)(R9*8), Y10, Y12
-	VMOVUPD    (BX)(R9*8), Y13
-	VSUBPD     Y11, Y13, Y13
-	VMOVUPD    32(BX)(R9*8), Y14
-	VSUBPD     Y12, Y14, Y14
-	VMULPD     Y13, Y9, Y9
-	VMULPD     Y14, Y10, Y10
-	VMULPD     Y7, Y5, Y5
-	VMULPD     Y8, Y6, Y6
-	VSUBPD     Y5, Y9, Y5
-	VSUBPD     Y6, Y10, Y6
-	VADDPD     Y5, Y1, Y1
-	VADDPD     Y6, Y2, Y2
-	VMOVUPD    Y1, Y1
-	VMOVUPD    Y2, Y2
-	VSUBPD     Y11, Y13, Y5
-	VSUBPD     Y12, Y14, Y6
-	VMOVUPD    Y5, (AX)(R9*8)
-	VMOVUPD    Y6, 32(AX)(R9*8)
-	VMULPD     Y5, Y3, Y3
-	VMULPD     Y6, Y4, Y4
-	VSUBPD     Y7, Y3, Y3
-	VSUBPD     Y8, Y4, Y4
-	VMULPD     Y0, Y3, Y3
-	VMULPD     Y0, Y4, Y4
-	VADDPD     (DX)(R9*8), Y3, Y3
-	VADDPD     32(DX)(R9*8), Y4, Y4
-	VMOVUPD    Y3, (DX)(R9*8)
-	VMOVUPD    Y4, 32(DX)(R9*8)
-	ADDQ       $+8, R9
+	VMOVUPD const0<>+0(SB), Y0
+	VMOVUPD const0<>+0(SB), Y1
+	XORQ    R11, R11
+	JMP     l4
 
-l2:
-	CMPQ         R9, R8
-	JLT          l1
-	VADDPD       Y2, Y1, Y0
+l3:
+	PREFETCHT0 2048(R8)(R11*8)
+	VMOVUPD    (CX)(R11*8), Y2
+	VMOVUPD    32(CX)(R11*8), Y3
+	VMOVUPD    (DX)(R11*8), Y4
+	VMOVUPD    32(DX)(R11*8), Y5
+	VMOVUPD    (R8)(R11*8), Y6
+	VMOVUPD    32(R8)(R11*8), Y7
+	VMULPD     Y2, Y4, Y2
+	VMULPD     Y3, Y5, Y3
+	VMULPD     (DI)(R11*8), Y2, Y8
+	VMULPD     32(DI)(R11*8), Y3, Y9
+	VMOVUPD    (SI)(R11*8), Y10
+	VSUBPD     Y8, Y10, Y8
+	VMOVUPD    32(SI)(R11*8), Y10
+	VSUBPD     Y9, Y10, Y9
+	VMULPD     Y8, Y2, Y2
+	VMULPD     Y9, Y3, Y3
+	VMULPD     Y6, Y4, Y4
+	VMULPD     Y7, Y5, Y5
+	VSUBPD     Y4, Y2, Y2
+	VSUBPD     Y5, Y3, Y3
+	VADDPD     Y2, Y0, Y0
+	VADDPD     Y3, Y1, Y1
+	VMOVUPD    Y0, Y0
+	VMOVUPD    Y1, Y1
+	ADDQ       $+8, R11
+
+l4:
+	CMPQ         R11, BX
+	JLT          l3
+	MOVQ         inside_base+72(FP), R11
+	PREFETCHT0   2048(R8)(BX*8)
+	VMOVUPD      (CX)(BX*8), Y2
+	VMOVUPD      32(CX)(BX*8), Y3
+	VMOVUPD      (DX)(BX*8), Y4
+	VMOVUPD      32(DX)(BX*8), Y5
+	VMOVUPD      (R8)(BX*8), Y6
+	VANDPD       (R11), Y6, Y6
+	VMOVUPD      32(R8)(BX*8), Y7
+	VANDPD       32(R11), Y7, Y7
+	VMOVUPD      Y6, Y6
+	VMOVUPD      Y7, Y7
+	VMULPD       Y2, Y4, Y2
+	VMULPD       Y3, Y5, Y3
+	VMOVUPD      (DI)(BX*8), Y8
+	VANDPD       (R11), Y8, Y8
+	VMOVUPD      32(DI)(BX*8), Y9
+	VANDPD       32(R11), Y9, Y9
+	VMULPD       Y8, Y2, Y8
+	VMULPD       Y9, Y3, Y9
+	VMOVUPD      (SI)(BX*8), Y10
+	VANDPD       (R11), Y10, Y10
+	VMOVUPD      32(SI)(BX*8), Y11
+	VANDPD       32(R11), Y11, Y11
+	VSUBPD       Y8, Y10, Y8
+	VSUBPD       Y9, Y11, Y9
+	VMULPD       Y8, Y2, Y2
+	VMULPD       Y9, Y3, Y3
+	VMULPD       Y6, Y4, Y4
+	VMULPD       Y7, Y5, Y5
+	VSUBPD       Y4, Y2, Y2
+	VSUBPD       Y5, Y3, Y3
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y1, Y1
+	VMOVUPD      Y0, Y0
+	VMOVUPD      Y1, Y1
+	VADDPD       Y1, Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X1, X0, X1
 	VHADDPD      X1, X1, X1
-	VZEROUPPER
-	MOVSD        X1, ret+152(FP)
+	VMOVSD       X1, (AX)(R10*8)
+	MOVQ         steps+168(FP), R11
+	LEAQ         (SI)(R11*8), SI
+	LEAQ         (DI)(R11*8), DI
+	LEAQ         (R8)(R11*8), R8
+	MOVQ         stride+176(FP), R11
+	LEAQ         (CX)(R11*8), CX
+	ADDQ         $+1, R10
+
+l2:
+	CMPQ R10, R9
+	JLT  l1
 	VZEROUPPER
 	RET
 
@@ -832,31 +905,253 @@ DATA const0<>+48(SB)/8, $0x0000000000000000
 DATA const0<>+56(SB)/8, $0x0000000000000000
 GLOBL const0<>(SB), RODATA|NOPTR, $64
 
-// func harvestAVX512(stock []float64, u []float64, p []float64, d []float64, c []float64, direct []float64, weight float64) float64
-// Requires: AVX, AVX512F, MMX+, SSE2
-TEXT ·harvestAVX512(SB), NOSPLIT, $0-160
-	MOVQ         stock_base+0(FP), AX
-	MOVQ         u_base+24(FP), CX
-	MOVQ         direct_base+120(FP), DX
-	VBROADCASTSD weight+144(FP), Z0
-	MOVQ         p_base+48(FP), BX
-	MOVQ         d_base+72(FP), SI
-	MOVQ         c_base+96(FP), DI
-	VMOVUPD      const0<>+0(SB), Z1
-	MOVQ         stock_len+8(FP), R8
-	XORQ         R9, R9
-	JMP          l2
+// func harvestAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·harvestAVX512(SB), NOSPLIT, $0-184
+	MOVQ f_base+0(FP), AX
+	MOVQ stock_base+24(FP), CX
+	MOVQ u_base+48(FP), DX
+	MOVQ u_len+56(FP), BX
+	MOVQ p_base+96(FP), SI
+	MOVQ d_base+120(FP), DI
+	MOVQ c_base+144(FP), R8
+	ADDQ $-8, BX
+	MOVQ f_len+8(FP), R9
+	XORQ R10, R10
+	JMP  l2
 
 l1:
-	PREFETCHT0 512(BX)(R9*8)
-	PREFETCHT0 512(SI)(R9*8)
-	PREFETCHT0 512(DI)(R9*8)
-	VMOVUPD    (AX)(R9*8), Z2
-	VMOVUPD    (CX)(R9*8), Z3
-	VMOVUPD    (DI)(R9*8), Z4
+	VMOVUPD const0<>+0(SB), Z0
+	XORQ    R11, R11
+	JMP     l4
+
+l3:
+	PREFETCHT0 2048(R8)(R11*8)
+	VMOVUPD    (CX)(R11*8), Z1
+	VMOVUPD    (DX)(R11*8), Z2
+	VMOVUPD    (R8)(R11*8), Z3
+	VMULPD     Z1, Z2, Z1
+	VMULPD     (DI)(R11*8), Z1, Z4
+	VMOVUPD    (SI)(R11*8), Z5
+	VSUBPD     Z4, Z5, Z4
+	VMULPD     Z4, Z1, Z1
+	VMULPD     Z3, Z2, Z2
+	VSUBPD     Z2, Z1, Z1
+	VADDPD     Z1, Z0, Z0
+	VMOVUPD    Z0, Z0
+	ADDQ       $+8, R11
+
+l4:
+	CMPQ          R11, BX
+	JLT           l3
+	MOVQ          inside_base+72(FP), R11
+	PREFETCHT0    2048(R8)(BX*8)
+	VMOVUPD       (CX)(BX*8), Z1
+	VMOVUPD       (DX)(BX*8), Z2
+	VMOVUPD       (R8)(BX*8), Z3
+	VANDPD        (R11), Z3, Z3
+	VMOVUPD       Z3, Z3
+	VMULPD        Z1, Z2, Z1
+	VMOVUPD       (DI)(BX*8), Z4
+	VANDPD        (R11), Z4, Z4
+	VMULPD        Z4, Z1, Z4
+	VMOVUPD       (SI)(BX*8), Z5
+	VANDPD        (R11), Z5, Z5
+	VSUBPD        Z4, Z5, Z4
+	VMULPD        Z4, Z1, Z1
+	VMULPD        Z3, Z2, Z2
+	VSUBPD        Z2, Z1, Z1
+	VADDPD        Z1, Z0, Z0
+	VMOVUPD       Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X1, X0, X1
+	VHADDPD       X1, X1, X1
+	VMOVSD        X1, (AX)(R10*8)
+	MOVQ          steps+168(FP), R11
+	LEAQ          (SI)(R11*8), SI
+	LEAQ          (DI)(R11*8), DI
+	LEAQ          (R8)(R11*8), R8
+	MOVQ          stride+176(FP), R11
+	LEAQ          (CX)(R11*8), CX
+	ADDQ          $+1, R10
+
+l2:
+	CMPQ R10, R9
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func harvestMarginsAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int, direct []float64, weights []float64)
+// Requires: AVX, MMX+
+TEXT ·harvestMarginsAVX2(SB), NOSPLIT, $0-232
+	MOVQ f_base+0(FP), AX
+	MOVQ stock_base+24(FP), CX
+	MOVQ u_base+48(FP), DX
+	MOVQ u_len+56(FP), BX
+	MOVQ p_base+96(FP), SI
+	MOVQ d_base+120(FP), DI
+	MOVQ c_base+144(FP), R8
+	ADDQ $-8, BX
+	MOVQ direct_base+184(FP), R9
+	MOVQ f_len+8(FP), R10
+	XORQ R11, R11
+	JMP  l2
+
+l1:
+	MOVQ         weights_base+208(FP), R12
+	VBROADCASTSD (R12)(R11*8), Y0
+	VMOVUPD      const0<>+0(SB), Y1
+	VMOVUPD      const0<>+0(SB), Y2
+	XORQ         R12, R12
+	JMP          l4
+
+l3:
+	PREFETCHT0 2048(R8)(R12*8)
+	VMOVUPD    (CX)(R12*8), Y3
+	VMOVUPD    32(CX)(R12*8), Y4
+	VMOVUPD    (DX)(R12*8), Y5
+	VMOVUPD    32(DX)(R12*8), Y6
+	VMOVUPD    (R8)(R12*8), Y7
+	VMOVUPD    32(R8)(R12*8), Y8
+	VMULPD     Y3, Y5, Y9
+	VMULPD     Y4, Y6, Y10
+	VMULPD     (DI)(R12*8), Y9, Y11
+	VMULPD     32(DI)(R12*8), Y10, Y12
+	VMOVUPD    (SI)(R12*8), Y13
+	VSUBPD     Y11, Y13, Y13
+	VMOVUPD    32(SI)(R12*8), Y14
+	VSUBPD     Y12, Y14, Y14
+	VMULPD     Y13, Y9, Y9
+	VMULPD     Y14, Y10, Y10
+	VMULPD     Y7, Y5, Y5
+	VMULPD     Y8, Y6, Y6
+	VSUBPD     Y5, Y9, Y5
+	VSUBPD     Y6, Y10, Y6
+	VADDPD     Y5, Y1, Y1
+	VADDPD     Y6, Y2, Y2
+	VMOVUPD    Y1, Y1
+	VMOVUPD    Y2, Y2
+	VSUBPD     Y11, Y13, Y5
+	VSUBPD     Y12, Y14, Y6
+	VMOVUPD    Y5, (CX)(R12*8)
+	VMOVUPD    Y6, 32(CX)(R12*8)
+	VMULPD     Y5, Y3, Y3
+	VMULPD     Y6, Y4, Y4
+	VSUBPD     Y7, Y3, Y3
+	VSUBPD     Y8, Y4, Y4
+	VMULPD     Y0, Y3, Y3
+	VMULPD     Y0, Y4, Y4
+	VADDPD     (R9)(R12*8), Y3, Y3
+	VADDPD     32(R9)(R12*8), Y4, Y4
+	VMOVUPD    Y3, (R9)(R12*8)
+	VMOVUPD    Y4, 32(R9)(R12*8)
+	ADDQ       $+8, R12
+
+l4:
+	CMPQ         R12, BX
+	JLT          l3
+	MOVQ         inside_base+72(FP), R12
+	PREFETCHT0   2048(R8)(BX*8)
+	VMOVUPD      (CX)(BX*8), Y3
+	VMOVUPD      32(CX)(BX*8), Y4
+	VMOVUPD      (DX)(BX*8), Y5
+	VMOVUPD      32(DX)(BX*8), Y6
+	VMOVUPD      (R8)(BX*8), Y7
+	VANDPD       (R12), Y7, Y7
+	VMOVUPD      32(R8)(BX*8), Y8
+	VANDPD       32(R12), Y8, Y8
+	VMOVUPD      Y7, Y7
+	VMOVUPD      Y8, Y8
+	VMULPD       Y3, Y5, Y9
+	VMULPD       Y4, Y6, Y10
+	VMOVUPD      (DI)(BX*8), Y11
+	VANDPD       (R12), Y11, Y11
+	VMOVUPD      32(DI)(BX*8), Y12
+	VANDPD       32(R12), Y12, Y12
+	VMULPD       Y11, Y9, Y11
+	VMULPD       Y12, Y10, Y12
+	VMOVUPD      (SI)(BX*8), Y13
+	VANDPD       (R12), Y13, Y13
+	VMOVUPD      32(SI)(BX*8), Y14
+	VANDPD       32(R12), Y14, Y14
+	VSUBPD       Y11, Y13, Y13
+	VSUBPD       Y12, Y14, Y14
+	VMULPD       Y13, Y9, Y9
+	VMULPD       Y14, Y10, Y10
+	VMULPD       Y7, Y5, Y5
+	VMULPD       Y8, Y6, Y6
+	VSUBPD       Y5, Y9, Y5
+	VSUBPD       Y6, Y10, Y6
+	VADDPD       Y5, Y1, Y1
+	VADDPD       Y6, Y2, Y2
+	VMOVUPD      Y1, Y1
+	VMOVUPD      Y2, Y2
+	VSUBPD       Y11, Y13, Y5
+	VSUBPD       Y12, Y14, Y6
+	VMOVUPD      Y5, (CX)(BX*8)
+	VMOVUPD      Y6, 32(CX)(BX*8)
+	VMULPD       Y5, Y3, Y3
+	VMULPD       Y6, Y4, Y4
+	VSUBPD       Y7, Y3, Y3
+	VSUBPD       Y8, Y4, Y4
+	VMULPD       Y0, Y3, Y3
+	VMULPD       Y0, Y4, Y0
+	VADDPD       (R9)(BX*8), Y3, Y3
+	VADDPD       32(R9)(BX*8), Y0, Y0
+	VMOVUPD      Y3, (R9)(BX*8)
+	VMOVUPD      Y0, 32(R9)(BX*8)
+	VADDPD       Y2, Y1, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, (AX)(R11*8)
+	MOVQ         steps+168(FP), R12
+	LEAQ         (SI)(R12*8), SI
+	LEAQ         (DI)(R12*8), DI
+	LEAQ         (R8)(R12*8), R8
+	MOVQ         stride+176(FP), R12
+	LEAQ         (CX)(R12*8), CX
+	ADDQ         $+1, R11
+
+l2:
+	CMPQ R11, R10
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func harvestMarginsAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int, direct []float64, weights []float64)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·harvestMarginsAVX512(SB), NOSPLIT, $0-232
+	MOVQ f_base+0(FP), AX
+	MOVQ stock_base+24(FP), CX
+	MOVQ u_base+48(FP), DX
+	MOVQ u_len+56(FP), BX
+	MOVQ p_base+96(FP), SI
+	MOVQ d_base+120(FP), DI
+	MOVQ c_base+144(FP), R8
+	ADDQ $-8, BX
+	MOVQ direct_base+184(FP), R9
+	MOVQ f_len+8(FP), R10
+	XORQ R11, R11
+	JMP  l2
+
+l1:
+	MOVQ         weights_base+208(FP), R12
+	VBROADCASTSD (R12)(R11*8), Z0
+	VMOVUPD      const0<>+0(SB), Z1
+	XORQ         R12, R12
+	JMP          l4
+
+l3:
+	PREFETCHT0 2048(R8)(R12*8)
+	VMOVUPD    (CX)(R12*8), Z2
+	VMOVUPD    (DX)(R12*8), Z3
+	VMOVUPD    (R8)(R12*8), Z4
 	VMULPD     Z2, Z3, Z5
-	VMULPD     (SI)(R9*8), Z5, Z6
-	VMOVUPD    (BX)(R9*8), Z7
+	VMULPD     (DI)(R12*8), Z5, Z6
+	VMOVUPD    (SI)(R12*8), Z7
 	VSUBPD     Z6, Z7, Z7
 	VMULPD     Z7, Z5, Z5
 	VMULPD     Z4, Z3, Z3
@@ -864,24 +1159,60 @@ l1:
 	VADDPD     Z3, Z1, Z1
 	VMOVUPD    Z1, Z1
 	VSUBPD     Z6, Z7, Z3
-	VMOVUPD    Z3, (AX)(R9*8)
+	VMOVUPD    Z3, (CX)(R12*8)
 	VMULPD     Z3, Z2, Z2
 	VSUBPD     Z4, Z2, Z2
 	VMULPD     Z0, Z2, Z2
-	VADDPD     (DX)(R9*8), Z2, Z2
-	VMOVUPD    Z2, (DX)(R9*8)
-	ADDQ       $+8, R9
+	VADDPD     (R9)(R12*8), Z2, Z2
+	VMOVUPD    Z2, (R9)(R12*8)
+	ADDQ       $+8, R12
 
-l2:
-	CMPQ          R9, R8
-	JLT           l1
+l4:
+	CMPQ          R12, BX
+	JLT           l3
+	MOVQ          inside_base+72(FP), R12
+	PREFETCHT0    2048(R8)(BX*8)
+	VMOVUPD       (CX)(BX*8), Z2
+	VMOVUPD       (DX)(BX*8), Z3
+	VMOVUPD       (R8)(BX*8), Z4
+	VANDPD        (R12), Z4, Z4
+	VMOVUPD       Z4, Z4
+	VMULPD        Z2, Z3, Z5
+	VMOVUPD       (DI)(BX*8), Z6
+	VANDPD        (R12), Z6, Z6
+	VMULPD        Z6, Z5, Z6
+	VMOVUPD       (SI)(BX*8), Z7
+	VANDPD        (R12), Z7, Z7
+	VSUBPD        Z6, Z7, Z7
+	VMULPD        Z7, Z5, Z5
+	VMULPD        Z4, Z3, Z3
+	VSUBPD        Z3, Z5, Z3
+	VADDPD        Z3, Z1, Z1
+	VMOVUPD       Z1, Z1
+	VSUBPD        Z6, Z7, Z3
+	VMOVUPD       Z3, (CX)(BX*8)
+	VMULPD        Z3, Z2, Z2
+	VSUBPD        Z4, Z2, Z2
+	VMULPD        Z0, Z2, Z0
+	VADDPD        (R9)(BX*8), Z0, Z0
+	VMOVUPD       Z0, (R9)(BX*8)
 	VEXTRACTF64X4 $0x01, Z1, Y0
 	VADDPD        Y0, Y1, Y1
 	VEXTRACTF128  $0x01, Y1, X0
 	VADDPD        X0, X1, X0
 	VHADDPD       X0, X0, X0
-	VZEROUPPER
-	MOVSD         X0, ret+152(FP)
+	VMOVSD        X0, (AX)(R11*8)
+	MOVQ          steps+168(FP), R12
+	LEAQ          (SI)(R12*8), SI
+	LEAQ          (DI)(R12*8), DI
+	LEAQ          (R8)(R12*8), R8
+	MOVQ          stride+176(FP), R12
+	LEAQ          (CX)(R12*8), CX
+	ADDQ          $+1, R11
+
+l2:
+	CMPQ R11, R10
+	JLT  l1
 	VZEROUPPER
 	RET
 

@@ -8,20 +8,24 @@ func grow(state, u []float64, dt float64) {
 	growGo(state, u, dt)
 }
 
-func growPath(state, path, u []float64, dt float64) {
-	growPathGo(state, path, u, dt)
+func growPath(state, path, u []float64, dt float64, soon, later []float64) {
+	growPathGo(state, path, u, dt, soon, later)
 }
 
 func stockAdjoint(state, path, u, sums []float64, dt float64) {
 	stockAdjointGo(state, path, u, sums, dt)
 }
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
-	profitAdjointGo(state, path, u, sums, dt, source)
+func profitAdjoint(state, path, u, sums []float64, dt float64, source, soon []float64) {
+	profitAdjointGo(state, path, u, sums, dt, source, soon)
 }
 
-func harvest(stock, u, p, d, c, direct []float64, weight float64) float64 {
-	return harvestGo(stock, u, p, d, c, direct, weight)
+func harvest(f, stock, u, inside, p, d, c []float64, steps, stride int) {
+	harvestGo(f, stock, u, inside, p, d, c, steps, stride)
+}
+
+func harvestMargins(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64) {
+	harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
 }
 
 func walk(level, shocks, factor, p, d, c []float64) {

@@ -1,6 +1,7 @@
 package fishing
 
 import (
+	"math"
 	"testing"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
@@ -38,14 +39,29 @@ func TestAgainstTheFormulas(t *testing.T) {
 	}
 }
 
+func TestKernelsEqualTheirTwinsAndKeepScenariosApart(t *testing.T) {
+	for n := 1; n < 42; n++ {
+		m, b, u := drawn(n, 35)
+		testkit.SameAtAllLevels(t, func() []float64 {
+			f, grad := make([]float64, b.Len), make([]float64, n)
+			m.ObjectiveGradient(u, b, b.Columns[columnR], f, grad)
+			return append(f, grad...)
+		})
+		f := make([]float64, b.Len)
+		b.Columns[columnP][5*n] = math.NaN()
+		if m.Objective(u, b, f); vec.FirstNonFinite(f) != 5 || vec.FirstNonFinite(f[6:]) >= 0 {
+			t.Fatal(n, f)
+		}
+	}
+}
+
 func BenchmarkKernels(b *testing.B) {
 	m, block, u := drawn(96, group)
-	s, stock := newScratch(len(u)), vec.Aligned(len(u))
-	testkit.AtAllLevels(b, "fishing-grow", func() { s.load(block, 0, nil, m.dt); growPath(s.state, s.path, u, m.dt) })
-	testkit.AtAllLevels(b, "fishing-adjoint", func() { profitAdjoint(s.state, s.path, u, s.sums, m.dt, s.path) })
+	s, f := newScratch(len(u)), vec.Aligned(8)
+	testkit.AtAllLevels(b, "fishing-grow", func() { s.load(block, 0, nil, m.dt); growPath(s.state, s.path, u, m.dt, s.path, s.path) })
+	testkit.AtAllLevels(b, "fishing-adjoint", func() { profitAdjoint(s.state, s.path, u, s.sums, m.dt, s.path, s.path) })
 	testkit.AtAllLevels(b, "fishing-harvest", func() {
-		copy(stock, u)
-		harvest(stock, u, block.Columns[columnP], block.Columns[columnD], block.Columns[columnC], s.direct, 0)
+		harvestMargins(f, s.rows, u, s.inside[:], block.Columns[columnP], block.Columns[columnD], block.Columns[columnC], len(u), s.stride, s.direct, s.row(rowWeight))
 	})
 	testkit.AtAllLevels(b, "fishing-walk", func() { walk(s.state, s.shocks, u, s.prices[0], s.prices[1], s.prices[2]) })
 }

@@ -1,6 +1,8 @@
 package fishing
 
 import (
+	"math"
+
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -28,6 +30,8 @@ type scratch struct {
 	direct []float64 // each step's derivative at a fixed stock
 	rows   []float64 // stocks, then marginal profits, a scenario at a time
 	stride int
+	rates  []float64  // u, with zeros up to a multiple of 8
+	inside [8]float64 // all bits set where the last 8 rates are of u
 	prices [3][]float64
 	shocks []float64
 }
@@ -35,7 +39,10 @@ type scratch struct {
 func newScratch(steps int) *scratch {
 	s := &scratch{state: vec.Aligned(stateRows * group), path: vec.Aligned(steps * group), sums: vec.Aligned(8 * steps), shocks: vec.Aligned(3 * tileSteps * group)}
 	s.stride = vec.RoundUp(steps, 8) | 8 // an odd number of cache lines spreads over the cache's sets
-	s.direct, s.rows = vec.Aligned(steps), vec.Aligned(s.stride*group)
+	s.direct, s.rates, s.rows = vec.Aligned(s.stride), vec.Aligned(vec.RoundUp(steps, 8)), vec.Aligned(s.stride*group)
+	for i := range (steps-1)%8 + 1 {
+		s.inside[i] = math.Float64frombits(math.MaxUint64)
+	}
 	for k := range s.prices {
 		s.prices[k] = vec.Aligned(tileSteps * group)
 	}
@@ -61,33 +68,40 @@ func (s *scratch) load(b solver.Block, from int, w []float64, dt float64) int {
 }
 
 // profits sets those of the group. It turns the stocks into rows, and not the
-// prices into columns, so that it reads the prices in order.
-func (s *scratch) profits(b solver.Block, from int, f, u []float64, dt float64) {
-	n, whole, weights := len(u), len(u)&^7, s.row(rowWeight)
+// prices into columns, so that it reads the prices in order. Each recursion
+// meanwhile brings some prices into the cache, which keeps the memory busy.
+func (s *scratch) profits(b solver.Block, from int, f, u []float64, dt float64, margins bool) {
+	n := len(u)
+	p, d, c := b.Columns[columnP][from*n:], b.Columns[columnD][from*n:], b.Columns[columnC][from*n:]
 	for t := 0; t < n; t += tileSteps {
 		tile := u[t:min(t+tileSteps, n)]
-		growPath(s.state, s.path[t*group:], tile, dt)
+		growPath(s.state, s.path[t*group:], tile, dt, p[t*len(f):], d[t*len(f):])
 		vec.Transpose(s.rows[t:], s.path[t*group:], s.stride, group, len(tile), len(f))
 	}
-	for i := range f {
-		at, stock := (from+i)*n, s.rows[i*s.stride:][:n]
-		p, d, c := b.Columns[columnP][at:][:n], b.Columns[columnD][at:][:n], b.Columns[columnC][at:][:n]
-		profit := harvest(stock[:whole], u, p, d, c, s.direct, weights[i])
-		if whole < n {
-			profit += harvestGo(stock[whole:], u[whole:], p[whole:], d[whole:], c[whole:], s.direct[whole:], weights[i])
-		}
-		f[i] = dt * profit
+	// The last scenarios of a block have nothing after them to read.
+	safe := min(len(f), max(min(len(p), len(d), len(c))-(len(s.rates)-n), 0)/n)
+	direct, weights, at := s.direct, s.row(rowWeight), safe*n
+	if margins {
+		harvestMargins(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, n, s.stride, direct, weights)
+	} else {
+		direct = nil
+		harvest(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, n, s.stride)
 	}
+	harvestMarginsGo(f[safe:], s.rows[safe*s.stride:], u, nil, p[at:], d[at:], c[at:], n, s.stride, direct, weights[safe:])
+	vec.Affine(f, f, dt, 0)
 }
 
 // sweepBack follows profits, and sums what each step's catch does to later ones.
-func (s *scratch) sweepBack(count int, u []float64, dt float64) {
+// next is the prices that will be read next.
+func (s *scratch) sweepBack(count int, u []float64, dt float64, next []float64) {
 	source := s.prices[0]
-	clear(source)
+	if count < group {
+		clear(source)
+	}
 	for end := len(u); end > 0; end -= tileSteps {
 		start := max(end-tileSteps, 0)
 		vec.Transpose(source, s.rows[start:], group, s.stride, count, end-start)
-		profitAdjoint(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, source)
+		profitAdjoint(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, source, next[min((len(u)-end)*group, len(next)):])
 	}
 }
 

@@ -2,9 +2,10 @@ package fishing
 
 // The plain Go twins of the kernels. Each product is rounded, as in the assembly.
 
-func growGo(state, u []float64, dt float64) { growPathGo(state, nil, u, dt) }
+func growGo(state, u []float64, dt float64) { growPathGo(state, nil, u, dt, nil, nil) }
 
-func growPathGo(state, path, u []float64, dt float64) {
+// growPathGo has no use for the last two, which the assembly brings into the cache.
+func growPathGo(state, path, u []float64, dt float64, _, _ []float64) {
 	rows := (*[stateRows * group]float64)(state)
 	for t, rate := range u {
 		if path != nil {
@@ -19,11 +20,11 @@ func growPathGo(state, path, u []float64, dt float64) {
 }
 
 func stockAdjointGo(state, path, u, sums []float64, dt float64) {
-	profitAdjointGo(state, path, u, sums, dt, nil)
+	profitAdjointGo(state, path, u, sums, dt, nil, nil)
 }
 
 // profitAdjointGo takes the marginal profit of a unit caught as its source.
-func profitAdjointGo(state, path, u, sums []float64, dt float64, source []float64) {
+func profitAdjointGo(state, path, u, sums []float64, dt float64, source, _ []float64) {
 	rows := (*[stateRows * group]float64)(state)
 	for t := len(u) - 1; t >= 0; t-- {
 		effort, sum := float64(u[t]*dt), (*[8]float64)(sums[8*t:])
@@ -38,19 +39,28 @@ func profitAdjointGo(state, path, u, sums []float64, dt float64, source []float6
 	}
 }
 
-// harvestGo returns one scenario's profit over some steps, per unit of time. It adds
-// the profit's own derivatives to direct, and turns each stock into the marginal profit.
-func harvestGo(stock, u, p, d, c, direct []float64, weight float64) float64 {
-	var totals [8]float64
-	for t, x := range stock {
-		catch := float64(u[t] * x)
-		glut := float64(catch * d[t])
-		net := p[t] - glut
-		totals[t&7] += float64(catch*net) - float64(u[t]*c[t])
-		stock[t] = net - glut
-		direct[t] += float64((float64(x*stock[t]) - c[t]) * weight)
+func harvestGo(f, stock, u, inside, p, d, c []float64, steps, stride int) {
+	harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, nil, nil)
+}
+
+// harvestMarginsGo sets each scenario's profit per unit of time. It adds the
+// profit's own derivatives to direct, and turns each stock into the marginal profit.
+// The assembly reads whole eights of prices, and masks the last with inside.
+func harvestMarginsGo(f, stock, u, _, p, d, c []float64, steps, stride int, direct, weights []float64) {
+	for i := range f {
+		var totals [8]float64
+		stock, p, d, c := stock[i*stride:][:steps], p[i*steps:][:steps], d[i*steps:][:steps], c[i*steps:][:steps]
+		for t, x := range stock {
+			catch := float64(u[t] * x)
+			glut := float64(catch * d[t])
+			net := p[t] - glut
+			if totals[t&7] += float64(catch*net) - float64(u[t]*c[t]); direct != nil {
+				stock[t] = net - glut
+				direct[t] += float64((float64(x*stock[t]) - c[t]) * weights[i])
+			}
+		}
+		f[i] = ((totals[0] + totals[4]) + (totals[2] + totals[6])) + ((totals[1] + totals[5]) + (totals[3] + totals[7]))
 	}
-	return ((totals[0] + totals[4]) + (totals[2] + totals[6])) + ((totals[1] + totals[5]) + (totals[3] + totals[7]))
 }
 
 func walkGo(level, shocks, factor, p, d, c []float64) {

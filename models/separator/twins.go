@@ -6,7 +6,7 @@ import "math"
 const group = 64
 
 // The rows of the state, in the order of internal/asmgen. The four rows of
-// motion repeat for each tangent, and the assembly uses three more for itself.
+// motion repeat for each tangent, and the assembly uses four more for itself.
 const (
 	rowPull = iota // the electric acceleration
 	rowDrag
@@ -15,7 +15,7 @@ const (
 	rowY
 	rowVX
 	rowVY
-	stateRows = rowVY + 4*byRight + 4
+	stateRows = rowVY + 4*byRight + 5
 )
 
 // The tangents.

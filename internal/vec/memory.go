@@ -1,0 +1,34 @@
+package vec
+
+import "unsafe"
+
+// Aligned returns n zeros that start on a cache line.
+func Aligned(n int) []float64 { return alignedTo(64, n) }
+
+func alignedTo(bytes uintptr, n int) []float64 {
+	s := make([]float64, n+int(bytes/8))
+	skip := int(-uintptr(unsafe.Pointer(&s[0])) % bytes / 8)
+	return s[skip : skip+n : skip+n]
+}
+
+// Large is Aligned for values that will all be written soon. It asks for huge
+// pages, as faults on small ones can take longer than the work.
+func Large(n int) []float64 {
+	const page = 2 << 20
+	if 8*n < page/4 {
+		return Aligned(n)
+	}
+	s := alignedTo(page, RoundUp(n, page/8))
+	adviseHuge(Bytes(s))
+	return s[:n:n]
+}
+
+// Prefetch starts to bring values into the cache.
+func Prefetch(values []float64) { prefetch(values) }
+
+func prefetchGo([]float64) {}
+
+// Bytes is the memory of values, without a copy.
+func Bytes(values []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
+}
