@@ -24,6 +24,7 @@ type candidate struct {
 // The gain, in sampling errors, at which a sample has given what it can.
 const (
 	exploringGain = 0.02
+	refiningGain  = 0.03
 	finalGain     = 0.002
 )
 
@@ -112,8 +113,8 @@ func (r *run) sampleSizes() []int {
 }
 
 func (r *run) refine(candidates []*candidate, sample, control *rows, last bool) ([]*candidate, error) {
-	gain := exploringGain / 2
-	if last {
+	gain := refiningGain
+	if last && sample.len() <= smallData {
 		gain = finalGain
 	}
 	for i, c := range candidates {

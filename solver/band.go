@@ -58,18 +58,15 @@ func (s *stage) selectBand(wider *band, values *buffers, reach func(*ranking) in
 		if high-low > n/2 || !wider.covers(k, low, high) {
 			return nil, nil
 		}
-		entries := s.selector.Window(values.of(k.term, n), low-wider.below(k), high-wider.below(k))
-		for _, entry := range entries {
-			member[entry.Index/64] |= 1 << (entry.Index % 64)
-		}
+		first, last := s.selector.Mark(member, values.of(k.term, n), low-wider.below(k), high-wider.below(k))
 		e := &edge{low: low, high: high, below: low, floor: math.Inf(-1), roof: math.Inf(1)}
 		if low > 0 {
-			e.floor = entries[0].Value
+			e.floor = first.Value
 		}
 		if high < k.size-1 {
-			e.roof = entries[len(entries)-1].Value
+			e.roof = last.Value
 		}
-		b.edges[k], lowest[k] = e, entries[0]
+		b.edges[k], lowest[k] = e, first
 	}
 	if scouts > 0 {
 		for _, scout := range stratified(n, scouts, 1, s.random) {

@@ -242,10 +242,15 @@ func (e *engine) subsample(size int) (*rows, error) {
 	if size >= n {
 		return e.all, nil
 	}
-	if room := e.room(forEverything); size <= 3*room {
-		size = min(size, room)
-	} else if block, _, _ := e.cut(size, forEverything); size >= 32*block { // then read long runs in place
+	block, _, _ := e.cut(size, forEverything)
+	room, long := e.room(forEverything), size >= 32*block
+	switch {
+	case long && size > 3*room: // long runs are read in place
 		run = size / 32 / block * block
+	case long && forEverything.width(e.Columns) >= 32: // to copy wide rows would take longer than all that is done with them
+		return e.all.pick(stratified(n, size, block, e.random)), nil
+	case size <= 3*room:
+		size = min(size, room)
 	}
 	return e.compact(e.all.pick(stratified(n, size, run, e.random)), forEverything)
 }

@@ -32,7 +32,7 @@ func values(t *rapid.T, n int) []float64 {
 	return all
 }
 
-func TestWindowEqualsASort(t *testing.T) {
+func TestWindowAndMarkEqualASort(t *testing.T) {
 	var selector order.Selector
 	rapid.Check(t, func(t *rapid.T) {
 		all := values(t, rapid.SampledFrom([]int{1, 2, 70, 1000, 2049, 9000}).Draw(t, "n"))
@@ -45,6 +45,13 @@ func TestWindowEqualsASort(t *testing.T) {
 		slices.SortStableFunc(sorted, func(a, b order.Entry) int { return cmp.Compare(a.Value, b.Value) })
 		if got := selector.Window(all, low, high); !slices.Equal(got, sorted[low:high+1]) {
 			t.Fatalf("got %v, want %v", got, sorted[low:high+1])
+		}
+		marked, want := make([]uint64, len(all)/64+1), make([]uint64, len(all)/64+1)
+		for _, entry := range sorted[low : high+1] {
+			want[entry.Index/64] |= 1 << (entry.Index % 64)
+		}
+		if first, last := selector.Mark(marked, all, low, high); first != sorted[low] || last != sorted[high] || !slices.Equal(marked, want) {
+			t.Fatalf("marked %x from %v to %v, want %x", marked, first, last, want)
 		}
 	})
 }

@@ -3,6 +3,7 @@ package order
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -53,6 +54,23 @@ func (s *Selector) Window(values []float64, low, high int) []Entry {
 		entries[i].Index = positions[entries[i].Index]
 	}
 	return entries
+}
+
+// Mark sets a bit for the position of each entry of rank low to high, and returns
+// the first and the last. It sorts only near those two.
+func (s *Selector) Mark(set []uint64, values []float64, low, high int) (first, last Entry) {
+	first = s.Window(values, low, low)[0]
+	last = s.Window(values, high, high)[0]
+	vec.Inside(values, first.Value, last.Value, func(word int, inside uint64) {
+		for rest := inside; rest != 0; rest &= rest - 1 { // ties at either end may fall outside
+			i := 64*word + bits.TrailingZeros64(rest)
+			if entry := (Entry{values[i], i}); entry.Before(first) || last.Before(entry) {
+				inside &^= rest & -rest
+			}
+		}
+		set[word] |= inside
+	})
+	return first, last
 }
 
 func (s *Selector) sort(values []float64, low, high int, from, to float64, expected int) []Entry {

@@ -54,6 +54,16 @@ func Outside(values []float64, low, high float64) (count int) {
 // Failures counts the values that are above 0 or not finite.
 func Failures(values []float64) int { return Outside(values, -math.MaxFloat64, 0) }
 
+// Inside calls use for every 64 values, with a bit set for each from low to high.
+func Inside(values []float64, low, high float64, use func(word int, inside uint64)) {
+	masks(values, low, high, func(first int, under, over [maskWords]uint64, words int) bool {
+		for w := range words {
+			use(first/64+w, ^(under[w]|over[w])&(1<<min(len(values)-first-64*w, 64)-1))
+		}
+		return true
+	})
+}
+
 // Between lists in room the positions of the values from low to high, if they fit, and counts those below.
 func Between(room []int, values []float64, low, high float64) (positions []int, below int, fits bool) {
 	count, fits := 0, true
