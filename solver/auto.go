@@ -222,15 +222,20 @@ func (c *candidate) shortfall() float64 {
 func (c *candidate) ridgeBefore(other *candidate) (bool, error) {
 	var heights [3]float64
 	for i := range heights {
-		x := slices.Clone(c.X)
-		for j := range x {
-			x[j] += float64(i) / 2 * (other.X[j] - x[j])
-		}
-		p, err := sqp.Evaluate(c.stage, x)
+		p, err := sqp.Evaluate(c.stage, between(c.X, other.X, float64(i)/2))
 		if err != nil {
 			return false, err
 		}
 		heights[i] = p.F + vec.Dot(p.C, c.Multipliers)
 	}
 	return !(heights[1] <= max(heights[0], heights[2])+0.3*c.Noise()), nil
+}
+
+// between returns the point that is a share of the way from a to b.
+func between(a, b []float64, share float64) []float64 {
+	x := slices.Clone(a)
+	for j := range x {
+		x[j] += share * (b[j] - a[j])
+	}
+	return x
 }

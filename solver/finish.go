@@ -262,12 +262,10 @@ func (c *candidate) astray(p, first *sqp.Point) bool {
 func (r *run) retreat(x []float64) error {
 	safe, near, far := r.best, 0.0, 1.0
 	for i := 0; i < 14 && safe.feasible(); i++ {
-		share, between := (near+far)/2, slices.Clone(x)
-		for j := range between {
-			between[j] += share * (safe.x[j] - x[j])
-		}
-		r.clamp(between)
-		if v, err := r.consider(between); err != nil {
+		share := (near + far) / 2
+		trial := between(x, safe.x, share)
+		r.clamp(trial)
+		if v, err := r.consider(trial); err != nil {
 			return err
 		} else if v.feasible() {
 			far = share
