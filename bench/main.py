@@ -81,9 +81,8 @@ def solve_row(problem: Problem, scenarios: int, repeats: int = 3, note: Callable
 
 def bandwidth(path: Path) -> str:
     rates = command(path, program="bandwidth").result
-    return (
-        f"a pass reads {rates['pass'] / 1e9:.1f} GB/s; plain reading gets {rates['mapped'] / 1e9:.1f} from the file and {rates['memory'] / 1e9:.1f} from memory"
-    )
+    shown = {name: f"{rate / 1e9:.1f}" for name, rate in rates.items()}
+    return "a pass reads {values} GB/s, and {gradients} with the gradient; plain reading gets {mapped} from the file and {memory} from memory".format(**shown)
 
 
 def closed_form(weights: list[float]) -> str:

@@ -88,7 +88,11 @@ func (s *stage) selectBand(wider *band, values *buffers, reach func(*ranking) in
 		e.was = append([]float64(nil), e.was...)
 	}
 	var err error
-	b.rows, err = s.compact(wider.pick(positions), s.reading())
+	store := &s.bandStore
+	if wider != s.whole {
+		store = &s.coreStore
+	}
+	b.rows, err = s.compactInto(store, wider.pick(positions), s.reading())
 	return b, err
 }
 

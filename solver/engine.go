@@ -47,7 +47,10 @@ type worker struct {
 	inF, inG      time.Duration
 }
 
-const maxChunks = 256
+const (
+	maxChunks = 256
+	wideRow   = 32 // values
+)
 
 var errEpochs = errors.New("the limit on epochs was reached")
 
@@ -199,13 +202,21 @@ func (e *engine) record(step Step) {
 // compact copies picked rows that will be read many times, if they are a small
 // part of the source.
 func (e *engine) compact(r *rows, what reading) (*rows, error) {
+	return e.compactInto(new([]float64), r, what)
+}
+
+// compactInto reuses store if it can, as fresh memory costs more than the copy.
+func (e *engine) compactInto(store *[]float64, r *rows, what reading) (*rows, error) {
 	n := r.len()
 	if n > e.room(what) {
 		return r, nil
 	}
 	copied := Block{n, make([][]float64, len(e.Columns))}
 	padded := vec.RoundUp(n, 8)
-	slab := vec.Large(padded * what.width(e.Columns))
+	if size := padded * what.width(e.Columns); len(*store) < size {
+		*store = vec.Large(size + size/16)
+	}
+	slab := *store
 	for c, column := range e.Columns {
 		if size := n * column.Width(); what.needs(column) {
 			copied.Columns[c], slab = slab[:size:size], slab[padded*column.Width():]
@@ -247,7 +258,7 @@ func (e *engine) subsample(size int) (*rows, error) {
 	switch {
 	case long && size > 3*room: // long runs are read in place
 		run = size / 32 / block * block
-	case long && forEverything.width(e.Columns) >= 32: // to copy wide rows would take longer than all that is done with them
+	case long && forEverything.width(e.Columns) >= wideRow: // to copy wide rows would take longer than all that is done with them
 		return e.all.pick(stratified(n, size, block, e.random)), nil
 	case size <= 3*room:
 		size = min(size, room)

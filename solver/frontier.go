@@ -118,7 +118,9 @@ func (r *run) follow(result *Result) (bool, error) {
 		t.lose()
 		return false, nil
 	}
-	c.stage = r.newStage(r.all, c.stage.control, c.scales.parts)
+	old := c.stage
+	c.stage = r.newStage(r.all, old.control, c.scales.parts)
+	c.stage.bandStore, c.stage.coreStore = old.bandStore, old.coreStore
 	reaches := []float64{0.5, bandReach}
 	if t.last.verdict == nil { // one point gives no direction
 		reaches = reaches[1:]

@@ -31,11 +31,12 @@ type stage struct {
 	// parts of a joint constraint, where the hard maximum shows one at a time.
 	haze float64
 
-	anchor     []float64
-	band       *band // nil when it would save little
-	core       *band // the middle of the band, which is enough for exact values
-	correction average
-	controlF   []float64
+	anchor               []float64
+	band                 *band // nil when it would save little
+	core                 *band // the middle of the band, which is enough for exact values
+	correction           average
+	bandStore, coreStore []float64
+	controlF             []float64
 
 	// Of the last point evaluated.
 	ranked *band

@@ -1,5 +1,5 @@
 // Bandwidth compares a pass over a dataset of fishing with n = 1000, for the
-// objective and its gradient, with the fastest that all cores can read as much
+// objective alone and with its gradient, with the fastest that all cores can read as much
 // memory, and the mapped file itself.
 package main
 
@@ -37,12 +37,15 @@ func main() {
 		log.Fatal(err)
 	}
 	memory, u := vec.Aligned(data.Len()*(3*steps+3)), make([]float64, steps)
-	vec.Affine(memory, memory, 0, 1)
+	for i := range memory {
+		memory[i] = 1
+	}
 	vec.Affine(u, u, 0, 0.2)
 	bytes, part := 8*float64(len(memory)), len(memory)/128
 	reading := fastest(64, func(i int) { vec.Dot(memory[2*i*part:][:part], memory[(2*i+1)*part:][:part]) })
 	err = data.View(model.Spec().Columns, func(blocks []solver.Block) error {
-		pass := fastest(len(blocks), func(i int) {
+		values := fastest(len(blocks), func(i int) { model.Objective(u, blocks[i], make([]float64, blocks[i].Len)) })
+		gradients := fastest(len(blocks), func(i int) {
 			model.ObjectiveGradient(u, blocks[i], memory[:blocks[i].Len], make([]float64, blocks[i].Len), make([]float64, steps))
 		})
 		mapped := fastest(len(blocks), func(i int) {
@@ -50,7 +53,7 @@ func main() {
 				vec.Dot(column[:len(column)/2], column[len(column)/2:])
 			}
 		})
-		fmt.Printf(`{"memory": %.0f, "mapped": %.0f, "pass": %.0f}`+"\n", bytes/reading, bytes/mapped, bytes/pass)
+		fmt.Printf(`{"memory": %.0f, "mapped": %.0f, "values": %.0f, "gradients": %.0f}`+"\n", bytes/reading, bytes/mapped, bytes/values, bytes/gradients)
 		return nil
 	})
 	if err != nil {

@@ -22,12 +22,12 @@ const (
 
 func fishingKernels() []kernel {
 	const sweep = "state, path, u, sums []float64, dt float64"
-	const harvest = "f, stock, u, inside, p, d, c []float64, steps, stride int"
+	const harvest = "f, stock, u, inside, p, d, c, soon []float64, steps, stride int"
 	return []kernel{
 		{"grow", "state, u []float64, dt float64", "", func(e *emitter) { emitGrow(e, false) }},
-		{"growPath", "state, path, u []float64, dt float64, soon, later []float64", "", func(e *emitter) { emitGrow(e, true) }},
+		{"growPath", "state, path, u []float64, dt float64, soon []float64", "", func(e *emitter) { emitGrow(e, true) }},
 		{"stockAdjoint", sweep, "", func(e *emitter) { emitAdjoint(e, false) }},
-		{"profitAdjoint", sweep + ", source, soon []float64", "", func(e *emitter) { emitAdjoint(e, true) }},
+		{"profitAdjoint", sweep + ", source []float64", "", func(e *emitter) { emitAdjoint(e, true) }},
 		{"harvest", harvest, "", func(e *emitter) { emitHarvest(e, false) }},
 		{"harvestMargins", harvest + ", direct, weights []float64", "", func(e *emitter) { emitHarvest(e, true) }},
 		{"walk", "level, shocks, factor, p, d, c []float64", "", emitWalk},
@@ -42,9 +42,9 @@ func emitGrow(e *emitter, record bool) {
 	for lane := 0; lane < fishingGroup; lane += e.span() {
 		row := func(offset int) value { return e.at(pointee(state).Offset(offset + 8*lane)) }
 		x := e.fresh(row(fishingStock))
-		var path, soon, later reg.Register
+		var path, soon reg.Register
 		if record {
-			path, soon, later = e.base("path"), e.base("soon"), e.base("later")
+			path, soon = e.base("path"), e.base("soon")
 		}
 		e.loop(steps, 1, func(t reg.Register) {
 			if record {
@@ -53,7 +53,6 @@ func emitGrow(e *emitter, record bool) {
 			}
 			if record && lane == 0 {
 				e.prefetchLines(soon, fishingRow/64)
-				e.prefetchLines(later, fishingRow/64)
 			}
 			effort := e.repeat(one.mul(one.broadcast(element(u, t)), dt)[0])
 			e.set(x, e.mul(x, e.sub(e.sub(row(fishingGrowth), effort), e.mul(x, row(fishingCrowding)))))
@@ -62,41 +61,47 @@ func emitGrow(e *emitter, record bool) {
 	}
 }
 
-// emitAdjoint goes back through the steps.
+// emitAdjoint goes back through the steps. With AVX-512 the group's state stays in registers.
 func emitAdjoint(e *emitter, sourced bool) {
 	e.ways = 8 / e.lanes
 	state, path, u, sums, dt := e.base("state"), e.base("path"), e.base("u"), e.base("sums"), e.parameter("dt")
-	var source, soon reg.Register
+	var source reg.Register
 	if sourced {
-		source, soon = e.base("source"), e.base("soon")
+		source = e.base("source")
+	}
+	stored, held := func(at int) value { return e.at(pointee(state).Offset(at)) }, map[int]value{}
+	for at := fishingGrowth; at < fishingWeight+fishingRow; at += 64 {
+		if held[at] = stored(at); e.wide() {
+			held[at] = e.fresh(held[at])
+		}
 	}
 	t, top := e.length("u"), e.newLabel()
 	e.place(top)
 	e.DECQ(t)
-	if sourced {
-		e.prefetchLines(soon, fishingRow/64)
-	}
 	offset := e.GP64()
 	e.IMUL3Q(operand.U32(64), t, offset)
-	effort, stored := e.mul(e.broadcast(element(u, t)), dt), e.at(pointee(sums).Idx(offset, 1))
-	sum := e.fresh(stored)
+	effort, total := e.mul(e.broadcast(element(u, t)), dt), e.at(pointee(sums).Idx(offset, 1))
+	sum := e.fresh(total)
 	for lane := 0; lane < fishingGroup; lane += 8 {
-		row := func(at int) value { return e.at(pointee(state).Offset(at + 8*lane)) }
+		row := func(at int) value { return held[at+8*lane] }
 		step := func(base reg.Register) value {
 			return e.at(pointee(base).Idx(offset, fishingRow/64).Offset(8 * lane))
 		}
-		x, lambda := e.fresh(step(path)), e.fresh(row(fishingAdjoint))
-		e.set(sum, e.add(e.mul(e.mul(x, lambda), row(fishingWeight)), sum))
+		x := e.fresh(step(path))
+		sum = e.add(e.mul(e.mul(x, row(fishingAdjoint)), row(fishingWeight)), sum)
 		crowd := e.mul(x, row(fishingCrowding))
-		lambda = e.mul(lambda, e.sub(e.sub(row(fishingGrowth), effort), e.add(crowd, crowd)))
+		lambda := e.mul(e.sub(e.sub(row(fishingGrowth), effort), e.add(crowd, crowd)), row(fishingAdjoint))
 		if sourced {
 			lambda = e.add(lambda, e.mul(effort, step(source)))
 		}
 		e.set(row(fishingAdjoint), lambda)
 	}
-	e.set(stored, sum)
+	e.set(total, sum)
 	e.TESTQ(t, t)
 	e.JNE(top)
+	for at := fishingAdjoint; e.wide() && at < fishingWeight; at += 64 {
+		e.set(stored(at), held[at])
+	}
 }
 
 // emitHarvest runs along the steps of each scenario, as its prices lie in memory.
@@ -105,6 +110,7 @@ func emitHarvest(e *emitter, margins bool) {
 	f, stock, u, last := e.base("f"), e.base("stock"), e.base("u"), e.length("u")
 	p, d, c := e.base("p"), e.base("d"), e.base("c")
 	e.advance(-8, last)
+	soon := e.base("soon")
 	var direct reg.Register
 	if margins {
 		direct = e.base("direct")
@@ -116,7 +122,7 @@ func emitHarvest(e *emitter, margins bool) {
 		}
 		total := e.fresh(e.number(0))
 		step := func(t reg.Register, price func(base reg.Register) value) {
-			e.PREFETCHT0(element(c, t).Offset(2048))
+			e.prefetchLines(soon, 1)
 			at := func(base reg.Register) value { return e.at(element(base, t)) }
 			x, rate, cost := e.fresh(at(stock)), e.fresh(at(u)), e.fresh(price(c))
 			catch := e.mul(rate, x)

@@ -15,7 +15,7 @@ func vecKernels() []kernel {
 		{"affine", "dst, x []float64, a, b, low, high float64", "", emitAffine},
 		{"poison", "x []float64", "float64", emitPoison},
 		{"transpose", "dst, src []float64, dstStride, srcStride, cols int", "", func(e *emitter) { emitTranspose(e, false) }},
-		{"transposeAhead", "dst, src []float64, dstStride, srcStride, cols int", "", func(e *emitter) { emitTranspose(e, true) }},
+		{"transposeFetching", "dst, src []float64, dstStride, srcStride, cols int, soon []float64", "", func(e *emitter) { emitTranspose(e, true) }},
 		{"dots", "dst, weights, rows []float64, width, stride int", "", emitDots},
 		{"prefetch", "x []float64", "", emitPrefetch},
 		{"worst", "dst, parts, scales []float64, stride int", "", emitWorst},
@@ -152,9 +152,9 @@ func emitTranspose(e *emitter, ahead bool) {
 		}
 		return value{r}
 	}
-	coming := e.GP64()
+	var coming reg.Register
 	if ahead {
-		e.LEAQ(element(rows[7], srcStride), coming)
+		coming = e.base("soon")
 	}
 	e.loop(e.integer("cols"), 4, func(col reg.Register) {
 		if ahead {

@@ -158,7 +158,12 @@ func (p *Program) load(memory []float64, job *Job, from, count int) {
 			copy(dst, job.Arrays[l.Array][from:from+count])
 		default:
 			width := len(job.Arrays[l.Array]) / job.Len
-			vec.TransposeStream(dst, job.Arrays[l.Array][from*width+l.From:], vec.Lanes, width, count, l.To-l.From)
+			rows := job.Arrays[l.Array][from*width+l.From:]
+			var soon []float64
+			if 2*(l.To-l.From) > width { // otherwise most of what follows is not wanted
+				soon = rows[min(8*width, len(rows)):]
+			}
+			vec.TransposeFetching(dst, rows, vec.Lanes, width, count, l.To-l.From, soon)
 		}
 	}
 	for _, d := range p.dots {

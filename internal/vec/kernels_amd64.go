@@ -87,22 +87,22 @@ func transposeAVX2(dst, src []float64, dstStride, srcStride, cols int)
 //go:noescape
 func transposeAVX512(dst, src []float64, dstStride, srcStride, cols int)
 
-func transposeAhead(dst, src []float64, dstStride, srcStride, cols int) {
+func transposeFetching(dst, src []float64, dstStride, srcStride, cols int, soon []float64) {
 	switch Active {
 	case AVX512:
-		transposeAheadAVX512(dst, src, dstStride, srcStride, cols)
+		transposeFetchingAVX512(dst, src, dstStride, srcStride, cols, soon)
 	case AVX2:
-		transposeAheadAVX2(dst, src, dstStride, srcStride, cols)
+		transposeFetchingAVX2(dst, src, dstStride, srcStride, cols, soon)
 	default:
-		transposeAheadGo(dst, src, dstStride, srcStride, cols)
+		transposeFetchingGo(dst, src, dstStride, srcStride, cols, soon)
 	}
 }
 
 //go:noescape
-func transposeAheadAVX2(dst, src []float64, dstStride, srcStride, cols int)
+func transposeFetchingAVX2(dst, src []float64, dstStride, srcStride, cols int, soon []float64)
 
 //go:noescape
-func transposeAheadAVX512(dst, src []float64, dstStride, srcStride, cols int)
+func transposeFetchingAVX512(dst, src []float64, dstStride, srcStride, cols int, soon []float64)
 
 func dots(dst, weights, rows []float64, width, stride int) {
 	switch Active {

@@ -396,9 +396,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func transposeAheadAVX2(dst []float64, src []float64, dstStride int, srcStride int, cols int)
+// func transposeFetchingAVX2(dst []float64, src []float64, dstStride int, srcStride int, cols int, soon []float64)
 // Requires: AVX, MMX+
-TEXT ·transposeAheadAVX2(SB), NOSPLIT, $0-72
+TEXT ·transposeFetchingAVX2(SB), NOSPLIT, $0-96
 	MOVQ dst_base+0(FP), AX
 	MOVQ src_base+24(FP), CX
 	MOVQ dstStride+48(FP), DX
@@ -410,18 +410,18 @@ TEXT ·transposeAheadAVX2(SB), NOSPLIT, $0-72
 	LEAQ (R8)(BX*8), R9
 	LEAQ (R9)(BX*8), R10
 	LEAQ (R10)(BX*8), R11
-	LEAQ (R11)(BX*8), R12
-	LEAQ (R12)(BX*8), BX
+	LEAQ (R11)(BX*8), BX
+	MOVQ soon_base+72(FP), R12
 	MOVQ cols+64(FP), R13
 	XORQ R14, R14
 	JMP  l2
 
 l1:
-	PREFETCHT1  (BX)
-	PREFETCHT1  64(BX)
-	PREFETCHT1  128(BX)
-	PREFETCHT1  192(BX)
-	ADDQ        $+256, BX
+	PREFETCHT1  (R12)
+	PREFETCHT1  64(R12)
+	PREFETCHT1  128(R12)
+	PREFETCHT1  192(R12)
+	ADDQ        $+256, R12
 	VMOVUPD     (CX)(R14*8), X0
 	VINSERTF128 $0x01, (DI)(R14*8), Y0, Y0
 	VMOVUPD     (SI)(R14*8), X1
@@ -433,7 +433,7 @@ l1:
 	VMOVUPD     (R9)(R14*8), X3
 	VINSERTF128 $0x01, (R11)(R14*8), Y3, Y3
 	VMOVUPD     (R10)(R14*8), X4
-	VINSERTF128 $0x01, (R12)(R14*8), Y4, Y4
+	VINSERTF128 $0x01, (BX)(R14*8), Y4, Y4
 	VUNPCKLPD   Y4, Y3, Y2
 	VMOVUPD     Y2, 32(AX)
 	VUNPCKHPD   Y4, Y3, Y2
@@ -450,7 +450,7 @@ l1:
 	VMOVUPD     16(R9)(R14*8), X7
 	VINSERTF128 $0x01, 16(R11)(R14*8), Y7, Y7
 	VMOVUPD     16(R10)(R14*8), X8
-	VINSERTF128 $0x01, 16(R12)(R14*8), Y8, Y8
+	VINSERTF128 $0x01, 16(BX)(R14*8), Y8, Y8
 	VUNPCKLPD   Y8, Y7, Y2
 	VMOVUPD     Y2, 32(AX)
 	VUNPCKHPD   Y8, Y7, Y2
@@ -464,9 +464,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func transposeAheadAVX512(dst []float64, src []float64, dstStride int, srcStride int, cols int)
+// func transposeFetchingAVX512(dst []float64, src []float64, dstStride int, srcStride int, cols int, soon []float64)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·transposeAheadAVX512(SB), NOSPLIT, $0-72
+TEXT ·transposeFetchingAVX512(SB), NOSPLIT, $0-96
 	MOVQ dst_base+0(FP), AX
 	MOVQ src_base+24(FP), CX
 	MOVQ dstStride+48(FP), DX
@@ -478,18 +478,18 @@ TEXT ·transposeAheadAVX512(SB), NOSPLIT, $0-72
 	LEAQ (R8)(BX*8), R9
 	LEAQ (R9)(BX*8), R10
 	LEAQ (R10)(BX*8), R11
-	LEAQ (R11)(BX*8), R12
-	LEAQ (R12)(BX*8), BX
+	LEAQ (R11)(BX*8), BX
+	MOVQ soon_base+72(FP), R12
 	MOVQ cols+64(FP), R13
 	XORQ R14, R14
 	JMP  l2
 
 l1:
-	PREFETCHT1   (BX)
-	PREFETCHT1   64(BX)
-	PREFETCHT1   128(BX)
-	PREFETCHT1   192(BX)
-	ADDQ         $+256, BX
+	PREFETCHT1   (R12)
+	PREFETCHT1   64(R12)
+	PREFETCHT1   128(R12)
+	PREFETCHT1   192(R12)
+	ADDQ         $+256, R12
 	VMOVUPD      (CX)(R14*8), X0
 	VINSERTF64X2 $0x01, (DI)(R14*8), Z0, Z0
 	VINSERTF64X2 $0x02, (R9)(R14*8), Z0, Z0
@@ -497,7 +497,7 @@ l1:
 	VMOVUPD      (SI)(R14*8), X1
 	VINSERTF64X2 $0x01, (R8)(R14*8), Z1, Z1
 	VINSERTF64X2 $0x02, (R10)(R14*8), Z1, Z1
-	VINSERTF64X2 $0x03, (R12)(R14*8), Z1, Z1
+	VINSERTF64X2 $0x03, (BX)(R14*8), Z1, Z1
 	VUNPCKLPD    Z1, Z0, Z2
 	VMOVUPD      Z2, (AX)
 	VUNPCKHPD    Z1, Z0, Z2
@@ -510,7 +510,7 @@ l1:
 	VMOVUPD      16(SI)(R14*8), X4
 	VINSERTF64X2 $0x01, 16(R8)(R14*8), Z4, Z4
 	VINSERTF64X2 $0x02, 16(R10)(R14*8), Z4, Z4
-	VINSERTF64X2 $0x03, 16(R12)(R14*8), Z4, Z4
+	VINSERTF64X2 $0x03, 16(BX)(R14*8), Z4, Z4
 	VUNPCKLPD    Z4, Z3, Z2
 	VMOVUPD      Z2, (AX)
 	VUNPCKHPD    Z4, Z3, Z2

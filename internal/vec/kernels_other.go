@@ -24,8 +24,8 @@ func transpose(dst, src []float64, dstStride, srcStride, cols int) {
 	transposeGo(dst, src, dstStride, srcStride, cols)
 }
 
-func transposeAhead(dst, src []float64, dstStride, srcStride, cols int) {
-	transposeAheadGo(dst, src, dstStride, srcStride, cols)
+func transposeFetching(dst, src []float64, dstStride, srcStride, cols int, soon []float64) {
+	transposeFetchingGo(dst, src, dstStride, srcStride, cols, soon)
 }
 
 func dots(dst, weights, rows []float64, width, stride int) {

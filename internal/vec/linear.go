@@ -135,19 +135,11 @@ func poisonGo(x []float64) float64 {
 
 // Transpose sets dst[c·dstStride + r] to src[r·srcStride + c].
 func Transpose(dst, src []float64, dstStride, srcStride, rows, cols int) {
-	transposeWith(transpose, dst, src, dstStride, srcStride, rows, cols)
+	TransposeFetching(dst, src, dstStride, srcStride, rows, cols, nil)
 }
 
-// TransposeStream is Transpose for rows that are not yet in the cache.
-func TransposeStream(dst, src []float64, dstStride, srcStride, rows, cols int) {
-	if 2*cols < srcStride { // most of what follows is not wanted
-		transposeWith(transpose, dst, src, dstStride, srcStride, rows, cols)
-	} else {
-		transposeWith(transposeAhead, dst, src, dstStride, srcStride, rows, cols)
-	}
-}
-
-func transposeWith(kernel func(dst, src []float64, dstStride, srcStride, cols int), dst, src []float64, dstStride, srcStride, rows, cols int) {
+// TransposeFetching meanwhile brings as many values of soon into the cache, if it has them.
+func TransposeFetching(dst, src []float64, dstStride, srcStride, rows, cols int, soon []float64) {
 	if rows == 0 || cols == 0 {
 		return
 	}
@@ -159,7 +151,11 @@ func transposeWith(kernel func(dst, src []float64, dstStride, srcStride, cols in
 	// Ragged edges are covered by tiles that overlap the previous ones.
 	for next := 0; next < rows; next += 8 {
 		r := min(next, rows-8)
-		kernel(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3)
+		if r*cols < len(soon) {
+			transposeFetching(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3, soon[r*cols:])
+		} else {
+			transpose(dst[r:], src[r*srcStride:], dstStride, srcStride, cols&^3)
+		}
 		if c := cols - 4; cols&3 != 0 {
 			transpose(dst[c*dstStride+r:], src[r*srcStride+c:], dstStride, srcStride, 4)
 		}
@@ -170,7 +166,7 @@ func transposeGo(dst, src []float64, dstStride, srcStride, cols int) {
 	transposeRows(dst, src, dstStride, srcStride, 8, cols)
 }
 
-func transposeAheadGo(dst, src []float64, dstStride, srcStride, cols int) {
+func transposeFetchingGo(dst, src []float64, dstStride, srcStride, cols int, _ []float64) {
 	transposeGo(dst, src, dstStride, srcStride, cols)
 }
 

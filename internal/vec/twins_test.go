@@ -62,13 +62,11 @@ func TestDots(t *testing.T) {
 func TestTranspose(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows, cols := rapid.IntRange(1, 21).Draw(t, "rows"), rapid.IntRange(1, 21).Draw(t, "cols")
-		src, transpose := numbers(t, ordinary, rows*(cols+1)), vec.Transpose
-		if rapid.Bool().Draw(t, "stream") {
-			transpose = vec.TransposeStream
-		}
+		src := numbers(t, ordinary, rows*(cols+1))
+		soon := src[rapid.IntRange(0, len(src)).Draw(t, "soon"):]
 		testkit.SameAtAllLevels(t, func() []float64 {
 			dst := make([]float64, cols*(rows+2))
-			transpose(dst, src, rows+2, cols+1, rows, cols)
+			vec.TransposeFetching(dst, src, rows+2, cols+1, rows, cols, soon)
 			for i := range rows * cols {
 				testkit.Near(t, "a value", dst[i%cols*(rows+2)+i/cols], src[i/cols*(cols+1)+i%cols], 0)
 			}

@@ -84,7 +84,7 @@ func (m *Model) ObjectiveGradient(u []float64, b solver.Block, w, f, grad []floa
 	for from := 0; from < b.Len; from += group {
 		count := s.load(b, from, w, m.dt)
 		if s.profits(b, from, f[from:from+count], u, m.dt, grad != nil); grad != nil {
-			s.sweepBack(count, u, m.dt, b.Columns[columnP][(from+count)*len(u):])
+			s.sweepBack(count, u, m.dt)
 		}
 	}
 	s.flush(grad, m.dt)
@@ -107,7 +107,7 @@ func (m *Model) ConstraintGradient(u []float64, b solver.Block, w [][]float64, g
 	defer m.scratch.Put(s)
 	for from := 0; from < b.Len; from += group {
 		s.load(b, from, w[0], m.dt)
-		growPath(s.state, s.path, u, m.dt, s.path, s.path)
+		growPath(s.state, s.path, u, m.dt, s.path)
 		vec.Affine(s.row(rowAdjoint), s.row(rowAdjoint), 0, -1)
 		stockAdjoint(s.state, s.path[:group*len(u)], u, s.sums, m.dt)
 	}

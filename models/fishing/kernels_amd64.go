@@ -21,22 +21,22 @@ func growAVX2(state, u []float64, dt float64)
 //go:noescape
 func growAVX512(state, u []float64, dt float64)
 
-func growPath(state, path, u []float64, dt float64, soon, later []float64) {
+func growPath(state, path, u []float64, dt float64, soon []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		growPathAVX512(state, path, u, dt, soon, later)
+		growPathAVX512(state, path, u, dt, soon)
 	case vec.AVX2:
-		growPathAVX2(state, path, u, dt, soon, later)
+		growPathAVX2(state, path, u, dt, soon)
 	default:
-		growPathGo(state, path, u, dt, soon, later)
+		growPathGo(state, path, u, dt, soon)
 	}
 }
 
 //go:noescape
-func growPathAVX2(state, path, u []float64, dt float64, soon, later []float64)
+func growPathAVX2(state, path, u []float64, dt float64, soon []float64)
 
 //go:noescape
-func growPathAVX512(state, path, u []float64, dt float64, soon, later []float64)
+func growPathAVX512(state, path, u []float64, dt float64, soon []float64)
 
 func stockAdjoint(state, path, u, sums []float64, dt float64) {
 	switch vec.Active {
@@ -55,56 +55,56 @@ func stockAdjointAVX2(state, path, u, sums []float64, dt float64)
 //go:noescape
 func stockAdjointAVX512(state, path, u, sums []float64, dt float64)
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, source, soon []float64) {
+func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		profitAdjointAVX512(state, path, u, sums, dt, source, soon)
+		profitAdjointAVX512(state, path, u, sums, dt, source)
 	case vec.AVX2:
-		profitAdjointAVX2(state, path, u, sums, dt, source, soon)
+		profitAdjointAVX2(state, path, u, sums, dt, source)
 	default:
-		profitAdjointGo(state, path, u, sums, dt, source, soon)
+		profitAdjointGo(state, path, u, sums, dt, source)
 	}
 }
 
 //go:noescape
-func profitAdjointAVX2(state, path, u, sums []float64, dt float64, source, soon []float64)
+func profitAdjointAVX2(state, path, u, sums []float64, dt float64, source []float64)
 
 //go:noescape
-func profitAdjointAVX512(state, path, u, sums []float64, dt float64, source, soon []float64)
+func profitAdjointAVX512(state, path, u, sums []float64, dt float64, source []float64)
 
-func harvest(f, stock, u, inside, p, d, c []float64, steps, stride int) {
+func harvest(f, stock, u, inside, p, d, c, soon []float64, steps, stride int) {
 	switch vec.Active {
 	case vec.AVX512:
-		harvestAVX512(f, stock, u, inside, p, d, c, steps, stride)
+		harvestAVX512(f, stock, u, inside, p, d, c, soon, steps, stride)
 	case vec.AVX2:
-		harvestAVX2(f, stock, u, inside, p, d, c, steps, stride)
+		harvestAVX2(f, stock, u, inside, p, d, c, soon, steps, stride)
 	default:
-		harvestGo(f, stock, u, inside, p, d, c, steps, stride)
+		harvestGo(f, stock, u, inside, p, d, c, soon, steps, stride)
 	}
 }
 
 //go:noescape
-func harvestAVX2(f, stock, u, inside, p, d, c []float64, steps, stride int)
+func harvestAVX2(f, stock, u, inside, p, d, c, soon []float64, steps, stride int)
 
 //go:noescape
-func harvestAVX512(f, stock, u, inside, p, d, c []float64, steps, stride int)
+func harvestAVX512(f, stock, u, inside, p, d, c, soon []float64, steps, stride int)
 
-func harvestMargins(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64) {
+func harvestMargins(f, stock, u, inside, p, d, c, soon []float64, steps, stride int, direct, weights []float64) {
 	switch vec.Active {
 	case vec.AVX512:
-		harvestMarginsAVX512(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+		harvestMarginsAVX512(f, stock, u, inside, p, d, c, soon, steps, stride, direct, weights)
 	case vec.AVX2:
-		harvestMarginsAVX2(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+		harvestMarginsAVX2(f, stock, u, inside, p, d, c, soon, steps, stride, direct, weights)
 	default:
-		harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+		harvestMarginsGo(f, stock, u, inside, p, d, c, soon, steps, stride, direct, weights)
 	}
 }
 
 //go:noescape
-func harvestMarginsAVX2(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64)
+func harvestMarginsAVX2(f, stock, u, inside, p, d, c, soon []float64, steps, stride int, direct, weights []float64)
 
 //go:noescape
-func harvestMarginsAVX512(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64)
+func harvestMarginsAVX512(f, stock, u, inside, p, d, c, soon []float64, steps, stride int, direct, weights []float64)
 
 func walk(level, shocks, factor, p, d, c []float64) {
 	switch vec.Active {

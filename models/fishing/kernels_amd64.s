@@ -151,9 +151,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func growPathAVX2(state []float64, path []float64, u []float64, dt float64, soon []float64, later []float64)
+// func growPathAVX2(state []float64, path []float64, u []float64, dt float64, soon []float64)
 // Requires: AVX, MMX+
-TEXT ·growPathAVX2(SB), NOSPLIT, $0-128
+TEXT ·growPathAVX2(SB), NOSPLIT, $0-104
 	MOVQ         state_base+0(FP), AX
 	MOVQ         u_base+48(FP), CX
 	MOVQ         u_len+56(FP), DX
@@ -164,8 +164,7 @@ TEXT ·growPathAVX2(SB), NOSPLIT, $0-128
 	VMOVUPD      96(AX), Y4
 	MOVQ         path_base+24(FP), BX
 	MOVQ         soon_base+80(FP), SI
-	MOVQ         later_base+104(FP), DI
-	XORQ         R8, R8
+	XORQ         DI, DI
 	JMP          l2
 
 l1:
@@ -179,12 +178,7 @@ l1:
 	PREFETCHT1   128(SI)
 	PREFETCHT1   192(SI)
 	ADDQ         $+256, SI
-	PREFETCHT1   (DI)
-	PREFETCHT1   64(DI)
-	PREFETCHT1   128(DI)
-	PREFETCHT1   192(DI)
-	ADDQ         $+256, DI
-	VBROADCASTSD (CX)(R8*8), Y5
+	VBROADCASTSD (CX)(DI*8), Y5
 	VMULPD       Y0, Y5, Y5
 	VMOVUPD      256(AX), Y6
 	VSUBPD       Y5, Y6, Y6
@@ -210,10 +204,10 @@ l1:
 	VMOVUPD      Y2, Y2
 	VMOVUPD      Y3, Y3
 	VMOVUPD      Y4, Y4
-	ADDQ         $+1, R8
+	ADDQ         $+1, DI
 
 l2:
-	CMPQ    R8, DX
+	CMPQ    DI, DX
 	JLT     l1
 	VMOVUPD Y1, (AX)
 	VMOVUPD Y2, 32(AX)
@@ -225,7 +219,6 @@ l2:
 	VMOVUPD 224(AX), Y4
 	MOVQ    path_base+24(FP), BX
 	MOVQ    soon_base+80(FP), SI
-	MOVQ    later_base+104(FP), SI
 	XORQ    SI, SI
 	JMP     l4
 
@@ -273,9 +266,9 @@ l4:
 	VZEROUPPER
 	RET
 
-// func growPathAVX512(state []float64, path []float64, u []float64, dt float64, soon []float64, later []float64)
+// func growPathAVX512(state []float64, path []float64, u []float64, dt float64, soon []float64)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·growPathAVX512(SB), NOSPLIT, $0-128
+TEXT ·growPathAVX512(SB), NOSPLIT, $0-104
 	MOVQ         state_base+0(FP), AX
 	MOVQ         u_base+48(FP), CX
 	MOVQ         u_len+56(FP), DX
@@ -286,8 +279,7 @@ TEXT ·growPathAVX512(SB), NOSPLIT, $0-128
 	VMOVUPD      192(AX), Z4
 	MOVQ         path_base+24(FP), BX
 	MOVQ         soon_base+80(FP), SI
-	MOVQ         later_base+104(FP), DI
-	XORQ         R8, R8
+	XORQ         DI, DI
 	JMP          l2
 
 l1:
@@ -301,12 +293,7 @@ l1:
 	PREFETCHT1   128(SI)
 	PREFETCHT1   192(SI)
 	ADDQ         $+256, SI
-	PREFETCHT1   (DI)
-	PREFETCHT1   64(DI)
-	PREFETCHT1   128(DI)
-	PREFETCHT1   192(DI)
-	ADDQ         $+256, DI
-	VBROADCASTSD (CX)(R8*8), Z5
+	VBROADCASTSD (CX)(DI*8), Z5
 	VMULPD       Z0, Z5, Z5
 	VMOVUPD      256(AX), Z6
 	VSUBPD       Z5, Z6, Z6
@@ -332,10 +319,10 @@ l1:
 	VMOVUPD      Z2, Z2
 	VMOVUPD      Z3, Z3
 	VMOVUPD      Z4, Z4
-	ADDQ         $+1, R8
+	ADDQ         $+1, DI
 
 l2:
-	CMPQ    R8, DX
+	CMPQ    DI, DX
 	JLT     l1
 	VMOVUPD Z1, (AX)
 	VMOVUPD Z2, 64(AX)
@@ -364,106 +351,90 @@ l1:
 	VMOVUPD      32(BX)(DI*1), Y4
 	VMOVUPD      (CX)(DI*4), Y5
 	VMOVUPD      32(CX)(DI*4), Y6
-	VMOVUPD      768(AX), Y7
-	VMOVUPD      800(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1024(AX), Y9, Y9
-	VMULPD       1056(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMULPD       768(AX), Y5, Y7
+	VMULPD       800(AX), Y6, Y8
+	VMULPD       1024(AX), Y7, Y7
+	VMULPD       1056(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       512(AX), Y5, Y5
 	VMULPD       544(AX), Y6, Y6
-	VMOVUPD      256(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      288(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      256(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      288(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       768(AX), Y5, Y5
+	VMULPD       800(AX), Y6, Y6
 	VMOVUPD      Y5, 768(AX)
 	VMOVUPD      Y6, 800(AX)
 	VMOVUPD      64(CX)(DI*4), Y5
 	VMOVUPD      96(CX)(DI*4), Y6
-	VMOVUPD      832(AX), Y7
-	VMOVUPD      864(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1088(AX), Y9, Y9
-	VMULPD       1120(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMULPD       832(AX), Y5, Y7
+	VMULPD       864(AX), Y6, Y8
+	VMULPD       1088(AX), Y7, Y7
+	VMULPD       1120(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       576(AX), Y5, Y5
 	VMULPD       608(AX), Y6, Y6
-	VMOVUPD      320(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      352(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      320(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      352(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       832(AX), Y5, Y5
+	VMULPD       864(AX), Y6, Y6
 	VMOVUPD      Y5, 832(AX)
 	VMOVUPD      Y6, 864(AX)
 	VMOVUPD      128(CX)(DI*4), Y5
 	VMOVUPD      160(CX)(DI*4), Y6
-	VMOVUPD      896(AX), Y7
-	VMOVUPD      928(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1152(AX), Y9, Y9
-	VMULPD       1184(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMULPD       896(AX), Y5, Y7
+	VMULPD       928(AX), Y6, Y8
+	VMULPD       1152(AX), Y7, Y7
+	VMULPD       1184(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       640(AX), Y5, Y5
 	VMULPD       672(AX), Y6, Y6
-	VMOVUPD      384(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      416(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      384(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      416(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       896(AX), Y5, Y5
+	VMULPD       928(AX), Y6, Y6
 	VMOVUPD      Y5, 896(AX)
 	VMOVUPD      Y6, 928(AX)
 	VMOVUPD      192(CX)(DI*4), Y5
 	VMOVUPD      224(CX)(DI*4), Y6
-	VMOVUPD      960(AX), Y7
-	VMOVUPD      992(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1216(AX), Y9, Y9
-	VMULPD       1248(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMULPD       960(AX), Y5, Y7
+	VMULPD       992(AX), Y6, Y8
+	VMULPD       1216(AX), Y7, Y7
+	VMULPD       1248(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       704(AX), Y5, Y5
 	VMULPD       736(AX), Y6, Y6
-	VMOVUPD      448(AX), Y9
-	VSUBPD       Y2, Y9, Y2
-	VMOVUPD      480(AX), Y9
-	VSUBPD       Y1, Y9, Y1
+	VMOVUPD      448(AX), Y7
+	VSUBPD       Y2, Y7, Y2
+	VMOVUPD      480(AX), Y7
+	VSUBPD       Y1, Y7, Y1
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
 	VSUBPD       Y5, Y2, Y2
 	VSUBPD       Y6, Y1, Y1
-	VMULPD       Y2, Y7, Y2
-	VMULPD       Y1, Y8, Y1
+	VMULPD       960(AX), Y2, Y2
+	VMULPD       992(AX), Y1, Y1
 	VMOVUPD      Y2, 960(AX)
 	VMOVUPD      Y1, 992(AX)
 	VMOVUPD      Y3, (BX)(DI*1)
@@ -481,316 +452,304 @@ TEXT ·stockAdjointAVX512(SB), NOSPLIT, $0-104
 	MOVQ         u_base+48(FP), DX
 	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Z0
+	VMOVUPD      256(AX), Z1
+	VMOVUPD      320(AX), Z2
+	VMOVUPD      384(AX), Z3
+	VMOVUPD      448(AX), Z4
+	VMOVUPD      512(AX), Z5
+	VMOVUPD      576(AX), Z6
+	VMOVUPD      640(AX), Z7
+	VMOVUPD      704(AX), Z8
+	VMOVUPD      768(AX), Z9
+	VMOVUPD      832(AX), Z10
+	VMOVUPD      896(AX), Z11
+	VMOVUPD      960(AX), Z12
+	VMOVUPD      1024(AX), Z13
+	VMOVUPD      1088(AX), Z14
+	VMOVUPD      1152(AX), Z15
+	VMOVUPD      1216(AX), Z16
 	MOVQ         u_len+56(FP), SI
 
 l1:
 	DECQ         SI
 	IMUL3Q       $0x00000040, SI, DI
-	VBROADCASTSD (DX)(SI*8), Z1
-	VMULPD       Z0, Z1, Z1
-	VMOVUPD      (BX)(DI*1), Z2
-	VMOVUPD      (CX)(DI*4), Z3
-	VMOVUPD      768(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1024(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       512(AX), Z3, Z3
-	VMOVUPD      256(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMOVUPD      Z3, 768(AX)
-	VMOVUPD      64(CX)(DI*4), Z3
-	VMOVUPD      832(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1088(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       576(AX), Z3, Z3
-	VMOVUPD      320(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMOVUPD      Z3, 832(AX)
-	VMOVUPD      128(CX)(DI*4), Z3
-	VMOVUPD      896(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1152(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       640(AX), Z3, Z3
-	VMOVUPD      384(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMOVUPD      Z3, 896(AX)
-	VMOVUPD      192(CX)(DI*4), Z3
-	VMOVUPD      960(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1216(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       704(AX), Z3, Z3
-	VMOVUPD      448(AX), Z5
-	VSUBPD       Z1, Z5, Z1
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z1, Z1
-	VMULPD       Z1, Z4, Z1
-	VMOVUPD      Z1, 960(AX)
-	VMOVUPD      Z2, (BX)(DI*1)
+	VBROADCASTSD (DX)(SI*8), Z17
+	VMULPD       Z0, Z17, Z17
+	VMOVUPD      (BX)(DI*1), Z18
+	VMOVUPD      (CX)(DI*4), Z19
+	VMULPD       Z9, Z19, Z20
+	VMULPD       Z13, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z5, Z19, Z19
+	VSUBPD       Z17, Z1, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z9, Z19, Z9
+	VMOVUPD      Z9, Z9
+	VMOVUPD      64(CX)(DI*4), Z19
+	VMULPD       Z10, Z19, Z20
+	VMULPD       Z14, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z6, Z19, Z19
+	VSUBPD       Z17, Z2, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z10, Z19, Z10
+	VMOVUPD      Z10, Z10
+	VMOVUPD      128(CX)(DI*4), Z19
+	VMULPD       Z11, Z19, Z20
+	VMULPD       Z15, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z7, Z19, Z19
+	VSUBPD       Z17, Z3, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z11, Z19, Z11
+	VMOVUPD      Z11, Z11
+	VMOVUPD      192(CX)(DI*4), Z19
+	VMULPD       Z12, Z19, Z20
+	VMULPD       Z16, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z8, Z19, Z19
+	VSUBPD       Z17, Z4, Z17
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z17, Z17
+	VMULPD       Z12, Z17, Z12
+	VMOVUPD      Z12, Z12
+	VMOVUPD      Z18, (BX)(DI*1)
 	TESTQ        SI, SI
 	JNE          l1
+	VMOVUPD      Z9, 768(AX)
+	VMOVUPD      Z10, 832(AX)
+	VMOVUPD      Z11, 896(AX)
+	VMOVUPD      Z12, 960(AX)
 	VZEROUPPER
 	RET
 
-// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64, soon []float64)
-// Requires: AVX, MMX+
-TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-152
+// func profitAdjointAVX2(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
+// Requires: AVX
+TEXT ·profitAdjointAVX2(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
 	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Y0
 	MOVQ         source_base+104(FP), SI
-	MOVQ         soon_base+128(FP), DI
-	MOVQ         u_len+56(FP), R8
+	MOVQ         u_len+56(FP), DI
 
 l1:
-	DECQ         R8
-	PREFETCHT1   (DI)
-	PREFETCHT1   64(DI)
-	PREFETCHT1   128(DI)
-	PREFETCHT1   192(DI)
-	ADDQ         $+256, DI
-	IMUL3Q       $0x00000040, R8, R9
-	VBROADCASTSD (DX)(R8*8), Y1
+	DECQ         DI
+	IMUL3Q       $0x00000040, DI, R8
+	VBROADCASTSD (DX)(DI*8), Y1
 	VMULPD       Y0, Y1, Y2
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      (BX)(R9*1), Y3
-	VMOVUPD      32(BX)(R9*1), Y4
-	VMOVUPD      (CX)(R9*4), Y5
-	VMOVUPD      32(CX)(R9*4), Y6
-	VMOVUPD      768(AX), Y7
-	VMOVUPD      800(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1024(AX), Y9, Y9
-	VMULPD       1056(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMOVUPD      (BX)(R8*1), Y3
+	VMOVUPD      32(BX)(R8*1), Y4
+	VMOVUPD      (CX)(R8*4), Y5
+	VMOVUPD      32(CX)(R8*4), Y6
+	VMULPD       768(AX), Y5, Y7
+	VMULPD       800(AX), Y6, Y8
+	VMULPD       1024(AX), Y7, Y7
+	VMULPD       1056(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       512(AX), Y5, Y5
 	VMULPD       544(AX), Y6, Y6
-	VMOVUPD      256(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      288(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      256(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      288(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
-	VMULPD       (SI)(R9*4), Y2, Y7
-	VMULPD       32(SI)(R9*4), Y1, Y8
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       768(AX), Y5, Y5
+	VMULPD       800(AX), Y6, Y6
+	VMULPD       (SI)(R8*4), Y2, Y7
+	VMULPD       32(SI)(R8*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 768(AX)
 	VMOVUPD      Y6, 800(AX)
-	VMOVUPD      64(CX)(R9*4), Y5
-	VMOVUPD      96(CX)(R9*4), Y6
-	VMOVUPD      832(AX), Y7
-	VMOVUPD      864(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1088(AX), Y9, Y9
-	VMULPD       1120(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMOVUPD      64(CX)(R8*4), Y5
+	VMOVUPD      96(CX)(R8*4), Y6
+	VMULPD       832(AX), Y5, Y7
+	VMULPD       864(AX), Y6, Y8
+	VMULPD       1088(AX), Y7, Y7
+	VMULPD       1120(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       576(AX), Y5, Y5
 	VMULPD       608(AX), Y6, Y6
-	VMOVUPD      320(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      352(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      320(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      352(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
-	VMULPD       64(SI)(R9*4), Y2, Y7
-	VMULPD       96(SI)(R9*4), Y1, Y8
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       832(AX), Y5, Y5
+	VMULPD       864(AX), Y6, Y6
+	VMULPD       64(SI)(R8*4), Y2, Y7
+	VMULPD       96(SI)(R8*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 832(AX)
 	VMOVUPD      Y6, 864(AX)
-	VMOVUPD      128(CX)(R9*4), Y5
-	VMOVUPD      160(CX)(R9*4), Y6
-	VMOVUPD      896(AX), Y7
-	VMOVUPD      928(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1152(AX), Y9, Y9
-	VMULPD       1184(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMOVUPD      128(CX)(R8*4), Y5
+	VMOVUPD      160(CX)(R8*4), Y6
+	VMULPD       896(AX), Y5, Y7
+	VMULPD       928(AX), Y6, Y8
+	VMULPD       1152(AX), Y7, Y7
+	VMULPD       1184(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       640(AX), Y5, Y5
 	VMULPD       672(AX), Y6, Y6
-	VMOVUPD      384(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      416(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      384(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      416(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
-	VMULPD       128(SI)(R9*4), Y2, Y7
-	VMULPD       160(SI)(R9*4), Y1, Y8
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       896(AX), Y5, Y5
+	VMULPD       928(AX), Y6, Y6
+	VMULPD       128(SI)(R8*4), Y2, Y7
+	VMULPD       160(SI)(R8*4), Y1, Y8
 	VADDPD       Y7, Y5, Y5
 	VADDPD       Y8, Y6, Y6
 	VMOVUPD      Y5, 896(AX)
 	VMOVUPD      Y6, 928(AX)
-	VMOVUPD      192(CX)(R9*4), Y5
-	VMOVUPD      224(CX)(R9*4), Y6
-	VMOVUPD      960(AX), Y7
-	VMOVUPD      992(AX), Y8
-	VMULPD       Y7, Y5, Y9
-	VMULPD       Y8, Y6, Y10
-	VMULPD       1216(AX), Y9, Y9
-	VMULPD       1248(AX), Y10, Y10
-	VADDPD       Y3, Y9, Y3
-	VADDPD       Y4, Y10, Y4
-	VMOVUPD      Y3, Y3
-	VMOVUPD      Y4, Y4
+	VMOVUPD      192(CX)(R8*4), Y5
+	VMOVUPD      224(CX)(R8*4), Y6
+	VMULPD       960(AX), Y5, Y7
+	VMULPD       992(AX), Y6, Y8
+	VMULPD       1216(AX), Y7, Y7
+	VMULPD       1248(AX), Y8, Y8
+	VADDPD       Y3, Y7, Y3
+	VADDPD       Y4, Y8, Y4
 	VMULPD       704(AX), Y5, Y5
 	VMULPD       736(AX), Y6, Y6
-	VMOVUPD      448(AX), Y9
-	VSUBPD       Y2, Y9, Y9
-	VMOVUPD      480(AX), Y10
-	VSUBPD       Y1, Y10, Y10
+	VMOVUPD      448(AX), Y7
+	VSUBPD       Y2, Y7, Y7
+	VMOVUPD      480(AX), Y8
+	VSUBPD       Y1, Y8, Y8
 	VADDPD       Y5, Y5, Y5
 	VADDPD       Y6, Y6, Y6
-	VSUBPD       Y5, Y9, Y5
-	VSUBPD       Y6, Y10, Y6
-	VMULPD       Y5, Y7, Y5
-	VMULPD       Y6, Y8, Y6
-	VMULPD       192(SI)(R9*4), Y2, Y2
-	VMULPD       224(SI)(R9*4), Y1, Y1
+	VSUBPD       Y5, Y7, Y5
+	VSUBPD       Y6, Y8, Y6
+	VMULPD       960(AX), Y5, Y5
+	VMULPD       992(AX), Y6, Y6
+	VMULPD       192(SI)(R8*4), Y2, Y2
+	VMULPD       224(SI)(R8*4), Y1, Y1
 	VADDPD       Y2, Y5, Y2
 	VADDPD       Y1, Y6, Y1
 	VMOVUPD      Y2, 960(AX)
 	VMOVUPD      Y1, 992(AX)
-	VMOVUPD      Y3, (BX)(R9*1)
-	VMOVUPD      Y4, 32(BX)(R9*1)
-	TESTQ        R8, R8
+	VMOVUPD      Y3, (BX)(R8*1)
+	VMOVUPD      Y4, 32(BX)(R8*1)
+	TESTQ        DI, DI
 	JNE          l1
 	VZEROUPPER
 	RET
 
-// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64, soon []float64)
-// Requires: AVX, AVX512F, MMX+
-TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-152
+// func profitAdjointAVX512(state []float64, path []float64, u []float64, sums []float64, dt float64, source []float64)
+// Requires: AVX, AVX512F
+TEXT ·profitAdjointAVX512(SB), NOSPLIT, $0-128
 	MOVQ         state_base+0(FP), AX
 	MOVQ         path_base+24(FP), CX
 	MOVQ         u_base+48(FP), DX
 	MOVQ         sums_base+72(FP), BX
 	VBROADCASTSD dt+96(FP), Z0
 	MOVQ         source_base+104(FP), SI
-	MOVQ         soon_base+128(FP), DI
-	MOVQ         u_len+56(FP), R8
+	VMOVUPD      256(AX), Z1
+	VMOVUPD      320(AX), Z2
+	VMOVUPD      384(AX), Z3
+	VMOVUPD      448(AX), Z4
+	VMOVUPD      512(AX), Z5
+	VMOVUPD      576(AX), Z6
+	VMOVUPD      640(AX), Z7
+	VMOVUPD      704(AX), Z8
+	VMOVUPD      768(AX), Z9
+	VMOVUPD      832(AX), Z10
+	VMOVUPD      896(AX), Z11
+	VMOVUPD      960(AX), Z12
+	VMOVUPD      1024(AX), Z13
+	VMOVUPD      1088(AX), Z14
+	VMOVUPD      1152(AX), Z15
+	VMOVUPD      1216(AX), Z16
+	MOVQ         u_len+56(FP), DI
 
 l1:
-	DECQ         R8
-	PREFETCHT1   (DI)
-	PREFETCHT1   64(DI)
-	PREFETCHT1   128(DI)
-	PREFETCHT1   192(DI)
-	ADDQ         $+256, DI
-	IMUL3Q       $0x00000040, R8, R9
-	VBROADCASTSD (DX)(R8*8), Z1
-	VMULPD       Z0, Z1, Z1
-	VMOVUPD      (BX)(R9*1), Z2
-	VMOVUPD      (CX)(R9*4), Z3
-	VMOVUPD      768(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1024(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       512(AX), Z3, Z3
-	VMOVUPD      256(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMULPD       (SI)(R9*4), Z1, Z4
-	VADDPD       Z4, Z3, Z3
-	VMOVUPD      Z3, 768(AX)
-	VMOVUPD      64(CX)(R9*4), Z3
-	VMOVUPD      832(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1088(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       576(AX), Z3, Z3
-	VMOVUPD      320(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMULPD       64(SI)(R9*4), Z1, Z4
-	VADDPD       Z4, Z3, Z3
-	VMOVUPD      Z3, 832(AX)
-	VMOVUPD      128(CX)(R9*4), Z3
-	VMOVUPD      896(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1152(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       640(AX), Z3, Z3
-	VMOVUPD      384(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMULPD       128(SI)(R9*4), Z1, Z4
-	VADDPD       Z4, Z3, Z3
-	VMOVUPD      Z3, 896(AX)
-	VMOVUPD      192(CX)(R9*4), Z3
-	VMOVUPD      960(AX), Z4
-	VMULPD       Z4, Z3, Z5
-	VMULPD       1216(AX), Z5, Z5
-	VADDPD       Z2, Z5, Z2
-	VMOVUPD      Z2, Z2
-	VMULPD       704(AX), Z3, Z3
-	VMOVUPD      448(AX), Z5
-	VSUBPD       Z1, Z5, Z5
-	VADDPD       Z3, Z3, Z3
-	VSUBPD       Z3, Z5, Z3
-	VMULPD       Z3, Z4, Z3
-	VMULPD       192(SI)(R9*4), Z1, Z1
-	VADDPD       Z1, Z3, Z1
-	VMOVUPD      Z1, 960(AX)
-	VMOVUPD      Z2, (BX)(R9*1)
-	TESTQ        R8, R8
+	DECQ         DI
+	IMUL3Q       $0x00000040, DI, R8
+	VBROADCASTSD (DX)(DI*8), Z17
+	VMULPD       Z0, Z17, Z17
+	VMOVUPD      (BX)(R8*1), Z18
+	VMOVUPD      (CX)(R8*4), Z19
+	VMULPD       Z9, Z19, Z20
+	VMULPD       Z13, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z5, Z19, Z19
+	VSUBPD       Z17, Z1, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z9, Z19, Z9
+	VMULPD       (SI)(R8*4), Z17, Z19
+	VADDPD       Z19, Z9, Z9
+	VMOVUPD      Z9, Z9
+	VMOVUPD      64(CX)(R8*4), Z19
+	VMULPD       Z10, Z19, Z20
+	VMULPD       Z14, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z6, Z19, Z19
+	VSUBPD       Z17, Z2, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z10, Z19, Z10
+	VMULPD       64(SI)(R8*4), Z17, Z19
+	VADDPD       Z19, Z10, Z10
+	VMOVUPD      Z10, Z10
+	VMOVUPD      128(CX)(R8*4), Z19
+	VMULPD       Z11, Z19, Z20
+	VMULPD       Z15, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z7, Z19, Z19
+	VSUBPD       Z17, Z3, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z11, Z19, Z11
+	VMULPD       128(SI)(R8*4), Z17, Z19
+	VADDPD       Z19, Z11, Z11
+	VMOVUPD      Z11, Z11
+	VMOVUPD      192(CX)(R8*4), Z19
+	VMULPD       Z12, Z19, Z20
+	VMULPD       Z16, Z20, Z20
+	VADDPD       Z18, Z20, Z18
+	VMULPD       Z8, Z19, Z19
+	VSUBPD       Z17, Z4, Z20
+	VADDPD       Z19, Z19, Z19
+	VSUBPD       Z19, Z20, Z19
+	VMULPD       Z12, Z19, Z12
+	VMULPD       192(SI)(R8*4), Z17, Z17
+	VADDPD       Z17, Z12, Z12
+	VMOVUPD      Z12, Z12
+	VMOVUPD      Z18, (BX)(R8*1)
+	TESTQ        DI, DI
 	JNE          l1
+	VMOVUPD      Z9, 768(AX)
+	VMOVUPD      Z10, 832(AX)
+	VMOVUPD      Z11, 896(AX)
+	VMOVUPD      Z12, 960(AX)
 	VZEROUPPER
 	RET
 
-// func harvestAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int)
+// func harvestAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, soon []float64, steps int, stride int)
 // Requires: AVX, MMX+
-TEXT ·harvestAVX2(SB), NOSPLIT, $0-184
+TEXT ·harvestAVX2(SB), NOSPLIT, $0-208
 	MOVQ f_base+0(FP), AX
 	MOVQ stock_base+24(FP), CX
 	MOVQ u_base+48(FP), DX
@@ -799,31 +758,33 @@ TEXT ·harvestAVX2(SB), NOSPLIT, $0-184
 	MOVQ d_base+120(FP), DI
 	MOVQ c_base+144(FP), R8
 	ADDQ $-8, BX
-	MOVQ f_len+8(FP), R9
-	XORQ R10, R10
+	MOVQ soon_base+168(FP), R9
+	MOVQ f_len+8(FP), R10
+	XORQ R11, R11
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Y0
 	VMOVUPD const0<>+0(SB), Y1
-	XORQ    R11, R11
+	XORQ    R12, R12
 	JMP     l4
 
 l3:
-	PREFETCHT0 2048(R8)(R11*8)
-	VMOVUPD    (CX)(R11*8), Y2
-	VMOVUPD    32(CX)(R11*8), Y3
-	VMOVUPD    (DX)(R11*8), Y4
-	VMOVUPD    32(DX)(R11*8), Y5
-	VMOVUPD    (R8)(R11*8), Y6
-	VMOVUPD    32(R8)(R11*8), Y7
+	PREFETCHT1 (R9)
+	ADDQ       $+64, R9
+	VMOVUPD    (CX)(R12*8), Y2
+	VMOVUPD    32(CX)(R12*8), Y3
+	VMOVUPD    (DX)(R12*8), Y4
+	VMOVUPD    32(DX)(R12*8), Y5
+	VMOVUPD    (R8)(R12*8), Y6
+	VMOVUPD    32(R8)(R12*8), Y7
 	VMULPD     Y2, Y4, Y2
 	VMULPD     Y3, Y5, Y3
-	VMULPD     (DI)(R11*8), Y2, Y8
-	VMULPD     32(DI)(R11*8), Y3, Y9
-	VMOVUPD    (SI)(R11*8), Y10
+	VMULPD     (DI)(R12*8), Y2, Y8
+	VMULPD     32(DI)(R12*8), Y3, Y9
+	VMOVUPD    (SI)(R12*8), Y10
 	VSUBPD     Y8, Y10, Y8
-	VMOVUPD    32(SI)(R11*8), Y10
+	VMOVUPD    32(SI)(R12*8), Y10
 	VSUBPD     Y9, Y10, Y9
 	VMULPD     Y8, Y2, Y2
 	VMULPD     Y9, Y3, Y3
@@ -835,35 +796,36 @@ l3:
 	VADDPD     Y3, Y1, Y1
 	VMOVUPD    Y0, Y0
 	VMOVUPD    Y1, Y1
-	ADDQ       $+8, R11
+	ADDQ       $+8, R12
 
 l4:
-	CMPQ         R11, BX
+	CMPQ         R12, BX
 	JLT          l3
-	MOVQ         inside_base+72(FP), R11
-	PREFETCHT0   2048(R8)(BX*8)
+	MOVQ         inside_base+72(FP), R12
+	PREFETCHT1   (R9)
+	ADDQ         $+64, R9
 	VMOVUPD      (CX)(BX*8), Y2
 	VMOVUPD      32(CX)(BX*8), Y3
 	VMOVUPD      (DX)(BX*8), Y4
 	VMOVUPD      32(DX)(BX*8), Y5
 	VMOVUPD      (R8)(BX*8), Y6
-	VANDPD       (R11), Y6, Y6
+	VANDPD       (R12), Y6, Y6
 	VMOVUPD      32(R8)(BX*8), Y7
-	VANDPD       32(R11), Y7, Y7
+	VANDPD       32(R12), Y7, Y7
 	VMOVUPD      Y6, Y6
 	VMOVUPD      Y7, Y7
 	VMULPD       Y2, Y4, Y2
 	VMULPD       Y3, Y5, Y3
 	VMOVUPD      (DI)(BX*8), Y8
-	VANDPD       (R11), Y8, Y8
+	VANDPD       (R12), Y8, Y8
 	VMOVUPD      32(DI)(BX*8), Y9
-	VANDPD       32(R11), Y9, Y9
+	VANDPD       32(R12), Y9, Y9
 	VMULPD       Y8, Y2, Y8
 	VMULPD       Y9, Y3, Y9
 	VMOVUPD      (SI)(BX*8), Y10
-	VANDPD       (R11), Y10, Y10
+	VANDPD       (R12), Y10, Y10
 	VMOVUPD      32(SI)(BX*8), Y11
-	VANDPD       32(R11), Y11, Y11
+	VANDPD       32(R12), Y11, Y11
 	VSUBPD       Y8, Y10, Y8
 	VSUBPD       Y9, Y11, Y9
 	VMULPD       Y8, Y2, Y2
@@ -880,17 +842,17 @@ l4:
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X1, X0, X1
 	VHADDPD      X1, X1, X1
-	VMOVSD       X1, (AX)(R10*8)
-	MOVQ         steps+168(FP), R11
-	LEAQ         (SI)(R11*8), SI
-	LEAQ         (DI)(R11*8), DI
-	LEAQ         (R8)(R11*8), R8
-	MOVQ         stride+176(FP), R11
-	LEAQ         (CX)(R11*8), CX
-	ADDQ         $+1, R10
+	VMOVSD       X1, (AX)(R11*8)
+	MOVQ         steps+192(FP), R12
+	LEAQ         (SI)(R12*8), SI
+	LEAQ         (DI)(R12*8), DI
+	LEAQ         (R8)(R12*8), R8
+	MOVQ         stride+200(FP), R12
+	LEAQ         (CX)(R12*8), CX
+	ADDQ         $+1, R11
 
 l2:
-	CMPQ R10, R9
+	CMPQ R11, R10
 	JLT  l1
 	VZEROUPPER
 	RET
@@ -905,9 +867,9 @@ DATA const0<>+48(SB)/8, $0x0000000000000000
 DATA const0<>+56(SB)/8, $0x0000000000000000
 GLOBL const0<>(SB), RODATA|NOPTR, $64
 
-// func harvestAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int)
+// func harvestAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, soon []float64, steps int, stride int)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·harvestAVX512(SB), NOSPLIT, $0-184
+TEXT ·harvestAVX512(SB), NOSPLIT, $0-208
 	MOVQ f_base+0(FP), AX
 	MOVQ stock_base+24(FP), CX
 	MOVQ u_base+48(FP), DX
@@ -916,47 +878,50 @@ TEXT ·harvestAVX512(SB), NOSPLIT, $0-184
 	MOVQ d_base+120(FP), DI
 	MOVQ c_base+144(FP), R8
 	ADDQ $-8, BX
-	MOVQ f_len+8(FP), R9
-	XORQ R10, R10
+	MOVQ soon_base+168(FP), R9
+	MOVQ f_len+8(FP), R10
+	XORQ R11, R11
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Z0
-	XORQ    R11, R11
+	XORQ    R12, R12
 	JMP     l4
 
 l3:
-	PREFETCHT0 2048(R8)(R11*8)
-	VMOVUPD    (CX)(R11*8), Z1
-	VMOVUPD    (DX)(R11*8), Z2
-	VMOVUPD    (R8)(R11*8), Z3
+	PREFETCHT1 (R9)
+	ADDQ       $+64, R9
+	VMOVUPD    (CX)(R12*8), Z1
+	VMOVUPD    (DX)(R12*8), Z2
+	VMOVUPD    (R8)(R12*8), Z3
 	VMULPD     Z1, Z2, Z1
-	VMULPD     (DI)(R11*8), Z1, Z4
-	VMOVUPD    (SI)(R11*8), Z5
+	VMULPD     (DI)(R12*8), Z1, Z4
+	VMOVUPD    (SI)(R12*8), Z5
 	VSUBPD     Z4, Z5, Z4
 	VMULPD     Z4, Z1, Z1
 	VMULPD     Z3, Z2, Z2
 	VSUBPD     Z2, Z1, Z1
 	VADDPD     Z1, Z0, Z0
 	VMOVUPD    Z0, Z0
-	ADDQ       $+8, R11
+	ADDQ       $+8, R12
 
 l4:
-	CMPQ          R11, BX
+	CMPQ          R12, BX
 	JLT           l3
-	MOVQ          inside_base+72(FP), R11
-	PREFETCHT0    2048(R8)(BX*8)
+	MOVQ          inside_base+72(FP), R12
+	PREFETCHT1    (R9)
+	ADDQ          $+64, R9
 	VMOVUPD       (CX)(BX*8), Z1
 	VMOVUPD       (DX)(BX*8), Z2
 	VMOVUPD       (R8)(BX*8), Z3
-	VANDPD        (R11), Z3, Z3
+	VANDPD        (R12), Z3, Z3
 	VMOVUPD       Z3, Z3
 	VMULPD        Z1, Z2, Z1
 	VMOVUPD       (DI)(BX*8), Z4
-	VANDPD        (R11), Z4, Z4
+	VANDPD        (R12), Z4, Z4
 	VMULPD        Z4, Z1, Z4
 	VMOVUPD       (SI)(BX*8), Z5
-	VANDPD        (R11), Z5, Z5
+	VANDPD        (R12), Z5, Z5
 	VSUBPD        Z4, Z5, Z4
 	VMULPD        Z4, Z1, Z1
 	VMULPD        Z3, Z2, Z2
@@ -968,24 +933,24 @@ l4:
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPD        X1, X0, X1
 	VHADDPD       X1, X1, X1
-	VMOVSD        X1, (AX)(R10*8)
-	MOVQ          steps+168(FP), R11
-	LEAQ          (SI)(R11*8), SI
-	LEAQ          (DI)(R11*8), DI
-	LEAQ          (R8)(R11*8), R8
-	MOVQ          stride+176(FP), R11
-	LEAQ          (CX)(R11*8), CX
-	ADDQ          $+1, R10
+	VMOVSD        X1, (AX)(R11*8)
+	MOVQ          steps+192(FP), R12
+	LEAQ          (SI)(R12*8), SI
+	LEAQ          (DI)(R12*8), DI
+	LEAQ          (R8)(R12*8), R8
+	MOVQ          stride+200(FP), R12
+	LEAQ          (CX)(R12*8), CX
+	ADDQ          $+1, R11
 
 l2:
-	CMPQ R10, R9
+	CMPQ R11, R10
 	JLT  l1
 	VZEROUPPER
 	RET
 
-// func harvestMarginsAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int, direct []float64, weights []float64)
+// func harvestMarginsAVX2(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, soon []float64, steps int, stride int, direct []float64, weights []float64)
 // Requires: AVX, MMX+
-TEXT ·harvestMarginsAVX2(SB), NOSPLIT, $0-232
+TEXT ·harvestMarginsAVX2(SB), NOSPLIT, $0-256
 	MOVQ f_base+0(FP), AX
 	MOVQ stock_base+24(FP), CX
 	MOVQ u_base+48(FP), DX
@@ -994,34 +959,36 @@ TEXT ·harvestMarginsAVX2(SB), NOSPLIT, $0-232
 	MOVQ d_base+120(FP), DI
 	MOVQ c_base+144(FP), R8
 	ADDQ $-8, BX
-	MOVQ direct_base+184(FP), R9
-	MOVQ f_len+8(FP), R10
-	XORQ R11, R11
+	MOVQ soon_base+168(FP), R9
+	MOVQ direct_base+208(FP), R10
+	MOVQ f_len+8(FP), R11
+	XORQ R12, R12
 	JMP  l2
 
 l1:
-	MOVQ         weights_base+208(FP), R12
-	VBROADCASTSD (R12)(R11*8), Y0
+	MOVQ         weights_base+232(FP), R13
+	VBROADCASTSD (R13)(R12*8), Y0
 	VMOVUPD      const0<>+0(SB), Y1
 	VMOVUPD      const0<>+0(SB), Y2
-	XORQ         R12, R12
+	XORQ         R13, R13
 	JMP          l4
 
 l3:
-	PREFETCHT0 2048(R8)(R12*8)
-	VMOVUPD    (CX)(R12*8), Y3
-	VMOVUPD    32(CX)(R12*8), Y4
-	VMOVUPD    (DX)(R12*8), Y5
-	VMOVUPD    32(DX)(R12*8), Y6
-	VMOVUPD    (R8)(R12*8), Y7
-	VMOVUPD    32(R8)(R12*8), Y8
+	PREFETCHT1 (R9)
+	ADDQ       $+64, R9
+	VMOVUPD    (CX)(R13*8), Y3
+	VMOVUPD    32(CX)(R13*8), Y4
+	VMOVUPD    (DX)(R13*8), Y5
+	VMOVUPD    32(DX)(R13*8), Y6
+	VMOVUPD    (R8)(R13*8), Y7
+	VMOVUPD    32(R8)(R13*8), Y8
 	VMULPD     Y3, Y5, Y9
 	VMULPD     Y4, Y6, Y10
-	VMULPD     (DI)(R12*8), Y9, Y11
-	VMULPD     32(DI)(R12*8), Y10, Y12
-	VMOVUPD    (SI)(R12*8), Y13
+	VMULPD     (DI)(R13*8), Y9, Y11
+	VMULPD     32(DI)(R13*8), Y10, Y12
+	VMOVUPD    (SI)(R13*8), Y13
 	VSUBPD     Y11, Y13, Y13
-	VMOVUPD    32(SI)(R12*8), Y14
+	VMOVUPD    32(SI)(R13*8), Y14
 	VSUBPD     Y12, Y14, Y14
 	VMULPD     Y13, Y9, Y9
 	VMULPD     Y14, Y10, Y10
@@ -1035,47 +1002,48 @@ l3:
 	VMOVUPD    Y2, Y2
 	VSUBPD     Y11, Y13, Y5
 	VSUBPD     Y12, Y14, Y6
-	VMOVUPD    Y5, (CX)(R12*8)
-	VMOVUPD    Y6, 32(CX)(R12*8)
+	VMOVUPD    Y5, (CX)(R13*8)
+	VMOVUPD    Y6, 32(CX)(R13*8)
 	VMULPD     Y5, Y3, Y3
 	VMULPD     Y6, Y4, Y4
 	VSUBPD     Y7, Y3, Y3
 	VSUBPD     Y8, Y4, Y4
 	VMULPD     Y0, Y3, Y3
 	VMULPD     Y0, Y4, Y4
-	VADDPD     (R9)(R12*8), Y3, Y3
-	VADDPD     32(R9)(R12*8), Y4, Y4
-	VMOVUPD    Y3, (R9)(R12*8)
-	VMOVUPD    Y4, 32(R9)(R12*8)
-	ADDQ       $+8, R12
+	VADDPD     (R10)(R13*8), Y3, Y3
+	VADDPD     32(R10)(R13*8), Y4, Y4
+	VMOVUPD    Y3, (R10)(R13*8)
+	VMOVUPD    Y4, 32(R10)(R13*8)
+	ADDQ       $+8, R13
 
 l4:
-	CMPQ         R12, BX
+	CMPQ         R13, BX
 	JLT          l3
-	MOVQ         inside_base+72(FP), R12
-	PREFETCHT0   2048(R8)(BX*8)
+	MOVQ         inside_base+72(FP), R13
+	PREFETCHT1   (R9)
+	ADDQ         $+64, R9
 	VMOVUPD      (CX)(BX*8), Y3
 	VMOVUPD      32(CX)(BX*8), Y4
 	VMOVUPD      (DX)(BX*8), Y5
 	VMOVUPD      32(DX)(BX*8), Y6
 	VMOVUPD      (R8)(BX*8), Y7
-	VANDPD       (R12), Y7, Y7
+	VANDPD       (R13), Y7, Y7
 	VMOVUPD      32(R8)(BX*8), Y8
-	VANDPD       32(R12), Y8, Y8
+	VANDPD       32(R13), Y8, Y8
 	VMOVUPD      Y7, Y7
 	VMOVUPD      Y8, Y8
 	VMULPD       Y3, Y5, Y9
 	VMULPD       Y4, Y6, Y10
 	VMOVUPD      (DI)(BX*8), Y11
-	VANDPD       (R12), Y11, Y11
+	VANDPD       (R13), Y11, Y11
 	VMOVUPD      32(DI)(BX*8), Y12
-	VANDPD       32(R12), Y12, Y12
+	VANDPD       32(R13), Y12, Y12
 	VMULPD       Y11, Y9, Y11
 	VMULPD       Y12, Y10, Y12
 	VMOVUPD      (SI)(BX*8), Y13
-	VANDPD       (R12), Y13, Y13
+	VANDPD       (R13), Y13, Y13
 	VMOVUPD      32(SI)(BX*8), Y14
-	VANDPD       32(R12), Y14, Y14
+	VANDPD       32(R13), Y14, Y14
 	VSUBPD       Y11, Y13, Y13
 	VSUBPD       Y12, Y14, Y14
 	VMULPD       Y13, Y9, Y9
@@ -1098,32 +1066,32 @@ l4:
 	VSUBPD       Y8, Y4, Y4
 	VMULPD       Y0, Y3, Y3
 	VMULPD       Y0, Y4, Y0
-	VADDPD       (R9)(BX*8), Y3, Y3
-	VADDPD       32(R9)(BX*8), Y0, Y0
-	VMOVUPD      Y3, (R9)(BX*8)
-	VMOVUPD      Y0, 32(R9)(BX*8)
+	VADDPD       (R10)(BX*8), Y3, Y3
+	VADDPD       32(R10)(BX*8), Y0, Y0
+	VMOVUPD      Y3, (R10)(BX*8)
+	VMOVUPD      Y0, 32(R10)(BX*8)
 	VADDPD       Y2, Y1, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X1, X0, X1
 	VHADDPD      X1, X1, X1
-	VMOVSD       X1, (AX)(R11*8)
-	MOVQ         steps+168(FP), R12
-	LEAQ         (SI)(R12*8), SI
-	LEAQ         (DI)(R12*8), DI
-	LEAQ         (R8)(R12*8), R8
-	MOVQ         stride+176(FP), R12
-	LEAQ         (CX)(R12*8), CX
-	ADDQ         $+1, R11
+	VMOVSD       X1, (AX)(R12*8)
+	MOVQ         steps+192(FP), R13
+	LEAQ         (SI)(R13*8), SI
+	LEAQ         (DI)(R13*8), DI
+	LEAQ         (R8)(R13*8), R8
+	MOVQ         stride+200(FP), R13
+	LEAQ         (CX)(R13*8), CX
+	ADDQ         $+1, R12
 
 l2:
-	CMPQ R11, R10
+	CMPQ R12, R11
 	JLT  l1
 	VZEROUPPER
 	RET
 
-// func harvestMarginsAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, steps int, stride int, direct []float64, weights []float64)
+// func harvestMarginsAVX512(f []float64, stock []float64, u []float64, inside []float64, p []float64, d []float64, c []float64, soon []float64, steps int, stride int, direct []float64, weights []float64)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·harvestMarginsAVX512(SB), NOSPLIT, $0-232
+TEXT ·harvestMarginsAVX512(SB), NOSPLIT, $0-256
 	MOVQ f_base+0(FP), AX
 	MOVQ stock_base+24(FP), CX
 	MOVQ u_base+48(FP), DX
@@ -1132,26 +1100,28 @@ TEXT ·harvestMarginsAVX512(SB), NOSPLIT, $0-232
 	MOVQ d_base+120(FP), DI
 	MOVQ c_base+144(FP), R8
 	ADDQ $-8, BX
-	MOVQ direct_base+184(FP), R9
-	MOVQ f_len+8(FP), R10
-	XORQ R11, R11
+	MOVQ soon_base+168(FP), R9
+	MOVQ direct_base+208(FP), R10
+	MOVQ f_len+8(FP), R11
+	XORQ R12, R12
 	JMP  l2
 
 l1:
-	MOVQ         weights_base+208(FP), R12
-	VBROADCASTSD (R12)(R11*8), Z0
+	MOVQ         weights_base+232(FP), R13
+	VBROADCASTSD (R13)(R12*8), Z0
 	VMOVUPD      const0<>+0(SB), Z1
-	XORQ         R12, R12
+	XORQ         R13, R13
 	JMP          l4
 
 l3:
-	PREFETCHT0 2048(R8)(R12*8)
-	VMOVUPD    (CX)(R12*8), Z2
-	VMOVUPD    (DX)(R12*8), Z3
-	VMOVUPD    (R8)(R12*8), Z4
+	PREFETCHT1 (R9)
+	ADDQ       $+64, R9
+	VMOVUPD    (CX)(R13*8), Z2
+	VMOVUPD    (DX)(R13*8), Z3
+	VMOVUPD    (R8)(R13*8), Z4
 	VMULPD     Z2, Z3, Z5
-	VMULPD     (DI)(R12*8), Z5, Z6
-	VMOVUPD    (SI)(R12*8), Z7
+	VMULPD     (DI)(R13*8), Z5, Z6
+	VMOVUPD    (SI)(R13*8), Z7
 	VSUBPD     Z6, Z7, Z7
 	VMULPD     Z7, Z5, Z5
 	VMULPD     Z4, Z3, Z3
@@ -1159,30 +1129,31 @@ l3:
 	VADDPD     Z3, Z1, Z1
 	VMOVUPD    Z1, Z1
 	VSUBPD     Z6, Z7, Z3
-	VMOVUPD    Z3, (CX)(R12*8)
+	VMOVUPD    Z3, (CX)(R13*8)
 	VMULPD     Z3, Z2, Z2
 	VSUBPD     Z4, Z2, Z2
 	VMULPD     Z0, Z2, Z2
-	VADDPD     (R9)(R12*8), Z2, Z2
-	VMOVUPD    Z2, (R9)(R12*8)
-	ADDQ       $+8, R12
+	VADDPD     (R10)(R13*8), Z2, Z2
+	VMOVUPD    Z2, (R10)(R13*8)
+	ADDQ       $+8, R13
 
 l4:
-	CMPQ          R12, BX
+	CMPQ          R13, BX
 	JLT           l3
-	MOVQ          inside_base+72(FP), R12
-	PREFETCHT0    2048(R8)(BX*8)
+	MOVQ          inside_base+72(FP), R13
+	PREFETCHT1    (R9)
+	ADDQ          $+64, R9
 	VMOVUPD       (CX)(BX*8), Z2
 	VMOVUPD       (DX)(BX*8), Z3
 	VMOVUPD       (R8)(BX*8), Z4
-	VANDPD        (R12), Z4, Z4
+	VANDPD        (R13), Z4, Z4
 	VMOVUPD       Z4, Z4
 	VMULPD        Z2, Z3, Z5
 	VMOVUPD       (DI)(BX*8), Z6
-	VANDPD        (R12), Z6, Z6
+	VANDPD        (R13), Z6, Z6
 	VMULPD        Z6, Z5, Z6
 	VMOVUPD       (SI)(BX*8), Z7
-	VANDPD        (R12), Z7, Z7
+	VANDPD        (R13), Z7, Z7
 	VSUBPD        Z6, Z7, Z7
 	VMULPD        Z7, Z5, Z5
 	VMULPD        Z4, Z3, Z3
@@ -1194,24 +1165,24 @@ l4:
 	VMULPD        Z3, Z2, Z2
 	VSUBPD        Z4, Z2, Z2
 	VMULPD        Z0, Z2, Z0
-	VADDPD        (R9)(BX*8), Z0, Z0
-	VMOVUPD       Z0, (R9)(BX*8)
+	VADDPD        (R10)(BX*8), Z0, Z0
+	VMOVUPD       Z0, (R10)(BX*8)
 	VEXTRACTF64X4 $0x01, Z1, Y0
 	VADDPD        Y0, Y1, Y1
 	VEXTRACTF128  $0x01, Y1, X0
 	VADDPD        X0, X1, X0
 	VHADDPD       X0, X0, X0
-	VMOVSD        X0, (AX)(R11*8)
-	MOVQ          steps+168(FP), R12
-	LEAQ          (SI)(R12*8), SI
-	LEAQ          (DI)(R12*8), DI
-	LEAQ          (R8)(R12*8), R8
-	MOVQ          stride+176(FP), R12
-	LEAQ          (CX)(R12*8), CX
-	ADDQ          $+1, R11
+	VMOVSD        X0, (AX)(R12*8)
+	MOVQ          steps+192(FP), R13
+	LEAQ          (SI)(R13*8), SI
+	LEAQ          (DI)(R13*8), DI
+	LEAQ          (R8)(R13*8), R8
+	MOVQ          stride+200(FP), R13
+	LEAQ          (CX)(R13*8), CX
+	ADDQ          $+1, R12
 
 l2:
-	CMPQ R11, R10
+	CMPQ R12, R11
 	JLT  l1
 	VZEROUPPER
 	RET

@@ -8,24 +8,24 @@ func grow(state, u []float64, dt float64) {
 	growGo(state, u, dt)
 }
 
-func growPath(state, path, u []float64, dt float64, soon, later []float64) {
-	growPathGo(state, path, u, dt, soon, later)
+func growPath(state, path, u []float64, dt float64, soon []float64) {
+	growPathGo(state, path, u, dt, soon)
 }
 
 func stockAdjoint(state, path, u, sums []float64, dt float64) {
 	stockAdjointGo(state, path, u, sums, dt)
 }
 
-func profitAdjoint(state, path, u, sums []float64, dt float64, source, soon []float64) {
-	profitAdjointGo(state, path, u, sums, dt, source, soon)
+func profitAdjoint(state, path, u, sums []float64, dt float64, source []float64) {
+	profitAdjointGo(state, path, u, sums, dt, source)
 }
 
-func harvest(f, stock, u, inside, p, d, c []float64, steps, stride int) {
-	harvestGo(f, stock, u, inside, p, d, c, steps, stride)
+func harvest(f, stock, u, inside, p, d, c, soon []float64, steps, stride int) {
+	harvestGo(f, stock, u, inside, p, d, c, soon, steps, stride)
 }
 
-func harvestMargins(f, stock, u, inside, p, d, c []float64, steps, stride int, direct, weights []float64) {
-	harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, direct, weights)
+func harvestMargins(f, stock, u, inside, p, d, c, soon []float64, steps, stride int, direct, weights []float64) {
+	harvestMarginsGo(f, stock, u, inside, p, d, c, soon, steps, stride, direct, weights)
 }
 
 func walk(level, shocks, factor, p, d, c []float64) {

@@ -58,10 +58,10 @@ func TestKernelsEqualTheirTwinsAndKeepScenariosApart(t *testing.T) {
 func BenchmarkKernels(b *testing.B) {
 	m, block, u := drawn(96, group)
 	s, f := newScratch(len(u)), vec.Aligned(8)
-	testkit.AtAllLevels(b, "fishing-grow", func() { s.load(block, 0, nil, m.dt); growPath(s.state, s.path, u, m.dt, s.path, s.path) })
-	testkit.AtAllLevels(b, "fishing-adjoint", func() { profitAdjoint(s.state, s.path, u, s.sums, m.dt, s.path, s.path) })
+	testkit.AtAllLevels(b, "fishing-grow", func() { s.load(block, 0, nil, m.dt); growPath(s.state, s.path, u, m.dt, s.path) })
+	testkit.AtAllLevels(b, "fishing-adjoint", func() { profitAdjoint(s.state, s.path, u, s.sums, m.dt, s.path) })
 	testkit.AtAllLevels(b, "fishing-harvest", func() {
-		harvestMargins(f, s.rows, u, s.inside[:], block.Columns[columnP], block.Columns[columnD], block.Columns[columnC], len(u), s.stride, s.direct, s.row(rowWeight))
+		harvestMargins(f, s.rows, u, s.inside[:], block.Columns[columnP], block.Columns[columnD], block.Columns[columnC], s.path, len(u), s.stride, s.direct, s.row(rowWeight))
 	})
 	testkit.AtAllLevels(b, "fishing-walk", func() { walk(s.state, s.shocks, u, s.prices[0], s.prices[1], s.prices[2]) })
 }

@@ -10,7 +10,7 @@ func (m *Model) Stock(u []float64, b solver.Block, i int) []float64 {
 	s := m.scratch.Get().(*scratch)
 	defer m.scratch.Put(s)
 	s.load(b, i, nil, m.dt)
-	growPath(s.state, s.path, u[:m.config.Steps], m.dt, s.path, s.path)
+	growPath(s.state, s.path, u[:m.config.Steps], m.dt, s.path)
 	var stock []float64
 	for t := range m.config.Steps {
 		stock = append(stock, s.path[t*group])

@@ -68,32 +68,32 @@ func (s *scratch) load(b solver.Block, from int, w []float64, dt float64) int {
 }
 
 // profits sets those of the group. It turns the stocks into rows, and not the
-// prices into columns, so that it reads the prices in order. Each recursion
-// meanwhile brings some prices into the cache, which keeps the memory busy.
+// prices into columns, so that it reads the prices in order. Each of its three
+// parts meanwhile fetches one price of the next group, which keeps the memory busy.
 func (s *scratch) profits(b solver.Block, from int, f, u []float64, dt float64, margins bool) {
 	n := len(u)
 	p, d, c := b.Columns[columnP][from*n:], b.Columns[columnD][from*n:], b.Columns[columnC][from*n:]
+	next := func(prices []float64, t int) []float64 { return prices[min((n+t)*group, len(prices)):] }
 	for t := 0; t < n; t += tileSteps {
 		tile := u[t:min(t+tileSteps, n)]
-		growPath(s.state, s.path[t*group:], tile, dt, p[t*len(f):], d[t*len(f):])
-		vec.Transpose(s.rows[t:], s.path[t*group:], s.stride, group, len(tile), len(f))
+		growPath(s.state, s.path[t*group:], tile, dt, next(p, t))
+		vec.TransposeFetching(s.rows[t:], s.path[t*group:], s.stride, group, len(tile), len(f), next(d, t))
 	}
 	// The last scenarios of a block have nothing after them to read.
 	safe := min(len(f), max(min(len(p), len(d), len(c))-(len(s.rates)-n), 0)/n)
 	direct, weights, at := s.direct, s.row(rowWeight), safe*n
 	if margins {
-		harvestMargins(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, n, s.stride, direct, weights)
+		harvestMargins(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, next(c, 0), n, s.stride, direct, weights)
 	} else {
 		direct = nil
-		harvest(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, n, s.stride)
+		harvest(f[:safe], s.rows, s.rates, s.inside[:], p, d, c, next(c, 0), n, s.stride)
 	}
-	harvestMarginsGo(f[safe:], s.rows[safe*s.stride:], u, nil, p[at:], d[at:], c[at:], n, s.stride, direct, weights[safe:])
+	harvestMarginsGo(f[safe:], s.rows[safe*s.stride:], u, nil, p[at:], d[at:], c[at:], nil, n, s.stride, direct, weights[safe:])
 	vec.Affine(f, f, dt, 0)
 }
 
 // sweepBack follows profits, and sums what each step's catch does to later ones.
-// next is the prices that will be read next.
-func (s *scratch) sweepBack(count int, u []float64, dt float64, next []float64) {
+func (s *scratch) sweepBack(count int, u []float64, dt float64) {
 	source := s.prices[0]
 	if count < group {
 		clear(source)
@@ -101,7 +101,7 @@ func (s *scratch) sweepBack(count int, u []float64, dt float64, next []float64) 
 	for end := len(u); end > 0; end -= tileSteps {
 		start := max(end-tileSteps, 0)
 		vec.Transpose(source, s.rows[start:], group, s.stride, count, end-start)
-		profitAdjoint(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, source, next[min((len(u)-end)*group, len(next)):])
+		profitAdjoint(s.state, s.path[start*group:end*group], u[start:end], s.sums[8*start:8*end], dt, source)
 	}
 }
 

@@ -2,10 +2,10 @@ package fishing
 
 // The plain Go twins of the kernels. Each product is rounded, as in the assembly.
 
-func growGo(state, u []float64, dt float64) { growPathGo(state, nil, u, dt, nil, nil) }
+func growGo(state, u []float64, dt float64) { growPathGo(state, nil, u, dt, nil) }
 
-// growPathGo has no use for the last two, which the assembly brings into the cache.
-func growPathGo(state, path, u []float64, dt float64, _, _ []float64) {
+// growPathGo has no use for the last argument, which the assembly brings into the cache.
+func growPathGo(state, path, u []float64, dt float64, _ []float64) {
 	rows := (*[stateRows * group]float64)(state)
 	for t, rate := range u {
 		if path != nil {
@@ -20,11 +20,11 @@ func growPathGo(state, path, u []float64, dt float64, _, _ []float64) {
 }
 
 func stockAdjointGo(state, path, u, sums []float64, dt float64) {
-	profitAdjointGo(state, path, u, sums, dt, nil, nil)
+	profitAdjointGo(state, path, u, sums, dt, nil)
 }
 
 // profitAdjointGo takes the marginal profit of a unit caught as its source.
-func profitAdjointGo(state, path, u, sums []float64, dt float64, source, _ []float64) {
+func profitAdjointGo(state, path, u, sums []float64, dt float64, source []float64) {
 	rows := (*[stateRows * group]float64)(state)
 	for t := len(u) - 1; t >= 0; t-- {
 		effort, sum := float64(u[t]*dt), (*[8]float64)(sums[8*t:])
@@ -39,14 +39,14 @@ func profitAdjointGo(state, path, u, sums []float64, dt float64, source, _ []flo
 	}
 }
 
-func harvestGo(f, stock, u, inside, p, d, c []float64, steps, stride int) {
-	harvestMarginsGo(f, stock, u, inside, p, d, c, steps, stride, nil, nil)
+func harvestGo(f, stock, u, inside, p, d, c, _ []float64, steps, stride int) {
+	harvestMarginsGo(f, stock, u, inside, p, d, c, nil, steps, stride, nil, nil)
 }
 
 // harvestMarginsGo sets each scenario's profit per unit of time. It adds the
 // profit's own derivatives to direct, and turns each stock into the marginal profit.
 // The assembly reads whole eights of prices, and masks the last with inside.
-func harvestMarginsGo(f, stock, u, _, p, d, c []float64, steps, stride int, direct, weights []float64) {
+func harvestMarginsGo(f, stock, u, _, p, d, c, _ []float64, steps, stride int, direct, weights []float64) {
 	for i := range f {
 		var totals [8]float64
 		stock, p, d, c := stock[i*stride:][:steps], p[i*steps:][:steps], d[i*steps:][:steps], c[i*steps:][:steps]
