@@ -113,21 +113,32 @@ def huge() -> None:
 
 
 def frontier() -> None:
-    heading("Whole commands, in seconds", "problem", "sample", "solve", "validate", "run", "frontier of 20", "its solves, in single solves")
-    for name in ("fishing", "separator", "gas"):
-        out, data, solution = WORK / "out", WORK / "out" / "scenarios.arrow", WORK / "out" / "solution.json"
-        run = median_of(3, "run", name, "--out", out)
-        sampling = median_of(3, "sample", name, "-n", SIZE, "-o", data)
+    heading("Whole commands, in seconds", "problem", "sample", "solve", "validate", "run", "frontier of 20")
+    out, data, solution = WORK / "out", WORK / "out" / "scenarios.arrow", WORK / "out" / "solution.json"
+    names = ("fishing", "separator", "gas")
+    for name in names:
+        run = median_of(5, "run", name, "--out", out)
+        sampling = median_of(5, "sample", name, "-n", SIZE, "-o", data)
         solve = median_of(5, "solve", name, "--data", data)
-        validation = median_of(3, "validate", name, "--solution", solution, "-n", 10 * SIZE)
+        validation = median_of(5, "validate", name, "--solution", solution, "-n", 10 * SIZE)
         shutil.rmtree(out)
         study = command("study", "frontier", name, "--out", out)
-        command("study", "frontier", name, "--out", out / "alone", "--threads", 1)
-        alone = sum(s["seconds"] for task in (out / "alone" / "tasks").iterdir() for s in json.loads(task.read_text())["solutions"])
-        command("sample", name, "-n", SIZE, "-o", data)
-        single = median_of(5, "solve", name, "--data", data, "--threads", 1).result["seconds"]
-        row(name, *(f"{r.seconds:.3g}" for r in (sampling, solve, validation, run, study)), f"{alone / single:.1f}")
+        row(name, *(f"{r.seconds:.3g}" for r in (sampling, solve, validation, run, study)))
         shutil.rmtree(out)
+    heading("The solves of 20 points, in single solves", "problem", "by the solver's seconds", "by epochs")
+    for name in names:
+        ratios = zip(*(frontier_ratios(name, seed) for seed in range(9)), strict=True)
+        row(name, *(f"{statistics.median(own):.1f} ({min(own):.1f} to {max(own):.1f})" for own in ratios))
+
+
+def frontier_ratios(name: str, seed: int) -> list[float]:
+    out = WORK / "out"
+    command("study", "frontier", name, "--seed", seed, "--fresh", 1000, "--out", out)
+    points = [point for task in (out / "tasks").iterdir() for point in json.loads(task.read_text())["solutions"]]
+    command("sample", name, "-n", SIZE, "--seed", seed, "-o", out / "scenarios.arrow")
+    single = median_of(5, "solve", name, "--data", out / "scenarios.arrow").result
+    shutil.rmtree(out)
+    return [sum(point[key] for point in points) / single[key] for key in ("seconds", "epochs")]
 
 
 def cells() -> None:

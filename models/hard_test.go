@@ -62,6 +62,15 @@ func TestHardCases(t *testing.T) {
 	}
 }
 
+// The optima come from trying every pair of whole numbers.
+func TestWarmStartsAreNotTrappedByADiscreteLaw(t *testing.T) {
+	m := problem(`minimize = "x + 2*y"`, "x = {min = 0}; y = {min = 0}", `a = "poisson(20)"; b = "poisson(7)"`, `0.05: "x >= a", "y >= b"`)
+	points := testkit.Must(solver.Frontier(t.Context(), m, draw(t, m, 100_000, 0), []float64{0.0329, 0.0447, 0.0566, 0.0684, 0.0803, 0.1}, solver.Settings{}))
+	for i, optimum := range []float64{56, 54, 53, 52, 51, 50} {
+		testkit.Near(t, "the objective", points[i].Objective, optimum, 0.01*optimum)
+	}
+}
+
 func TestFewerScenariosThanOneOverTheRisk(t *testing.T) {
 	m := problem(`minimize = "x"`, "x = {}", normalW, `0.001: "x >= w"`)
 	for _, rows := range []int{1, 2, 50, 999} {

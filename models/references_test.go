@@ -8,9 +8,11 @@ import (
 	"testing"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study"
 )
 
 // load takes a name and constants, as in "portfolio.toml n=200".
@@ -170,6 +172,39 @@ func TestASweepIsCheaperWarmAndAsGood(t *testing.T) {
 	}
 	if saved < 4 {
 		t.Fatalf("warm starts saved %v epochs", saved)
+	}
+}
+
+// A point may lose some of a sampling error, which the frontier's own slope gives.
+func TestAFrontierTakesLittleMoreThanAPassAPointAndIsAsGood(t *testing.T) {
+	const rows = 100_000
+	for _, problem := range []string{"fishing", "separator", "gas", "norm.toml", "youn-choi.toml"} {
+		m := load(problem)
+		data, risks := draw(t, m, rows, 5), make([]float64, 20)
+		for i := range risks {
+			risks[i] = m.Spec().Chance[0].Risk * (0.5 + 1.5*float64(i)/19)
+		}
+		points, epochs := testkit.Must(solver.Frontier(t.Context(), m, data, risks, solver.Settings{})), 0.0
+		for i, point := range points {
+			epochs += point.Epochs
+			for c, g := range testkit.Must(study.Margins(t.Context(), m, point.Decisions, data)) {
+				count := point.Chance[c]
+				if failures := vec.Failures(g); count.Risk != risks[i] || count.Failures != failures || point.Status == solver.Solved && failures > solver.Allowed(risks[i], rows) {
+					t.Fatal(problem, risks[i], point, failures)
+				}
+			}
+			if i%3 != 1 {
+				continue
+			}
+			alone := testkit.Must(solver.Solve(t.Context(), m, data, solver.Settings{Risk: risks[i]}))
+			if alone.Status != point.Status {
+				t.Fatal(problem, risks[i], point, alone)
+			} else if alone.Status == solver.Solved {
+				slope := math.Abs(point.Objective-points[i-1].Objective) / (risks[i] - risks[i-1])
+				testkit.Near(t, problem, point.Objective, alone.Objective, slope*math.Sqrt(risks[i]*(1-risks[i])/rows))
+			}
+		}
+		testkit.Near(t, problem+"'s epochs", epochs, 0, 38)
 	}
 }
 

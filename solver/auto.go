@@ -75,9 +75,11 @@ func (r *run) settle(c *candidate, result *Result) error {
 			return err
 		}
 	}
-	err := r.finish(c)
-	result.memory = r.remember(c)
-	return err
+	// What narrow windows teach of the curvature misleads a later search, and with ties so do wide ones.
+	if !slices.ContainsFunc(c.stage.limits, (*ranking).tied) {
+		result.memory = r.remember(c)
+	}
+	return r.finish(c)
 }
 
 func runaway(x []float64) int {

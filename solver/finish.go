@@ -18,11 +18,7 @@ func (r *run) finish(c *candidate) error {
 	for _, k := range s.limits {
 		rough = rough || k.tied() || k.size-k.rank <= 20
 	}
-	if r.trail != nil {
-		if r.trail.leader = c; rough || s.goal != nil && s.goal.floating {
-			r.trail.lose()
-		}
-	}
+	r.trail.begin(c, rough)
 	if c.violation() == 0 {
 		if err := r.land(c); err != nil {
 			return err

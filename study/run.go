@@ -49,10 +49,13 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	if err != nil {
 		return nil, err
 	}
-	if solution.HeldOut = heldOut; options.Confidence == 0 { // whatever follows, the answer is kept
-		if err := r.save(solution); err != nil {
-			return nil, err
-		}
+	solution.HeldOut = heldOut
+	kept := *solution // whatever follows
+	if options.Confidence > 0 && kept.Status == solver.Solved {
+		kept.Status, kept.Message = solver.Stopped, "The run ended before a guarantee was found: these decisions have none."
+	}
+	if err := r.save(&kept); err != nil {
+		return nil, err
 	}
 	if err := r.examine(ctx, solution); err != nil && ctx.Err() == nil {
 		return nil, err

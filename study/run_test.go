@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -116,6 +117,30 @@ func TestAnInterruptedValidationKeepsTheAnswer(t *testing.T) {
 	}}))
 	if stored := testkit.Must(study.ReadSolution(filepath.Join(dir, "solution.json"))); s.Status != solver.Stopped || s.Validation != nil || !slices.Equal(stored.X(), s.X()) {
 		t.Fatal(s)
+	}
+}
+
+// vanishing is a model that breaks once the plain solve is over.
+type vanishing struct {
+	models.Model
+	broken *atomic.Bool
+}
+
+func (m vanishing) Constraints(x []float64, b solver.Block, g [][]float64) {
+	if m.broken.Load() {
+		panic("gone")
+	}
+	m.Model.Constraints(x, b, g)
+}
+
+func TestAFailedGuaranteeKeepsThePlainAnswerAndSaysSo(t *testing.T) {
+	model, dir := vanishing{gas, new(atomic.Bool)}, t.TempDir()
+	_, err := study.Run(t.Context(), model, study.Options{Scenarios: 500, Confidence: 0.9, Dir: dir, Progress: func(stage string, _, _ int) {
+		model.broken.Store(stage == "calibrating")
+	}})
+	testkit.Refused(t, err, "gone")
+	if stored := testkit.Must(study.ReadSolution(filepath.Join(dir, "solution.json"))); stored.Status != solver.Stopped || len(stored.X()) != 12 || !strings.Contains(stored.Message, "have none") {
+		t.Fatal(stored)
 	}
 }
 
