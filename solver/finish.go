@@ -29,24 +29,39 @@ func (r *run) finish(c *candidate) error {
 			return err
 		}
 	}
-	if r.best == nil {
-		if _, err := r.consider(c.X); err != nil {
-			return err
-		}
-	}
-	if !r.best.feasible() && r.best.broken == nil {
-		if err := r.lowerRisk(c); err != nil {
-			return err
-		}
-		if err := r.retreat(c.X); err != nil {
-			return err
-		}
+	if err := r.mend(c, !rough && len(s.limits) == 1 && c.violation() > 0 && r.broken(c.X) == nil); err != nil {
+		return err
 	}
 	narrowMiss := r.best.excess > 0 && r.best.excess < math.Sqrt(float64(r.all.len()))
 	if (rough || narrowMiss) && len(r.Chance) > 0 && r.best.broken == nil {
 		return r.polish(c)
 	}
 	return nil
+}
+
+// mend looks for the lowest risk unless the best point is feasible. A miss that is plain needs no count first.
+func (r *run) mend(c *candidate, plainMiss bool) error {
+	from, failures := c.X, make([]int, len(r.Chance))
+	if r.best != nil || !plainMiss {
+		if err := r.ensureBest(c.X); err != nil || r.best.feasible() || r.best.broken != nil {
+			return err
+		}
+		from, failures = r.best.x, r.best.failures
+	}
+	if err := r.lowerRisk(c, from, failures); err != nil {
+		return err
+	}
+	if err := r.ensureBest(c.X); err != nil {
+		return err
+	}
+	return r.retreat(c.X)
+}
+
+func (r *run) ensureBest(x []float64) (err error) {
+	if r.best == nil {
+		_, err = r.consider(x)
+	}
+	return err
 }
 
 func (r *run) narrowWindows(c *candidate) error {
@@ -274,13 +289,13 @@ func (r *run) retreat(x []float64) error {
 
 // lowerRisk finds the lowest risk that the most violated chance constraint can
 // reach, while those that hold go on holding.
-func (r *run) lowerRisk(c *candidate) error {
+func (r *run) lowerRisk(c *candidate, from []float64, failures []int) error {
 	s := r.newStage(r.all, nil, c.scales.parts)
-	excess := func(k *ranking) int { return r.best.failures[k.term] - k.allowed() }
+	excess := func(k *ranking) int { return failures[k.term] - k.allowed() }
 	s.goal = slices.MaxFunc(s.limits, func(a, b *ranking) int { return excess(a) - excess(b) })
 	s.limits = slices.DeleteFunc(s.limits, func(k *ranking) bool { return k == s.goal || excess(k) > k.half/4 })
 	s.goal.floating = true
-	rescue := &candidate{Search: sqp.New(r.best.x, r.lower, r.upper, c.scales.variables), scales: c.scales, stage: s}
+	rescue := &candidate{Search: sqp.New(from, r.lower, r.upper, c.scales.variables), scales: c.scales, stage: s}
 	if err := rescue.minimise(40, exploringGain, false); err != nil || rescue.outcome == sqp.NotFinite {
 		return err
 	}

@@ -91,7 +91,7 @@ func (r *run) follow(result *Result) (bool, error) {
 	c.stage.bandStore, c.stage.coreStore = old.bandStore, old.coreStore
 	reaches := []float64{0.5, bandReach}
 	if t.last.verdict == nil { // one point gives no direction
-		reaches = reaches[1:]
+		reaches[0] = 1
 	}
 	r.current = t.extrapolate(r)
 	v, err := r.leap(c, r.current, reaches)
