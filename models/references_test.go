@@ -178,7 +178,8 @@ func TestASweepIsCheaperWarmAndAsGood(t *testing.T) {
 // A point may lose some of a sampling error, which the frontier's own slope gives.
 func TestAFrontierTakesLittleMoreThanAPassAPointAndIsAsGood(t *testing.T) {
 	const rows = 100_000
-	for _, problem := range []string{"fishing", "separator", "gas", "norm.toml", "youn-choi.toml"} {
+	// Youn and Choi's risk allows too few failures for extrapolation, so each of its points takes two passes.
+	for problem, passes := range map[string]float64{"fishing": 1, "separator": 1, "gas": 1, "norm.toml": 1, "youn-choi.toml": 2} {
 		m := load(problem)
 		data, risks := draw(t, m, rows, 5), make([]float64, 20)
 		for i := range risks {
@@ -204,7 +205,7 @@ func TestAFrontierTakesLittleMoreThanAPassAPointAndIsAsGood(t *testing.T) {
 				testkit.Near(t, problem, point.Objective, alone.Objective, slope*math.Sqrt(risks[i]*(1-risks[i])/rows))
 			}
 		}
-		testkit.Near(t, problem+"'s epochs", epochs, 0, 38)
+		testkit.Near(t, problem+"'s epochs", epochs, 0, 20*passes+18)
 	}
 }
 
