@@ -45,13 +45,17 @@ func TestMeaning(t *testing.T) {
 		"-2*x^2": -18, "-x**2": -9, "2^3^2": 512, "2^-1": 0.5, "1/3*3": 1, "x - y - 1": 0, "12/x/y": 2, "1e2 + .5": 100.5, "x^2*y + 1": 19,
 		"sum(v*x)": 18, "dot(v, v)": 14, "v[len(v)-1]": 3, "sum(A*v)": 9, "cumsum(v)[1]": 3, "max(v)": 3, "sum(min(v, y))": 5, "sum(v[1:])": 5,
 		"where(w > 1, x, y)": 3, "abs(y - x) + sqrt(4) + exp(0) + log(1) + pow(y, 3)": 12,
+		"where(w > 1 && x < 0, x, y)": 2, "sum(where(1 < w < 2, x, y))": 3, "sum(where(w > 1 && x < 0, v[:2], 0))": 0, "sum(where(1 < v <= x - 1, v, 0))": 2,
+		"sum(where(!(v > w), v, 0))": 1, "sum(where(v != 2, v, 0))": 4, "sum(where(v < 3 && v*x > 3, v, 0))": 2, "sum(where(w > 1 && v > w, v, 0))": 5,
+		"ok := v > y\nif w > 1 { ok = v < y }|sum(where(ok, v, 0))": 1, "s := 0\nif v > w { s = 1 }\nif !(v > w) { s += 2 }|s": 2,
+		"sum(where(v < w || v > y, v, 0))":                                 4,
 		"s := 0\nfor i := range 4 { s += i }|s":                            6,
 		"s := x\nfor i, e := range v { s *= e + i }|s":                     45,
 		"s := 1\nif w > 2 { s = 5 } else if w > 1 && x > 0 { s = 7 }|s":    7,
 		"a, b := x, y\na, b = b, a\nz := zeros(2)\nz[1] = a - b|z[1]+z[0]": -1,
 	} {
 		steps, objective, found := strings.Cut(formula, "|")
-		if !found {
+		if !found || strings.HasPrefix(objective, "|") {
 			steps, objective = "", formula
 		}
 		m, err := withObjective(objective, steps)
@@ -109,7 +113,8 @@ func TestErrors(t *testing.T) {
 	for formula, words := range map[string]string{
 		"2 x": "a product needs *", "v": "must be one number", "v[3]": "from 0 to 2", "sum(v + [1, 2])": "sizes differ", "(x": "ends where", "x < 1": "this is a condition",
 		"normal(0, 1)": "belongs in [random]", "1 + cvar(w, 0.9)": "whole objective", "quantile(w, 95)": "between 0 and 1", "v[x]": "must be constant",
-		strings.Repeat("(", 5000): "nested more than", strings.Repeat("x+", 1<<20) + "x": "the limit is", "sum(zeros(1e9))": "from 1 to 1000000",
+		"sum(where(v > w && v[1:] > w, 1, 0))": "different sizes",
+		strings.Repeat("(", 5000):              "nested more than", strings.Repeat("x+", 1<<20) + "x": "the limit is", "sum(zeros(1e9))": "from 1 to 1000000",
 	} {
 		_, err := withObjective(formula, "")
 		testkit.Refused(t, err, "p.toml:1:", words)
@@ -170,6 +175,17 @@ func TestRandomVectors(t *testing.T) {
 	mean, variance := stat.MeanVariance(columns[0], nil)
 	testkit.Near(t, "the mean", mean, 4, 0.05)
 	testkit.Near(t, "the variance", variance, 3, 0.12)
+}
+
+func TestAChainDrawsItsLawOnce(t *testing.T) {
+	testkit.Near(t, "the share", stat.Mean(drawn(t, "a = 'where(0.4 < uniform(0, 1) < 0.6, 1, 0)'", "a")[0], nil), 0.2, 0.01)
+}
+
+func TestElementsShareNoDrawByAccident(t *testing.T) {
+	_, err := Parse("p.toml", "minimize = 'x'"+surroundings+"z = { size = 3, draw = 'v + v*normal(0, 1)' }", Options{})
+	testkit.Refused(t, err, "share one draw", "[i]")
+	columns := drawn(t, "b = 'z[1] - z[0]'\nz = { size = 2, draw = 'normal([0, 0], 1) + normal(0, 5)' }", "b")
+	testkit.Near(t, "the variance beside a common factor", stat.Variance(columns[0], nil), 2, 0.08)
 }
 
 func FuzzParse(f *testing.F) {

@@ -81,16 +81,7 @@ var functions = map[string]function{
 		b.spend(at, size)
 		return vector(slices.Repeat([]expr.ID{b.Number(0)}, size))
 	}},
-	"where": {3, func(b *builder, at position, args []value) value {
-		var truths []expr.ID
-		for _, c := range b.condition(at, args[0]) {
-			truths = append(truths, c.truth)
-		}
-		if len(truths) == 1 || len(args[1].shape)+len(args[2].shape) == 0 && len(truths) == 0 {
-			return b.choose(at, b.all(args[0].clauses...).truth, args[1], args[2])
-		}
-		return b.apply(at, vec.Select, vector(truths), args[1], args[2])
-	}},
+	"where": {3, where},
 }
 
 func (t *tracer) call(n *term) value {

@@ -23,6 +23,7 @@ const (
 	sliceForm  = "slice" // whose missing ends are nil
 	listForm   = "list"
 	negateForm = "negate"
+	chainForm  = "chain" // of the comparisons in a <= x <= b
 )
 
 // A parser is our own because Go's reads ^ as a sum-level operator.
@@ -100,16 +101,17 @@ func (p *parser) binary(level int) *term {
 		return p.signed()
 	}
 	left := p.binary(level + 1)
-	var previous *term
+	var links []*term
 	for p.sees(levels[level]...) {
 		operator := p.next()
 		right := p.binary(level + 1)
-		if previous != nil && slices.Contains(comparisons, operator.text) { // a <= x <= b
-			left = &term{op: "&&", at: operator.at, args: []*term{left, {op: operator.text, at: operator.at, args: []*term{previous, right}}}}
-		} else {
-			left = &term{op: operator.text, at: operator.at, args: []*term{left, right}}
+		joined := &term{op: operator.text, at: operator.at, args: []*term{left, right}}
+		if left = joined; slices.Contains(comparisons, operator.text) {
+			left, links = right, append(links, joined)
 		}
-		previous = right
+	}
+	if links != nil {
+		return &term{op: chainForm, at: links[len(links)-1].at, args: links}
 	}
 	return left
 }

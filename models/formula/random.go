@@ -159,13 +159,19 @@ func (c *compilation) sample(v *variable, at position) value {
 			v.drawn, v.observed = v.drawn || used.drawn, v.observed || used.observed
 			return result
 		})
+		widest := 0 // of the draws
 		t.law = func(call *term, args []value) value {
 			if v.drawn, v.ownLaw = true, true; v.copula != nil && (!d.coupled() || call.name == "mvnormal") {
 				call.at.fail("a correlated variable must call one law, other than mvnormal, for each element")
 			}
-			return d.draw(call, args)
+			result := d.draw(call, args)
+			widest = max(widest, len(result.ids))
+			return result
 		}
-		result := v.trace(t)
+		result, whole := v.trace(t)
+		if whole && v.size > 1 && widest == 1 {
+			v.formula.at.fail("all elements of %s would share one draw: for a draw each, index its vectors with [i]; to share one, make it a variable of its own", v.key)
+		}
 		if d.coupled() || v.copula != nil && len(result.ids) != len(v.copula) {
 			v.fail("%s is correlated, so it must call one law for each element, and a vector must give its size", v.key)
 		}
@@ -174,7 +180,7 @@ func (c *compilation) sample(v *variable, at position) value {
 }
 
 // trace evaluates the formula for each element i, unless it gives the whole vector at once.
-func (v *variable) trace(t *tracer) value {
+func (v *variable) trace(t *tracer) (result value, whole bool) {
 	var items []value
 	for i := range max(v.size, 1) {
 		if v.size > 0 {
@@ -184,11 +190,11 @@ func (v *variable) trace(t *tracer) value {
 		if len(item.shape) > 1 || len(item.shape) == 1 && v.size > 0 && len(item.ids) != v.size {
 			v.formula.at.fail("this gives %v, which does not fit %s", item, v.key)
 		} else if len(item.shape) == 1 || v.size == 0 {
-			return item
+			return item, true
 		}
 		items = append(items, item)
 	}
-	return t.stack(v.formula.at, items)
+	return t.stack(v.formula.at, items), false
 }
 
 // model returns a variable as the objective and the constraints see it: as its
@@ -199,7 +205,8 @@ func (c *compilation) model(v *variable, at position) value {
 		if v.formula == nil || v.ownLaw || !v.observed && v.drawn && !c.lacks(v) {
 			return c.column(v, shape)
 		}
-		return v.trace(c.newTracer(c.model))
+		result, _ := v.trace(c.newTracer(c.model))
+		return result
 	})
 }
 

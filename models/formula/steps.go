@@ -105,7 +105,7 @@ func (t *tracer) branch(s *statement) {
 	t.runBlock(s.otherwise)
 	for depth, scope := range taken {
 		for _, name := range slices.Sorted(maps.Keys(scope)) {
-			if yes, no := scope[name], before[depth][name]; !slices.Equal(yes.ids, no.ids) || !slices.Equal(yes.clauses, no.clauses) {
+			if yes, no := scope[name], before[depth][name]; !slices.Equal(yes.ids, no.ids) || !slices.Equal(yes.clauses, no.clauses) || yes.elements != no.elements {
 				scope[name] = t.choose(s.at, truth, yes, no)
 			}
 		}

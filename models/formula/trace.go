@@ -44,7 +44,7 @@ func (t *tracer) lookUp(n *term) value {
 	case "inf":
 		return scalar(t.Number(math.Inf(1)))
 	case "true", "false":
-		return value{clauses: []clause{t.truthValue(n.name == "true")}}
+		return single(t.truthValue(n.name == "true"))
 	}
 	names := t.globals()
 	for _, scope := range t.scopes {
@@ -83,9 +83,11 @@ func (t *tracer) eval(n *term) value {
 	case negateForm:
 		return t.apply(n.at, vec.Neg, t.eval(n.args[0]))
 	case "!":
-		return value{clauses: []clause{t.not(t.all(t.condition(n.at, t.eval(n.args[0]))...))}}
+		return t.negation(n.at, t.eval(n.args[0]))
 	case "&&", "||":
-		return t.logical(n)
+		return t.logical(n.at, n.op, t.eval(n.args[0]), func() value { return t.eval(n.args[1]) })
+	case chainForm:
+		return t.chain(n)
 	}
 	left := t.eval(n.args[0])
 	return t.binary(n.at, n.op, left, t.eval(n.args[1]))
@@ -104,28 +106,20 @@ func (t *tracer) binary(at position, operator string, left, right value) value {
 	return t.compare(at, operator, left, right)
 }
 
-// logical cuts short on a constant, as Go does, so that t > 0 && x[t-1] > 0 is safe.
-func (t *tracer) logical(n *term) value {
-	left := t.condition(n.at, t.eval(n.args[0]))
-	a := t.all(left[max(len(left)-1, 0):]...)
-	if n.op == "||" {
-		a = t.all(left...)
+// chain joins comparisons, and evaluates an operand once, as it may call a law.
+func (t *tracer) chain(n *term) value {
+	left := t.eval(n.args[0].args[0])
+	compare := func(link *term) value {
+		right := t.eval(link.args[1])
+		result := t.compare(link.at, link.op, left, right)
+		left = right
+		return result
 	}
-	truth, known := t.Constant(a.truth)
-	if known && (truth == 1) == (n.op == "||") {
-		return value{clauses: []clause{a}}
+	result := compare(n.args[0])
+	for _, link := range n.args[1:] {
+		result = t.logical(link.at, "&&", result, func() value { return compare(link) })
 	}
-	right := t.condition(n.at, t.eval(n.args[1]))
-	switch {
-	case known && n.op == "||":
-		return value{clauses: right}
-	case known:
-		return value{clauses: slices.Concat(left[:len(left)-1], right)}
-	case n.op == "&&":
-		return value{clauses: slices.Concat(left, right)}
-	}
-	b := t.all(right...)
-	return value{clauses: []clause{{truth: t.Apply(vec.Max, a.truth, b.truth), margin: t.Apply(vec.Min, a.margin, b.margin)}}}
+	return result
 }
 
 func (t *tracer) indexable(n *term) value {

@@ -13,13 +13,8 @@ type value struct {
 	shape   []int     // empty for a number
 	ids     []expr.ID // row by row
 	clauses []clause  // not nil for a condition, which holds when all of them do
-}
-
-// A clause is one comparison of two numbers.
-type clause struct {
-	truth  expr.ID // 1 or 0
-	margin expr.ID // at most 0 where it is true; for an equality, 0
-	equal  bool
+	// elements is the truth of each element of a condition on a vector, which where chooses by.
+	elements *value
 }
 
 func scalar(id expr.ID) value    { return value{ids: []expr.ID{id}} }
@@ -126,72 +121,6 @@ func (b *builder) integer(at position, v value, what string, low, high int) int 
 		at.fail("%s is %v: it must be a whole number from %d to %d", what, number, low, high)
 	}
 	return int(whole)
-}
-
-// tiny makes the margin of a strict comparison positive at equality, and is lost in any other.
-const tiny = 1e-290
-
-func (b *builder) compare(at position, operator string, left, right value) value {
-	if operator[0] == '>' {
-		operator, left, right = "<"+operator[1:], right, left
-	}
-	op := map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.Equal, "!=": vec.Equal}[operator]
-	truths, margins := b.apply(at, op, left, right), b.apply(at, vec.Sub, left, right)
-	result := value{clauses: []clause{}}
-	for i, truth := range truths.ids {
-		c := clause{truth, margins.ids[i], op == vec.Equal}
-		if operator == "<" {
-			c.margin = b.Apply(vec.Add, c.margin, b.Number(tiny))
-		} else if operator == "!=" {
-			c = b.not(c)
-		}
-		result.clauses = append(result.clauses, c)
-	}
-	return result
-}
-
-func (b *builder) truthValue(holds bool) clause {
-	if holds {
-		return clause{truth: b.Number(1), margin: b.Number(-1)}
-	}
-	return clause{truth: b.Number(0), margin: b.Number(1)}
-}
-
-func (b *builder) condition(at position, v value) []clause {
-	if !v.isCondition() {
-		at.fail("a condition is needed, such as a <= b, and this is %v", v)
-	}
-	b.spend(at, len(v.clauses))
-	return v.clauses
-}
-
-// all joins clauses into one inequality.
-func (b *builder) all(clauses ...clause) clause {
-	if len(clauses) == 0 {
-		return b.truthValue(true)
-	}
-	var truths, margins []expr.ID
-	for _, c := range clauses {
-		if c.equal {
-			c.margin = b.Apply(vec.Abs, c.margin)
-		}
-		truths, margins = append(truths, c.truth), append(margins, c.margin)
-	}
-	return clause{truth: b.reduce(vec.Min, truths), margin: b.reduce(vec.Max, margins)}
-}
-
-func (b *builder) not(c clause) clause {
-	c = b.all(c)
-	return clause{truth: b.Apply(vec.Sub, b.Number(1), c.truth), margin: b.Apply(vec.Sub, b.Number(tiny), c.margin)}
-}
-
-// choose is yes where truth is 1, and otherwise no.
-func (b *builder) choose(at position, truth expr.ID, yes, no value) value {
-	if !yes.isCondition() || !no.isCondition() {
-		return b.apply(at, vec.Select, scalar(truth), yes, no)
-	}
-	y, n := b.all(yes.clauses...), b.all(no.clauses...)
-	return value{clauses: []clause{{truth: b.Apply(vec.Select, truth, y.truth, n.truth), margin: b.Apply(vec.Select, truth, y.margin, n.margin)}}}
 }
 
 // product is by element, except between a matrix and a vector.
