@@ -8,6 +8,8 @@ import (
 	"sort"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -88,7 +90,14 @@ func parseDocument(text string) *entry {
 		if decode := new(*toml.DecodeError); errors.As(err, decode) {
 			line, column := (*decode).Position()
 			if lines := strings.Split(text, "\n"); line >= 1 && line <= len(lines) {
-				f.line, f.excerpt = line, excerpt(lines[line-1], min(max(column-1, 0), len(lines[line-1])))
+				offset := min(max(column-1, 0), len(lines[line-1]))
+				f.line, f.excerpt = line, excerpt(lines[line-1], offset)
+				// The decoder names only the first byte of such a character.
+				if r, size := utf8.DecodeRuneInString(lines[line-1][offset:]); size > 1 && unicode.IsSpace(r) {
+					f.message = fmt.Sprintf("this is not valid TOML: the space here is %U, and it needs a plain one", r)
+				} else if size > 1 {
+					f.message = fmt.Sprintf("this is not valid TOML: %#U cannot stand here", r)
+				}
 				if strings.ContainsAny(lines[line-1], "“”‘’") {
 					f.message += `; it needs plain quotes, "like these"`
 				}

@@ -128,6 +128,7 @@ func TestErrors(t *testing.T) {
 		{"minimize", "minimise", `did you mean "minimize"`}, {"{ min", "{ mni", `did you mean "min"`}, {"risk = 0.05", "risk = 5", "between 0 and 1"},
 		{"w1*x1", "W1*x1", `did you mean "w1"`}, {"[random]", "[random", "p.toml:9"}, {`"uniform(1, 4)"`, `"uniform(4, 1)"`, "a <= b"},
 		{`"uniform(1, 4)"`, `"w1 + 1"`, "in terms of itself"}, {`"uniform(1, 4)"`, `"normal(x1, 1)"`, "cannot depend on the decision"}, {">= 7", "== 7", "equality"},
+		{"minimize = ", "minimize =\u00a0", "the space here is U+00A0"}, {`"uniform(1, 4)"`, "“uniform(1, 4)”", "U+201C '“' cannot stand here; it needs plain quotes"},
 	} {
 		_, err := Parse("p.toml", strings.Replace(blending, c[0], c[1], 1), Options{})
 		testkit.Refused(t, err, c[2])
