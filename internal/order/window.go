@@ -35,21 +35,30 @@ type Selector struct {
 // It is one step of a bucket sort that keeps only the buckets it needs: two
 // passes over values, and memory for little more than the result.
 func (s *Selector) Window(values []float64, low, high int) []Entry {
-	from, to, expected := s.bracket(values, low, high)
-	if len(values) < 2048 || 3*expected > len(values) || expected > 1<<20 {
-		return s.sort(values, low, high, from, to, expected)
+	s.takeSample(values)
+	// A bracket of two to three standard errors now and then misses, and one of eight all but never.
+	if entries := s.within(values, low, high, s.bracket(len(values), low, high, 1), false); entries != nil {
+		return entries
 	}
-	// A vector pass first drops what lies outside the bracket, which seldom misses.
-	s.positions = slices.Grow(s.positions[:0], 2*expected)
-	positions, below, fits := vec.Between(s.positions[:cap(s.positions)], values, from, to)
+	return s.within(values, low, high, s.bracket(len(values), low, high, 4), true)
+}
+
+// within returns nil if the bracket misses the ranks, unless it must insist.
+func (s *Selector) within(values []float64, low, high int, b bracket, insist bool) []Entry {
+	if len(values) < 2048 || 3*b.expected > len(values) || b.expected > 1<<20 {
+		return s.sort(values, low, high, b, insist)
+	}
+	// A vector pass first drops what lies outside the bracket.
+	s.positions = slices.Grow(s.positions[:0], 2*b.expected)
+	positions, below, fits := vec.Between(s.positions[:cap(s.positions)], values, b.from, b.to)
 	if !fits || below > low || below+len(positions) <= high {
-		return s.sort(values, low, high, from, to, expected)
+		return s.sort(values, low, high, b, insist)
 	}
 	s.inside = slices.Grow(s.inside[:0], len(positions))[:len(positions)]
 	for i, p := range positions {
 		s.inside[i] = values[p]
 	}
-	entries := s.sort(s.inside, low-below, high-below, from, to, len(positions))
+	entries := s.sort(s.inside, low-below, high-below, bracket{b.from, b.to, len(positions)}, true)
 	for i := range entries {
 		entries[i].Index = positions[entries[i].Index]
 	}
@@ -73,9 +82,9 @@ func (s *Selector) Mark(set []uint64, values []float64, low, high int) (first, l
 	return first, last
 }
 
-func (s *Selector) sort(values []float64, low, high int, from, to float64, expected int) []Entry {
-	buckets := min(max(expected, 4), 1<<18)
-	slope := float64(buckets) / (to - from)
+func (s *Selector) sort(values []float64, low, high int, b bracket, insist bool) []Entry {
+	buckets := min(max(b.expected, 4), 1<<18)
+	from, slope := b.from, float64(buckets)/(b.to-b.from)
 	if !(slope > 0 && slope < math.MaxFloat64) {
 		from, slope = max(min(from, 1e300), -1e300), 1e300
 	}
@@ -105,12 +114,15 @@ func (s *Selector) sort(values []float64, low, high int, from, to float64, expec
 	for ; below+kept <= high; end++ {
 		counts[end], kept = kept, kept+counts[end]
 	}
+	if outside := first == 0 || end == len(counts); outside && !insist && kept > high-low+b.expected {
+		return nil
+	}
 	s.entries = slices.Grow(s.entries[:0], kept)[:kept]
 	entries, slots := s.entries, counts[first:end]
 	for i, v := range values {
-		if b := uint(bucket(v) - first); b < uint(len(slots)) {
-			entries[slots[b]] = Entry{v, i}
-			slots[b]++
+		if at := uint(bucket(v) - first); at < uint(len(slots)) {
+			entries[slots[at]] = Entry{v, i}
+			slots[at]++
 		}
 	}
 	start := 0
@@ -123,10 +135,11 @@ func (s *Selector) sort(values []float64, low, high int, from, to float64, expec
 	return entries[low-below : high-below+1]
 }
 
-// bracket estimates values just outside the two ranks, and how many lie between.
-func (s *Selector) bracket(values []float64, low, high int) (from, to float64, expected int) {
-	n := len(values)
-	size := min(n, 2*int(math.Sqrt(float64(n))))
+func sampleSize(n int) int { return min(n, 2*int(math.Sqrt(float64(n)))) }
+
+// takeSample keeps some finite values from all over, in order.
+func (s *Selector) takeSample(values []float64) {
+	n, size := len(values), sampleSize(len(values))
 	s.sample = s.sample[:0]
 	for i := range size {
 		jitter := int(uint32(i)*2654435761>>8) % (n / size)
@@ -134,14 +147,24 @@ func (s *Selector) bracket(values []float64, low, high int) (from, to float64, e
 			s.sample = append(s.sample, v)
 		}
 	}
-	if len(s.sample) == 0 {
-		return 0, 1, 1
-	}
 	slices.Sort(s.sample)
-	margin := int(math.Sqrt(float64(size))) + 1
+}
+
+// A bracket estimates values just outside two ranks, and how many lie between.
+type bracket struct {
+	from, to float64
+	expected int
+}
+
+func (s *Selector) bracket(n, low, high, caution int) bracket {
+	if len(s.sample) == 0 {
+		return bracket{0, 1, 1}
+	}
+	size := sampleSize(n)
+	margin := caution * (int(math.Sqrt(float64(size))) + 1)
 	b := min(high*size/n+margin, len(s.sample)-1)
 	a := min(max(low*size/n-margin, 0), b)
-	return s.sample[a], s.sample[b], (b - a + 1) * n / size
+	return bracket{s.sample[a], s.sample[b], (b - a + 1) * n / size}
 }
 
 // sortBucket sorts entries that are already in order of position.
