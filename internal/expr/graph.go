@@ -20,7 +20,7 @@ type kind uint8
 const (
 	constant   kind = iota
 	variable        // args[0] is its index in x
-	input           // element args[1] of array args[0]
+	input           // element args[1] of array args[0]; args[2] is 1 if Job.Fill supplies it
 	operation       // of vec
 	rowDot          // args[0] indexes Graph.dots
 	call            // args[0] indexes Graph.calls
@@ -94,6 +94,11 @@ func (g *Graph) Variable(j int) ID {
 // Input is an element of one of the arrays that each scenario has.
 func (g *Graph) Input(array, element int) ID {
 	return g.intern(node{key: key{kind: input, args: [3]ID{ID(array), ID(element)}}, varying: true})
+}
+
+// Filled is an input that Job.Fill supplies. It lies in no row, so it is never part of a dot.
+func (g *Graph) Filled(array, element int) ID {
+	return g.intern(node{key: key{kind: input, args: [3]ID{ID(array), ID(element), 1}}, varying: true})
 }
 
 // Call is a function that has no derivative, and differs between scenarios.

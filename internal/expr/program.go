@@ -74,7 +74,7 @@ func (p *Program) newScratch() *scratch {
 type Job struct {
 	X   []float64
 	Len int
-	// Arrays hold the inputs row by row. If Fill is set, it is asked for them
+	// Arrays hold the inputs row by row. A program of Filled inputs asks Fill
 	// instead, element by element with vec.Lanes values each.
 	Arrays [][]float64
 	Fill   func(load Load, dst []float64)

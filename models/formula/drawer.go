@@ -37,7 +37,7 @@ func (d *drawer) next(normal bool) expr.ID {
 		d.own[normal] = at
 	}
 	(*d.banks)[at].count++
-	return d.Input(at, (*d.banks)[at].count-1)
+	return d.Filled(at, (*d.banks)[at].count-1)
 }
 
 func (d *drawer) newSubstream() string {

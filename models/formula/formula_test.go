@@ -178,6 +178,22 @@ func TestRandomVectors(t *testing.T) {
 	testkit.Near(t, "the variance", variance, 3, 0.12)
 }
 
+func TestLongSumsOfDraws(t *testing.T) {
+	for _, c := range []struct {
+		law, formula   string
+		mean, variance float64
+	}{
+		{"normal(0, 1)", "dot(zeros(40) + 2, z)", 0, 160},
+		{"normal(0, 1)", "sum(3*z^2)", 120, 720},
+		{"uniform(0, 1)", "sum(6*z[10:])", 90, 90},
+		{"normal(0, 1)", "sum([zeros(40) + 2, zeros(40) - 1]*z)", 0, 40},
+	} {
+		mean, variance := stat.MeanVariance(drawn(t, fmt.Sprintf("b = %q\nz = { size = 40, draw = %q }", c.formula, c.law), "b")[0], nil)
+		testkit.Near(t, c.formula+": the mean", mean, c.mean, 0.03*math.Sqrt(c.variance))
+		testkit.Near(t, c.formula+": the variance", variance, c.variance, 0.05*c.variance)
+	}
+}
+
 func TestAChainDrawsItsLawOnce(t *testing.T) {
 	testkit.Near(t, "the share", stat.Mean(drawn(t, "a = 'where(0.4 < uniform(0, 1) < 0.6, 1, 0)'", "a")[0], nil), 0.2, 0.01)
 }
