@@ -9,6 +9,7 @@ import (
 
 func vecKernels() []kernel {
 	const counter = "row, stream, draw, seed uint64"
+	const dots = "dst, weights, rows []float64, width, stride, ahead int"
 	return []kernel{
 		{"dot", "a, b []float64", "float64", emitDot},
 		{"axpy", "dst, x []float64, a float64", "", emitAxpy},
@@ -16,7 +17,8 @@ func vecKernels() []kernel {
 		{"poison", "x []float64", "float64", emitPoison},
 		{"transpose", "dst, src []float64, dstStride, srcStride, cols int", "", func(e *emitter) { emitTranspose(e, false) }},
 		{"transposeFetching", "dst, src []float64, dstStride, srcStride, cols int, soon []float64", "", func(e *emitter) { emitTranspose(e, true) }},
-		{"dots", "dst, weights, rows []float64, width, stride int", "", emitDots},
+		{"dots", dots, "", func(e *emitter) { emitDots(e, false) }},
+		{"dotsOfSquares", dots, "", func(e *emitter) { emitDots(e, true) }},
 		{"prefetch", "x []float64", "", emitPrefetch},
 		{"worst", "dst, parts, scales []float64, stride int", "", emitWorst},
 		{"soften", "dst, parts, scales []float64, stride int, width, sharpness float64", "", emitSoften},
@@ -80,21 +82,32 @@ func emitPrefetch(e *emitter) {
 	e.loop(e.length("x"), 8, func(i reg.Register) { e.PREFETCHT0(element(x, i)) })
 }
 
-func emitDots(e *emitter) {
+func emitDots(e *emitter, squared bool) {
 	e.ways = 8 / e.lanes
 	dst, weights, row := e.base("dst"), e.base("weights"), e.base("rows")
 	width, stride, whole := e.integer("width"), e.integer("stride"), e.length("weights")
 	e.advance(-8, whole)
+	soon := e.GP64()
+	e.LEAQ(element(row, e.integer("ahead")), soon)
+	term := func(weight, from operand.Mem) value {
+		v := e.at(from)
+		if squared {
+			v = e.fresh(v)
+			v = e.mul(v, v)
+		}
+		return e.mul(e.at(weight), v)
+	}
 	e.loop(e.length("dst"), 1, func(i reg.Register) {
 		sum := e.fresh(e.number(0))
 		e.loop(whole, 8, func(j reg.Register) {
-			e.PREFETCHT0(element(row, j).Offset(2048))
-			e.set(sum, e.add(sum, e.mul(e.at(element(weights, j)), e.at(element(row, j)))))
+			e.PREFETCHT0(element(soon, j))
+			e.set(sum, e.add(sum, term(element(weights, j), element(row, j))))
 		})
-		e.PREFETCHT0(element(row, whole).Offset(2048))
-		sum = e.add(sum, e.mul(e.at(element(weights, whole)), e.at(element(row, width).Offset(-64))))
+		e.PREFETCHT0(element(soon, whole))
+		sum = e.add(sum, term(element(weights, whole), element(row, width).Offset(-64)))
 		e.VMOVSD(e.laneSum(sum), element(dst, i))
 		e.LEAQ(element(row, stride), row)
+		e.LEAQ(element(soon, stride), soon)
 	})
 }
 

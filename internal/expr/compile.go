@@ -240,7 +240,7 @@ func (c *compiler) sum(uniform ID) vec.Operand {
 
 func (c *compiler) compileDot(id ID, lanes int) compiledDot {
 	d := c.dots[c.nodes[id].args[0]]
-	compiled := compiledDot{array: d.array, offset: d.offset, lanes: lanes, vector: c.reserve(vec.RoundUp(len(d.weights), 8))}
+	compiled := compiledDot{array: d.array, offset: d.offset, squared: d.squared, lanes: lanes, vector: c.reserve(vec.RoundUp(len(d.weights), 8))}
 	for _, weight := range d.weights {
 		compiled.weights = append(compiled.weights, c.program.tape.place[weight])
 	}

@@ -40,10 +40,11 @@ type node struct {
 	degree  uint8 // in x: 0, 1 for linear, or 2 for anything else
 }
 
-// A dot is the inner product of a stretch of an array's row with uniform nodes.
+// A dot is the inner product of a stretch of an array's row, or of its squares, with uniform nodes.
 // It reads the rows as they lie, with no transposition.
 type dot struct {
 	array, offset int
+	squared       bool
 	weights       []ID
 }
 
@@ -240,10 +241,14 @@ func (g *Graph) asDot(terms []ID) (d dot, ok bool) {
 		if !element.varying {
 			element, weight = g.nodes[weight], n.args[0]
 		}
-		if i == 0 {
-			d.array, d.offset = int(element.args[0]), int(element.args[1])
+		squared := element.kind == operation && element.op == vec.Mul && element.args[0] == element.args[1]
+		if squared {
+			element = g.nodes[element.args[0]]
 		}
-		if element.kind != input || g.nodes[weight].varying || element.args != [3]ID{ID(d.array), ID(d.offset + i)} {
+		if i == 0 {
+			d.array, d.offset, d.squared = int(element.args[0]), int(element.args[1]), squared
+		}
+		if element.kind != input || squared != d.squared || g.nodes[weight].varying || element.args != [3]ID{ID(d.array), ID(d.offset + i)} {
 			return d, false
 		}
 		d.weights = append(d.weights, weight)

@@ -33,6 +33,7 @@ type Load struct {
 // A compiledDot has its weights, or their adjoints, at vector, and its value, or its adjoint, at lanes.
 type compiledDot struct {
 	array, offset int
+	squared       bool
 	weights       []int
 	vector, lanes int
 }
@@ -107,7 +108,7 @@ func (p *Program) Run(job Job) {
 		for _, d := range p.backDots {
 			for i, adjoint := range s.memory[d.lanes:][:count] {
 				if adjoint != 0 {
-					vec.Axpy(s.memory[d.vector:][:len(d.weights)], job.row(d, from+i), adjoint)
+					d.addAdjoint(s.memory, job.row(d, from+i), adjoint)
 				}
 			}
 		}
@@ -116,6 +117,17 @@ func (p *Program) Run(job Job) {
 		p.collect(s, job.Gradient)
 	}
 	p.scratch.Put(s) // not deferred: a fault leaves its sums half made
+}
+
+func (d *compiledDot) addAdjoint(memory, row []float64, adjoint float64) {
+	sums := memory[d.vector:][:len(d.weights)]
+	if !d.squared {
+		vec.Axpy(sums, row, adjoint)
+		return
+	}
+	for j, v := range row[:len(sums)] {
+		sums[j] += float64(adjoint * (v * v))
+	}
 }
 
 func (j *Job) row(d compiledDot, i int) []float64 {
@@ -167,7 +179,7 @@ func (p *Program) load(memory []float64, job *Job, from, count int) {
 		}
 	}
 	for _, d := range p.dots {
-		vec.Dots(memory[d.lanes:][:count], memory[d.vector:], job.row(d, from), len(d.weights), len(job.Arrays[d.array])/job.Len)
+		vec.Dots(memory[d.lanes:][:count], memory[d.vector:], job.row(d, from), len(d.weights), len(job.Arrays[d.array])/job.Len, d.squared)
 	}
 }
 

@@ -104,22 +104,39 @@ func transposeFetchingAVX2(dst, src []float64, dstStride, srcStride, cols int, s
 //go:noescape
 func transposeFetchingAVX512(dst, src []float64, dstStride, srcStride, cols int, soon []float64)
 
-func dots(dst, weights, rows []float64, width, stride int) {
+func dots(dst, weights, rows []float64, width, stride, ahead int) {
 	switch Active {
 	case AVX512:
-		dotsAVX512(dst, weights, rows, width, stride)
+		dotsAVX512(dst, weights, rows, width, stride, ahead)
 	case AVX2:
-		dotsAVX2(dst, weights, rows, width, stride)
+		dotsAVX2(dst, weights, rows, width, stride, ahead)
 	default:
-		dotsGo(dst, weights, rows, width, stride)
+		dotsGo(dst, weights, rows, width, stride, ahead)
 	}
 }
 
 //go:noescape
-func dotsAVX2(dst, weights, rows []float64, width, stride int)
+func dotsAVX2(dst, weights, rows []float64, width, stride, ahead int)
 
 //go:noescape
-func dotsAVX512(dst, weights, rows []float64, width, stride int)
+func dotsAVX512(dst, weights, rows []float64, width, stride, ahead int)
+
+func dotsOfSquares(dst, weights, rows []float64, width, stride, ahead int) {
+	switch Active {
+	case AVX512:
+		dotsOfSquaresAVX512(dst, weights, rows, width, stride, ahead)
+	case AVX2:
+		dotsOfSquaresAVX2(dst, weights, rows, width, stride, ahead)
+	default:
+		dotsOfSquaresGo(dst, weights, rows, width, stride, ahead)
+	}
+}
+
+//go:noescape
+func dotsOfSquaresAVX2(dst, weights, rows []float64, width, stride, ahead int)
+
+//go:noescape
+func dotsOfSquaresAVX512(dst, weights, rows []float64, width, stride, ahead int)
 
 func prefetch(x []float64) {
 	switch Active {

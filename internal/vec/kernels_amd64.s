@@ -524,9 +524,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func dotsAVX2(dst []float64, weights []float64, rows []float64, width int, stride int)
+// func dotsAVX2(dst []float64, weights []float64, rows []float64, width int, stride int, ahead int)
 // Requires: AVX, MMX+
-TEXT ·dotsAVX2(SB), NOSPLIT, $0-88
+TEXT ·dotsAVX2(SB), NOSPLIT, $0-96
 	MOVQ dst_base+0(FP), AX
 	MOVQ weights_base+24(FP), CX
 	MOVQ rows_base+48(FP), DX
@@ -534,32 +534,34 @@ TEXT ·dotsAVX2(SB), NOSPLIT, $0-88
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ dst_len+8(FP), R8
-	XORQ R9, R9
+	MOVQ ahead+88(FP), R8
+	LEAQ (DX)(R8*8), R8
+	MOVQ dst_len+8(FP), R9
+	XORQ R10, R10
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Y0
 	VMOVUPD const0<>+0(SB), Y1
-	XORQ    R10, R10
+	XORQ    R11, R11
 	JMP     l4
 
 l3:
-	PREFETCHT0 2048(DX)(R10*8)
-	VMOVUPD    (CX)(R10*8), Y2
-	VMULPD     (DX)(R10*8), Y2, Y2
-	VMOVUPD    32(CX)(R10*8), Y3
-	VMULPD     32(DX)(R10*8), Y3, Y3
+	PREFETCHT0 (R8)(R11*8)
+	VMOVUPD    (CX)(R11*8), Y2
+	VMULPD     (DX)(R11*8), Y2, Y2
+	VMOVUPD    32(CX)(R11*8), Y3
+	VMULPD     32(DX)(R11*8), Y3, Y3
 	VADDPD     Y2, Y0, Y0
 	VADDPD     Y3, Y1, Y1
 	VMOVUPD    Y0, Y0
 	VMOVUPD    Y1, Y1
-	ADDQ       $+8, R10
+	ADDQ       $+8, R11
 
 l4:
-	CMPQ         R10, DI
+	CMPQ         R11, DI
 	JLT          l3
-	PREFETCHT0   2048(DX)(DI*8)
+	PREFETCHT0   (R8)(DI*8)
 	VMOVUPD      (CX)(DI*8), Y2
 	VMULPD       -64(DX)(BX*8), Y2, Y2
 	VMOVUPD      32(CX)(DI*8), Y3
@@ -570,19 +572,20 @@ l4:
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X1, X0, X1
 	VHADDPD      X1, X1, X1
-	VMOVSD       X1, (AX)(R9*8)
+	VMOVSD       X1, (AX)(R10*8)
 	LEAQ         (DX)(SI*8), DX
-	ADDQ         $+1, R9
+	LEAQ         (R8)(SI*8), R8
+	ADDQ         $+1, R10
 
 l2:
-	CMPQ R9, R8
+	CMPQ R10, R9
 	JLT  l1
 	VZEROUPPER
 	RET
 
-// func dotsAVX512(dst []float64, weights []float64, rows []float64, width int, stride int)
+// func dotsAVX512(dst []float64, weights []float64, rows []float64, width int, stride int, ahead int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·dotsAVX512(SB), NOSPLIT, $0-88
+TEXT ·dotsAVX512(SB), NOSPLIT, $0-96
 	MOVQ dst_base+0(FP), AX
 	MOVQ weights_base+24(FP), CX
 	MOVQ rows_base+48(FP), DX
@@ -590,27 +593,29 @@ TEXT ·dotsAVX512(SB), NOSPLIT, $0-88
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ dst_len+8(FP), R8
-	XORQ R9, R9
+	MOVQ ahead+88(FP), R8
+	LEAQ (DX)(R8*8), R8
+	MOVQ dst_len+8(FP), R9
+	XORQ R10, R10
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Z0
-	XORQ    R10, R10
+	XORQ    R11, R11
 	JMP     l4
 
 l3:
-	PREFETCHT0 2048(DX)(R10*8)
-	VMOVUPD    (CX)(R10*8), Z1
-	VMULPD     (DX)(R10*8), Z1, Z1
+	PREFETCHT0 (R8)(R11*8)
+	VMOVUPD    (CX)(R11*8), Z1
+	VMULPD     (DX)(R11*8), Z1, Z1
 	VADDPD     Z1, Z0, Z0
 	VMOVUPD    Z0, Z0
-	ADDQ       $+8, R10
+	ADDQ       $+8, R11
 
 l4:
-	CMPQ          R10, DI
+	CMPQ          R11, DI
 	JLT           l3
-	PREFETCHT0    2048(DX)(DI*8)
+	PREFETCHT0    (R8)(DI*8)
 	VMOVUPD       (CX)(DI*8), Z1
 	VMULPD        -64(DX)(BX*8), Z1, Z1
 	VADDPD        Z1, Z0, Z0
@@ -619,12 +624,136 @@ l4:
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPD        X1, X0, X1
 	VHADDPD       X1, X1, X1
-	VMOVSD        X1, (AX)(R9*8)
+	VMOVSD        X1, (AX)(R10*8)
 	LEAQ          (DX)(SI*8), DX
-	ADDQ          $+1, R9
+	LEAQ          (R8)(SI*8), R8
+	ADDQ          $+1, R10
 
 l2:
-	CMPQ R9, R8
+	CMPQ R10, R9
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func dotsOfSquaresAVX2(dst []float64, weights []float64, rows []float64, width int, stride int, ahead int)
+// Requires: AVX, MMX+
+TEXT ·dotsOfSquaresAVX2(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ weights_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ width+72(FP), BX
+	MOVQ stride+80(FP), SI
+	MOVQ weights_len+32(FP), DI
+	ADDQ $-8, DI
+	MOVQ ahead+88(FP), R8
+	LEAQ (DX)(R8*8), R8
+	MOVQ dst_len+8(FP), R9
+	XORQ R10, R10
+	JMP  l2
+
+l1:
+	VMOVUPD const0<>+0(SB), Y0
+	VMOVUPD const0<>+0(SB), Y1
+	XORQ    R11, R11
+	JMP     l4
+
+l3:
+	PREFETCHT0 (R8)(R11*8)
+	VMOVUPD    (DX)(R11*8), Y2
+	VMOVUPD    32(DX)(R11*8), Y3
+	VMULPD     Y2, Y2, Y2
+	VMULPD     Y3, Y3, Y3
+	VMOVUPD    (CX)(R11*8), Y4
+	VMULPD     Y2, Y4, Y2
+	VMOVUPD    32(CX)(R11*8), Y4
+	VMULPD     Y3, Y4, Y3
+	VADDPD     Y2, Y0, Y0
+	VADDPD     Y3, Y1, Y1
+	VMOVUPD    Y0, Y0
+	VMOVUPD    Y1, Y1
+	ADDQ       $+8, R11
+
+l4:
+	CMPQ         R11, DI
+	JLT          l3
+	PREFETCHT0   (R8)(DI*8)
+	VMOVUPD      -64(DX)(BX*8), Y2
+	VMOVUPD      -32(DX)(BX*8), Y3
+	VMULPD       Y2, Y2, Y2
+	VMULPD       Y3, Y3, Y3
+	VMOVUPD      (CX)(DI*8), Y4
+	VMULPD       Y2, Y4, Y2
+	VMOVUPD      32(CX)(DI*8), Y4
+	VMULPD       Y3, Y4, Y3
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X1
+	VHADDPD      X1, X1, X1
+	VMOVSD       X1, (AX)(R10*8)
+	LEAQ         (DX)(SI*8), DX
+	LEAQ         (R8)(SI*8), R8
+	ADDQ         $+1, R10
+
+l2:
+	CMPQ R10, R9
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func dotsOfSquaresAVX512(dst []float64, weights []float64, rows []float64, width int, stride int, ahead int)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·dotsOfSquaresAVX512(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ weights_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ width+72(FP), BX
+	MOVQ stride+80(FP), SI
+	MOVQ weights_len+32(FP), DI
+	ADDQ $-8, DI
+	MOVQ ahead+88(FP), R8
+	LEAQ (DX)(R8*8), R8
+	MOVQ dst_len+8(FP), R9
+	XORQ R10, R10
+	JMP  l2
+
+l1:
+	VMOVUPD const0<>+0(SB), Z0
+	XORQ    R11, R11
+	JMP     l4
+
+l3:
+	PREFETCHT0 (R8)(R11*8)
+	VMOVUPD    (DX)(R11*8), Z1
+	VMULPD     Z1, Z1, Z1
+	VMOVUPD    (CX)(R11*8), Z2
+	VMULPD     Z1, Z2, Z1
+	VADDPD     Z1, Z0, Z0
+	VMOVUPD    Z0, Z0
+	ADDQ       $+8, R11
+
+l4:
+	CMPQ          R11, DI
+	JLT           l3
+	PREFETCHT0    (R8)(DI*8)
+	VMOVUPD       -64(DX)(BX*8), Z1
+	VMULPD        Z1, Z1, Z1
+	VMOVUPD       (CX)(DI*8), Z2
+	VMULPD        Z1, Z2, Z1
+	VADDPD        Z1, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X1, X0, X1
+	VHADDPD       X1, X1, X1
+	VMOVSD        X1, (AX)(R10*8)
+	LEAQ          (DX)(SI*8), DX
+	LEAQ          (R8)(SI*8), R8
+	ADDQ          $+1, R10
+
+l2:
+	CMPQ R10, R9
 	JLT  l1
 	VZEROUPPER
 	RET

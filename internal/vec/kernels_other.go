@@ -28,8 +28,12 @@ func transposeFetching(dst, src []float64, dstStride, srcStride, cols int, soon 
 	transposeFetchingGo(dst, src, dstStride, srcStride, cols, soon)
 }
 
-func dots(dst, weights, rows []float64, width, stride int) {
-	dotsGo(dst, weights, rows, width, stride)
+func dots(dst, weights, rows []float64, width, stride, ahead int) {
+	dotsGo(dst, weights, rows, width, stride, ahead)
+}
+
+func dotsOfSquares(dst, weights, rows []float64, width, stride, ahead int) {
+	dotsOfSquaresGo(dst, weights, rows, width, stride, ahead)
 }
 
 func prefetch(x []float64) {

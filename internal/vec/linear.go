@@ -42,13 +42,33 @@ func DotWeights(weights []float64) {
 	clear(last[:spare])
 }
 
-// Dots sets dst[i] to the inner product of those weights and width values from rows[i·stride] on.
-func Dots(dst, weights, rows []float64, width, stride int) {
+// Dots sets dst[i] to the inner product of those weights and width values from rows[i·stride] on, or their squares.
+func Dots(dst, weights, rows []float64, width, stride int, squared bool) {
 	_, _ = rows[(len(dst)-1)*stride+width-1], rows[width-8]
-	dots(dst, weights[:RoundUp(width, 8)], rows, width, stride)
+	ahead := (256 + width - 1) / width * stride // the same stretch of a later row is fetched meanwhile
+	if weights = weights[:RoundUp(width, 8)]; squared {
+		dotsOfSquares(dst, weights, rows, width, stride, ahead)
+	} else {
+		dots(dst, weights, rows, width, stride, ahead)
+	}
 }
 
-func dotsGo(dst, weights, rows []float64, width, stride int) {
+func dotsOfSquaresGo(dst, weights, rows []float64, width, stride, _ int) {
+	whole := len(weights) - 8
+	for i := range dst {
+		var sums [16]float64
+		row := rows[i*stride:][:width]
+		for j, w := range weights[:whole] {
+			sums[j&7] += float64(w * (row[j] * row[j]))
+		}
+		for j, v := range row[width-8:] {
+			sums[j] += float64(weights[whole+j] * (v * v))
+		}
+		dst[i] = sum16(&sums)
+	}
+}
+
+func dotsGo(dst, weights, rows []float64, width, stride, _ int) {
 	whole := len(weights) - 8
 	for i := range dst {
 		var sums [16]float64

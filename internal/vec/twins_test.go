@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
@@ -48,11 +49,15 @@ func TestDots(t *testing.T) {
 		rows, weights := numbers(t, ordinary, n*(width+3)-3), numbers(t, ordinary, width)
 		laidOut := append(slices.Clone(weights), 1, 2, 3, 4, 5, 6, 7)
 		vec.DotWeights(laidOut[:width])
+		squared, terms := rapid.Bool().Draw(t, "squared"), slices.Clone(rows)
+		if squared {
+			floats.Mul(terms, rows)
+		}
 		testkit.SameAtAllLevels(t, func() []float64 {
 			dst := make([]float64, n)
-			vec.Dots(dst, laidOut, rows, width, width+3)
+			vec.Dots(dst, laidOut, rows, width, width+3, squared)
 			for i, got := range dst {
-				testkit.Near(t, "a product", got, vec.Dot(weights, rows[i*(width+3):]), 1e-9)
+				testkit.Near(t, "a product", got, vec.Dot(weights, terms[i*(width+3):]), 1e-9)
 			}
 			return dst
 		})
@@ -143,7 +148,8 @@ func BenchmarkKernels(b *testing.B) {
 		run  func()
 	}{
 		{"dot", func() { vec.Dot(x, x) }},
-		{"dots", func() { vec.Dots(y[:16], parts, x, 50, 50) }},
+		{"dots", func() { vec.Dots(y[:16], parts, x, 50, 50, false) }},
+		{"dots-of-squares", func() { vec.Dots(y[:16], parts, x, 50, 50, true) }},
 		{"axpy", func() { vec.Axpy(y, x, 1e-9) }},
 		{"affine", func() { vec.Clamped(y, x, 2, 1, 0, 2) }},
 		{"finite", func() { vec.FirstNonFinite(x) }},

@@ -93,6 +93,31 @@ func TestEveryDerivativeMatchesFiniteDifferences(t *testing.T) {
 	}
 }
 
+// A long sum reads the rows as they lie, and a loop does not.
+func TestLongSumsEqualTheirLoops(t *testing.T) {
+	const rows, width = 70, 45
+	z, x, weights := make([]float64, rows*width), make([]float64, 30), make([]float64, rows)
+	for seed, values := range [][]float64{z, x, weights} {
+		for i := range values {
+			values[i] = math.Sin(float64(i*i + seed))
+		}
+	}
+	for _, term := range []string{"z[:30]*x", "x*z[15:]", "z[7:37]^2*x^2", "exp(x)*z[15:]^2", "2*z[:30]^2", "z[:30]*z[1:31]*x", "z[:30]^3*x", "z[:30]^2*z[40]"} {
+		for _, use := range []string{"S", "S*x[0] + z[3]", "S*S", "where(z[0] > 0, sin(S), x[1])", "max(S, sum(z[2:32]*x))"} {
+			var results [2][]float64
+			for k, sum := range []string{"sum(terms)", "s"} {
+				m := testkit.Must(Parse("p.toml", fmt.Sprintf("minimize = %q\nsteps = '''terms, s := %s, 0\nfor _, e := range terms { s += e }'''\n[decisions]\nx = { size = 30 }\n[random]\nz = { size = 45, draw = 'normal(0, 1)' }",
+					strings.ReplaceAll(use, "S", sum), term), Options{}))
+				results[k] = make([]float64, rows+len(x))
+				m.ObjectiveGradient(x, solver.Block{Len: rows, Columns: [][]float64{z}}, weights, results[k][:rows], results[k][rows:])
+			}
+			for i, want := range results[1] {
+				testkit.Near(t, use+" of "+term, results[0][i], want, 1e-10*(1+math.Abs(want)))
+			}
+		}
+	}
+}
+
 func TestABranchNotTakenCannotSpoilAGradient(t *testing.T) {
 	m := testkit.Must(withObjective("s", "s := x\nif w > 1 { s = sqrt(x*(w - 1)) }"))
 	if value, gradient := at(m, 4, 0, 0.75); value != 4 || gradient[0] != 1 {
