@@ -165,11 +165,12 @@ def cells() -> None:
 
 def vector() -> None:
     heading("Vector kernels, as times faster than their Go twins", "kernel", "AVX2", "AVX-512")
-    test = ["go", "test", "-p=1", "-run=^$", "-bench=Kernels|Quantile", "-benchtime=200ms", "./internal/vec", "./internal/order", "./models/..."]
+    test = ["go", "test", "-p=1", "-run=^$", "-bench=Kernels|Quantile", "-benchtime=100ms", "-count=7", "./internal/vec", "./internal/order", "./models/..."]
     output = subprocess.run(test, cwd=ROOT, capture_output=True, text=True, check=True).stdout
-    times: dict[str, dict[str, float]] = {}
+    samples: dict[str, dict[str, list[float]]] = {}
     for name, level, nanoseconds in re.findall(r"Benchmark\w+/(\S+)/([a-z0-9]+)\S*\s+\d+\s+([\d.]+) ns", output):
-        times.setdefault(name, {})[level] = float(nanoseconds)
+        samples.setdefault(name, {}).setdefault(level, []).append(float(nanoseconds))
+    times = {name: {level: statistics.median(runs) for level, runs in own.items()} for name, own in samples.items()}
     for name, own in times.items():
         if "go" in own:
             row(name, *(f"{own['go'] / own[level]:.1f}" if level in own else "" for level in ("avx2", "avx512")))
