@@ -53,31 +53,30 @@ func Dots(dst, weights, rows []float64, width, stride int, squared bool) {
 	}
 }
 
-func dotsOfSquaresGo(dst, weights, rows []float64, width, stride, _ int) {
-	whole := len(weights) - 8
-	for i := range dst {
-		var sums [16]float64
-		row := rows[i*stride:][:width]
-		for j, w := range weights[:whole] {
-			sums[j&7] += float64(w * (row[j] * row[j]))
-		}
-		for j, v := range row[width-8:] {
-			sums[j] += float64(weights[whole+j] * (v * v))
-		}
-		dst[i] = sum16(&sums)
-	}
+func dotsGo(dst, weights, rows []float64, width, stride, _ int) {
+	dotRows(dst, weights, rows, width, stride, false)
 }
 
-func dotsGo(dst, weights, rows []float64, width, stride, _ int) {
+func dotsOfSquaresGo(dst, weights, rows []float64, width, stride, _ int) {
+	dotRows(dst, weights, rows, width, stride, true)
+}
+
+func dotRows(dst, weights, rows []float64, width, stride int, squared bool) {
+	term := func(weight, v float64) float64 {
+		if squared {
+			v *= v
+		}
+		return float64(weight * v)
+	}
 	whole := len(weights) - 8
 	for i := range dst {
 		var sums [16]float64
 		row := rows[i*stride:][:width]
 		for j, w := range weights[:whole] {
-			sums[j&7] += float64(w * row[j])
+			sums[j&7] += term(w, row[j])
 		}
 		for j, w := range weights[whole:] {
-			sums[j] += float64(w * row[width-8+j])
+			sums[j] += term(w, row[width-8+j])
 		}
 		dst[i] = sum16(&sums)
 	}
