@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
 // A Cache is a folder of converted files. Processes may share one: an entry is
@@ -31,7 +32,7 @@ type Cache struct {
 const (
 	entrySuffix = ".converted.arrow"
 	// conversionVersion must rise whenever a file would be read differently.
-	conversionVersion = 1
+	conversionVersion = 2
 	hashedUpTo        = 256 << 20
 )
 
@@ -61,6 +62,9 @@ func (c Cache) entry(source, request string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	if source, err = tabular.Local(source); err != nil {
+		return "", err
+	}
 	file, err := os.Open(source)
 	if err != nil {
 		return "", err
@@ -74,7 +78,7 @@ func (c Cache) entry(source, request string) (string, error) {
 	fmt.Fprintln(hash, conversionVersion, request, stat.Size)
 	if stat.Size > hashedUpTo {
 		fmt.Fprintln(hash, stat.Dev, stat.Ino, stat.Mtim, stat.Ctim)
-	} else if _, err := io.Copy(hash, file); err != nil {
+	} else if _, err := io.Copy(hash, io.NewSectionReader(file, 0, stat.Size)); err != nil {
 		return "", err
 	}
 	return filepath.Join(c.Dir, fmt.Sprintf("%x%s", hash.Sum128().Bytes(), entrySuffix)), nil

@@ -2,11 +2,14 @@ package pipeline
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
-	"strconv"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
@@ -15,13 +18,26 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-const droppedKey = "chancery.dropped"
+// A conversion is what a cache entry remembers beside its values.
+type conversion struct {
+	Dropped, Marked int
+	Warnings        []string
+}
 
-func droppedText(n int) string { return fmt.Sprintf("dropped %019d", n) }
+const (
+	conversionKey = "chancery.conversion"
+	// usualConversionBytes is reserved at the top of an entry, before the conversion is known. It holds a few warnings.
+	usualConversionBytes = 768
+)
+
+func (c conversion) padded(size int) string {
+	text, _ := json.Marshal(c)
+	return string(text) + strings.Repeat(" ", max(size-len(text), 0))
+}
 
 // mapConverted maps the cached conversion of a file, which it makes if need be.
 func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding, options Options) error {
-	request := fmt.Sprint(b.columns, b.fields, options.tabular(), options.DropBadRows)
+	request := fmt.Sprintf("%#v", []any{b.columns, b.fields, b.sources, r.Metadata(partitionKey), options.tabular(nil), options.DropBadRows})
 	entry, err := options.Cache.entry(d.Path, request)
 	if err != nil {
 		return err
@@ -32,14 +48,14 @@ func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding
 		return nil
 	}
 	err = atomicfile.Write(entry, func(file *os.File) error {
-		if err := convert(ctx, file, r, b, options); err != nil {
+		if err := d.convert(ctx, file, r, b, options, usualConversionBytes); err != nil {
 			return err
 		}
 		if now, _ := options.Cache.entry(d.Path, request); now != entry {
 			return errors.New("the file changed while it was being read")
 		}
 		// Once it has its name, another process may evict it at any time.
-		return d.mapEntry(file.Name(), len(b.columns))
+		return errors.Unwrap(d.mapEntry(file.Name(), len(b.columns)))
 	})
 	if errors.As(err, new(*atomicfile.Error)) {
 		return fmt.Errorf("%w; CHANCERY_CACHE can name another folder for converted files", err)
@@ -55,11 +71,11 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 		for i := range fields {
 			fields[i] = i
 		}
+		var c conversion
 		arrow, ok := r.(tabular.Mapper)
-		text := r.Metadata(droppedKey)
-		if ok && len(r.Fields()) == columns && len(text) == len(droppedText(0)) {
-			d.Dropped, _ = strconv.Atoi(text[len("dropped "):])
+		if ok && len(r.Fields()) == columns && json.Unmarshal([]byte(r.Metadata(conversionKey)), &c) == nil {
 			if err := d.mapInPlace(arrow, fields, true); err != nil || d.files != nil {
+				d.Dropped, d.marked, d.warnings = c.Dropped, c.Marked, c.Warnings
 				return err
 			}
 		}
@@ -67,22 +83,26 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 	})
 }
 
-func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options) error {
-	out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(b.columns), droppedKey, droppedText(0))
+func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options, reserved int) error {
+	var c conversion
+	out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(b.columns), conversionKey, c.padded(reserved))
 	if err != nil {
 		return err
 	}
-	batch := solver.NewBlock(b.columns, rowsIn(4<<20, b.columns))
-	read, filled, dropped := 0, 0, 0
+	batch, finder := solver.NewBlock(b.columns, rowsIn(4<<20, b.columns)), newMarkFinder(r, b.fields, options)
+	read, filled := 0, 0
 	err = r.Numbers(b.fields, func(chunk tabular.Chunk) error {
 		for from := 0; from < chunk.Len; {
 			to, fault := b.cleanRun(chunk, from, min(chunk.Len, from+batch.Len-filled))
 			b.copyRows(batch.Slice(filled, filled+to-from), chunk, from)
+			finder.add(chunk, from, to, read)
 			filled, from = filled+to-from, to
-			if fault >= 0 && !options.DropBadRows {
-				return b.explain(chunk, fault, to, read)
+			if _, marked := slices.BinarySearch(chunk.Marked, to); fault >= 0 && marked {
+				from, c.Dropped, c.Marked = from+1, c.Dropped+1, c.Marked+1
+			} else if fault >= 0 && options.DropBadRows {
+				from, c.Dropped = from+1, c.Dropped+1
 			} else if fault >= 0 {
-				from, dropped = from+1, dropped+1
+				return b.explain(chunk, fault, to, read)
 			}
 			if filled == batch.Len {
 				if err := out.Commit(0, chunkOf(batch)); err != nil {
@@ -95,13 +115,26 @@ func convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, o
 		options.report(read, r.Rows())
 		return ctx.Err()
 	})
+	if err == nil {
+		err = finder.conclude(d.warn)
+	}
 	if err == nil && filled > 0 {
 		err = out.Commit(0, chunkOf(batch.Slice(0, filled)))
 	}
 	if err != nil {
 		return err
 	}
-	return out.Finish(droppedText(dropped))
+	c.Warnings = d.warnings
+	text := c.padded(reserved)
+	if len(text) == reserved {
+		return out.Finish(text)
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return err
+	} else if err := file.Truncate(0); err != nil {
+		return err
+	}
+	return d.convert(ctx, file, r, b, options, len(text))
 }
 
 // cleanRun returns the end of the good rows from from on, and which of the

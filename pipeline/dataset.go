@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 
@@ -11,6 +12,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/mapped"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -19,12 +21,15 @@ import (
 type Dataset struct {
 	Path     string
 	Manifest *Manifest // nil for data from elsewhere
-	Dropped  int       // see Options.DropBadRows
+	Dropped  int       // see Options.DropBadRows and Options.Missing
 
-	table  solver.Table
-	files  []datasetFile
-	mu     sync.RWMutex
-	closed bool
+	marked   int // of the dropped rows, those with a value that means missing
+	warnings []string
+	sources  map[string][]string
+	table    solver.Table
+	files    []datasetFile
+	mu       sync.RWMutex
+	closed   bool
 }
 
 type datasetFile struct {
@@ -43,7 +48,35 @@ func (d *Dataset) Len() int {
 // Columns lists what the dataset holds.
 func (d *Dataset) Columns() []solver.Column { return slices.Clone(d.table.Columns) }
 
-func (d *Dataset) name() string { return cmp.Or(d.Path, "the dataset") }
+// Sources returns, for each column, the names of the file's columns that it was read from, in order.
+func (d *Dataset) Sources() map[string][]string { return maps.Clone(d.sources) }
+
+// Warnings says what was left out of the files, and what in them looks wrong.
+func (d *Dataset) Warnings() []string {
+	var warnings []string
+	dropped := func(n int, why string) {
+		if n > 0 {
+			warnings = append(warnings, fmt.Sprintf("%d of %d rows were dropped for %s, and row numbers count the rest", n, d.Dropped+d.Len(), why))
+		}
+	}
+	dropped(d.Dropped-d.marked, "an empty or non-numeric cell")
+	dropped(d.marked, "a value that means missing")
+	return append(warnings, d.warnings...)
+}
+
+func (d *Dataset) warn(warning string) { d.warnings = addWarning(d.warnings, warning) }
+
+// mostWarnings keeps a folder of a thousand parts from giving a thousand.
+const mostWarnings = 8
+
+func addWarning(warnings []string, warning string) []string {
+	if len(warnings) == mostWarnings || slices.Contains(warnings, warning) {
+		return warnings
+	}
+	return append(warnings, warning)
+}
+
+func (d *Dataset) name() string { return cmp.Or(tabular.Name(d.Path), "the dataset") }
 
 func (d *Dataset) String() string { return fmt.Sprintf("%s: %d scenarios", d.name(), d.Len()) }
 

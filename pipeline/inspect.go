@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -22,6 +23,8 @@ type Summary struct {
 	Manifest *Manifest       `json:"manifest,omitempty"`
 	// Verified says that there is a manifest, and that the values have its hash.
 	Verified bool `json:"verified"`
+	// Warnings include the first cell for which Open would refuse a column.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // A ColumnSummary is taken over all elements of a vector. Its statistics are
@@ -67,67 +70,99 @@ func (c *ColumnSummary) finish() {
 	}
 }
 
-// Inspect reads a whole file or folder, summarises its columns and checks its hash.
+// Inspect reads a whole file or folder as Open does, summarises its columns and checks its hash.
 func Inspect(ctx context.Context, path string, options Options) (*Summary, error) {
-	files, err := Files(path)
+	defer tabular.Forget(path)
+	s := &Summary{Path: path, Verified: true}
+	parts, err := partsOf(path, s.warn)
 	if err != nil {
 		return nil, err
 	}
-	s := &Summary{Path: path, Files: len(files), Verified: true}
-	var manifests []*Manifest
-	for _, file := range files {
-		err := tabular.Use(file, options.tabular(), nil, func(r tabular.Reader) error {
+	var (
+		files     []string
+		manifests []*Manifest
+	)
+	for _, p := range parts {
+		err := p.use(options.tabular(p.warner(s.warn)), nil, func(r tabular.Reader) error {
 			m, err := parseManifest(r.Metadata(manifestKey))
-			if manifests = append(manifests, m); err != nil {
+			if err != nil || p.inFolder && isEmpty(r) {
 				return err
 			}
-			return s.add(ctx, r, m, options)
+			files, manifests = append(files, p.path), append(manifests, m)
+			return s.add(ctx, r, m, p.warner(s.warn), options)
 		})
-		if err != nil {
+		if err != nil && !(p.inFolder && tabular.IsEmpty(err)) {
 			return nil, err
 		}
-		if info, err := os.Stat(file); err == nil {
-			s.Bytes += info.Size()
+		if local, err := tabular.Local(p.path); err == nil {
+			if info, err := os.Stat(local); err == nil {
+				s.Files, s.Bytes = s.Files+1, s.Bytes+info.Size()
+			}
 		}
 	}
 	for i := range s.Columns {
 		s.Columns[i].finish()
 	}
-	if s.Manifest = manifests[0]; files[0] != path {
-		if s.Manifest, err = joinManifests(files, manifests); err != nil {
-			return nil, err
-		}
+	if !parts[0].inFolder {
+		s.Manifest = manifests[0]
+	} else if s.Manifest, err = joinManifests(files, manifests); err != nil {
+		return nil, err
 	}
+	s.Verified = s.Verified && len(files) > 0
 	return s, nil
 }
 
-func (s *Summary) add(ctx context.Context, r tabular.Reader, m *Manifest, options Options) error {
+func (s *Summary) warn(warning string) { s.Warnings = addWarning(s.Warnings, warning) }
+
+func (s *Summary) add(ctx context.Context, r tabular.Reader, m *Manifest, warn func(string), options Options) error {
+	if err := tabular.Survey(r); err != nil {
+		return err
+	}
 	var (
-		summaries []ColumnSummary
-		numeric   []int
-		columns   []solver.Column
+		numeric, places []int
+		columns         []solver.Column
 	)
+	first := s.Columns == nil
+	if !first && len(r.Fields()) != len(s.Columns) {
+		return errColumnsDiffer
+	}
 	for i, f := range r.Fields() {
-		summaries = append(summaries, ColumnSummary{Name: f.Name, Type: f.Type, Size: f.Size, Numeric: f.Numeric})
-		if f.Numeric {
-			numeric, columns = append(numeric, i), append(columns, solver.Column{Name: f.Name, Size: f.Size})
+		if first {
+			s.Format, s.Columns = r.Format(), append(s.Columns, ColumnSummary{Name: f.Name, Type: f.Type})
+		}
+		at := i
+		if s.Columns[i].Name != f.Name {
+			at = slices.IndexFunc(s.Columns, func(c ColumnSummary) bool { return c.Name == f.Name })
+		}
+		if at < 0 {
+			return errColumnsDiffer
+		} else if c := &s.Columns[at]; f.Numeric && !c.Numeric {
+			c.Type, c.Size, c.Numeric, c.Missing = f.Type, f.Size, true, s.Rows*f.Width()
+		} else if first {
+			c.Size = f.Size
+		}
+		if s.Columns[at].Numeric {
+			numeric, places, columns = append(numeric, i), append(places, at), append(columns, solver.Column{Name: f.Name, Size: f.Size})
 		}
 	}
-	if s.Columns == nil {
-		s.Format, s.Columns = r.Format(), summaries
-	} else if !slices.EqualFunc(s.Columns, summaries, func(a, b ColumnSummary) bool { return a.Name == b.Name }) {
-		return errors.New("its columns differ from those of the files before it")
-	}
-	hash := newDigest(columns)
+	hash, finder, before, fault := newDigest(columns), newMarkFinder(r, numeric, options), s.Rows, error(nil)
 	err := r.Numbers(numeric, func(chunk tabular.Chunk) error {
 		for i, values := range chunk.Values {
-			s.Columns[numeric[i]].add(values)
+			s.Columns[places[i]].add(values)
 		}
 		hash.add(chunk.Values)
-		s.Rows += chunk.Len
+		finder.add(chunk, 0, chunk.Len, s.Rows-before)
+		s.Rows, fault = s.Rows+chunk.Len, cmp.Or(fault, chunk.Fault)
 		options.report(s.Rows, -1)
 		return ctx.Err()
 	})
+	for _, refusal := range []error{fault, finder.conclude(warn)} {
+		if refusal != nil {
+			warn(refusal.Error())
+		}
+	}
 	s.Verified = s.Verified && m != nil && m.Hash == hash.sum()
 	return err
 }
+
+var errColumnsDiffer = errors.New("its columns differ from those of the files before it")

@@ -6,54 +6,117 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
 )
 
-// Open gives access to the columns of a file, or of a folder of shards. nil
-// means all that hold numbers. Columns are found by name, and a vector p is one
-// list column or the columns p[0], p[1] and so on.
+// Open gives access to the columns of a file, of a folder of files, or of standard
+// input if the path is "-". nil means all that hold numbers. Columns are found by
+// name, and a vector p is one list column or the columns p[0], p[1] and so on.
 //
 // Plain float64 columns of an Arrow file are mapped as they lie. Anything else
 // is converted once, streaming, into the cache.
 func Open(ctx context.Context, path string, columns []solver.Column, options Options) (*Dataset, error) {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return openShards(ctx, path, columns, options)
+	return OpenAll(ctx, []string{path}, columns, options)
+}
+
+// OpenAll is Open for the rows of several files or folders, one after another.
+func OpenAll(ctx context.Context, paths []string, columns []solver.Column, options Options) (*Dataset, error) {
+	d := &Dataset{Path: strings.Join(paths, ", ")}
+	err := d.open(ctx, paths, columns, options)
+	for _, path := range paths {
+		tabular.Forget(path)
 	}
-	d := &Dataset{Path: path}
-	err := tabular.Use(path, options.tabular(), wanted(columns), func(r tabular.Reader) (err error) {
-		if d.Manifest, err = parseManifest(r.Metadata(manifestKey)); err != nil {
-			return err
-		}
-		b, err := bind(r.Fields(), columns)
-		if err != nil {
-			if d.Manifest != nil {
-				err = fmt.Errorf("%w (it was drawn for %s)", err, d.Manifest.describe())
-			}
-			return err
-		}
-		d.table.Columns = b.columns
-		if arrow, ok := r.(tabular.Mapper); ok && b.direct() && !options.DropBadRows {
-			if err := d.mapInPlace(arrow, b.fields, false); err != nil || d.files != nil {
-				return err
-			}
-		}
-		return d.mapConverted(ctx, r, b, options)
-	})
 	if err == nil && d.Len() == 0 {
-		if err = fmt.Errorf("%s has no rows", path); d.Dropped > 0 {
-			err = fmt.Errorf("%s has no rows left: all %d were dropped", path, d.Dropped)
+		if err = fmt.Errorf("%s has no rows", d.name()); d.Dropped > 0 {
+			err = fmt.Errorf("%s has no rows left: all %d were dropped", d.name(), d.Dropped)
 		}
 	}
 	if err != nil {
 		d.Close()
 		return nil, err
 	}
-	if d.Manifest != nil && d.Manifest.Rows != d.Len()+d.Dropped {
-		d.Manifest = nil // another program changed the rows and kept the metadata
-	}
+	d.warnOfCounters(columns)
 	return d, nil
+}
+
+func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Column, options Options) error {
+	parts, err := partsOfAll(paths, d.warn)
+	if err != nil {
+		return err
+	}
+	var (
+		files     []string
+		manifests []*Manifest
+	)
+	for _, p := range parts {
+		own := &Dataset{Path: p.path}
+		err := p.use(options.tabular(own.warn), wanted(columns), func(r tabular.Reader) error { return own.read(ctx, r, columns, options) })
+		d.files = append(d.files, own.files...)
+		if len(parts) > 1 && (errors.Is(err, errNoRows) || p.inFolder && tabular.IsEmpty(err)) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		if own.Manifest != nil && own.Manifest.Rows != own.Len()+own.Dropped {
+			own.Manifest = nil // another program changed the rows and kept the metadata
+		}
+		if d.sources == nil {
+			d.table.Columns, d.sources = own.table.Columns, own.sources
+		}
+		if columns == nil {
+			columns = own.table.Columns
+		}
+		for _, warning := range own.warnings {
+			p.warner(d.warn)(warning)
+		}
+		d.table.Blocks, d.Dropped, d.marked = append(d.table.Blocks, own.table.Blocks...), d.Dropped+own.Dropped, d.marked+own.marked
+		files, manifests = append(files, p.path), append(manifests, own.Manifest)
+	}
+	if len(paths) == 1 && parts[0].inFolder {
+		d.Manifest, err = joinManifests(files, manifests)
+	} else if len(paths) == 1 {
+		d.Manifest = manifests[0]
+	}
+	return err
+}
+
+var errNoRows = errors.New("it has no rows")
+
+// read takes the columns of one file.
+func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.Column, options Options) (err error) {
+	if d.Manifest, err = parseManifest(r.Metadata(manifestKey)); err != nil {
+		return err
+	}
+	b, err := bindReader(r, columns, d.warn)
+	if err != nil && d.Manifest != nil {
+		return fmt.Errorf("%w (it was drawn for %s)", err, d.Manifest.describe())
+	} else if err != nil && isEmpty(r) {
+		return fmt.Errorf("%w, and %w", errNoRows, err)
+	} else if err != nil {
+		return err
+	}
+	d.table.Columns, d.sources = b.columns, b.sources
+	if arrow, ok := r.(tabular.Mapper); ok && b.direct() && !options.DropBadRows {
+		if err := d.mapInPlace(arrow, b.fields, false); err != nil {
+			return err
+		} else if d.files != nil {
+			finder, before := newMarkFinder(r, b.fields, options), 0
+			for _, block := range d.table.Blocks {
+				finder.add(chunkOf(block), 0, block.Len, before)
+				before += block.Len
+			}
+			return finder.conclude(d.warn)
+		}
+	}
+	return d.mapConverted(ctx, r, b, options)
+}
+
+// isEmpty reports whether a table has no rows. The columns of such a table often lack their types.
+func isEmpty(r tabular.Reader) bool {
+	return r.Numbers(nil, func(tabular.Chunk) error { return errors.New("it has a row") }) == nil
 }
 
 func (o Origin) describe() string {
@@ -77,15 +140,23 @@ func (d *Dataset) mapInPlace(r tabular.Mapper, fields []int, cached bool) error 
 // Header returns the names of a file's columns. wanted, which may be nil, helps
 // to tell the header from the titles above it.
 func Header(path string, wanted func(name string) bool, options Options) (names []string, err error) {
-	if path, err = firstShard(path); err != nil {
-		return nil, err
-	}
-	err = tabular.Use(path, options.tabular(), wanted, func(r tabular.Reader) error {
-		for _, f := range r.Fields() {
-			names = append(names, tabular.Clean(f.Name))
+	parts, err := partsOf(path, func(string) {})
+	for i, p := range parts {
+		empty := false
+		err = p.use(options.tabular(nil), wanted, func(r tabular.Reader) error {
+			names, empty = nil, i < len(parts)-1 && isEmpty(r)
+			for _, f := range r.Fields() {
+				names = append(names, tabular.Clean(f.Name))
+			}
+			return nil
+		})
+		if !empty && !tabular.IsEmpty(err) {
+			break
 		}
-		return nil
-	})
+	}
+	if err != nil {
+		tabular.Forget(path)
+	}
 	return names, err
 }
 
@@ -94,6 +165,7 @@ func ReadManifest(path string) (m *Manifest, err error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return readShardManifests(path)
 	}
+	defer tabular.Forget(path)
 	err = tabular.Use(path, tabular.Options{}, nil, func(r tabular.Reader) error {
 		if m, err = parseManifest(r.Metadata(manifestKey)); m == nil && err == nil {
 			err = errors.New("there is no manifest: Chancery did not sample this file, or another program has rewritten it")
@@ -103,79 +175,46 @@ func ReadManifest(path string) (m *Manifest, err error) {
 	return m, err
 }
 
-func flatName(c solver.Column, j int) string { return fmt.Sprintf("%s[%d]", c.Name, j) }
-
-func requested(columns []solver.Column) []string {
-	var names []string
+// warnOfCounters finds, among the columns that a pattern matched, those that number or date the rows.
+func (d *Dataset) warnOfCounters(columns []solver.Column) {
 	for _, c := range columns {
-		if names = append(names, c.From...); c.From == nil && c.Use != solver.Nowhere {
-			names = append(names, c.Name, flatName(c, 0))
-		}
-	}
-	return names
-}
-
-func wanted(columns []solver.Column) func(string) bool {
-	if columns == nil {
-		return nil
-	}
-	return tabular.Among(requested(columns)...)
-}
-
-// A binding says which fields of a file make up each column.
-type binding struct {
-	columns []solver.Column
-	fields  []int // of all columns, end to end
-	counts  []int // of fields in each column
-	all     []tabular.Field
-}
-
-func (b *binding) direct() bool { return len(b.fields) == len(b.columns) }
-
-func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
-	if columns == nil {
-		for _, f := range fields {
-			if f.Numeric && f.Name != "" {
-				columns = append(columns, solver.Column{Name: f.Name, Size: f.Size})
-			}
-		}
-	}
-	b, index := &binding{all: fields}, tabular.NewIndex(fields, requested(columns))
-	for _, c := range columns {
-		if c.Use == solver.Nowhere {
+		at := slices.IndexFunc(d.table.Columns, func(own solver.Column) bool { return own.Name == c.Name })
+		if c.Pattern == "" || at < 0 || len(d.sources[c.Name]) != c.Size {
 			continue
 		}
-		names, width := sourceNames(c, index), 0
-		for _, name := range names {
-			f, err := index.Find(name)
-			if err != nil {
-				return nil, err
+		for j, name := range d.sources[c.Name] {
+			if values := firstValues(d.table.Blocks, at, j, c.Size); isCounter(values) {
+				d.warn(fmt.Sprintf("the pattern %q matched the column %q, which looks like a row counter or a date (%.0f, %.0f, %.0f, …): if it is one, narrow the pattern or list the columns",
+					c.Pattern, name, values[0], values[1], values[2]))
 			}
-			b.fields, width = append(b.fields, f), width+fields[f].Width()
 		}
-		if width != c.Width() {
-			return nil, fmt.Errorf("column %q has %d values a row, and the problem needs %d", c.Name, width, c.Width())
-		}
-		b.columns, b.counts = append(b.columns, solver.Column{Name: c.Name, Size: c.Size}), append(b.counts, len(names))
 	}
-	if len(b.columns) == 0 {
-		return nil, errors.New("there is no column of numbers to read")
-	}
-	return b, nil
 }
 
-func sourceNames(c solver.Column, index *tabular.Index) []string {
-	if c.From != nil && !slices.ContainsFunc(c.From, index.Has) && index.Has(c.Name) {
-		return []string{c.Name}
-	} else if c.From != nil {
-		return c.From
+func firstValues(blocks []solver.Block, column, element, width int) (values []float64) {
+	const enough = 100
+	for _, b := range blocks {
+		for i := range min(b.Len, enough-len(values)) {
+			values = append(values, b.Columns[column][i*width+element])
+		}
 	}
-	if c.Size == 0 || index.Has(c.Name) || !index.Has(flatName(c, 0)) && !index.Has(flatName(c, 1)) {
-		return []string{c.Name}
+	return values
+}
+
+// isCounter recognises whole numbers that step by 1, or that go one way for longer than chance allows.
+func isCounter(values []float64) bool {
+	const longRun = 8 // 1 in 20,160 orders of eight values is sorted
+	rises, falls, steps := 0, 0, 0
+	for i := 1; i < len(values) && values[i] == float64(int64(values[i])); i++ {
+		if values[i] > values[i-1] {
+			rises++
+		} else if values[i] < values[i-1] {
+			falls++
+		}
+		if values[i] == values[i-1]+1 {
+			steps++
+		}
 	}
-	var names []string
-	for j := 0; j < c.Size || index.Has(flatName(c, j)); j++ { // one too many is an error too
-		names = append(names, flatName(c, j))
-	}
-	return names
+	n := len(values)
+	return n >= 3 && steps == n-1 || n >= longRun && max(rises, falls) == n-1
 }

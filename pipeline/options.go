@@ -18,6 +18,12 @@ type Options struct {
 	Decimal   string // "point" or "comma"
 	Encoding  string // such as "windows-1250"
 	Sheet     string
+	// Table chooses among several tables in one file or sheet. It counts from 1, or is AllTables.
+	Table int
+	// Missing lists values that mean missing, such as "-99.99". Rows that have one in
+	// a used column are left out, and counted in Dataset.Dropped. The value "none"
+	// says that numbers which look like such marks are real.
+	Missing []string
 	// DropBadRows leaves out rows with an empty or non-numeric cell in a used
 	// column, and counts them in Dataset.Dropped. Otherwise they are an error.
 	DropBadRows bool
@@ -26,8 +32,11 @@ type Options struct {
 	Cache Cache
 }
 
-func (o Options) tabular() tabular.Options {
-	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet}
+// AllTables, as Options.Table, joins the tables of a file that have the same header.
+const AllTables = tabular.AllTables
+
+func (o Options) tabular(warn func(string)) tabular.Options {
+	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Warn: warn}
 }
 
 func (o Options) report(done, total int) {

@@ -85,58 +85,6 @@ func SampleShard(ctx context.Context, sampler Sampler, plan Plan, shard Shard, f
 	return write(ctx, sampler, &Manifest{Plan: shardPlan(plan, shard), Shard: &shard}, path, options)
 }
 
-// Files returns the path of a file, or the Arrow and Parquet files of a folder in order of name.
-func Files(path string) ([]string, error) {
-	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		return []string{path}, nil
-	}
-	entries, err := os.ReadDir(path)
-	var files []string
-	for _, entry := range entries {
-		if name := entry.Name(); name[0] != '.' && name[0] != '_' && slices.Contains([]string{".arrow", ".parquet", ".feather"}, strings.ToLower(filepath.Ext(name))) {
-			files = append(files, filepath.Join(path, name))
-		}
-	}
-	if err == nil && len(files) == 0 {
-		err = fmt.Errorf("the folder %s has no .arrow or .parquet file", path)
-	}
-	return files, err
-}
-
-func firstShard(path string) (string, error) {
-	files, err := Files(path)
-	if err != nil {
-		return "", err
-	}
-	return files[0], nil
-}
-
-func openShards(ctx context.Context, folder string, columns []solver.Column, options Options) (*Dataset, error) {
-	files, err := Files(folder)
-	if err != nil {
-		return nil, err
-	}
-	d := &Dataset{Path: folder}
-	var manifests []*Manifest
-	for _, file := range files {
-		part, err := Open(ctx, file, columns, options)
-		if err != nil {
-			d.Close()
-			return nil, err
-		}
-		if d.table.Columns = part.table.Columns; columns == nil {
-			columns = part.table.Columns
-		}
-		d.table.Blocks, d.files = append(d.table.Blocks, part.table.Blocks...), append(d.files, part.files...)
-		d.Dropped, manifests = d.Dropped+part.Dropped, append(manifests, part.Manifest)
-	}
-	if d.Manifest, err = joinManifests(files, manifests); err != nil {
-		d.Close()
-		return nil, err
-	}
-	return d, nil
-}
-
 func readShardManifests(folder string) (*Manifest, error) {
 	files, err := Files(folder)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
 )
 
@@ -15,7 +16,7 @@ func Dataset(s *pipeline.Summary) Table {
 		return Table{}
 	}
 	t := Table{
-		Title:  fmt.Sprintf("%s: %s rows, %s, %s", s.Path, table.Count(s.Rows), s.Format, atomicfile.Size(float64(s.Bytes))),
+		Title:  fmt.Sprintf("%s: %s rows, %s, %s", tabular.Name(s.Path), table.Count(s.Rows), s.Format, atomicfile.Size(float64(s.Bytes))),
 		Header: []string{"column", "type", "missing", "min", "mean", "sd", "max"},
 	}
 	if s.Files > 1 {
@@ -34,6 +35,9 @@ func Dataset(s *pipeline.Summary) Table {
 	}
 	if more := len(s.Columns) - longest; more > 0 {
 		t.Notes = append(t.Notes, fmt.Sprintf("There are %s more columns.", table.Count(more)))
+	}
+	for _, warning := range s.Warnings {
+		t.Notes = append(t.Notes, "Warning: "+warning+".")
 	}
 	m := s.Manifest
 	if m == nil {

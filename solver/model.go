@@ -34,6 +34,9 @@ type Spec struct {
 	Objective   Objective
 	Chance      []Chance
 	Constraints []Constraint
+
+	// Warnings are what the model has to say about itself. Every result repeats them.
+	Warnings []string
 }
 
 // A Decision is a scalar or a vector to choose. Min, Max and Start each hold
@@ -53,6 +56,8 @@ type Column struct {
 	Use  Use
 	// From names the columns of a user's file that hold the elements, if not Name.
 	From []string
+	// Pattern is what chose From among the file's columns, if they were not listed.
+	Pattern string
 }
 
 // Width is the number of values that a scenario has in the column.

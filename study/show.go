@@ -66,7 +66,7 @@ func (s *Solution) tables() table.Tables {
 	v, warnings := s.Validation, s.Warnings
 	facts := table.Table{Title: s.Verdict()}
 	levels := table.Table{Header: []string{"constraint", "allowed", "training failures", "training"}}
-	notes := []string{}
+	notes := slices.Clone(s.Notes)
 	if s.Status != "" {
 		facts.Add("status", s.Status)
 		facts.Add("objective", s.Objective)
@@ -78,7 +78,7 @@ func (s *Solution) tables() table.Tables {
 			facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
 		}
 		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
-		if notes = slices.Clone(v.Notes); s.Status == solver.Solved {
+		if notes = append(notes, v.Notes...); s.Status == solver.Solved {
 			notes = append(notes, "The optimum is local: a better one may exist elsewhere.")
 		}
 	}

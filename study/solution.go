@@ -27,7 +27,10 @@ type Solution struct {
 	Folds      []*Validation    `json:"folds,omitempty"`
 	Problem    *pipeline.Origin `json:"problem,omitempty"`
 	Training   *Training        `json:"training,omitempty"`
-	Version    int              `json:"format_version"`
+	// Columns has, for each random variable, the data columns that it was read from, in order.
+	Columns map[string][]string `json:"columns,omitempty"`
+	Notes   []string            `json:"notes,omitempty"`
+	Version int                 `json:"format_version"`
 }
 
 // Training identifies the scenarios that a solution has seen.
@@ -55,6 +58,8 @@ func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_
 	if s.Training, err = identify(spec, data); err != nil {
 		return nil, err
 	}
+	s.Columns = sourcesOf(data)
+	s.Notes = patternNotes(spec, s.Columns)
 	s.Warnings = append(s.Warnings, dataWarnings(spec, data)...)
 	return s, nil
 }
@@ -86,8 +91,8 @@ func dataWarnings(spec solver.Spec, data solver.Source) (warnings []string) {
 			warnings = append(warnings, "the dataset was drawn for "+difference)
 		}
 	}
-	if d, ok := data.(*pipeline.Dataset); ok && d.Dropped > 0 {
-		warnings = append(warnings, fmt.Sprintf("%d of %d rows were dropped for an empty or non-numeric cell, and row numbers count the rest", d.Dropped, d.Dropped+d.Len()))
+	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
+		warnings = append(warnings, d.Warnings()...)
 	}
 	return warnings
 }

@@ -83,6 +83,10 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 	if err := options.check(); err != nil {
 		return nil, err
 	}
+	model, unbound, err := solution.bindColumns(model, options.Data)
+	if err != nil {
+		return nil, err
+	}
 	s, err := newScan(model, options.Data, options.freshPlan(pipeline.Validation), options.Solver.Threads)
 	if err != nil {
 		return nil, err
@@ -99,6 +103,7 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 	if v.warnings, err = s.misuses(solution, x); err != nil {
 		return nil, err
 	}
+	v.warnings = append(v.warnings, unbound...)
 	v.gauge, err = s.newGauge(ctx, x)
 	return v, err
 }

@@ -74,6 +74,11 @@ func (a *app) submit(c *cobra.Command, args []string, shards int, has func(pipel
 	if !a.cluster.slurm {
 		return nil
 	}
+	for _, path := range a.data {
+		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() && !info.IsDir() {
+			return usagef("other machines cannot read a pipe or standard input: with --slurm, --data must name a file")
+		}
+	}
 	program, err := os.Executable()
 	if err != nil {
 		return err

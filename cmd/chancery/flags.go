@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -21,7 +22,9 @@ import (
 type flags struct {
 	json       bool
 	set, risks []string
-	data, path string
+	data       []string
+	columns    map[string][]string // of the solution to validate
+	path       string
 	start      string
 	options    study.Options
 	reading    pipeline.Options
@@ -40,6 +43,26 @@ func (c *count) Set(text string) error {
 		return errors.New("it must be a positive whole number")
 	}
 	*c = count(value)
+	return nil
+}
+
+// A tableNumber is a count, or "all".
+type tableNumber int
+
+func (t *tableNumber) Type() string { return "N" }
+func (t *tableNumber) String() string {
+	if *t == pipeline.AllTables {
+		return "all"
+	}
+	return strconv.Itoa(int(*t))
+}
+
+func (t *tableNumber) Set(text string) error {
+	if text == "all" {
+		*t = pipeline.AllTables
+	} else if (*count)(t).Set(text) != nil {
+		return errors.New("it must be a table's number, from 1, or all")
+	}
 	return nil
 }
 
@@ -101,7 +124,7 @@ func (f *flags) addRisk(c *cobra.Command) {
 }
 
 func (f *flags) addData(c *cobra.Command) {
-	c.Flags().StringVar(&f.data, "data", "", "scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx) or a folder of shards")
+	c.Flags().StringArrayVar(&f.data, "data", nil, "scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx, JSON lines, NumPy) or a folder, or - for standard input; repeatable")
 	c.Flags().BoolVar(&f.reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, rows with an empty or non-numeric cell")
 	f.addReading(c)
 }
@@ -112,6 +135,8 @@ func (f *flags) addReading(c *cobra.Command) {
 	c.Flags().StringVar(&f.reading.Delimiter, "delimiter", "", "the `CHARACTER` between cells, or tab")
 	c.Flags().StringVar(&f.reading.Encoding, "encoding", "", "the `NAME` of a text file's encoding, such as windows-1250")
 	c.Flags().StringVar(&f.reading.Sheet, "sheet", "", "the `NAME` of a workbook's sheet")
+	c.Flags().Var((*tableNumber)(&f.reading.Table), "table", "which of several tables in one file or sheet, from 1; all joins them")
+	c.Flags().StringArrayVar(&f.reading.Missing, "missing", nil, "leave out rows with this `VALUE`, which means missing, such as -99.99; repeatable")
 }
 
 func (f *flags) addSplit(c *cobra.Command) {
@@ -168,11 +193,12 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 	if err := a.parseRisks(); err != nil {
 		return nil, nil, err
 	}
-	if a.data == "" && a.options.Split != (study.Split{}) {
+	a.data = slices.DeleteFunc(a.data, func(path string) bool { return path == "" })
+	if len(a.data) == 0 && a.options.Split != (study.Split{}) {
 		return nil, nil, usagef("--holdout, --split and --folds need --data")
 	}
 	a.options.Progress, a.options.Solver.Progress = a.progress.stage, a.progress.step
-	if model, err = models.Load(problem, models.Options{Set: set, Data: a.data, Reading: a.reading}); err != nil {
+	if model, err = models.Load(problem, models.Options{Set: set, Data: cmp.Or(a.data...), Reading: a.reading, Columns: a.columns}); err != nil {
 		return nil, nil, err
 	}
 	if a.start != "" {
@@ -184,8 +210,8 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 			return nil, nil, err
 		}
 	}
-	if a.data != "" {
-		data, err = pipeline.Open(ctx, a.data, model.Spec().Columns, a.pipeline("reading"))
+	if len(a.data) > 0 {
+		data, err = pipeline.OpenAll(ctx, a.data, model.Spec().Columns, a.pipeline("reading"))
 		a.options.Data = data
 	}
 	return model, data, err

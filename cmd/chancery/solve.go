@@ -80,6 +80,9 @@ func (a *app) conclude(solution *study.Solution, where string) error {
 	if a.warn(solution.Warnings); solution.Validation != nil {
 		a.warn(solution.Validation.Warnings)
 	}
+	if a.json && len(solution.Notes) > 0 {
+		a.say(strings.Join(solution.Notes, "\n"))
+	}
 	if a.json && solution.HeldOut != nil {
 		a.say(solution.HeldOut.Description)
 	}
@@ -135,7 +138,7 @@ func (a *app) solve(c *cobra.Command, args []string) error {
 // spareInputs refuses to write over a file that the command reads.
 func (a *app) spareInputs(problem string) error {
 	output, err := os.Stat(a.path)
-	inputs := []string{problem, a.data}
+	inputs := append([]string{problem}, a.data...)
 	for _, pair := range a.set {
 		_, value, _ := strings.Cut(pair, "=")
 		inputs = append(inputs, value)

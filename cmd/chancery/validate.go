@@ -29,14 +29,14 @@ func (a *app) validateCommand() *cobra.Command {
 }
 
 func (a *app) validate(c *cobra.Command, args []string, path string) error {
-	model, data, err := a.load(c.Context(), args[0])
-	if err != nil {
-		return err
+	solution, unread := study.ReadSolution(path)
+	if unread == nil {
+		a.columns = solution.Columns
 	}
+	model, data, err := a.load(c.Context(), args[0])
 	defer data.Close()
-	solution, err := study.ReadSolution(path)
-	if err != nil {
-		return err
+	if err != nil || unread != nil {
+		return cmp.Or(err, unread)
 	}
 	sharded, err := study.NewShardedValidation(c.Context(), model, solution, a.options)
 	if err != nil {

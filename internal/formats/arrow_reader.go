@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 	"strconv"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -22,6 +23,7 @@ type arrowReader struct {
 	indexed *ipc.FileReader // nil for a stream
 	schema  *arrow.Schema
 	fields  []tabular.Field
+	wide    map[int]bool // the fields that have integers of more than 64 bits
 }
 
 func (formats) OpenArrow(path string) (tabular.Reader, error) {
@@ -38,22 +40,26 @@ func (formats) OpenArrow(path string) (tabular.Reader, error) {
 }
 
 func (r *arrowReader) readSchema() error {
+	var framing error
+	isStream := r.file.Bytes[0] != 'A'
 	err := damaged("Arrow", func() (err error) {
-		if data := r.file.Bytes; data[0] != 'A' {
-			if !bytes.HasSuffix(data, []byte("\xff\xff\xff\xff\x00\x00\x00\x00")) {
-				return errors.New("the stream has no end mark")
-			}
-			if err := checkSchema(data, true); err != nil {
-				return err
-			}
+		if isStream {
+			framing = checkStream(r.file.Bytes)
+		} else if !bytes.HasSuffix(r.file.Bytes, ipc.Magic) {
+			framing = errors.New("its footer is missing")
+		}
+		if framing != nil {
+			return framing
+		} else if err := checkSchema(schemaOf(r.file.Bytes, isStream)); err != nil {
+			return err
+		} else if err := r.narrowIntegers(isStream); err != nil {
+			return err
+		}
+		if isStream {
 			stream, err := r.stream()
 			if err == nil {
 				r.schema = stream.Schema()
 			}
-			return err
-		} else if !bytes.HasSuffix(data, ipc.Magic) {
-			return errors.New("its footer is missing")
-		} else if err := checkSchema(data, false); err != nil {
 			return err
 		}
 		if r.indexed, err = ipc.NewMappedFileReader(r.file.Bytes, r.limits()...); err == nil {
@@ -61,7 +67,9 @@ func (r *arrowReader) readSchema() error {
 		}
 		return err
 	})
-	if err != nil {
+	if framing == errSecondStream {
+		return framing
+	} else if err != nil {
 		return err
 	}
 	for i, f := range r.schema.Fields() {
@@ -77,9 +85,47 @@ func (r *arrowReader) readSchema() error {
 		}
 		id := element.ID()
 		field.Numeric = arrow.IsInteger(id) || arrow.IsFloating(id) || arrow.IsDecimal(id) || id == arrow.BOOL || id == arrow.FLOAT16
+		if r.wide[i] {
+			field.Numeric, field.Type = field.Size == 0 && id == arrow.INT64, "int128"
+		}
 		r.fields = append(r.fields, field)
 	}
 	return nil
+}
+
+// narrowIntegers declares wide integers to have 64 bits, in a private view of the file.
+func (r *arrowReader) narrowIntegers(isStream bool) error {
+	r.wide = map[int]bool{}
+	for i, field := range childrenOf(schemaOf(r.file.Bytes, isStream), schemaFields) {
+		if len(wideIntegers(field)) > 0 {
+			r.wide[i] = true
+		}
+	}
+	if len(r.wide) == 0 {
+		return nil
+	} else if err := r.file.MakePrivate(); err != nil {
+		return err
+	}
+	for _, field := range childrenOf(schemaOf(r.file.Bytes, isStream), schemaFields) {
+		for _, t := range wideIntegers(field) {
+			t.MutateInt32Slot(intBitWidth, 64)
+		}
+	}
+	return nil
+}
+
+// appendWide reads a column that narrowIntegers has misdeclared.
+func appendWide(dst []float64, column arrow.Array, field tabular.Field) []float64 {
+	for i := range column.Len() * field.Width() {
+		v := math.NaN()
+		if field.Numeric && column.IsValid(i) {
+			bigEndian := slices.Clone(column.Data().Buffers()[1].Bytes()[16*(column.Data().Offset()+i):][:16])
+			slices.Reverse(bigEndian)
+			v = decimalFloat(twosComplement(bigEndian), 0)
+		}
+		dst = append(dst, v)
+	}
+	return dst
 }
 
 // limits lets a batch be as large as the file; the default is 256 MiB.
@@ -222,7 +268,9 @@ func (r *arrowReader) Numbers(fields []int, emit func(tabular.Chunk) error) erro
 				for i, f := range fields {
 					part := array.NewSlice(batch.Column(f), int64(from), int64(from+chunk.Len))
 					values := denseFloats(part, r.fields[f].Size)
-					if values == nil {
+					if r.wide[f] {
+						values = appendWide(nil, part, r.fields[f])
+					} else if values == nil {
 						buffers[i] = appendFloats(buffers[i][:0], part, r.fields[f].Size)
 						values = buffers[i]
 					}
@@ -313,13 +361,15 @@ func halfFloat(bits uint16) float64 {
 	return sign * math.Ldexp(1024+fraction, exponent-25)
 }
 
-func (r *arrowReader) Records(fields []int, _ []bool) ([]tabular.Record, error) {
+func (r *arrowReader) Records(fields []int, _ []bool, limit int) ([]tabular.Record, error) {
 	var records []tabular.Record
 	err := r.batches(func(batch arrow.RecordBatch) error {
-		for i := range int(batch.NumRows()) {
+		for i := range min(int(batch.NumRows()), limit-len(records)) {
 			record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
 			for j, f := range fields {
-				if column := batch.Column(f); r.fields[f].Numeric {
+				if column := batch.Column(f); r.wide[f] {
+					record.Cells[j] = spell(appendWide(nil, array.NewSlice(column, int64(i), int64(i+1)), r.fields[f])[0])
+				} else if r.fields[f].Numeric {
 					record.Cells[j] = spell(arrowFloat(column, i))
 				} else if column.IsValid(i) {
 					record.Cells[j] = tabular.Clean(string([]byte(column.ValueStr(i)))) // a copy, to outlive the mapping
@@ -328,7 +378,7 @@ func (r *arrowReader) Records(fields []int, _ []bool) ([]tabular.Record, error) 
 			records = append(records, record)
 		}
 		return nil
-	}, nil)
+	}, func() bool { return len(records) == limit })
 	return records, err
 }
 

@@ -1,4 +1,5 @@
-// Package formats reads and writes Arrow, Parquet and xlsx. Importing it sets tabular.Binary.
+// Package formats reads and writes Arrow and Parquet, and reads xlsx, NumPy and compressed files.
+// Importing it sets tabular.Binary.
 package formats
 
 import (
@@ -30,7 +31,11 @@ func (formats) WriteStructs(w io.Writer, rows any) error {
 // damaged runs a step of a reader, whose libraries may panic on a bad file.
 func damaged(format string, step func() error) error {
 	if err := parallel.Guard(step); err != nil {
-		return fmt.Errorf("the %s file is cut or damaged (%s)", format, strings.Join(strings.Fields(err.Error()), " "))
+		return damage(format, err)
 	}
 	return nil
+}
+
+func damage(format string, cause error) error {
+	return fmt.Errorf("the %s file is cut or damaged (%.300s)", format, strings.Join(strings.Fields(cause.Error()), " "))
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/parquet-go/parquet-go/deprecated"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -80,14 +81,9 @@ func (r *parquetReader) addFields(column *parquet.Column, name string) error {
 		l.float, field.Numeric = notANumber, false
 	}
 	if column.MaxRepetitionLevel() > 0 {
-		probe := cursor{leaf: l, pages: column.Pages()}
-		defer probe.pages.Close()
-		for probe.size == 0 {
-			if err := probe.advance(); err == io.EOF {
-				break
-			} else if err != nil {
-				return err
-			}
+		probe := cursor{leaf: l, pages: &columnPages{file: r.file, column: column.Index()}}
+		defer probe.pages.close()
+		for probe.size == 0 && parallel.Guard(probe.advance) == nil { // a fault counts only if the column is read
 		}
 		field.Size, field.Type = max(probe.size, 1), "list of "+field.Type
 	}
@@ -157,8 +153,15 @@ func twosComplement(bigEndian []byte) *big.Int {
 
 func (r *parquetReader) Format() string          { return "Parquet" }
 func (r *parquetReader) Fields() []tabular.Field { return r.fields }
-func (r *parquetReader) Rows() int               { return int(r.file.NumRows()) }
 func (r *parquetReader) Close() error            { return r.source.Close() }
+
+// Rows goes by the row groups, as some writers leave the footer's own count wrong.
+func (r *parquetReader) Rows() (rows int) {
+	for _, group := range r.file.Metadata().RowGroups {
+		rows += int(group.NumRows)
+	}
+	return rows
+}
 
 func (r *parquetReader) Metadata(key string) string {
 	value, _ := r.file.Lookup(key)
@@ -168,8 +171,8 @@ func (r *parquetReader) Metadata(key string) string {
 func (r *parquetReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
 	cursors := make([]cursor, len(fields))
 	for i, f := range fields {
-		cursors[i] = cursor{leaf: r.leaves[f], pages: r.leaves[f].Pages(), size: r.fields[f].Width()}
-		defer cursors[i].pages.Close()
+		cursors[i] = cursor{leaf: r.leaves[f], pages: &columnPages{file: r.file, column: r.leaves[f].Index()}, size: r.fields[f].Width()}
+		defer cursors[i].pages.close()
 	}
 	size := tabular.ChunkRows(r.fields, fields)
 	for left := r.Rows(); left > 0; left -= size {
@@ -186,13 +189,18 @@ func (r *parquetReader) Numbers(fields []int, emit func(tabular.Chunk) error) er
 			return err
 		}
 	}
+	for i := range cursors {
+		if err := damaged("Parquet", cursors[i].checkEnd); err != nil {
+			return fmt.Errorf("column %q: %w", r.fields[fields[i]].Name, err)
+		}
+	}
 	return nil
 }
 
 // A cursor turns a column's pages into rows of size values.
 type cursor struct {
 	leaf
-	pages   parquet.Pages
+	pages   *columnPages
 	size    int // 0 until a list has shown it
 	ready   []float64
 	taken   int
@@ -205,7 +213,7 @@ func (c *cursor) take(rows int) ([]float64, error) {
 	for len(c.ready)-c.taken < rows*c.size {
 		c.ready, c.taken = c.ready[:copy(c.ready, c.ready[c.taken:])], 0
 		if err := c.advance(); err == io.EOF {
-			return nil, errors.New("it has fewer rows than its footer says")
+			return nil, errors.New("it has fewer rows than its row groups say")
 		} else if err != nil {
 			return nil, err
 		}
@@ -214,13 +222,28 @@ func (c *cursor) take(rows int) ([]float64, error) {
 	return c.ready[c.taken-rows*c.size : c.taken], nil
 }
 
+func (c *cursor) checkEnd() error {
+	for len(c.ready) == c.taken {
+		if err := c.advance(); err == io.EOF {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return errors.New("it has more rows than its row groups say")
+}
+
 func (c *cursor) advance() error {
-	page, err := c.pages.ReadPage()
+	page, nullRows, err := c.pages.next()
 	if err == io.EOF && len(c.open) > 0 {
 		c.closeList()
 		return nil
 	} else if err != nil {
 		return err
+	} else if page == nil {
+		c.closeList()
+		c.ready = append(c.ready, slices.Repeat([]float64{math.NaN()}, nullRows*c.size)...)
+		return nil
 	}
 	defer parquet.Release(page)
 	values, err := c.decode(page)
@@ -254,7 +277,9 @@ func (c *cursor) closeList() {
 
 // decode returns a value for each slot of the page, with NaN for a null.
 func (c *cursor) decode(page parquet.Page) ([]float64, error) {
-	if page.NumNulls() == 0 && page.Dictionary() == nil && c.Type().Kind() == parquet.Double {
+	if page.NumValues() == 0 {
+		return nil, nil
+	} else if page.NumNulls() == 0 && page.Dictionary() == nil && c.Type().Kind() == parquet.Double {
 		data := page.Data()
 		return data.Double(), nil
 	}
@@ -276,13 +301,13 @@ func (c *cursor) decode(page parquet.Page) ([]float64, error) {
 	}
 }
 
-func (r *parquetReader) Records(fields []int, _ []bool) ([]tabular.Record, error) {
+func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Record, error) {
 	var records []tabular.Record
 	rows, row := parquet.NewReader(r.file), make([]parquet.Row, 1)
 	defer rows.Close()
 	for {
 		n, err := rows.ReadRows(row)
-		if n == 0 {
+		if n == 0 || len(records) == limit {
 			if err == io.EOF {
 				err = nil
 			}

@@ -2,8 +2,10 @@
 package mapped
 
 import (
+	"errors"
 	"fmt"
 	"os"
+	"syscall"
 	"unsafe"
 
 	"github.com/edsrzf/mmap-go"
@@ -28,9 +30,20 @@ func Open(path string) (*File, error) {
 	}
 	if err != nil {
 		file.Close()
+		if errors.Is(err, syscall.ENOMEM) {
+			return nil, fmt.Errorf("there is no room to map its %d MB into memory: raise the limit on address space (ulimit -v), or use fewer rows", f.info.Size()/1e6)
+		}
 		return nil, fmt.Errorf("cannot map %s: %w", path, err)
 	}
 	return f, nil
+}
+
+// MakePrivate maps the file again, so that Bytes can be written to and the file is not.
+func (f *File) MakePrivate() (err error) {
+	if err = (*mmap.MMap)(&f.Bytes).Unmap(); err == nil {
+		f.Bytes, err = mmap.Map(f.file, mmap.COPY, 0)
+	}
+	return err
 }
 
 // Close unmaps the file.

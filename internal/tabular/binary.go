@@ -12,7 +12,10 @@ import (
 var Binary interface {
 	OpenArrow(path string) (Reader, error)
 	OpenParquet(path string) (Reader, error)
+	OpenNumPy(path string) (Reader, error)
 	OpenWorkbook(path string) (Workbook, error)
+	// Unpack returns nil for a file that is neither compressed nor a zip archive of data.
+	Unpack(path string, head []byte) (*Packed, error)
 	// The writers store one entry of metadata.
 	NewArrowWriter(file *os.File, fields []Field, key, metadata string) (Writer, error)
 	NewParquetWriter(file *os.File, fields []Field, key string, workers int) Writer
@@ -34,11 +37,37 @@ type Writer interface {
 	Finish(metadata string) error
 }
 
-// A Workbook gives cells as text. Rows and columns count from 1.
+// A Packed is the one file inside a compressed file.
+type Packed struct {
+	Name string
+	Open func() (io.ReadCloser, error)
+}
+
+// A Workbook gives cells as text.
 type Workbook interface {
 	Sheets() []string
 	Visible(sheet string) bool
-	Rows(sheet string, visit func(number int, cells []string) error) error
-	IsNumber(sheet string, row, column int) bool
+	Rows(sheet string, visit func(SheetRow) error) error
 	Close() error
 }
+
+// A SheetRow is valid only during the call that gets it.
+type SheetRow struct {
+	Number int // from 1
+	Cells  []string
+	Kinds  []CellKind
+	// Totals says that the workbook declares this row to be a table's totals.
+	Totals bool
+	// Sums is a formula that sums up other cells of its own column, if the row has one.
+	Sums string
+}
+
+// A CellKind says what a sheet holds in a cell.
+type CellKind uint8
+
+// The kinds.
+const (
+	TextCell CellKind = iota
+	NumberCell
+	UncalculatedCell // a formula with no result
+)

@@ -7,31 +7,38 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
 
-func openDelimited(path string, options Options, wanted func(string) bool) (Reader, error) {
-	file, err := os.Open(path)
+// The limits keep the time and memory that one row takes small. docs/data-files.md states them.
+const (
+	maxLineBytes   = 16 << 20
+	maxColumns     = 500_000
+	maxQuotedBytes = 1 << 20 // of the further lines of a row that has line breaks in quotes
+)
+
+// A fatal error is one that no other delimiter would cure.
+type fatal struct{ error }
+
+func (f fatal) Unwrap() error { return f.error }
+
+func openDelimited(text source, options Options, wanted func(string) bool) (Reader, error) {
+	g, err := findDelimiter(text, options, wanted, previewRows)
+	if !errors.As(err, new(fatal)) && (err != nil || g.longer && !g.convincing(wanted)) {
+		if further, failure := findDelimiter(text, options, wanted, longPreviewRows); failure == nil && further.convincing(wanted) {
+			g, err = further, nil
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
-	g, err := findDelimiter(file, options, wanted)
-	if err != nil {
-		file.Close()
-		return nil, err
-	}
-	g.close = file.Close
-	return g, g.setDecimal(options.Decimal)
+	return g, g.settle(wanted)
 }
 
 // findDelimiter reads the top of the file with each delimiter, and keeps the best fit.
-func findDelimiter(file *os.File, options Options, wanted func(string) bool) (*grid, error) {
-	text, err := newText(file, options.Encoding)
-	if err != nil {
-		return nil, err
-	}
+func findDelimiter(text source, options Options, wanted func(string) bool, window int) (*grid, error) {
 	candidates, err := delimiters(text, options.Delimiter)
 	if err != nil {
 		return nil, err
@@ -42,24 +49,19 @@ func findDelimiter(file *os.File, options Options, wanted func(string) bool) (*g
 		failure   error
 	)
 	for _, delimiter := range candidates {
-		g := &grid{format: "CSV", unit: "line", rows: lines(text, delimiter), european: delimiter == ';'}
-		head, err := preview(g.rows)
-		if err == nil {
-			g.layout, err = findLayout(head, wanted)
-		}
-		if err != nil {
+		g := &grid{format: "CSV", unit: "line", rows: lines(text, delimiter), delimiter: delimiter, options: options}
+		if err := g.findFirstTable(wanted, window); errors.As(err, new(fatal)) {
+			return nil, err
+		} else if err != nil {
 			if failure == nil || delimiter == ',' {
 				failure = err
 			}
 			continue
 		}
-		numeric := 0
-		for _, f := range g.fields {
-			if f.Numeric {
-				numeric++
-			}
+		score := 8*float64(g.matches) + 2*g.regular
+		if g.hasNumbers() {
+			score += 2
 		}
-		score := 8*float64(g.matches) + 2*g.regular + 2*float64(min(numeric, 1))
 		if len(g.fields) > 1 && delimiter != ' ' {
 			score++
 		}
@@ -73,9 +75,10 @@ func findDelimiter(file *os.File, options Options, wanted func(string) bool) (*g
 	return best, nil
 }
 
-func delimiters(text func() io.Reader, option string) ([]rune, error) {
-	first, _ := bufio.NewReader(io.LimitReader(text(), 16)).ReadString('\n')
-	if declared, ok := strings.CutPrefix(strings.Trim(first, "\"\r\n"), "sep="); ok && option == "" && declared != "" {
+func delimiters(text source, option string) ([]rune, error) {
+	head, _ := text.head(16)
+	first, _, _ := strings.Cut(string(head), "\n")
+	if declared, ok := strings.CutPrefix(strings.Trim(first, `"`), "sep="); ok && option == "" && declared != "" {
 		option = declared[:1]
 	}
 	switch delimiter, size := utf8.DecodeRuneInString(option); {
@@ -89,36 +92,47 @@ func delimiters(text func() io.Reader, option string) ([]rune, error) {
 	return nil, fmt.Errorf("--delimiter is %q: it must be one character, or tab", option)
 }
 
-func lines(text func() io.Reader, delimiter rune) scan {
+func lines(text source, delimiter rune) scan {
 	return func(visit func(row) error) error {
-		source := &lastByte{Reader: text()}
-		reader := csv.NewReader(bufio.NewReaderSize(source, 64<<10))
+		file, err := text()
+		if err != nil {
+			return fatal{err}
+		}
+		defer file.Close()
+		checked := &checkedText{Reader: file, delimiter: []byte(string(delimiter))}
+		reader := csv.NewReader(bufio.NewReaderSize(checked, 64<<10))
 		reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = delimiter, -1, true
 		reader.LazyQuotes, reader.TrimLeadingSpace = true, delimiter != '\t'
-		var previous, last, number int // the lengths of the last two rows
-		for {
+		var previous, last row
+		for end := 0; ; { // the last line of the last row that was not empty
+			checked.sinceRow = 0
 			cells, err := reader.Read()
-			if errors.Is(err, io.EOF) {
-				if last < previous && source.last != '\n' && number > previewRows {
-					return fmt.Errorf("line %d is short and has no end: the file seems cut", number)
+			if err == io.EOF {
+				if last.width < previous.width && checked.last != '\n' && last.number > typingRows && slices.ContainsFunc(last.cells, looksNumeric) {
+					return fmt.Errorf("line %d is short and has no end: the file seems cut", last.number)
 				}
 				return nil
+			} else if err == errLongQuote {
+				return fmt.Errorf("line %d has a quote that is not closed", end+1)
 			} else if err != nil {
 				return err
 			}
-			number, _ = reader.FieldPos(0)
+			number, _ := reader.FieldPos(0)
+			breaks := 0
 			for i, cell := range cells {
 				// An unclosed quote would swallow the lines after it.
-				if strings.Contains(cell, "\n") && strings.Count(cell, string(delimiter)) >= max(last-1, 1) && looksLikeRows(cell, delimiter) {
+				n := strings.Count(cell, "\n")
+				if breaks += n; n > 0 && strings.Count(cell, string(delimiter)) >= max(last.width-1, 1) && looksLikeRows(cell, delimiter) {
 					return fmt.Errorf("line %d has a quote that is not closed", number)
 				}
 				cells[i] = legacyText(cell)
 			}
-			if kept := trimmed(cells); len(kept) > 0 && !strings.HasPrefix(kept[0], "sep=") && !isComment(kept) {
-				previous, last = last, len(cells)
-				if err := visit(row{number, kept}); err != nil {
+			if kept := trimmed(cells); len(kept) > 0 && !strings.HasPrefix(kept[0], "sep=") {
+				previous, last = last, row{number: number, cells: kept, width: len(cells), gap: number > end+1}
+				if err := visit(last); err != nil {
 					return err
 				}
+				end, last.cells = number+breaks, append(previous.cells[:0:0], kept[0], kept[len(kept)-1])
 			}
 		}
 	}
@@ -126,24 +140,58 @@ func lines(text func() io.Reader, delimiter rune) scan {
 
 func looksLikeRows(cell string, delimiter rune) bool {
 	_, rest, _ := strings.Cut(cell, "\n")
-	return count(strings.FieldsFunc(rest, func(r rune) bool { return r == delimiter || r == '\n' }), looksNumeric) > 0
+	return slices.ContainsFunc(strings.FieldsFunc(rest, func(r rune) bool { return r == delimiter || r == '\n' }), looksNumeric)
 }
 
-// isComment spares "#N/A", and a column that is named "#".
-func isComment(cells []string) bool { return len(cells) == 1 && strings.HasPrefix(cells[0], "# ") }
+var errLongQuote = errors.New("a quote runs over too many lines")
 
-type lastByte struct {
+// checkedText refuses what is not text, and what is past the limits, before a parser gathers it.
+type checkedText struct {
 	io.Reader
-	last byte
+	delimiter []byte // nil if lines have no cells
+	last      byte
+	lines     int
+	length    int // of the line in hand
+	cells     int // of that line
+	sinceRow  int // bytes in the lines that began and ended since the parser last gave a row
 }
 
-func (r *lastByte) Read(p []byte) (int, error) {
+func (r *checkedText) Read(p []byte) (int, error) {
 	n, err := r.Reader.Read(p)
-	if n > 0 {
-		r.last = p[n-1]
+	if err != nil && err != io.EOF {
+		return 0, fatal{err}
+	} else if n == 0 {
+		return 0, err
 	}
-	if bytes.IndexByte(bytes.TrimRight(p[:n], "\x00"), 0) >= 0 {
-		return 0, errors.New("the file holds zero bytes, so it is not text, or is damaged")
+	read := p[:n]
+	if r.last = p[n-1]; bytes.IndexByte(bytes.TrimRight(read, "\x00"), 0) >= 0 {
+		return 0, fatal{errors.New("the file holds zero bytes, so it is not text, nor any other format that is read")}
+	}
+	first, rest, ended := bytes.Cut(read, []byte("\n"))
+	if failure := r.extend(first); failure != nil {
+		return 0, failure
+	}
+	if ended {
+		whole := bytes.LastIndexByte(rest, '\n') + 1
+		r.lines, r.length, r.cells = r.lines+1+bytes.Count(rest, []byte("\n")), 0, 0
+		if r.sinceRow += len(bytes.TrimSpace(rest[:whole])); r.delimiter != nil && r.sinceRow > maxQuotedBytes {
+			return 0, errLongQuote
+		}
+		_ = r.extend(rest[whole:]) // one read is far below the limits
 	}
 	return n, err
+}
+
+func (r *checkedText) extend(part []byte) error {
+	if r.length += len(part); r.delimiter != nil && r.delimiter[0] != ' ' {
+		r.cells += bytes.Count(part, r.delimiter)
+	} else if r.delimiter != nil {
+		r.cells += len(bytes.Fields(part))
+	}
+	if r.length > maxLineBytes {
+		return fatal{fmt.Errorf("line %d is longer than the limit of %d MiB", r.lines+1, maxLineBytes>>20)}
+	} else if r.cells > maxColumns {
+		return fatal{fmt.Errorf("line %d has more cells than the limit of %d", r.lines+1, maxColumns)}
+	}
+	return nil
 }

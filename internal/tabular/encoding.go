@@ -16,24 +16,42 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// newText returns a function that reads the file from its start, without its
-// byte-order mark, decoded, and with line ends that encoding/csv knows.
-func newText(file io.ReaderAt, name string) (func() io.Reader, error) {
-	head := make([]byte, 256)
-	n, _ := file.ReadAt(head, 0)
-	decoding, skip := detectEncoding(head[:n])
+// A source reads a file from its start, each time that it is called.
+type source func() (io.ReadCloser, error)
+
+// head returns the first bytes, or fewer if the file is shorter.
+func (s source) head(size int64) ([]byte, error) {
+	r, err := s()
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	return io.ReadAll(io.LimitReader(r, size))
+}
+
+// newText gives the file without its byte-order mark, decoded, and with line ends that encoding/csv knows.
+func newText(raw source, name string) (source, error) {
+	head, err := raw.head(256)
+	if err != nil {
+		return nil, err
+	}
+	decoding, skip := detectEncoding(head)
 	if name != "" && skip == 0 {
-		var err error
 		if decoding, err = htmlindex.Get(name); err != nil {
 			return nil, fmt.Errorf("--encoding is %q, which is not known: try a name such as windows-1250 or shift_jis", name)
 		}
 	}
-	return func() io.Reader {
-		var r io.Reader = io.NewSectionReader(file, int64(skip), math.MaxInt64-8)
+	return func() (io.ReadCloser, error) {
+		file, err := raw()
+		if err != nil {
+			return nil, err
+		}
+		_, _ = io.CopyN(io.Discard, file, int64(skip)) // head has read these bytes already
+		var r io.Reader = file
 		if decoding != nil {
 			r = decoding.NewDecoder().Reader(r)
 		}
-		return &lineEnds{Reader: r}
+		return &lineEnds{Reader: r, Closer: file}, nil
 	}, nil
 }
 
@@ -78,6 +96,7 @@ func legacyText(text string) string {
 // lineEnds turns CR, CR LF and CR CR LF into LF.
 type lineEnds struct {
 	io.Reader
+	io.Closer
 	afterCR bool
 }
 
@@ -104,7 +123,7 @@ func ReadText(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text, _ := newText(bytes.NewReader(raw), "")
-	decoded, err := io.ReadAll(text())
+	text, _ := newText(func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(raw)), nil }, "")
+	decoded, err := text.head(math.MaxInt64)
 	return strings.TrimRight(strings.TrimLeft(legacyText(string(decoded)), "\ufeff"), "\x1a\x00"), err
 }

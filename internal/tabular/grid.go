@@ -4,220 +4,185 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 )
 
-// A row is the cells of a line, with its number in the file.
-type row struct {
-	number int
-	cells  []string
-}
-
-// A scan visits the rows that are not empty, until visit returns an error.
-type scan func(visit func(row) error) error
-
-var errEnough = errors.New("enough rows were read")
-
-func (s scan) until(visit func(row) error) error {
-	if err := s(visit); err != errEnough {
-		return err
-	}
-	return nil
-}
-
 // A grid is a table of text cells: a delimited file or a sheet.
 type grid struct {
 	layout
-	format   string
-	unit     string // "line" or "row"
-	rows     scan
-	decimal  byte // 0 until it is known
-	european bool // semicolons make a point doubtful
-	// stored reports whether a cell is a number in the file itself, not text. It may be nil.
-	stored func(rowNumber, column int) bool
-	close  func() error
+	format    string
+	unit      string // "line" or "row"
+	rows      scan
+	delimiter rune // 0 for a sheet
+	options   Options
+	longer    bool     // the file goes on below its preview
+	declared  []string // the marks that its notes name
+	marks     marks
+	decimals  decimals
+	commented tally // rows of numbers that were skipped as comments
+	hashed    tally // rows that start with a comment sign, and were read
+	close     func() error
 }
 
 func (g *grid) Format() string         { return g.format }
 func (g *grid) Fields() []Field        { return g.fields }
 func (g *grid) Metadata(string) string { return "" }
 func (g *grid) Rows() int              { return -1 }
-func (g *grid) Close() error           { return g.close() }
 
-func (g *grid) setDecimal(option string) error {
-	switch option {
-	case "point", ".":
-		g.decimal = '.'
-	case "comma", ",":
-		g.decimal = ','
-	case "":
-	default:
-		return fmt.Errorf("--decimal is %q: it must be point or comma", option)
+func (g *grid) Close() error {
+	if g.close == nil {
+		return nil
 	}
-	return nil
+	return g.close()
 }
 
 func (g *grid) place(r row) string { return fmt.Sprintf("%s %d", g.unit, r.number) }
 
-func (g *grid) body(visit func(row) error) error {
-	return g.rows.until(func(r row) error {
-		if r.number <= g.headerRow {
-			return nil
-		}
-		if len(r.cells) > len(g.fields) && g.unit == "line" {
-			return fmt.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))
-		}
-		return visit(r)
-	})
+func (g *grid) cellPlace(r row, column int) string {
+	return fmt.Sprintf("%s, column %.80q", g.place(r), g.fields[column].Name)
 }
 
-func (r row) cell(column int) string {
-	if column < len(r.cells) {
-		return r.cells[column]
-	}
-	return ""
-}
-
-// findDecimal reads until a cell can be a number under one mark only. Other
-// columns count only where the used ones leave it open.
-func (g *grid) findDecimal(fields []int) error {
-	if g.decimal != 0 {
+func (g *grid) survey() error {
+	if !g.longer && len(g.sample) < typingRows {
 		return nil
 	}
-	var (
-		elsewhere []byte
-		doubt     error
-	)
+	var types columnTypes
 	err := g.body(func(r row) error {
-		for _, f := range fields {
-			mark, ambiguous := evidence(r.cell(f))
-			if g.decimal = mark; mark != 0 {
-				return errEnough
-			}
-			if ambiguous && doubt == nil && (g.european || strings.Contains(r.cell(f), ",")) {
-				doubt = fmt.Errorf("%s, column %q: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma",
-					g.place(r), g.fields[f].Name, r.cell(f))
-			}
-		}
-		for f, cell := range r.cells {
-			if f < len(g.fields) && g.fields[f].Numeric && len(elsewhere) < 2 {
-				if mark, _ := evidence(cell); mark != 0 && !slices.Contains(elsewhere, mark) {
-					elsewhere = append(elsewhere, mark)
-				}
-			}
-		}
+		types.add(r)
 		return nil
 	})
-	switch {
-	case err != nil || g.decimal != 0:
-		return err
-	case doubt != nil && len(elsewhere) == 1:
-		g.decimal = elsewhere[0]
-	case doubt != nil:
-		return doubt
-	default:
-		g.decimal = '.'
-	}
-	return nil
+	types.apply(&g.layout)
+	return err
 }
 
-func (g *grid) number(r row, field int) (float64, error) {
-	cell := r.cell(field)
-	if g.decimal == ',' && g.stored != nil && strings.Contains(cell, ".") && g.stored(r.number, field) {
-		if v, ok := Plain(cell); ok {
-			return v, nil
+// A columnError casts doubt on the other cells too, so dropping its row would not do.
+type columnError struct{ error }
+
+var (
+	errMarked    = errors.New("the cell holds a mark for a missing value")
+	errNotNumber = errors.New("the cell holds no number")
+)
+
+// number reads a cell. Its common errors are constants, as most are never shown.
+func (g *grid) number(r row, column int) (float64, error) {
+	cell, decimal := r.cell(column), byte('.')
+	switch kind := r.kind(column); {
+	case kind == UncalculatedCell:
+		return math.NaN(), columnError{fmt.Errorf("%s holds a formula that was never calculated: open the workbook in a spreadsheet program, recalculate it and save it", g.cellPlace(r, column))}
+	case g.marks.hasText(cell):
+		return math.NaN(), errMarked
+	case kind == TextCell:
+		var err error
+		if decimal, err = g.decimalFor(r, column); err != nil {
+			return math.NaN(), err
 		}
 	}
-	if v, ok := parseNumber(cell, g.decimal); ok {
+	switch v, ok := parseNumber(cell, decimal); {
+	case ok && g.marks.hasNumber(v):
+		return math.NaN(), errMarked
+	case ok:
 		return v, nil
-	}
-	where := fmt.Sprintf("%s, column %q", g.place(r), g.fields[field].Name)
-	switch {
-	case Clean(cell) == "":
-		return math.NaN(), fmt.Errorf("%s is empty", where)
 	case looksNumeric(cell):
-		return math.NaN(), markError{fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the file or --decimal does", where, cell, g.decimal)}
+		return math.NaN(), columnError{fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(r, column), cell, decimal)}
 	}
-	return math.NaN(), fmt.Errorf("%s: %.40q is not a finite number", where, cell)
+	return math.NaN(), errNotNumber
 }
 
-// A markError casts doubt on the other cells too, so dropping its row would not do.
-type markError struct{ error }
-
-// totals finds the label of a row that sums up the others.
-func totals(r row) string {
-	for _, cell := range r.cells[:min(len(r.cells), 2)] {
-		if len(cell) < 16 && len(cell) > 2 && cell[0] > '9' {
-			switch strings.ToLower(strings.Trim(cell, " :")) {
-			case "total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "average", "mean":
-				return cell
-			}
-		}
+// explain words the error that number gave.
+func (g *grid) explain(err error, r row, column int) error {
+	if err != errNotNumber {
+		return err
+	} else if !filled(r.cell(column)) {
+		return fmt.Errorf("%s is empty", g.cellPlace(r, column))
 	}
-	return ""
+	return fmt.Errorf("%s: %.40q is not a finite number", g.cellPlace(r, column), r.cell(column))
 }
 
 func (g *grid) Numbers(fields []int, emit func(Chunk) error) error {
-	if err := g.findDecimal(fields); err != nil {
-		return err
-	}
 	chunk, size := Chunk{Values: make([][]float64, len(fields))}, ChunkRows(g.fields, fields)
 	flush := func() error {
 		err := emit(chunk)
-		chunk.Len, chunk.Fault = 0, nil
+		chunk.Len, chunk.Fault, chunk.Marked, chunk.Lines = 0, nil, chunk.Marked[:0], chunk.Lines[:0]
 		for i := range chunk.Values {
 			chunk.Values[i] = chunk.Values[i][:0]
 		}
 		return err
 	}
-	err := g.body(func(r row) error {
-		label := totals(r)
-		for i, field := range fields {
-			v, err := g.number(r, field)
-			if _, fatal := err.(markError); fatal {
+	anyMarked := false
+	err := g.scenarios(func(r row) error {
+		marked, fault := false, r.fault
+		for i, column := range fields {
+			v, err := math.NaN(), error(nil)
+			if r.fault == nil {
+				v, err = g.number(r, column)
+			}
+			switch chunk.Values[i] = append(chunk.Values[i], v); {
+			case err == errMarked:
+				marked = true
+			case err == errNotNumber && fault == nil && chunk.Fault == nil:
+				fault = g.explain(err, r, column)
+			case err != nil && err != errNotNumber:
 				return err
 			}
-			if label != "" {
-				v, err = math.NaN(), fmt.Errorf("%s is labelled %q, so it is a summary and no scenario", g.place(r), label)
-			}
-			if chunk.Values[i] = append(chunk.Values[i], v); chunk.Fault == nil {
-				chunk.Fault = err
-			}
 		}
-		if chunk.Len++; chunk.Len == size {
+		if marked {
+			chunk.Marked, anyMarked = append(chunk.Marked, chunk.Len), true
+		} else if chunk.Fault == nil {
+			chunk.Fault = fault
+		}
+		if chunk.Len, chunk.Lines = chunk.Len+1, append(chunk.Lines, r.number); chunk.Len == size {
 			return flush()
 		}
 		return nil
 	})
-	if err != nil || chunk.Len == 0 {
-		return err
+	if err == nil && chunk.Len > 0 {
+		err = flush()
 	}
-	return flush()
+	if anyMarked && len(g.declared) > 0 && len(g.options.Missing) == 0 {
+		g.options.warn("the file's notes say that %s means missing, so it was read as with --missing; --missing none reads it as a number", strings.Join(g.declared, " or "))
+	}
+	if g.commented.count > 0 {
+		g.options.warn("%s of numbers with a comment sign %s left out; the first is %s %d", countOf(g.commented.count, g.unit), wasOrWere(g.commented.count), g.unit, g.commented.first)
+	}
+	if g.hashed.count > 0 {
+		g.options.warn("%s %d starts with a comment sign that was read as a part of its label: a space after the sign makes it a comment", g.unit, g.hashed.first)
+	}
+	return err
 }
 
-func (g *grid) Records(fields []int, numeric []bool) ([]Record, error) {
-	var numbers []int
-	for i, f := range fields {
-		if numeric[i] {
-			numbers = append(numbers, f)
-		}
+func countOf(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
 	}
-	if err := g.findDecimal(numbers); err != nil {
-		return nil, err
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+func wasOrWere(n int) string {
+	if n == 1 {
+		return "was"
 	}
+	return "were"
+}
+
+func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error) {
 	var records []Record
 	err := g.body(func(r row) error {
+		if len(records) == limit {
+			return errEnough
+		} else if r.fault != nil && g.delimiter != ' ' {
+			return r.fault
+		}
 		record := Record{Place: g.place(r)}
-		for i, field := range fields {
-			cell := Clean(r.cell(field))
+		for i, column := range fields {
+			cell := Clean(r.cell(column))
 			if numeric[i] && cell != "" {
-				v, err := g.number(r, field)
-				if err != nil {
-					return err
+				v, err := g.number(r, column)
+				if cell = strconv.FormatFloat(v, 'g', -1, 64); err == errMarked {
+					cell = ""
+				} else if err != nil {
+					return g.explain(err, r, column)
 				}
-				cell = strconv.FormatFloat(v, 'g', -1, 64)
 			}
 			record.Cells = append(record.Cells, cell)
 		}

@@ -1,155 +1,356 @@
 package tabular
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"slices"
-	"strconv"
+	"strings"
 )
 
-// A layout is where a grid's header is, and what it says.
+// A layout is where a table's header is, and what it says.
 type layout struct {
-	fields    []Field
-	headerRow int
-	matches   int     // of wanted names in the header
-	regular   float64 // the share of rows that fit the header
+	fields   []Field
+	header   []row // its rows, from the top
+	start    int   // the last line above the body
+	matches  int   // of wanted names in the header
+	regular  float64
+	blank    []bool // the columns in which the first rows have nothing
+	sample   []row  // those rows
+	labelled bool   // all rows start with a comment sign, which is therefore part of a label
+	warnings []string
 }
 
-const previewRows = 200
+const (
+	previewRows     = 2000    // are searched for the header
+	longPreviewRows = 100_000 // are searched if those had none
+	cellsPerRow     = 50      // a preview of wider rows is shorter
+	previewBytes    = 8 << 20
+	typingRows      = 200 // tell numbers from text
+)
 
-func preview(rows scan) ([]row, error) {
-	var head []row
-	cells := 0
-	err := rows.until(func(r row) error {
-		head, cells = append(head, row{r.number, slices.Clone(r.cells)}), cells+len(r.cells)
-		if len(head) == previewRows || cells > 50000 && len(head) > 10 {
+// A noTable error says that the rows were read, and hold no table.
+type noTable struct{ error }
+
+var errEmpty = noTable{errors.New("the file is empty")}
+
+// IsEmpty reports whether the error is that of a file with nothing in it.
+func IsEmpty(err error) bool { return errors.Is(err, errEmpty) }
+
+// preview returns the rows from a line on, and whether there are more.
+func preview(rows scan, from, window int) (head []row, longer bool, err error) {
+	cells, bytes := 0, 0
+	err = rows.until(func(r row) error {
+		if r.number < from {
+			return nil
+		}
+		longer = len(head) == window || cells > window*cellsPerRow && len(head) > 10 || bytes > previewBytes && len(head) > 2
+		if longer {
 			return errEnough
+		}
+		head, cells = append(head, r.clone()), cells+len(r.cells)
+		for _, cell := range r.cells {
+			bytes += len(cell)
 		}
 		return nil
 	})
-	return head, err
+	if len(head) > typingRows && err != nil && !errors.As(err, new(fatal)) {
+		err = nil // it will be met in its turn, if these rows belong to the table
+	}
+	return head, longer, err
 }
 
-func count(cells []string, test func(string) bool) int {
-	n := 0
-	for _, cell := range cells {
-		if test(cell) {
-			n++
-		}
-	}
-	return n
+func (l *layout) hasNumbers() bool {
+	return slices.ContainsFunc(l.fields, func(f Field) bool { return f.Numeric })
 }
 
-func filled(cell string) bool { return Clean(cell) != "" }
-
-// trimmed drops the empty cells at the end of a row.
-func trimmed(cells []string) []string {
-	for len(cells) > 0 {
-		if last := cells[len(cells)-1]; last != "" && (last[0] > ' ' && last[0] < 0x7f || filled(last)) {
-			break
-		}
-		cells = cells[:len(cells)-1]
-	}
-	return cells
+func (l *layout) convincing(wanted func(string) bool) bool {
+	return l.matches > 0 || wanted == nil && l.hasNumbers()
 }
 
-// findLayout takes as the header the row with most wanted names, and failing
-// that the fullest row above the first that looks like data.
-func findLayout(head []row, wanted func(string) bool) (layout, error) {
-	if len(head) == 0 {
-		return layout{}, errors.New("the file is empty")
+// findFirstTable goes by the shape of the rows, so that every caller sees the same
+// table. Only if that lacks wanted names does a row that has them become the header.
+func (g *grid) findFirstTable(wanted func(string) bool, window int) (err error) {
+	head, longer, err := preview(g.rows, 0, window)
+	if err != nil {
+		return err
 	}
-	var l layout
-	header := 0
-	for i, r := range head {
-		if wanted == nil {
-			break
-		}
-		// A pattern may match a title too; the header is then the fuller row.
-		if matches := count(r.cells, wanted); matches > l.matches || matches == l.matches && matches > 0 &&
-			count(r.cells, filled) > count(head[header].cells, filled) && count(r.cells, looksNumeric) == 0 {
-			header, l.matches = i, matches
-		}
-	}
-	if l.matches == 0 {
-		header = likelyHeader(head)
-		if cells := head[header].cells; count(cells, looksNumeric) == count(cells, filled) && !counting(cells) {
-			return l, errors.New("the first row holds numbers, where the names of the columns are needed")
+	g.longer, g.marks = longer, newMarks(g.options.Missing)
+	g.layout, err = g.tableIn(head, wanted)
+	if wanted != nil && g.options.Table <= 0 {
+		if named, found := g.tableNamed(head, wanted); found {
+			if g.matches > 0 {
+				named.warnings = append(named.warnings, fmt.Sprintf("the rows above %s %d were left out, as their header lacks columns that are needed", g.unit, named.header[0].number))
+			}
+			g.layout, err = named, nil
 		}
 	}
-	names, body := head[header].cells, head[header+1:]
-	if hasRowNames(names, body) {
-		names = append([]string{""}, names...)
+	for _, r := range head {
+		if err == nil && r.number < g.header[0].number {
+			g.declared = append(g.declared, declaredMarks(r)...)
+		}
 	}
-	l.headerRow = head[header].number
-	for column, name := range names {
-		numbers, others := 0, 0
-		for _, r := range body {
-			if looksNumeric(r.cell(column)) {
-				numbers++
-			} else if filled(r.cell(column)) {
-				others++
+	return err
+}
+
+// tableIn returns the first table of the rows that is not a list of settings above another.
+func (g *grid) tableIn(head []row, wanted func(string) bool) (layout, error) {
+	for {
+		l, err := g.firstLayout(head, wanted)
+		if err != nil {
+			return l, err
+		}
+		var body []row
+		next, _ := g.walk(&l, scanOf(head), false, func(r row) error {
+			body = append(body, r)
+			return nil
+		})
+		if l.describe(body); next == nil || !l.isPreamble(body, next) {
+			return l, nil
+		}
+		head = head[slices.IndexFunc(head, func(r row) bool { return r.number >= next.line }):]
+	}
+}
+
+// isPreamble recognises prose, and settings such as "Latitude,45.2".
+func (l *layout) isPreamble(body []row, next *boundary) bool {
+	if next.header == nil || l.repeatedBy(*next.header) {
+		return false
+	}
+	setting := func(r row) bool { return len(r.cells) <= 2 && isWord(r.cells[0]) }
+	return len(body) == 0 || !l.hasNumbers() || l.header[0].hasNumber() && !isYears(l.header[0]) ||
+		len(l.fields) <= 2 && count(body, setting) == len(body) && l.matches == 0 && (len(next.header.cells) > 2 || shape(next.first.cells[0]) != shape(body[0].cells[0]))
+}
+
+// withoutComments also reports whether the comment signs were taken for parts of labels.
+func (g *grid) withoutComments(head []row) (rows []row, labelled bool) {
+	rows = slices.DeleteFunc(slices.Clone(head), g.isComment)
+	if len(rows) > 0 && !slices.ContainsFunc(rows, row.hasNumber) {
+		below := head[slices.IndexFunc(head, func(r row) bool { return !g.isComment(r) }):]
+		if count(below, func(r row) bool { return len(r.cells) > 1 && r.hasNumber() && g.delimiter != ' ' }) > 1 {
+			return below, true
+		}
+	}
+	return rows, false
+}
+
+func (g *grid) isComment(r row) bool {
+	_, ok := r.uncommented()
+	return ok || g.delimiter == ' ' && r.cells[0] == "#"
+}
+
+// firstLayout takes as the header the last row of words above the first row of numbers.
+func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error) {
+	rows, labelled := g.withoutComments(head)
+	if len(rows) == 0 {
+		return layout{}, errEmpty
+	}
+	data, width := firstData(rows)
+	at := headerAbove(rows, data, width)
+	if at < 0 {
+		above := slices.IndexFunc(head, func(r row) bool { return r.number == rows[data].number }) - 1
+		if above >= 0 && g.isComment(head[above]) && !isYears(rows[data]) {
+			if l, ok := g.commentLayout(head[above], rows[data:], wanted); ok {
+				return l, nil
 			}
 		}
-		field := Field{Name: Clean(name), Numeric: numbers > others, Type: "text"}
-		if field.Numeric {
-			field.Type = "number"
-		}
-		l.fields = append(l.fields, field)
-	}
-	fitting := 0
-	for _, r := range body {
-		if len(r.cells) <= len(names) && 2*len(r.cells) > len(names) {
-			fitting++
+		if at = data; count(rows[at].cells, isWord) == 0 && rows[at].hasNumber() && !counting(rows[at].cells) {
+			return layout{}, noTable{errors.New("the first row holds numbers, where the names of the columns are needed")}
 		}
 	}
-	l.regular = float64(fitting+1) / float64(len(body)+1)
+	l := g.newLayout(rows, at, wanted)
+	l.labelled = labelled
 	return l, nil
 }
 
-func likelyHeader(head []row) int {
-	var widths []int
-	for _, r := range head {
-		widths = append(widths, count(r.cells, filled))
+// firstData finds the first row with about as many cells and numbers as most such rows have.
+func firstData(rows []row) (at, width int) {
+	var widths, numbers []int
+	for _, r := range rows {
+		if n := count(r.cells, looksNumeric); n > 0 && len(widths) < previewRows {
+			widths, numbers = append(widths, count(r.cells, filled)), append(numbers, n)
+		}
 	}
-	usual := slices.Sorted(slices.Values(widths))[len(widths)*3/4]
-	header := 0
-	for i, r := range head {
-		if 3*widths[i] >= 2*usual && count(r.cells, looksNumeric) > 0 {
-			if 2*widths[header] < usual {
-				return i // names that are numbers, such as years
+	if len(widths) == 0 { // a table of text, or a header alone
+		for i, r := range rows {
+			if n := count(r.cells, filled); n > width {
+				at, width = i, n
 			}
-			break
 		}
-		if widths[i] > widths[header] || usual == 1 {
-			header = i
-		}
+		return at, width
 	}
-	return header
+	slices.Sort(widths)
+	slices.Sort(numbers)
+	width, usual := widths[len(widths)*3/4], numbers[len(numbers)/2]
+	at = slices.IndexFunc(rows, func(r row) bool {
+		cells, numbers := count(r.cells, filled), count(r.cells, looksNumeric)
+		prose := cells > width+1 && cells > 2*numbers
+		return 3*cells >= 2*width && 2*numbers >= usual && numbers > 0 && !prose
+	})
+	if at < 0 {
+		at = slices.IndexFunc(rows, row.hasNumber)
+	}
+	return at, width
 }
 
-// counting recognises 0, 1, 2, … and the like: default names, or row numbers.
-func counting(cells []string) bool {
-	cells = slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" })
-	if len(cells) < 2 {
-		return false
+// headerAbove returns -1 if the row of numbers has no header above it, or is the header itself.
+func headerAbove(rows []row, data, width int) int {
+	if !rows[data].hasNumber() || isYears(rows[data]) && data+1 < len(rows) && !isYears(rows[data+1]) {
+		return -1
 	}
-	first, _ := strconv.Atoi(cells[0])
-	for i, cell := range cells {
-		if cell != strconv.Itoa(first+i) {
-			return false
+	fullest := -1
+	for i := data - 1; i >= 0; i-- {
+		r := rows[i]
+		if n := count(r.cells, filled); 2*n < width || len(r.cells) < min(width, 2) {
+			continue
+		} else if fullest < 0 || n >= count(rows[fullest].cells, filled) {
+			fullest = i
+		}
+		// In a single column, a word below the first is a bad value, unless a gap sets it apart.
+		if namesNumbers(r, rows[data]) && !r.hasNumber() && (width > 1 || i == 0 || r.gap || shape(rows[i-1].cells[0]) != shape(r.cells[0]) || strings.Contains(rows[i-1].cells[0], " ")) {
+			return i
 		}
 	}
-	return true
+	return fullest
 }
 
-// hasRowNames recognises R's habit of giving the first column no cell in the header.
-func hasRowNames(names []string, body []row) bool {
-	var labels []string
-	for _, r := range body {
-		if len(r.cells) != len(names)+1 {
-			return false
+// namesNumbers reports whether r has a word above one of the numbers of data, or one place to their left.
+func namesNumbers(r, data row) bool {
+	for column, cell := range data.cells {
+		if looksNumeric(cell) && (isWord(r.cell(column)) || len(data.cells) == len(r.cells)+1 && r.width == len(r.cells) && column > 1 && isWord(r.cell(column-1))) {
+			return true
 		}
-		labels = append(labels, r.cells[0])
 	}
-	return len(labels) > 2 && (count(labels, looksNumeric) == 0 && len(names) > 1 || counting(labels) && labels[0] == "1")
+	return false
+}
+
+func isYears(r row) bool {
+	years := slices.DeleteFunc(slices.Clone(r.cells), func(cell string) bool { return !looksNumeric(cell) })
+	return counting(years) && len(years[0]) == 4 && years[0] >= "1800" && years[0] <= "2200"
+}
+
+// commentLayout reads a header that stands in a comment, as NumPy writes it.
+func (g *grid) commentLayout(comment row, body []row, wanted func(string) bool) (layout, bool) {
+	names := comment.clone()
+	if rest, _ := comment.uncommented(); rest == "" {
+		names.cells = names.cells[1:]
+	} else {
+		names.cells[0] = rest
+	}
+	width := body[0].width
+	if g.delimiter == ' ' || g.unit == "row" {
+		width = len(body[0].cells)
+	}
+	if len(names.cells) != width { // savetxt does not make the header use the delimiter
+		names.cells = strings.FieldsFunc(strings.Join(names.cells, " "), func(r rune) bool { return strings.ContainsRune(",; \t", r) })
+	}
+	if len(names.cells) != width && len(comment.cells) != width {
+		return layout{}, false
+	}
+	l := g.newLayout(append([]row{comment}, body...), 0, wanted)
+	if len(names.cells) == width {
+		if stripped := g.newLayout(append([]row{names}, body...), 0, wanted); len(comment.cells) != width || stripped.matches >= l.matches {
+			l = stripped
+		}
+	}
+	return l, len(names.cells) == width || comment.cells[0] == "#"
+}
+
+// tableNamed looks for a header with more wanted names than the present one has.
+func (g *grid) tableNamed(head []row, wanted func(string) bool) (best layout, found bool) {
+	const mostTried = 50 // a long table's cells may hold a wanted name in every row
+	rows, labelled := g.withoutComments(head)
+	most, tried, below := g.matches, 0, 0
+	for _, r := range head {
+		for below < len(rows) && rows[below].number <= r.number {
+			below++
+		}
+		isRow := below > 0 && rows[below-1].number == r.number
+		if r.number > g.start && g.start > 0 && !r.gap && count(r.cells, isWord) == 0 || tried == mostTried {
+			continue
+		}
+		var l layout
+		if isRow && count(r.cells, wanted) > most {
+			l, tried = g.newLayout(rows, below-1, wanted), tried+1
+		} else if !isRow && g.matches == 0 && below < len(rows) && rows[below].hasNumber() && below <= 1 && head[min(slices.IndexFunc(head, func(o row) bool { return o.number == r.number })+mostTried, len(head)-1)].number >= rows[below].number {
+			l, _ = g.commentLayout(r, rows[below:], wanted)
+		}
+		// Under a name, and not under a value that is spelt like one, there are numbers.
+		if l.matches > most && slices.ContainsFunc(l.fields, func(f Field) bool { return wanted(f.Name) && (f.Numeric || len(l.sample) == 0 && !r.hasNumber()) }) {
+			best, found, most = l, true, l.matches
+			best.labelled = labelled
+		}
+	}
+	return best, found
+}
+
+// describe types the columns by the first rows of the body.
+func (l *layout) describe(body []row) {
+	l.sample, l.blank = body[:min(len(body), typingRows)], make([]bool, len(l.fields))
+	var types columnTypes
+	fitting := 0
+	for _, r := range l.sample {
+		if types.add(r); len(r.cells) <= len(l.fields) && 2*r.width > len(l.fields) {
+			fitting++
+		}
+	}
+	types.apply(l)
+	l.regular = float64(fitting+1) / float64(len(l.sample)+1)
+}
+
+// columnTypes counts each column's numbers and words.
+type columnTypes struct{ numbers, words []int }
+
+func (t *columnTypes) add(r row) {
+	for len(t.numbers) < len(r.cells) {
+		t.numbers, t.words = append(t.numbers, 0), append(t.words, 0)
+	}
+	for column, cell := range r.cells {
+		if looksNumeric(cell) {
+			t.numbers[column]++
+		} else if !isBlank(cell) {
+			t.words[column]++
+		}
+	}
+}
+
+func (t *columnTypes) apply(l *layout) {
+	t.add(row{cells: make([]string, len(l.fields))})
+	for column := range l.fields {
+		f := &l.fields[column]
+		f.Numeric, f.Type, l.blank[column] = t.numbers[column] > t.words[column], "text", t.numbers[column]+t.words[column] == 0
+		if f.Numeric {
+			f.Type = "number"
+		}
+	}
+}
+
+// settle moves on to the table that the options choose, and gives the warnings of its layout.
+func (g *grid) settle(wanted func(string) bool) error {
+	if err := g.setDecimal(g.options.Decimal); err != nil {
+		return err
+	}
+	for n := 1; n < g.options.Table; n++ {
+		next, err := g.walk(&g.layout, g.rows, false, func(row) error { return nil })
+		if err != nil || next == nil {
+			return cmp.Or(err, fmt.Errorf("--table is %d, and the last table is number %d", g.options.Table, n))
+		}
+		if g.start = next.first.number - 1; next.header == nil {
+			continue
+		}
+		head, _, err := preview(g.rows, next.line, previewRows)
+		if err == nil {
+			g.layout, err = g.tableIn(head, wanted)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if !slices.Contains(g.options.Missing, NoMarks) {
+		g.marks = newMarks(slices.Concat(g.options.Missing, g.declared))
+	}
+	for _, warning := range g.warnings {
+		g.options.warn("%s", warning)
+	}
+	return nil
 }

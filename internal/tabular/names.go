@@ -12,6 +12,9 @@ import (
 
 // Clean removes invisible characters, and tidies spaces.
 func Clean(cell string) string {
+	if !strings.ContainsFunc(cell, func(r rune) bool { return r <= ' ' || r >= 0x7f }) {
+		return cell
+	}
 	cell = strings.Map(func(r rune) rune {
 		if unicode.Is(unicode.Cf, r) || r == 0x1a {
 			return -1
@@ -22,9 +25,9 @@ func Clean(cell string) string {
 }
 
 // Fold gives names that differ only in letter case and spacing one spelling.
-func Fold(name string) string {
-	return strings.ToLower(strings.NewReplacer(" ", "", "_", "", "’", "'", "–", "-").Replace(Clean(name)))
-}
+func Fold(name string) string { return strings.ToLower(spacing.Replace(Clean(name))) }
+
+var spacing = strings.NewReplacer(" ", "", "_", "", "’", "'", "–", "-")
 
 // Among returns a test for being one of names, in any spelling that Fold allows.
 func Among(names ...string) func(string) bool {

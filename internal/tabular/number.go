@@ -32,6 +32,9 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 			return v, true
 		}
 	}
+	if !mayBeNumber(cell) {
+		return 0, false
+	}
 	switch cell = Clean(cell); strings.ToLower(cell) {
 	case "true":
 		return 1, true
@@ -62,9 +65,39 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	return v, ok && !math.IsInf(v, 0)
 }
 
+// longestNumber is more than the 1,077 characters of the longest float64 written out in full.
+const longestNumber = 1200
+
+// mayBeNumber quickly rules out words, dates and times.
+func mayBeNumber(cell string) bool {
+	if len(cell) > longestNumber {
+		return false
+	}
+	digits, letters := false, false
+	for i := range len(cell) {
+		switch c := cell[i]; {
+		case c >= '0' && c <= '9':
+			digits = true
+		case c == ':' || c == '/' || c == '-' && i > 0 && i < len(cell)-1 && isDigit(cell[i-1]) && isDigit(cell[i+1]):
+			return false
+		case c|0x20 >= 'a' && c|0x20 <= 'z' && c|0x20 != 'e':
+			letters = true
+		}
+	}
+	if letters && !digits {
+		word := strings.ToLower(cell)
+		return strings.Contains(word, "true") || strings.Contains(word, "false")
+	}
+	return digits && !letters
+}
+
+func isDigit(c byte) bool { return c >= '0' && c <= '9' }
+
+var minusSigns = strings.NewReplacer("−", "-", "–", "-")
+
 // undress removes what spreadsheets put around a number.
 func undress(cell string) (digits string, negative, percent bool) {
-	cell = strings.NewReplacer("−", "-", "–", "-").Replace(strings.TrimPrefix(cell, "'"))
+	cell = minusSigns.Replace(strings.TrimPrefix(cell, "'"))
 	if inner, ok := strings.CutPrefix(cell, `="`); ok {
 		cell = strings.TrimSuffix(inner, `"`)
 	}
@@ -98,8 +131,11 @@ func looksNumeric(cell string) bool {
 // evidence returns the one decimal mark under which the cell is a number, if
 // there is one, and whether it is a different number under each.
 func evidence(cell string) (decimal byte, ambiguous bool) {
-	if !strings.ContainsAny(cell, ".,") {
+	at := strings.IndexAny(cell, ".,")
+	if at < 0 {
 		return 0, false
+	} else if _, plain := Plain(cell); plain && len(cell)-at != len(".000") {
+		return '.', false
 	}
 	a, point := parseNumber(cell, '.')
 	b, comma := parseNumber(cell, ',')

@@ -1,17 +1,11 @@
-// Package tabular reads tables as people save them: CSV and its kin, xlsx,
-// Parquet and Arrow. It settles what a file itself shows, and refuses the rest
-// with the place and the option that settles it.
+// Package tabular reads tables as people save them: CSV and its kin, JSON lines,
+// xlsx, NumPy, Parquet and Arrow, compressed or not. It settles what a file itself
+// shows, and refuses the rest with the place and the option that settles it.
 package tabular
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 )
@@ -22,6 +16,19 @@ type Options struct {
 	Decimal   string // "point" or "comma"
 	Encoding  string // such as "windows-1250"
 	Sheet     string
+	Table     int      // which of several, from 1, or AllTables
+	Missing   []string // values that mean missing; NoMarks says that none does
+	// Warn gets what a user should know of how the file was read. It may be nil.
+	Warn func(warning string)
+}
+
+// AllTables, as Options.Table, joins the tables of a file that have one header.
+const AllTables = -1
+
+func (o Options) warn(format string, args ...any) {
+	if o.Warn != nil {
+		o.Warn(fmt.Sprintf(format, args...))
+	}
 }
 
 // A Field is a column of a file.
@@ -30,6 +37,7 @@ type Field struct {
 	Size    int // of a list; otherwise 0
 	Numeric bool
 	Type    string
+	Unnamed bool // the format has no names, and Name is the field's position
 }
 
 // Width is the number of values that a row has in the field.
@@ -40,8 +48,12 @@ func (f Field) Width() int { return max(f.Size, 1) }
 type Chunk struct {
 	Len    int
 	Values [][]float64
-	// Fault describes the chunk's first NaN and its place, where more is known than that it is one.
+	// Marked lists the rows, in order, that have a NaN for a value that means missing.
+	Marked []int
+	// Fault describes the first NaN of the other rows, where more is known than that it is one.
 	Fault error
+	// Lines has each row's line in a text file, or its row in a sheet. It may be nil.
+	Lines []int
 }
 
 // A Record is a row of a small table.
@@ -59,10 +71,21 @@ type Reader interface {
 	Rows() int
 	// Numbers streams the chosen fields.
 	Numbers(fields []int, emit func(Chunk) error) error
-	// Records returns the chosen fields as text. Numbers in the fields that
-	// numeric marks are respelt in Go's syntax.
-	Records(fields []int, numeric []bool) ([]Record, error)
+	// Records returns the chosen fields of at most limit rows as text. Numbers in
+	// the fields that numeric marks are respelt in Go's syntax.
+	Records(fields []int, numeric []bool, limit int) ([]Record, error)
 	Close() error
+}
+
+// A surveyor is a Reader whose Fields come from its first rows, until it is asked to read all.
+type surveyor interface{ survey() error }
+
+// Survey makes the reader's Fields true of all its rows. It may read the whole file.
+func Survey(r Reader) error {
+	if s, ok := r.(surveyor); ok {
+		return s.survey()
+	}
+	return nil
 }
 
 // Use opens the file and calls use, whose errors and panics it returns with the
@@ -70,7 +93,12 @@ type Reader interface {
 // to find the header; it may be nil.
 func Use(path string, options Options, wanted func(name string) bool, use func(Reader) error) error {
 	err := parallel.Guard(func() error {
-		reader, err := open(path, options, wanted)
+		in, err := openInput(path)
+		if err != nil {
+			return err
+		}
+		defer in.close()
+		reader, err := in.reader(options, wanted)
 		if err != nil {
 			return err
 		}
@@ -81,49 +109,9 @@ func Use(path string, options Options, wanted func(name string) bool, use func(R
 		err = failure.Err
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", Name(path), err)
 	}
 	return nil
-}
-
-func open(path string, options Options, wanted func(string) bool) (Reader, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return nil, err
-	}
-	if !info.Mode().IsRegular() {
-		return nil, errors.New("this is a folder or a pipe, and an ordinary file is needed")
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	head := make([]byte, 8)
-	n, err := io.ReadFull(file, head)
-	if n == 0 {
-		if err == io.EOF {
-			err = errors.New("the file is empty")
-		}
-		return nil, err
-	}
-	starts := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
-	extension := strings.ToLower(filepath.Ext(path))
-	switch {
-	case starts("ARROW1"), starts("\xff\xff\xff\xff"):
-		return Binary.OpenArrow(path)
-	case starts("PAR1"):
-		return Binary.OpenParquet(path)
-	case starts("PK\x03\x04"):
-		return openWorkbook(path, options, wanted)
-	case starts("\xd0\xcf\x11\xe0"):
-		return nil, errors.New("this is an old or encrypted Excel file: save it as .xlsx or CSV, without a password")
-	case starts("\x1f\x8b"), starts("\x28\xb5\x2f\xfd"):
-		return nil, errors.New("the file is compressed: unpack it first")
-	case extension == ".arrow", extension == ".feather", extension == ".parquet", extension == ".xlsx":
-		return nil, fmt.Errorf("the file does not start as a %s file does: it is cut, damaged or misnamed", extension)
-	}
-	return openDelimited(path, options, wanted)
 }
 
 // ChunkRows keeps a chunk near a megabyte.

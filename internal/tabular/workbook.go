@@ -13,17 +13,20 @@ func openWorkbook(path string, options Options, wanted func(string) bool) (Reade
 	if err != nil {
 		return nil, err
 	}
-	g, err := findSheet(book, options.Sheet, wanted)
+	g, err := findSheet(book, options, wanted)
+	if err == nil {
+		err = g.settle(wanted)
+	}
 	if err != nil {
 		book.Close()
 		return nil, err
 	}
-	return g, g.setDecimal(options.Decimal)
+	return g, nil
 }
 
 // findSheet takes the named sheet, or the only one that fits best.
-func findSheet(book Workbook, name string, wanted func(string) bool) (*grid, error) {
-	names := book.Sheets()
+func findSheet(book Workbook, options Options, wanted func(string) bool) (*grid, error) {
+	names, name := book.Sheets(), options.Sheet
 	if name != "" {
 		at := slices.IndexFunc(names, Among(name))
 		if at < 0 {
@@ -36,19 +39,17 @@ func findSheet(book Workbook, name string, wanted func(string) bool) (*grid, err
 		tied     []string
 		topScore int
 	)
-	failure := errors.New("this zip file is no xlsx workbook: save it as .xlsx or CSV")
+	failure := errors.New("the workbook has no visible sheet: name a hidden one with --sheet")
 	for _, sheet := range names {
 		if !book.Visible(sheet) && name == "" {
 			continue
 		}
-		g := sheetGrid(book, sheet)
-		head, err := preview(g.rows)
-		if err == nil {
-			g.layout, err = findLayout(head, wanted)
-		}
-		if err != nil {
+		g := sheetGrid(book, sheet, options)
+		if err := g.findFirstTable(wanted, previewRows); errors.As(err, new(noTable)) {
 			failure = fmt.Errorf("sheet %q: %w", sheet, err)
 			continue
+		} else if err != nil { // it may be the one with the data
+			return nil, err
 		}
 		score := 2 * g.matches
 		if slices.ContainsFunc(g.fields, func(f Field) bool { return f.Numeric }) {
@@ -70,16 +71,18 @@ func findSheet(book Workbook, name string, wanted func(string) bool) (*grid, err
 	return nil, fmt.Errorf("the sheets %q and %q could both hold the data: choose one with --sheet", tied[0], tied[1])
 }
 
-func sheetGrid(book Workbook, sheet string) *grid {
-	g := &grid{format: "xlsx", unit: "row", close: book.Close}
-	g.stored = func(number, column int) bool { return book.IsNumber(sheet, number, column+1) }
-	g.rows = func(visit func(row) error) error {
-		return book.Rows(sheet, func(number int, cells []string) error {
-			if cells = trimmed(cells); len(cells) == 0 {
+func sheetGrid(book Workbook, sheet string, options Options) *grid {
+	rows := func(visit func(row) error) error {
+		last := 0
+		return book.Rows(sheet, func(r SheetRow) error {
+			cells := trimmed(r.Cells)
+			if len(cells) == 0 || r.Totals {
 				return nil
 			}
-			return visit(row{number, cells})
+			gap := r.Number > last+1
+			last = r.Number
+			return visit(row{number: r.Number, cells: cells, width: len(cells), gap: gap, kinds: r.Kinds, sums: r.Sums})
 		})
 	}
-	return g
+	return &grid{format: "xlsx", unit: "row", rows: rows, options: options, close: book.Close}
 }

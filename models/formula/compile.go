@@ -20,9 +20,10 @@ var measures = map[string]solver.Measure{"mean": solver.Mean, "quantile": solver
 // A compilation turns a document into a Spec and the nodes of its functions.
 type compilation struct {
 	*builder
-	root   *entry
-	set    map[string]string
-	header func() []string // of the data; nil without any
+	root     *entry
+	recorded map[string][]string // see Options.Columns
+	set      map[string]string
+	header   func() []string // of the data; nil without any
 
 	names     []string
 	declared  map[string]*entry

@@ -27,6 +27,9 @@ type Options struct {
 	// matched against its header, which is read with Reading.
 	Data    string
 	Reading pipeline.Options
+	// Columns replaces what a variable's pattern would match. Give it the Columns
+	// of a solution, to validate that on a file with more or other columns.
+	Columns map[string][]string
 }
 
 // A Model is a solver.Model with gradients and a sampler.
@@ -68,7 +71,7 @@ func Parse(name, text string, options Options) (m *Model, err error) {
 		}
 	}()
 	c := &compilation{
-		builder: &builder{Graph: new(expr.Graph)}, root: parseDocument(text), set: options.Set,
+		builder: &builder{Graph: new(expr.Graph)}, root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	c.header = sync.OnceValue(func() []string {
@@ -97,7 +100,7 @@ func (c *compilation) link() *Model {
 	var sampled []expr.ID
 	observed := false
 	for i, v := range c.random {
-		column := solver.Column{Name: v.key, From: v.from, Use: solver.Nowhere}
+		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Use: solver.Nowhere}
 		if inG[i] {
 			column.Use = solver.Everywhere
 		} else if inF[i] {

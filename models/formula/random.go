@@ -20,6 +20,7 @@ type variable struct {
 	formula *term    // nil if it comes from data
 	size    int      // as declared; 0 if not
 	from    []string // its columns in the data
+	pattern string   // that chose them
 	vector  bool     // of data
 	copula  []expr.ID
 
@@ -64,8 +65,12 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	case column != nil:
 		v.from, v.vector = []string{column.string()}, v.size > 0
 	case columns != nil:
-		for _, item := range columns.items() {
-			v.from, v.vector = append(v.from, c.matchColumns(item, columns.kind == unstable.String)...), true
+		if v.vector = true; columns.kind == unstable.String && isPattern(columns.text) {
+			v.pattern, v.from = columns.text, c.matchColumns(columns, c.recorded[e.key])
+		} else {
+			for _, item := range columns.items() {
+				v.from = append(v.from, tabular.Clean(item.string()))
+			}
 		}
 		if len(v.from) == 0 || v.size > 0 && v.size != len(v.from) {
 			columns.fail("%s has %d columns, which does not fit its size", e.key, len(v.from))
@@ -84,12 +89,13 @@ func compilePattern(pattern string) *regexp.Regexp {
 }
 
 // matchColumns expands a pattern. Letter case counts only if some column matches it exactly.
-func (c *compilation) matchColumns(e *entry, mayBePattern bool) []string {
-	pattern := tabular.Clean(e.string())
-	if !mayBePattern || !isPattern(pattern) {
-		return []string{pattern}
+func (c *compilation) matchColumns(e *entry, recorded []string) []string {
+	pattern, header := tabular.Clean(e.string()), c.header()
+	fits := compilePattern(strings.ToLower(pattern))
+	// A record from before the pattern was rewritten does not apply.
+	if header != nil && len(recorded) > 0 && !slices.ContainsFunc(recorded, func(name string) bool { return !fits.MatchString(strings.ToLower(name)) }) {
+		return recorded
 	}
-	header := c.header()
 	if header == nil {
 		e.fail("%q picks columns of a data file: name one with --data", pattern)
 	}

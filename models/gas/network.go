@@ -38,7 +38,7 @@ func ReadNetwork(path string, options pipeline.Options) (nodes []Node, err error
 				return err
 			}
 		}
-		records, err := r.Records(fields, []bool{false, false, true, true, true, true})
+		records, err := r.Records(fields, []bool{false, false, true, true, true, true}, math.MaxInt)
 		if err != nil {
 			return err
 		}

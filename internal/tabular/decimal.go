@@ -1,0 +1,91 @@
+package tabular
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// decimals settles each column's decimal mark from the file alone, so that it does
+// not depend on which columns are read. A column goes by its own cells, and if all
+// of those could be read both ways, by the other columns.
+type decimals struct {
+	given    byte
+	own      []byte // for each column, 0 until a cell shows it
+	searched int    // the line up to which all columns have been searched
+	complete bool
+}
+
+func (g *grid) setDecimal(option string) error {
+	switch option {
+	case "point", ".":
+		g.decimals.given = '.'
+	case "comma", ",":
+		g.decimals.given = ','
+	case "":
+	default:
+		return fmt.Errorf("--decimal is %q: it must be point or comma", option)
+	}
+	return nil
+}
+
+// decimalFor returns the mark under which to read a cell.
+func (g *grid) decimalFor(r row, column int) (byte, error) {
+	d, cell := &g.decimals, r.cell(column)
+	if d.own == nil {
+		d.own = make([]byte, len(g.fields))
+	}
+	if d.given != 0 {
+		return d.given, nil
+	} else if d.own[column] != 0 {
+		return d.own[column], nil
+	}
+	mark, ambiguous := evidence(cell)
+	if d.own[column] = mark; mark != 0 {
+		return mark, nil
+	} else if !ambiguous {
+		return '.', nil
+	}
+	if err := g.searchDecimals(column); err != nil || d.own[column] != 0 {
+		return d.own[column], err
+	}
+	var elsewhere []byte
+	for other, mark := range d.own {
+		if mark != 0 && g.fields[other].Numeric && !slices.Contains(elsewhere, mark) {
+			elsewhere = append(elsewhere, mark)
+		}
+	}
+	switch {
+	case len(elsewhere) == 1:
+		d.own[column] = elsewhere[0]
+	case g.delimiter != ';' && !strings.Contains(cell, ",") && (len(elsewhere) == 0 || g.delimiter == ','):
+		return '.', nil
+	default:
+		return 0, columnError{fmt.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma", g.cellPlace(r, column), cell)}
+	}
+	return d.own[column], nil
+}
+
+// searchDecimals reads until the column shows its mark. Each search goes at least
+// twice as far as the last, which bounds the time of all searches together.
+func (g *grid) searchDecimals(column int) error {
+	d := &g.decimals
+	if d.complete {
+		return nil
+	}
+	from, enough := d.searched, false
+	_, err := g.walk(&g.layout, g.rows, g.options.Table == AllTables, func(r row) error {
+		for other := range min(len(r.cells), len(d.own)) {
+			if r.number > from && d.own[other] == 0 && r.kind(other) == TextCell && !g.marks.hasText(r.cells[other]) {
+				d.own[other], _ = evidence(r.cells[other])
+			}
+		}
+		if d.searched = r.number; d.own[column] != 0 && r.number > 2*from {
+			enough = true
+			return errEnough
+		}
+		return nil
+	})
+	d.complete = !enough
+	return err
+}
