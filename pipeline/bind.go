@@ -140,7 +140,7 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 		}
 		b.columns, b.counts = append(b.columns, solver.Column{Name: c.Name, Size: c.Size}), append(b.counts, len(names))
 	}
-	if len(b.columns) == 0 {
+	if len(columns) == 0 {
 		return nil, errors.New("there is no column of numbers to read")
 	}
 	return b, nil

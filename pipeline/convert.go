@@ -37,7 +37,8 @@ func (c conversion) padded(size int) string {
 
 // mapConverted maps the cached conversion of a file, which it makes if need be.
 func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding, options Options) error {
-	request := fmt.Sprintf("%#v", []any{b.columns, b.fields, b.sources, r.Metadata(partitionKey), options.tabular(nil), options.DropBadRows})
+	request := fmt.Sprintf("%#v", []any{b.columns, b.fields, b.sources, r.Metadata(partitionKey), options.Delimiter, options.Decimal, options.Encoding, options.Sheet,
+		options.Table, options.Missing, options.DropBadRows})
 	entry, err := options.Cache.entry(d.Path, request)
 	if err != nil {
 		return err

@@ -83,7 +83,7 @@ func Inspect(ctx context.Context, path string, options Options) (*Summary, error
 		manifests []*Manifest
 	)
 	for _, p := range parts {
-		err := p.use(options.tabular(p.warner(s.warn)), nil, func(r tabular.Reader) error {
+		err := p.use(options.tabular(ctx, p.warner(s.warn)), nil, func(r tabular.Reader) error {
 			m, err := parseManifest(r.Metadata(manifestKey))
 			if err != nil || p.inFolder && isEmpty(r) {
 				return err

@@ -14,7 +14,7 @@ import (
 )
 
 // formatVersion covers the manifest, the hash and the values that a seed gives.
-const formatVersion = 1
+const formatVersion = 2
 
 const manifestKey = "chancery.manifest"
 
@@ -84,6 +84,14 @@ type Manifest struct {
 	Shard *Shard `json:"shard,omitempty"`
 	// Hash depends on the columns' names and values, and not on the file's format.
 	Hash string `json:"hash"`
+}
+
+// Flaw says what is wrong with the values that the manifest's format version drew for the problem, or returns "".
+func (m *Manifest) Flaw(spec solver.Spec) string {
+	if m == nil || m.Version > 1 || spec.Redrawn == "" || m.Difference(OriginOf(spec)) != "" {
+		return ""
+	}
+	return "the dataset has format version 1, in which " + spec.Redrawn + ": sample it again for the right values"
 }
 
 // parseManifest returns nil for a file that has none.

@@ -53,7 +53,7 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	)
 	for _, p := range parts {
 		own := &Dataset{Path: p.path}
-		err := p.use(options.tabular(own.warn), wanted(columns), func(r tabular.Reader) error { return own.read(ctx, r, columns, options) })
+		err := p.use(options.tabular(ctx, own.warn), wanted(columns), func(r tabular.Reader) error { return own.read(ctx, r, columns, options) })
 		d.files = append(d.files, own.files...)
 		if len(parts) > 1 && (errors.Is(err, errNoRows) || p.inFolder && tabular.IsEmpty(err)) {
 			continue
@@ -99,6 +99,12 @@ func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.C
 		return err
 	}
 	d.table.Columns, d.sources = b.columns, b.sources
+	if len(b.columns) == 0 { // the problem reads nothing, so only the number of rows matters
+		return r.Numbers(nil, func(chunk tabular.Chunk) error {
+			d.table.Blocks = append(d.table.Blocks, solver.Block{Len: chunk.Len})
+			return ctx.Err()
+		})
+	}
 	if arrow, ok := r.(tabular.Mapper); ok && b.direct() && !options.DropBadRows {
 		if err := d.mapInPlace(arrow, b.fields, false); err != nil {
 			return err
@@ -143,7 +149,7 @@ func Header(path string, wanted func(name string) bool, options Options) (names 
 	parts, err := partsOf(path, func(string) {})
 	for i, p := range parts {
 		empty := false
-		err = p.use(options.tabular(nil), wanted, func(r tabular.Reader) error {
+		err = p.use(options.tabular(context.Background(), nil), wanted, func(r tabular.Reader) error {
 			names, empty = nil, i < len(parts)-1 && isEmpty(r)
 			for _, f := range r.Fields() {
 				names = append(names, tabular.Clean(f.Name))

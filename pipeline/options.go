@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"context"
+
 	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
@@ -35,8 +37,8 @@ type Options struct {
 // AllTables, as Options.Table, joins the tables of a file that have the same header.
 const AllTables = tabular.AllTables
 
-func (o Options) tabular(warn func(string)) tabular.Options {
-	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Warn: warn}
+func (o Options) tabular(ctx context.Context, warn func(string)) tabular.Options {
+	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Warn: warn, Stop: ctx.Err}
 }
 
 func (o Options) report(done, total int) {

@@ -1,12 +1,14 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math/bits"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
@@ -52,16 +54,20 @@ func rowsIn(bytes int, columns []solver.Column) int {
 // Fill draws the scenarios of the plan from row offset on into b, which has the
 // layout of columns. d is scratch, to be reused from call to call.
 func Fill(sampler Sampler, columns []solver.Column, plan Plan, offset int, b solver.Block, d *Draws) error {
+	return fill(context.Background(), sampler, columns, plan, offset, b, d)
+}
+
+func fill(ctx context.Context, sampler Sampler, columns []solver.Column, plan Plan, offset int, b solver.Block, d *Draws) error {
 	step := min(rowsIn(256<<10, columns), 512)
-	for from := 0; from < b.Len; from += step {
+	for from := 0; from < b.Len && ctx.Err() == nil; from += step {
 		part := b.Slice(from, min(from+step, b.Len))
 		d.Reset(plan, offset+from, part.Len)
 		sampler.Sample(d, part)
 		if err := part.Check(columns, plan.First+offset+from); err != nil {
-			return fmt.Errorf("sampling: %w; are the parameters of its law in range?", err)
+			return fmt.Errorf("sampling: %w; are the parameters of its law in range?%s", err, strings.Join(slices.Insert(slices.Clone(sampler.Spec().Warnings), 0, ""), "\nWarning: "))
 		}
 	}
-	return nil
+	return ctx.Err()
 }
 
 // Draw samples scenarios into memory.
@@ -76,7 +82,7 @@ func Draw(ctx context.Context, sampler Sampler, plan Plan, options Options) (*Da
 	all, step := solver.NewBlock(spec.Columns, plan.Rows), rowsIn(1<<20, spec.Columns)
 	draws := make([]Draws, parallel.Threads(options.Threads))
 	err := parallel.For(ctx, (plan.Rows+step-1)/step, len(draws), func(worker, i int) error {
-		return Fill(sampler, spec.Columns, plan, i*step, all.Slice(i*step, min((i+1)*step, plan.Rows)), &draws[worker])
+		return fill(ctx, sampler, spec.Columns, plan, i*step, all.Slice(i*step, min((i+1)*step, plan.Rows)), &draws[worker])
 	})
 	if err != nil {
 		return nil, err
@@ -118,7 +124,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 	if err := atomicfile.Reserve(path, float64(m.Rows)*float64(rowBytes(spec.Columns))); err != nil {
 		return nil, err
 	}
-	m.Version, m.Origin, m.Hash = formatVersion, OriginOf(spec), hashText("")
+	m.Version, m.Origin, m.Hash = cmp.Or(m.Version, formatVersion), OriginOf(spec), hashText("")
 	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
 	err := atomicfile.Write(path, func(file *os.File) (err error) {
 		var out tabular.Writer
@@ -133,7 +139,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 			if blocks[worker].Len == 0 {
 				blocks[worker] = solver.NewBlock(spec.Columns, min(step, m.Rows))
 			}
-			if err := Fill(sampler, spec.Columns, m.Plan, i*step, batch(worker, i), &draws[worker]); err != nil {
+			if err := fill(ctx, sampler, spec.Columns, m.Plan, i*step, batch(worker, i), &draws[worker]); err != nil {
 				return err
 			}
 			return out.Prepare(worker, chunkOf(batch(worker, i)))
@@ -157,13 +163,19 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 }
 
 // Regenerate draws the dataset that a manifest describes into path, and checks
-// its hash.
+// its hash. The values and the format version are those stored: see [Manifest.Flaw].
 func Regenerate(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
 	if m == nil {
 		return nil, errors.New("there is no manifest: only a dataset that Chancery sampled can be regenerated")
 	}
 	if difference := m.Difference(OriginOf(sampler.Spec())); difference != "" {
 		return nil, fmt.Errorf("the dataset was drawn for %s", difference)
+	}
+	if versioned, ok := sampler.(interface{ SamplerOfFormat(int) (Sampler, error) }); ok && m.Version < formatVersion {
+		var err error
+		if sampler, err = versioned.SamplerOfFormat(m.Version); err != nil {
+			return nil, err
+		}
 	}
 	again := *m
 	return write(ctx, sampler, &again, path, options)

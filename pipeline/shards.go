@@ -66,6 +66,8 @@ func HasShard(spec solver.Spec, plan Plan, shard Shard, folder string) (bool, er
 	}
 	if m.Plan != shardPlan(plan, shard) || m.Difference(OriginOf(spec)) != "" {
 		return false, fmt.Errorf("%s belongs to another dataset: choose another folder, or remove that one", path)
+	} else if flaw := m.Flaw(spec); flaw != "" {
+		return false, fmt.Errorf("%s: %s, in another folder", path, flaw)
 	}
 	return true, nil
 }
@@ -135,6 +137,7 @@ func joinManifests(files []string, manifests []*Manifest) (*Manifest, error) {
 		} else if !same || m.Shard.Index != i || m.First != whole.First+whole.Rows {
 			return nil, fmt.Errorf("%s does not belong with the other shards in its folder", files[i])
 		}
+		whole.Version = min(whole.Version, m.Version)
 		whole.Rows, hashes = whole.Rows+m.Rows, hashes+m.Hash
 	}
 	if len(manifests) < count {

@@ -37,6 +37,8 @@ type Spec struct {
 
 	// Warnings are what the model has to say about itself. Every result repeats them.
 	Warnings []string
+	// Redrawn says what is wrong in a dataset of format version 1 of this model, if anything is.
+	Redrawn string
 }
 
 // A Decision is a scalar or a vector to choose. Min, Max and Start each hold

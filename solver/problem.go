@@ -176,13 +176,28 @@ func (p *problem) variableName(j int) string {
 	return ""
 }
 
+// Unmet is the test that decisions must pass to be called solved or certified. It
+// names the first bound or deterministic constraint that x does not meet, or the
+// first of the counts with more failures than its risk allows, or returns "".
+func (s Spec) Unmet(x []float64, counts []Count) string {
+	if broken := s.Broken(x); broken != "" {
+		return broken
+	}
+	for _, c := range counts {
+		if c.Failures > Allowed(c.Risk, c.Scenarios) {
+			return fmt.Sprintf("the chance constraint %q", c.Name)
+		}
+	}
+	return ""
+}
+
 // Broken names the first bound or deterministic constraint that x does not meet, or returns "".
 func (s Spec) Broken(x []float64) string {
 	p, j := &problem{Spec: s}, 0
 	for _, d := range s.Decisions {
 		for i := range d.width() {
 			low, high := d.bounds(i)
-			if j >= len(x) || x[j] < low || x[j] > high {
+			if j >= len(x) || !(x[j] >= low && x[j] <= high) || math.IsInf(x[j], 0) {
 				return "a bound of " + d.element(i)
 			}
 			p.lower, p.upper, j = append(p.lower, low), append(p.upper, high), j+1

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -127,10 +128,8 @@ func (r *run) conclude(result *Result) error {
 	for c, chance := range r.Chance {
 		rate := float64(v.failures[c]) / float64(n)
 		result.Chance, last.Rates = append(result.Chance, Count{chance.Name, chance.Risk, n, v.failures[c], rate}), append(last.Rates, rate)
-		if Allowed(chance.Risk, n) == 0 {
-			result.Warnings = append(result.Warnings, fmt.Sprintf("with %d scenarios a risk of %v allows no failure of %q: they are too few to show so small a risk", n, chance.Risk, chance.Name))
-		}
 	}
+	result.Warnings = slices.Concat(r.Spec.Warnings, likelySlips(r.Spec, n), result.Warnings)
 	r.record(last)
 	if result.Status == "" {
 		result.Status, result.Message = r.judge(result)
@@ -142,6 +141,10 @@ func (r *run) conclude(result *Result) error {
 }
 
 func (r *run) judge(result *Result) (Status, string) {
+	unmet := r.Unmet(r.best.x, result.Chance)
+	if unmet == "" {
+		return Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+	}
 	if c := r.best.broken; c != nil {
 		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", c.Name)
 	}
@@ -154,5 +157,5 @@ func (r *run) judge(result *Result) (Status, string) {
 			return Stopped, fmt.Sprintf("The run ended with %q failing at a rate of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)
 		}
 	}
-	return Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+	return Stopped, "The run ended at a point that breaks " + unmet + "."
 }

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -27,6 +26,8 @@ type Guarantee struct {
 	Cost  float64 `json:"cost"`
 	// RowsNeeded estimates the rows of data, or of training, that a failed guarantee would take.
 	RowsNeeded int `json:"rows_needed,omitempty"`
+	// Block is the number of neighbouring rows that counted as one, if the rows are not independent.
+	Block float64 `json:"block,omitempty"`
 }
 
 // A Certificate is the evidence for one chance constraint.
@@ -55,6 +56,9 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	}
 	certifier.spec.Objective = solver.Objective{Fixed: true} // only failures matter here
 	g := &Guarantee{Confidence: r.Confidence, Plain: plain.Objective}
+	if r.block > 1 {
+		g.Block = r.block
+	}
 	var best, safest *Solution
 	list, err := candidates(ctx, certifier.len())
 	if err == nil {
@@ -64,7 +68,7 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 		return err
 	}
 	for _, candidate := range list {
-		if safest = cmp.Or(safest, candidate); !t.passes(candidate) {
+		if safest = cmp.Or(safest, candidate); !t.certifies(candidate) {
 			break
 		}
 		if best == nil || t.cost(candidate) < t.cost(best) {
@@ -76,9 +80,7 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	solution.Chance = slices.Clone(chosen.Chance)
 	for c, own := range plain.Chance {
 		if solution.Chance[c].Risk = own.Risk; chosen.Validation != nil {
-			count := chosen.Validation.Chance[c].Count
-			count.Risk = own.Risk
-			g.Chance = append(g.Chance, Certificate{count, chosen.Chance[c].Risk, upperBound(count.Failures, count.Scenarios, 1-r.Confidence)})
+			g.Chance = append(g.Chance, t.certificate(chosen, c))
 		}
 	}
 	g.Certified, g.Cost = best != nil, t.cost(chosen)
@@ -86,6 +88,11 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	solution.Epochs, solution.Seconds, solution.Timing, solution.History = t.epochs, t.seconds, t.timing, plain.History
 	if !g.Certified {
 		solution.Status, solution.Message = solver.Stopped, t.explain(g, safest, certifier.len())
+		return nil
+	}
+	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+	if limit := r.Solver.MaxEpochs; limit > 0 && chosen.Status == solver.Stopped && chosen.Epochs >= limit {
+		solution.Warnings = append(slices.Clip(solution.Warnings), "the solver stopped at the limit on epochs, so these decisions, though safe, may be far from the best")
 	}
 	return nil
 }
@@ -108,16 +115,7 @@ func (t *tightener) cost(s *Solution) float64 {
 	return s.Objective - t.plain.Objective
 }
 
-func (t *tightener) passes(s *Solution) bool {
-	for c, level := range s.Validation.Chance {
-		if level.Failures > mostFailures(level.Scenarios, t.plain.Chance[c].Risk, t.Confidence) {
-			return false
-		}
-	}
-	return true
-}
-
-// solve allows each constraint so many failures in training. It returns nil if that is infeasible.
+// solve allows each constraint so many failures in training. It returns nil if it finds no candidate.
 func (t *tightener) solve(ctx context.Context, allowed []int) (*Solution, error) {
 	settings := t.Solver
 	settings.Risk, settings.Risks, settings.Progress, settings.Warm = 0, map[string]float64{}, nil, &t.last.Result
@@ -130,15 +128,9 @@ func (t *tightener) solve(ctx context.Context, allowed []int) (*Solution, error)
 	}
 	t.epochs, t.seconds = t.epochs+s.Epochs, t.seconds+s.Seconds
 	t.timing = solver.Timing{Objective: t.timing.Objective + s.Timing.Objective, Constraints: t.timing.Constraints + s.Timing.Constraints, Quantile: t.timing.Quantile + s.Timing.Quantile, Other: t.timing.Other + s.Timing.Other}
-	for c, count := range s.Chance {
-		if count.Failures > solver.Allowed(t.plain.Chance[c].Risk, count.Scenarios) {
-			return nil, nil
-		}
-	}
-	if s.Status == solver.Unbounded || s.Status == solver.Infeasible {
+	if s.Status == solver.Unbounded || s.Status == solver.Infeasible || t.unmet(s) != "" {
 		return nil, nil
 	}
-	s.Status, s.Message = solver.Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
 	t.last = s
 	return s, nil
 }
@@ -197,7 +189,9 @@ func (t *tightener) calibrate(ctx context.Context, rows int) ([]*Solution, error
 			margin, _ := slack(current, c)
 			margins[current] = min(margins[current], margin)
 		}
-		list = append(list, current)
+		if t.unmet(current) == "" {
+			list = append(list, current)
+		}
 		hasSafe = hasSafe || margins[current] >= safe
 		hasClose = hasClose || margins[current] >= 1 && (margins[current] < safe || attempt == 0) || attempt >= attempts/2
 		target := aim
@@ -231,36 +225,4 @@ func (t *tightener) calibrate(ctx context.Context, rows int) ([]*Solution, error
 		list = list[:len(list)-1]
 	}
 	return list, nil
-}
-
-// explain says why there is no guarantee, and sets the rows that one would take.
-func (t *tightener) explain(g *Guarantee, safest *Solution, rows int) string {
-	text := fmt.Sprintf("No decisions could be certified with %s confidence", table.Level(t.Confidence))
-	if safest == nil {
-		return text + ": the risks cannot be tightened."
-	}
-	growth, least, untightened := 1.5, 0, false
-	for c, count := range t.plain.Chance {
-		// With no failure in training, the true risk falls as one over the rows.
-		rate := safest.Validation.Chance[c].Rate
-		least, growth = max(least, rowsToCertify(count.Risk, t.Confidence)), max(growth, 2*rate/count.Risk)
-		untightened = untightened || rate > count.Risk/2 && safest.Chance[c].Failures > 0
-	}
-	growth = max(growth, 2*float64(least)/float64(rows))
-	total := t.train.Len()
-	if t.Data != nil {
-		total = t.Data.Len()
-	}
-	g.RowsNeeded = int(math.Ceil(growth * float64(total)))
-	switch {
-	case rows < least && t.Data == nil:
-		g.RowsNeeded = least
-		return fmt.Sprintf("%s: that takes at least %s fresh rows, and there are %s.", text, table.Count(least), table.Count(rows))
-	case rows < least:
-		return fmt.Sprintf("%s: that takes at least %s held-out rows, none of which may fail, and there are %s. It would take about %s rows of data.", text, table.Count(least), table.Count(rows), table.Count(g.RowsNeeded))
-	case untightened:
-		g.RowsNeeded = 0
-		return text + ": no feasible point was found with a risk far enough below the limit."
-	}
-	return fmt.Sprintf("%s: even the safest ones fail too often on new rows. It would take about %s rows, and there are %s.", text, table.Count(g.RowsNeeded), table.Count(total))
 }

@@ -31,25 +31,26 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 		return nil, errors.New("a confidence is set, but the problem has no chance constraint to guarantee")
 	}
 	test.progress = options.reporter("validating")
-	r := &runner{Options: options, test: test, train: options.Data}
-	var heldOut *HeldOut
-	if options.Data == nil {
-		data, err := options.sample(ctx, model, options.trainingPlan(), "scenarios.arrow")
-		if err != nil {
+	r := &runner{Options: options, test: test}
+	var solution *Solution
+	switch {
+	case options.Data == nil:
+		var data *pipeline.Dataset
+		if data, err = options.sample(ctx, model, options.trainingPlan(), "scenarios.arrow"); err != nil {
 			return nil, err
 		}
 		defer data.Close()
 		r.train = data
-	} else if r.folds, heldOut, err = options.folds(); err != nil {
-		return nil, err
-	} else if options.Split.Folds == 0 {
-		r.train, test.data = r.folds[0].train, r.folds[0].test
+		solution, err = Solve(ctx, model, data, options.Solver)
+	case options.Confidence > 0 && isObserved(options.Data):
+		solution, err = r.separate(ctx)
+	default:
+		r.rows = wholeOf(options.Data)
+		solution, err = r.solveSplit(ctx)
 	}
-	solution, err := Solve(ctx, model, r.train, options.Solver)
 	if err != nil {
 		return nil, err
 	}
-	solution.HeldOut = heldOut
 	kept := *solution // whatever follows
 	if options.Confidence > 0 && kept.Status == solver.Solved {
 		kept.Status, kept.Message = solver.Stopped, "The run ended before a guarantee was found: these decisions have none."
@@ -86,7 +87,24 @@ type runner struct {
 	Options
 	train solver.Source
 	test  *scan
+	rows  subset // of the data, those to split
 	folds []fold
+	block float64 // for a guarantee: see Guarantee.Block
+}
+
+// solveSplit holds rows out, and solves on the rest.
+func (r *runner) solveSplit(ctx context.Context) (*Solution, error) {
+	folds, heldOut, err := r.Options.folds(r.rows)
+	if err != nil {
+		return nil, err
+	} else if r.folds, r.train = folds, r.Data; r.Split.Folds == 0 {
+		r.train, r.test.data = folds[0].train, folds[0].test
+	}
+	solution, err := Solve(ctx, r.test.model, r.train, r.Solver)
+	if err == nil {
+		solution.HeldOut = heldOut
+	}
+	return solution, err
 }
 
 func (r *runner) save(solution *Solution) error {
@@ -114,7 +132,27 @@ func (r *runner) examine(ctx context.Context, solution *Solution) (err error) {
 	if err != nil || !isObserved(r.Data) {
 		return err
 	}
-	return r.findClusters(ctx, solution)
+	if err := r.findClusters(ctx, solution); err != nil {
+		return err
+	}
+	return r.warnOfDependence(ctx, solution)
+}
+
+// warnOfDependence also withdraws a certificate whose own failures cluster, if the rows were taken to be independent.
+func (r *runner) warnOfDependence(ctx context.Context, solution *Solution) error {
+	v, g := solution.Validation, solution.Guarantee
+	switch {
+	case r.Confidence == 0:
+		warnings, err := r.test.dependenceWarnings(ctx, solution.X(), r.Data)
+		v.Warnings = append(v.Warnings, warnings...)
+		return err
+	case r.block > 1:
+		v.Warnings = append(v.Warnings, dependenceWarning(r.block))
+	case g != nil && g.Certified && slices.ContainsFunc(v.Chance, func(c Level) bool { return c.Clustered }):
+		g.Certified, solution.Status = false, solver.Stopped
+		solution.Message = "No decisions could be certified: their failures lie together in the order of the rows, so the rows are not independent."
+	}
+	return nil
 }
 
 func (r *runner) crossValidate(ctx context.Context, solution *Solution) error {
@@ -143,7 +181,7 @@ func (r *runner) crossValidate(ctx context.Context, solution *Solution) error {
 // findClusters looks at all rows, as a random part of them hides runs of failures.
 func (r *runner) findClusters(ctx context.Context, solution *Solution) error {
 	all, copied := *r.test, *solution
-	all.data, all.progress = r.Data, nil
+	all.data, all.progress = r.rows, nil
 	if err := all.validate(ctx, &copied); err != nil {
 		return err
 	}

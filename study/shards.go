@@ -37,7 +37,15 @@ func NewShardedValidation(ctx context.Context, model solver.Model, solution *Sol
 		return nil, err
 	}
 	data, err := contentHash(v.spec, v.data)
-	return &ShardedValidation{v, hashOf(pipeline.OriginOf(v.spec), v.gauge.x, v.plan, data)}, err
+	return &ShardedValidation{v, identity(v.spec, v.data, pipeline.OriginOf(v.spec), v.gauge.x, v.plan, data)}, err
+}
+
+// identity names work that may be resumed. It is as in format 1, unless that drew other scenarios.
+func identity(spec solver.Spec, data solver.Source, values ...any) string {
+	if m := manifestOf(data); spec.Redrawn != "" && (data == nil || m != nil && m.Flaw(spec) == "") {
+		values = append(values, "redrawn")
+	}
+	return hashOf(values...)
 }
 
 func hashOf(values ...any) string {

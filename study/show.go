@@ -123,6 +123,9 @@ func (g *Guarantee) table() table.Table {
 	for _, c := range g.Chance {
 		t.Add(c.Name, table.Percent(c.TrainingRisk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Bound))
 	}
+	if g.Block > 0 {
+		t.Notes = []string{fmt.Sprintf("The rows are not independent, so the last ones were held out, and each block of %s counts as one.", table.Digits(g.Block, 2))}
+	}
 	return t
 }
 

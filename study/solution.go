@@ -16,7 +16,7 @@ import (
 )
 
 // formatVersion covers solutions, studies and shards of a validation.
-const formatVersion = 1
+const formatVersion = 2
 
 // A Solution is a result with where it came from, and how it has held since.
 type Solution struct {
@@ -89,6 +89,8 @@ func dataWarnings(spec solver.Spec, data solver.Source) (warnings []string) {
 	if m := manifestOf(data); m != nil {
 		if difference := m.Difference(pipeline.OriginOf(spec)); difference != "" {
 			warnings = append(warnings, "the dataset was drawn for "+difference)
+		} else if flaw := m.Flaw(spec); flaw != "" {
+			warnings = append(warnings, flaw)
 		}
 	}
 	if d, ok := data.(*pipeline.Dataset); ok && d != nil {

@@ -53,6 +53,8 @@ type subset struct {
 	spans []span
 }
 
+func wholeOf(data solver.Source) subset { return subset{data, []span{{0, data.Len()}}} }
+
 func newSubset(whole solver.Source, spans []span) subset {
 	s := subset{whole: whole}
 	for _, next := range slices.SortedFunc(slices.Values(spans), func(a, b span) int { return a.from - b.from }) {
@@ -134,12 +136,12 @@ func (d deck) deal(from, to int) (spans []span) {
 // A fold is rows to train on and rows to test on.
 type fold struct{ train, test subset }
 
-func (o Options) folds() ([]fold, *HeldOut, error) {
-	s, n := o.Split, o.Data.Len()
+func (o Options) folds(rows subset) ([]fold, *HeldOut, error) {
+	s, n := o.Split, rows.Len()
 	if n < max(2, s.Folds+1) {
 		return nil, nil, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", n, max(2, s.Folds+1))
 	}
-	d := deck{{0, n}}
+	d := deck(rows.spans)
 	if !s.Ordered {
 		d = shuffled(d, o.Seed)
 	}
@@ -153,7 +155,7 @@ func (o Options) folds() ([]fold, *HeldOut, error) {
 	if s.Folds == 0 {
 		share := cmp.Or(s.Holdout, 0.2+0.2*math.Ceil(o.Confidence))
 		only := cut(n-min(max(int(math.Round(share*float64(n))), 1), n-1), n)
-		return []fold{only}, o.describeHoldout(only.test), nil
+		return []fold{only}, o.describeHoldout(only.test, n), nil
 	}
 	var folds []fold
 	parts, text := s.Folds, fmt.Sprintf("Each of %d random folds (seed %d) was held out in turn.", s.Folds, o.Seed)
@@ -166,7 +168,7 @@ func (o Options) folds() ([]fold, *HeldOut, error) {
 	return folds, &HeldOut{Description: text + " The decisions are trained on all rows; the validation pools the folds, so its interval is approximate."}, nil
 }
 
-func (o Options) describeHoldout(test subset) *HeldOut {
+func (o Options) describeHoldout(test subset, rows int) *HeldOut {
 	held := new(HeldOut)
 	var first []string
 	for i, s := range test.spans {
@@ -183,6 +185,6 @@ func (o Options) describeHoldout(test subset) *HeldOut {
 	if o.Split.Ordered {
 		how = "the last ones"
 	}
-	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(o.Data.Len()), how, strings.Join(first, ", "))
+	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(rows), how, strings.Join(first, ", "))
 	return held
 }

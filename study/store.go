@@ -22,6 +22,8 @@ type header struct {
 	Problem  pipeline.Origin `json:"problem"`
 	Label    string          `json:"objective_label,omitempty"`
 	Settings storedSettings  `json:"settings"`
+
+	redrawn string
 }
 
 type storedSettings struct {
@@ -49,7 +51,7 @@ func newHeader(spec solver.Spec, design Design, o Options) (header, error) {
 	if o.Data == nil && design.Kind != Size {
 		h.Settings.Scenarios = o.trainingPlan().Rows
 	}
-	h.Identity = hashOf(h.Design, h.Problem, h.Settings)
+	h.Identity, h.redrawn = identity(spec, o.Data, h.Design, h.Problem, h.Settings), spec.Redrawn
 	return h, err
 }
 
@@ -72,6 +74,8 @@ func (h header) claim(dir string) error {
 		difference = other
 	} else if hashOf(stored.Design) != hashOf(h.Design) {
 		difference = "another design"
+	} else if stored.Version == 1 && h.redrawn != "" {
+		return fmt.Errorf("%s holds a study of format version 1, in which %s: choose another folder", dir, h.redrawn)
 	}
 	return fmt.Errorf("%s holds a study with %s: choose another folder, or repeat what its study.json says", dir, difference)
 }

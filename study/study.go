@@ -48,7 +48,7 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 	}
 	rows := 0
 	if options.Data != nil {
-		folds, _, err := options.folds()
+		folds, _, err := options.folds(wholeOf(options.Data))
 		if err != nil {
 			return nil, err
 		}
@@ -196,7 +196,7 @@ func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutio
 
 // taskRows splits the data, and takes the task's size from the training part: the latest rows if they are ordered.
 func (o Options) taskRows(t task) (train, test solver.Source, err error) {
-	folds, _, err := o.folds()
+	folds, _, err := o.folds(wholeOf(o.Data))
 	if err != nil {
 		return nil, nil, err
 	}

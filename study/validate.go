@@ -104,6 +104,12 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 		return nil, err
 	}
 	v.warnings = append(v.warnings, unbound...)
+	if isObserved(s.data) {
+		dependent, err := s.dependenceWarnings(ctx, x, s.data)
+		if v.warnings = append(v.warnings, dependent...); err != nil {
+			return nil, err
+		}
+	}
 	v.gauge, err = s.newGauge(ctx, x)
 	return v, err
 }
@@ -119,6 +125,9 @@ func (s *scan) misuses(solution *Solution, x []float64) (warnings []string, err 
 		if difference := solution.Problem.Difference(pipeline.OriginOf(s.spec)); difference != "" {
 			warnings = append(warnings, "the solution was made for "+difference)
 		}
+	}
+	if solution.Version == 1 && s.spec.Redrawn != "" && solution.Training != nil && solution.Training.Plan != nil {
+		warnings = append(warnings, "the solution was made on scenarios of format version 1, in which "+s.spec.Redrawn+": solve again")
 	}
 	now := &Training{Plan: &s.plan}
 	if s.data != nil {

@@ -40,6 +40,7 @@ func (a *app) sample(c *cobra.Command, args []string, plan pipeline.Plan) error 
 	if err != nil {
 		return err
 	}
+	a.warnAloud(model.Spec().Warnings)
 	options := a.pipeline("sampling")
 	if shard, ok := a.cluster.one(); ok {
 		manifest, err := pipeline.SampleShard(c.Context(), model, plan, shard, a.path, options)
@@ -61,21 +62,37 @@ func (a *app) sample(c *cobra.Command, args []string, plan pipeline.Plan) error 
 	return a.printDataset(a.path, manifest, err)
 }
 
-func (a *app) printDataset(path string, m *pipeline.Manifest, err error) error {
+func (a *app) printDataset(path string, m *pipeline.Manifest, err error, warnings ...string) error {
 	if err != nil {
 		return err
 	}
+	a.warnAloud(warnings)
 	return a.print(struct {
 		Path string `json:"path"`
 		*pipeline.Manifest
-	}{path, m}, fmt.Sprintf("%s holds %s scenarios of %s, seed %d, hash %s.", path, table.Count(m.Rows), m.Model, m.Seed, m.Hash))
+		Warnings []string `json:"warnings,omitempty"`
+	}{path, m, warnings}, fmt.Sprintf("%s holds %s scenarios of %s, seed %d, hash %s.", path, table.Count(m.Rows), m.Model, m.Seed, m.Hash))
+}
+
+// flawsOf says what an earlier release drew wrongly, if the dataset's model is known.
+func flawsOf(m *pipeline.Manifest) []string {
+	if m == nil || m.Version > 1 {
+		return nil
+	}
+	if model, err := models.FromOrigin(m.Origin); err == nil && m.Flaw(model.Spec()) != "" {
+		return []string{m.Flaw(model.Spec())}
+	}
+	return nil
 }
 
 func (a *app) inspectCommand() *cobra.Command {
 	var verify bool
 	c := a.command("inspect FILE", "Show a dataset's columns, summary and origin", "chancery inspect gas.arrow --verify", func(c *cobra.Command, args []string) error {
-		summary, err := pipeline.Inspect(c.Context(), args[0], a.pipeline("reading"))
+		summary, err := promptly(c.Context(), func() (*pipeline.Summary, error) {
+			return pipeline.Inspect(c.Context(), args[0], a.pipeline("reading"))
+		})
 		if err == nil {
+			summary.Warnings = append(summary.Warnings, flawsOf(summary.Manifest)...)
 			err = a.print(summary, report.Dataset(summary))
 		}
 		if err == nil && verify && summary.Manifest == nil {
@@ -92,8 +109,10 @@ func (a *app) inspectCommand() *cobra.Command {
 
 func (a *app) regenerateCommand() *cobra.Command {
 	c := a.command("regenerate FILE", "Draw a dataset again from its manifest, and check its hash", "chancery regenerate gas.arrow -o gas.parquet", func(c *cobra.Command, args []string) error {
-		manifest, err := models.Regenerate(c.Context(), args[0], a.path, a.pipeline("sampling"))
-		return a.printDataset(a.path, manifest, err)
+		manifest, err := promptly(c.Context(), func() (*pipeline.Manifest, error) {
+			return models.Regenerate(c.Context(), args[0], a.path, a.pipeline("sampling"))
+		})
+		return a.printDataset(a.path, manifest, err, flawsOf(manifest)...)
 	})
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
 	require(c, "out")

@@ -198,7 +198,8 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 		return nil, nil, usagef("--holdout, --split and --folds need --data")
 	}
 	a.options.Progress, a.options.Solver.Progress = a.progress.stage, a.progress.step
-	if model, err = models.Load(problem, models.Options{Set: set, Data: cmp.Or(a.data...), Reading: a.reading, Columns: a.columns}); err != nil {
+	options := models.Options{Set: set, Data: cmp.Or(a.data...), Reading: a.reading, Columns: a.columns}
+	if model, err = promptly(ctx, func() (models.Model, error) { return models.Load(problem, options) }); err != nil {
 		return nil, nil, err
 	}
 	if a.start != "" {
@@ -211,7 +212,10 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 		}
 	}
 	if len(a.data) > 0 {
-		data, err = pipeline.OpenAll(ctx, a.data, model.Spec().Columns, a.pipeline("reading"))
+		columns := model.Spec().Columns
+		data, err = promptly(ctx, func() (*pipeline.Dataset, error) {
+			return pipeline.OpenAll(ctx, a.data, columns, a.pipeline("reading"))
+		})
 		a.options.Data = data
 	}
 	return model, data, err

@@ -13,6 +13,7 @@ import (
 	"runtime/debug"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -162,9 +163,37 @@ func (a *app) say(text string) {
 
 // warn repeats on standard error what --json puts out of sight.
 func (a *app) warn(warnings []string) {
+	if a.json {
+		a.warnAloud(warnings)
+	}
+}
+
+func (a *app) warnAloud(warnings []string) {
 	for _, warning := range warnings {
-		if a.json {
-			a.say("Warning: " + warning + ".")
-		}
+		a.say("Warning: " + warning + ".")
+	}
+}
+
+// promptly gives up on work that an interrupt cannot reach, such as waiting for standard input.
+func promptly[T any](ctx context.Context, work func() (T, error)) (none T, _ error) {
+	const grace = time.Second // for work that has noticed to remove its temporary files
+	var result T
+	done := make(chan error, 1)
+	go func() {
+		done <- parallel.Guard(func() (err error) {
+			result, err = work()
+			return err
+		})
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return result, err
+	case <-time.After(grace):
+		return none, ctx.Err()
 	}
 }

@@ -60,6 +60,7 @@ func (a *app) validate(c *cobra.Command, args []string, path string) error {
 	if err != nil {
 		return err
 	}
+	a.warnAloud(model.Spec().Warnings)
 	a.warn(validation.Warnings)
 	return a.print(validation, validation)
 }

@@ -33,9 +33,12 @@ type walker struct {
 // walk visits the body of a table, and returns the start of the next, if there is one.
 func (g *grid) walk(l *layout, rows scan, join bool, visit func(row) error) (*boundary, error) {
 	w := &walker{grid: g, table: l, visit: visit, join: join}
-	gap := false
+	gap, seen := false, 0
 	err := rows.until(func(r row) error {
-		if r.number <= l.start {
+		seen++
+		if err := g.options.stopped(seen); err != nil {
+			return err
+		} else if r.number <= l.start {
 			return nil
 		} else if gap = gap || r.gap; w.isComment(r) {
 			return nil

@@ -133,7 +133,7 @@ func (in *input) reader(options Options, wanted func(string) bool) (Reader, erro
 		return nil, err
 	}
 	if head, _ := text.head(headBytes); isJSON(head) {
-		return in.single(options, func() (Reader, error) { return openJSON(text) })
+		return in.single(options, func() (Reader, error) { return openJSON(text, options) })
 	}
 	return openDelimited(text, options, wanted)
 }

@@ -17,11 +17,12 @@ import (
 // A jsonReader reads objects, one to a line or in an array. An array of numbers is
 // a list field, and the members of an inner object are named by their paths.
 type jsonReader struct {
-	text   source
-	array  bool
-	fields []Field
-	index  map[string]int
-	whole  bool // the fields are those of all objects
+	text    source
+	options Options
+	array   bool
+	fields  []Field
+	index   map[string]int
+	whole   bool // the fields are those of all objects
 }
 
 var jsonStart = sync.OnceValue(func() *regexp.Regexp {
@@ -30,9 +31,9 @@ var jsonStart = sync.OnceValue(func() *regexp.Regexp {
 
 func isJSON(head []byte) bool { return jsonStart().Match(head) }
 
-func openJSON(text source) (Reader, error) {
+func openJSON(text source, options Options) (Reader, error) {
 	head, _ := text.head(headBytes)
-	r := &jsonReader{text: text, array: bytes.TrimSpace(head)[0] == '[', index: map[string]int{}}
+	r := &jsonReader{text: text, options: options, array: bytes.TrimSpace(head)[0] == '[', index: map[string]int{}}
 	return r, r.findFields(previewRows)
 }
 
@@ -108,6 +109,8 @@ func (r *jsonReader) objects(visit func(place int, members []member) error) erro
 		text, err := next()
 		if err == io.EOF {
 			return nil
+		} else if stop := r.options.stopped(place); stop != nil {
+			return stop
 		} else if errors.As(err, new(fatal)) {
 			return err
 		} else if text = bytes.TrimSpace(text); err == nil && len(text) == 0 {

@@ -20,10 +20,19 @@ type Options struct {
 	Missing   []string // values that mean missing; NoMarks says that none does
 	// Warn gets what a user should know of how the file was read. It may be nil.
 	Warn func(warning string)
+	// Stop is asked now and then in a long read, which its error ends. It may be nil.
+	Stop func() error
 }
 
 // AllTables, as Options.Table, joins the tables of a file that have one header.
 const AllTables = -1
+
+func (o Options) stopped(line int) error {
+	if o.Stop == nil || line%256 != 0 {
+		return nil
+	}
+	return o.Stop()
+}
 
 func (o Options) warn(format string, args ...any) {
 	if o.Warn != nil {

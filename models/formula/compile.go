@@ -23,20 +23,24 @@ type compilation struct {
 	root     *entry
 	recorded map[string][]string // see Options.Columns
 	set      map[string]string
+	hasData  bool
+	format   int             // of the dataset to draw again; 0 for the present one
 	header   func() []string // of the data; nil without any
 
-	names     []string
-	declared  map[string]*entry
-	fixedOnes map[string]*lazy
-	decisions map[string]value
-	random    []*variable
-	position  map[string]int // in random
-	banks     []bank
-	depth     int
+	names      []string
+	declared   map[string]*entry
+	fixedOnes  map[string]*lazy
+	decisions  map[string]value
+	random     []*variable
+	position   map[string]int // in random
+	banks      []bank
+	rejections map[expr.ID]bool // calls that make draws of their own
+	depth      int
 
-	spec      solver.Spec
-	objective expr.ID
-	parts     [][]expr.ID // of each chance constraint
+	spec          solver.Spec
+	objective     expr.ID
+	deterministic []expr.ID
+	parts         [][]expr.ID // of each chance constraint
 }
 
 func (c *compilation) read() {
@@ -49,9 +53,12 @@ func (c *compilation) read() {
 	for i, e := range c.root.get("random").members() {
 		c.random, c.position[e.key] = append(c.random, c.declareRandom(e)), i
 	}
-	c.readCorrelations()
+	copulas := c.correlate()
 	for _, v := range c.random {
 		c.sample(v, position{&source{line: v.line}, 0})
+	}
+	for _, p := range copulas {
+		c.checkAchieved(p)
 	}
 	t := c.newTracer(c.model)
 	t.scopes = []map[string]value{{}}
@@ -70,6 +77,8 @@ func (c *compilation) read() {
 	for i, e := range c.root.get("chance").items() {
 		c.readChance(t, e, i)
 	}
+	c.warnOfJumps(c.roots())
+	c.warnOfUnused()
 }
 
 func (c *compilation) declareNames() {
@@ -106,6 +115,7 @@ func (c *compilation) newTracer(random func(*variable, position) value) *tracer 
 		case c.fixedOnes[name] != nil:
 			return c.constantNamed(name, at), true
 		case isRandom && random != nil:
+			c.random[i].mentioned = true
 			return random(c.random[i], at), true
 		case c.declared[name] != nil && random != nil:
 			at.fail("a random variable cannot depend on the decision %q: draw it in standard form, and put %[1]s in the formula that uses it", name)
@@ -269,6 +279,7 @@ func (c *compilation) readConstraints(t *tracer) {
 	})
 	for i, one := range clauses {
 		f := c.Function(one.margin)
+		c.deterministic = append(c.deterministic, one.margin)
 		c.spend(position{&source{names[i], c.root.get("constraints").line}, 0}, f.Len())
 		c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: names[i], Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient})
 	}

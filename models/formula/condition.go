@@ -31,9 +31,12 @@ func (b *builder) compare(at position, operator string, left, right value) value
 	}
 	for i, truth := range truths.ids {
 		c := clause{truth, margins.ids[i], op == vec.Equal}
-		if operator == "<" {
+		if margin, isCount := b.countMargin(at, c.margin, operator); isCount {
+			c.margin, c.equal, b.margins[truth] = margin, false, margin
+		} else if operator == "<" {
 			c.margin = b.Apply(vec.Add, c.margin, b.Number(tiny))
-		} else if operator == "!=" {
+		}
+		if operator == "!=" {
 			c = b.not(c)
 		}
 		result.clauses, truths.ids[i] = append(result.clauses, c), c.truth
@@ -79,11 +82,18 @@ func (b *builder) not(c clause) clause {
 // choose is yes where truth is 1, and otherwise no.
 func (b *builder) choose(at position, truth expr.ID, yes, no value) value {
 	if !yes.isCondition() || !no.isCondition() {
-		return b.apply(at, vec.Select, scalar(truth), yes, no)
+		return b.branch(at, scalar(truth), yes, no)
 	}
 	y, n := b.all(yes.clauses...), b.all(no.clauses...)
 	chosen := clause{truth: b.Apply(vec.Select, truth, y.truth, n.truth), margin: b.Apply(vec.Select, truth, y.margin, n.margin)}
+	b.noteBranches(at, chosen.margin)
 	return value{clauses: []clause{chosen}, elements: b.byElement(at, vec.Select, single(clause{truth: truth}), yes, no)}
+}
+
+func (b *builder) branch(at position, truths, yes, no value) value {
+	result := b.apply(at, vec.Select, truths, yes, no)
+	b.noteBranches(at, result.ids...)
+	return result
 }
 
 // truths gives 1 or 0 for each element of a condition, or one number if it is on no vector.
@@ -154,7 +164,7 @@ func where(b *builder, at position, args []value) value {
 	if b.condition(at, args[0]); args[0].elements == unmatched {
 		at.fail("where chooses by element, and this condition joins vectors of different sizes")
 	} else if args[0].elements != nil {
-		return b.apply(at, vec.Select, *args[0].elements, args[1], args[2])
+		return b.branch(at, *args[0].elements, args[1], args[2])
 	}
 	return b.choose(at, b.all(args[0].clauses...).truth, args[1], args[2])
 }

@@ -3,6 +3,7 @@ package formula
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
@@ -18,8 +19,7 @@ type bank struct {
 
 // A drawer hands out the draws of one random variable.
 type drawer struct {
-	*builder
-	banks      *[]bank
+	*compilation
 	name       string
 	own        map[bool]int // its banks, by whether they are normal
 	substreams int
@@ -27,17 +27,19 @@ type drawer struct {
 	copula []expr.ID
 }
 
+func (c *compilation) newDrawer(name string) *drawer { return &drawer{compilation: c, name: name} }
+
 func (d *drawer) next(normal bool) expr.ID {
 	at, ok := d.own[normal]
 	if !ok {
-		at, *d.banks = len(*d.banks), append(*d.banks, bank{substream: fmt.Sprintf("%s/%t", d.name, normal), normal: normal})
+		at, d.banks = len(d.banks), append(d.banks, bank{substream: fmt.Sprintf("%s/%t", d.name, normal), normal: normal})
 		if d.own == nil {
 			d.own = map[bool]int{}
 		}
 		d.own[normal] = at
 	}
-	(*d.banks)[at].count++
-	return d.Filled(at, (*d.banks)[at].count-1)
+	d.banks[at].count++
+	return d.Filled(at, d.banks[at].count-1)
 }
 
 func (d *drawer) newSubstream() string {
@@ -88,14 +90,29 @@ func (d *drawer) multinormal(at position, mean, covariance value) value {
 	if len(covariance.shape) != 2 || covariance.shape[0] != covariance.shape[1] {
 		at.fail("the covariance must be a square matrix, and this is %v", covariance)
 	}
-	return d.apply(at, vec.Add, mean, d.correlated(at, d.constants(at, covariance, "the covariance"), covariance.shape[0], "covariance"))
+	return d.apply(at, vec.Add, mean, d.correlated(at, d.constants(at, covariance, "the covariance"), covariance.shape[0], "covariance matrix"))
 }
+
+// mostShrinkage allows for a matrix that was stored as float32, or printed to seven digits.
+const mostShrinkage = 2e-5
 
 // correlated returns n normal draws with mean 0 and the given covariance.
 func (d *drawer) correlated(at position, matrix []float64, n int, what string) value {
 	factor, problem := cholesky(matrix, n)
+	// Rounding leaves a nearly singular matrix a little indefinite. Shrinking what is off the diagonal mends that.
+	for shrink := 1e-13; problem != "" && shrink <= mostShrinkage; shrink *= 10 {
+		shrunk := slices.Clone(matrix)
+		for i := range shrunk {
+			if i%(n+1) != 0 {
+				shrunk[i] = portable.Mul(shrunk[i], 1-shrink)
+			}
+		}
+		if own, failure := cholesky(shrunk, n); failure == "" {
+			factor, problem = own, ""
+		}
+	}
 	if problem != "" {
-		at.fail("the %s matrix is %s", what, problem)
+		at.fail("the %s is %s", what, problem)
 	}
 	d.spend(at, n*n/2)
 	z, result := make([]expr.ID, n), make([]expr.ID, n)

@@ -46,11 +46,36 @@ type position struct {
 }
 
 func (p position) fail(format string, args ...any) {
-	f := &fault{message: fmt.Sprintf(format, args...), excerpt: excerpt(p.text, p.offset)}
-	if p.line > 0 {
-		f.line = p.line + strings.Count(p.text[:p.offset], "\n")
+	panic(&fault{line: p.lineNumber(), message: fmt.Sprintf(format, args...), excerpt: excerpt(p.text, p.offset)})
+}
+
+func (p position) lineNumber() int {
+	if p.line == 0 {
+		return 0
 	}
-	panic(f)
+	return p.line + strings.Count(p.text[:p.offset], "\n")
+}
+
+// phrase quotes what starts at the position, up to the bracket that ends it.
+func (p position) phrase() string {
+	const longest = 60
+	text, _, _ := strings.Cut(p.text[p.offset:], "\n")
+	depth := 0
+	end := strings.IndexFunc(text, func(r rune) bool {
+		if r == '(' {
+			depth++
+		} else if r == ')' {
+			depth--
+		}
+		return r == '{' || r == ')' && depth <= 0 && !strings.HasPrefix(text, "if")
+	})
+	if end >= 0 {
+		text = strings.TrimRight(text[:end+1], "{ ")
+	}
+	if len(text) > longest {
+		text = strings.ToValidUTF8(text[:longest], "") + "…"
+	}
+	return `"` + text + `"`
 }
 
 func excerpt(text string, offset int) string {

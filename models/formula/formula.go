@@ -58,7 +58,15 @@ func Load(path string, options Options) (*Model, error) {
 }
 
 // Parse compiles the text of a problem file. name stands for it in errors and results.
-func Parse(name, text string, options Options) (m *Model, err error) {
+func Parse(name, text string, options Options) (*Model, error) { return parse(name, text, options, 0) }
+
+// SamplerOfFormat returns a sampler that draws what a dataset of an earlier format
+// version holds, faults included. [pipeline.Regenerate] calls it.
+func (m *Model) SamplerOfFormat(version int) (pipeline.Sampler, error) {
+	return parse(m.spec.Name, m.spec.Definition, Options{Set: m.spec.Constants}, version)
+}
+
+func parse(name, text string, options Options, format int) (m *Model, err error) {
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -71,7 +79,8 @@ func Parse(name, text string, options Options) (m *Model, err error) {
 		}
 	}()
 	c := &compilation{
-		builder: &builder{Graph: new(expr.Graph)}, root: parseDocument(text), set: options.Set, recorded: options.Columns,
+		builder: newBuilder(), format: format, hasData: options.Data != "", rejections: map[expr.ID]bool{},
+		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	c.header = sync.OnceValue(func() []string {
@@ -119,22 +128,23 @@ func (c *compilation) link() *Model {
 		}
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
-	compile := func(outputs, differentiated []expr.ID) *expr.Program {
-		p := c.Compile(outputs, differentiated)
-		if p.Bytes() > maxThreadBytes {
-			c.root.fail("the problem is too large: each thread would need %d bytes, and the limit is %d", p.Bytes(), maxThreadBytes)
-		}
-		return p
-	}
 	f := []expr.ID{c.objective}
-	m.objective, m.objectiveGrad, m.constraints = compile(f, nil), compile(f, f), compile(parts, nil)
+	m.objective, m.objectiveGrad, m.constraints = c.compile(f, nil), c.compile(f, f), c.compile(parts, nil)
 	for _, own := range c.parts {
-		m.constraintGrads = append(m.constraintGrads, compile(nil, own))
+		m.constraintGrads = append(m.constraintGrads, c.compile(nil, own))
 	}
 	if !observed {
-		m.sampling = compile(sampled, nil)
+		m.sampling = c.compile(sampled, nil)
 	}
 	return m
+}
+
+func (c *compilation) compile(outputs, differentiated []expr.ID) *expr.Program {
+	p := c.Compile(outputs, differentiated)
+	if p.Bytes() > maxThreadBytes {
+		c.root.fail("the problem is too large: each thread would need %d bytes, and the limit is %d", p.Bytes(), maxThreadBytes)
+	}
+	return p
 }
 
 // Spec implements solver.Model.

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -81,7 +82,7 @@ var functions = map[string]function{
 		b.spend(at, size)
 		return vector(slices.Repeat([]expr.ID{b.Number(0)}, size))
 	}},
-	"where": {3, where},
+	"where": {3, where}, "count": {0, count},
 }
 
 func (t *tracer) call(n *term) value {
@@ -102,7 +103,7 @@ func (t *tracer) call(n *term) value {
 		if t.law != nil {
 			names = append(slices.Sorted(maps.Keys(laws)), names...)
 		}
-		n.at.fail("unknown function %q%s", n.name, suggest.OrList(n.name, append(names, "quantile", "cvar", "prob")))
+		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob"))))
 	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments:
 		n.at.fail("%s takes %d argument(s), and has %d", n.name, max(f.arguments, 1), len(n.args))
 	}

@@ -32,7 +32,7 @@ var laws = map[string]law{
 	}},
 	"truncnormal": {[]string{"mean", "sd", "lo", "hi"}, "sd > 0 && lo < hi", func(d *drawer, p []expr.ID) expr.ID {
 		standard := func(x expr.ID) expr.ID { return d.Apply(vec.Div, d.Apply(vec.Sub, x, p[0]), p[1]) }
-		z := d.Call(truncatedNormal, d.uniform(), standard(p[2]), standard(p[3]))
+		z := d.Call(d.truncatedNormal(), d.uniform(), standard(p[2]), standard(p[3]))
 		return d.Apply(vec.Min, d.Apply(vec.Max, d.affine(p[0], p[1], z), p[2]), p[3])
 	}},
 	"uniform": {[]string{"a", "b"}, "a <= b", func(d *drawer, p []expr.ID) expr.ID {
@@ -65,7 +65,11 @@ var laws = map[string]law{
 	}},
 	"gamma": {[]string{"shape", "rate"}, "0 < shape < inf && rate > 0", func(d *drawer, p []expr.ID) expr.ID {
 		if d.coupled() {
-			return d.Apply(vec.Div, d.pointwise(func(a [3]float64) float64 { return portable.GammaQuantile(a[0], a[1]) }, d.uniform(), p[0]), p[1])
+			quantile := portable.AnyGammaQuantile
+			if d.format == 1 {
+				quantile = portable.GammaQuantile
+			}
+			return d.Apply(vec.Div, d.pointwise(func(a [3]float64) float64 { return quantile(a[0], a[1]) }, d.uniform(), p[0]), p[1])
 		}
 		return d.Apply(vec.Div, d.Apply(vec.Exp, d.logGamma(p[0])), p[1])
 	}},
@@ -103,24 +107,38 @@ func (d *drawer) pointwise(f func(args [3]float64) float64, args ...expr.ID) exp
 
 func (d *drawer) betaLogOdds(a, b expr.ID) expr.ID {
 	if d.coupled() {
-		return d.pointwise(func(p [3]float64) float64 { return portable.BetaLogOdds(p[0], p[1], p[2]) }, d.uniform(), a, b)
+		logOdds := portable.AnyBetaLogOdds
+		if d.format == 1 {
+			logOdds = portable.BetaLogOdds
+		}
+		return d.pointwise(func(p [3]float64) float64 { return logOdds(p[0], p[1], p[2]) }, d.uniform(), a, b)
 	}
 	first := d.logGamma(a)
 	return d.Apply(vec.Sub, first, d.logGamma(b))
 }
 
 // truncatedNormal inverts in the lower tail, where the distribution function has its digits.
-func truncatedNormal(_ any, dst []float64, args [][]float64) {
-	var ends, tails [2]float64
-	for i := range dst {
-		u, low, high, sign := args[0][i], args[1][i], args[2][i], 1.0
-		if low > 0 {
-			u, low, high, sign = 1-u, -high, -low, -1
+func (d *drawer) truncatedNormal() expr.Func {
+	farTail := portable.FarNormalTail
+	if d.format == 1 {
+		farTail = math.Inf(1)
+	}
+	return func(_ any, dst []float64, args [][]float64) {
+		var ends, tails [2]float64
+		for i := range dst {
+			u, low, high, sign := args[0][i], args[1][i], args[2][i], 1.0
+			if low > 0 {
+				u, low, high, sign = 1-u, -high, -low, -1
+			}
+			if i == 0 || ends != [2]float64{low, high} {
+				ends, tails = [2]float64{low, high}, [2]float64{portable.NormalCDF(low), portable.NormalCDF(high)}
+			}
+			if -high > farTail {
+				dst[i] = -sign * portable.FarNormalQuantile(u, -high, -low)
+			} else {
+				dst[i] = sign * portable.NormalQuantile(tails[0]+portable.Mul(u, tails[1]-tails[0]))
+			}
 		}
-		if i == 0 || ends != [2]float64{low, high} {
-			ends, tails = [2]float64{low, high}, [2]float64{portable.NormalCDF(low), portable.NormalCDF(high)}
-		}
-		dst[i] = sign * portable.NormalQuantile(tails[0]+portable.Mul(u, tails[1]-tails[0]))
 	}
 }
 
@@ -128,7 +146,7 @@ func truncatedNormal(_ any, dst []float64, args [][]float64) {
 // rejection. Each has a substream, so its retries disturb no other draw.
 func (d *drawer) logGamma(shape expr.ID) expr.ID {
 	substream := d.newSubstream()
-	return d.Call(func(context any, dst []float64, args [][]float64) {
+	id := d.Call(func(context any, dst []float64, args [][]float64) {
 		draws := context.(*pipeline.Draws)
 		draws.Substream(substream)
 		var boost, normal, uniform [vec.Lanes]float64
@@ -146,6 +164,8 @@ func (d *drawer) logGamma(shape expr.ID) expr.ID {
 			}
 		}
 	}, shape)
+	d.rejections[id] = true
+	return id
 }
 
 func gammaAttempt(shape, z, u, boost float64) (logarithm float64, accepted bool) {

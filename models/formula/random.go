@@ -1,8 +1,6 @@
 package formula
 
 import (
-	"fmt"
-	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -17,12 +15,15 @@ import (
 // A variable is an entry of [random].
 type variable struct {
 	*entry
-	formula *term    // nil if it comes from data
-	size    int      // as declared; 0 if not
-	from    []string // its columns in the data
-	pattern string   // that chose them
-	vector  bool     // of data
-	copula  []expr.ID
+	formula   *term     // nil if it comes from data
+	size      int       // as declared; 0 if not
+	from      []string  // its columns in the data
+	pattern   string    // that chose them
+	vector    bool      // of data
+	copula    []expr.ID // the correlated normals that its law draws from
+	drawer    *variable // if it is correlated: itself, or the variable of which it is a formula
+	mentioned bool
+	doubted   bool // its law has had a warning
 
 	sampled  lazy // in terms of standard draws
 	modelled lazy // in terms of columns
@@ -159,7 +160,8 @@ func (c *compilation) sample(v *variable, at position) value {
 			}
 			return c.column(v, nil)
 		}
-		d := &drawer{builder: c.builder, banks: &c.banks, name: v.key, copula: v.copula}
+		d := c.newDrawer(v.key)
+		d.copula = v.copula
 		t := c.newTracer(func(used *variable, at position) value {
 			result := c.sample(used, at)
 			v.drawn, v.observed = v.drawn || used.drawn, v.observed || used.observed
@@ -171,6 +173,7 @@ func (c *compilation) sample(v *variable, at position) value {
 				call.at.fail("a correlated variable must call one law, other than mvnormal, for each element")
 			}
 			result := d.draw(call, args)
+			c.checkLognormal(v, call, args)
 			widest = max(widest, len(result.ids))
 			return result
 		}
@@ -223,58 +226,3 @@ func (c *compilation) lacks(v *variable) bool {
 
 // isHelper marks a variable that is left out of datasets unless the problem reads it.
 func isHelper(name string) bool { return strings.HasPrefix(name, "_") }
-
-// correlate gives the variables correlated normals to draw from: a Gaussian copula.
-func (c *compilation) correlate(variables []*variable, e *entry) {
-	n := 0
-	for _, v := range variables {
-		if n += max(v.size, 1); v.formula == nil || v.copula != nil {
-			e.fail("%s cannot be correlated: it comes from data, or is correlated already", v.key)
-		}
-		v.copula = []expr.ID{}
-	}
-	given, at := c.fixed(e)
-	if n < 2 || n*n > maxElements {
-		at.fail("a correlation takes from 2 to %d elements, and this has %d", int(math.Sqrt(maxElements)), n)
-	}
-	numbers, matrix := c.constants(at, given, "the correlation"), make([]float64, n*n)
-	if len(given.shape) > 0 && !slices.Equal(given.shape, []int{n, n}) {
-		at.fail("the correlation must be a number or a %d×%[1]d matrix, and this is %v", n, given)
-	}
-	for i := range matrix {
-		if matrix[i] = numbers[min(i, len(numbers)-1)]; i%(n+1) == 0 && len(numbers) == 1 {
-			matrix[i] = 1
-		}
-		if math.Abs(matrix[i]) > 1 || i%(n+1) == 0 && matrix[i] != 1 {
-			at.fail("a correlation lies between -1 and 1, and is 1 on the diagonal; this has %v", matrix[i])
-		}
-	}
-	d := &drawer{builder: c.builder, banks: &c.banks, name: fmt.Sprintf("copula/%s", variables[0].key)}
-	z := d.correlated(at, matrix, n, "correlation").ids
-	for _, v := range variables {
-		v.copula, z = z[:max(v.size, 1)], z[max(v.size, 1):]
-	}
-}
-
-func (c *compilation) readCorrelations() {
-	for _, v := range c.random {
-		if e := v.get("correlation"); e != nil {
-			c.correlate([]*variable{v}, e)
-		}
-	}
-	for _, group := range c.root.get("correlation").items() {
-		group.allowOnly("between", "value")
-		var variables []*variable
-		for _, item := range group.get("between").items() {
-			at, ok := c.position[item.string()]
-			if !ok {
-				item.fail("%q is not in [random]%s", item.text, suggest.Hint(item.text, c.names))
-			}
-			variables = append(variables, c.random[at])
-		}
-		if group.get("value") == nil || variables == nil {
-			group.fail("[[correlation]] needs between, a list of names, and value, a number or a matrix")
-		}
-		c.correlate(variables, group.get("value"))
-	}
-}

@@ -50,6 +50,9 @@ func (t *tracer) lookUp(n *term) value {
 	for _, scope := range t.scopes {
 		names = append(names, slices.Sorted(maps.Keys(scope))...)
 	}
+	if n.name == "not" {
+		n.at.fail("unknown name %q%s", n.name, meaningOf(n.name))
+	}
 	n.at.fail("unknown name %q%s", n.name, suggest.OrList(n.name, names))
 	return value{}
 }
@@ -95,7 +98,11 @@ func (t *tracer) eval(n *term) value {
 
 func (t *tracer) binary(at position, operator string, left, right value) value {
 	if op, ok := arithmetic[operator]; ok {
-		return t.apply(at, op, left, right)
+		result := t.apply(at, op, left, right)
+		if op == vec.Div {
+			t.noteBranches(at, result.ids...)
+		}
+		return result
 	}
 	switch operator {
 	case "*":

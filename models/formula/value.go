@@ -43,6 +43,15 @@ func (v value) item(i int) value {
 type builder struct {
 	*expr.Graph
 	work int
+
+	branches []branch
+	margins  map[expr.ID]expr.ID // of truths
+	counts   []bool              // for each node, whether it may be a tally
+	tallies  map[expr.ID]*tally
+}
+
+func newBuilder() *builder {
+	return &builder{Graph: new(expr.Graph), margins: map[expr.ID]expr.ID{}, tallies: map[expr.ID]*tally{}}
 }
 
 func (b *builder) spend(at position, work int) {
