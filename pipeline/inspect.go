@@ -83,7 +83,9 @@ func Inspect(ctx context.Context, path string, options Options) (*Summary, error
 		manifests []*Manifest
 	)
 	for _, p := range parts {
-		err := p.use(options.tabular(ctx, p.warner(s.warn)), nil, func(r tabular.Reader) error {
+		reading := options.tabular(ctx, p.warner(s.warn))
+		reading.Describing = true
+		err := p.use(reading, nil, func(r tabular.Reader) error {
 			m, err := parseManifest(r.Metadata(manifestKey))
 			if err != nil || p.inFolder && isEmpty(r) {
 				return err

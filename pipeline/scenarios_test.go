@@ -78,6 +78,7 @@ func TestInspectAndOpenSeeTheSameScenarios(t *testing.T) {
 		"a ticker that is a number": "Price,a,b\nTicker,7203,7203\nDate,,\n" + fourDays,
 		"one price":                 "Price,Close,Close\nTicker,a,b\nDate,,\n" + fourDays,
 		"notes below":               daysHeader + fourDays + "\nSource: the operator in 2024\nAll rights reserved\n",
+		"an index in aligned text":  spaced(",a,b\n192607,12.5,3\n192608,7.25,1\n192609,31,4\n192610,18.5,2\n"),
 		"double spacing":            strings.ReplaceAll(daysHeader+fourDays, "\n", "\n\n"),
 		"marks that differ":         "a;b;c\n12.5;3;0,5\n7.25;1;0,25\n31;4;1\n18.5;2;2\n",
 		"people called Max and Min": "who,a,b\nAnn,12.5,3\nMin,7.25,1\nEve,31,4\nMax,18.5,2\n",

@@ -43,6 +43,8 @@ func TestOnlyScenariosAreRead(t *testing.T) {
 		{"sound-files-called-damaged", "--data d.npy", "in the problem's order: a, b"},
 		{"sound-files-called-damaged", "--data noeos.arrows", ""},
 		{"sound-files-called-damaged", "--data i128.arrow", ""},
+		{"sound-files-called-damaged", "--data wrong-footer.parquet", ""},
+		{"sound-files-called-damaged", "--data empty-page.parquet --drop-bad-rows", "3 of 7 rows"},
 		{"stacked-tables", "--data d.csv --table 1", ""},
 		{"totals-polars-xlsx", "--data d.xlsx", ""},
 		{"totals-unlabelled", "--data d.csv --drop-bad-rows", "1 of 5 rows"},

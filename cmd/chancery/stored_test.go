@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
@@ -30,5 +31,24 @@ func TestWhatEarlierReleasesStored(t *testing.T) {
 		u.same(len(testkit.Must(study.Open(filepath.Join(u.dir, "study"))).Rows), 2)
 		u.run(0, "study size gas --sizes 20,40 --replications 1 --fresh 1000 --out study")
 		u.same(u.read("study/table.csv"), table)
+	}
+}
+
+// The first release made this folder, from a problem whose correlations it gave the wrong sign.
+func TestWrongValuesOfFormat1AreKeptAndNamed(t *testing.T) {
+	u := userWith(t, "wrong-signs-of-format-1")
+	stored := u.json(0, "inspect --verify signs.arrow")
+	again := u.json(0, "regenerate signs.arrow -o again.parquet")
+	u.same([]any{again["hash"], again["format_version"]}, []any{stored["manifest"].(object)["hash"], 1.0})
+	for _, result := range []object{stored, again, u.json(0, "solve signs.toml --data again.parquet"), u.json(0, "validate signs.toml --solution solution.json -n 1000")} {
+		u.contains(fmt.Sprint(result["warnings"]), "format version 1", "strength and load has the wrong sign")
+	}
+	if fresh := u.json(0, "sample signs.toml -n 20 --seed 1 -o fresh.arrow"); fresh["hash"] == again["hash"] || fresh["format_version"] != 2.0 {
+		t.Fatal(fresh)
+	}
+	u.same(len(testkit.Must(study.Open(filepath.Join(u.dir, "study"))).Rows), 1)
+	for _, resumed := range []string{"sample signs.toml -n 20 -o half-sampled", "study size signs.toml --sizes 40 --replications 1 --fresh 1000 --out study"} {
+		_, log := u.run(1, resumed)
+		u.contains(log, "wrong sign", "another folder")
 	}
 }

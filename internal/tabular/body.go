@@ -124,6 +124,9 @@ func (w *walker) release() error {
 
 func (w *walker) isData(r row) bool {
 	l := w.table
+	if w.isProse(r) {
+		return false
+	}
 	for column := min(len(r.cells), len(l.fields)) - 1; column >= 0; column-- {
 		if (l.fields[column].Numeric || l.blank[column]) && looksNumeric(r.cells[column]) {
 			return !l.repeatedBy(r)
@@ -132,9 +135,16 @@ func (w *walker) isData(r row) bool {
 	return !l.hasNumbers() && !slices.Contains(l.blank, true) && r.hasNumber()
 }
 
+// isProse recognises a title or a note that has a number among its words.
+func (w *walker) isProse(r row) bool {
+	return (r.gap && !w.spaced || len(w.waiting) > 0) && w.started && isWord(r.cells[0]) && shape(r.cells[0]) != shape(w.label) &&
+		!w.table.hasAllNumbers(r) && count(r.cells, isWord) > 2*count(r.cells, looksNumeric)
+}
+
 // repeatedBy reports whether r has most of the names of a row of the header, in their places.
 func (l *layout) repeatedBy(r row) bool {
-	for _, header := range l.header {
+	for i := range l.header {
+		header := &l.header[i]
 		if r.gap && slices.Equal(r.cells, header.cells) {
 			return true
 		}
@@ -221,7 +231,7 @@ func (t *tally) add(r row) {
 func (g *grid) body(visit func(row) error) error {
 	next, err := g.walk(&g.layout, g.rows, g.options.Table == AllTables, func(r row) error {
 		if len(r.cells) > len(g.fields) && g.unit == "line" {
-			if r.hasNumber() && summaryLabel(r) == "" {
+			if r.fault == nil && r.hasNumber() && summaryLabel(r) == "" {
 				return fmt.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))
 			}
 			r.fault = fmt.Errorf("%s has %d cells, and the header %d", g.place(r), len(r.cells), len(g.fields))

@@ -61,7 +61,7 @@ func (g *grid) decimalFor(r row, column int) (byte, error) {
 	case g.delimiter != ';' && !strings.Contains(cell, ",") && (len(elsewhere) == 0 || g.delimiter == ','):
 		return '.', nil
 	default:
-		return 0, columnError{fmt.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma", g.cellPlace(r, column), cell)}
+		return 0, fmt.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma", g.cellPlace(r, column), cell)
 	}
 	return d.own[column], nil
 }

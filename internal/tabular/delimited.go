@@ -104,11 +104,12 @@ func lines(text source, delimiter rune) scan {
 		reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = delimiter, -1, true
 		reader.LazyQuotes, reader.TrimLeadingSpace = true, delimiter != '\t'
 		var previous, last row
+		short := false    // the last row has numbers, and fewer cells than the one before
 		for end := 0; ; { // the last line of the last row that was not empty
 			checked.sinceRow = 0
 			cells, err := reader.Read()
 			if err == io.EOF {
-				if last.width < previous.width && checked.last != '\n' && last.number > typingRows && slices.ContainsFunc(last.cells, looksNumeric) {
+				if checked.last != '\n' && last.number > typingRows && short {
 					return fmt.Errorf("line %d is short and has no end: the file seems cut", last.number)
 				}
 				return nil
@@ -129,10 +130,11 @@ func lines(text source, delimiter rune) scan {
 			}
 			if kept := trimmed(cells); len(kept) > 0 && !strings.HasPrefix(kept[0], "sep=") {
 				previous, last = last, row{number: number, cells: kept, width: len(cells), gap: number > end+1}
+				short = last.width < previous.width && last.hasNumber()
 				if err := visit(last); err != nil {
 					return err
 				}
-				end, last.cells = number+breaks, append(previous.cells[:0:0], kept[0], kept[len(kept)-1])
+				end = number + breaks
 			}
 		}
 	}

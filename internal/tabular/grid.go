@@ -3,7 +3,9 @@ package tabular
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -44,7 +46,16 @@ func (g *grid) cellPlace(r row, column int) string {
 }
 
 func (g *grid) survey() error {
-	if !g.longer && len(g.sample) < typingRows {
+	unsettled := false
+	for column, f := range g.fields {
+		words := map[string]bool{}
+		for _, r := range g.sample {
+			words[r.cell(column)] = isWord(r.cell(column))
+		}
+		// A few words may be marks for values that come later. Many are labels.
+		unsettled = unsettled || !f.Numeric && count(slices.Collect(maps.Values(words)), func(word bool) bool { return word }) < 3
+	}
+	if !unsettled || len(g.sample) < typingRows {
 		return nil
 	}
 	var types columnTypes
@@ -56,20 +67,25 @@ func (g *grid) survey() error {
 	return err
 }
 
-// A columnError casts doubt on the other cells too, so dropping its row would not do.
-type columnError struct{ error }
-
 var (
 	errMarked    = errors.New("the cell holds a mark for a missing value")
 	errNotNumber = errors.New("the cell holds no number")
 )
 
-// number reads a cell. Its common errors are constants, as most are never shown.
+// number reads a cell. An error other than those two casts doubt on the whole column, so dropping its row would not do.
 func (g *grid) number(r row, column int) (float64, error) {
+	for i := range r.known {
+		if w := &r.known[i]; w.column == column && w.value == w.value {
+			return w.value, nil
+		}
+	}
 	cell, decimal := r.cell(column), byte('.')
 	switch kind := r.kind(column); {
 	case kind == UncalculatedCell:
-		return math.NaN(), columnError{fmt.Errorf("%s holds a formula that was never calculated: open the workbook in a spreadsheet program, recalculate it and save it", g.cellPlace(r, column))}
+		if g.options.Describing {
+			return math.NaN(), errNotNumber
+		}
+		return math.NaN(), g.explain(errNotNumber, r, column)
 	case g.marks.hasText(cell):
 		return math.NaN(), errMarked
 	case kind == TextCell:
@@ -84,7 +100,7 @@ func (g *grid) number(r row, column int) (float64, error) {
 	case ok:
 		return v, nil
 	case looksNumeric(cell):
-		return math.NaN(), columnError{fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(r, column), cell, decimal)}
+		return math.NaN(), fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(r, column), cell, decimal)
 	}
 	return math.NaN(), errNotNumber
 }
@@ -93,6 +109,8 @@ func (g *grid) number(r row, column int) (float64, error) {
 func (g *grid) explain(err error, r row, column int) error {
 	if err != errNotNumber {
 		return err
+	} else if r.kind(column) == UncalculatedCell {
+		return fmt.Errorf("%s holds a formula that was never calculated: open the workbook in a spreadsheet program, recalculate it and save it", g.cellPlace(r, column))
 	} else if !filled(r.cell(column)) {
 		return fmt.Errorf("%s is empty", g.cellPlace(r, column))
 	}

@@ -2,6 +2,7 @@ package tabular
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 )
@@ -43,7 +44,7 @@ func (g *grid) newLayout(rows []row, at int, wanted func(string) bool) layout {
 			l.warnings = append(l.warnings, fmt.Sprintf("%s was read as a part of the header, such as a row of units", g.place(r)))
 		}
 	}
-	if hasRowNames(names, body) {
+	if g.hasRowNames(names, body) {
 		names = append([]string{""}, names...)
 	}
 	for _, name := range names {
@@ -118,14 +119,18 @@ func matchesIn(names []string, wanted func(string) bool) int {
 	return count(names, wanted)
 }
 
-// hasRowNames recognises R's habit of giving the first column no cell in the header.
-func hasRowNames(names []string, body []row) bool {
+// hasRowNames recognises a first column that has no cell in the header, as R writes it and as aligned text has it.
+func (g *grid) hasRowNames(names []string, body []row) bool {
 	var labels []string
+	rising, last := true, math.Inf(-1)
 	for _, r := range body {
-		if len(r.cells) != len(names)+1 {
+		if !r.hasNumber() || r.gap && len(labels) > 2 {
+			break
+		} else if len(r.cells) != len(names)+1 {
 			return false
 		}
-		labels = append(labels, r.cells[0])
+		v, _ := Plain(r.cells[0])
+		labels, rising, last = append(labels, r.cells[0]), rising && v > last && v == math.Trunc(v), v
 	}
-	return len(labels) > 2 && (count(labels, looksNumeric) == 0 && len(names) > 1 || counting(labels) && labels[0] == "1")
+	return len(labels) > 2 && (count(labels, looksNumeric) == 0 && len(names) > 1 || counting(labels) && labels[0] == "1" || rising && g.delimiter == ' ')
 }

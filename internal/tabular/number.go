@@ -34,6 +34,10 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	}
 	if !mayBeNumber(cell) {
 		return 0, false
+	} else if decimal == ',' && strings.IndexByte(cell, '.') < 0 {
+		if v, ok := Plain(strings.Replace(cell, ",", ".", 1)); ok {
+			return v, true
+		}
 	}
 	switch cell = Clean(cell); strings.ToLower(cell) {
 	case "true":
@@ -119,13 +123,31 @@ func undress(cell string) (digits string, negative, percent bool) {
 	return cell, negative, percent
 }
 
+// isDecimal recognises digits with a minus and a point, without the cost of their value.
+func isDecimal(cell string) bool {
+	const longest = 300 // digits that cannot overflow
+	cell = strings.TrimPrefix(cell, "-")
+	points := 0
+	for i := range len(cell) {
+		if cell[i] == '.' {
+			points++
+		} else if !isDigit(cell[i]) {
+			return false
+		}
+	}
+	return points <= 1 && len(cell) > points && len(cell) < longest
+}
+
 func looksNumeric(cell string) bool {
-	_, point := parseNumber(cell, '.')
-	if point {
+	if isDecimal(cell) {
 		return true
 	}
 	_, comma := parseNumber(cell, ',')
-	return comma
+	if comma {
+		return true
+	}
+	_, point := parseNumber(cell, '.')
+	return point
 }
 
 // evidence returns the one decimal mark under which the cell is a number, if

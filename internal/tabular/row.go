@@ -15,7 +15,8 @@ type row struct {
 	width  int      // with them
 	gap    bool     // an empty row is above it
 	kinds  []CellKind
-	sums   string // see SheetRow
+	sums   string    // see SheetRow
+	known  []witness // values that have been read already
 	// fault says why the row is no scenario, whatever its cells hold.
 	fault error
 }

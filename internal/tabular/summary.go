@@ -45,7 +45,11 @@ func (m *moments) add(v float64) {
 	if m.count == 0 {
 		m.low, m.high = v, v
 	}
-	m.count, m.sum, m.squares, m.low, m.high = m.count+1, m.sum+v, m.squares+v*v, min(m.low, v), max(m.high, v)
+	if m.count, m.sum, m.squares = m.count+1, m.sum+v, m.squares+v*v; v < m.low {
+		m.low = v
+	} else if v > m.high {
+		m.high = v
+	}
 	if v != 0 {
 		m.nonzero++
 	}
@@ -109,6 +113,7 @@ func (f *summaryFinder) release(next *row) error {
 		w := &f.witnesses[i]
 		w.value, _ = f.grid.number(r, w.column) // a fault here is reported if the column is read
 	}
+	r.known = f.witnesses
 	if why := f.whySummary(r, next); why != "" {
 		r.fault = fmt.Errorf("%s %s, so it is a summary and no scenario", f.grid.place(r), why)
 		for i := range f.witnesses {
@@ -151,6 +156,9 @@ func (f *summaryFinder) whySummary(r row, next *row) string {
 		return fmt.Sprintf("has the formula =%.40s", r.sums)
 	}
 	apart := r.gap && !f.spaced && f.first.cells != nil
+	if !apart && next != nil && isFigure(r.cells[0]) && isFigure(f.label) && (len(r.cells) == 1 || isFigure(r.cells[1])) {
+		return ""
+	}
 	unlabelled := filled(f.label) && !filled(r.cells[0]) || looksNumeric(f.label) != looksNumeric(r.cells[0]) && f.first.cells != nil
 	statistic := labelAmong(r, statisticWords)
 	if statistic != "" && len(statistic) > 1 && (f.after || apart || next != nil && summaryLabel(*next) != "") && !looksNumeric(statistic) || statistic != "" && f.after {
@@ -180,6 +188,9 @@ func (f *summaryFinder) whySummary(r row, next *row) string {
 	}
 	return ""
 }
+
+// isFigure quickly recognises most numbers and dates.
+func isFigure(cell string) bool { return cell != "" && cell[0] <= '9' && isDigit(cell[len(cell)-1]) }
 
 func (f *summaryFinder) mostAgree(test func(witness) bool) bool {
 	present := count(f.witnesses, func(w witness) bool { return w.value == w.value })

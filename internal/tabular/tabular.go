@@ -18,6 +18,8 @@ type Options struct {
 	Sheet     string
 	Table     int      // which of several, from 1, or AllTables
 	Missing   []string // values that mean missing; NoMarks says that none does
+	// Describing makes a formula that was never calculated a bad cell, and not an error.
+	Describing bool
 	// Warn gets what a user should know of how the file was read. It may be nil.
 	Warn func(warning string)
 	// Stop is asked now and then in a long read, which its error ends. It may be nil.

@@ -3,6 +3,7 @@ package formula
 import (
 	"slices"
 	"strconv"
+	"regexp"
 	"strings"
 )
 
@@ -75,7 +76,7 @@ func (p *parser) unexpected(wanted string) {
 		t.at.fail(`"=" is not a comparison: write ==, <= or >=`)
 	case t.text == "and" || t.text == "or":
 		t.at.fail("write && for and, and || for or")
-	case strings.HasSuffix(strings.TrimRight(" "+t.at.text[:t.at.offset], " "), " not"):
+	case regexp.MustCompile(`\bnot\s*$`).MatchString(t.at.text[:t.at.offset]):
 		t.at.fail("write !(condition) for not")
 	case wanted == "an operator" && (t.kind != symbolToken || t.text == "("):
 		t.at.fail("an operator is missing before %q; a product needs *", t.text)

@@ -191,8 +191,10 @@ func (e expansion) correlation(other expansion, rho float64) float64 {
 		return sum
 	}
 	// The terms that were left out matter only near ±1, where the grid gives their sum.
-	weight := math.Pow(math.Abs(rho), 2*mostTerms)
-	if weight < 0.01 {
+	// They fall as slowly as k^−1.5 for a law with jumps, which sets their weight.
+	x := -mostTerms * math.Log(min(math.Abs(rho), 1))
+	weight := math.Exp(-x) - math.Sqrt(math.Pi*x)*math.Erfc(math.Sqrt(x))
+	if !(weight > 0.01) {
 		return series(rho)
 	}
 	theirs := slices.Clone(other.weighted)

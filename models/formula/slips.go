@@ -56,7 +56,7 @@ func (c *compilation) warnOfUnused() {
 		}
 	}
 	if len(names) > 5 {
-		names = append(names[:4], fmt.Sprintf("%d more", len(names)-4))
+		names = append(names[:3], fmt.Sprintf("%s and %d more", names[3], len(names)-4))
 	}
 	if len(unused) > 0 {
 		c.warn(position{&source{line: unused[0].line}, 0}, "no formula uses %s", strings.Join(names, ", "))
