@@ -1,9 +1,9 @@
 package formula
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
-	"regexp"
 	"strings"
 )
 

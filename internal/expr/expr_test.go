@@ -1,0 +1,130 @@
+package expr
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+const variables, width = 3, 30
+
+// A twin is a node, with the same function written with package math.
+type twin struct {
+	id    ID
+	value func(x, row []float64) float64
+}
+
+func randomTwin(g *Graph, random *rand.Rand, depth int, varying bool) twin {
+	j, c := random.IntN(width), []float64{0, 1, -1, 2, 0.5, 3.7}[random.IntN(6)]
+	if depth == 0 {
+		switch kind := random.IntN(5); {
+		case kind == 0:
+			return twin{g.Number(c), func(_, _ []float64) float64 { return c }}
+		case kind == 1 && varying: // long enough to be read from the rows as they lie
+			var terms []ID
+			for k := range width {
+				terms = append(terms, g.Apply(vec.Mul, g.Input(0, k), g.Variable(k%variables)))
+			}
+			return twin{g.Sum(terms), func(x, row []float64) (sum float64) {
+				for k, v := range row {
+					sum += v * x[k%variables]
+				}
+				return sum
+			}}
+		case kind == 2 && varying:
+			return twin{g.Input(0, j), func(_, row []float64) float64 { return row[j] }}
+		}
+		return twin{g.Variable(j % variables), func(x, _ []float64) float64 { return x[j%variables] }}
+	}
+	a, b := randomTwin(g, random, depth-1, varying), randomTwin(g, random, random.IntN(depth), varying)
+	positive := g.Apply(vec.Add, g.Apply(vec.Abs, b.id), g.Number(1))
+	forms := []struct {
+		id ID
+		f  func(a, b float64) float64
+	}{
+		{g.Apply(vec.Add, a.id, b.id), func(a, b float64) float64 { return a + b }},
+		{g.Apply(vec.Sub, g.Apply(vec.Neg, a.id), b.id), func(a, b float64) float64 { return -a - b }},
+		{g.Apply(vec.Add, g.Apply(vec.Mul, a.id, b.id), a.id), func(a, b float64) float64 { return a*b + a }},
+		{g.Apply(vec.Div, a.id, positive), func(a, b float64) float64 { return a / (math.Abs(b) + 1) }},
+		{g.Apply(vec.Max, a.id, g.Apply(vec.Log, positive)), func(a, b float64) float64 { return max(a, math.Log(math.Abs(b)+1)) }},
+		{g.Apply(vec.Min, g.Apply(vec.Sin, a.id), g.Apply(vec.Sqrt, positive)), func(a, b float64) float64 { return min(math.Sin(a), math.Sqrt(math.Abs(b)+1)) }},
+		{g.Apply(vec.Pow, positive, g.Apply(vec.Tanh, a.id)), func(a, b float64) float64 { return math.Pow(math.Abs(b)+1, math.Tanh(a)) }},
+		{g.Apply(vec.Pow, g.Apply(vec.Cos, a.id), g.Number(3)), func(a, _ float64) float64 { return math.Pow(math.Cos(a), 3) }},
+		// The branch that is not taken is NaN, and must not reach the gradient.
+		{g.Apply(vec.Select, g.Apply(vec.Less, g.Number(1.1), a.id), g.Apply(vec.Sqrt, a.id), g.Apply(vec.Exp, a.id)), func(a, _ float64) float64 {
+			return map[bool]float64{true: math.Sqrt(a), false: math.Exp(a)}[a > 1.1]
+		}},
+	}
+	form := forms[random.IntN(len(forms))]
+	return twin{form.id, func(x, row []float64) float64 { return form.f(a.value(x, row), b.value(x, row)) }}
+}
+
+func checkGradient(t *testing.T, gradient, x []float64, f func(x []float64) float64) {
+	t.Helper()
+	for j := range x {
+		const step = 1e-7
+		low, high := slices.Clone(x), slices.Clone(x)
+		low[j], high[j] = x[j]-step, x[j]+step
+		want := (f(high) - f(low)) / (2 * step)
+		testkit.Near(t, "a derivative", gradient[j], want, 1e-4*(1+math.Abs(want)+math.Abs(f(x))))
+	}
+}
+
+func TestRandomGraphsMatchPlainArithmetic(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	draw := func(n int) (values []float64) {
+		for range n {
+			values = append(values, 0.6*random.NormFloat64())
+		}
+		return values
+	}
+	for trial := range 300 {
+		g, n := new(Graph), 1+random.IntN(150)
+		f, x, rows, weights := randomTwin(g, random, 1+trial%4, trial%3 > 0), draw(variables), draw(n*width), draw(n)
+		values, gradient, evaluator := make([]float64, n), make([]float64, variables), g.Evaluator(f.id)
+		g.Compile([]ID{f.id}, []ID{f.id}).Run(Job{X: x, Len: n, Arrays: [][]float64{rows}, Weights: [][]float64{weights}, Gradient: gradient,
+			Store: func(_, from int, own []float64) { copy(values[from:], own) }})
+		for i, got := range values {
+			want := f.value(x, rows[i*width:][:width])
+			testkit.Near(t, "a value", got, want, 1e-10*(1+math.Abs(want)))
+		}
+		evaluator.Run(func(leaf Leaf) float64 { return map[bool][]float64{true: x, false: rows}[leaf.Array < 0][leaf.Index] })
+		testkit.Near(t, "the evaluator's value", evaluator.Value(f.id), values[0], 1e-10*(1+math.Abs(values[0])))
+		checkGradient(t, gradient, x, func(x []float64) (sum float64) {
+			for i, w := range weights {
+				sum += w * f.value(x, rows[i*width:][:width])
+			}
+			return sum
+		})
+		if !g.Varying(f.id) {
+			function := g.Function(f.id)
+			clear(gradient)
+			function.Gradient(x, gradient)
+			testkit.Near(t, "the function's value", function.Value(x), values[0], 1e-12*(1+math.Abs(values[0])))
+			checkGradient(t, gradient, x, func(x []float64) float64 { return f.value(x, rows) })
+		}
+	}
+}
+
+func TestWhatTheGraphKnowsOfANode(t *testing.T) {
+	g := new(Graph)
+	x, y, w := g.Variable(0), g.Variable(1), g.Input(0, 0)
+	if g.Apply(vec.Add, x, w) != g.Apply(vec.Add, w, x) || g.Apply(vec.Mul, x, g.Number(1)) != x {
+		t.Error("equal expressions are not one node")
+	}
+	if _, known := g.Constant(g.Apply(vec.Mul, w, g.Number(0))); known {
+		t.Error("a product with 0 was folded, though its other factor may be NaN")
+	}
+	for id, linear := range map[ID]bool{
+		g.Apply(vec.Mul, x, g.Apply(vec.Exp, w)): true, g.Apply(vec.Div, g.Apply(vec.Sub, x, y), w): true,
+		g.Apply(vec.Mul, x, y): false, g.Apply(vec.Div, w, x): false, g.Apply(vec.Abs, x): false,
+	} {
+		if g.Linear(id) != linear {
+			t.Errorf("node %d: linear is not %t", id, linear)
+		}
+	}
+}
