@@ -31,9 +31,9 @@ func (d Decisions) Get(name string) []float64 {
 	return nil
 }
 
-func (p *problem) split(x []float64) Decisions {
+func (s Spec) split(x []float64) Decisions {
 	var decisions Decisions
-	for _, d := range p.Decisions {
+	for _, d := range s.Decisions {
 		decisions, x = append(decisions, Choice{d.Name, slices.Clone(x[:d.width()]), d.Size == 0}), x[d.width():]
 	}
 	return decisions

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"slices"
+
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/smooth"
 )
 
 // Frontier solves the model at each of the risks, which replace settings.Risk,
@@ -24,21 +27,20 @@ func Frontier(ctx context.Context, model Model, source Source, risks []float64, 
 	// The lowest risks, which may be infeasible, come last.
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(risks[b], risks[a]) })
 	results := make([]*Result, len(risks))
-	err := withEngine(ctx, model, source, settings, func(e *engine) error {
-		r := &run{engine: e, values: new(buffers), trail: new(trail)}
+	err := withEvaluator(ctx, model, source, settings, func(e *eval.Evaluator) (err error) {
+		path := new(smooth.Path)
 		for _, i := range order {
-			settings.Risk = risks[i]
-			if err := r.restart(ctx, settings); err != nil {
+			settings.Risk, e.Account = risks[i], newAccount(ctx, settings)
+			if e.Problem, err = newProblem(model, settings); err != nil {
 				return err
 			}
-			result, err := r.solve()
+			result, err := solve(e, model.Spec(), settings, path)
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
 			if results[i], settings.Warm = result, nil; result.Method == Auto && result.Status != Unbounded {
 				settings.Warm, settings.Start = result, nil
 			}
-			r.trail.end(r, result.Status)
 		}
 		return nil
 	})

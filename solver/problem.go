@@ -6,149 +6,75 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
-// A problem is a Spec that has been checked, with its decisions laid end to end.
-type problem struct {
-	Spec
-	model        Model
-	lower, upper []float64
-	start        []float64
-	firstPart    []int   // of each chance constraint, then the number of parts
-	sign         float64 // −1 to maximise
-}
-
-// Check returns the first thing that is wrong with the description.
-func (s Spec) Check() error {
-	if len(s.Decisions) == 0 {
-		return errors.New("the problem has no decisions")
-	}
-	seen := map[[2]string]bool{}
-	var errs []error
-	named := func(kind, name string, size int) {
-		switch key := [2]string{kind, name}; {
-		case name == "":
-			errs = append(errs, fmt.Errorf("a %s has no name", kind))
-		case seen[key]:
-			errs = append(errs, fmt.Errorf("there are two %ss named %q", kind, name))
-		case size < 0:
-			errs = append(errs, fmt.Errorf("%s %q has size %d", kind, name, size))
-		default:
-			seen[key] = true
-		}
-	}
-	for _, d := range s.Decisions {
-		named("decision", d.Name, d.Size)
-		errs = append(errs, d.check())
-	}
-	for _, c := range s.Columns {
-		named("column", c.Name, c.Size)
-	}
-	for _, c := range s.Chance {
-		if named("chance constraint", c.Name, 0); !(c.Risk > 0 && c.Risk < 1) {
-			errs = append(errs, fmt.Errorf("the risk of %q is %v: it must lie strictly between 0 and 1", c.Name, c.Risk))
-		}
-	}
-	for _, c := range s.Constraints {
-		if c.Value == nil {
-			errs = append(errs, fmt.Errorf("constraint %q has no Value", c.Name))
-		}
-	}
-	switch o := s.Objective; {
-	case o.Measure < Mean || o.Measure > Probability:
-		errs = append(errs, fmt.Errorf("the objective has the unknown Measure %d", o.Measure))
-	case (o.Measure == Quantile || o.Measure == CVaR) && !(o.Level > 0 && o.Level < 1):
-		errs = append(errs, fmt.Errorf("the objective's level is %v: it must lie strictly between 0 and 1", o.Level))
-	}
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (d Decision) width() int { return max(d.Size, 1) }
-
-func (d Decision) element(i int) string {
-	if d.Size == 0 {
-		return d.Name
-	}
-	return fmt.Sprintf("%s[%d]", d.Name, i)
-}
-
-func (d Decision) bounds(i int) (low, high float64) {
-	return broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1))
-}
-
-func (d Decision) check() error {
-	for i, values := range [][]float64{d.Min, d.Max, d.Start} {
-		if len(values) > 1 && len(values) != d.Size {
-			return fmt.Errorf("decision %q has %d elements, but %d values of %s", d.Name, d.width(), len(values), [...]string{"min", "max", "start"}[i])
-		}
-	}
-	if i := vec.FirstNonFinite(d.Start); i >= 0 {
-		return fmt.Errorf("decision %s starts at %v", d.element(i), d.Start[i])
-	}
-	for i := range d.width() {
-		if low, high := d.bounds(i); !(low <= high) || math.IsInf(low, 1) || math.IsInf(high, -1) {
-			return fmt.Errorf("decision %s has min %v and max %v, which no number meets", d.element(i), low, high)
-		}
-	}
-	return nil
-}
-
-func broadcast(values []float64, i int, otherwise float64) float64 {
-	if len(values) == 0 {
-		return otherwise
-	}
-	return values[min(i, len(values)-1)]
-}
-
-func newProblem(model Model, settings Settings) (*problem, error) {
+// newProblem checks a model, and gives it the form that the methods take.
+func newProblem(model Model, settings Settings) (_ *problem.Problem, err error) {
 	if model == nil {
 		return nil, errors.New("the model is nil")
 	}
-	p := &problem{Spec: model.Spec(), model: model, sign: 1, firstPart: []int{0}}
-	var err error
-	if p.Chance, err = settings.Chance(p.Spec); err != nil {
+	spec := model.Spec()
+	if spec.Chance, err = settings.Chance(spec); err != nil {
+		return nil, err
+	} else if err := spec.Check(); err != nil {
 		return nil, err
 	}
-	if err := p.Check(); err != nil {
-		return nil, err
-	}
-	if p.Objective.Maximize {
-		p.sign = -1
-	}
-	for c, chance := range p.Chance {
-		p.firstPart = append(p.firstPart, p.firstPart[c]+chance.Width())
-	}
-	for _, d := range p.Decisions {
-		for i := range d.width() {
-			low, high := d.bounds(i)
-			p.lower, p.upper = append(p.lower, low), append(p.upper, high)
-			p.start = append(p.start, broadcast(d.Start, i, inside(low, high)))
-		}
+	p := spec.flattened()
+	p.Model = modelOnBlocks{model, spec.Columns}
+	if gradients, ok := model.(Gradients); ok {
+		p.Gradients = gradientsOnBlocks{gradients}
 	}
 	start := settings.Start
 	if start == nil && settings.Warm != nil {
 		start = settings.Warm.X()
 	}
-	if start != nil {
-		if len(start) != len(p.start) || vec.FirstNonFinite(start) >= 0 {
-			return nil, fmt.Errorf("the start must be %d finite numbers, and has %d", len(p.start), len(start))
-		}
-		p.start = slices.Clone(start)
+	if start != nil && (len(start) != len(p.Start) || vec.FirstNonFinite(start) >= 0) {
+		return nil, fmt.Errorf("the start must be %d finite numbers, and has %d", len(p.Start), len(start))
 	}
-	p.clamp(p.start)
+	copy(p.Start, start)
+	p.Clamp(p.Start)
 	return p, nil
 }
 
-// inside is a start that assumes little. A huge bound says nothing about the answer's size.
+// flattened is the problem without its model.
+func (s Spec) flattened() *problem.Problem {
+	o := s.Objective
+	p := &problem.Problem{Measure: problem.Measure(o.Measure), Level: o.Level, Fixed: o.Fixed, Sign: 1, FirstPart: []int{0}, Name: s.variableName}
+	if o.Maximize {
+		p.Sign = -1
+	}
+	for what, uses := range [][]Use{problem.ForConstraints: {Everywhere}, problem.ForEverything: {Everywhere, ObjectiveOnly}} {
+		p.Widths[what] = make(scenario.Widths, len(s.Columns))
+		for c, column := range s.Columns {
+			if slices.Contains(uses, column.Use) {
+				p.Widths[what][c] = column.Width()
+			}
+		}
+	}
+	for c, chance := range s.Chance {
+		p.Chance, p.FirstPart = append(p.Chance, problem.Chance(chance)), append(p.FirstPart, p.FirstPart[c]+chance.Width())
+	}
+	for _, c := range s.Constraints {
+		p.Constraints = append(p.Constraints, problem.Constraint(c))
+	}
+	for _, d := range s.Decisions {
+		p.Sizes = append(p.Sizes, d.width())
+		for i := range d.width() {
+			low, high := d.bounds(i)
+			p.Lower, p.Upper, p.Start = append(p.Lower, low), append(p.Upper, high), append(p.Start, broadcast(d.Start, i, inside(low, high)))
+		}
+	}
+	return p
+}
+
+// inside is a start that assumes little.
 func inside(low, high float64) float64 {
+	const huge = 1e4 // times the nearer bound: such a range says nothing about the answer's size
 	switch near := min(math.Abs(low), math.Abs(high)); {
-	case high-low <= 1e4*max(near, 1) && !math.IsInf(near, 1):
+	case high-low <= huge*max(near, 1) && !math.IsInf(near, 1):
 		return low + (high-low)/2
 	case low >= 0:
 		return low + 1
@@ -158,74 +84,29 @@ func inside(low, high float64) float64 {
 	return 0
 }
 
-func (p *problem) clamp(x []float64) {
-	for j := range x {
-		x[j] = min(max(x[j], p.lower[j]), p.upper[j])
-	}
+type modelOnBlocks struct {
+	model   Model
+	columns []Column
 }
 
-func (p *problem) parts() int { return p.firstPart[len(p.Chance)] }
-
-func (p *problem) variableName(j int) string {
-	for _, d := range p.Decisions {
-		if j < d.width() {
-			return d.element(j)
-		}
-		j -= d.width()
-	}
-	return ""
+func (m modelOnBlocks) Objective(x []float64, b scenario.Block, f []float64) {
+	m.model.Objective(x, Block(b), f)
 }
 
-// Unmet is the test that decisions must pass to be called solved or certified. It
-// names the first bound or deterministic constraint that x does not meet, or the
-// first of the counts with more failures than its risk allows, or returns "".
-func (s Spec) Unmet(x []float64, counts []Count) string {
-	if broken := s.Broken(x); broken != "" {
-		return broken
-	}
-	for _, c := range counts {
-		if c.Failures > Allowed(c.Risk, c.Scenarios) {
-			return fmt.Sprintf("the chance constraint %q", c.Name)
-		}
-	}
-	return ""
+func (m modelOnBlocks) Constraints(x []float64, b scenario.Block, g [][]float64) {
+	m.model.Constraints(x, Block(b), g)
 }
 
-// Broken names the first bound or deterministic constraint that x does not meet, or returns "".
-func (s Spec) Broken(x []float64) string {
-	p, j := &problem{Spec: s}, 0
-	for _, d := range s.Decisions {
-		for i := range d.width() {
-			low, high := d.bounds(i)
-			if j >= len(x) || !(x[j] >= low && x[j] <= high) || math.IsInf(x[j], 0) {
-				return "a bound of " + d.element(i)
-			}
-			p.lower, p.upper, j = append(p.lower, low), append(p.upper, high), j+1
-		}
-	}
-	if c := (&engine{problem: p, typical: filled(j, 1)}).broken(x[:j]); c != nil {
-		return fmt.Sprintf("the constraint %q", c.Name)
-	}
-	return ""
+func (m modelOnBlocks) Check(b scenario.Block, number func(int) int) error {
+	return Block(b).check(m.columns, number)
 }
 
-// broken returns the first deterministic constraint that x misses by more than
-// 1e-8 of the size of its terms, or nil.
-func (e *engine) broken(x []float64) *Constraint {
-	for i := range e.Constraints {
-		c, grad := &e.Constraints[i], make([]float64, len(x))
-		value := c.Value(x)
-		if value == 0 || value < 0 && !c.Equal && !math.IsInf(value, 0) {
-			continue
-		}
-		e.constraintGradient(c, x, grad)
-		size := math.Abs(value - vec.Dot(grad, x))
-		for j, g := range grad {
-			size = max(size, math.Abs(g*x[j]))
-		}
-		if !(math.Abs(value) <= 1e-8*size+1e-14) || math.IsInf(value, 0) {
-			return c
-		}
-	}
-	return nil
+type gradientsOnBlocks struct{ gradients Gradients }
+
+func (g gradientsOnBlocks) ObjectiveGradient(x []float64, b scenario.Block, w, f, grad []float64) {
+	g.gradients.ObjectiveGradient(x, Block(b), w, f, grad)
+}
+
+func (g gradientsOnBlocks) ConstraintGradient(x []float64, b scenario.Block, w [][]float64, grad []float64) {
+	g.gradients.ConstraintGradient(x, Block(b), w, grad)
 }

@@ -3,6 +3,8 @@ package solver
 import (
 	"fmt"
 	"strings"
+
+	"github.com/chancery-opt/chancery/solver/internal/smooth"
 )
 
 // A Status is how a solve ended.
@@ -38,7 +40,7 @@ type Result struct {
 	Warnings  []string `json:"warnings,omitempty"`
 	History   []Step   `json:"history,omitempty"`
 
-	memory *memory // for Settings.Warm
+	memory *smooth.Memory // for Settings.Warm
 }
 
 // A Count is how often a chance constraint fails on the scenarios.

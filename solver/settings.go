@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"math/big"
 	"slices"
-	"strconv"
+
+	"github.com/chancery-opt/chancery/internal/order"
 )
 
 // A Method is a way to solve.
@@ -128,11 +128,4 @@ func (s Settings) check() error {
 
 // Allowed is floor(risk · scenarios), with risk read as the decimal that prints
 // it. In floats, floor(0.29 · 100) would be 28.
-func Allowed(risk float64, scenarios int) int {
-	exact, ok := new(big.Rat).SetString(strconv.FormatFloat(risk, 'g', -1, 64))
-	if !ok {
-		return 0
-	}
-	product := new(big.Int).Mul(exact.Num(), big.NewInt(int64(scenarios)))
-	return int(product.Div(product, exact.Denom()).Int64())
-}
+func Allowed(risk float64, scenarios int) int { return order.Share(risk, scenarios) }

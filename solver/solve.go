@@ -1,14 +1,30 @@
 package solver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/incumbent"
+	"github.com/chancery-opt/chancery/solver/internal/penalty"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+	"github.com/chancery-opt/chancery/solver/internal/smooth"
 )
+
+// A method searches for the best decisions.
+type method interface {
+	// Accepts says why the method cannot take the problem, or returns nil.
+	Accepts(p *problem.Problem) error
+	// Search leaves its best point with the incumbent.
+	Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error)
+}
 
 // Solve finds the best decisions for the model on the scenarios of source.
 //
@@ -16,8 +32,8 @@ import (
 // more pass, and returns that point with the status Stopped and no error.
 func Solve(ctx context.Context, model Model, source Source, settings Settings) (*Result, error) {
 	var result *Result
-	err := withEngine(ctx, model, source, settings, func(e *engine) (err error) {
-		result, err = (&run{engine: e, values: new(buffers)}).solve()
+	err := withEvaluator(ctx, model, source, settings, func(e *eval.Evaluator) (err error) {
+		result, err = solve(e, model.Spec(), settings, nil)
 		return err
 	})
 	if err != nil {
@@ -26,7 +42,14 @@ func Solve(ctx context.Context, model Model, source Source, settings Settings) (
 	return result, nil
 }
 
-func withEngine(ctx context.Context, model Model, source Source, settings Settings, use func(*engine) error) error {
+// CheckGradients compares a model's gradients with finite differences at x, or
+// at its start if x is nil, on a few scenarios under random weights. Its error
+// names the first function and decision for which they disagree.
+func CheckGradients(model Model, source Source, x []float64) error {
+	return withEvaluator(context.Background(), model, source, Settings{Start: x}, (*eval.Evaluator).CheckGradients)
+}
+
+func withEvaluator(ctx context.Context, model Model, source Source, settings Settings, use func(*eval.Evaluator) error) error {
 	return parallel.Guard(func() error {
 		if err := settings.check(); err != nil {
 			return err
@@ -34,13 +57,12 @@ func withEngine(ctx context.Context, model Model, source Source, settings Settin
 		p, err := newProblem(model, settings)
 		if err != nil {
 			return err
-		}
-		if source == nil {
+		} else if source == nil {
 			return errors.New("the source of scenarios is nil")
 		}
-		return source.View(p.Columns, func(blocks []Block) error {
-			e := newEngine(ctx, p, blocks, settings)
-			if e.all.len() == 0 {
+		return source.View(model.Spec().Columns, func(blocks []Block) error {
+			e := eval.New(p, scenario.NewRows(blocks), settings.Threads, settings.Seed)
+			if e.Account = newAccount(ctx, settings); e.All.Len() == 0 {
 				return errors.New("there are no scenarios")
 			}
 			return parallel.Guard(func() error { return use(e) })
@@ -48,110 +70,102 @@ func withEngine(ctx context.Context, model Model, source Source, settings Settin
 	})
 }
 
-// A run is the state of a method, which outlives an interrupt.
-type run struct {
-	*engine
-	values  *buffers
-	current []float64 // the most promising point, if it has not been verified
-	best    *verdict
-	trail   *trail // of a frontier
-}
-
-// consider verifies x, and keeps it if it is the best so far.
-func (r *run) consider(x []float64) (*verdict, error) {
-	var scales [][]float64
-	if r.trail != nil && r.trail.leader != nil {
-		scales = r.trail.leader.scales.parts
-	}
-	v, err := r.verify(x, r.values, scales)
-	if err != nil {
-		return nil, err
-	}
-	if scales != nil {
-		r.trail.note(r, v)
-	}
-	if r.better(v, r.best) {
-		r.best = v
-	}
-	return v, nil
-}
-
-// restart opens new accounts, for other settings of the same model.
-func (r *run) restart(ctx context.Context, settings Settings) (err error) {
-	r.ctx, r.settings, r.best = ctx, settings, nil
-	r.began, r.evaluations, r.timing, r.history = time.Now(), 0, Timing{}, nil
-	r.problem, err = newProblem(r.model, settings)
-	return err
-}
-
-func (r *run) solve() (*Result, error) {
-	e := r.engine
-	r.current = r.start
-	result := &Result{Method: e.settings.Method, Scenarios: e.all.len(), Chance: []Count{}}
-	var err error
-	if result.Method == SGD || result.Method == Batch {
-		err = r.descend(result)
-	} else {
-		result.Method = Auto
-		err = r.auto(result)
-	}
-	interrupted := err != nil && errors.Is(err, e.ctx.Err())
-	if interrupted || errors.Is(err, errEpochs) {
-		result.Status, result.Message = Stopped, "Stopped at the limit on epochs; this is the best point so far."
-		if interrupted {
-			result.Message = "Interrupted; this is the best point so far."
+func newAccount(ctx context.Context, settings Settings) *eval.Account {
+	return &eval.Account{Context: ctx, MaxEpochs: settings.MaxEpochs, Began: time.Now(), Progress: func(step eval.Step) {
+		if settings.Progress != nil {
+			settings.Progress(Step(step))
+		} else {
+			live.Show(Step(step).String)
 		}
-		e.ctx, e.settings.MaxEpochs = context.WithoutCancel(e.ctx), 0
-		_, err = r.consider(r.current)
+	}}
+}
+
+func chooseMethod(settings Settings, path *smooth.Path) method {
+	if settings.Method == SGD || settings.Method == Batch {
+		return &penalty.Method{Name: string(settings.Method), Batch: settings.Method == Batch, Given: penalty.Parameters(settings.Descent)}
+	}
+	m := &smooth.Method{Path: path}
+	if settings.Warm != nil && settings.Start == nil {
+		m.Memory = settings.Warm.memory
+	}
+	return m
+}
+
+// solve runs the method, and counts the point that it was at if it is cut short.
+func solve(e *eval.Evaluator, spec Spec, settings Settings, path *smooth.Path) (*Result, error) {
+	m, best, ctx := chooseMethod(settings, path), incumbent.New(e), e.Account.Context
+	if err := m.Accepts(e.Problem); err != nil {
+		return nil, err
+	}
+	ending, err := m.Search(e, best)
+	e.Account.Context, e.Account.MaxEpochs = context.WithoutCancel(ctx), 0
+	result := &Result{Method: cmp.Or(settings.Method, Auto), Scenarios: e.All.Len(), Chance: []Count{}}
+	switch m := m.(type) {
+	case *smooth.Method:
+		result.memory = m.Memory
+	case *penalty.Method:
+		result.Descent = (*Descent)(&m.Used)
+	}
+	switch {
+	case err != nil && errors.Is(err, ctx.Err()):
+		result.Status, result.Message = Stopped, "Interrupted; this is the best point so far."
+		_, err = best.Consider(best.Current)
+	case errors.Is(err, eval.ErrEpochs):
+		result.Status, result.Message = Stopped, "Stopped at the limit on epochs; this is the best point so far."
+		_, err = best.Consider(best.Current)
+	case ending.Unbounded != "":
+		result.Status, result.Message = Unbounded, "The objective improves without end as "+ending.Unbounded+" grows: a bound or a constraint is missing."
+	case ending.Diverged:
+		result.Status, result.Message = Stopped, "The steps diverged, and this is the last point that was finite: try a smaller step or penalty."
 	}
 	if err != nil {
 		return nil, err
 	}
-	e.ctx = context.WithoutCancel(e.ctx)
-	return result, r.conclude(result)
+	spec.Chance, _ = settings.Chance(spec) // the problem was made with them
+	return result, result.conclude(e, spec, best.Best)
 }
 
-func (r *run) conclude(result *Result) error {
-	v, n := r.best, r.all.len()
-	if !v.finite() {
-		return r.notFinite(v.x, "at the best point found")
+// conclude fills in the result from the best point.
+func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) error {
+	if !best.Finite() {
+		return e.NotFinite(best.X, "at the best point found")
 	}
-	if v.undefined {
-		found, err := r.findUndefined(v.x, r.all)
+	r.Warnings = slices.Concat(spec.Warnings, likelySlips(spec, r.Scenarios))
+	if best.Undefined {
+		found, err := e.FindUndefined(best.X)
 		if err != nil {
 			return err
 		}
-		result.Warnings = append(result.Warnings, found+"; every such scenario counts as a failure")
+		r.Warnings = append(r.Warnings, found+"; every such scenario counts as a failure")
 	}
-	result.Objective, result.Decisions = v.objective, r.split(v.x)
-	last := Step{Scenarios: n, Objective: v.objective}
-	for c, chance := range r.Chance {
-		rate := float64(v.failures[c]) / float64(n)
-		result.Chance, last.Rates = append(result.Chance, Count{chance.Name, chance.Risk, n, v.failures[c], rate}), append(last.Rates, rate)
+	r.Objective, r.Decisions = best.Objective, spec.split(best.X)
+	last := eval.Step{Scenarios: r.Scenarios, Objective: best.Objective}
+	for c, chance := range spec.Chance {
+		count := Count{Name: chance.Name, Risk: chance.Risk, Scenarios: r.Scenarios, Failures: best.Failures[c], Rate: float64(best.Failures[c]) / float64(r.Scenarios)}
+		r.Chance, last.Rates = append(r.Chance, count), append(last.Rates, count.Rate)
 	}
-	result.Warnings = slices.Concat(r.Spec.Warnings, likelySlips(r.Spec, n), result.Warnings)
-	r.record(last)
-	if result.Status == "" {
-		result.Status, result.Message = r.judge(result)
+	if e.Record(last); r.Status == "" {
+		r.Status, r.Message = r.judge(spec, best)
 	}
-	result.Epochs, result.Seconds, result.History, result.Timing = r.epochs(), time.Since(r.began).Seconds(), r.history, r.timing
-	t := &result.Timing
-	t.Other = max(result.Seconds-t.Objective-t.Constraints-t.Quantile, 0)
+	for _, step := range e.Account.History {
+		r.History = append(r.History, Step(step))
+	}
+	r.Epochs, r.Seconds, r.Timing = e.Epochs(), time.Since(e.Account.Began).Seconds(), Timing(e.Account.Timing)
+	r.Timing.Other = max(r.Seconds-r.Timing.Objective-r.Timing.Constraints-r.Timing.Quantile, 0)
 	return nil
 }
 
-func (r *run) judge(result *Result) (Status, string) {
-	unmet := r.Unmet(r.best.x, result.Chance)
+func (r *Result) judge(spec Spec, best *incumbent.Point) (Status, string) {
+	unmet := spec.Unmet(best.X, r.Chance)
 	if unmet == "" {
 		return Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+	} else if best.Broken != nil {
+		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}
-	if c := r.best.broken; c != nil {
-		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", c.Name)
-	}
-	for _, c := range result.Chance {
+	for _, c := range r.Chance {
 		switch {
 		case c.Failures <= Allowed(c.Risk, c.Scenarios):
-		case result.Method == Auto:
+		case r.Method == Auto:
 			return Infeasible, fmt.Sprintf("No point was found that meets %q: the lowest risk reached is %.4g, and %v is allowed.", c.Name, c.Rate, c.Risk)
 		default:
 			return Stopped, fmt.Sprintf("The run ended with %q failing at a rate of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)

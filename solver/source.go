@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
@@ -24,19 +25,7 @@ func NewBlock(columns []Column, n int) Block {
 }
 
 // Slice returns scenarios from to to-1, without copying them.
-func (b Block) Slice(from, to int) Block {
-	part := Block{Columns: make([][]float64, len(b.Columns))}
-	b.sliceInto(&part, from, to)
-	return part
-}
-
-func (b Block) sliceInto(part *Block, from, to int) {
-	part.Len = to - from
-	for c, values := range b.Columns {
-		width := len(values) / max(b.Len, 1)
-		part.Columns[c] = values[from*width : to*width]
-	}
-}
+func (b Block) Slice(from, to int) Block { return Block(scenario.Block(b).Slice(from, to)) }
 
 // A ValueError reports a NaN or an infinity in the data.
 type ValueError struct {

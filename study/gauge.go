@@ -40,16 +40,15 @@ func (s *scan) newGauge(ctx context.Context, x []float64) (gauge, error) {
 	}
 	step := (quiet.cells() + cells - 1) / cells
 	values := make([][]float64, quiet.threads)
-	err := quiet.walk(ctx, 0, quiet.cells(), step, func(worker int, w *bench, row int, b solver.Block) error {
+	err := quiet.walk(ctx, 0, quiet.cells(), step, func(thread int, w *worker, row int, b solver.Block) error {
 		if g.ranked() || row == 0 {
-			values[worker] = append(values[worker], w.objective(s.model, x, b)...)
+			values[thread] = append(values[thread], w.objective(s.model, x, b)...)
 		}
 		return nil
 	})
 	if pilot := slices.Concat(values...); err == nil && g.ranked() {
 		pilot = append(slices.DeleteFunc(pilot, func(v float64) bool { return v-v != 0 }), math.MaxFloat64)
-		rank := g.rank(len(pilot) - 1)
-		g.centre = new(order.Selector).Window(pilot, rank, rank)[0].Value
+		g.centre = new(order.Selector).At(pilot, order.QuantileRank(g.Level, len(pilot)-1)).Value
 	} else if err == nil {
 		g.centre, g.fixed = pilot[0], g.fixed && pilot[0]-pilot[0] == 0
 	}
@@ -59,9 +58,6 @@ func (s *scan) newGauge(ctx context.Context, x []float64) (gauge, error) {
 func (g gauge) ranked() bool {
 	return !g.fixed && (g.Measure == solver.Quantile || g.Measure == solver.CVaR)
 }
-
-// rank is ceil(level·n) − 1.
-func (g gauge) rank(n int) int { return max(-solver.Allowed(-g.Level, n)-1, 0) }
 
 const droppedBits = 52 - 9
 
@@ -114,7 +110,7 @@ func (g gauge) estimate(t *tally) (value, standardError float64) {
 		}
 		return offsetOf(bins[len(bins)-1])
 	}
-	rank := g.rank(t.Rows)
+	rank := order.QuantileRank(g.Level, t.Rows)
 	shift := at(rank)
 	if g.Measure == solver.Quantile {
 		ranks := int(math.Ceil(math.Sqrt(n * g.Level * (1 - g.Level))))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
@@ -30,7 +31,7 @@ func distinctRows(ctx context.Context, spec solver.Spec, data solver.Source, row
 	var copies []bool
 	err := data.View(spec.Columns, func(blocks []solver.Block) error {
 		var row []float64
-		read := func(b solver.Block, i int) []float64 {
+		read := func(b scenario.Block, i int) []float64 {
 			row = row[:0]
 			for c, column := range spec.Columns {
 				for j := 0; column.Use != solver.Nowhere && j < column.Width(); j++ {
@@ -39,14 +40,14 @@ func distinctRows(ctx context.Context, spec solver.Spec, data solver.Source, row
 			}
 			return row
 		}
-		stored, hashes := newShelf(blocks), make([]uint64, 0, rows)
-		for _, b := range stored.pieces(0, rows) {
+		stored, hashes := scenario.NewRows(blocks), make([]uint64, 0, rows)
+		for _, b := range stored.Pieces(0, rows) {
 			for i := 0; i < b.Len && (i%cellRows != 0 || ctx.Err() == nil); i++ {
 				hashes = append(hashes, xxh3.Hash(vec.Bytes(read(b, i))))
 			}
 		}
 		if ctx.Err() == nil && len(row) > 0 {
-			copies = dependence.Copies(hashes, func(i int) []float64 { return read(stored.pieces(i, i+1)[0], 0)[:min(len(row), examinedValues)] })
+			copies = dependence.Copies(hashes, func(i int) []float64 { return read(stored.Pieces(i, i+1)[0], 0)[:min(len(row), examinedValues)] })
 		}
 		return ctx.Err()
 	})
@@ -126,7 +127,7 @@ func (s *scan) series(ctx context.Context, x []float64) (margins, parts [][]floa
 	for range min(len(chosen), examinedParts) {
 		parts = append(parts, make([]float64, s.len()))
 	}
-	return margins, parts, s.walk(ctx, 0, s.cells(), 1, func(_ int, w *bench, row int, b solver.Block) error {
+	return margins, parts, s.walk(ctx, 0, s.cells(), 1, func(_ int, w *worker, row int, b solver.Block) error {
 		w.constraints(s.model, x, b, func(c int, z []float64, own [][]float64) {
 			copy(margins[c][row:], z)
 			for i, p := range chosen[:len(parts)] {

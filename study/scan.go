@@ -1,12 +1,14 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"sort"
+	"slices"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -55,149 +57,93 @@ func (s *scan) len() int {
 
 func (s *scan) cells() int { return (s.len() + cellRows - 1) / cellRows }
 
-// A bench is where one worker evaluates a block.
-type bench struct {
-	spec    solver.Spec
-	rows    int
-	f, z    []float64
-	slab    []float64
-	g       [][]float64
-	ones    []float64
-	scratch solver.Block
-	draws   pipeline.Draws
+// A worker is where one thread evaluates a block.
+type worker struct {
+	spec  solver.Spec
+	space *scenario.Workspace
+	ones  []float64
+	drawn solver.Block
+	draws pipeline.Draws
 }
 
-func newBench(spec solver.Spec) *bench {
-	parts, width := 0, 1
-	for _, c := range spec.Chance {
-		parts += c.Width()
-	}
-	for _, c := range spec.Columns {
-		width += c.Width()
-	}
-	w := &bench{spec: spec, rows: 512, g: make([][]float64, parts)}
-	for w.rows > 64 && w.rows*(width+parts) > 32<<10 {
-		w.rows /= 2
-	}
-	w.f, w.z, w.slab = vec.Aligned(w.rows), vec.Aligned(w.rows), vec.Aligned(parts*w.stride())
-	for range parts {
-		w.ones = append(w.ones, 1)
-	}
-	return w
-}
-
-func (w *bench) stride() int { return w.rows + 8 }
-
-func (w *bench) objective(model solver.Model, x []float64, b solver.Block) []float64 {
-	model.Objective(x, b, w.f[:b.Len])
-	return w.f[:b.Len]
+func (w *worker) objective(model solver.Model, x []float64, b solver.Block) []float64 {
+	model.Objective(x, b, w.space.F[:b.Len])
+	return w.space.F[:b.Len]
 }
 
 // constraints gives each chance constraint's parts, and their largest, which is +Inf where one is not finite.
-func (w *bench) constraints(model solver.Model, x []float64, b solver.Block, use func(c int, z []float64, parts [][]float64)) {
-	if len(w.g) == 0 {
+func (w *worker) constraints(model solver.Model, x []float64, b solver.Block, use func(c int, z []float64, parts [][]float64)) {
+	if len(w.spec.Chance) == 0 {
 		return
 	}
-	for k := range w.g {
-		w.g[k] = w.slab[k*w.stride():][:b.Len]
-	}
-	model.Constraints(x, b, w.g)
-	first := 0
+	g, z, first := w.space.Parts(b.Len), w.space.Z[:b.Len], 0
+	model.Constraints(x, b, g)
 	for c, chance := range w.spec.Chance {
-		vec.Worst(w.z[:b.Len], w.slab[first*w.stride():], w.ones[:chance.Width()], w.stride())
-		use(c, w.z[:b.Len], w.g[first:][:chance.Width()])
+		w.space.Combine(z, first, scenario.SoftMax{Scales: w.ones[:chance.Width()]})
+		use(c, z, g[first:][:chance.Width()])
 		first += chance.Width()
 	}
 }
 
+// widthsOf gives the columns that a model reads.
+func widthsOf(spec solver.Spec) scenario.Widths {
+	widths := make(scenario.Widths, len(spec.Columns))
+	for c, column := range spec.Columns {
+		if column.Use != solver.Nowhere {
+			widths[c] = column.Width()
+		}
+	}
+	return widths
+}
+
 // A visitor gets the blocks of a cell in order, with the number of each one's first row.
-type visitor func(worker int, w *bench, row int, b solver.Block) error
+type visitor func(thread int, w *worker, row int, b solver.Block) error
 
 // walk visits the cells from, from+step, … below to.
 func (s *scan) walk(ctx context.Context, from, to, step int, visit visitor) error {
-	run := func(read func(w *bench, row, n int) (solver.Block, error)) error {
+	const blockValues = 32 << 10 // to stay in a core's own cache
+	parts, widths := 0, widthsOf(s.spec)
+	for _, c := range s.spec.Chance {
+		parts += c.Width()
+	}
+	pass := scenario.Pass{Rows: s.len(), Block: 512, Chunk: cellRows, First: from, Step: step, End: to}
+	for pass.Block > vec.Lanes && pass.Block*(widths.Total()+parts+1) > blockValues {
+		pass.Block /= 2
+	}
+	run := func(read func(w *worker, from, to int) (solver.Block, error)) error {
 		var mu sync.Mutex
-		benches, count, done := make([]*bench, s.threads), (to-from+step-1)/step, 0
-		return parallel.For(ctx, count, s.threads, func(worker, i int) error {
-			if benches[worker] == nil {
-				benches[worker] = newBench(s.spec)
+		workers, done := make([]*worker, s.threads), 0
+		return pass.Run(ctx, s.threads, func(thread, _, from, to int) error {
+			if workers[thread] == nil {
+				workers[thread] = &worker{spec: s.spec, space: scenario.NewWorkspace(pass.Block, parts), ones: slices.Repeat([]float64{1}, parts)}
 			}
-			w, first := benches[worker], (from+i*step)*cellRows
-			for row, end := first, min(first+cellRows, s.len()); row < end; row += w.rows {
-				b, err := read(w, row, min(w.rows, end-row))
-				if err == nil {
-					err = visit(worker, w, row, b)
-				}
-				if err != nil {
-					return err
-				}
+			b, err := read(workers[thread], from, to)
+			if err == nil {
+				err = visit(thread, workers[thread], from, b)
 			}
-			if s.progress != nil {
+			if s.progress != nil && err == nil && (to%cellRows == 0 || to == pass.Rows) {
 				mu.Lock()
 				defer mu.Unlock()
 				done++
-				s.progress(min(done*cellRows, s.len()), min(count*cellRows, s.len()))
+				s.progress(min(done*cellRows, pass.Rows), min(pass.Chunks()*cellRows, pass.Rows))
 			}
-			return nil
+			return cmp.Or(err, ctx.Err())
 		})
 	}
 	if s.data == nil {
-		return run(func(w *bench, row, n int) (solver.Block, error) {
-			b := w.spare(n)
-			return b, pipeline.Fill(s.model.(pipeline.Sampler), s.spec.Columns, s.plan, row, b, &w.draws)
+		return run(func(w *worker, from, to int) (solver.Block, error) {
+			if w.drawn.Len == 0 {
+				w.drawn = solver.NewBlock(s.spec.Columns, pass.Block)
+			}
+			b := w.drawn.Slice(0, to-from)
+			return b, pipeline.Fill(s.model.(pipeline.Sampler), s.spec.Columns, s.plan, from, b, &w.draws)
 		})
 	}
 	return s.data.View(s.spec.Columns, func(blocks []solver.Block) error {
-		stored := newShelf(blocks)
-		return run(func(w *bench, row, n int) (solver.Block, error) {
-			b := stored.read(w, row, n)
-			return b, b.Check(s.spec.Columns, row)
+		rows := scenario.NewRows(blocks)
+		return run(func(w *worker, from, to int) (solver.Block, error) {
+			b := solver.Block(rows.Read(&w.space.View, widths, from, to))
+			return b, b.Check(s.spec.Columns, from)
 		})
 	})
-}
-
-func (w *bench) spare(n int) solver.Block {
-	if w.scratch.Len == 0 {
-		w.scratch = solver.NewBlock(w.spec.Columns, w.rows)
-	}
-	return w.scratch.Slice(0, n)
-}
-
-// A shelf finds rows among blocks.
-type shelf struct {
-	blocks []solver.Block
-	starts []int
-}
-
-func newShelf(blocks []solver.Block) shelf {
-	s := shelf{blocks, []int{0}}
-	for i, b := range blocks {
-		s.starts = append(s.starts, s.starts[i]+b.Len)
-	}
-	return s
-}
-
-// pieces returns rows from to to-1 in place.
-func (s shelf) pieces(from, to int) (pieces []solver.Block) {
-	for at := sort.SearchInts(s.starts, from+1) - 1; from < to; at++ {
-		end := min(to, s.starts[at+1])
-		pieces, from = append(pieces, s.blocks[at].Slice(from-s.starts[at], end-s.starts[at])), end
-	}
-	return pieces
-}
-
-// read copies only rows that straddle blocks.
-func (s shelf) read(w *bench, row, n int) solver.Block {
-	pieces := s.pieces(row, row+n)
-	if len(pieces) == 1 {
-		return pieces[0]
-	}
-	b := w.spare(n)
-	for c := range b.Columns {
-		b.Columns[c] = b.Columns[c][:0]
-		for _, piece := range pieces {
-			b.Columns[c] = append(b.Columns[c], piece.Columns[c]...)
-		}
-	}
-	return b
 }

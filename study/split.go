@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -77,9 +78,11 @@ func (s subset) Len() (n int) {
 func (s subset) View(columns []solver.Column, use func([]solver.Block) error) error {
 	return s.whole.View(columns, func(blocks []solver.Block) error {
 		var pieces []solver.Block
-		stored := newShelf(blocks)
+		stored := scenario.NewRows(blocks)
 		for _, span := range s.spans {
-			pieces = append(pieces, stored.pieces(span.from, span.to)...)
+			for _, piece := range stored.Pieces(span.from, span.to) {
+				pieces = append(pieces, solver.Block(piece))
+			}
 		}
 		err := use(pieces)
 		if bad := new(*solver.ValueError); errors.As(err, bad) {

@@ -47,7 +47,7 @@ func newTally(spec solver.Spec) *tally {
 }
 
 // add takes a block of a scan over total rows.
-func (t *tally) add(model solver.Model, g gauge, w *bench, row, total int, b solver.Block) error {
+func (t *tally) add(model solver.Model, g gauge, w *worker, row, total int, b solver.Block) error {
 	if !g.fixed {
 		f := w.objective(model, g.x, b)
 		if i := vec.FirstNonFinite(f); i >= 0 {

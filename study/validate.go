@@ -149,26 +149,26 @@ func (s *scan) misuses(solution *Solution, x []float64) (warnings []string, err 
 
 // tallies counts cells from to to-1 for several decisions, reading or drawing each scenario once.
 func (s *scan) tallies(ctx context.Context, gauges []gauge, from, to int) ([]*tally, error) {
-	byWorker, total := make([][]*tally, s.threads), s.len()
-	for worker := range byWorker {
+	byThread, total := make([][]*tally, s.threads), s.len()
+	for thread := range byThread {
 		for range gauges {
-			byWorker[worker] = append(byWorker[worker], newTally(s.spec))
+			byThread[thread] = append(byThread[thread], newTally(s.spec))
 		}
 	}
-	err := s.walk(ctx, from, to, 1, func(worker int, w *bench, row int, b solver.Block) error {
+	err := s.walk(ctx, from, to, 1, func(thread int, w *worker, row int, b solver.Block) error {
 		for i, g := range gauges {
-			if err := byWorker[worker][i].add(s.model, g, w, row, total, b); err != nil {
+			if err := byThread[thread][i].add(s.model, g, w, row, total, b); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-	for _, own := range byWorker[1:] {
+	for _, own := range byThread[1:] {
 		for i, t := range own {
-			byWorker[0][i].merge(t)
+			byThread[0][i].merge(t)
 		}
 	}
-	return byWorker[0], err
+	return byThread[0], err
 }
 
 // validate sets the Validation of each solution, in one pass.
@@ -255,7 +255,7 @@ func Margins(ctx context.Context, model solver.Model, decisions solver.Decisions
 	for c := range margins {
 		margins[c] = make([]float64, s.len())
 	}
-	return margins, s.walk(ctx, 0, s.cells(), 1, func(_ int, w *bench, row int, b solver.Block) error {
+	return margins, s.walk(ctx, 0, s.cells(), 1, func(_ int, w *worker, row int, b solver.Block) error {
 		w.constraints(model, x, b, func(c int, z []float64, _ [][]float64) { copy(margins[c][row:], z) })
 		return nil
 	})

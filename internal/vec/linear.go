@@ -196,3 +196,22 @@ func transposeRows(dst, src []float64, dstStride, srcStride, rows, cols int) {
 		}
 	}
 }
+
+// Interpolate returns the point that is a share of the way from a to b.
+func Interpolate(a, b []float64, share float64) []float64 {
+	x := make([]float64, len(a))
+	for j := range x {
+		x[j] = a[j] + share*(b[j]-a[j])
+	}
+	return x
+}
+
+// Furthest returns the position of the value that is furthest from zero.
+func Furthest(x []float64) (furthest int) {
+	for j := range x {
+		if max(x[j], -x[j]) > max(x[furthest], -x[furthest]) {
+			furthest = j
+		}
+	}
+	return furthest
+}

@@ -1,42 +1,40 @@
-package solver
+package penalty
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
 // A projection maps onto the bounds, cut by at most one linear constraint
 // normal·x ≤ or = level. A bounded simplex is such a set.
 type projection struct {
-	*problem
-	normal []float64
-	level  float64
-	equal  bool
+	problem *problem.Problem
+	normal  []float64
+	level   float64
+	equal   bool
 }
 
-func (e *engine) newProjection() (*projection, error) {
-	p := &projection{problem: e.problem}
-	for i := range e.Constraints {
-		c := &e.Constraints[i]
-		if i > 0 || !c.Linear {
-			return nil, fmt.Errorf("the constraint %q is beyond %s, which can project only onto bounds and one linear constraint, such as a simplex: use the method %s", c.Name, e.settings.Method, Auto)
-		}
-		p.normal, p.equal = make([]float64, len(e.start)), c.Equal
-		e.constraintGradient(c, e.start, p.normal)
-		p.level = vec.Dot(p.normal, e.start) - c.Value(e.start)
+func newProjection(e *eval.Evaluator) *projection {
+	p := &projection{problem: e.Problem}
+	if start := e.Problem.Start; len(e.Problem.Constraints) > 0 {
+		c := e.Problem.Constraints[0]
+		p.normal, p.equal = make([]float64, len(start)), c.Equal
+		e.Problem.ConstraintGradient(0, start, p.normal, e.Typical)
+		p.level = vec.Dot(p.normal, start) - c.Value(start)
 	}
-	return p, nil
+	return p
 }
 
 // apply moves x to the nearest point of the set, where a change of metric[j]
 // squared counts as 1. That point is clamp(x − t·metric·normal) for one t, and
-// normal·x is linear in t between the values at which a variable meets a bound.
+// normal·x is linear in t between the values at which a variable meets a bound (Kiwiel 2008).
 func (p *projection) apply(x, metric []float64) {
 	if p.normal == nil {
-		p.clamp(x)
+		p.problem.Clamp(x)
 		return
 	}
 	from := slices.Clone(x)
@@ -44,7 +42,7 @@ func (p *projection) apply(x, metric []float64) {
 		for j := range x {
 			x[j] = from[j] - t*metric[j]*p.normal[j]
 		}
-		p.clamp(x)
+		p.problem.Clamp(x)
 		return vec.Dot(p.normal, x) - p.level
 	}
 	if here := excess(0); here == 0 || here < 0 && !p.equal {
@@ -52,7 +50,7 @@ func (p *projection) apply(x, metric []float64) {
 	}
 	corners := []float64{0}
 	for j, slope := range p.normal {
-		for _, bound := range [2]float64{p.lower[j], p.upper[j]} {
+		for _, bound := range [2]float64{p.problem.Lower[j], p.problem.Upper[j]} {
 			if t := (from[j] - bound) / (metric[j] * slope); t-t == 0 {
 				corners = append(corners, t)
 			}

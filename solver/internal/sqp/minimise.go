@@ -130,9 +130,9 @@ func (s *Search) merit(p *Point) float64 {
 	return sum
 }
 
-// trespass is the violation beyond the leeway. A constraint may level off far
+// excessViolation is the violation beyond the leeway. A constraint may level off far
 // from its boundary, where the merit function would trade it for any gain.
-func (s *Search) trespass(p *Point) float64 {
+func (s *Search) excessViolation(p *Point) float64 {
 	sum := 0.0
 	for i, c := range p.C {
 		leeway := 0.1
@@ -154,7 +154,7 @@ func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 			return false, err
 		}
 		rise := s.merit(&trial) - start
-		if !p.restoring && s.trespass(&trial) > s.trespass(&s.Point) {
+		if !p.restoring && s.excessViolation(&trial) > s.excessViolation(&s.Point) {
 			rise = max(rise, length*p.decrease/2)
 		}
 		if rise < 0 && rise <= -1e-4*length*p.decrease {

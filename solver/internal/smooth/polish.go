@@ -1,4 +1,4 @@
-package solver
+package smooth
 
 import (
 	"cmp"
@@ -6,19 +6,24 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/sqp"
+	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
 
 // A polisher fixes which scenarios may fail, and solves exactly for the rest.
 // Each part of each other scenario is then an ordinary constraint, and only the
 // few that come near binding are ever written down, as cuts.
 type polisher struct {
-	*stage  // with no limits: it supplies the objective and the deterministic constraints
+	search  *search
+	e       *eval.Evaluator
+	stage   *stage // with no limits: it supplies the objective and the deterministic constraints
 	start   *candidate
 	excused map[excuse]bool
 	cuts    []cut
-	cutRows *rows
+	cutRows *scenario.Rows
 	budget  int // of exact solves
 }
 
@@ -36,28 +41,28 @@ const (
 	polishCuts      = 1200
 )
 
-func (r *run) polish(c *candidate) error {
-	n := r.all.len()
-	if len(c.X) > polishVariables || r.best.excess > float64(n)/50+3 || c.stage.goal != nil && c.stage.goal.floating {
+func (s *search) polish(c *candidate) error {
+	n := s.e.All.Len()
+	if len(c.search.X) > polishVariables || float64(s.best.Best.Excess) > float64(n)/50+3 || c.stage.probability {
 		return nil
 	}
-	p := &polisher{stage: r.newStage(r.all, c.stage.control, c.scales.parts), start: c, excused: map[excuse]bool{}}
-	p.narrow(c.stage.narrowing)
-	limits := p.limits
-	p.limits = nil
-	z, err := p.worstParts(r.best.x)
+	p := &polisher{search: s, e: s.e, stage: newStage(s.e, s.e.All, c.stage.control, c.scales.Parts), start: c, excused: map[excuse]bool{}}
+	p.stage.narrow(c.stage.narrowing)
+	limits := p.stage.limits
+	p.stage.limits = nil
+	z, err := p.worstParts(s.best.Best.X)
 	if err != nil {
 		return err
 	}
 	for _, k := range limits {
-		if k.rank < n-1 {
-			for _, entry := range r.selector.Window(z[k.term], k.rank+1, n-1) {
-				p.excused[excuse{k.term, entry.Index}] = true
+		if k.Rank < n-1 {
+			for _, entry := range s.e.Selector.Window(z[k.Term], k.Rank+1, n-1) {
+				p.excused[excuse{k.Term, entry.Index}] = true
 			}
 		}
 	}
-	if p.budget = 1; n <= smallData && p.Objective.Fixed {
-		p.budget = min(12, 1+400/len(c.X))
+	if p.budget = 1; n <= smallData && s.e.Problem.Fixed {
+		p.budget = min(12, 1+400/len(c.search.X))
 	}
 	return p.exchange()
 }
@@ -72,18 +77,18 @@ func (p *polisher) exchange() error {
 			return err
 		}
 		if search != nil {
-			before := p.best
-			if _, err := p.consider(search.X); err != nil {
+			before := p.search.best.Best
+			if _, err := p.search.consider(search.X); err != nil {
 				return err
 			}
-			if p.best != before || prices == nil {
+			if p.search.best.Best != before || prices == nil {
 				kept, prices, tried = maps.Clone(p.excused), p.prices(search), 0
 			}
 		}
 		if tried >= min(len(prices), 3) || p.budget == 1 {
 			break
 		}
-		z, err := p.worstParts(p.best.x)
+		z, err := p.worstParts(p.search.best.Best.X)
 		if err != nil {
 			return err
 		}
@@ -127,20 +132,17 @@ func (p *polisher) prices(search *sqp.Search) []pricedExcuse {
 }
 
 func (p *polisher) worstParts(x []float64) ([][]float64, error) {
-	q := query{x: x}
-	for c, scales := range p.start.scales.parts {
-		q.z, q.blends = append(q.z, p.values.of(c, p.all.len())), append(q.blends, blend{scales: scales})
-	}
-	return q.z, p.evaluate(p.all, q)
+	q := eval.Query{X: x, Z: p.e.Margins(p.e.Values, p.e.All.Len()), Max: p.e.Maxima(p.start.scales.Parts)}
+	return q.Z, p.e.Evaluate(p.e.All, q)
 }
 
 // solveExactly adds cuts until none is missing. It returns nil if it does not get there.
 func (p *polisher) solveExactly() (*sqp.Search, error) {
 	p.cuts = slices.DeleteFunc(p.cuts, func(c cut) bool { return p.excused[c.excuse] })
-	if _, err := p.addCuts(p.best.x, math.Inf(-1)); err != nil || len(p.cuts) == 0 {
+	if _, err := p.addCuts(p.search.best.Best.X, math.Inf(-1)); err != nil || len(p.cuts) == 0 {
 		return nil, err
 	}
-	search := p.start.Resume(p.best.x, p.lower, p.upper)
+	search := p.start.search.Resume(p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
 	for range 25 {
 		outcome, err := search.Minimise(p, sqp.Limits{Iterations: 30, Gain: finalGain})
 		if err != nil || outcome == sqp.NotFinite {
@@ -153,7 +155,7 @@ func (p *polisher) solveExactly() (*sqp.Search, error) {
 		if len(p.cuts) > polishCuts {
 			break
 		}
-		search = p.start.Resume(p.best.x, p.lower, p.upper)
+		search = p.start.search.Resume(p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
 	}
 	return nil, nil
 }
@@ -164,9 +166,9 @@ func (p *polisher) addCuts(x []float64, floor float64) (added int, err error) {
 		cut
 		value float64
 	}
-	each := max(1, min(len(x), 30)/p.parts())
-	_, _, chunks := p.cut(p.all.len(), forConstraints)
-	worst := make([][]found, chunks*p.parts())
+	each := max(1, min(len(x), 30)/p.e.Problem.Parts())
+	chunks := p.e.Cut(p.e.All.Len(), problem.ForConstraints).Chunks()
+	worst := make([][]found, chunks*p.e.Problem.Parts())
 	keep := func(list []found, f found) []found {
 		at, same := slices.BinarySearchFunc(list, f, func(a, b found) int { return cmp.Compare(b.value, a.value) })
 		if same { // most likely a copy of the same scenario
@@ -174,16 +176,12 @@ func (p *polisher) addCuts(x []float64, floor float64) (added int, err error) {
 		}
 		return slices.Insert(list, at, f)[:min(len(list)+1, each)]
 	}
-	if err := p.spend(p.all.len()); err != nil {
-		return 0, err
-	}
-	err = p.pass(p.all, forConstraints, func(w *worker, chunk, from int, b Block) {
-		p.model.Constraints(x, b, resize(w.g, b.Len))
-		for c, scales := range p.start.scales.parts {
+	err = p.e.Parts(x, p.e.All, func(chunk, from int, parts [][]float64) {
+		for c, scales := range p.start.scales.Parts {
 			for k, scale := range scales {
-				part := p.firstPart[c] + k
-				list := &worst[chunk*p.parts()+part]
-				for i, g := range w.g[part] {
+				part := p.e.Problem.FirstPart[c] + k
+				list := &worst[chunk*p.e.Problem.Parts()+part]
+				for i, g := range parts[part] {
 					if e := (excuse{c, from + i}); g > floor && (len(*list) < each || g > (*list)[each-1].value) && !p.excused[e] {
 						*list = keep(*list, found{cut{excuse: e, part: part, scale: scale}, g})
 					}
@@ -194,10 +192,10 @@ func (p *polisher) addCuts(x []float64, floor float64) (added int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	for part := range p.parts() {
+	for part := range p.e.Problem.Parts() {
 		var list []found
 		for chunk := range chunks {
-			for _, f := range worst[chunk*p.parts()+part] {
+			for _, f := range worst[chunk*p.e.Problem.Parts()+part] {
 				list = keep(list, f)
 			}
 		}
@@ -219,15 +217,15 @@ func (p *polisher) prepareCuts() (err error) {
 	for i, c := range p.cuts {
 		positions[i] = c.scenario
 	}
-	if p.cutRows, err = p.compact(p.all.pick(positions), forConstraints); err != nil {
+	if p.cutRows, err = p.e.Compact(p.e.All.Pick(positions), problem.ForConstraints, nil); err != nil {
 		return err
 	}
 	for i := range p.cuts {
 		if c := &p.cuts[i]; c.margin == 0 {
-			grad := make([]float64, len(p.best.x))
-			p.cutGradient(grad, p.best.x, i)
+			grad := make([]float64, len(p.search.best.Best.X))
+			p.cutGradient(grad, p.search.best.Best.X, i)
 			for j, slope := range grad {
-				c.margin += 1e-9 * math.Abs(slope) * p.start.scales.variables[j]
+				c.margin += 1e-9 * math.Abs(slope) * p.start.scales.Variables[j]
 			}
 		}
 	}
@@ -235,14 +233,7 @@ func (p *polisher) prepareCuts() (err error) {
 }
 
 func (p *polisher) cutGradient(grad, x []float64, i int) {
-	w, c := p.worker(0), p.cuts[i]
-	p.cutRows.read(&w.view, w.spare, p.Columns, forConstraints, i, i+1)
-	weights := resize(w.partWeight, 1)
-	weights[c.part][0] = c.scale
-	p.gradients.ConstraintGradient(x, w.view, weights, grad)
-	weights[c.part][0] = 0
-	p.evaluations++
-	p.countDifferences(1, len(x))
+	p.e.PartGradient(grad, x, p.cutRows, i, p.cuts[i].part, p.cuts[i].scale)
 }
 
 func (p *polisher) Equalities() []bool {
@@ -253,13 +244,9 @@ func (p *polisher) Values(point *sqp.Point) error {
 	if err := p.stage.Values(point); err != nil {
 		return err
 	}
-	if err := p.spend(len(p.cuts)); err != nil {
-		return err
-	}
-	return p.pass(p.cutRows, forConstraints, func(w *worker, _, from int, b Block) {
-		p.model.Constraints(point.X, b, resize(w.g, b.Len))
-		for i, c := range p.cuts[from:][:b.Len] {
-			point.C[from+i] = c.scale*w.g[c.part][i] + c.margin
+	return p.e.Parts(point.X, p.cutRows, func(_, from int, parts [][]float64) {
+		for i, c := range p.cuts[from:][:len(parts[0])] {
+			point.C[from+i] = c.scale*parts[c.part][i] + c.margin
 		}
 	})
 }

@@ -217,9 +217,9 @@ func (s *Search) Correct(x, c []float64) []float64 {
 	return s.move(s.aim(s.pulledBack(x, c)), 1)
 }
 
-// Leap moves to x, which is thought to be an optimum, and evaluates nothing.
+// Predict moves to x, which is thought to be an optimum, and evaluates nothing.
 // From there Correct steps only as far as the constraints demand.
-func (s *Search) Leap(x []float64) {
+func (s *Search) Predict(x []float64) {
 	s.linearise()
 	pull := make([]float64, len(x))
 	s.curvature.times(pull, s.aim(s.C))

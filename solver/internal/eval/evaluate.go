@@ -1,0 +1,234 @@
+package eval
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+)
+
+// Objective stands for f where a term is otherwise the number of a chance constraint.
+const Objective = -1
+
+// A Query says what one pass computes. Each output may be nil.
+type Query struct {
+	X    []float64
+	Max  []scenario.SoftMax // for each chance constraint
+	Z    [][]float64        // for each chance constraint and row; +Inf where not finite
+	F    []float64          // for each row
+	Mean *Average
+}
+
+// An Average is the mean of f with its spread, and its gradient if that is not nil.
+type Average struct {
+	Value, Deviation float64
+	Gradient         []float64
+}
+
+// WithGradient returns an average that asks for the gradient at x.
+func WithGradient(x []float64) Average { return Average{Gradient: make([]float64, len(x))} }
+
+// Maxima returns the hard maximum of each chance constraint's parts, times their scales if those are not nil.
+func (e *Evaluator) Maxima(scales [][]float64) []scenario.SoftMax {
+	maxima := make([]scenario.SoftMax, len(e.Problem.Chance))
+	for c, chance := range e.Problem.Chance {
+		if scales != nil {
+			maxima[c].Scales = scales[c]
+		} else {
+			maxima[c].Scales = slices.Repeat([]float64{1}, chance.Width())
+		}
+	}
+	return maxima
+}
+
+// Margins returns a vector of the buffers for each chance constraint, as a Query takes them.
+func (e *Evaluator) Margins(into *Buffers, n int) (z [][]float64) {
+	for c := range e.Problem.Chance {
+		z = append(z, into.Of(c, n))
+	}
+	return z
+}
+
+// Evaluate answers a query on the rows.
+func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
+	p, wantsF, what := e.Problem, q.F != nil || q.Mean != nil, problem.ForConstraints
+	if wantsF {
+		what = problem.ForEverything
+	} else if len(q.Z) == 0 {
+		return nil
+	}
+	var (
+		sums      []moments
+		gradients chunkSums
+	)
+	if chunks := e.Cut(r.Len(), what).Chunks(); q.Mean != nil {
+		sums, gradients = make([]moments, chunks), newChunkSums(chunks, len(q.Mean.Gradient))
+	}
+	err := e.Pass(r, what, func(w *Worker, chunk, from int, b scenario.Block) {
+		began := time.Now()
+		if wantsF {
+			f := w.F[:b.Len]
+			if q.F != nil {
+				f = q.F[from:][:b.Len]
+			}
+			if gradients.width > 0 {
+				weights := w.weights[:b.Len]
+				for i := range weights {
+					weights[i] = 1 / float64(r.Len())
+				}
+				e.gradients.ObjectiveGradient(q.X, b, weights, f, gradients.of(chunk))
+			} else {
+				p.Model.Objective(q.X, b, f)
+			}
+			if sums != nil {
+				sums[chunk].add(f)
+			}
+			elapsed := time.Since(began)
+			w.inF, began = w.inF+elapsed, began.Add(elapsed)
+		}
+		if len(q.Z) > 0 {
+			p.Model.Constraints(q.X, b, w.Parts(b.Len))
+			for c, z := range q.Z {
+				if z != nil {
+					w.Combine(z[from:][:b.Len], p.FirstPart[c], q.Max[c])
+				}
+			}
+			w.inG += time.Since(began)
+		}
+	})
+	if q.Mean != nil && err == nil {
+		e.countDifferences(r.Len(), gradients.width)
+		q.Mean.Value, q.Mean.Deviation = pooled(sums...)
+		clear(q.Mean.Gradient)
+		gradients.addTo(q.Mean.Gradient)
+	}
+	return err
+}
+
+// FixedObjective evaluates an objective that is the same in every scenario.
+func (e *Evaluator) FixedObjective(x []float64, mean *Average) error {
+	return e.Evaluate(e.All.Pick([]int{0}), Query{X: x, Mean: mean})
+}
+
+// Parts calls visit with every part of g on each block of the rows.
+func (e *Evaluator) Parts(x []float64, r *scenario.Rows, visit func(chunk, from int, g [][]float64)) error {
+	return e.Pass(r, problem.ForConstraints, func(w *Worker, chunk, from int, b scenario.Block) {
+		began := time.Now()
+		if e.Problem.Parts() > 0 {
+			e.Problem.Model.Constraints(x, b, w.Parts(b.Len))
+		}
+		w.inG += time.Since(began)
+		visit(chunk, from, w.Parts(b.Len))
+	})
+}
+
+// Gradient adds the weighted sum of a term's gradients over the rows to grad.
+func (e *Evaluator) Gradient(grad, x []float64, r *scenario.Rows, weights []float64, term int, m scenario.SoftMax) error {
+	what := problem.ForConstraints
+	if term == Objective {
+		what = problem.ForEverything
+	}
+	sums := newChunkSums(e.Cut(r.Len(), what).Chunks(), len(grad))
+	err := e.Pass(r, what, func(w *Worker, chunk, from int, b scenario.Block) {
+		began := time.Now()
+		if term == Objective {
+			e.gradients.ObjectiveGradient(x, b, weights[from:][:b.Len], w.F[:b.Len], sums.of(chunk))
+			w.inF += time.Since(began)
+			return
+		}
+		own := w.zeroWeights(b.Len)[e.Problem.FirstPart[term]:e.Problem.FirstPart[term+1]]
+		e.shareWeights(own, weights[from:][:b.Len], w, x, b, e.Problem.FirstPart[term], m)
+		e.gradients.ConstraintGradient(x, b, w.partWeights, sums.of(chunk))
+		for _, part := range own {
+			clear(part)
+		}
+		w.inG += time.Since(began)
+	})
+	if err == nil {
+		e.countDifferences(r.Len(), len(x))
+	}
+	sums.addTo(grad)
+	return err
+}
+
+// PartGradient adds the gradient of one part in one of the rows, times a weight, to grad.
+func (e *Evaluator) PartGradient(grad, x []float64, r *scenario.Rows, row, part int, weight float64) {
+	w := e.worker(0)
+	weights := w.zeroWeights(1)
+	weights[part][0] = weight
+	e.gradients.ConstraintGradient(x, r.Read(&w.View, e.Problem.Widths[problem.ForConstraints], row, row+1), weights, grad)
+	weights[part][0] = 0
+	e.Account.Evaluations++
+	e.countDifferences(1, len(x))
+}
+
+// zeroWeights returns a row for each part. Whoever writes to one clears it again.
+func (w *Worker) zeroWeights(n int) [][]float64 {
+	for k := 0; k < len(w.partWeights) && len(w.partWeights[k]) != n; k++ {
+		w.partWeights[k] = w.partWeights[k][:n]
+	}
+	return w.partWeights
+}
+
+// shareWeights gives each scenario's weight to the parts that set its value.
+func (e *Evaluator) shareWeights(shares [][]float64, weights []float64, w *Worker, x []float64, b scenario.Block, first int, m scenario.SoftMax) {
+	if len(shares) == 1 {
+		vec.Affine(shares[0], weights, m.Scales[0], 0)
+		return
+	}
+	g, z := w.Parts(b.Len), w.Z[:b.Len]
+	e.Problem.Model.Constraints(x, b, g)
+	w.Combine(z, first, m)
+	for k, scale := range m.Scales {
+		if m.Soft() {
+			vec.Share(shares[k], g[first+k], z, weights, scale, m.Smoothing)
+			continue
+		}
+		for i, value := range g[first+k] {
+			if float64(scale*value)-z[i] >= 0 {
+				shares[k][i], z[i] = weights[i]*scale, math.NaN() // the first of equal parts takes it
+			}
+		}
+	}
+}
+
+// Failures counts the values that are above 0, or NaN.
+func Failures(values []float64) int { return vec.Outside(values, math.Inf(-1), 0) }
+
+// FindUndefined describes the first value of f, or else of g, that is not finite.
+func (e *Evaluator) FindUndefined(x []float64) (string, error) {
+	p, chunks := e.Problem, e.Cut(e.All.Len(), problem.ForEverything).Chunks()
+	inF, inG := make([]string, chunks), make([]string, chunks)
+	describe := func(first *string, name string, values []float64, from int) {
+		if i := vec.FirstNonFinite(values); i >= 0 && *first == "" {
+			*first = fmt.Sprintf("%s is %v in scenario %d (row %d)", name, values[i], from+i, from+i+1)
+		}
+	}
+	err := e.pass(e.All, problem.ForEverything, func(w *Worker, chunk, from int, b scenario.Block) {
+		p.Model.Objective(x, b, w.F[:b.Len])
+		describe(&inF[chunk], "the objective", w.F[:b.Len], from)
+		g := w.Parts(b.Len)
+		p.Model.Constraints(x, b, g)
+		for i := 0; i < b.Len && inG[chunk] == ""; i++ {
+			for c, chance := range p.Chance {
+				for k, part := range g[p.FirstPart[c]:p.FirstPart[c+1]] {
+					if part[i]-part[i] != 0 {
+						describe(&inG[chunk], chance.Describe(k), part[i:i+1], from+i)
+					}
+				}
+			}
+		}
+	})
+	return cmp.Or(append(inF, inG...)...), err
+}
+
+// NotFinite is the error for a problem that cannot be evaluated at x.
+func (e *Evaluator) NotFinite(x []float64, where string) error {
+	found, err := e.FindUndefined(x)
+	return cmp.Or(err, fmt.Errorf("%s, %s", cmp.Or(found, "a gradient or a deterministic constraint is not finite"), where))
+}

@@ -1,0 +1,223 @@
+// Package eval runs a model over scenarios on all cores, and counts the epochs and the time.
+//
+// How rows are cut into blocks and chunks depends on their number alone, and
+// sums are added in the order of the chunks, so neither the thread count nor the
+// layout of the source can change a result.
+package eval
+
+import (
+	"context"
+	"errors"
+	"math/bits"
+	"math/rand/v2"
+	"time"
+
+	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+)
+
+// An Evaluator serves one goroutine. Fork makes one for another.
+type Evaluator struct {
+	Problem  *problem.Problem
+	All      *scenario.Rows
+	Account  *Account
+	Typical  []float64 // the size of each variable, for finite differences
+	Random   *rand.Rand
+	Selector order.Selector
+	Values   *Buffers // for passes over all scenarios
+
+	gradients problem.Gradients
+	workers   []*Worker
+	blockRows [2]int     // for each reading
+	rowCost   [2]float64 // nanoseconds, as last seen
+}
+
+// An Account is what one solve may spend, and has spent.
+type Account struct {
+	Context     context.Context
+	MaxEpochs   float64 // 0 for no limit
+	Progress    func(Step)
+	Began       time.Time
+	Evaluations int
+	Timing      Timing
+	History     []Step
+}
+
+// Timing is a solver.Timing.
+type Timing struct{ Objective, Constraints, Quantile, Other float64 }
+
+// A Step is a solver.Step.
+type Step struct {
+	Epoch, Seconds          float64
+	Scenarios               int
+	Objective               float64
+	Rates, Quantiles, Exact []float64
+}
+
+// A Worker is one thread's room.
+type Worker struct {
+	*scenario.Workspace
+	weights     []float64
+	partWeights [][]float64
+	inF, inG    time.Duration
+}
+
+const (
+	blockBytes                = 128 << 10 // of a block with its results, to stay in a core's own cache
+	leastBlock, greatestBlock = 64, 1024  // rows
+	mostChunks                = 256       // enough to keep many cores busy, and few enough to add up quickly
+	leastShared               = 30e3      // nanoseconds of work; less is done before a thread could wake
+	wideRow                   = 64        // values, which are checked after the model has drawn them into the cache
+)
+
+// ErrEpochs ends a search at the limit on epochs.
+var ErrEpochs = errors.New("the limit on epochs was reached")
+
+// New returns an evaluator, which needs an Account before it is used.
+func New(p *problem.Problem, all *scenario.Rows, threads int, seed uint64) *Evaluator {
+	e := &Evaluator{Problem: p, All: all, Values: new(Buffers), gradients: p.Gradients, workers: make([]*Worker, parallel.Threads(threads))}
+	e.Random = rand.New(rand.NewPCG(seed, 0x6368616e63657279))
+	for what, widths := range p.Widths {
+		fit := blockBytes / (8 * (widths.Total() + p.Parts() + 1))
+		e.blockRows[what] = min(max(1<<bits.Len(uint(fit))/2, leastBlock), greatestBlock)
+	}
+	for j := range p.Start {
+		e.Typical = append(e.Typical, min(1, p.Upper[j]-p.Lower[j]))
+	}
+	if e.gradients == nil {
+		e.gradients = differences{e}
+	}
+	return e
+}
+
+// Parallel does tasks side by side, each with an evaluator of its own, and adds up their accounts.
+func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error) error {
+	forks := make([]*Evaluator, tasks)
+	for i := range forks {
+		fork, all, account := *e, *e.All, *e.Account
+		account.Timing, account.History = Timing{}, nil
+		fork.All, fork.Account, fork.Values, fork.Selector = &all, &account, new(Buffers), order.Selector{}
+		fork.workers, fork.Random = make([]*Worker, max(len(e.workers)/tasks, 1)), rand.New(rand.NewPCG(e.Random.Uint64(), 0))
+		forks[i] = &fork
+	}
+	began, a := time.Now(), e.Account
+	err := parallel.For(a.Context, tasks, len(e.workers), func(_, i int) error { return do(i, forks[i]) })
+	var sum Timing
+	spent := a.Evaluations
+	for _, fork := range forks {
+		own := fork.Account.Timing
+		a.Evaluations += fork.Account.Evaluations - spent
+		sum = Timing{Objective: sum.Objective + own.Objective, Constraints: sum.Constraints + own.Constraints, Quantile: sum.Quantile + own.Quantile}
+	}
+	share := min(1/float64(min(tasks, len(e.workers))), time.Since(began).Seconds()/(sum.Objective+sum.Constraints+sum.Quantile))
+	a.Timing.Objective += share * sum.Objective
+	a.Timing.Constraints += share * sum.Constraints
+	a.Timing.Quantile += share * sum.Quantile
+	return err
+}
+
+func (e *Evaluator) worker(i int) *Worker {
+	if e.workers[i] == nil {
+		rows, parts := e.blockRows[problem.ForConstraints], e.Problem.Parts()
+		w := &Worker{Workspace: scenario.NewWorkspace(rows, parts), weights: vec.Aligned(rows + 8)}
+		weights := vec.Aligned(parts * len(w.weights))
+		for k := range parts {
+			w.partWeights = append(w.partWeights, weights[k*len(w.weights):][:0])
+		}
+		e.workers[i] = w
+	}
+	return e.workers[i]
+}
+
+// Cut returns the pass over n rows. A short one has four blocks, for threads to share.
+func (e *Evaluator) Cut(n int, what problem.Reading) scenario.Pass {
+	block := min(e.blockRows[what], vec.RoundUp(max(n/4, 2*leastBlock), leastBlock))
+	return scenario.Pass{Rows: n, Block: block, Chunk: vec.RoundUp((n+mostChunks-1)/mostChunks, block)}
+}
+
+// Pass spends an evaluation on each row, and calls visit for each block, which starts at position from.
+func (e *Evaluator) Pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
+	if limit := e.Account.MaxEpochs; limit > 0 && e.Epochs() >= limit {
+		return ErrEpochs
+	}
+	e.Account.Evaluations += r.Len()
+	return e.pass(r, what, visit)
+}
+
+func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
+	pass, widths, began := e.Cut(r.Len(), what), e.Problem.Widths[what], time.Now()
+	threads, width := min(len(e.workers), pass.Chunks()), widths.Total()
+	if cost := e.rowCost[what]; cost > 0 && cost*float64(r.Len()) < leastShared {
+		threads = 1
+	}
+	err := pass.Run(e.Account.Context, threads, func(thread, chunk, from, to int) error {
+		w := e.worker(thread)
+		b := r.Read(&w.View, widths, from, to)
+		if width >= wideRow {
+			visit(w, chunk, from, b)
+		}
+		if r.Checked < width {
+			if err := e.Problem.Model.Check(b, func(i int) int { return r.Scenario(from + i) }); err != nil {
+				return err
+			}
+		}
+		if width < wideRow {
+			visit(w, chunk, from, b)
+		}
+		return nil
+	})
+	if err == nil {
+		r.Checked = max(r.Checked, width)
+	}
+	e.splitTime(time.Since(began), what, r.Len())
+	return err
+}
+
+// splitTime splits the elapsed time as the workers' time was split.
+func (e *Evaluator) splitTime(elapsed time.Duration, what problem.Reading, n int) {
+	var inF, inG time.Duration
+	for _, w := range e.workers {
+		if w != nil {
+			inF, inG, w.inF, w.inG = inF+w.inF, inG+w.inG, 0, 0
+		}
+	}
+	if busy := float64(inF + inG); busy > 0 {
+		e.Account.Timing.Objective += elapsed.Seconds() * float64(inF) / busy
+		e.Account.Timing.Constraints += elapsed.Seconds() * float64(inG) / busy
+		e.rowCost[what] = busy / float64(n)
+	}
+}
+
+// Epochs is the number of evaluations over the number of scenarios.
+func (e *Evaluator) Epochs() float64 { return float64(e.Account.Evaluations) / float64(e.All.Len()) }
+
+// TimeQuantile is deferred with the time at which the work began.
+func (e *Evaluator) TimeQuantile(began time.Time) {
+	e.Account.Timing.Quantile += time.Since(began).Seconds()
+}
+
+// Record adds a step to the history, unless JSON could not hold it.
+func (e *Evaluator) Record(step Step) {
+	step.Epoch, step.Seconds = e.Epochs(), time.Since(e.Account.Began).Seconds()
+	if vec.FirstNonFinite(append(append([]float64{step.Objective}, step.Quantiles...), step.Exact...)) < 0 {
+		e.Account.History = append(e.Account.History, step)
+		e.Account.Progress(step)
+	}
+}
+
+// Buffers keeps the long vectors of a solve, one for each term, so that passes share them.
+type Buffers struct{ values map[int][]float64 }
+
+// Of returns the vector of a chance constraint, or of Objective.
+func (b *Buffers) Of(term, n int) []float64 {
+	if len(b.values[term]) < n {
+		if b.values == nil {
+			b.values = map[int][]float64{}
+		}
+		b.values[term] = vec.Large(n)
+	}
+	return b.values[term][:n]
+}

@@ -1,0 +1,166 @@
+// Package problem holds a problem that has been checked, with its decisions laid
+// end to end. Nothing changes it during a solve.
+//
+// Its types mirror those of package solver, and are not aliased there, so that
+// the public ones keep their documentation and a notebook's cells can name them.
+package problem
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// A Model is a solver.Model.
+type Model interface {
+	Objective(x []float64, b scenario.Block, f []float64)
+	Constraints(x []float64, b scenario.Block, g [][]float64)
+	// Check returns an error for a value that is not finite. number gives a row's scenario.
+	Check(b scenario.Block, number func(row int) int) error
+}
+
+// Gradients is solver.Gradients.
+type Gradients interface {
+	ObjectiveGradient(x []float64, b scenario.Block, w, f, grad []float64)
+	ConstraintGradient(x []float64, b scenario.Block, w [][]float64, grad []float64)
+}
+
+// A Reading is the set of columns that a pass needs.
+type Reading int
+
+// The readings.
+const (
+	ForConstraints Reading = iota
+	ForEverything
+)
+
+// A Measure is a solver.Measure.
+type Measure int
+
+// The measures.
+const (
+	Mean Measure = iota
+	Quantile
+	CVaR
+	Probability
+)
+
+// A Chance is a solver.Chance.
+type Chance struct {
+	Name  string
+	Risk  float64
+	Parts []string
+}
+
+// Width is its number of parts.
+func (c Chance) Width() int { return max(len(c.Parts), 1) }
+
+// Allowed is the number of n scenarios that may fail.
+func (c Chance) Allowed(n int) int { return order.Share(c.Risk, n) }
+
+// Describe names one of its parts.
+func (c Chance) Describe(part int) string {
+	if len(c.Parts) == 0 {
+		return fmt.Sprintf("constraint %q", c.Name)
+	}
+	return fmt.Sprintf("%q of constraint %q", c.Parts[part], c.Name)
+}
+
+// A Constraint is a solver.Constraint.
+type Constraint struct {
+	Name     string
+	Equal    bool
+	Linear   bool
+	Value    func(x []float64) float64
+	Gradient func(x, grad []float64)
+}
+
+// A Problem is what a method solves.
+type Problem struct {
+	Model     Model
+	Gradients Gradients          // nil if the model has none
+	Widths    [2]scenario.Widths // for each Reading
+
+	Measure Measure
+	Level   float64
+	Fixed   bool    // the objective is the same in every scenario
+	Sign    float64 // −1 to maximise
+
+	Chance      []Chance
+	FirstPart   []int // of each chance constraint, then the number of parts
+	Constraints []Constraint
+
+	Lower, Upper, Start []float64
+	Sizes               []int              // of the decisions
+	Name                func(j int) string // of a variable
+}
+
+// Parts is the number of parts of all chance constraints.
+func (p *Problem) Parts() int { return p.FirstPart[len(p.Chance)] }
+
+// Clamp moves x within the bounds.
+func (p *Problem) Clamp(x []float64) {
+	for j := range x {
+		x[j] = min(max(x[j], p.Lower[j]), p.Upper[j])
+	}
+}
+
+// DifferenceStep is the cube root of the precision, which balances the two errors of a central difference.
+const DifferenceStep = 5e-6
+
+// DifferenceBase is what a difference's step in a variable of a typical size is relative to.
+func DifferenceBase(x, typical float64) float64 { return max(math.Abs(x), 0.01*typical) }
+
+// Difference adds central differences of function to grad. They turn one-sided at a bound.
+func (p *Problem) Difference(x, grad, typical []float64, relativeStep float64, function func(x []float64) float64) {
+	moved := slices.Clone(x)
+	for j := range x {
+		step := relativeStep * DifferenceBase(x[j], typical[j])
+		low, high := max(x[j]-step, p.Lower[j]), min(x[j]+step, p.Upper[j])
+		if low == high {
+			continue
+		}
+		moved[j] = high
+		rise := function(moved)
+		moved[j] = low
+		grad[j] += (rise - function(moved)) / (high - low)
+		moved[j] = x[j]
+	}
+}
+
+// ConstraintGradient adds the gradient of deterministic constraint i to grad.
+func (p *Problem) ConstraintGradient(i int, x, grad, typical []float64) {
+	if c := &p.Constraints[i]; c.Gradient != nil {
+		c.Gradient(x, grad)
+	} else {
+		p.Difference(x, grad, typical, DifferenceStep, c.Value)
+	}
+}
+
+// A deterministic constraint is met to this share of the size of its terms, or else to rounding near zero.
+const relativeTolerance, absoluteTolerance = 1e-8, 1e-14
+
+// Broken returns the first deterministic constraint that x does not meet, or nil.
+func (p *Problem) Broken(x, typical []float64) *Constraint {
+	for i := range p.Constraints {
+		c := &p.Constraints[i]
+		value := c.Value(x)
+		if value == 0 || value < 0 && !c.Equal && !math.IsInf(value, 0) {
+			continue
+		}
+		grad := make([]float64, len(x))
+		p.ConstraintGradient(i, x, grad, typical)
+		size := math.Abs(value - vec.Dot(grad, x))
+		for j, g := range grad {
+			size = max(size, math.Abs(g*x[j]))
+		}
+		if !(math.Abs(value) <= relativeTolerance*size+absoluteTolerance) || math.IsInf(value, 0) {
+			return c
+		}
+	}
+	return nil
+}

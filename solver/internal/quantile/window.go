@@ -1,0 +1,131 @@
+// Package quantile smooths a quantile over a window of ranks, and keeps the working
+// set of scenarios that lie near one.
+package quantile
+
+import (
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+)
+
+// A Window is a smooth function of the order statistics of f or of a chance
+// constraint: their biweight average around one rank, which is a kernel quantile
+// estimator (Sheather and Marron 1990), or for CVaR the mean above that rank with
+// the step rounded off. Its gradient needs the window's scenarios alone.
+type Window struct {
+	Term int     // a chance constraint, or eval.Objective
+	Size int     // of the sample
+	Rank int     // from 0
+	Half int     // the half-width, in ranks
+	Tail float64 // 1 − level, for CVaR; otherwise 0
+
+	// Of the last evaluation.
+	Smooth, Exact float64
+	Noise         float64 // the sampling error of the quantile
+	Quantile      float64
+	Failing       int
+	Weights       []float64
+	entries       []order.Entry
+}
+
+// The half-width grows as the 4/5 power of the ranks on the nearer side, which balances
+// bias and variance. It stays within that side, and has a few ranks even where that has none.
+const (
+	widthFactor, widthPower = 1.5, 0.8
+	widestShare             = 0.9
+	leastHalf               = 6
+)
+
+// Centre puts the window at a rank, with a share of its usual width.
+func (w *Window) Centre(rank int, share float64) {
+	w.Rank = min(max(rank, 0), w.Size-1)
+	w.Half = w.UsualHalf(share)
+}
+
+// Allowed is the number of values above the centre.
+func (w *Window) Allowed() int { return w.Size - 1 - w.Rank }
+
+// Side is the number of values on the nearer side of the centre.
+func (w *Window) Side() int { return min(w.Rank, w.Allowed()) }
+
+// UsualHalf is a share of the half-width that suits the rank.
+func (w *Window) UsualHalf(share float64) int {
+	side := float64(w.Side())
+	return int(share * max(min(widestShare*side, widthFactor*math.Pow(side, widthPower)), min(leastHalf, float64(w.Size)/4)))
+}
+
+// Span returns the ranks within reach of the centre, and for CVaR all above.
+func (w *Window) Span(reach int) (low, high int) {
+	if w.Tail > 0 {
+		return max(w.Rank-reach, 0), w.Size - 1
+	}
+	return max(w.Rank-reach, 0), min(w.Rank+reach, w.Size-1)
+}
+
+// Evaluate ranks the values within half ranks of the centre. So many more of the sample rank below them, and the rest above.
+func (w *Window) Evaluate(selector *order.Selector, values []float64, below, half int) {
+	low, high := w.Span(half)
+	w.entries = append(w.entries[:0], selector.Window(values, low-below, high-below)...)
+	w.Failing = eval.Failures(values) + w.Size - below - len(values)
+	centre := w.Rank - low
+	w.Quantile = w.entries[centre].Value
+	if w.Smooth, w.Exact, w.Noise = 0, w.Quantile, 0; math.IsInf(w.Exact, 0) {
+		w.Smooth, w.Exact = math.Inf(1), math.Inf(1)
+		return
+	}
+	for math.IsInf(w.entries[len(w.entries)-1].Value, 0) {
+		w.entries = w.entries[:len(w.entries)-1]
+	}
+	w.Weights = w.Weights[:0]
+	total, running := 0.0, 0.0
+	for i := range w.entries {
+		distance := float64(i-centre) / float64(half+1)
+		weight := max(1-distance*distance, 0)
+		if weight *= weight; w.Tail > 0 {
+			running += weight
+			weight = running
+		}
+		w.Weights, total = append(w.Weights, weight), total+weight
+	}
+	for i, entry := range w.entries {
+		w.Weights[i] /= total
+		w.Smooth += w.Weights[i] * (entry.Value - w.Quantile)
+	}
+	w.Smooth += w.Quantile
+
+	// The rank of a quantile is binomial, and the window gives the value of a rank.
+	from, to := max(centre-half/2-1, 0), min(centre+half/2+1, len(w.entries)-1)
+	w.Noise = w.rankError() * (w.entries[to].Value - w.entries[from].Value) / float64(max(to-from, 1))
+	if w.Tail > 0 {
+		excess := 0.0
+		for _, entry := range w.entries[centre:] {
+			excess += entry.Value - w.Quantile
+		}
+		w.Exact += excess / (w.Tail * float64(w.Size))
+	}
+}
+
+func (w *Window) rankError() float64 {
+	return math.Sqrt(float64(w.Rank+1) * float64(w.Size-w.Rank) / float64(w.Size))
+}
+
+// Positions returns those of the values that Weights belong to.
+func (w *Window) Positions() []int {
+	positions := make([]int, len(w.entries))
+	for i, entry := range w.entries {
+		positions[i] = entry.Index
+	}
+	return positions
+}
+
+// Tied reports whether over a quarter of the window's values are equal to another, as under a discrete law.
+func (w *Window) Tied() bool {
+	equal := 0
+	for i := 1; i < len(w.entries); i++ {
+		if w.entries[i].Value == w.entries[i-1].Value {
+			equal++
+		}
+	}
+	return 4*equal > len(w.entries)
+}
