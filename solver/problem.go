@@ -36,6 +36,7 @@ func newProblem(model Model, settings Settings) (_ *problem.Problem, err error) 
 	}
 	copy(p.Start, start)
 	p.Clamp(p.Start)
+	p.FormRows()
 	return p, nil
 }
 

@@ -6,6 +6,7 @@
 package eval
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/bits"
@@ -104,7 +105,11 @@ func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error)
 		forks[i] = &fork
 	}
 	began, a := time.Now(), e.Account
-	err := parallel.For(a.Context, tasks, len(e.workers), func(_, i int) error { return do(i, forks[i]) })
+	errs := make([]error, tasks) // each task runs to its own end, so that the threads cannot change the epochs
+	err := parallel.For(a.Context, tasks, len(e.workers), func(_, i int) error {
+		errs[i] = do(i, forks[i])
+		return nil
+	})
 	var sum Timing
 	spent := a.Evaluations
 	for _, fork := range forks {
@@ -116,7 +121,7 @@ func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error)
 	a.Timing.Objective += share * sum.Objective
 	a.Timing.Constraints += share * sum.Constraints
 	a.Timing.Quantile += share * sum.Quantile
-	return err
+	return cmp.Or(append(errs, err)...)
 }
 
 func (e *Evaluator) worker(i int) *Worker {

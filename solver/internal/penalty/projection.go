@@ -23,7 +23,7 @@ func newProjection(e *eval.Evaluator) *projection {
 	if start := e.Problem.Start; len(e.Problem.Constraints) > 0 {
 		c := e.Problem.Constraints[0]
 		p.normal, p.equal = make([]float64, len(start)), c.Equal
-		e.Problem.ConstraintGradient(0, start, p.normal, e.Typical)
+		e.Problem.Row(0, start, e.Typical).AddTo(p.normal, 1)
 		p.level = vec.Dot(p.normal, start) - c.Value(start)
 	}
 	return p

@@ -93,6 +93,7 @@ type Problem struct {
 	Chance      []Chance
 	FirstPart   []int // of each chance constraint, then the number of parts
 	Constraints []Constraint
+	rows        []vec.Row // of the linear ones
 
 	Lower, Upper, Start []float64
 	Sizes               []int              // of the decisions
@@ -132,13 +133,30 @@ func (p *Problem) Difference(x, grad, typical []float64, relativeStep float64, f
 	}
 }
 
-// ConstraintGradient adds the gradient of deterministic constraint i to grad.
-func (p *Problem) ConstraintGradient(i int, x, grad, typical []float64) {
-	if c := &p.Constraints[i]; c.Gradient != nil {
+// FormRows finds the gradients of the linear constraints, once and for all.
+func (p *Problem) FormRows() {
+	rows, typical := make([]vec.Row, len(p.Constraints)), slices.Repeat([]float64{100}, len(p.Start)) // any step is exact, and a long one rounds least
+	for i, c := range p.Constraints {
+		if c.Linear {
+			rows[i] = p.Row(i, p.Start, typical)
+		}
+	}
+	p.rows = rows
+}
+
+// Row is the gradient of deterministic constraint i.
+func (p *Problem) Row(i int, x, typical []float64) vec.Row {
+	c := &p.Constraints[i]
+	if c.Linear && p.rows != nil {
+		return p.rows[i]
+	}
+	grad := make([]float64, len(x))
+	if c.Gradient != nil {
 		c.Gradient(x, grad)
 	} else {
 		p.Difference(x, grad, typical, DifferenceStep, c.Value)
 	}
+	return vec.NewRow(grad)
 }
 
 // A deterministic constraint is met to this share of the size of its terms, or else to rounding near zero.
@@ -152,10 +170,9 @@ func (p *Problem) Broken(x, typical []float64) *Constraint {
 		if value == 0 || value < 0 && !c.Equal && !math.IsInf(value, 0) {
 			continue
 		}
-		grad := make([]float64, len(x))
-		p.ConstraintGradient(i, x, grad, typical)
-		size := math.Abs(value - vec.Dot(grad, x))
-		for j, g := range grad {
+		row := p.Row(i, x, typical)
+		size := math.Abs(value - row.Dot(x))
+		for j, g := range row.All {
 			size = max(size, math.Abs(g*x[j]))
 		}
 		if !(math.Abs(value) <= relativeTolerance*size+absoluteTolerance) || math.IsInf(value, 0) {

@@ -52,12 +52,10 @@ func Measure(e *eval.Evaluator, x []float64, rows *scenario.Rows) (s Scales, err
 		if term == eval.Objective { // whose origin means nothing
 			centre = 0
 		}
-		s.admit(x, slopes, math.Abs(centre)+spread)
+		s.admit(x, vec.NewRow(slopes), math.Abs(centre)+spread)
 	}
 	for i, c := range p.Constraints {
-		slopes := make([]float64, len(x))
-		p.ConstraintGradient(i, x, slopes, e.Typical)
-		s.admit(x, slopes, math.Abs(c.Value(x)))
+		s.admit(x, p.Row(i, x, e.Typical), math.Abs(c.Value(x)))
 	}
 	complete(e, s.Variables, x)
 	return s, nil
@@ -130,14 +128,14 @@ func sensitivity(e *eval.Evaluator, x []float64, rows *scenario.Rows, values []f
 }
 
 // admit lowers each scale to the change that would move a function by its size.
-func (s Scales) admit(x, slopes []float64, size float64) {
-	for j, slope := range slopes {
+func (s Scales) admit(x []float64, slopes vec.Row, size float64) {
+	for j, slope := range slopes.All {
 		size += math.Abs(slope * x[j])
 	}
-	if !(size > 0) || vec.FirstNonFinite(slopes) >= 0 {
+	if !(size > 0) || vec.FirstNonFinite(slopes.Values) >= 0 {
 		return
 	}
-	for j, slope := range slopes {
+	for j, slope := range slopes.All {
 		s.Variables[j] = min(s.Variables[j], size/math.Abs(slope))
 	}
 }

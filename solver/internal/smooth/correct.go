@@ -93,7 +93,7 @@ func (c *candidate) margins(caution float64) (margins []float64) {
 	const scenarios, mostErrors, rounding, least = 0.3, 0.01, 1e-10, 1e-14
 	for i, w := range c.stage.limits {
 		size := 0.0
-		for j, slope := range c.search.Jacobian[i] {
+		for j, slope := range c.search.Jacobian[i].All {
 			size += math.Abs(slope * c.search.X[j])
 		}
 		margins = append(margins, caution*max(min(scenarios/math.Sqrt(float64(w.Side()+1)), mostErrors)*c.search.NoiseC[i], rounding*size, least))

@@ -140,7 +140,7 @@ func (c *candidate) descend(e *eval.Evaluator, start []float64, sample, probe *s
 			return err
 		}
 		if round == 0 || !scales.Resembles(c.scales) {
-			c.search, c.scales, c.stage = sqp.New(x, p.Lower, p.Upper, scales.Variables), scales, newStage(e, sample, nil, scales.Parts)
+			c.search, c.scales, c.stage = sqp.New(e.Account.Context, x, p.Lower, p.Upper, scales.Variables), scales, newStage(e, sample, nil, scales.Parts)
 			if lead != nil {
 				e.Typical = scales.Variables
 			}
@@ -176,7 +176,7 @@ func meetDeterministic(e *eval.Evaluator, start []float64) ([]float64, error) {
 	if len(e.Problem.Constraints) == 0 {
 		return start, nil
 	}
-	search := sqp.New(start, e.Problem.Lower, e.Problem.Upper, scaling.Guess(e, start))
+	search := sqp.New(e.Account.Context, start, e.Problem.Lower, e.Problem.Upper, scaling.Guess(e, start))
 	_, err := search.Minimise(deterministic{e}, sqp.Limits{Iterations: steps})
 	return slices.Clone(search.X), err
 }
@@ -202,7 +202,7 @@ func (d deterministic) Values(p *sqp.Point) error {
 func (d deterministic) Gradients(p *sqp.Point) error {
 	constraints := d.e.Problem.Constraints
 	for i := range constraints {
-		d.e.Problem.ConstraintGradient(i, p.X, p.Jacobian[len(p.C)-len(constraints)+i], d.e.Typical)
+		p.Jacobian[len(p.C)-len(constraints)+i] = d.e.Problem.Row(i, p.X, d.e.Typical)
 	}
 	return nil
 }

@@ -152,7 +152,7 @@ func (s *search) lowerRisk(c *candidate, from []float64, failures []int) error {
 	excess := func(w *quantile.Window) int { return failures[w.Term] - w.Allowed() }
 	stage.goal, stage.probability, stage.negate = slices.MaxFunc(stage.limits, func(a, b *quantile.Window) int { return excess(a) - excess(b) }), true, false
 	stage.limits = slices.DeleteFunc(stage.limits, func(w *quantile.Window) bool { return w == stage.goal || excess(w) > w.Half/4 })
-	safest := &candidate{search: sqp.New(from, p.Lower, p.Upper, c.scales.Variables), scales: c.scales, stage: stage}
+	safest := &candidate{search: sqp.New(s.e.Account.Context, from, p.Lower, p.Upper, c.scales.Variables), scales: c.scales, stage: stage}
 	if err := safest.minimise(steps, exploringGain, nil); err != nil || safest.outcome == sqp.NotFinite {
 		return err
 	}

@@ -142,7 +142,7 @@ func (p *polisher) solveExactly() (*sqp.Search, error) {
 	if _, err := p.addCuts(p.search.best.Best.X, math.Inf(-1)); err != nil || len(p.cuts) == 0 {
 		return nil, err
 	}
-	search := p.start.search.Resume(p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
+	search := p.start.search.Resume(p.e.Account.Context, p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
 	for range 25 {
 		outcome, err := search.Minimise(p, sqp.Limits{Iterations: 30, Gain: finalGain})
 		if err != nil || outcome == sqp.NotFinite {
@@ -155,7 +155,7 @@ func (p *polisher) solveExactly() (*sqp.Search, error) {
 		if len(p.cuts) > polishCuts {
 			break
 		}
-		search = p.start.search.Resume(p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
+		search = p.start.search.Resume(p.e.Account.Context, p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
 	}
 	return nil, nil
 }
@@ -253,9 +253,11 @@ func (p *polisher) Values(point *sqp.Point) error {
 
 func (p *polisher) Gradients(point *sqp.Point) error {
 	for i := range p.cuts {
-		if p.cutGradient(point.Jacobian[i], point.X, i); vec.FirstNonFinite(point.Jacobian[i]) >= 0 {
-			clear(point.Jacobian[i])
+		row := make([]float64, len(point.X))
+		if p.cutGradient(row, point.X, i); vec.FirstNonFinite(row) >= 0 {
+			clear(row)
 		}
+		point.Jacobian[i] = vec.NewRow(row)
 	}
 	return p.stage.Gradients(point)
 }

@@ -5,6 +5,7 @@
 package smooth
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -170,7 +171,7 @@ func (s *search) consider(x []float64) (*incumbent.Point, error) {
 
 func (s *search) remember(c *candidate) {
 	p := s.e.Problem
-	s.memory = &Memory{search: c.search.Resume(c.search.X, p.Lower, p.Upper), scales: c.scales, constraints: len(p.Constraints)}
+	s.memory = &Memory{search: c.search.Resume(context.Background(), c.search.X, p.Lower, p.Upper), scales: c.scales, constraints: len(p.Constraints)}
 }
 
 // resume goes on from an earlier search, if there is one that fits.
@@ -179,5 +180,5 @@ func (s *search) resume(m *Memory) []*candidate {
 	if m == nil || m.constraints != len(p.Constraints) || !slices.EqualFunc(m.scales.Parts, p.Chance, sameWidth) {
 		return nil
 	}
-	return []*candidate{{search: m.search.Resume(p.Start, p.Lower, p.Upper), scales: m.scales}}
+	return []*candidate{{search: m.search.Resume(s.e.Account.Context, p.Start, p.Lower, p.Upper), scales: m.scales}}
 }

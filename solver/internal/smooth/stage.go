@@ -205,9 +205,11 @@ func (s *stage) Gradients(p *sqp.Point) error {
 		vec.Affine(p.Gradient, p.Gradient, s.goalSign(), 0)
 	}
 	for i, w := range s.limits {
-		if err := gradient(p.Jacobian[i], w); err != nil {
+		row := make([]float64, len(p.X))
+		if err := gradient(row, w); err != nil {
 			return err
 		}
+		p.Jacobian[i] = vec.NewRow(row)
 	}
 	return deterministic{s.e}.Gradients(p)
 }

@@ -29,15 +29,17 @@ func (h *hessian) times(dst, x []float64) {
 	}
 }
 
+// memory is the number of steps kept: fewer where each costs much.
 func memory(variables int) int {
-	if variables > 500 {
-		return 12
+	const usual, manyVariables = 24, 500
+	if variables > manyVariables {
+		return usual / 2
 	}
-	return min(2*variables+4, 24)
+	return min(2*variables+4, usual)
 }
 
 // update takes in a step and the change of gradient along it, with Powell's
-// damping. It keeps both slices.
+// damping (1978). It keeps both slices.
 func (h *hessian) update(step, change []float64) {
 	product := make([]float64, len(step))
 	h.times(product, step)
@@ -45,11 +47,15 @@ func (h *hessian) update(step, change []float64) {
 	if !(expected > 0) || math.IsNaN(seen) || math.IsInf(seen, 0) {
 		return
 	}
-	if seen < 0.2*expected {
-		share := 0.8 * expected / (expected - seen)
+	const damping, flatSigma = 0.2, 1e-6
+	if norm(change) <= 1e-9*norm(product) { // the problem is linear here, and damping would only skew the matrix
+		*h = hessian{sigma: min(h.sigma, max(damping*damping*h.sigma, flatSigma))}
+		return
+	} else if seen < damping*expected {
+		share := (1 - damping) * expected / (expected - seen)
 		vec.Affine(change, change, share, 0)
 		vec.Axpy(change, product, 1-share)
-		seen = 0.2 * expected
+		seen = damping * expected
 	}
 	h.sigma = min(max(seen/vec.Dot(step, step), 1e-30), 1e12)
 	vec.Affine(change, change, 1/math.Sqrt(seen), 0)
@@ -73,6 +79,7 @@ func (h *hessian) rebuild(steps, raise [][]float64) {
 // variable at zero.
 type shifted struct {
 	free     []int
+	place    []int // of each variable in free, or -1
 	dense    bool
 	matrix   ldl
 	inverse  []float64   // of σ plus the diagonal
@@ -83,10 +90,10 @@ type shifted struct {
 }
 
 func (s *shifted) factor(h *hessian, diagonal []float64) {
-	s.free, s.inverse = s.free[:0], s.inverse[:0]
+	s.free, s.inverse, s.place, s.products = s.free[:0], s.inverse[:0], resized(s.place, len(diagonal)), s.products[:0]
 	for j, d := range diagonal {
-		if !math.IsInf(d, 1) {
-			s.free, s.inverse = append(s.free, j), append(s.inverse, 1/(h.sigma+d))
+		if s.place[j] = -1; !math.IsInf(d, 1) {
+			s.place[j], s.free, s.inverse = len(s.free), append(s.free, j), append(s.inverse, 1/(h.sigma+d))
 		}
 	}
 	n, pairs := len(s.free), len(h.lower)
@@ -126,6 +133,24 @@ func (s *shifted) factor(h *hessian, diagonal []float64) {
 		row[k] += sign(k)
 	}
 	s.matrix.factor(pairs)
+}
+
+// project writes the row over the diagonal into scaled, and its products with the columns
+// into projected. It leaves those in s.products, times the inverse of the small matrix.
+func (s *shifted) project(projected, scaled []float64, row vec.Row) {
+	for j, v := range row.All {
+		if i := s.place[j]; i >= 0 {
+			scaled[j], s.work[i] = v*s.inverse[i], v*s.inverse[i]
+			for k := 0; row.Index != nil && k < len(projected); k++ {
+				projected[k] += s.work[i] * s.columns[k][i]
+			}
+		}
+	}
+	for k := 0; row.Index == nil && k < len(projected); k++ {
+		projected[k] = vec.Dot(s.work, s.columns[k])
+	}
+	copy(s.products, projected)
+	s.matrix.solve(s.products)
 }
 
 func (s *shifted) solve(dst, rhs []float64) {

@@ -6,12 +6,20 @@ import (
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
+const (
+	fewRows, nearRow   = 16, 1e-6     // all of so few rows are taken in, and otherwise those so near to binding
+	mostIterations     = 80           // four times the usual
+	closedGap, lostGap = 1e-15, 1e-22 // the mean gap at the optimum, and where rounding has taken over
+	leastCentring      = 1e-4
+	toBoundary         = 0.99 // the share of the way that a step goes
+)
+
 // interiorOnNearRows leaves out the rows that are slack, until a step crosses them.
 func (q *qp) interiorOnNearRows() (step, multipliers []float64) {
 	included := make([]bool, len(q.rows))
 	q.working = q.working[:0]
 	for i, value := range q.values {
-		if included[i] = len(q.rows) <= 16 || q.equal[i] || value > -1e-6; included[i] {
+		if included[i] = len(q.rows) <= fewRows || q.equal[i] || value > -nearRow; included[i] {
 			q.working = append(q.working, i)
 		}
 	}
@@ -19,7 +27,7 @@ func (q *qp) interiorOnNearRows() (step, multipliers []float64) {
 		step, multipliers = q.interior()
 		before := len(q.working)
 		for i := range q.rows {
-			if !included[i] && q.residual(i, step) > 1e-12 {
+			if !included[i] && q.residual(i, step) > tolerance {
 				included[i], q.working = true, append(q.working, i)
 			}
 		}
@@ -29,11 +37,11 @@ func (q *qp) interiorOnNearRows() (step, multipliers []float64) {
 	}
 }
 
-// A barrier is the state of Mehrotra's predictor-corrector method. Its
+// A barrier is the state of Mehrotra's predictor-corrector method (1992). Its
 // complementary pairs come in twos: a variable's distances to its two bounds,
 // then a row's room and excess.
 type barrier struct {
-	*qp
+	qp                   *qp
 	movable              []int
 	d, lambda            []float64
 	slack, dual          []float64
@@ -49,9 +57,9 @@ func (q *qp) interior() (step, multipliers []float64) {
 		diagonal[j] = math.Inf(1)
 	}
 	pairs := float64(len(b.slack))
-	for remaining, iteration := 1.0, 0; iteration < 80 && pairs > 0; iteration++ {
+	for remaining, iteration := 1.0, 0; iteration < mostIterations && pairs > 0 && q.ctx.Err() == nil; iteration++ {
 		gap := vec.Dot(b.slack, b.dual) / pairs
-		if gap < 1e-15 && remaining < 1e-13 || gap < 1e-22 {
+		if gap < closedGap && remaining < resolution || gap < lostGap {
 			break
 		}
 		for a, j := range b.movable {
@@ -69,11 +77,11 @@ func (q *qp) interior() (step, multipliers []float64) {
 		for k := range b.want {
 			predicted += (b.slack[k] + reach*b.dSlack[k]) * (b.dual[k] + reach*b.dDual[k]) / pairs
 		}
-		centre := gap * max(math.Pow(predicted/gap, 3), 1e-4)
+		centre := gap * max(math.Pow(predicted/gap, 3), leastCentring)
 		for k := range b.want {
 			b.want[k] = centre - reach*b.dSlack[k]*b.dDual[k]
 		}
-		length := min(0.99*b.direction(), 1)
+		length := min(toBoundary*b.direction(), 1)
 		if vec.FirstNonFinite(b.dStep) >= 0 || !(length > 1e-12) {
 			break
 		}
@@ -122,11 +130,11 @@ func (b *barrier) direction() float64 {
 	for a, j := range b.movable {
 		b.dStep[j] = -b.stationarity[j] + b.want[2*a]/b.slack[2*a] - b.want[2*a+1]/b.slack[2*a+1]
 	}
-	for a, i := range b.working {
+	for a, i := range b.qp.working {
 		k := b.rowPair(a)
-		b.dLambda[a] = -b.residual(i, b.d) - b.want[k]/b.dual[k] + b.want[k+1]/b.dual[k+1]
+		b.dLambda[a] = -b.qp.residual(i, b.d) - b.want[k]/b.dual[k] + b.want[k+1]/b.dual[k+1]
 	}
-	b.solveKKT(b.dStep, b.dLambda)
+	b.qp.solveKKT(b.dStep, b.dLambda)
 	for a, j := range b.movable {
 		b.dSlack[2*a], b.dSlack[2*a+1] = b.dStep[j], -b.dStep[j]
 	}
@@ -151,22 +159,22 @@ func (b *barrier) recordActiveSet() {
 	for a, j := range b.movable {
 		switch {
 		case binds(2*a) && b.slack[2*a] < b.slack[2*a+1]:
-			b.variables[j] = atLow
+			b.qp.variables[j] = atLow
 		case binds(2*a + 1):
-			b.variables[j] = atHigh
+			b.qp.variables[j] = atHigh
 		default:
-			b.variables[j] = loose
+			b.qp.variables[j] = loose
 		}
 	}
-	clear(b.constraints)
-	for a, i := range b.working {
+	clear(b.qp.constraints)
+	for a, i := range b.qp.working {
 		switch k := b.rowPair(a); {
 		case !binds(k + 1):
-			b.constraints[i] = atHigh
+			b.qp.constraints[i] = atHigh
 		case binds(k):
-			b.constraints[i] = tight
-		case b.equal[i]:
-			b.constraints[i] = atLow
+			b.qp.constraints[i] = tight
+		case b.qp.equal[i]:
+			b.qp.constraints[i] = atLow
 		default:
 			b.lambda[i] = 0
 		}

@@ -16,6 +16,22 @@ type Limits struct {
 	Step func() bool
 }
 
+const (
+	feasible                = 1e-10 // a violation in scaled variables that counts as none
+	leastErrors             = 0.05  // sampling errors that a noisy constraint may always miss by
+	reached                 = 0.999 // of a limit, such as the radius or the penalty, counts as at it
+	weightMargin            = 1.5   // keeps the merit function exact while the multipliers change
+	armijo                  = 1e-4  // of the promised decrease must come true
+	mostTrials              = 20
+	leastShrink, mostShrink = 0.1, 0.5 // of a step that failed
+	radiusGrowth            = 4
+	clearly                 = 10   // the factor by which a gain is clearly small, or clearly large
+	restoringGain           = 1e-4 // of the violation, below which it has reached its least
+	// A step may leave a constraint by this much: in scaled variables, or for a noisy one in spreads or sampling errors.
+	leeway, noisyLeeway, leewayErrors = 0.1, 0.5, 3
+	untestedShare                     = 0.7 // of a step whose curvature has not been tested
+)
+
 // A proposal is a step with what the model says of it, in scaled units.
 type proposal struct {
 	step        []float64
@@ -39,10 +55,13 @@ func (s *Search) Minimise(problem Problem, limits Limits) (Outcome, error) {
 			break
 		}
 		p := s.propose(limits.Gain)
-		settled := p.restoring || s.Violation(max(limits.Gain, 0.05)) < 1e-10
+		if err := s.qp.ctx.Err(); err != nil {
+			return Stalled, err
+		}
+		settled := p.restoring || s.Violation(max(limits.Gain, leastErrors)) < feasible
 		small := p.gain <= p.negligible && settled && (!p.confined || p.restoring)
-		confirmed := previous <= p.negligible && p.gain <= previous || !p.restoring && !math.IsInf(previous, 1) && p.gain <= p.negligible/10
-		if largest(p.step) < 1e-13 || small && confirmed {
+		confirmed := previous <= p.negligible && p.gain <= previous || !p.restoring && !math.IsInf(previous, 1) && p.gain <= p.negligible/clearly
+		if largest(p.step) < resolution || small && confirmed {
 			return Converged, nil
 		}
 		previous = p.gain
@@ -55,11 +74,11 @@ func (s *Search) Minimise(problem Problem, limits Limits) (Outcome, error) {
 		case moved:
 		case small:
 			return Converged, nil
-		case retried || p.gain < 10*p.negligible && settled:
+		case retried || p.gain < clearly*p.negligible && settled:
 			return Stalled, nil
 		default:
 			retried = true
-			s.curvature, s.restoration = hessian{sigma: max(10*s.curvature.sigma, 1)}, hessian{}
+			s.curvature, s.restoration = hessian{sigma: max(clearly*s.curvature.sigma, 1)}, hessian{}
 		}
 	}
 	return Unfinished, nil
@@ -78,7 +97,7 @@ func (s *Search) propose(share float64) proposal {
 	q := &s.qp
 	s.linearise()
 	p := proposal{step: s.aim(s.C)}
-	p.restoring = largest(q.multipliers) > 0.999*q.penalty
+	p.restoring = largest(q.multipliers) > reached*q.penalty
 	if p.restoring {
 		if s.restoration.sigma == 0 {
 			s.restoration.sigma = q.penalty / (s.radius * math.Sqrt(float64(len(s.X))))
@@ -86,24 +105,21 @@ func (s *Search) propose(share float64) proposal {
 		q.hessian = &s.restoration
 		p.step = s.aim(s.C)
 	}
-	p.multipliers, p.confined = slices.Clone(q.multipliers), largest(p.step) > 0.999*s.radius
+	p.multipliers, p.confined = slices.Clone(q.multipliers), largest(p.step) > reached*s.radius
 
 	product := make([]float64, len(p.step))
 	q.hessian.times(product, p.step)
 	p.gain, p.decrease = vec.Dot(p.step, product), -vec.Dot(p.step, q.gradient)
+	q.slope(product, p.step, p.multipliers)
 	for j, d := range p.step { // what the bounds add
 		if q.variables[j] != loose {
-			slope := q.gradient[j] + product[j]
-			for i, multiplier := range p.multipliers {
-				slope += multiplier * q.rows[i][j]
-			}
-			p.gain += math.Abs(d * slope)
+			p.gain += math.Abs(d * product[j])
 		}
 	}
 	s.Multipliers = make([]float64, len(s.C))
 	for i, multiplier := range p.multipliers {
 		s.Multipliers[i] = multiplier * s.rowScale[i] * s.unit
-		needed := 1.5 * math.Abs(multiplier)
+		needed := weightMargin * math.Abs(multiplier)
 		switch {
 		case p.restoring:
 			s.weights[i] = q.penalty
@@ -112,9 +128,9 @@ func (s *Search) propose(share float64) proposal {
 		}
 		p.decrease += s.weights[i] * (q.violation(i, q.values[i]) - q.violation(i, q.residual(i, p.step)))
 	}
-	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + 1e-13
+	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + resolution
 	if p.restoring {
-		p.gain, p.negligible = p.decrease, 1e-4*q.penalty*s.Violation(0)
+		p.gain, p.negligible = p.decrease, restoringGain*q.penalty*s.Violation(0)
 	}
 	return p
 }
@@ -135,11 +151,11 @@ func (s *Search) merit(p *Point) float64 {
 func (s *Search) excessViolation(p *Point) float64 {
 	sum := 0.0
 	for i, c := range p.C {
-		leeway := 0.1
+		allowed := leeway
 		if s.NoiseC[i] > 0 {
-			leeway = max(noisyLeeway, 3*s.NoiseC[i]) * s.rowScale[i]
+			allowed = max(noisyLeeway, leewayErrors*s.NoiseC[i]) * s.rowScale[i]
 		}
-		sum += max(s.qp.violation(i, c)*s.rowScale[i]-leeway, 0)
+		sum += max(s.qp.violation(i, c)*s.rowScale[i]-allowed, 0)
 	}
 	return sum
 }
@@ -148,7 +164,7 @@ func (s *Search) excessViolation(p *Point) float64 {
 func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 	start, length := s.merit(&s.Point), 1.0
 	x, corrected := s.move(p.step, 1), false
-	for range 20 {
+	for range mostTrials {
 		trial, err := Evaluate(problem, x)
 		if err != nil {
 			return false, err
@@ -157,7 +173,7 @@ func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 		if !p.restoring && s.excessViolation(&trial) > s.excessViolation(&s.Point) {
 			rise = max(rise, length*p.decrease/2)
 		}
-		if rise < 0 && rise <= -1e-4*length*p.decrease {
+		if rise < 0 && rise <= -armijo*length*p.decrease {
 			if err := differentiate(problem, &trial); err != nil {
 				return false, err
 			}
@@ -173,11 +189,11 @@ func (s *Search) follow(problem Problem, p proposal) (bool, error) {
 			continue
 		}
 		shrink := length * p.decrease / (2 * (rise + length*p.decrease))
-		if !(shrink > 0.1) {
-			shrink = 0.1
+		if !(shrink > leastShrink) {
+			shrink = leastShrink
 		}
-		corrected, length = true, length*min(shrink, 0.5)
-		if length*p.decrease < 0.1*p.negligible && !math.IsInf(rise, 1) {
+		corrected, length = true, length*min(shrink, mostShrink)
+		if length*p.decrease < p.negligible/clearly && !math.IsInf(rise, 1) {
 			break
 		}
 		x = s.move(p.step, length)
@@ -205,8 +221,8 @@ func (s *Search) accept(next Point, p proposal, length float64) {
 	vec.Axpy(change, s.Gradient, -1)
 	for i, multiplier := range s.Multipliers {
 		if multiplier != 0 {
-			vec.Axpy(change, next.Jacobian[i], multiplier)
-			vec.Axpy(change, s.Jacobian[i], -multiplier)
+			next.Jacobian[i].AddTo(change, multiplier)
+			s.Jacobian[i].AddTo(change, -multiplier)
 		}
 	}
 	change = s.scaled(change, 1/s.unit)
@@ -216,9 +232,9 @@ func (s *Search) accept(next Point, p proposal, length float64) {
 		}
 	}
 	if p.confined && length == 1 {
-		s.radius *= 4
+		s.radius *= radiusGrowth
 	} else if length < 1 {
-		s.radius = max(firstRadius, min(s.radius, 4*largest(step)))
+		s.radius = max(firstRadius, min(s.radius, radiusGrowth*largest(step)))
 	}
 	s.qp.hessian.update(step, change)
 	s.Point = next
@@ -232,5 +248,5 @@ func (s *Search) Review(problem Problem, share float64) (optimum []float64, sett
 		return nil, false, err
 	}
 	p := s.propose(share)
-	return s.move(p.step, 0.7), p.gain <= p.negligible && !p.restoring && !p.confined, nil
+	return s.move(p.step, untestedShare), p.gain <= p.negligible && !p.restoring && !p.confined, nil
 }

@@ -1,6 +1,7 @@
 package sqp
 
 import (
+	"context"
 	"math"
 	"slices"
 	"testing"
@@ -38,7 +39,7 @@ func (p textbook) Gradients(point *Point) error {
 		below, above := p.functions(low), p.functions(high)
 		point.Gradient[j] = (above[0] - below[0]) / (2 * step)
 		for i := range point.C {
-			point.Jacobian[i][j] = (above[i+1] - below[i+1]) / (2 * step)
+			point.Jacobian[i].Values = append(point.Jacobian[i].Values, (above[i+1]-below[i+1])/(2*step))
 		}
 	}
 	return nil
@@ -52,7 +53,7 @@ func (p textbook) solve() (*Search, Outcome) {
 	for j, x := range p.start {
 		scale[j] = max(math.Abs(x), 1)
 	}
-	s := New(p.start, bounds(p.lower, math.Inf(-1)), bounds(p.upper, math.Inf(1)), scale)
+	s := New(context.Background(), p.start, bounds(p.lower, math.Inf(-1)), bounds(p.upper, math.Inf(1)), scale)
 	return s, testkit.Must(s.Minimise(p, Limits{Iterations: 400}))
 }
 

@@ -1,6 +1,7 @@
 package sqp
 
 import (
+	"context"
 	"math"
 
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -13,9 +14,10 @@ import (
 //
 // The penalty makes it always feasible, and caps each multiplier.
 type qp struct {
+	ctx          context.Context
 	hessian      *hessian
 	gradient     []float64
-	rows         [][]float64 // of length near 1
+	rows         []vec.Row // of length near 1
 	values       []float64
 	equal        []bool
 	lower, upper []float64
@@ -26,11 +28,14 @@ type qp struct {
 	// The active set, kept as the guess for the next solve.
 	variables, constraints []activity
 
-	system  shifted
-	working []int // the rows in the Schur complement
-	images  []float64
-	schur   ldl
+	system             shifted
+	working            []int // the rows in the Schur complement
+	scratch, projected []float64
+	schur              ldl
 }
+
+// tolerance is what a bound, a row or a sign may be missed by, in scaled units.
+const tolerance = 1e-12
 
 type activity int8
 
@@ -52,16 +57,17 @@ func (q *qp) solve() {
 	if len(q.constraints) != m {
 		q.constraints = make([]activity, m)
 	}
-	if q.guess(10) {
+	const firstRounds, laterRounds = 10, 3 // a guess that needs more is cycling
+	if q.guess(firstRounds) {
 		return
 	}
 	step, multipliers := q.interiorOnNearRows()
-	if !q.guess(3) {
+	if !q.guess(laterRounds) {
 		q.step, q.multipliers = step, multipliers
 	}
 }
 
-func (q *qp) residual(i int, step []float64) float64 { return q.values[i] + vec.Dot(step, q.rows[i]) }
+func (q *qp) residual(i int, step []float64) float64 { return q.values[i] + q.rows[i].Dot(step) }
 
 func (q *qp) violation(i int, value float64) float64 {
 	if q.equal[i] {
@@ -70,36 +76,48 @@ func (q *qp) violation(i int, value float64) float64 {
 	return max(value, 0)
 }
 
-// factor prepares solveKKT for the working rows.
+// factor prepares solveKKT for the working rows. Woodbury's identity splits their Schur
+// complement into a diagonal part, which keeps sparse rows cheap, and one of low rank.
 func (q *qp) factor(diagonal, softness []float64) {
-	q.system.factor(q.hessian, diagonal)
-	n := len(diagonal)
-	q.images = resized(q.images, n*len(q.working))
-	q.schur.resize(len(q.working))
-	for a, i := range q.working {
-		image, row := q.images[a*n:][:n], q.schur.row(a)
-		q.system.solve(image, q.rows[i])
-		for b := range row {
-			row[b] = vec.Dot(image, q.rows[q.working[b]])
+	s, m := &q.system, len(q.working)
+	s.factor(q.hessian, diagonal)
+	rank := len(s.products)
+	q.scratch, q.projected = resized(q.scratch, len(diagonal)), resized(q.projected, m*rank)
+	q.schur.resize(m)
+	for a := 0; a < m && q.ctx.Err() == nil; a++ {
+		row, entries := q.rows[q.working[a]], q.schur.row(a)
+		if s.dense {
+			clear(q.scratch)
+			row.AddTo(q.scratch, 1)
+			s.solve(q.scratch, q.scratch)
+		} else {
+			s.project(q.projected[a*rank:][:rank], q.scratch, row)
+		}
+		for b := range entries {
+			entries[b] = q.rows[q.working[b]].Dot(q.scratch) - vec.Dot(s.products, q.projected[b*rank:])
+		}
+		for j := range row.All {
+			q.scratch[j] = 0
 		}
 		if softness != nil {
-			row[a] += softness[a]
+			entries[a] += softness[a]
 		}
 	}
-	q.schur.factor(len(q.working))
+	q.schur.factor(m)
 }
 
 // solveKKT overwrites x and y with the solution of
 // (hessian + diagonal)·d + rowsᵀ·λ = x, rows·d − softness·λ = y.
 func (q *qp) solveKKT(x, y []float64) {
-	q.system.solve(x, x)
+	q.system.solve(q.scratch, x)
 	for a, i := range q.working {
-		y[a] = vec.Dot(x, q.rows[i]) - y[a]
+		y[a] = q.rows[i].Dot(q.scratch) - y[a]
 	}
 	q.schur.solve(y)
-	for a := range q.working {
-		vec.Axpy(x, q.images[a*len(x):], -y[a])
+	for a, i := range q.working {
+		q.rows[i].AddTo(x, -y[a])
 	}
+	q.system.solve(x, x)
 }
 
 // slope is the gradient of the Lagrangian.
@@ -108,12 +126,12 @@ func (q *qp) slope(dst, step, multipliers []float64) {
 	vec.Axpy(dst, q.gradient, 1)
 	for i, multiplier := range multipliers {
 		if multiplier != 0 {
-			vec.Axpy(dst, q.rows[i], multiplier)
+			q.rows[i].AddTo(dst, multiplier)
 		}
 	}
 }
 
-// guess is the primal-dual active set method. It reports whether it found the optimum.
+// guess is the primal-dual active set method (Hintermüller, Ito and Kunisch 2002). It reports whether it found the optimum.
 func (q *qp) guess(rounds int) bool {
 	n := len(q.step)
 	diagonal, work := make([]float64, n), make([]float64, n)
@@ -137,7 +155,7 @@ func (q *qp) guess(rounds int) bool {
 				q.working = append(q.working, i)
 			}
 		}
-		if len(q.working) > free {
+		if len(q.working) > free || q.ctx.Err() != nil {
 			return false
 		}
 		q.factor(diagonal, nil)
@@ -169,7 +187,6 @@ func (q *qp) guess(rounds int) bool {
 func (q *qp) revise(slope []float64) bool {
 	right := true
 	set := func(state *activity, to activity) { *state, right = to, false }
-	const tolerance = 1e-12
 	for j, d := range q.step {
 		switch state := &q.variables[j]; {
 		case q.lower[j] == q.upper[j]:

@@ -1,6 +1,7 @@
 package sqp
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -51,7 +52,7 @@ func TestTheHessianMeetsTheSecantEquation(t *testing.T) {
 // randomQP has rows that repeat, or that contradict one another, if it is asked to.
 func randomQP(random *rand.Rand, n, m int, kind string) *qp {
 	h, _, _ := learnt(random, n, random.IntN(8))
-	q := &qp{hessian: h, gradient: normals(random, n, 1), penalty: 1e4}
+	q := &qp{ctx: context.Background(), hessian: h, gradient: normals(random, n, 1), penalty: 1e4}
 	inside := make([]float64, n)
 	for j := range n {
 		q.lower, q.upper = append(q.lower, -random.Float64()), append(q.upper, random.Float64())
@@ -63,6 +64,9 @@ func randomQP(random *rand.Rand, n, m int, kind string) *qp {
 	var rows [][]float64
 	for i := range m {
 		row, equal, room := normals(random, n, 1/math.Sqrt(float64(n))), i < n/4 && random.IntN(3) == 0, 0.2*random.Float64()
+		for j := 0; i%3 == 0 && j < n-2; j++ { // a sparse row
+			row[j] *= float64(random.IntN(10) / 9)
+		}
 		switch {
 		case kind == "degenerate" && i%2 == 1:
 			row, room = rows[i-1], 0
@@ -73,7 +77,7 @@ func randomQP(random *rand.Rand, n, m int, kind string) *qp {
 			room = 0
 		}
 		rows, q.equal, q.values = append(rows, row), append(q.equal, equal), append(q.values, -vec.Dot(row, inside)-room)
-		q.rows = append(q.rows, row)
+		q.rows = append(q.rows, vec.NewRow(row))
 	}
 	return q
 }
@@ -119,5 +123,30 @@ func TestRandomQPsMeetTheirOptimalityConditions(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// A context that ends after it has been asked so many times.
+type ending struct {
+	context.Context
+	left *int
+}
+
+func (e ending) Err() error {
+	if *e.left--; *e.left < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestAnInterruptEndsAQP(t *testing.T) {
+	asked := func(limit int) int {
+		q, left := randomQP(rand.New(rand.NewPCG(3, 3)), 120, 400, "plain"), limit
+		q.ctx = ending{t.Context(), &left}
+		q.solve()
+		return limit - left
+	}
+	if whole, cut := asked(math.MaxInt32), asked(300); whole < 3000 || cut > 320 {
+		t.Fatalf("a whole solve asks %d times, and one that is ended after 300 asks %d times", whole, cut)
 	}
 }

@@ -1,9 +1,11 @@
 // Package sqp minimises a noisy, nearly smooth function under bounds and
 // constraints by sequential quadratic programming: damped limited-memory BFGS,
-// elastic constraints, and a line search on an exact penalty.
+// elastic constraints, and a line search on an exact penalty, with second-order
+// corrections. Nocedal and Wright (2006), chapters 7 and 18, describe each.
 package sqp
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -23,17 +25,13 @@ type Point struct {
 	NoiseC []float64
 
 	Gradient []float64
-	Jacobian [][]float64
+	Jacobian []vec.Row
 }
 
 // Finite reports whether all values and gradients are.
 func (p *Point) Finite() bool {
-	for _, row := range append([][]float64{{p.F}, p.C, p.Gradient}, p.Jacobian...) {
-		if vec.FirstNonFinite(row) >= 0 {
-			return false
-		}
-	}
-	return true
+	finite := func(values []float64) bool { return vec.FirstNonFinite(values) < 0 }
+	return p.F-p.F == 0 && finite(p.C) && finite(p.Gradient) && !slices.ContainsFunc(p.Jacobian, func(r vec.Row) bool { return !finite(r.Values) })
 }
 
 // A Problem supplies the functions.
@@ -42,7 +40,7 @@ type Problem interface {
 	Equalities() []bool
 	// Values sets F, C and the noises.
 	Values(p *Point) error
-	// Gradients adds to the zeros in Gradient and Jacobian, at the point last given to Values.
+	// Gradients adds to the zeros in Gradient and sets the rows of Jacobian, at the point last given to Values.
 	Gradients(p *Point) error
 }
 
@@ -77,24 +75,27 @@ type Search struct {
 }
 
 const (
-	firstRadius = 0.25
-	penalty     = 1e4
-	noisyLeeway = 0.5
+	firstRadius = 0.25  // of the trust region, in scaled variables
+	penalty     = 1e4   // caps the multipliers, which are near 1 in a problem that is scaled well
+	leastSlope  = 1e-6  // of a function, as a share of its value, where its gradient vanishes
+	horizon     = 1e12  // scales, beyond which a step of one scale is nearly lost in rounding
+	resolution  = 1e-13 // of a scaled variable
 )
 
 // New starts a search at x. scale is the size of a large change in each variable.
-func New(x, lower, upper, scale []float64) *Search {
-	s := &Search{lower: lower, upper: upper, scale: scale, radius: firstRadius}
+// The end of ctx cuts a quadratic programme short, and Minimise then returns its error.
+func New(ctx context.Context, x, lower, upper, scale []float64) *Search {
+	s := &Search{lower: lower, upper: upper, scale: scale, radius: firstRadius, qp: qp{ctx: ctx}}
 	s.X = slices.Clone(x)
 	for j := range x {
-		s.horizon = append(s.horizon, 1e12*max(scale[j], 1))
+		s.horizon = append(s.horizon, horizon*max(scale[j], 1))
 	}
 	return s
 }
 
 // Resume starts an independent search at x, with the curvature that s has learnt.
-func (s *Search) Resume(x, lower, upper []float64) *Search {
-	next := New(x, lower, upper, s.scale)
+func (s *Search) Resume(ctx context.Context, x, lower, upper []float64) *Search {
+	next := New(ctx, x, lower, upper, s.scale)
 	next.unit, next.curvature, next.qp.variables = s.unit, s.curvature.clone(), slices.Clone(s.qp.variables)
 	return next
 }
@@ -129,10 +130,7 @@ func Evaluate(problem Problem, x []float64) (Point, error) {
 }
 
 func differentiate(problem Problem, p *Point) error {
-	p.Gradient, p.Jacobian = make([]float64, len(p.X)), make([][]float64, len(p.C))
-	for i := range p.Jacobian {
-		p.Jacobian[i] = make([]float64, len(p.X))
-	}
+	p.Gradient, p.Jacobian = make([]float64, len(p.X)), make([]vec.Row, len(p.C))
 	return problem.Gradients(p)
 }
 
@@ -154,14 +152,14 @@ func (s *Search) begin(problem Problem) (finite bool, err error) {
 		return false, err
 	}
 	s.Point = p
-	size := func(gradient []float64, value float64) float64 {
-		if length := max(norm(s.scaled(gradient, 1)), 1e-6*math.Abs(value)); length > 1e-150 {
+	size := func(gradient vec.Row, value float64) float64 {
+		if length := max(norm(gradient.Times(s.scale, 1).Values), leastSlope*math.Abs(value)); length > 1e-150 {
 			return length
 		}
 		return 1
 	}
 	if s.unit == 0 {
-		s.unit = size(p.Gradient, p.F)
+		s.unit = size(vec.Row{Values: p.Gradient}, p.F)
 		s.curvature = hessian{sigma: 1 / firstRadius}
 	}
 	s.rowScale, s.weights = make([]float64, len(p.C)), make([]float64, len(p.C))
@@ -177,7 +175,7 @@ func (s *Search) linearise() {
 	q, n := &s.qp, len(s.X)
 	q.gradient, q.rows = s.scaled(s.Gradient, 1/s.unit), q.rows[:0]
 	for i, row := range s.Jacobian {
-		q.rows = append(q.rows, s.scaled(row, s.rowScale[i]))
+		q.rows = append(q.rows, row.Times(s.scale, s.rowScale[i]))
 	}
 	q.lower, q.upper = resized(q.lower, n), resized(q.upper, n)
 	for j, x := range s.X {
@@ -201,7 +199,7 @@ func (s *Search) move(step []float64, length float64) []float64 {
 	x := make([]float64, len(step))
 	for j, d := range step {
 		x[j] = s.X[j] + length*d*s.scale[j]
-		if snap := 1e-13 * s.scale[j]; x[j] < s.lower[j]+snap {
+		if snap := resolution * s.scale[j]; x[j] < s.lower[j]+snap {
 			x[j] = s.lower[j]
 		} else if x[j] > s.upper[j]-snap {
 			x[j] = s.upper[j]
@@ -241,7 +239,7 @@ func (s *Search) pulledBack(x, c []float64) []float64 {
 	offset, here := slices.Clone(x), slices.Clone(c)
 	vec.Axpy(offset, s.X, -1)
 	for i, row := range s.Jacobian {
-		here[i] -= vec.Dot(row, offset)
+		here[i] -= row.Dot(offset)
 	}
 	return here
 }
