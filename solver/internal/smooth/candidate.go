@@ -19,6 +19,7 @@ type candidate struct {
 	outcome sqp.Outcome
 	score   float64 // the objective, to be minimised
 	noise   float64 // of the score
+	settle bool // see sqp.Limits
 	// redundant, if set, reports whether a point is on the way to an optimum that is known.
 	redundant func(x []float64) bool
 }
@@ -32,7 +33,7 @@ func (c *candidate) minimise(steps int, gain float64, lead *incumbent.Incumbent)
 		mostRounds  = 30  // of moving a probability's window
 		settledRank = 0.3 // sampling errors, within which that window has reached the first failure
 	)
-	s, limits := c.stage, sqp.Limits{Iterations: steps, Gain: gain}
+	s, limits := c.stage, sqp.Limits{Iterations: steps, Gain: gain, Settle: c.settle}
 	if lead != nil {
 		limits.Step = func() bool { lead.Current = c.search.X; s.report(&c.search.Point); return true }
 	} else if c.redundant != nil {

@@ -64,12 +64,12 @@ func (n nearby) Values(p *sqp.Point) error {
 func (c *candidate) removeBias() error {
 	const mostRounds, trustedErrors = 4, 4
 	s, smooth := c.stage, c.search
-	for range mostRounds {
+	for round := range mostRounds {
 		exact, err := c.exactly(smooth.X)
 		if err != nil || !exact.Finite() {
 			return err
 		}
-		far := false
+		far := c.settle && round == 0
 		for i := range s.limits {
 			matters := exact.C[i] > 0 || smooth.Multipliers[i] > 0
 			far = far || matters && math.Abs(exact.C[i]-smooth.C[i]) > trustedErrors*smooth.NoiseC[i]+1e-9
@@ -81,7 +81,11 @@ func (c *candidate) removeBias() error {
 			s.shifts[w.Term] += exact.C[i] - smooth.C[i]
 		}
 		s.snapshot.core = nil
-		if err := c.minimise(finishingSteps, finalGain, nil); err != nil {
+		gain := finalGain
+		if c.settle {
+			gain = refiningGain*tune("G",1)
+		}
+		if err := c.minimise(finishingSteps, gain, nil); err != nil {
 			return err
 		}
 	}
@@ -109,6 +113,9 @@ func (c *candidate) correct(caution float64) (best *sqp.Point, failing []int, er
 		leastMargin, mostMargin               = 1e-3, 3 // the part of a margin that a point must keep, and may
 	)
 	s, x, margins, correction := c.stage, c.search.X, c.margins(caution), c.search.Correct
+	if c.settle && c.outcome == sqp.Converged { // the errors of the learnt curvature would unsettle the decisions again
+		correction = c.search.Restore
+	}
 	var first sqp.Point
 	for round := range mostRounds {
 		p, err := c.exactly(x)

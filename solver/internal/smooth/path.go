@@ -93,6 +93,7 @@ func (s *search) followPath() (bool, error) {
 		return false, nil
 	}
 	old := c.stage
+	c.settle = false
 	c.stage = newStage(s.e, s.e.All, old.control, c.scales.Parts)
 	c.stage.snapshot = old.snapshot // for its stores
 	c.stage.dropSnapshot()

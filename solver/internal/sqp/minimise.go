@@ -12,6 +12,8 @@ type Limits struct {
 	Iterations int
 	// Gain is the predicted gain, as a share of Noise, that is not worth a step.
 	Gain float64
+	// Settle asks for the variables to settle too: a step that still moves one counts a far smaller gain.
+	Settle bool
 	// Step, if set, is called at each new point, and ends the search by returning false.
 	Step func() bool
 }
@@ -29,6 +31,8 @@ const (
 	restoringGain           = 1e-4 // of the violation, below which it has reached its least
 	// A step may leave a constraint by this much: in scaled variables, or for a noisy one in spreads or sampling errors.
 	leeway, noisyLeeway, leewayErrors = 0.1, 0.5, 3
+	// A variable has settled to 2e-4 of its scale. The gain falls as the square of the distance, so a thousandth of it is 30 times nearer.
+	settledStep, settlingShare = 2e-4, 1e-3
 	untestedShare                     = 0.7 // of a step whose curvature has not been tested
 )
 
@@ -54,7 +58,7 @@ func (s *Search) Minimise(problem Problem, limits Limits) (Outcome, error) {
 		if limits.Step != nil && !limits.Step() {
 			break
 		}
-		p := s.propose(limits.Gain)
+		p := s.propose(limits.Gain, limits.Settle)
 		if err := s.qp.ctx.Err(); err != nil {
 			return Stalled, err
 		}
@@ -93,7 +97,7 @@ func (s *Search) runaway() bool {
 	return false
 }
 
-func (s *Search) propose(share float64) proposal {
+func (s *Search) propose(share float64, settle bool) proposal {
 	q := &s.qp
 	s.linearise()
 	p := proposal{step: s.aim(s.C)}
@@ -127,6 +131,9 @@ func (s *Search) propose(share float64) proposal {
 			s.weights[i] = max(needed, math.Sqrt(needed*s.weights[i]), min(s.weights[i]/2, 1))
 		}
 		p.decrease += s.weights[i] * (q.violation(i, q.values[i]) - q.violation(i, q.residual(i, p.step)))
+	}
+	if settle && largest(p.step) > tune("MV",settledStep) {
+		share *= settlingShare
 	}
 	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + resolution
 	if p.restoring {
@@ -247,6 +254,6 @@ func (s *Search) Review(problem Problem, share float64) (optimum []float64, sett
 	if finite, err := s.begin(problem); !finite {
 		return nil, false, err
 	}
-	p := s.propose(share)
+	p := s.propose(share, false)
 	return s.move(p.step, untestedShare), p.gain <= p.negligible && !p.restoring && !p.confined, nil
 }

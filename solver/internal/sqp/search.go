@@ -227,12 +227,23 @@ func (s *Search) Predict(x []float64) {
 	s.X, s.Gradient = x, pull
 }
 
-// Restore is Correct with the shortest step that meets the constraints, whatever it does to the objective.
-func (s *Search) Restore(x, c []float64) []float64 {
-	s.linearise()
-	clear(s.qp.gradient)
-	s.qp.hessian = &hessian{sigma: 1}
-	return s.move(s.aim(s.pulledBack(x, c)), 1)
+// Restore is Correct with the shortest step that meets the constraints. It takes no
+// variable off its bound, unless it must, so at an optimum it costs what the multipliers say.
+func (s *Search) Restore(x, c []float64) (next []float64) {
+	for _, pinned := range []bool{true, false} {
+		s.linearise()
+		clear(s.qp.gradient)
+		for j := range s.X {
+			if pinned && (s.qp.lower[j] == 0 || s.qp.upper[j] == 0) {
+				s.qp.lower[j], s.qp.upper[j] = 0, 0
+			}
+		}
+		s.qp.hessian = &hessian{sigma: 1}
+		if next = s.move(s.aim(s.pulledBack(x, c)), 1); largest(s.qp.multipliers) < reached*s.qp.penalty {
+			break
+		}
+	}
+	return next
 }
 
 func (s *Search) pulledBack(x, c []float64) []float64 {
