@@ -21,6 +21,12 @@ type Gradients interface {
 	ConstraintGradient(x []float64, b Block, w [][]float64, grad []float64)
 }
 
+// Selective is what a Model with many chance constraints adds, so that those far from binding cost little.
+type Selective interface {
+	// SomeConstraints is Constraints for the chance constraints with the given numbers. It may leave the others' rows of g as they are.
+	SomeConstraints(chance []int, x []float64, b Block, g [][]float64)
+}
+
 // A Spec describes a problem.
 type Spec struct {
 	// Name, Constants and Definition identify the problem in datasets and

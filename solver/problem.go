@@ -94,8 +94,12 @@ func (m modelOnBlocks) Objective(x []float64, b scenario.Block, f []float64) {
 	m.model.Objective(x, Block(b), f)
 }
 
-func (m modelOnBlocks) Constraints(x []float64, b scenario.Block, g [][]float64) {
-	m.model.Constraints(x, Block(b), g)
+func (m modelOnBlocks) Constraints(chance []int, x []float64, b scenario.Block, g [][]float64) {
+	if selective, ok := m.model.(Selective); ok && chance != nil {
+		selective.SomeConstraints(chance, x, Block(b), g)
+	} else {
+		m.model.Constraints(x, Block(b), g)
+	}
 }
 
 func (m modelOnBlocks) Check(b scenario.Block, number func(int) int) error {

@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"encoding/json"
 	"fmt"
 	"strings"
 
@@ -12,7 +13,7 @@ type Status string
 
 // The statuses.
 const (
-	// Solved means that all constraints hold on the scenarios. The optimum is a local one.
+	// Solved means that all constraints hold on the scenarios. Termination says whether the point is an optimum.
 	Solved Status = "solved"
 	// Infeasible means that no point was found that meets the constraints.
 	Infeasible Status = "infeasible"
@@ -22,10 +23,39 @@ const (
 	Stopped Status = "stopped"
 )
 
+// A Termination is why the search ended.
+type Termination string
+
+// The terminations.
+const (
+	// Converged means a local optimum: no small step gains more than a small share of a sampling error.
+	Converged Termination = "converged"
+	// Stalled means that the search found no way on, at a point that it cannot show to be optimal.
+	Stalled Termination = "stalled"
+	// Limit means the limit on epochs or on steps, or the end of the schedule of SGD or Batch.
+	Limit Termination = "limit"
+	// Interrupted means the end of the context.
+	Interrupted Termination = "interrupted"
+)
+
+// Caveat says what a solved result that ended in this way may lack.
+func (t Termination) Caveat() string {
+	switch t {
+	case Converged:
+		return "The optimum is local: a better one may exist elsewhere."
+	case Stalled:
+		return "The search stalled before it converged, so better decisions may lie near these."
+	case Limit:
+		return "The search ran out of steps before it converged, so better decisions may lie near these."
+	}
+	return "The search is not known to have converged."
+}
+
 // A Result is an answer with its evidence.
 type Result struct {
-	Status  Status `json:"status"`
-	Message string `json:"message"` // the status in words
+	Status      Status      `json:"status"`
+	Message     string      `json:"message"` // the status in words
+	Termination Termination `json:"termination,omitempty"`
 	// Objective and Chance come from a fresh pass over all scenarios at Decisions.
 	Objective float64   `json:"objective"`
 	Decisions Decisions `json:"decisions"`
@@ -35,7 +65,7 @@ type Result struct {
 	Seconds   float64  `json:"seconds"`
 	Scenarios int      `json:"scenarios"`
 	Method    Method   `json:"method"`
-	Descent   *Descent `json:"descent,omitempty"` // the parameters that SGD or Batch used
+	Descent   *Descent `json:"descent,omitempty"` // of SGD or Batch: passed back, they give this run again
 	Timing    Timing   `json:"timing"`
 	Warnings  []string `json:"warnings,omitempty"`
 	History   []Step   `json:"history,omitempty"`
@@ -50,6 +80,23 @@ type Count struct {
 	Scenarios int     `json:"scenarios"`
 	Failures  int     `json:"failures"`
 	Rate      float64 `json:"rate"`
+	Price     Price   `json:"price,omitzero"`
+}
+
+// A Price is the change in the objective for each unit of risk allowed, so usually negative
+// in a minimisation. It is known where a solve has found a feasible point. In JSON it is a number.
+type Price struct {
+	Value float64
+	Known bool
+}
+
+// MarshalJSON writes the value.
+func (p Price) MarshalJSON() ([]byte, error) { return json.Marshal(p.Value) }
+
+// UnmarshalJSON reads a number.
+func (p *Price) UnmarshalJSON(text []byte) error {
+	p.Known = string(text) != "null"
+	return json.Unmarshal(text, &p.Value)
 }
 
 // Timing splits the elapsed seconds. Gradients count with their functions.

@@ -46,6 +46,7 @@ type Settings struct {
 // scales measured on the problem. If Step or Penalty is set, the decisions and
 // g are used in the model's own units, as in the paper. If none of those two,
 // Levels and Epochs is set, the method first nears the answer on a small sample.
+// So a result leaves at zero what would change the run if it were set.
 type Descent struct {
 	Minibatch     int     `json:"minibatch,omitempty"`      // scenarios in a step of SGD
 	Step          float64 `json:"step,omitempty"`           // α at the first level

@@ -99,30 +99,43 @@ func solve(e *eval.Evaluator, spec Spec, settings Settings, path *smooth.Path) (
 	}
 	ending, err := m.Search(e, best)
 	e.Account.Context, e.Account.MaxEpochs = context.WithoutCancel(ctx), 0
-	result := &Result{Method: cmp.Or(settings.Method, Auto), Scenarios: e.All.Len(), Chance: []Count{}}
+	result := &Result{Method: cmp.Or(settings.Method, Auto), Scenarios: e.All.Len(), Chance: []Count{}, Termination: Stalled}
+	if ending.Converged {
+		result.Termination = Converged
+	} else if ending.Exhausted {
+		result.Termination = Limit
+	}
 	switch m := m.(type) {
 	case *smooth.Method:
 		result.memory = m.Memory
 	case *penalty.Method:
 		result.Descent = (*Descent)(&m.Used)
 	}
+	cut := err != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, eval.ErrEpochs))
 	switch {
-	case err != nil && errors.Is(err, ctx.Err()):
-		result.Status, result.Message = Stopped, "Interrupted; this is the best point so far."
-		_, err = best.Consider(best.Current)
-	case errors.Is(err, eval.ErrEpochs):
-		result.Status, result.Message = Stopped, "Stopped at the limit on epochs; this is the best point so far."
-		_, err = best.Consider(best.Current)
+	case cut && errors.Is(err, ctx.Err()):
+		result.Status, result.Termination, result.Message = Stopped, Interrupted, "Interrupted; this is the best point so far."
+	case cut:
+		result.Status, result.Termination, result.Message = Stopped, Limit, "Stopped at the limit on epochs; this is the best point so far."
 	case ending.Unbounded != "":
 		result.Status, result.Message = Unbounded, "The objective improves without end as "+ending.Unbounded+" grows: a bound or a constraint is missing."
 	case ending.Diverged:
-		result.Status, result.Message = Stopped, "The steps diverged, and this is the last point that was finite: try a smaller step or penalty."
+		result.Status, result.Message = Stopped, "The steps diverged, and this is the best point before that: try a smaller step or penalty."
+	}
+	if cut {
+		if err, ending.Prices = nil, nil; best.Current != nil {
+			_, err = best.Consider(best.Current)
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
 	spec.Chance, _ = settings.Chance(spec) // the problem was made with them
-	return result, result.conclude(e, spec, best.Best)
+	err = result.conclude(e, spec, best.Best)
+	for c := 0; err == nil && c < len(ending.Prices); c++ {
+		result.Chance[c].Price = Price{ending.Prices[c], true}
+	}
+	return result, err
 }
 
 // conclude fills in the result from the best point.
@@ -158,7 +171,7 @@ func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) e
 func (r *Result) judge(spec Spec, best *incumbent.Point) (Status, string) {
 	unmet := spec.Unmet(best.X, r.Chance)
 	if unmet == "" {
-		return Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
+		return Solved, "All constraints hold on these scenarios. " + r.Termination.Caveat()
 	} else if best.Broken != nil {
 		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}

@@ -90,10 +90,7 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 		solution.Status, solution.Message = solver.Stopped, t.explain(g, safest, certifier.len())
 		return nil
 	}
-	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. The optimum is local: a better one may exist elsewhere."
-	if limit := r.Solver.MaxEpochs; limit > 0 && chosen.Status == solver.Stopped && chosen.Epochs >= limit {
-		solution.Warnings = append(slices.Clip(solution.Warnings), "the solver stopped at the limit on epochs, so these decisions, though safe, may be far from the best")
-	}
+	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. "+chosen.Termination.Caveat()
 	return nil
 }
 

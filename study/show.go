@@ -79,7 +79,7 @@ func (s *Solution) tables() table.Tables {
 		}
 		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
 		if notes = append(notes, v.Notes...); s.Status == solver.Solved {
-			notes = append(notes, "The optimum is local: a better one may exist elsewhere.")
+			notes = append(notes, s.Termination.Caveat())
 		}
 	}
 	for _, choice := range s.Decisions {
@@ -89,10 +89,17 @@ func (s *Solution) tables() table.Tables {
 		t := s.Timing
 		facts.Add("method", fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), table.Digits(s.Seconds, 2), t.Objective, t.Constraints, t.Quantile))
 	}
+	priced := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Price.Known })
+	if priced {
+		levels.Header = append(levels.Header, "price of 1% more")
+	}
 	for c, count := range s.Chance {
 		row := []any{count.Name, table.Level(count.Risk), table.Count(count.Failures) + " of " + table.Count(count.Scenarios), table.Percent(count.Rate)}
 		if v != nil && c < len(v.Chance) {
 			row = append(row, table.Percent(v.Chance[c].Rate), v.Chance[c].interval())
+		}
+		if priced {
+			row = append(row, table.Digits(count.Price.Value/100, 2))
 		}
 		levels.Add(row...)
 	}

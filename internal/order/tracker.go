@@ -55,14 +55,19 @@ func (t *Tracker) Quantile() Entry {
 // Update replaces the values from position first on.
 func (t *Tracker) Update(first int, values []float64) {
 	for i, v := range values {
-		n := node{v, int32(t.random.Uint32()), int32(first + i)}
-		if slot := t.place[first+i]; slot < 0 {
-			t.small.settle(int(^slot), n.negated())
-		} else {
-			t.large.settle(int(slot), n)
-		}
-		t.exchange()
+		t.Set(first+i, v)
 	}
+}
+
+// Set replaces the value at a position.
+func (t *Tracker) Set(position int, value float64) {
+	n := node{value, int32(t.random.Uint32()), int32(position)}
+	if slot := t.place[position]; slot < 0 {
+		t.small.settle(int(^slot), n.negated())
+	} else {
+		t.large.settle(int(slot), n)
+	}
+	t.exchange()
 }
 
 // Above counts the values greater than limit.

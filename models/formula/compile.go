@@ -312,7 +312,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	for i, one := range clauses {
 		// A condition that always holds, such as x <= inf, is no part.
 		if margin, known := c.Constant(one.margin); !known || !(margin <= 0) {
-			parts, chance.Parts = append(parts, one.margin), append(chance.Parts, names[i])
+			parts, chance.Parts = append(parts, c.withSlope(one.margin)), append(chance.Parts, names[i])
 		}
 	}
 	if len(parts) <= 1 {

@@ -168,3 +168,22 @@ func where(b *builder, at position, args []value) value {
 	}
 	return b.choose(at, b.all(args[0].clauses...).truth, args[1], args[2])
 }
+
+// withSlope restates a margin such as the shortage max(d − x, 0), which is flat wherever it holds, as d − x.
+// A sum of such shortages is 0 just where the largest is.
+func (b *builder) withSlope(margin expr.ID) expr.ID {
+	var insides []expr.ID
+	for pending := []expr.ID{margin}; len(pending) > 0; pending = pending[1:] {
+		op, args, ok := b.Operation(pending[0])
+		zero := slices.IndexFunc(args[:2], func(id expr.ID) bool { v, known := b.Constant(id); return known && v == 0 })
+		switch {
+		case ok && op == vec.Max && zero >= 0:
+			insides = append(insides, args[1-zero])
+		case ok && op == vec.Add && len(pending) < maxConstraints && len(insides) < maxConstraints:
+			pending = append(pending, args[0], args[1])
+		default:
+			return margin
+		}
+	}
+	return b.reduce(vec.Max, insides)
+}

@@ -37,7 +37,8 @@ type Model struct {
 	spec                     solver.Spec
 	objective, objectiveGrad *expr.Program
 	constraints              *expr.Program
-	constraintGrads          []*expr.Program // for each chance constraint
+	gradients                []*expr.Program // for each chance constraint
+	pieces                   func() []pieces // likewise; compiled when first needed
 	sampling                 *expr.Program
 	banks                    []bank
 	stored                   []int // the variable behind each column
@@ -131,8 +132,9 @@ func (c *compilation) link() *Model {
 	f := []expr.ID{c.objective}
 	m.objective, m.objectiveGrad, m.constraints = c.compile(f, nil), c.compile(f, f), c.compile(parts, nil)
 	for _, own := range c.parts {
-		m.constraintGrads = append(m.constraintGrads, c.compile(nil, own))
+		m.gradients = append(m.gradients, c.compile(nil, own))
 	}
+	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, c.parts) })
 	if !observed {
 		m.sampling = c.compile(sampled, nil)
 	}
@@ -171,18 +173,6 @@ func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []floa
 // Constraints implements solver.Model.
 func (m *Model) Constraints(x []float64, b solver.Block, g [][]float64) {
 	m.constraints.Run(m.job(x, b, g...))
-}
-
-// ConstraintGradient implements solver.Gradients.
-func (m *Model) ConstraintGradient(x []float64, b solver.Block, w [][]float64, grad []float64) {
-	job := m.job(x, b)
-	for c, program := range m.constraintGrads {
-		width := m.spec.Chance[c].Width()
-		job.Weights, job.Gradient, w = w[:width], grad, w[width:]
-		if slices.ContainsFunc(job.Weights, func(row []float64) bool { return slices.ContainsFunc(row, func(v float64) bool { return v != 0 }) }) {
-			program.Run(job)
-		}
-	}
 }
 
 // Sample implements pipeline.Sampler, for a problem that takes nothing from data.

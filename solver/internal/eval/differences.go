@@ -48,7 +48,7 @@ func (e *Evaluator) objectiveSum(b scenario.Block, w []float64) func(x []float64
 func (e *Evaluator) constraintSum(b scenario.Block, w [][]float64) func(x []float64) float64 {
 	g := Matrix(len(w), b.Len)
 	return func(x []float64) (sum float64) {
-		e.Problem.Model.Constraints(x, b, g)
+		e.Problem.Model.Constraints(nil, x, b, g)
 		for k := range g {
 			sum += weightedSum(w[k], g[k])
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/scenario"
@@ -17,11 +18,19 @@ const Objective = -1
 
 // A Query says what one pass computes. Each output may be nil.
 type Query struct {
-	X    []float64
-	Max  []scenario.SoftMax // for each chance constraint
-	Z    [][]float64        // for each chance constraint and row; +Inf where not finite
-	F    []float64          // for each row
-	Mean *Average
+	X       []float64
+	Max     []scenario.SoftMax // for each chance constraint
+	Z       [][]float64        // for each chance constraint and row; +Inf where not finite
+	F       []float64          // for each row
+	Mean    *Average
+	Tallies []Tally // for each chance constraint
+	Worst   bool    // asks them for their worst values; otherwise those show only +Inf
+}
+
+// A Tally sums up the values of a chance constraint.
+type Tally struct {
+	Failures int
+	Worst    float64 // or 0 if none fails
 }
 
 // An Average is the mean of f with its spread, and its gradient if that is not nil.
@@ -59,13 +68,21 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 	p, wantsF, what := e.Problem, q.F != nil || q.Mean != nil, problem.ForConstraints
 	if wantsF {
 		what = problem.ForEverything
-	} else if len(q.Z) == 0 {
+	} else if len(q.Z)+len(q.Tallies) == 0 {
 		return nil
 	}
 	var (
 		sums      []moments
 		gradients chunkSums
+		asked     []int
+		tallying  sync.Mutex
 	)
+	for c := range p.Chance {
+		if q.Tallies != nil || q.Z != nil && q.Z[c] != nil {
+			asked = append(asked, c)
+		}
+	}
+	selected := e.only(asked...)
 	if chunks := e.Cut(r.Len(), what).Chunks(); q.Mean != nil {
 		sums, gradients = make([]moments, chunks), newChunkSums(chunks, len(q.Mean.Gradient))
 	}
@@ -91,15 +108,19 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			elapsed := time.Since(began)
 			w.inF, began = w.inF+elapsed, began.Add(elapsed)
 		}
-		if len(q.Z) > 0 {
-			p.Model.Constraints(q.X, b, w.Parts(b.Len))
-			for c, z := range q.Z {
-				if z != nil {
-					w.Combine(z[from:][:b.Len], p.FirstPart[c], q.Max[c])
-				}
-			}
-			w.inG += time.Since(began)
+		if len(asked) > 0 {
+			p.Model.Constraints(selected, q.X, b, w.Parts(b.Len))
 		}
+		for _, c := range asked {
+			z := w.Z[:b.Len]
+			if q.Z != nil && q.Z[c] != nil {
+				z = q.Z[c][from:][:b.Len]
+			}
+			if w.Combine(z, p.FirstPart[c], q.Max[c]); q.Tallies != nil {
+				tally(&tallying, &q.Tallies[c], z, q.Worst)
+			}
+		}
+		w.inG += time.Since(began)
 	})
 	if q.Mean != nil && err == nil {
 		e.countDifferences(r.Len(), gradients.width)
@@ -108,6 +129,26 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 		gradients.addTo(q.Mean.Gradient)
 	}
 	return err
+}
+
+// only names chance constraints to the model, if they are few among many.
+func (e *Evaluator) only(chance ...int) []int {
+	if all := len(e.Problem.Chance); all <= problem.ManyChances || 2*len(chance) > all {
+		return nil
+	}
+	return chance
+}
+
+func tally(mu *sync.Mutex, t *Tally, z []float64, withWorst bool) {
+	failures, worst := Failures(z), 0.0
+	if failures == 0 {
+		return
+	} else if withWorst || vec.FirstNonFinite(z) >= 0 {
+		worst = slices.Max(z)
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	t.Failures, t.Worst = t.Failures+failures, max(t.Worst, worst)
 }
 
 // FixedObjective evaluates an objective that is the same in every scenario.
@@ -120,7 +161,7 @@ func (e *Evaluator) Parts(x []float64, r *scenario.Rows, visit func(chunk, from 
 	return e.Pass(r, problem.ForConstraints, func(w *Worker, chunk, from int, b scenario.Block) {
 		began := time.Now()
 		if e.Problem.Parts() > 0 {
-			e.Problem.Model.Constraints(x, b, w.Parts(b.Len))
+			e.Problem.Model.Constraints(nil, x, b, w.Parts(b.Len))
 		}
 		w.inG += time.Since(began)
 		visit(chunk, from, w.Parts(b.Len))
@@ -141,12 +182,10 @@ func (e *Evaluator) Gradient(grad, x []float64, r *scenario.Rows, weights []floa
 			w.inF += time.Since(began)
 			return
 		}
-		own := w.zeroWeights(b.Len)[e.Problem.FirstPart[term]:e.Problem.FirstPart[term+1]]
-		e.shareWeights(own, weights[from:][:b.Len], w, x, b, e.Problem.FirstPart[term], m)
-		e.gradients.ConstraintGradient(x, b, w.partWeights, sums.of(chunk))
-		for _, part := range own {
-			clear(part)
-		}
+		w.withWeights(b.Len, e.Problem.FirstPart[term], e.Problem.FirstPart[term+1], func(own [][]float64) {
+			e.shareWeights(own, weights[from:][:b.Len], w, x, b, term, m)
+			e.gradients.ConstraintGradient(x, b, w.partWeights, sums.of(chunk))
+		})
 		w.inG += time.Since(began)
 	})
 	if err == nil {
@@ -159,30 +198,42 @@ func (e *Evaluator) Gradient(grad, x []float64, r *scenario.Rows, weights []floa
 // PartGradient adds the gradient of one part in one of the rows, times a weight, to grad.
 func (e *Evaluator) PartGradient(grad, x []float64, r *scenario.Rows, row, part int, weight float64) {
 	w := e.worker(0)
-	weights := w.zeroWeights(1)
-	weights[part][0] = weight
-	e.gradients.ConstraintGradient(x, r.Read(&w.View, e.Problem.Widths[problem.ForConstraints], row, row+1), weights, grad)
-	weights[part][0] = 0
+	w.withWeights(1, part, part+1, func(own [][]float64) {
+		own[0][0] = weight
+		e.gradients.ConstraintGradient(x, r.Read(&w.View, e.Problem.Widths[problem.ForConstraints], row, row+1), w.partWeights, grad)
+	})
 	e.Account.Evaluations++
 	e.countDifferences(1, len(x))
 }
 
-// zeroWeights returns a row for each part. Whoever writes to one clears it again.
-func (w *Worker) zeroWeights(n int) [][]float64 {
-	for k := 0; k < len(w.partWeights) && len(w.partWeights[k]) != n; k++ {
-		w.partWeights[k] = w.partWeights[k][:n]
+// withWeights gives parts from to to-1 rows of n zeros to write to. All other parts share one row, which a model can skip at a glance.
+func (w *Worker) withWeights(n, from, to int, use func(own [][]float64)) {
+	stride := len(w.weights)
+	if len(w.weightRoom) < (to-from+1)*stride {
+		w.weightRoom, w.partWeights[0] = vec.Aligned((to-from+1)*stride), nil
 	}
-	return w.partWeights
+	zeros, own := w.weightRoom[:n], w.partWeights[from:to]
+	for k := 0; k < len(w.partWeights) && (k > 0 || len(w.partWeights[0]) != n); k++ {
+		w.partWeights[k] = zeros
+	}
+	for k := range own {
+		own[k] = w.weightRoom[(k+1)*stride:][:n]
+	}
+	use(own)
+	for k := range own {
+		clear(own[k])
+		own[k] = zeros
+	}
 }
 
 // shareWeights gives each scenario's weight to the parts that set its value.
-func (e *Evaluator) shareWeights(shares [][]float64, weights []float64, w *Worker, x []float64, b scenario.Block, first int, m scenario.SoftMax) {
+func (e *Evaluator) shareWeights(shares [][]float64, weights []float64, w *Worker, x []float64, b scenario.Block, c int, m scenario.SoftMax) {
 	if len(shares) == 1 {
 		vec.Affine(shares[0], weights, m.Scales[0], 0)
 		return
 	}
-	g, z := w.Parts(b.Len), w.Z[:b.Len]
-	e.Problem.Model.Constraints(x, b, g)
+	g, z, first := w.Parts(b.Len), w.Z[:b.Len], e.Problem.FirstPart[c]
+	e.Problem.Model.Constraints(e.only(c), x, b, g)
 	w.Combine(z, first, m)
 	for k, scale := range m.Scales {
 		if m.Soft() {
@@ -213,7 +264,7 @@ func (e *Evaluator) FindUndefined(x []float64) (string, error) {
 		p.Model.Objective(x, b, w.F[:b.Len])
 		describe(&inF[chunk], "the objective", w.F[:b.Len], from)
 		g := w.Parts(b.Len)
-		p.Model.Constraints(x, b, g)
+		p.Model.Constraints(nil, x, b, g)
 		for i := 0; i < b.Len && inG[chunk] == ""; i++ {
 			for c, chance := range p.Chance {
 				for k, part := range g[p.FirstPart[c]:p.FirstPart[c+1]] {

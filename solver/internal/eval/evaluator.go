@@ -61,9 +61,9 @@ type Step struct {
 // A Worker is one thread's room.
 type Worker struct {
 	*scenario.Workspace
-	weights     []float64
-	partWeights [][]float64
-	inF, inG    time.Duration
+	weights, weightRoom []float64
+	partWeights         [][]float64
+	inF, inG            time.Duration
 }
 
 const (
@@ -127,12 +127,7 @@ func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error)
 func (e *Evaluator) worker(i int) *Worker {
 	if e.workers[i] == nil {
 		rows, parts := e.blockRows[problem.ForConstraints], e.Problem.Parts()
-		w := &Worker{Workspace: scenario.NewWorkspace(rows, parts), weights: vec.Aligned(rows + 8)}
-		weights := vec.Aligned(parts * len(w.weights))
-		for k := range parts {
-			w.partWeights = append(w.partWeights, weights[k*len(w.weights):][:0])
-		}
-		e.workers[i] = w
+		e.workers[i] = &Worker{Workspace: scenario.NewWorkspace(rows, parts), weights: vec.Aligned(rows + 8), partWeights: make([][]float64, parts)}
 	}
 	return e.workers[i]
 }

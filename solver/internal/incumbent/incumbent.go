@@ -36,12 +36,16 @@ func (p *Point) Finite() bool { return p.Objective-p.Objective == 0 }
 type Ending struct {
 	Unbounded string // the variable that grows without end, if one does
 	Diverged  bool
+	Converged bool // no step from the best point gains more than the method's tolerance
+	Exhausted bool // it used all the steps that it may take
+	// Prices has the change in the objective for each unit of each risk. It is nil if they are not known.
+	Prices []float64
 }
 
 // An Incumbent is the best point of a solve so far.
 type Incumbent struct {
 	Best *Point // nil until one is counted
-	// Current is the most promising point that has not been counted. An interrupt counts it.
+	// Current is the most promising point that has not been counted, or nil. An interrupt counts it.
 	Current []float64
 
 	e *eval.Evaluator
@@ -57,7 +61,10 @@ func (in *Incumbent) Consider(x []float64) (*Point, error) { return in.ConsiderS
 func (in *Incumbent) ConsiderScaled(x []float64, scales [][]float64) (*Point, error) {
 	e, p, n := in.e, in.e.Problem, in.e.All.Len()
 	point := &Point{X: x, Broken: p.Broken(x, e.Typical), Scaled: scales != nil}
-	q := eval.Query{X: x, Max: e.Maxima(scales), Z: e.Margins(e.Values, n)}
+	q := eval.Query{X: x, Max: e.Maxima(scales), Tallies: make([]eval.Tally, len(p.Chance))}
+	if point.Scaled {
+		q.Z = e.Margins(e.Values, n)
+	}
 	switch {
 	case p.Measure != problem.Mean:
 		q.F = e.Values.Of(eval.Objective, n)
@@ -77,9 +84,9 @@ func (in *Incumbent) ConsiderScaled(x []float64, scales [][]float64) (*Point, er
 	if point.Objective = point.Mean.Value; q.F != nil {
 		point.Objective = in.measure(q.F)
 	}
-	for _, z := range q.Z {
-		point.Failures, point.Undefined = append(point.Failures, eval.Failures(z)), point.Undefined || vec.FirstNonFinite(z) >= 0
-		if point.Scaled && (point.Undefined || vec.Outside(z, 0, 0) < n) { // scaling may have overflowed, or rounded to zero
+	for c, t := range q.Tallies {
+		point.Failures, point.Undefined = append(point.Failures, t.Failures), point.Undefined || math.IsInf(t.Worst, 1)
+		if point.Scaled && (point.Undefined || vec.Outside(q.Z[c], 0, 0) < n) { // scaling may have overflowed, or rounded to zero
 			return in.Consider(x)
 		}
 	}

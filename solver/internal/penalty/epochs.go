@@ -37,18 +37,18 @@ func (d *descent) batchEpoch() error {
 type stochastic struct {
 	descent   *descent
 	delayed   []*order.Tracker
-	size      int // of a minibatch
-	started   bool
+	size      int     // of a minibatch
+	shuffled  []int32 // the scenarios; nil before the first epoch
 	minibatch eval.Buffers
 }
 
 // An epoch of many steps has several in the history.
 const manySteps, stepsInHistory = 100, 4
 
-// epoch visits the minibatches in a new random order.
+// epoch deals the scenarios into minibatches in a new random order.
 func (s *stochastic) epoch() error {
 	d := s.descent
-	if !s.started {
+	if s.shuffled == nil {
 		if err := s.begin(); err != nil {
 			return err
 		}
@@ -59,11 +59,12 @@ func (s *stochastic) epoch() error {
 	}
 	var recent, recentRows float64
 	quantiles, positions := make([]order.Entry, len(s.delayed)), make([]int, s.size)
-	for visited, b := range d.e.Random.Perm(d.steps) {
-		from := b * s.size
-		size := min(s.size, d.sample.Len()-from)
-		for i := range size {
-			positions[i] = from + i
+	d.e.Random.Shuffle(len(s.shuffled), func(i, j int) { s.shuffled[i], s.shuffled[j] = s.shuffled[j], s.shuffled[i] })
+	for visited := range d.steps {
+		minibatch := s.shuffled[visited*s.size : min((visited+1)*s.size, len(s.shuffled))]
+		size := len(minibatch)
+		for i, row := range minibatch {
+			positions[i] = int(row)
 		}
 		objective, z, err := d.valuesOn(d.sample.Pick(positions[:size]), &s.minibatch)
 		if err != nil {
@@ -71,7 +72,9 @@ func (s *stochastic) epoch() error {
 		}
 		began := time.Now()
 		for c, tracker := range s.delayed {
-			tracker.Update(from, z[c])
+			for i, row := range minibatch {
+				tracker.Set(int(row), z[c][i])
+			}
 			quantiles[c] = tracker.Quantile()
 		}
 		d.e.TimeQuantile(began)
@@ -107,7 +110,10 @@ func (s *stochastic) begin() error {
 	for c, rank := range d.ranks {
 		s.delayed = append(s.delayed, order.NewTracker(z[c], rank+1, d.e.Random))
 	}
-	s.started = true
+	s.shuffled = make([]int32, d.sample.Len())
+	for i := range s.shuffled {
+		s.shuffled[i] = int32(i)
+	}
 	return nil
 }
 

@@ -31,7 +31,7 @@ type Method struct {
 	Name  string
 	Batch bool
 	Given Parameters
-	Used  Parameters // set by Search
+	Used  Parameters // set by Search, with all that would give the same run if it were given
 }
 
 // Accepts takes a mean as the objective, and a set that it can project onto.
@@ -62,10 +62,12 @@ type descent struct {
 	stride      float64   // how far the objective alone would move the point in an epoch
 	tightness   float64   // divides the gap that calibrate aims at
 
+	record record
+
 	// The scenarios in use.
-	sample *scenario.Rows
-	ranks  []int
-	steps  int // in an epoch
+	sample, probe *scenario.Rows
+	ranks         []int
+	steps         int // in an epoch
 }
 
 // By default an epoch has a thousand steps, unless that makes a minibatch too noisy, or larger than a block.
@@ -87,11 +89,19 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending in
 	d.set.apply(d.x, d.metric)
 	best.Current = slices.Clone(d.x)
 	if err = d.followSchedule(); err == nil {
-		best.Current = d.x
-	} else if ending.Diverged = err == errDiverged; !ending.Diverged {
+		best.Current, ending.Exhausted = d.x, true
+		if ending.Prices, err = d.prices(); err != nil {
+			return ending, err
+		}
+	}
+	if ending.Diverged = err == errDiverged; err != nil && !ending.Diverged && err != eval.ErrEpochs && e.Account.Context.Err() == nil {
 		return ending, err
 	}
-	_, err = best.Consider(best.Current)
+	if failure := d.countBest(); failure != nil || ending.Diverged {
+		return ending, failure
+	} else if best.Best.Excess*best.Best.Excess > n { // beyond a sampling error, the penalty says nothing of a price
+		ending.Prices = nil
+	}
 	return ending, err
 }
 
@@ -137,6 +147,9 @@ func (d *descent) move(objective eval.Average, quantiles []order.Entry) error {
 	}
 	if d.set.apply(next, d.metric); !(math.Abs(next[vec.Furthest(next)]) < runaway) {
 		return errDiverged
+	}
+	if d.sample == d.e.All {
+		d.record.add(d.x, d.e.Problem.Sign*objective.Value, quantiles, d.penalties)
 	}
 	d.best.Current, d.x = d.x, next
 	return nil

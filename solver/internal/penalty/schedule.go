@@ -3,7 +3,6 @@ package penalty
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -30,7 +29,7 @@ const (
 
 // followSchedule runs the levels.
 func (d *descent) followSchedule() error {
-	used, adaptive, rows := d.used, d.given.Step == 0 && d.given.Penalty == 0, float64(probeRows)
+	used, adaptive, rows := *d.used, d.given.Step == 0 && d.given.Penalty == 0, float64(probeRows)
 	for _, c := range d.e.Problem.Chance {
 		rows = max(rows, probeFailures/c.Risk)
 	}
@@ -38,7 +37,8 @@ func (d *descent) followSchedule() error {
 	if err != nil {
 		return err
 	}
-	if d.tightness = 1; adaptive && used.Epochs == 0 && used.Levels == 0 {
+	warm := adaptive && used.Epochs == 0 && used.Levels == 0
+	if d.probe, d.tightness = probe, 1; warm {
 		if err := d.warmUp(probe); err != nil {
 			return err
 		}
@@ -48,8 +48,12 @@ func (d *descent) followSchedule() error {
 	used.StepDecay = cmp.Or(used.StepDecay, 1/used.PenaltyGrowth)
 	epoch := d.use(d.e.All, used.Minibatch)
 	used.Epochs = cmp.Or(used.Epochs, leastEpochs+extraSteps/d.steps)
+	if *d.used = used; warm { // to give these would be to skip the warm-up
+		d.used.Levels, d.used.Epochs = 0, 0
+	}
 	for level := range used.Levels {
 		for done := range used.Epochs {
+			d.record.endEpoch()
 			if level == 0 && (done == 0 || adaptive) {
 				if err := d.calibrate(probe, adaptive, done == 0); err != nil {
 					return err
@@ -147,9 +151,6 @@ func (d *descent) calibrate(probe *scenario.Rows, rescale, first bool) error {
 	gain := min(feedbackGain, 0.5*float64(d.steps))
 	d.step = cmp.Or(d.given.Step, min(gain/stiffness, longestStride/d.tightness/force)/float64(d.steps))
 	d.stride = d.step * float64(d.steps) * pull
-	if d.used.Step = d.step; len(d.penalties) > 0 {
-		d.used.Penalty = slices.Max(d.penalties)
-	}
 	return nil
 }
 

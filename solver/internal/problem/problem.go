@@ -18,7 +18,8 @@ import (
 // A Model is a solver.Model.
 type Model interface {
 	Objective(x []float64, b scenario.Block, f []float64)
-	Constraints(x []float64, b scenario.Block, g [][]float64)
+	// Constraints sets the parts of at least these chance constraints, or of all for nil.
+	Constraints(chance []int, x []float64, b scenario.Block, g [][]float64)
 	// Check returns an error for a value that is not finite. number gives a row's scenario.
 	Check(b scenario.Block, number func(row int) int) error
 }
@@ -99,6 +100,9 @@ type Problem struct {
 	Sizes               []int              // of the decisions
 	Name                func(j int) string // of a variable
 }
+
+// ManyChances is the number of chance constraints beyond which it pays to find the few that bind.
+const ManyChances = 8
 
 // Parts is the number of parts of all chance constraints.
 func (p *Problem) Parts() int { return p.FirstPart[len(p.Chance)] }

@@ -110,6 +110,9 @@ func (w *Window) rankError() float64 {
 	return math.Sqrt(float64(w.Rank+1) * float64(w.Size-w.Rank) / float64(w.Size))
 }
 
+// Slope is how fast the quantile rises with its level, given its sampling error.
+func (w *Window) Slope(noise float64) float64 { return noise / w.rankError() * float64(w.Size) }
+
 // Positions returns those of the values that Weights belong to.
 func (w *Window) Positions() []int {
 	positions := make([]int, len(w.entries))

@@ -3,18 +3,23 @@
 package scaling
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
 // Scales are those of a problem near one point.
 type Scales struct {
 	Variables []float64   // a change that moves some function by its own size
 	Parts     [][]float64 // for each chance constraint, one over the spread of each part
+	Flat      bool        // some part is exactly 0 in every scenario
+	// Far is Newton's step for a function whose zero lies so far off that steps of one scale are lost in rounding, or nil.
+	Far []float64
 }
 
 // Rows is enough for scales, which need only be right within a factor of two.
@@ -31,7 +36,7 @@ const (
 // Measure finds the scales at x from a few rows.
 func Measure(e *eval.Evaluator, x []float64, rows *scenario.Rows) (s Scales, err error) {
 	p, n := e.Problem, rows.Len()
-	if s.Parts, err = partScales(e, x, rows); err != nil {
+	if s.Parts, s.Flat, err = partScales(e, x, rows); err != nil {
 		return s, err
 	}
 	q := eval.Query{X: x, F: make([]float64, n), Z: eval.Matrix(len(p.Chance), n), Max: e.Maxima(s.Parts)}
@@ -39,7 +44,7 @@ func Measure(e *eval.Evaluator, x []float64, rows *scenario.Rows) (s Scales, err
 		return s, err
 	}
 	s.Variables = slices.Repeat([]float64{math.Inf(1)}, len(x))
-	for term := eval.Objective; term < len(p.Chance); term++ {
+	for _, term := range append([]int{eval.Objective}, nearest(q.Z, len(x))...) {
 		values, m := q.F, scenario.SoftMax{}
 		if term != eval.Objective {
 			values, m = q.Z[term], q.Max[term]
@@ -49,16 +54,44 @@ func Measure(e *eval.Evaluator, x []float64, rows *scenario.Rows) (s Scales, err
 			return s, err
 		}
 		centre, spread := eval.FiniteMoments(values)
-		if term == eval.Objective { // whose origin means nothing
+		if s.noteFar(x, vec.NewRow(slopes), centre, term == eval.Objective); term == eval.Objective { // whose origin means nothing
 			centre = 0
 		}
 		s.admit(x, vec.NewRow(slopes), math.Abs(centre)+spread)
 	}
 	for i, c := range p.Constraints {
-		s.admit(x, p.Row(i, x, e.Typical), math.Abs(c.Value(x)))
+		row, value := p.Row(i, x, e.Typical), c.Value(x)
+		s.admit(x, row, math.Abs(value))
+		s.noteFar(x, row, value, c.Equal)
 	}
 	complete(e, s.Variables, x)
 	return s, nil
+}
+
+// nearest returns the chance constraints with the highest means, and of many only enough to hold each variable from both sides.
+func nearest(z [][]float64, variables int) []int {
+	terms, means := make([]int, len(z)), make([]float64, len(z))
+	for c := range z {
+		terms[c] = c
+		means[c], _ = eval.FiniteMoments(z[c])
+	}
+	if most := max(problem.ManyChances, 2*variables); len(z) > most {
+		slices.SortStableFunc(terms, func(a, b int) int { return cmp.Compare(means[b], means[a]) })
+		terms = terms[:most]
+	}
+	return terms
+}
+
+func (s *Scales) noteFar(x []float64, slopes vec.Row, value float64, eitherSign bool) {
+	const far = 1e9 // steps of a variable's own size
+	reach, squares := 0.0, 0.0
+	for j, slope := range slopes.All {
+		reach, squares = reach+math.Abs(slope)*max(math.Abs(x[j]), 1), squares+slope*slope
+	}
+	if step := -value / squares; s.Far == nil && (value > 0 || eitherSign) && math.Abs(value) > far*reach && step-step == 0 {
+		s.Far = slices.Clone(x)
+		slopes.AddTo(s.Far, step)
+	}
 }
 
 // Guess returns scales for the variables from x and the bounds alone.
@@ -68,15 +101,15 @@ func Guess(e *eval.Evaluator, x []float64) []float64 {
 	return scales
 }
 
-func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) ([][]float64, error) {
+func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) (all [][]float64, flat bool, err error) {
 	p := e.Problem
 	parts := eval.Matrix(p.Parts(), rows.Len())
-	err := e.Parts(x, rows, func(_, from int, g [][]float64) {
+	err = e.Parts(x, rows, func(_, from int, g [][]float64) {
 		for k := range g {
 			copy(parts[k][from:], g[k])
 		}
 	})
-	all := make([][]float64, len(p.Chance))
+	all = make([][]float64, len(p.Chance))
 	for c := range all {
 		var spreads, random []float64
 		for _, part := range parts[p.FirstPart[c]:p.FirstPart[c+1]] {
@@ -84,7 +117,7 @@ func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) ([][]float6
 			if spread > 1e-9*math.Abs(centre) && spread > tiny && spread < 1/tiny { // less is rounding
 				random = append(random, spread)
 			} else {
-				spread = 0
+				spread, flat = 0, flat || centre == 0
 			}
 			spreads = append(spreads, spread)
 		}
@@ -101,7 +134,7 @@ func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) ([][]float6
 			all[c] = append(all[c], 1/spread)
 		}
 	}
-	return all, err
+	return all, flat, err
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -19,7 +19,7 @@ type candidate struct {
 	outcome sqp.Outcome
 	score   float64 // the objective, to be minimised
 	noise   float64 // of the score
-	settle bool // see sqp.Limits
+	settle  bool    // see sqp.Limits
 	// redundant, if set, reports whether a point is on the way to an optimum that is known.
 	redundant func(x []float64) bool
 }

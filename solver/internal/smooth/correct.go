@@ -63,6 +63,7 @@ func (n nearby) Values(p *sqp.Point) error {
 // more than a single step can be trusted to mend.
 func (c *candidate) removeBias() error {
 	const mostRounds, trustedErrors = 4, 4
+	const settlingSteps = 8 // a smooth problem needs five; one with a kink never settles
 	s, smooth := c.stage, c.search
 	for round := range mostRounds {
 		exact, err := c.exactly(smooth.X)
@@ -81,11 +82,11 @@ func (c *candidate) removeBias() error {
 			s.shifts[w.Term] += exact.C[i] - smooth.C[i]
 		}
 		s.snapshot.core = nil
-		gain := finalGain
+		steps, gain := finishingSteps, finalGain
 		if c.settle {
-			gain = refiningGain*tune("G",1)
+			steps, gain = settlingSteps, refiningGain*tune("G", 1)
 		}
-		if err := c.minimise(finishingSteps, gain, nil); err != nil {
+		if err := c.minimise(steps, gain, nil); err != nil {
 			return err
 		}
 	}
@@ -113,7 +114,7 @@ func (c *candidate) correct(caution float64) (best *sqp.Point, failing []int, er
 		leastMargin, mostMargin               = 1e-3, 3 // the part of a margin that a point must keep, and may
 	)
 	s, x, margins, correction := c.stage, c.search.X, c.margins(caution), c.search.Correct
-	if c.settle && c.outcome == sqp.Converged { // the errors of the learnt curvature would unsettle the decisions again
+	if c.settle { // the errors of the learnt curvature would unsettle the decisions again
 		correction = c.search.Restore
 	}
 	var first sqp.Point

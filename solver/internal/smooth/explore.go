@@ -40,7 +40,30 @@ func (s *search) explore(sample *scenario.Rows) (candidates []*candidate, err er
 		}
 		starts = scatter(s.e, centre, count, math.Pow(widening, float64(round)))
 	}
-	return candidates, nil
+	if len(candidates) == 0 || candidates[0].scales.Far == nil {
+		return candidates, nil
+	}
+	return s.exploreFar(candidates, sample, probe)
+}
+
+// exploreFar adds a start to which Newton's steps lead, for a problem whose numbers are too large for any other step to show.
+func (s *search) exploreFar(candidates []*candidate, sample, probe *scenario.Rows) ([]*candidate, error) {
+	x, scales := candidates[0].search.X, candidates[0].scales
+	for steps := 2 * len(x); scales.Far != nil && steps > 0; steps-- {
+		var err error
+		x = scales.Far
+		s.e.Problem.Clamp(x)
+		if scales, err = scaling.Measure(s.e, x, probe); err != nil {
+			return nil, err
+		}
+	}
+	debugf("far %v", x) //DBG
+	far := new(candidate)
+	if err := far.descend(s.e, x, sample, probe, nil); err != nil {
+		return nil, err
+	}
+	debugf("far %v %v %v", far.search.X, far.outcome, far.violation()) //DBG
+	return s.shortlist(append(candidates, far))
 }
 
 // descendFromAll runs the starts side by side, once there is an optimum to compare them with.
@@ -140,8 +163,8 @@ func (c *candidate) descend(e *eval.Evaluator, start []float64, sample, probe *s
 			return err
 		}
 		if round == 0 || !scales.Resembles(c.scales) {
-			c.search, c.scales, c.stage = sqp.New(e.Account.Context, x, p.Lower, p.Upper, scales.Variables), scales, newStage(e, sample, nil, scales.Parts)
-			if lead != nil {
+			c.search, c.scales = sqp.New(e.Account.Context, x, p.Lower, p.Upper, scales.Variables), scales
+			if c.enter(e, sample, nil); lead != nil {
 				e.Typical = scales.Variables
 			}
 		} else if sharpRounds > 0 && c.outcome != sqp.Unfinished || sharpRounds > mostSharpRounds {
@@ -150,7 +173,7 @@ func (c *candidate) descend(e *eval.Evaluator, start []float64, sample, probe *s
 		c.stage.leastSmoothing = smoothing
 		c.stage.dropSnapshot()
 		c.stage.narrow(1)
-		if err := c.minimise(min(firstSteps<<round, mostSteps), exploringGain+smoothing, lead); err != nil {
+		if err := c.minimiseAll(min(firstSteps<<round, mostSteps), exploringGain+smoothing, lead); err != nil {
 			return err
 		}
 		if smoothing == 0 {

@@ -13,6 +13,7 @@ const (
 	// With so few scenarios, or so few that may fail, the best answer on the rows at hand lies some way from the smooth one.
 	smallData, fewFailures = 20000, 20
 	finishingSteps         = 25
+	manyVariables          = 200
 )
 
 // finish turns the smooth optimum into one that meets the exact constraints.
@@ -31,32 +32,42 @@ func (s *search) finish(c *candidate) error {
 			return err
 		}
 	}
-	plainMiss := !rough && len(p.Chance) == 1 && c.violation() > 0 && p.Broken(c.search.X, s.e.Typical) == nil
-	if err := s.seekFeasibility(c, plainMiss); err != nil {
+	if err := s.ensureBest(c.search.X); err != nil || len(p.Chance) == 0 && s.best.Best.Feasible() {
 		return err
 	}
-	narrowMiss := s.best.Best.Excess > 0 && float64(s.best.Best.Excess) < math.Sqrt(float64(n))
-	if (rough || narrowMiss) && len(p.Chance) > 0 && s.best.Best.Broken == nil {
-		return s.polish(c)
-	}
-	return nil
-}
-
-// seekFeasibility looks for the lowest risk unless the best point is feasible. A miss that is plain needs no count first.
-func (s *search) seekFeasibility(c *candidate, plainMiss bool) error {
-	from, failures := c.search.X, make([]int, len(s.e.Problem.Chance))
-	if s.best.Best != nil || !plainMiss {
-		if err := s.ensureBest(c.search.X); err != nil || s.best.Best.Feasible() || s.best.Best.Broken != nil {
+	// Rounded corners cost much when there are many, and hide a part that is flat at 0.
+	if joint := p.Parts() > len(p.Chance); len(p.Chance) > 0 && (rough || c.scales.Flat || joint && len(p.Start) > manyVariables) {
+		s.ending.Converged = s.ending.Converged && c.stage.probability
+		if err := s.polish(c, s.best.Best.X); err != nil {
 			return err
 		}
-		from, failures = s.best.Best.X, s.best.Best.Failures
 	}
-	if err := s.lowerRisk(c, from, failures); err != nil {
-		return err
-	} else if err := s.ensureBest(c.search.X); err != nil {
-		return err
+	if s.best.Best.Feasible() {
+		return nil
+	} else if s.ending.Converged, s.ending.Prices = false, nil; s.best.Best.Broken != nil {
+		return nil
 	}
-	return s.bisect(c.search.X)
+	return s.seekFeasibility(c)
+}
+
+// seekFeasibility sets the objective aside. It lowers the CVaR of the most violated chance
+// constraint, which is convex if its parts are (Rockafellar and Uryasev 2000), and then its risk itself.
+func (s *search) seekFeasibility(c *candidate) error {
+	x := s.best.Best.X
+	for _, tail := range []bool{true, false} {
+		var err error
+		if x, err = s.lowerRisk(c, x, tail); err != nil {
+			return err
+		} else if s.best.Best.Feasible() {
+			break
+		}
+	}
+	if err := s.bisect(c.search.X); err != nil {
+		return err
+	} else if excess := float64(s.best.Best.Excess); excess*excess < float64(s.e.All.Len()) { // within a sampling error
+		return s.polish(c, s.best.Best.X)
+	}
+	return nil
 }
 
 func (s *search) ensureBest(x []float64) (err error) {
@@ -109,7 +120,7 @@ func (s *search) restoreFeasibility(c *candidate) error {
 		}
 		// A few scenarios outside the working set have crossed: recount rather than evaluate all again.
 		set := stage.snapshot.set
-		stale := misjudged || attempt > 0 || set == nil
+		stale := c.activate(counted.Failures, nil) || misjudged || attempt > 0 || set == nil
 		for i := 0; i < len(stage.limits) && !stale; i++ {
 			w := stage.limits[i]
 			crossed := counted.Failures[w.Term] - predicted[i]
@@ -145,21 +156,25 @@ func (s *search) bisect(x []float64) error {
 	return nil
 }
 
-// lowerRisk finds the lowest risk that the most violated chance constraint can
-// reach, while those that hold go on holding.
-func (s *search) lowerRisk(c *candidate, from []float64, failures []int) error {
+// lowerRisk minimises the CVaR or the risk of the most violated chance constraint, while
+// those that nearly hold go on holding. It returns the point that it reached.
+func (s *search) lowerRisk(c *candidate, from []float64, tail bool) ([]float64, error) {
 	const steps = 40
-	p, stage := s.e.Problem, newStage(s.e, s.e.All, nil, c.scales.Parts)
+	p, stage, failures := s.e.Problem, newStage(s.e, s.e.All, nil, c.scales.Parts), s.best.Best.Failures
 	excess := func(w *quantile.Window) int { return failures[w.Term] - w.Allowed() }
-	stage.goal, stage.probability, stage.negate = slices.MaxFunc(stage.limits, func(a, b *quantile.Window) int { return excess(a) - excess(b) }), true, false
+	stage.goal = slices.MaxFunc(stage.limits, func(a, b *quantile.Window) int { return excess(a) - excess(b) })
 	stage.limits = slices.DeleteFunc(stage.limits, func(w *quantile.Window) bool { return w == stage.goal || excess(w) > w.Half/4 })
+	if stage.probability, stage.negate = !tail, false; tail {
+		stage.goal.Tail = p.Chance[stage.goal.Term].Risk
+	}
 	safest := &candidate{search: sqp.New(s.e.Account.Context, from, p.Lower, p.Upper, c.scales.Variables), scales: c.scales, stage: stage}
+	safest.redundant = func([]float64) bool { return tail && stage.goal.Smooth < 0 } // it holds, and may fall for ever
 	if err := safest.minimise(steps, exploringGain, nil); err != nil || safest.outcome == sqp.NotFinite {
-		return err
+		return from, err
 	}
 	point, _, err := safest.correct(1)
 	if err == nil && point != nil {
 		_, err = s.consider(point.X)
 	}
-	return err
+	return safest.search.X, err
 }

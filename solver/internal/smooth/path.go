@@ -94,7 +94,7 @@ func (s *search) followPath() (bool, error) {
 	}
 	old := c.stage
 	c.settle = false
-	c.stage = newStage(s.e, s.e.All, old.control, c.scales.Parts)
+	c.enter(s.e, s.e.All, old.control)
 	c.stage.snapshot = old.snapshot // for its stores
 	c.stage.dropSnapshot()
 	reaches := []float64{0.5, usualReach}
@@ -113,12 +113,14 @@ func (s *search) followPath() (bool, error) {
 		return true, err
 	} else if settled && point.Feasible() {
 		t.last.optimum = optimum
+		c.outcome = sqp.Converged
 		s.remember(c)
+		s.conclude(c)
 		return true, nil
 	}
 	if err := c.stage.snapshotAt(point.X, &t.last.values); err != nil {
 		return true, err
-	} else if err := c.minimise(c.refiningSteps(), refiningGain, s.best); err != nil {
+	} else if err := c.minimiseAll(c.refiningSteps(), refiningGain, s.best); err != nil {
 		return true, err
 	} else if c.outcome == sqp.NotFinite {
 		t.lose()

@@ -2,262 +2,252 @@ package smooth
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/scenario"
-	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
 
-// A polisher fixes which scenarios may fail, and solves exactly for the rest.
-// Each part of each other scenario is then an ordinary constraint, and only the
-// few that come near binding are ever written down, as cuts.
+// A polisher chooses which scenarios may fail, by greedy discarding (Campi and
+// Garatti 2011), and solves exactly for the rest. It needs no feasible start, and
+// no smoothing, which a condition that is exactly 0 in every scenario would defeat.
 type polisher struct {
-	search  *search
-	e       *eval.Evaluator
-	stage   *stage // with no limits: it supplies the objective and the deterministic constraints
-	start   *candidate
-	excused map[excuse]bool
-	cuts    []cut
-	cutRows *scenario.Rows
-	budget  int // of exact solves
-}
-
-// An excuse lets one scenario fail one chance constraint.
-type excuse struct{ chance, scenario int }
-
-type cut struct {
-	excuse
-	part          int
-	scale, margin float64
+	search *search
+	kept   *keptProblem
+	sqp    *sqp.Search
+	free   []int // for each chance constraint, the scenarios that may yet be discarded
+	// gains has, for each chance constraint, what one more discarded scenario was last worth.
+	gains   []float64
+	optimal bool // some feasible point was the optimum on its kept scenarios
 }
 
 const (
-	polishVariables = 300
-	polishCuts      = 1200
+	mostPolished = 10_000 // variables
+	// Restarts take back a share of the discarded scenarios, and discard again. A larger problem gets fewer.
+	mostRestarts, restartVariables = 4, 300
+	restartShare, restartFailures  = 3, 200 // with more failures allowed, the choice among them matters little
 )
 
-func (s *search) polish(c *candidate) error {
-	n := s.e.All.Len()
-	if len(c.search.X) > polishVariables || float64(s.best.Best.Excess) > float64(n)/50+3 || c.stage.probability {
+// polish starts by discarding the scenarios that are worst at x.
+func (s *search) polish(c *candidate, x []float64) error {
+	e, p, n := s.e, s.e.Problem, s.e.All.Len()
+	if len(x) > mostPolished || c.stage.probability {
 		return nil
 	}
-	p := &polisher{search: s, e: s.e, stage: newStage(s.e, s.e.All, c.stage.control, c.scales.Parts), start: c, excused: map[excuse]bool{}}
-	p.stage.narrow(c.stage.narrowing)
-	limits := p.stage.limits
-	p.stage.limits = nil
-	z, err := p.worstParts(s.best.Best.X)
-	if err != nil {
+	k := &keptProblem{e: e, stage: newStage(e, e.All, c.stage.control, c.scales.Parts), scales: c.scales}
+	k.stage.narrow(c.stage.narrowing)
+	k.stage.limits = nil
+	q := eval.Query{X: x, Z: e.Margins(e.Values, n), Max: e.Maxima(c.scales.Parts)}
+	if err := e.Evaluate(e.All, q); err != nil {
 		return err
 	}
-	for _, k := range limits {
-		if k.Rank < n-1 {
-			for _, entry := range s.e.Selector.Window(z[k.Term], k.Rank+1, n-1) {
-				p.excused[excuse{k.Term, entry.Index}] = true
+	r := &polisher{search: s, kept: k, sqp: sqp.New(e.Account.Context, x, p.Lower, p.Upper, c.scales.Variables), gains: make([]float64, len(p.Chance))}
+	if !p.Fixed && s.best.Best.Feasible() { // the curvature that was learnt is then mostly the objective's
+		r.sqp = c.search.Resume(e.Account.Context, x, p.Lower, p.Upper)
+	}
+	for i, chance := range p.Chance {
+		for _, scale := range c.scales.Parts[i] {
+			k.parts = append(k.parts, part{i, scale, math.NaN()})
+		}
+		allowed := chance.Allowed(n)
+		k.discarded, r.free = append(k.discarded, make([]bool, n)), append(r.free, allowed)
+		for _, worst := range largest(&e.Selector, q.Z[i], allowed) {
+			if worst.Value > 0 {
+				k.discarded[i][worst.Index], r.free[i] = true, r.free[i]-1
 			}
 		}
 	}
-	if p.budget = 1; n <= smallData && s.e.Problem.Fixed {
-		p.budget = min(12, 1+400/len(c.search.X))
+	if _, err := k.addCuts(x, math.Inf(-1)); err != nil || len(k.cuts) == 0 {
+		return err
 	}
-	return p.exchange()
-}
-
-// exchange solves, then tries to excuse the dearest scenario in place of the excused one that misses by least.
-func (p *polisher) exchange() error {
-	var prices []pricedExcuse
-	kept, tried := maps.Clone(p.excused), 0
-	for ; p.budget > 0; p.budget-- {
-		search, err := p.solveExactly()
-		if err != nil {
+	restarts := 0
+	if p.Fixed && n <= smallData && slices.MaxFunc(p.Chance, func(a, b problem.Chance) int { return cmp.Compare(a.Risk, b.Risk) }).Allowed(n) <= restartFailures {
+		restarts = min(mostRestarts, restartVariables/len(x))
+	}
+	for round := 0; ; round++ {
+		before := s.best.Best
+		if err := r.discardGreedily(); err != nil {
 			return err
 		}
-		if search != nil {
-			before := p.search.best.Best
-			if _, err := p.search.consider(search.X); err != nil {
-				return err
-			}
-			if p.search.best.Best != before || prices == nil {
-				kept, prices, tried = maps.Clone(p.excused), p.prices(search), 0
-			}
-		}
-		if tried >= min(len(prices), 3) || p.budget == 1 {
+		if feasible := s.best.Best.Feasible(); round >= mostRestarts || feasible && round >= restarts || round > 1 && s.best.Best == before {
 			break
-		}
-		z, err := p.worstParts(p.search.best.Best.X)
-		if err != nil {
+		} else if err := r.takeBack(restartShare); err != nil {
 			return err
 		}
-		dearest := prices[tried].excuse
-		tried++
-		nearest := excuse{-1, -1}
-		for e := range kept {
-			if e.chance == dearest.chance && (nearest.chance < 0 ||
-				cmp.Or(cmp.Compare(z[e.chance][e.scenario], z[e.chance][nearest.scenario]), e.scenario-nearest.scenario) < 0) {
-				nearest = e
-			}
+	}
+	if s.ending.Converged = r.optimal; (s.ending.Prices == nil || c.scales.Flat) && s.best.Best.Feasible() {
+		s.ending.Prices = nil
+		for _, gain := range r.gains {
+			s.ending.Prices = append(s.ending.Prices, 0-p.Sign*gain*float64(n))
 		}
-		if nearest.chance < 0 {
-			break
-		}
-		p.excused = maps.Clone(kept)
-		delete(p.excused, nearest)
-		p.excused[dearest] = true
 	}
 	return nil
 }
 
-type pricedExcuse struct {
-	excuse
-	price float64
+// largest returns so many of the values, from the top.
+func largest(selector *order.Selector, values []float64, count int) []order.Entry {
+	if count == 0 {
+		return nil
+	}
+	entries := slices.Clone(selector.Window(values, max(len(values)-count, 0), len(values)-1))
+	slices.Reverse(entries)
+	return entries
 }
 
-func (p *polisher) prices(search *sqp.Search) []pricedExcuse {
-	prices := []pricedExcuse{}
-	for i, c := range p.cuts {
-		if multiplier := search.Multipliers[i]; multiplier > 0 {
-			at := slices.IndexFunc(prices, func(e pricedExcuse) bool { return e.excuse == c.excuse })
-			if at < 0 {
-				at, prices = len(prices), append(prices, pricedExcuse{excuse: c.excuse})
+// discardGreedily solves and discards in turn, until all the failures that are allowed are in use.
+func (r *polisher) discardGreedily() error {
+	const mostRounds = 40
+	for range mostRounds {
+		optimal, err := r.kept.solve(r.sqp)
+		if err != nil {
+			return err
+		}
+		point, err := r.search.consider(r.sqp.X)
+		if err != nil || len(r.sqp.Multipliers) < len(r.kept.cuts) {
+			return err
+		}
+		r.optimal = r.optimal || optimal && point.Feasible()
+		debugf("round: obj %.7g fail %v optimal %v cuts %d free %v ep %.0f", point.Objective, point.Failures, optimal, len(r.kept.cuts), r.free, r.kept.e.Epochs()) //DBG
+		if err := r.takeBack(math.MaxInt); err != nil {
+			return err
+		} else if more, err := r.discard(); err != nil || !more {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeBack keeps again the discarded scenarios that hold, and one in so many of the others, from those that miss by least.
+func (r *polisher) takeBack(oneIn int) error {
+	k, e := r.kept, r.kept.e
+	for c, discarded := range k.discarded {
+		var rows []int
+		for row, is := range discarded {
+			if is {
+				rows = append(rows, row)
 			}
-			prices[at].price += multiplier
+		}
+		if rows == nil {
+			continue
+		}
+		q := eval.Query{X: r.sqp.X, Z: make([][]float64, len(k.discarded)), Max: e.Maxima(k.scales.Parts)}
+		q.Z[c] = make([]float64, len(rows))
+		if err := e.Evaluate(e.All.Pick(slices.Clone(rows)), q); err != nil {
+			return err
+		}
+		for i, entry := range e.Selector.Window(q.Z[c], 0, len(rows)-1) {
+			if entry.Value <= 0 || i < len(rows)/oneIn && !math.IsInf(entry.Value, 1) {
+				discarded[rows[entry.Index]], r.free[c] = false, r.free[c]+1
+			}
 		}
 	}
-	slices.SortStableFunc(prices, func(a, b pricedExcuse) int { return cmp.Compare(b.price, a.price) })
-	return prices
+	return nil
 }
 
-func (p *polisher) worstParts(x []float64) ([][]float64, error) {
-	q := eval.Query{X: x, Z: p.e.Margins(p.e.Values, p.e.All.Len()), Max: p.e.Maxima(p.start.scales.Parts)}
-	return q.Z, p.e.Evaluate(p.e.All, q)
+// A queue is the kept scenarios that are worst in a part that has a price.
+type queue struct {
+	part    int
+	price   float64
+	entries []order.Entry
 }
 
-// solveExactly adds cuts until none is missing. It returns nil if it does not get there.
-func (p *polisher) solveExactly() (*sqp.Search, error) {
-	p.cuts = slices.DeleteFunc(p.cuts, func(c cut) bool { return p.excused[c.excuse] })
-	if _, err := p.addCuts(p.search.best.Best.X, math.Inf(-1)); err != nil || len(p.cuts) == 0 {
-		return nil, err
-	}
-	search := p.start.search.Resume(p.e.Account.Context, p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
-	for range 25 {
-		outcome, err := search.Minimise(p, sqp.Limits{Iterations: 30, Gain: finalGain})
-		if err != nil || outcome == sqp.NotFinite {
-			return nil, err
+// queues ranks the parts whose cuts have multipliers, deep enough to discard all that are free and to price some more.
+func (r *polisher) queues() ([]*queue, error) {
+	const mostValues = 1 << 25 // that are held at once
+	k, e := r.kept, r.kept.e
+	var queues []*queue
+	for i, c := range k.cuts {
+		at := slices.IndexFunc(queues, func(q *queue) bool { return q.part == c.part })
+		if price := r.sqp.Multipliers[i] * k.parts[c.part].scale; price > 0 && at < 0 {
+			queues = append(queues, &queue{part: c.part, price: price})
+		} else if price > 0 {
+			queues[at].price += price
 		}
-		added, err := p.addCuts(search.X, 0)
-		if err != nil || added == 0 {
-			return search, err
-		}
-		if len(p.cuts) > polishCuts {
-			break
-		}
-		search = p.start.search.Resume(p.e.Account.Context, p.search.best.Best.X, p.e.Problem.Lower, p.e.Problem.Upper)
 	}
-	return nil, nil
-}
-
-// addCuts adds, for each part, the scenarios that are not excused and exceed floor by most.
-func (p *polisher) addCuts(x []float64, floor float64) (added int, err error) {
-	type found struct {
-		cut
-		value float64
-	}
-	each := max(1, min(len(x), 30)/p.e.Problem.Parts())
-	chunks := p.e.Cut(p.e.All.Len(), problem.ForConstraints).Chunks()
-	worst := make([][]found, chunks*p.e.Problem.Parts())
-	keep := func(list []found, f found) []found {
-		at, same := slices.BinarySearchFunc(list, f, func(a, b found) int { return cmp.Compare(b.value, a.value) })
-		if same { // most likely a copy of the same scenario
-			return list
-		}
-		return slices.Insert(list, at, f)[:min(len(list)+1, each)]
-	}
-	err = p.e.Parts(x, p.e.All, func(chunk, from int, parts [][]float64) {
-		for c, scales := range p.start.scales.Parts {
-			for k, scale := range scales {
-				part := p.e.Problem.FirstPart[c] + k
-				list := &worst[chunk*p.e.Problem.Parts()+part]
-				for i, g := range parts[part] {
-					if e := (excuse{c, from + i}); g > floor && (len(*list) < each || g > (*list)[each-1].value) && !p.excused[e] {
-						*list = keep(*list, found{cut{excuse: e, part: part, scale: scale}, g})
-					}
+	slices.SortStableFunc(queues, func(a, b *queue) int {
+		return cmp.Compare(b.price/k.parts[b.part].scale, a.price/k.parts[a.part].scale)
+	})
+	queues = queues[:min(len(queues), max(mostValues/e.All.Len(), 1))]
+	values := eval.Matrix(len(queues), e.All.Len())
+	err := e.Parts(r.sqp.X, e.All, func(_, from int, g [][]float64) {
+		for i, q := range queues {
+			for row, v := range g[q.part] {
+				if values[i][from+row] = v; k.discarded[k.parts[q.part].chance][from+row] || v-v != 0 {
+					values[i][from+row] = -math.MaxFloat64
 				}
 			}
 		}
 	})
+	for i, q := range queues {
+		q.entries = largest(&e.Selector, values[i], r.free[k.parts[q.part].chance]+2*r.pricedRun(k.parts[q.part].chance))
+		q.entries = slices.DeleteFunc(q.entries, func(entry order.Entry) bool { return entry.Value == -math.MaxFloat64 })
+	}
+	return queues, err
+}
+
+// lookAhead is the most scenarios that are discarded for one gain, unless ties need more.
+const lookAhead = 8
+
+// pricedRun is the number of scenarios over which a price is measured: a fifth of those allowed keeps it steady.
+func (r *polisher) pricedRun(c int) int {
+	return max(lookAhead, r.kept.e.Problem.Chance[c].Allowed(r.kept.e.All.Len())/5)
+}
+
+// bestRun returns the number of its first scenarios whose discarding gains most for each, at its price.
+func (q *queue) bestRun(most int) (run int, gain float64) {
+	for t := 1; t <= most && t < len(q.entries) && (t <= lookAhead || run == 0); t++ {
+		if own := q.price * (q.entries[0].Value - q.entries[t].Value) / float64(t); own > gain {
+			run, gain = t, own
+		}
+	}
+	return run, gain
+}
+
+// discard spends half of what is free, as the prices change on the way, and reports whether it spent any.
+func (r *polisher) discard() (more bool, err error) {
+	k := r.kept
+	queues, err := r.queues()
 	if err != nil {
-		return 0, err
+		return false, err
 	}
-	for part := range p.e.Problem.Parts() {
-		var list []found
-		for chunk := range chunks {
-			for _, f := range worst[chunk*p.e.Problem.Parts()+part] {
-				list = keep(list, f)
+	var next []cut
+	for c := range r.free {
+		own := slices.DeleteFunc(slices.Clone(queues), func(q *queue) bool { return k.parts[q.part].chance != c })
+		r.gains[c] = 0
+		for _, q := range own {
+			if last := min(r.pricedRun(c), len(q.entries)-1); last > 0 {
+				r.gains[c] = max(r.gains[c], q.price*(q.entries[0].Value-q.entries[last].Value)/float64(last))
 			}
 		}
-		for _, f := range list {
-			if !slices.ContainsFunc(p.cuts, func(c cut) bool { return c.excuse == f.excuse && c.part == part }) {
-				p.cuts, added = append(p.cuts, f.cut), added+1
+		for left := r.free[c] / 2; r.free[c] > left; {
+			var chosen []order.Entry
+			best := 0.0
+			for _, q := range own {
+				if run, gain := q.bestRun(r.free[c]); gain > best {
+					chosen, best = q.entries[:run], gain
+				}
+			}
+			if chosen == nil {
+				break
+			}
+			for _, entry := range chosen {
+				k.discarded[c][entry.Index], r.free[c], more = true, r.free[c]-1, true
+			}
+			for _, q := range own {
+				q.entries = slices.DeleteFunc(q.entries, func(entry order.Entry) bool { return k.discarded[c][entry.Index] })
 			}
 		}
-	}
-	return added, p.prepareCuts()
-}
-
-// prepareCuts gathers the cuts' rows, and gives new ones a margin beyond the search's tolerance.
-func (p *polisher) prepareCuts() (err error) {
-	if len(p.cuts) == 0 {
-		return nil
-	}
-	positions := make([]int, len(p.cuts))
-	for i, c := range p.cuts {
-		positions[i] = c.scenario
-	}
-	if p.cutRows, err = p.e.Compact(p.e.All.Pick(positions), problem.ForConstraints, nil); err != nil {
-		return err
-	}
-	for i := range p.cuts {
-		if c := &p.cuts[i]; c.margin == 0 {
-			grad := make([]float64, len(p.search.best.Best.X))
-			p.cutGradient(grad, p.search.best.Best.X, i)
-			for j, slope := range grad {
-				c.margin += 1e-9 * math.Abs(slope) * p.start.scales.Variables[j]
+		for _, q := range own {
+			if len(q.entries) > 0 {
+				next = append(next, cut{q.part, q.entries[0].Index, 0})
 			}
 		}
 	}
-	return nil
-}
-
-func (p *polisher) cutGradient(grad, x []float64, i int) {
-	p.e.PartGradient(grad, x, p.cutRows, i, p.cuts[i].part, p.cuts[i].scale)
-}
-
-func (p *polisher) Equalities() []bool {
-	return append(make([]bool, len(p.cuts)), p.stage.Equalities()...)
-}
-
-func (p *polisher) Values(point *sqp.Point) error {
-	if err := p.stage.Values(point); err != nil {
-		return err
+	if more {
+		_, err = k.setCuts(r.sqp.X, next)
 	}
-	return p.e.Parts(point.X, p.cutRows, func(_, from int, parts [][]float64) {
-		for i, c := range p.cuts[from:][:len(parts[0])] {
-			point.C[from+i] = c.scale*parts[c.part][i] + c.margin
-		}
-	})
-}
-
-func (p *polisher) Gradients(point *sqp.Point) error {
-	for i := range p.cuts {
-		row := make([]float64, len(point.X))
-		if p.cutGradient(row, point.X, i); vec.FirstNonFinite(row) >= 0 {
-			clear(row)
-		}
-		point.Jacobian[i] = vec.NewRow(row)
-	}
-	return p.stage.Gradients(point)
+	return more && len(k.cuts) > 0, err
 }

@@ -124,8 +124,8 @@ func (s *search) refine(candidates []*candidate, sample, control *scenario.Rows,
 		if c.outcome == sqp.Unbounded {
 			continue
 		}
-		c.stage = newStage(s.e, sample, control, c.scales.Parts)
-		if err := c.minimise(c.refiningSteps(), gain, s.leader(i == 0)); err != nil {
+		c.enter(s.e, sample, control)
+		if err := c.minimiseAll(c.refiningSteps(), gain, s.leader(i == 0)); err != nil {
 			return nil, err
 		}
 	}
@@ -154,7 +154,25 @@ func (s *search) settle(c *candidate) error {
 	if !slices.ContainsFunc(c.stage.limits, (*quantile.Window).Tied) {
 		s.remember(c)
 	}
+	s.conclude(c)
 	return s.finish(c)
+}
+
+// conclude takes the ending from the smooth optimum, whose wide windows give steady prices.
+func (s *search) conclude(c *candidate) {
+	if s.ending.Converged, s.ending.Exhausted = c.outcome == sqp.Converged, c.outcome == sqp.Unfinished; c.violation() > 0 {
+		return
+	}
+	prices, unit := make([]float64, len(s.e.Problem.Chance)), 1.0
+	if c.stage.probability { // the multipliers are in units of a quantile
+		unit = c.stage.goal.Slope(c.search.NoiseF)
+	}
+	for i, w := range c.stage.limits {
+		prices[w.Term] = 0 - s.e.Problem.Sign*max(c.search.Multipliers[i], 0)*w.Slope(c.search.NoiseC[i])/unit
+	}
+	if vec.FirstNonFinite(prices) < 0 {
+		s.ending.Prices = prices
+	}
 }
 
 // consider counts x, and tells a frontier's path of it.

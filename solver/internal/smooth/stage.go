@@ -21,9 +21,10 @@ type stage struct {
 	whole   *quantile.WorkingSet // the sample
 	control *scenario.Rows       // a smaller sample, or nil
 	maxima  []scenario.SoftMax
-	limits  []*quantile.Window
-	shifts  []float64        // added to each chance constraint, against the bias of smoothing
-	goal    *quantile.Window // nil for a mean
+	chances []*quantile.Window // one for each chance constraint
+	limits  []*quantile.Window // those of them that are imposed
+	shifts  []float64          // added to each chance constraint, against the bias of smoothing
+	goal    *quantile.Window   // nil for a mean
 	// probability puts the goal's window at the first failure, at each snapshot.
 	// Lowering that quantile, over and over, raises the probability of success.
 	probability bool
@@ -44,8 +45,9 @@ func newStage(e *eval.Evaluator, sample, control *scenario.Rows, scales [][]floa
 	s := &stage{e: e, whole: &quantile.WorkingSet{Rows: sample, Values: e.Values}, control: control, maxima: e.Maxima(scales), shifts: make([]float64, len(p.Chance))}
 	for c, chance := range p.Chance {
 		allowed := (chance.Allowed(total)*n + total/2) / total
-		s.limits = append(s.limits, &quantile.Window{Term: c, Size: n, Rank: n - 1 - allowed})
+		s.chances = append(s.chances, &quantile.Window{Term: c, Size: n, Rank: n - 1 - allowed})
 	}
+	s.limits = slices.Clone(s.chances)
 	if p.Measure != problem.Mean {
 		s.goal = &quantile.Window{Term: eval.Objective, Size: n}
 	}
@@ -97,7 +99,7 @@ func (s *stage) Equalities() []bool {
 func (s *stage) randomMean() bool { return s.goal == nil && !s.e.Problem.Fixed }
 
 func (s *stage) goalSign() float64 {
-	if s.probability {
+	if s.probability || s.goal.Term != eval.Objective {
 		return 1
 	}
 	return s.e.Problem.Sign
@@ -216,9 +218,6 @@ func (s *stage) Gradients(p *sqp.Point) error {
 
 // report adds the last point evaluated to the history.
 func (s *stage) report(p *sqp.Point) {
-	if len(s.limits) < len(s.maxima) {
-		return
-	}
 	step := eval.Step{Scenarios: s.whole.Rows.Len(), Objective: s.e.Problem.Sign * p.F, Quantiles: slices.Clone(p.C[:len(s.limits)])}
 	if s.probability {
 		if step.Objective = float64(s.goal.Failing) / float64(s.goal.Size); !s.negate {
@@ -227,6 +226,9 @@ func (s *stage) report(p *sqp.Point) {
 	}
 	for _, w := range s.limits {
 		step.Rates = append(step.Rates, float64(w.Failing)/float64(w.Size))
+	}
+	if len(s.limits) < len(s.maxima) {
+		step.Rates, step.Quantiles = nil, nil
 	}
 	s.e.Record(step)
 }

@@ -33,7 +33,7 @@ const (
 	leeway, noisyLeeway, leewayErrors = 0.1, 0.5, 3
 	// A variable has settled to 2e-4 of its scale. The gain falls as the square of the distance, so a thousandth of it is 30 times nearer.
 	settledStep, settlingShare = 2e-4, 1e-3
-	untestedShare                     = 0.7 // of a step whose curvature has not been tested
+	untestedShare              = 0.7 // of a step whose curvature has not been tested
 )
 
 // A proposal is a step with what the model says of it, in scaled units.
@@ -76,9 +76,9 @@ func (s *Search) Minimise(problem Problem, limits Limits) (Outcome, error) {
 		case moved && s.runaway():
 			return Unbounded, nil
 		case moved:
-		case small:
+		case small || p.gain < clearly*p.negligible && settled:
 			return Converged, nil
-		case retried || p.gain < clearly*p.negligible && settled:
+		case retried:
 			return Stalled, nil
 		default:
 			retried = true
@@ -132,7 +132,7 @@ func (s *Search) propose(share float64, settle bool) proposal {
 		}
 		p.decrease += s.weights[i] * (q.violation(i, q.values[i]) - q.violation(i, q.residual(i, p.step)))
 	}
-	if settle && largest(p.step) > tune("MV",settledStep) {
+	if settle && largest(p.step) > tune("MV", settledStep) {
 		share *= settlingShare
 	}
 	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + resolution
