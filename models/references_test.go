@@ -92,7 +92,7 @@ func TestExampleFilesReachTheirOptima(t *testing.T) {
 		optimum, tolerance float64
 	}{
 		{"blending.toml", 6.44898, 0.03}, {"norm.toml", 20.8185, 0.05}, {"portfolio.toml", 1.229051, 0.0015}, {"portfolio.toml n=200", 1.271140, 0.0015},
-		{"quartic.toml", -0.0825, 0.5}, {"youn-choi.toml", 6.72891, 0.06}, {"short-column.toml", 216.205, 2.5}, {"fishing.toml", 2.731, 0.04},
+		{"youn-choi.toml", 6.72891, 0.06}, {"short-column.toml", 216.205, 2.5}, {"fishing.toml", 2.731, 0.04},
 	} {
 		m := load(c.problem)
 		for seed := range uint64(3) {
@@ -103,10 +103,14 @@ func TestExampleFilesReachTheirOptima(t *testing.T) {
 }
 
 func TestTheQuarticAlwaysEndsInItsGlobalMinimum(t *testing.T) {
-	m := load("quartic.toml")
+	m, mean := load("quartic.toml"), 0.0
 	for seed := range uint64(40) {
-		testkit.Near(t, "x", solved(t, m, draw(t, m, 100_000, seed), solver.Settings{}).X()[0], 1.853, 0.2)
+		r := solved(t, m, draw(t, m, 100_000, seed), solver.Settings{})
+		testkit.Near(t, "x", r.X()[0], 1.853, 0.2)
+		mean += r.Objective / 40
 	}
+	// One sample's optimum has an error of 0.1, which is as large as the optimum. The mean of 40 has 0.016.
+	testkit.Near(t, "the mean objective", mean, -0.0825, 0.045)
 }
 
 func TestFishingAsAFileGivesTheBuiltInAnswer(t *testing.T) {

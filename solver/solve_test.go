@@ -50,7 +50,7 @@ func TestAnInterruptReturnsACountedPoint(t *testing.T) {
 			}
 			count(solver.Step{})
 			r := testkit.Must(solver.Solve(ctx, stock{}, demands(20_000), solver.Settings{Method: method, Progress: count}))
-			if cancel(); r.Status != solver.Stopped || r.Chance[0].Failures != max(20_000-int(r.X()[0]), 0) {
+			if cancel(); r.Status != solver.Stopped || r.Termination != solver.Interrupted || r.Chance[0].Failures != max(20_000-int(r.X()[0]), 0) {
 				t.Fatal(method, r)
 			}
 		}

@@ -18,8 +18,9 @@ import (
 	"github.com/chancery-opt/chancery/study"
 )
 
-// Of 200 repetitions at 95%, over 18 would fail about once in 200 times.
-const repetitions, allowedByChance = 200, 18
+// The seeds are fixed, so no room is left for chance: at 95%, 10 in 200 is the promise itself.
+// The guarantee with a sampler aims two sampling errors inside its limit, and so should miss far less.
+const repetitions, promised, calibrated = 200, 10, 2
 
 func TestTheGuaranteeOnGas(t *testing.T) {
 	if testing.Short() {
@@ -36,7 +37,7 @@ func TestTheGuaranteeOnGas(t *testing.T) {
 			exceeded++
 		}
 	}
-	if t.Logf("the risk exceeds 0.15 in %d runs, and averages %.4f", exceeded, mean); exceeded > allowedByChance || mean < 0.13 {
+	if t.Logf("the risk exceeds 0.15 in %d runs, and averages %.4f", exceeded, mean); exceeded > calibrated || mean < 0.147 {
 		t.Fail()
 	}
 }
@@ -51,7 +52,7 @@ func TestTheGuaranteeOnObservedRows(t *testing.T) {
 			}
 		}
 	}
-	if exceeded > allowedByChance || certified < 190 {
+	if exceeded > promised || certified < 190 {
 		t.Fatal(exceeded, certified)
 	}
 }

@@ -139,8 +139,8 @@ func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) (all [][]fl
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// sensitivity is the size of the mean gradient. Where scenarios cancel, a sum
-// under random signs still shows that a variable matters.
+// sensitivity is the mean gradient. Where scenarios cancel, it takes its size from
+// a sum under random signs, which still shows that a variable matters.
 func sensitivity(e *eval.Evaluator, x []float64, rows *scenario.Rows, values []float64, term int, m scenario.SoftMax) ([]float64, error) {
 	n := float64(rows.Len())
 	even, signed := make([]float64, rows.Len()), make([]float64, rows.Len())
@@ -155,7 +155,7 @@ func sensitivity(e *eval.Evaluator, x []float64, rows *scenario.Rows, values []f
 	}
 	err := e.Gradient(scatter, x, rows, signed, term, m)
 	for j := range slopes {
-		slopes[j] = max(math.Abs(slopes[j]), math.Abs(scatter[j]))
+		slopes[j] = math.Copysign(max(math.Abs(slopes[j]), math.Abs(scatter[j])), slopes[j])
 	}
 	return slopes, err
 }

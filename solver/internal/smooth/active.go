@@ -54,7 +54,7 @@ func (c *candidate) minimiseAll(steps int, gain float64, lead *incumbent.Incumbe
 	s, e := c.stage, c.stage.e
 	check := func() (bool, error) {
 		q := eval.Query{X: c.search.X, Max: s.maxima, Tallies: make([]eval.Tally, len(s.chances)), Worst: true}
-		if len(s.limits) == len(s.chances) {
+		if len(s.limits) == len(s.chances) || s.whole.Rows == e.All && e.All.Len() > smallData { // the final count will show them
 			return false, nil
 		} else if err := e.Evaluate(s.whole.Rows, q); err != nil {
 			return false, err

@@ -84,7 +84,7 @@ func (c *candidate) removeBias() error {
 		s.snapshot.core = nil
 		steps, gain := finishingSteps, finalGain
 		if c.settle {
-			steps, gain = settlingSteps, refiningGain*tune("G", 1)
+			steps, gain = settlingSteps, settlingGain
 		}
 		if err := c.minimise(steps, gain, nil); err != nil {
 			return err

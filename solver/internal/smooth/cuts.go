@@ -118,7 +118,7 @@ func (k *keptProblem) addCuts(x []float64, floor float64) (added int, err error)
 		return 0, err
 	}
 	slices.SortStableFunc(found, byValue)
-	return k.setCuts(x, found[:min(len(found), mostCuts/2)])
+	return k.setCuts(x, found[:min(len(found), mostCuts/2, max(cutsAtOnce, 2*len(x)))])
 }
 
 // setCuts takes in more cuts, and drops those that are discarded, and the slackest if there are too many.

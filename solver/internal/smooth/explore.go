@@ -33,7 +33,9 @@ func (s *search) explore(sample *scenario.Rows) (candidates []*candidate, err er
 			return nil, err
 		}
 		centre, count := p.Start, extraStarts(len(p.Start))
-		if len(candidates) == 0 || candidates[0].violation() > 0 {
+		if len(candidates) > 0 && candidates[0].scales.Flat && round > 0 {
+			break // smoothing cannot meet such a part from any start; the polish will
+		} else if len(candidates) == 0 || candidates[0].violation() > 0 {
 			count = max(count, 2)
 		} else if centre = candidates[0].search.X; round > 0 || candidates[0].outcome == sqp.Unbounded {
 			break
@@ -57,12 +59,10 @@ func (s *search) exploreFar(candidates []*candidate, sample, probe *scenario.Row
 			return nil, err
 		}
 	}
-	debugf("far %v", x) //DBG
 	far := new(candidate)
 	if err := far.descend(s.e, x, sample, probe, nil); err != nil {
 		return nil, err
 	}
-	debugf("far %v %v %v", far.search.X, far.outcome, far.violation()) //DBG
 	return s.shortlist(append(candidates, far))
 }
 

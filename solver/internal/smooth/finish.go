@@ -21,7 +21,8 @@ func (s *search) finish(c *candidate) error {
 	p, n := s.e.Problem, s.e.All.Len()
 	rough := n <= smallData || slices.ContainsFunc(c.stage.limits, func(w *quantile.Window) bool { return w.Tied() || w.Allowed() < fewFailures })
 	s.path.begin(c, rough)
-	c.settle = !rough && !c.stage.probability && (s.path == nil || s.path.leader == nil)
+	// A few decisions have settled once the objective has, as the search knows all of their curvature.
+	c.settle = len(p.Start) > sqp.Memory && !rough && !c.stage.probability && (s.path == nil || s.path.leader == nil)
 	if c.violation() == 0 {
 		if err := s.restoreFeasibility(c); err != nil {
 			return err

@@ -110,7 +110,6 @@ func (r *polisher) discardGreedily() error {
 			return err
 		}
 		r.optimal = r.optimal || optimal && point.Feasible()
-		debugf("round: obj %.7g fail %v optimal %v cuts %d free %v ep %.0f", point.Objective, point.Failures, optimal, len(r.kept.cuts), r.free, r.kept.e.Epochs()) //DBG
 		if err := r.takeBack(math.MaxInt); err != nil {
 			return err
 		} else if more, err := r.discard(); err != nil || !more {

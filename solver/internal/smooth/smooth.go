@@ -41,6 +41,8 @@ const (
 	exploringGain = 0.02
 	refiningGain  = 0.03
 	finalGain     = 0.002
+	// The last sample before all scenarios is where decisions settle cheaply. On all, sqp.Limits.Settle asks for more.
+	preparingGain, settlingGain = 0.001, 0.01
 )
 
 // A search is one solve.
@@ -92,12 +94,14 @@ func (s *search) throughSamples(candidates []*candidate) error {
 	return s.settle(candidates[0])
 }
 
+// mostGrowth from sample to sample keeps the next optimum within a few steps.
+const mostGrowth = 8
+
 // sampleSizes rise evenly to all scenarios, from a sample that shows every tail.
 func sampleSizes(p *problem.Problem, all int) (sizes []int) {
 	const (
 		leastRows, leastInTail = 512, 40
 		leastGrowth            = 2.5 // a sample nearer to all than this would save nothing
-		mostGrowth             = 8   // so that the next optimum is within a few steps
 	)
 	tail := 1.0
 	for _, c := range p.Chance {
@@ -117,6 +121,9 @@ func sampleSizes(p *problem.Problem, all int) (sizes []int) {
 
 func (s *search) refine(candidates []*candidate, sample, control *scenario.Rows, last bool) ([]*candidate, error) {
 	gain := refiningGain
+	if !last && sample.Len()*mostGrowth >= s.e.All.Len() && s.e.All.Len() > smallData && len(s.e.Problem.Start) > sqp.Memory {
+		gain = preparingGain
+	}
 	if last && sample.Len() <= smallData {
 		gain = finalGain
 	}

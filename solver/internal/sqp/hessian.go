@@ -29,13 +29,16 @@ func (h *hessian) times(dst, x []float64) {
 	}
 }
 
-// memory is the number of steps kept: fewer where each costs much.
+// Memory is the most steps whose curvature is kept.
+const Memory = 24
+
+// memory is less where each step costs much.
 func memory(variables int) int {
-	const usual, manyVariables = 24, 500
+	const manyVariables = 500
 	if variables > manyVariables {
-		return usual / 2
+		return Memory / 2
 	}
-	return min(2*variables+4, usual)
+	return min(2*variables+4, Memory)
 }
 
 // update takes in a step and the change of gradient along it, with Powell's

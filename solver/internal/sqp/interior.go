@@ -1,7 +1,9 @@
 package sqp
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
 )
@@ -25,14 +27,18 @@ func (q *qp) interiorOnNearRows() (step, multipliers []float64) {
 	}
 	for {
 		step, multipliers = q.interior()
-		before := len(q.working)
+		var crossed []int
 		for i := range q.rows {
 			if !included[i] && q.residual(i, step) > tolerance {
-				included[i], q.working = true, append(q.working, i)
+				crossed = append(crossed, i)
 			}
 		}
-		if len(q.working) == before {
+		if crossed == nil {
 			return step, multipliers
+		}
+		slices.SortStableFunc(crossed, func(a, b int) int { return cmp.Compare(q.residual(b, step), q.residual(a, step)) })
+		for _, i := range crossed[:min(len(crossed), len(step)+fewRows)] { // no more can bind
+			included[i], q.working = true, append(q.working, i)
 		}
 	}
 }

@@ -132,7 +132,7 @@ func (s *Search) propose(share float64, settle bool) proposal {
 		}
 		p.decrease += s.weights[i] * (q.violation(i, q.values[i]) - q.violation(i, q.residual(i, p.step)))
 	}
-	if settle && largest(p.step) > tune("MV", settledStep) {
+	if settle && largest(p.step) > settledStep {
 		share *= settlingShare
 	}
 	p.negligible = (share*s.Noise()+1e-12*math.Abs(s.F))/s.unit + resolution
