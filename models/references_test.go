@@ -67,8 +67,8 @@ func TestAutoReachesTheReferencesIn15Epochs(t *testing.T) {
 	}
 }
 
-// On these samples, particles outside the band cross the quantile, and only the scouts show it.
-func TestTheSeparatorsBandIsWatched(t *testing.T) {
+// On these samples, particles outside the working set cross the quantile, and only the monitors show it.
+func TestTheSeparatorsWorkingSetIsWatched(t *testing.T) {
 	m := load("separator")
 	for _, seed := range []uint64{1720179591826310, 7074812673056318} {
 		testkit.Near(t, "the voltage", solved(t, m, draw(t, m, 100_000, seed), solver.Settings{}).Objective, 22780, 600)

@@ -38,19 +38,16 @@ func (s *WorkingSet) below(w *Window) int {
 	return s.edges[w].below
 }
 
-// Covers reports whether the set has the ranks within reach of the window's centre.
-func (s *WorkingSet) Covers(w *Window, reach int) bool {
+// covers reports whether the set has the ranks within reach of the window's centre.
+func (s *WorkingSet) covers(w *Window, reach int) bool {
 	low, high := w.Span(reach)
 	e := s.edges[w]
 	return e == nil || low >= max(e.low, e.below) && high <= min(e.high, e.below+s.Rows.Len()-1)
 }
 
-// Recount takes in that so many scenarios outside the set have come to fail.
-func (s *WorkingSet) Recount(w *Window, crossed int) { s.edges[w].below -= crossed }
-
 // Rank evaluates the window on the set's values, and reports whether the set can be trusted with them.
 func (s *WorkingSet) Rank(w *Window, selector *order.Selector, half int) bool {
-	if !s.Covers(w, half) {
+	if !s.covers(w, half) {
 		return false
 	}
 	w.Evaluate(selector, s.Of(w), s.below(w), half)
@@ -75,7 +72,7 @@ func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) (_ *WorkingSet, err err
 	member, lowest := make([]uint64, (n+63)/64), map[*Window]order.Entry{}
 	for _, w := range c.Windows {
 		low, high := w.Span(c.Reach(w))
-		if high-low > n/2 || !s.Covers(w, c.Reach(w)) {
+		if high-low > n/2 || !s.covers(w, c.Reach(w)) {
 			return nil, nil
 		}
 		first, last := e.Selector.Mark(member, c.Values.Of(w.Term, n), low-s.below(w), high-s.below(w))

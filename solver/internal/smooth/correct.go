@@ -106,66 +106,34 @@ func (c *candidate) margins(caution float64) (margins []float64) {
 	return margins
 }
 
-// correct repeats second-order corrections until the exact quantiles are just below
-// zero. It returns the best such point, with the failures that it expects of each limit.
-func (c *candidate) correct(caution float64) (best *sqp.Point, failing []int, err error) {
+// correct repeats second-order corrections until the exact quantiles are just below zero, and returns the best such point.
+func (c *candidate) correct(caution float64) (best *sqp.Point, _ error) {
 	const (
-		mostRounds, patientRounds, fullRounds = 16, 8, 3
-		leastMargin, mostMargin               = 1e-3, 3 // the part of a margin that a point must keep, and may
+		mostRounds, patientRounds = 16, 8
+		leastMargin, mostMargin   = 1e-3, 3 // the part of a margin that a point must keep, and may
 	)
 	s, x, margins, correction := c.stage, c.search.X, c.margins(caution), c.search.Correct
 	if c.settle { // the errors of the learnt curvature would unsettle the decisions again
 		correction = c.search.Restore
 	}
-	var first sqp.Point
 	for round := range mostRounds {
 		p, err := c.exactly(x)
-		if err != nil {
-			return best, failing, err
-		} else if round == 0 {
-			first = p
-		} else if first.X != nil && c.worsened(&p, &first) { // the curvature is wrong: do without it
-			x, correction, first.X = c.search.X, c.search.Restore, nil
-			continue
-		}
-		if !p.Finite() {
-			break
+		if err != nil || !p.Finite() {
+			return best, err
 		}
 		holds, near, targets := s.e.Problem.Broken(x, s.e.Typical) == nil, true, slices.Clone(p.C)
 		for i := range s.limits {
 			holds = holds && p.C[i] <= -leastMargin*margins[i]
 			near = near && (c.search.Multipliers[i] <= 0 || p.C[i] > -mostMargin*margins[i])
-			if round >= patientRounds && best == nil {
-				margins[i] *= mostMargin
-			}
 			targets[i] += margins[i]
 		}
 		if holds && (best == nil || p.F < best.F) {
-			best, failing = &p, failing[:0]
-			for _, w := range s.limits {
-				failing = append(failing, w.Failing)
-			}
+			best = &p
 		}
 		if holds && (near || round >= patientRounds) {
 			break
 		}
-		next := correction(x, targets)
-		if round >= fullRounds && round%2 == 1 && len(s.e.Problem.Constraints) == 0 { // a steep scenario makes full steps overshoot
-			for j := range next {
-				next[j] = (next[j] + x[j]) / 2
-			}
-		}
-		x = next
+		x = correction(x, targets)
 	}
-	return best, failing, nil
-}
-
-// worsened reports whether a correction has more than doubled a limit, beyond its noise.
-func (c *candidate) worsened(p, first *sqp.Point) bool {
-	for i := range c.stage.limits {
-		if p.C[i] > 2*math.Abs(first.C[i])+3*c.search.NoiseC[i] {
-			return true
-		}
-	}
-	return !p.Finite()
+	return best, nil
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/quantile"
 	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
@@ -63,9 +62,7 @@ func (s *search) seekFeasibility(c *candidate) error {
 			break
 		}
 	}
-	if err := s.bisect(c.search.X); err != nil {
-		return err
-	} else if excess := float64(s.best.Best.Excess); excess*excess < float64(s.e.All.Len()) { // within a sampling error
+	if excess := float64(s.best.Best.Excess); excess*excess < float64(s.e.All.Len()) { // within a sampling error
 		return s.polish(c, s.best.Best.X)
 	}
 	return nil
@@ -100,14 +97,12 @@ func (s *search) restoreFeasibility(c *candidate) error {
 	const (
 		attempts, growingCaution = 6, 4
 		trustedError             = 0.05 // of a corrected mean, in sampling errors
-		crossedShare             = 20   // one in so many of a window's half may be recounted
 	)
-	stage := c.stage
 	for attempt := range attempts {
 		if err := c.removeBias(); err != nil {
 			return err
 		}
-		p, predicted, err := c.correct(math.Pow(growingCaution, float64(attempt)))
+		p, err := c.correct(math.Pow(growingCaution, float64(attempt)))
 		if err != nil || p == nil {
 			return err
 		}
@@ -115,43 +110,14 @@ func (s *search) restoreFeasibility(c *candidate) error {
 		if err != nil {
 			return err
 		}
-		misjudged := stage.randomMean() && math.Abs(s.e.Problem.Sign*counted.Objective-p.F) > trustedError*c.search.Noise()+1e-9*math.Abs(p.F)
+		misjudged := c.stage.randomMean() && math.Abs(s.e.Problem.Sign*counted.Objective-p.F) > trustedError*c.search.Noise()+1e-9*math.Abs(p.F)
 		if counted.Feasible() && !misjudged || !counted.Finite() {
 			return nil
 		}
-		// A few scenarios outside the working set have crossed: recount rather than evaluate all again.
-		set := stage.snapshot.set
-		stale := c.activate(counted.Failures, nil) || misjudged || attempt > 0 || set == nil
-		for i := 0; i < len(stage.limits) && !stale; i++ {
-			w := stage.limits[i]
-			crossed := counted.Failures[w.Term] - predicted[i]
-			set.Recount(w, crossed)
-			stale = !set.Covers(w, w.Half) || crossedShare*max(crossed, -crossed) > w.Half
-		}
-		if stage.snapshot.core = nil; stale {
-			stage.dropSnapshot()
-			if err := c.minimise(2*finishingSteps, finalGain, s.best); err != nil || c.outcome == sqp.NotFinite {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// bisect moves a feasible best point, which was chosen for safety alone, as far towards x as it can.
-func (s *search) bisect(x []float64) error {
-	const halvings = 14
-	safe, near, far := s.best.Best, 0.0, 1.0
-	for i := 0; i < halvings && safe.Feasible(); i++ {
-		share := (near + far) / 2
-		trial := vec.Interpolate(x, safe.X, share)
-		s.e.Problem.Clamp(trial)
-		if point, err := s.consider(trial); err != nil {
+		c.activate(counted.Failures, nil)
+		c.stage.dropSnapshot()
+		if err := c.minimise(2*finishingSteps, finalGain, s.best); err != nil || c.outcome == sqp.NotFinite {
 			return err
-		} else if point.Feasible() {
-			far = share
-		} else {
-			near = share
 		}
 	}
 	return nil
@@ -173,7 +139,7 @@ func (s *search) lowerRisk(c *candidate, from []float64, tail bool) ([]float64, 
 	if err := safest.minimise(steps, exploringGain, nil); err != nil || safest.outcome == sqp.NotFinite {
 		return from, err
 	}
-	point, _, err := safest.correct(1)
+	point, err := safest.correct(1)
 	if err == nil && point != nil {
 		_, err = s.consider(point.X)
 	}

@@ -163,7 +163,7 @@ func (s *search) correctPrediction(c *candidate, x, reaches []float64) (*incumbe
 		stage.snapshot.core, stage.snapshot.predicted = nil, true
 		if err := stage.selectSet(values, reach, 0); err != nil || stage.snapshot.set == nil {
 			return nil, err
-		} else if p, _, err := c.correct(1); err != nil {
+		} else if p, err := c.correct(1); err != nil {
 			return nil, err
 		} else if p != nil {
 			point, err := s.consider(p.X)

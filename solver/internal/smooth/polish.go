@@ -7,7 +7,6 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
-	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
 
@@ -24,12 +23,8 @@ type polisher struct {
 	optimal bool // some feasible point was the optimum on its kept scenarios
 }
 
-const (
-	mostPolished = 10_000 // variables
-	// Restarts take back a share of the discarded scenarios, and discard again. A larger problem gets fewer.
-	mostRestarts, restartVariables = 4, 300
-	restartShare, restartFailures  = 3, 200 // with more failures allowed, the choice among them matters little
-)
+// mostPolished variables take some minutes.
+const mostPolished = 10_000
 
 // polish starts by discarding the scenarios that are worst at x.
 func (s *search) polish(c *candidate, x []float64) error {
@@ -63,20 +58,8 @@ func (s *search) polish(c *candidate, x []float64) error {
 	if _, err := k.addCuts(x, math.Inf(-1)); err != nil || len(k.cuts) == 0 {
 		return err
 	}
-	restarts := 0
-	if p.Fixed && n <= smallData && slices.MaxFunc(p.Chance, func(a, b problem.Chance) int { return cmp.Compare(a.Risk, b.Risk) }).Allowed(n) <= restartFailures {
-		restarts = min(mostRestarts, restartVariables/len(x))
-	}
-	for round := 0; ; round++ {
-		before := s.best.Best
-		if err := r.discardGreedily(); err != nil {
-			return err
-		}
-		if feasible := s.best.Best.Feasible(); round >= mostRestarts || feasible && round >= restarts || round > 1 && s.best.Best == before {
-			break
-		} else if err := r.takeBack(restartShare); err != nil {
-			return err
-		}
+	if err := r.discardGreedily(); err != nil {
+		return err
 	}
 	if s.ending.Converged = r.optimal; (s.ending.Prices == nil || c.scales.Flat) && s.best.Best.Feasible() {
 		s.ending.Prices = nil
@@ -110,7 +93,7 @@ func (r *polisher) discardGreedily() error {
 			return err
 		}
 		r.optimal = r.optimal || optimal && point.Feasible()
-		if err := r.takeBack(math.MaxInt); err != nil {
+		if err := r.takeBack(); err != nil {
 			return err
 		} else if more, err := r.discard(); err != nil || !more {
 			return err
@@ -119,8 +102,8 @@ func (r *polisher) discardGreedily() error {
 	return nil
 }
 
-// takeBack keeps again the discarded scenarios that hold, and one in so many of the others, from those that miss by least.
-func (r *polisher) takeBack(oneIn int) error {
+// takeBack keeps again the discarded scenarios that hold.
+func (r *polisher) takeBack() error {
 	k, e := r.kept, r.kept.e
 	for c, discarded := range k.discarded {
 		var rows []int
@@ -137,9 +120,9 @@ func (r *polisher) takeBack(oneIn int) error {
 		if err := e.Evaluate(e.All.Pick(slices.Clone(rows)), q); err != nil {
 			return err
 		}
-		for i, entry := range e.Selector.Window(q.Z[c], 0, len(rows)-1) {
-			if entry.Value <= 0 || i < len(rows)/oneIn && !math.IsInf(entry.Value, 1) {
-				discarded[rows[entry.Index]], r.free[c] = false, r.free[c]+1
+		for i, z := range q.Z[c] {
+			if z <= 0 {
+				discarded[rows[i]], r.free[c] = false, r.free[c]+1
 			}
 		}
 	}

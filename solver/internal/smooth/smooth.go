@@ -132,7 +132,12 @@ func (s *search) refine(candidates []*candidate, sample, control *scenario.Rows,
 			continue
 		}
 		c.enter(s.e, sample, control)
-		if err := c.minimiseAll(c.refiningSteps(), gain, s.leader(i == 0)); err != nil {
+		err := c.minimiseAll(c.refiningSteps(), gain, s.leader(i == 0))
+		if err == nil && c.outcome == sqp.Stalled { // the delayed values may be to blame
+			c.stage.dropSnapshot()
+			err = c.minimiseAll(c.refiningSteps(), gain, s.leader(i == 0))
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
