@@ -12,7 +12,7 @@ var (
 	// summaryWords label a summary wherever they stand.
 	summaryWords = []string{
 		"total", "totals", "grand total", "subtotal", "sub-total", "sum", "average", "avg", "mean", "summe", "gesamt", "insgesamt", "mittelwert", "durchschnitt",
-		"totale", "totaal", "total général", "somme", "moyenne", "suma", "summa", "soma", "promedio", "celkem", "razem", "toplam", "итого", "всего", "合计", "总计", "合計", "総計", "平均", "합계",
+		"totale", "totaal", "total général", "moyenne", "summa", "promedio", "celkem", "razem", "toplam", "итого", "всего", "合计", "总计", "合計", "総計", "平均", "합계",
 	}
 	// statisticWords could name a scenario too, so they count only beside a summary or a gap, or with the right value.
 	statisticWords = []string{"min", "max", "minimum", "maximum", "median", "count", "n", "sd", "std", "stdev", "std dev", "standard deviation", "var", "variance", "all", "25%", "50%", "75%"}

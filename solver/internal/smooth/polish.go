@@ -14,10 +14,11 @@ import (
 // Garatti 2011), and solves exactly for the rest. It needs no feasible start, and
 // no smoothing, which a condition that is exactly 0 in every scenario would defeat.
 type polisher struct {
-	search *search
-	kept   *keptProblem
-	sqp    *sqp.Search
-	free   []int // for each chance constraint, the scenarios that may yet be discarded
+	search  *search
+	kept    *keptProblem
+	sqp     *sqp.Search
+	free    []int // for each chance constraint, the scenarios that may yet be discarded
+	nearest []int // and the discarded one that misses by least, or -1
 	// gains has, for each chance constraint, what one more discarded scenario was last worth.
 	gains   []float64
 	optimal bool // some feasible point was the optimum on its kept scenarios
@@ -48,7 +49,7 @@ func (s *search) polish(c *candidate, x []float64) error {
 			k.parts = append(k.parts, part{i, scale, math.NaN()})
 		}
 		allowed := chance.Allowed(n)
-		k.discarded, r.free = append(k.discarded, make([]bool, n)), append(r.free, allowed)
+		k.discarded, r.free, r.nearest = append(k.discarded, make([]bool, n)), append(r.free, allowed), append(r.nearest, -1)
 		for _, worst := range largest(&e.Selector, q.Z[i], allowed) {
 			if worst.Value > 0 {
 				k.discarded[i][worst.Index], r.free[i] = true, r.free[i]-1
@@ -60,6 +61,10 @@ func (s *search) polish(c *candidate, x []float64) error {
 	}
 	if err := r.discardGreedily(); err != nil {
 		return err
+	} else if p.Fixed && n <= smallData { // each solve is then cheap
+		if err := r.exchange(); err != nil {
+			return err
+		}
 	}
 	if s.ending.Converged = r.optimal; (s.ending.Prices == nil || c.scales.Flat) && s.best.Best.Feasible() {
 		s.ending.Prices = nil
@@ -102,7 +107,46 @@ func (r *polisher) discardGreedily() error {
 	return nil
 }
 
-// takeBack keeps again the discarded scenarios that hold.
+// exchange tries to discard each of the dearest scenarios in place of the discarded one that misses by least.
+func (r *polisher) exchange() error {
+	const mostSolves, solvedVariables, mostTries = 12, 400, 3 // a larger problem gets fewer solves
+	k, best := r.kept, r.search.best
+	var (
+		discarded     [][]bool
+		free, nearest []int
+		dearest       []cut
+	)
+	for solves := min(mostSolves, solvedVariables/len(r.sqp.X)); solves > 0 && len(r.sqp.Multipliers) >= len(k.cuts); solves-- {
+		if dearest == nil { // the point is new
+			discarded, free, nearest = k.discarded, r.free, slices.Clone(r.nearest)
+			for i, c := range k.cuts {
+				if c.value = r.sqp.Multipliers[i]; c.value > 0 && nearest[k.parts[c.part].chance] >= 0 {
+					dearest = append(dearest, c)
+				}
+			}
+			slices.SortStableFunc(dearest, byValue)
+			dearest = dearest[:min(len(dearest), mostTries)]
+		}
+		if len(dearest) == 0 {
+			break
+		}
+		k.discarded, r.free = slices.Clone(discarded), slices.Clone(free)
+		c, before := k.parts[dearest[0].part].chance, best.Best
+		k.discarded[c] = slices.Clone(discarded[c])
+		k.discarded[c][nearest[c]], k.discarded[c][dearest[0].scenario] = false, true
+		if _, err := k.addCuts(best.Best.X, math.Inf(-1)); err != nil {
+			return err
+		} else if err := r.discardGreedily(); err != nil {
+			return err
+		}
+		if dearest = dearest[1:]; best.Best != before {
+			dearest = nil
+		}
+	}
+	return nil
+}
+
+// takeBack keeps again the discarded scenarios that hold, and finds the others' nearest.
 func (r *polisher) takeBack() error {
 	k, e := r.kept, r.kept.e
 	for c, discarded := range k.discarded {
@@ -112,7 +156,7 @@ func (r *polisher) takeBack() error {
 				rows = append(rows, row)
 			}
 		}
-		if rows == nil {
+		if r.nearest[c] = -1; rows == nil {
 			continue
 		}
 		q := eval.Query{X: r.sqp.X, Z: make([][]float64, len(k.discarded)), Max: e.Maxima(k.scales.Parts)}
@@ -120,9 +164,12 @@ func (r *polisher) takeBack() error {
 		if err := e.Evaluate(e.All.Pick(slices.Clone(rows)), q); err != nil {
 			return err
 		}
+		least := math.Inf(1)
 		for i, z := range q.Z[c] {
 			if z <= 0 {
 				discarded[rows[i]], r.free[c] = false, r.free[c]+1
+			} else if z < least {
+				r.nearest[c], least = rows[i], z
 			}
 		}
 	}
