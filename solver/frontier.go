@@ -38,7 +38,7 @@ func Frontier(ctx context.Context, model Model, source Source, risks []float64, 
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
-			if results[i], settings.Warm = result, nil; result.Method == Auto && result.Status != Unbounded {
+			if results[i], settings.Warm = result, nil; !result.Method.descends() && result.Status != Unbounded {
 				settings.Warm, settings.Start = result, nil
 			}
 		}

@@ -55,6 +55,8 @@ type Decision struct {
 	Min, Max, Start []float64
 	Unit            string   // for reports
 	Labels          []string // of the elements, for reports
+	Integer         bool     // every element is a whole number
+	Line            int      // of the problem's file, for messages
 }
 
 // A Column is a random scalar or vector.
@@ -108,6 +110,8 @@ type Chance struct {
 	Name  string
 	Risk  float64
 	Parts []string // empty for a single constraint
+	// Group names a family of constraints that are set and reported together, as each = true makes one.
+	Group string
 }
 
 // Width is the number of rows that the constraint has in g.
@@ -121,4 +125,6 @@ type Constraint struct {
 	Value  func(x []float64) float64
 	// Gradient adds the gradient of Value to grad. It may be nil.
 	Gradient func(x, grad []float64)
+	// Variables lists, in order, the elements of x that Value depends on. It may be nil, for all.
+	Variables []int
 }

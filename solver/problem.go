@@ -36,8 +36,12 @@ func newProblem(model Model, settings Settings) (_ *problem.Problem, err error) 
 	}
 	copy(p.Start, start)
 	p.Clamp(p.Start)
+	for _, j := range p.Whole {
+		p.Start[j] = math.Round(p.Start[j])
+	}
 	p.FormRows()
-	return p, nil
+	p.Linear, err = linearForm(model, p)
+	return p, err
 }
 
 // flattened is the problem without its model.
@@ -62,8 +66,11 @@ func (s Spec) flattened() *problem.Problem {
 		p.Constraints = append(p.Constraints, problem.Constraint(c))
 	}
 	for _, d := range s.Decisions {
-		p.Sizes = append(p.Sizes, d.width())
+		p.Sizes, p.Lines = append(p.Sizes, d.width()), append(p.Lines, d.Line)
 		for i := range d.width() {
+			if d.Integer {
+				p.Whole = append(p.Whole, len(p.Start))
+			}
 			low, high := d.bounds(i)
 			p.Lower, p.Upper, p.Start = append(p.Lower, low), append(p.Upper, high), append(p.Start, broadcast(d.Start, i, inside(low, high)))
 		}

@@ -3,6 +3,8 @@ package solver
 import (
 	"encoding/json"
 	"fmt"
+	"math"
+	"strconv"
 	"strings"
 
 	"github.com/chancery-opt/chancery/solver/internal/smooth"
@@ -38,19 +40,6 @@ const (
 	Interrupted Termination = "interrupted"
 )
 
-// Caveat says what a solved result that ended in this way may lack.
-func (t Termination) Caveat() string {
-	switch t {
-	case Converged:
-		return "The optimum is local: a better one may exist elsewhere."
-	case Stalled:
-		return "The search stalled before it converged, so better decisions may lie near these."
-	case Limit:
-		return "The search ran out of steps before it converged, so better decisions may lie near these."
-	}
-	return "The search is not known to have converged."
-}
-
 // A Result is an answer with its evidence.
 type Result struct {
 	Status      Status      `json:"status"`
@@ -60,17 +49,53 @@ type Result struct {
 	Objective float64   `json:"objective"`
 	Decisions Decisions `json:"decisions"`
 	Chance    []Count   `json:"chance"`
+	// Bound, where one is proved, is an objective that no decision beats on these scenarios.
+	Bound *float64 `json:"bound,omitempty"`
+	// Heuristic marks whole decisions that were searched for around the smooth method.
+	Heuristic bool `json:"heuristic,omitempty"`
 	// Epochs is the number of scenario evaluations over the number of scenarios.
 	Epochs    float64  `json:"epochs"`
 	Seconds   float64  `json:"seconds"`
 	Scenarios int      `json:"scenarios"`
 	Method    Method   `json:"method"`
+	Engine    string   `json:"engine,omitempty"`  // such as "HiGHS 1.15.1", where one was used
 	Descent   *Descent `json:"descent,omitempty"` // of SGD or Batch: passed back, they give this run again
 	Timing    Timing   `json:"timing"`
 	Warnings  []string `json:"warnings,omitempty"`
+	Notes     []string `json:"notes,omitempty"` // advice, where nothing is wrong
 	History   []Step   `json:"history,omitempty"`
 
 	memory *smooth.Memory // for Settings.Warm
+}
+
+// Caveat says what a solved result may lack.
+func (r *Result) Caveat() string {
+	switch {
+	case r.Bound != nil:
+		return r.describeGap()
+	case r.Termination == Stalled:
+		return "The search stalled before it converged, so better decisions may lie near these."
+	case r.Termination == Limit:
+		return "The search ran out of steps before it converged, so better decisions may lie near these."
+	case r.Heuristic:
+		return "The search over the whole decisions is a heuristic: better ones may exist."
+	case r.Termination == Converged:
+		return "The optimum is local: a better one may exist elsewhere."
+	}
+	return "The search is not known to have converged."
+}
+
+func (r *Result) describeGap() string {
+	const rounding = 1e-7 // of the LP, as a share of the objective
+	gap := math.Abs(r.Objective - *r.Bound)
+	switch share := gap / math.Abs(r.Objective); {
+	case gap == 0 || share <= rounding:
+		return "These decisions are proved the best for these scenarios."
+	case share < 1:
+		unit := math.Pow(10, math.Floor(math.Log10(100*share))-1) // so as to round up to two digits
+		return fmt.Sprintf("These decisions are proved within %s%% of the best for these scenarios: none does better than %.7g.", strconv.FormatFloat(math.Ceil(100*share/unit)*unit, 'f', max(-int(math.Round(math.Log10(unit))), 0), 64), *r.Bound)
+	}
+	return fmt.Sprintf("No decisions do better than %.7g on these scenarios, and better ones than these may exist.", *r.Bound)
 }
 
 // A Count is how often a chance constraint fails on the scenarios.

@@ -1,10 +1,12 @@
 package solver
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/chancery-opt/chancery/internal/order"
 )
@@ -14,15 +16,19 @@ type Method string
 
 // The methods.
 const (
-	Auto  Method = "auto"  // smoothed quantile and quasi-Newton steps; nothing to tune
-	SGD   Method = "sgd"   // Adam and Branda's stochastic gradient descent with a delayed quantile
-	Batch Method = "batch" // its counterpart that evaluates all scenarios at each step
+	Auto   Method = "auto"   // chooses between Smooth and Linear, and combines them; nothing to tune
+	Smooth Method = "smooth" // smoothed quantile and quasi-Newton steps, with a heuristic search over whole decisions
+	Linear Method = "linear" // the LP engine, for a LinearModel
+	SGD    Method = "sgd"    // Adam and Branda's stochastic gradient descent with a delayed quantile
+	Batch  Method = "batch"  // its counterpart that evaluates all scenarios at each step
 )
+
+func (m Method) descends() bool { return m == SGD || m == Batch }
 
 // Settings steer Solve. The zero value of each field is a good default.
 type Settings struct {
 	Method Method
-	// Risk replaces the risk of every chance constraint, and Risks that of those it names.
+	// Risk replaces the risk of every chance constraint, and Risks that of the constraints and groups it names.
 	Risk  float64
 	Risks map[string]float64
 	// Start replaces the model's starting point.
@@ -36,6 +42,10 @@ type Settings struct {
 	Threads int
 	// MaxEpochs stops the search, as an interrupt would.
 	MaxEpochs float64
+	// Gap and TimeLimit ask more of a linear problem: to go on until the result's Bound is within
+	// the share Gap of its Objective, or for at most TimeLimit. Only a time limit makes reruns differ.
+	Gap       float64
+	TimeLimit time.Duration
 	// Progress is called with each step of the history.
 	Progress func(Step)
 	// Descent is for SGD and Batch.
@@ -74,13 +84,19 @@ func (s Settings) Chance(spec Spec) ([]Chance, error) {
 			chance[c].Risk = s.Risk
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(s.Risks)) {
-		c := slices.IndexFunc(chance, func(c Chance) bool { return c.Name == name })
-		if c < 0 {
-			return nil, fmt.Errorf("a risk is set for %q, but no chance constraint has that name", name)
+	used := map[string]bool{}
+	for c := range chance {
+		for _, name := range []string{chance[c].Group, chance[c].Name} {
+			if risk, ok := s.Risks[name]; ok && name != "" {
+				chance[c].Risk, used[name] = risk, true
+			}
 		}
-		if chance[c].Risk = s.Risks[name]; !(chance[c].Risk > 0 && chance[c].Risk < 1) {
-			return nil, fmt.Errorf("the risk of %q is %v: it must lie strictly between 0 and 1", name, chance[c].Risk)
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Risks)) {
+		if !used[name] {
+			return nil, fmt.Errorf("a risk is set for %q, but no chance constraint has that name", name)
+		} else if risk := s.Risks[name]; !(risk > 0 && risk < 1) {
+			return nil, fmt.Errorf("the risk of %q is %v: it must lie strictly between 0 and 1", name, risk)
 		}
 	}
 	return chance, nil
@@ -107,7 +123,7 @@ func (s Settings) check() error {
 		name  string
 		value float64
 	}{
-		{"Threads", float64(s.Threads)}, {"MaxEpochs", s.MaxEpochs},
+		{"Threads", float64(s.Threads)}, {"MaxEpochs", s.MaxEpochs}, {"Gap", s.Gap}, {"TimeLimit", s.TimeLimit.Seconds()},
 		{"Minibatch", float64(d.Minibatch)}, {"Step", d.Step}, {"Penalty", d.Penalty}, {"Levels", float64(d.Levels)},
 		{"Epochs", float64(d.Epochs)}, {"PenaltyGrowth", d.PenaltyGrowth}, {"StepDecay", d.StepDecay},
 	} {
@@ -115,14 +131,17 @@ func (s Settings) check() error {
 			return fmt.Errorf("the setting %s is %v: it must be positive, or zero for the default", field.name, field.value)
 		}
 	}
+	if (s.Gap > 0 || s.TimeLimit > 0) && (s.Method == Smooth || s.Method.descends()) {
+		return fmt.Errorf("a gap and a time limit belong to the methods %s and %s, and not to %s", Auto, Linear, s.Method)
+	}
 	switch s.Method {
-	case "", Auto:
+	case "", Auto, Smooth, Linear:
 		if d != (Descent{}) {
-			return fmt.Errorf("step, penalty, minibatch, levels and epochs belong to the methods %s and %s: %s has nothing to tune", SGD, Batch, Auto)
+			return fmt.Errorf("step, penalty, minibatch, levels and epochs belong to the methods %s and %s: %s has nothing to tune", SGD, Batch, cmp.Or(s.Method, Auto))
 		}
 	case SGD, Batch:
 	default:
-		return fmt.Errorf("unknown method %q: choose %s, %s or %s", s.Method, Auto, SGD, Batch)
+		return fmt.Errorf("unknown method %q: choose %s, %s, %s, %s or %s", s.Method, Auto, Smooth, Linear, SGD, Batch)
 	}
 	return nil
 }

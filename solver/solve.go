@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/live"
@@ -13,6 +14,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
+	"github.com/chancery-opt/chancery/solver/internal/linear"
 	"github.com/chancery-opt/chancery/solver/internal/penalty"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/smooth"
@@ -81,12 +83,12 @@ func newAccount(ctx context.Context, settings Settings) *eval.Account {
 }
 
 func chooseMethod(settings Settings, path *smooth.Path) method {
-	if settings.Method == SGD || settings.Method == Batch {
+	if settings.Method.descends() {
 		return &penalty.Method{Name: string(settings.Method), Batch: settings.Method == Batch, Given: penalty.Parameters(settings.Descent)}
 	}
-	m := &smooth.Method{Path: path}
+	m := &auto{choice: settings.Method, smooth: smooth.Method{Path: path}, linear: linear.Method{Gap: settings.Gap, TimeLimit: settings.TimeLimit}}
 	if settings.Warm != nil && settings.Start == nil {
-		m.Memory = settings.Warm.memory
+		m.smooth.Memory = settings.Warm.memory
 	}
 	return m
 }
@@ -99,15 +101,15 @@ func solve(e *eval.Evaluator, spec Spec, settings Settings, path *smooth.Path) (
 	}
 	ending, err := m.Search(e, best)
 	e.Account.Context, e.Account.MaxEpochs = context.WithoutCancel(ctx), 0
-	result := &Result{Method: cmp.Or(settings.Method, Auto), Scenarios: e.All.Len(), Chance: []Count{}, Termination: Stalled}
+	result := &Result{Method: cmp.Or(settings.Method, Auto), Scenarios: e.All.Len(), Chance: []Count{}, Termination: Stalled, Heuristic: ending.Heuristic}
 	if ending.Converged {
 		result.Termination = Converged
 	} else if ending.Exhausted {
 		result.Termination = Limit
 	}
 	switch m := m.(type) {
-	case *smooth.Method:
-		result.memory = m.Memory
+	case *auto:
+		result.memory, result.Engine, result.Notes, result.Warnings = m.smooth.Memory, m.engine, m.notes, m.warnings
 	case *penalty.Method:
 		result.Descent = (*Descent)(&m.Used)
 	}
@@ -119,18 +121,26 @@ func solve(e *eval.Evaluator, spec Spec, settings Settings, path *smooth.Path) (
 		result.Status, result.Termination, result.Message = Stopped, Limit, "Stopped at the limit on epochs; this is the best point so far."
 	case ending.Unbounded != "":
 		result.Status, result.Message = Unbounded, "The objective improves without end as "+ending.Unbounded+" grows: a bound or a constraint is missing."
+	case ending.Conflict != nil:
+		result.Status, result.Termination, result.Message = Infeasible, Converged, describeConflict(ending.Conflict)
+	case ending.OutOfTime && (best.Best == nil || !best.Best.Feasible()):
+		result.Status, result.Message = Stopped, "Stopped at the time limit, before a point was found that meets the constraints."
 	case ending.Diverged:
 		result.Status, result.Message = Stopped, "The steps diverged, and this is the best point before that: try a smaller step or penalty."
 	}
 	if cut {
-		if err, ending.Prices = nil, nil; best.Current != nil {
-			_, err = best.Consider(best.Current)
-		}
+		err, ending.Prices = nil, nil
+	}
+	if err == nil && best.Current != nil && (cut || best.Best == nil) {
+		_, err = best.Consider(best.Current)
 	}
 	if err != nil {
 		return nil, err
 	}
 	spec.Chance, _ = settings.Chance(spec) // the problem was made with them
+	if result.Bound = ending.Bound; ending.Bound != nil && best.Best.Feasible() && e.Problem.Sign*(*ending.Bound-best.Best.Objective) > 0 {
+		result.Bound = &best.Best.Objective // the LP's sums round otherwise than the model's
+	}
 	err = result.conclude(e, spec, best.Best)
 	for c := 0; err == nil && c < len(ending.Prices); c++ {
 		result.Chance[c].Price = Price{ending.Prices[c], true}
@@ -143,7 +153,7 @@ func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) e
 	if !best.Finite() {
 		return e.NotFinite(best.X, "at the best point found")
 	}
-	r.Warnings = slices.Concat(spec.Warnings, likelySlips(spec, r.Scenarios))
+	r.Warnings = slices.Concat(spec.Warnings, likelySlips(spec, r.Scenarios), r.Warnings)
 	if best.Undefined {
 		found, err := e.FindUndefined(best.X)
 		if err != nil {
@@ -171,18 +181,30 @@ func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) e
 func (r *Result) judge(spec Spec, best *incumbent.Point) (Status, string) {
 	unmet := spec.Unmet(best.X, r.Chance)
 	if unmet == "" {
-		return Solved, "All constraints hold on these scenarios. " + r.Termination.Caveat()
+		return Solved, "All constraints hold on these scenarios. " + r.Caveat()
 	} else if best.Broken != nil {
 		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}
 	for _, c := range r.Chance {
 		switch {
 		case c.Failures <= Allowed(c.Risk, c.Scenarios):
-		case r.Method == Auto:
+		case !r.Method.descends():
 			return Infeasible, fmt.Sprintf("No point was found that meets %q: the lowest risk reached is %.4g, and %v is allowed.", c.Name, c.Rate, c.Risk)
 		default:
 			return Stopped, fmt.Sprintf("The run ended with %q failing at a rate of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)
 		}
 	}
 	return Stopped, "The run ended at a point that breaks " + unmet + "."
+}
+
+func describeConflict(names []string) string {
+	const mostNamed = 12
+	if len(names) == 0 {
+		return "No decisions meet the constraints."
+	} else if len(names) == 1 {
+		return "No decisions can meet " + names[0] + "."
+	} else if len(names) > mostNamed {
+		names = append(names[:mostNamed:mostNamed], fmt.Sprint(len(names)-mostNamed, " more"))
+	}
+	return "No decisions can meet these together: " + strings.Join(names, "; ") + "."
 }

@@ -28,7 +28,9 @@ func (s Spec) Check() error {
 			seen[key] = true
 		}
 	}
+	variables := 0
 	for _, d := range s.Decisions {
+		variables += d.width()
 		named("decision", d.Name, d.Size)
 		errs = append(errs, d.check())
 	}
@@ -43,6 +45,8 @@ func (s Spec) Check() error {
 	for _, c := range s.Constraints {
 		if c.Value == nil {
 			errs = append(errs, fmt.Errorf("constraint %q has no Value", c.Name))
+		} else if v := c.Variables; len(v) > 0 && (!slices.IsSorted(v) || v[0] < 0 || v[len(v)-1] >= variables) {
+			errs = append(errs, fmt.Errorf("the Variables of constraint %q must rise, from 0 to at most %d", c.Name, variables-1))
 		}
 	}
 	switch o := s.Objective; {
@@ -69,7 +73,11 @@ func (d Decision) element(i int) string {
 }
 
 func (d Decision) bounds(i int) (low, high float64) {
-	return broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1))
+	const rounding = 1e-9 // as in a max of 0.3/0.1
+	if low, high = broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1)); d.Integer {
+		return math.Ceil(low-rounding) + 0, math.Floor(high + rounding)
+	}
+	return low, high
 }
 
 func (d Decision) check() error {
@@ -83,7 +91,8 @@ func (d Decision) check() error {
 	}
 	for i := range d.width() {
 		if low, high := d.bounds(i); !(low <= high) || math.IsInf(low, 1) || math.IsInf(high, -1) {
-			return fmt.Errorf("decision %s has min %v and max %v, which no number meets", d.element(i), low, high)
+			number := map[bool]string{false: "number", true: "whole number"}[d.Integer]
+			return fmt.Errorf("decision %s has min %v and max %v, which no %s meets", d.element(i), broadcast(d.Min, i, low), broadcast(d.Max, i, high), number)
 		}
 	}
 	return nil
@@ -121,13 +130,16 @@ func (s Spec) Unmet(x []float64, counts []Count) string {
 	return ""
 }
 
-// Broken names the first bound or deterministic constraint that x does not meet, or returns "".
+// Broken names the first bound, whole decision or deterministic constraint that x does not meet, or returns "".
 func (s Spec) Broken(x []float64) string {
 	p := s.flattened()
 	for j := range p.Start {
 		if j >= len(x) || !(x[j] >= p.Lower[j] && x[j] <= p.Upper[j]) || math.IsInf(x[j], 0) {
 			return "a bound of " + p.Name(j)
 		}
+	}
+	if j := p.Fractional(x); j >= 0 {
+		return "the rule that " + p.Name(j) + " is whole"
 	}
 	if c := p.Broken(x[:len(p.Start)], slices.Repeat([]float64{1}, len(x))); c != nil {
 		return fmt.Sprintf("the constraint %q", c.Name)

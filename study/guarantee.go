@@ -85,12 +85,13 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	}
 	g.Certified, g.Cost = best != nil, t.cost(chosen)
 	solution.Guarantee, solution.HeldOut, solution.Validation, solution.Warnings = g, plain.HeldOut, nil, plain.Warnings
+	solution.Bound = plain.Bound // which is for the risks that the solution states
 	solution.Epochs, solution.Seconds, solution.Timing, solution.History = t.epochs, t.seconds, t.timing, plain.History
 	if !g.Certified {
 		solution.Status, solution.Message = solver.Stopped, t.explain(g, safest, certifier.len())
 		return nil
 	}
-	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. "+chosen.Termination.Caveat()
+	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. "+solution.Caveat()
 	return nil
 }
 

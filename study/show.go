@@ -79,7 +79,7 @@ func (s *Solution) tables() table.Tables {
 		}
 		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
 		if notes = append(notes, v.Notes...); s.Status == solver.Solved {
-			notes = append(notes, s.Termination.Caveat())
+			notes = append(notes, s.Caveat())
 		}
 	}
 	for _, choice := range s.Decisions {

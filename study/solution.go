@@ -59,7 +59,7 @@ func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_
 		return nil, err
 	}
 	s.Columns = sourcesOf(data)
-	s.Notes = patternNotes(spec, s.Columns)
+	s.Notes = slices.Concat(result.Notes, patternNotes(spec, s.Columns))
 	s.Warnings = append(s.Warnings, dataWarnings(spec, data)...)
 	return s, nil
 }

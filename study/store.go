@@ -38,6 +38,8 @@ type storedSettings struct {
 	Start      []float64          `json:"start,omitempty"`
 	SolverSeed uint64             `json:"solver_seed,omitempty"`
 	MaxEpochs  float64            `json:"max_epochs,omitempty"`
+	Gap        float64            `json:"gap,omitempty"`
+	TimeLimit  float64            `json:"time_limit_seconds,omitempty"`
 	Descent    solver.Descent     `json:"descent,omitzero"`
 }
 
@@ -46,7 +48,7 @@ func newHeader(spec solver.Spec, design Design, o Options) (header, error) {
 	s := o.Solver
 	h := header{Version: formatVersion, Design: design, Problem: pipeline.OriginOf(spec), Label: spec.Objective.Label, Settings: storedSettings{
 		Fresh: o.Fresh, Seed: o.Seed, Data: data, Split: o.Split, Method: cmp.Or(s.Method, solver.Auto),
-		Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed, MaxEpochs: s.MaxEpochs, Descent: s.Descent,
+		Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed, MaxEpochs: s.MaxEpochs, Gap: s.Gap, TimeLimit: s.TimeLimit.Seconds(), Descent: s.Descent,
 	}}
 	if o.Data == nil && design.Kind != Size {
 		h.Settings.Scenarios = o.trainingPlan().Rows

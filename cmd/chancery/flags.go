@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -80,6 +81,29 @@ func (s *share) Set(text string) error {
 	return nil
 }
 
+// A duration is positive, and in seconds if it has no unit.
+type duration time.Duration
+
+func (d *duration) Type() string { return "D" }
+func (d *duration) String() string {
+	if *d == 0 {
+		return ""
+	}
+	return time.Duration(*d).String()
+}
+
+func (d *duration) Set(text string) error {
+	value, err := time.ParseDuration(text)
+	if err != nil {
+		value, err = time.ParseDuration(text + "s")
+	}
+	if err != nil || value <= 0 {
+		return errors.New("it must be a positive time, such as 30s, 5m or 1h")
+	}
+	*d = duration(value)
+	return nil
+}
+
 // A choice is one of a few words.
 type choice struct {
 	words []string
@@ -146,11 +170,13 @@ func (f *flags) addSplit(c *cobra.Command) {
 }
 
 func (f *flags) addSolver(c *cobra.Command) {
-	s, methods := &f.options.Solver, []string{string(solver.Auto), string(solver.SGD), string(solver.Batch)}
+	s, methods := &f.options.Solver, []string{string(solver.Auto), string(solver.Smooth), string(solver.Linear), string(solver.SGD), string(solver.Batch)}
 	f.addRisk(c)
-	addChoice(c, "method", "auto, the default, has nothing to tune", methods, func(i int) { s.Method = solver.Method(methods[i]) })
+	addChoice(c, "method", "auto, the default, chooses between smooth and linear, and has nothing to tune", methods, func(i int) { s.Method = solver.Method(methods[i]) })
 	c.Flags().StringVar(&f.start, "start", "", "start from the decisions in a solution `FILE`")
 	c.Flags().Float64Var(&s.MaxEpochs, "max-epochs", 0, "stop after so many passes over the scenarios")
+	c.Flags().Var((*share)(&s.Gap), "gap", "linear problems: go on until the bound is within this share `G` of the objective")
+	c.Flags().Var((*duration)(&s.TimeLimit), "time-limit", "linear problems: go on for at most this long, such as 30s")
 	c.Flags().Var((*count)(&s.Descent.Levels), "levels", "sgd, batch: levels of the penalty")
 	c.Flags().Float64Var(&s.Descent.Step, "step", 0, "sgd, batch: the first step size")
 	c.Flags().Float64Var(&s.Descent.Penalty, "penalty", 0, "sgd, batch: the first penalty")

@@ -102,3 +102,15 @@ func (f *Function) Gradient(x, grad []float64) {
 	s[1][f.root] = 1
 	f.tape.backward(s[1], s[0], grad)
 }
+
+// Variables lists, in order, those that the function depends on.
+func (f *Function) Variables() []int {
+	variables := []int{}
+	for i := range f.tape.steps {
+		if n := &f.tape.steps[i]; n.kind == variable {
+			variables = append(variables, int(n.args[0]))
+		}
+	}
+	slices.Sort(variables)
+	return variables
+}

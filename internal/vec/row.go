@@ -6,10 +6,13 @@ type Row struct {
 	Values []float64
 }
 
-// NewRow keeps dense, unless under a quarter of it is not zero, where indexing becomes the quicker.
+// Dense reports whether so many values of n are too many for indexing to be the quicker.
+func Dense(count, n int) bool { return 4*count >= n }
+
+// NewRow keeps dense, if it is Dense.
 func NewRow(dense []float64) Row {
 	count := len(dense) - countZeros(dense)
-	if 4*count >= len(dense) {
+	if Dense(count, len(dense)) {
 		return Row{Values: dense}
 	}
 	r := Row{make([]int32, 0, count), make([]float64, 0, count)}

@@ -37,10 +37,11 @@ type compilation struct {
 	rejections map[expr.ID]bool // calls that make draws of their own
 	depth      int
 
-	spec          solver.Spec
-	objective     expr.ID
-	deterministic []expr.ID
-	parts         [][]expr.ID // of each chance constraint
+	spec                       solver.Spec
+	objective                  expr.ID
+	deterministic              []expr.ID
+	parts                      [][]expr.ID // of each chance constraint
+	constraintLines, partLines []int
 }
 
 func (c *compilation) read() {
@@ -174,8 +175,8 @@ func (c *compilation) readDecisions() {
 		if e.kind != unstable.Table {
 			e.fail("decision %s must be a table, such as { min = 0, max = 1 } or {}", e.key)
 		}
-		e.allowOnly("size", "min", "max", "start", "unit")
-		d := solver.Decision{Name: e.key, Size: c.size(e.get("size"))}
+		e.allowOnly("size", "min", "max", "start", "unit", "integer", "binary")
+		d := solver.Decision{Name: e.key, Size: c.size(e.get("size")), Integer: e.get("integer").flag(), Line: e.line}
 		numbers := func(key string) []float64 {
 			if e.get(key) == nil {
 				return nil
@@ -188,6 +189,9 @@ func (c *compilation) readDecisions() {
 		}
 		if d.Min, d.Max, d.Start = numbers("min"), numbers("max"), numbers("start"); e.get("unit") != nil {
 			d.Unit = e.get("unit").string()
+		}
+		if e.get("binary").flag() {
+			makeBinary(&d, e)
 		}
 		if err := (solver.Spec{Decisions: []solver.Decision{d}}).Check(); err != nil {
 			e.fail("%v", err)
@@ -203,6 +207,19 @@ func (c *compilation) readDecisions() {
 	}
 	if count == 0 {
 		c.root.fail("the problem has no [decisions]")
+	}
+}
+
+// makeBinary keeps bounds of 0 and 1 that fix some elements.
+func makeBinary(d *solver.Decision, e *entry) {
+	if slices.ContainsFunc(slices.Concat(d.Min, d.Max), func(bound float64) bool { return bound < 0 || bound > 1 }) || e.get("integer") != nil && !d.Integer {
+		e.fail("decision %s is binary, so it is 0 or 1; for other whole numbers, write integer = true with a min and a max", e.key)
+	}
+	if d.Integer = true; d.Min == nil {
+		d.Min = []float64{0}
+	}
+	if d.Max == nil {
+		d.Max = []float64{1}
 	}
 }
 
@@ -252,71 +269,3 @@ func (c *compilation) share(at position, v value, what string) float64 {
 }
 
 func tidy(formula string) string { return strings.Join(strings.Fields(formula), " ") }
-
-// clausesOf returns the clauses of a list of conditions, with a name for each.
-func (c *compilation) clausesOf(t *tracer, list *entry, limit int, check func(position, clause)) (clauses []clause, names []string) {
-	for _, e := range list.items() {
-		formula := parseExpression(e.source())
-		own := t.condition(formula.at, t.eval(formula))
-		if len(clauses)+len(own) > limit {
-			formula.at.fail("this makes %d conditions, and the limit is %d", len(clauses)+len(own), limit)
-		}
-		for i, one := range own {
-			check(formula.at, one)
-			if clauses, names = append(clauses, one), append(names, tidy(e.text)); len(own) > 1 {
-				names[len(names)-1] += fmt.Sprintf(" [%d]", i)
-			}
-		}
-	}
-	return clauses, names
-}
-
-func (c *compilation) readConstraints(t *tracer) {
-	clauses, names := c.clausesOf(t, c.root.get("constraints"), maxConstraints, func(at position, one clause) {
-		if c.Varying(one.margin) {
-			at.fail("this constraint is random, so it belongs in a [[chance]], with a risk")
-		}
-	})
-	for i, one := range clauses {
-		f := c.Function(one.margin)
-		c.deterministic = append(c.deterministic, one.margin)
-		c.spend(position{&source{names[i], c.root.get("constraints").line}, 0}, f.Len())
-		c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: names[i], Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient})
-	}
-}
-
-func (c *compilation) readChance(t *tracer, e *entry, index int) {
-	e.allowOnly("name", "risk", "hold")
-	chance := solver.Chance{Name: fmt.Sprintf("chance%d", index+1)}
-	if name := e.get("name"); name != nil {
-		chance.Name = name.string()
-	}
-	if chance.Name == "" || slices.ContainsFunc(c.spec.Chance, func(other solver.Chance) bool { return other.Name == chance.Name }) {
-		e.fail("each [[chance]] needs a name of its own, and %q is not one", chance.Name)
-	}
-	if e.get("risk") == nil || len(e.get("hold").items()) == 0 {
-		e.fail("[[chance]] %q needs a risk, such as 0.05, and hold, a list of conditions", chance.Name)
-	}
-	risk, at := c.fixed(e.get("risk"))
-	if number := c.constant(at, risk, "the risk"); !(number > 0 && number < 1) {
-		e.get("risk").fail("the risk of %q is %v: it must lie strictly between 0 and 1", chance.Name, number)
-	} else if chance.Risk = number; e.get("risk").kind == unstable.String {
-		chance.Risk = c.share(at, risk, "the risk")
-	}
-	clauses, names := c.clausesOf(t, e.get("hold"), 10*maxConstraints, func(at position, one clause) {
-		if one.equal {
-			at.fail("an equality almost never holds by chance: give it a tolerance, as in abs(a - b) <= 0.01")
-		}
-	})
-	var parts []expr.ID
-	for i, one := range clauses {
-		// A condition that always holds, such as x <= inf, is no part.
-		if margin, known := c.Constant(one.margin); !known || !(margin <= 0) {
-			parts, chance.Parts = append(parts, c.withSlope(one.margin)), append(chance.Parts, names[i])
-		}
-	}
-	if len(parts) <= 1 {
-		parts, chance.Parts = append(parts, c.Number(-1))[:1], nil
-	}
-	c.spec.Chance, c.parts = append(c.spec.Chance, chance), append(c.parts, parts)
-}

@@ -78,6 +78,14 @@ func (e *entry) string() string {
 	return e.text
 }
 
+// flag is false for an entry that is absent.
+func (e *entry) flag() bool {
+	if e != nil && e.kind != unstable.Bool {
+		e.fail("%s must be true or false, without quotes", e.key)
+	}
+	return e != nil && e.text == "true"
+}
+
 func (e *entry) source() *source { return &source{e.string(), e.line} }
 
 // parseDocument lets the decoder judge the text, then walks it for order and lines.
@@ -185,6 +193,8 @@ func (w *walker) fill(e *entry, n *unstable.Node) {
 		if raw := w.text[n.Raw.Offset:]; strings.HasPrefix(raw, "\"\"\"\n") || strings.HasPrefix(raw, "'''\n") {
 			e.line++ // TOML drops that first line end
 		}
+	case unstable.Bool:
+		e.text = string(n.Data)
 	case unstable.Integer, unstable.Float:
 		e.kind, e.number = unstable.Float, parseTOMLNumber(string(n.Data))
 	case unstable.InlineTable:

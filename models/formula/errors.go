@@ -8,15 +8,16 @@ import (
 
 // The limits of a problem file, far above real use.
 const (
-	maxFileBytes   = 64 << 20
-	maxFormulaSize = 1 << 20
-	maxNesting     = 200
-	maxElements    = 1_000_000 // in a vector or a matrix
-	maxIterations  = 1_000_000 // of a loop, times those of the loops around it
-	maxNodes       = 4_000_000
-	maxWork        = 30_000_000 // operations while compiling, constant ones included
-	maxConstraints = 2_000      // deterministic ones, and parts of chance constraints times ten
-	maxThreadBytes = 1 << 30
+	maxFileBytes         = 64 << 20
+	maxFormulaSize       = 1 << 20
+	maxNesting           = 200
+	maxElements          = 1_000_000 // in a vector or a matrix
+	maxIterations        = 1_000_000 // of a loop, times those of the loops around it
+	maxNodes             = 4_000_000
+	maxWork              = 30_000_000 // operations while compiling, constant ones included
+	maxConstraints       = 2_000      // deterministic ones, and parts of chance constraints times ten
+	maxLinearConstraints = 100_000
+	maxThreadBytes       = 1 << 30
 )
 
 // A fault is a mistake in a problem file. It travels as a panic, up to Parse.

@@ -34,16 +34,22 @@ type Options struct {
 
 // A Model is a solver.Model with gradients and a sampler.
 type Model struct {
-	spec                     solver.Spec
-	objective, objectiveGrad *expr.Program
-	constraints              *expr.Program
-	gradients                []*expr.Program // for each chance constraint
-	pieces                   func() []pieces // likewise; compiled when first needed
-	sampling                 *expr.Program
-	banks                    []bank
-	stored                   []int // the variable behind each column
-	variables                int
-	elements                 [][2]int // the column and element of each output of sampling
+	spec                   solver.Spec
+	objective, constraints *expr.Program
+	gradients              func() gradients // compiled when first needed, if the problem is linear
+	pieces                 func() []pieces  // for each chance constraint; compiled when first needed
+	linear                 *solver.LinearForm
+	factors                *expr.Program
+	sampling               *expr.Program
+	banks                  []bank
+	stored                 []int // the variable behind each column
+	variables              int
+	elements               [][2]int // the column and element of each output of sampling
+}
+
+type gradients struct {
+	objective *expr.Program
+	chance    []*expr.Program
 }
 
 // Load reads a problem file.
@@ -130,9 +136,20 @@ func (c *compilation) link() *Model {
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
 	f := []expr.ID{c.objective}
-	m.objective, m.objectiveGrad, m.constraints = c.compile(f, nil), c.compile(f, f), c.compile(parts, nil)
-	for _, own := range c.parts {
-		m.gradients = append(m.gradients, c.compile(nil, own))
+	m.objective, m.constraints = c.compile(f, nil), c.compile(parts, nil)
+	compile := c.compile
+	if c.linearize(m); m.linear != nil {
+		compile = c.Compile // later, when a fault has no way out
+	}
+	m.gradients = sync.OnceValue(func() gradients {
+		g := gradients{objective: compile(f, f)}
+		for _, own := range c.parts {
+			g.chance = append(g.chance, compile(nil, own))
+		}
+		return g
+	})
+	if m.linear == nil {
+		m.gradients()
 	}
 	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, c.parts) })
 	if !observed {
@@ -167,7 +184,7 @@ func (m *Model) Objective(x []float64, b solver.Block, f []float64) { m.objectiv
 func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []float64) {
 	job := m.job(x, b, f)
 	job.Weights, job.Gradient = [][]float64{w}, grad
-	m.objectiveGrad.Run(job)
+	m.gradients().objective.Run(job)
 }
 
 // Constraints implements solver.Model.

@@ -127,8 +127,8 @@ func TestABranchNotTakenCannotSpoilAGradient(t *testing.T) {
 
 func TestWorkWithoutAScenarioStaysOutOfTheInnerLoop(t *testing.T) {
 	plain, heavy := testkit.Must(withObjective("w * x", "")), testkit.Must(withObjective("w * s", "s := x\nfor range 100 { s = sin(s) + y }"))
-	if plain.objectiveGrad.Instructions() != heavy.objectiveGrad.Instructions() {
-		t.Fatal(plain.objectiveGrad.Instructions(), heavy.objectiveGrad.Instructions())
+	if plain.gradients().objective.Instructions() != heavy.gradients().objective.Instructions() {
+		t.Fatal(plain.gradients().objective.Instructions(), heavy.gradients().objective.Instructions())
 	}
 }
 
@@ -251,7 +251,7 @@ func exercise(t *testing.T, text string) {
 	if err != nil {
 		testkit.Refused(t, err, "p.toml")
 		return
-	} else if m.objectiveGrad.Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || len(m.elements) > 1000 {
+	} else if m.gradients().objective.Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || len(m.elements) > 1000 {
 		return
 	}
 	rows, err := pipeline.Draw(context.Background(), m, pipeline.Plan{Rows: 20}, pipeline.Options{})

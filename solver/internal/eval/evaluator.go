@@ -61,6 +61,7 @@ type Step struct {
 // A Worker is one thread's room.
 type Worker struct {
 	*scenario.Workspace
+	Number              int // from 0, and below Threads
 	weights, weightRoom []float64
 	partWeights         [][]float64
 	inF, inG            time.Duration
@@ -127,10 +128,13 @@ func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error)
 func (e *Evaluator) worker(i int) *Worker {
 	if e.workers[i] == nil {
 		rows, parts := e.blockRows[problem.ForConstraints], e.Problem.Parts()
-		e.workers[i] = &Worker{Workspace: scenario.NewWorkspace(rows, parts), weights: vec.Aligned(rows + 8), partWeights: make([][]float64, parts)}
+		e.workers[i] = &Worker{Number: i, Workspace: scenario.NewWorkspace(rows, parts), weights: vec.Aligned(rows + 8), partWeights: make([][]float64, parts)}
 	}
 	return e.workers[i]
 }
+
+// Threads is the most workers that a pass has.
+func (e *Evaluator) Threads() int { return len(e.workers) }
 
 // Cut returns the pass over n rows. A short one has four blocks, for threads to share.
 func (e *Evaluator) Cut(n int, what problem.Reading) scenario.Pass {
@@ -140,11 +144,19 @@ func (e *Evaluator) Cut(n int, what problem.Reading) scenario.Pass {
 
 // Pass spends an evaluation on each row, and calls visit for each block, which starts at position from.
 func (e *Evaluator) Pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
+	if err := e.Spend(r.Len()); err != nil {
+		return err
+	}
+	return e.pass(r, what, visit)
+}
+
+// Spend counts evaluations, unless the limit on epochs is reached.
+func (e *Evaluator) Spend(rows int) error {
 	if limit := e.Account.MaxEpochs; limit > 0 && e.Epochs() >= limit {
 		return ErrEpochs
 	}
-	e.Account.Evaluations += r.Len()
-	return e.pass(r, what, visit)
+	e.Account.Evaluations += rows
+	return nil
 }
 
 func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {

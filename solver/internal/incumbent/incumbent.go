@@ -38,6 +38,12 @@ type Ending struct {
 	Diverged  bool
 	Converged bool // no step from the best point gains more than the method's tolerance
 	Exhausted bool // it used all the steps that it may take
+	OutOfTime bool
+	Heuristic bool // it searched over whole decisions, with no means to tell how good the answer is
+	// Bound is an objective that no decision beats, or nil.
+	Bound *float64
+	// Conflict names constraints that are proved not to hold together, or is nil.
+	Conflict []string
 	// Prices has the change in the objective for each unit of each risk. It is nil if they are not known.
 	Prices []float64
 }
@@ -100,13 +106,14 @@ func (in *Incumbent) Reconsider(point Point) *Point {
 	for c, failures := range point.Failures {
 		point.Excess += max(failures-in.e.Problem.Chance[c].Allowed(in.e.All.Len()), 0)
 	}
-	if in.better(&point, in.Best) {
+	if in.Better(&point, in.Best) {
 		in.Best = &point
 	}
 	return &point
 }
 
-func (in *Incumbent) better(a, b *Point) bool {
+// Better reports whether a is to be preferred to b, which may be nil.
+func (in *Incumbent) Better(a, b *Point) bool {
 	switch {
 	case b == nil:
 		return true

@@ -36,7 +36,9 @@ type Method struct {
 
 // Accepts takes a mean as the objective, and a set that it can project onto.
 func (m *Method) Accepts(p *problem.Problem) error {
-	if p.Measure != problem.Mean {
+	if p.Whole != nil {
+		return fmt.Errorf("whole decisions are beyond %s: use the method auto", m.Name)
+	} else if p.Measure != problem.Mean {
 		return fmt.Errorf("an objective other than a mean is beyond %s: use the method auto", m.Name)
 	}
 	for i, c := range p.Constraints {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/scenario"
@@ -55,6 +56,7 @@ type Chance struct {
 	Name  string
 	Risk  float64
 	Parts []string
+	Group string
 }
 
 // Width is its number of parts.
@@ -73,17 +75,19 @@ func (c Chance) Describe(part int) string {
 
 // A Constraint is a solver.Constraint.
 type Constraint struct {
-	Name     string
-	Equal    bool
-	Linear   bool
-	Value    func(x []float64) float64
-	Gradient func(x, grad []float64)
+	Name      string
+	Equal     bool
+	Linear    bool
+	Value     func(x []float64) float64
+	Gradient  func(x, grad []float64)
+	Variables []int
 }
 
 // A Problem is what a method solves.
 type Problem struct {
 	Model     Model
 	Gradients Gradients          // nil if the model has none
+	Linear    *Linear            // nil if the model has no such form
 	Widths    [2]scenario.Widths // for each Reading
 
 	Measure Measure
@@ -94,10 +98,11 @@ type Problem struct {
 	Chance      []Chance
 	FirstPart   []int // of each chance constraint, then the number of parts
 	Constraints []Constraint
-	rows        []vec.Row // of the linear ones
+	rows        func() []vec.Row // of the linear ones
 
 	Lower, Upper, Start []float64
-	Sizes               []int              // of the decisions
+	Whole               []int              // the variables that must be whole numbers
+	Sizes, Lines        []int              // of the decisions
 	Name                func(j int) string // of a variable
 }
 
@@ -137,30 +142,56 @@ func (p *Problem) Difference(x, grad, typical []float64, relativeStep float64, f
 	}
 }
 
-// FormRows finds the gradients of the linear constraints, once and for all.
+// FormRows has the gradients of the linear constraints found only once, when the first is needed.
 func (p *Problem) FormRows() {
-	rows, typical := make([]vec.Row, len(p.Constraints)), slices.Repeat([]float64{100}, len(p.Start)) // any step is exact, and a long one rounds least
-	for i, c := range p.Constraints {
-		if c.Linear {
-			rows[i] = p.Row(i, p.Start, typical)
+	p.rows = sync.OnceValue(func() []vec.Row {
+		rows, room := make([]vec.Row, len(p.Constraints)), make([]float64, len(p.Start))
+		typical := slices.Repeat([]float64{100}, len(p.Start)) // any step is exact, and a long one rounds least
+		for i := range p.Constraints {
+			if p.Constraints[i].Linear {
+				rows[i] = p.differentiate(&p.Constraints[i], p.Start, typical, room)
+			}
 		}
-	}
-	p.rows = rows
+		return rows
+	})
 }
 
 // Row is the gradient of deterministic constraint i.
 func (p *Problem) Row(i int, x, typical []float64) vec.Row {
-	c := &p.Constraints[i]
-	if c.Linear && p.rows != nil {
-		return p.rows[i]
+	if p.Constraints[i].Linear && p.rows != nil {
+		return p.rows()[i]
 	}
-	grad := make([]float64, len(x))
+	return p.differentiate(&p.Constraints[i], x, typical, make([]float64, len(x)))
+}
+
+// differentiate leaves room as it found it, all zeros.
+func (p *Problem) differentiate(c *Constraint, x, typical, room []float64) vec.Row {
 	if c.Gradient != nil {
-		c.Gradient(x, grad)
+		c.Gradient(x, room)
 	} else {
-		p.Difference(x, grad, typical, DifferenceStep, c.Value)
+		p.Difference(x, room, typical, DifferenceStep, c.Value)
 	}
-	return vec.NewRow(grad)
+	if c.Variables == nil || c.Gradient == nil || vec.Dense(len(c.Variables), len(x)) {
+		defer clear(room)
+		return vec.NewRow(slices.Clone(room))
+	}
+	row := vec.Row{Index: []int32{}}
+	for _, j := range c.Variables {
+		if room[j] != 0 {
+			row.Index, row.Values, room[j] = append(row.Index, int32(j)), append(row.Values, room[j]), 0
+		}
+	}
+	return row
+}
+
+// Fractional returns the first variable that should be whole and is not, or -1.
+func (p *Problem) Fractional(x []float64) int {
+	for _, j := range p.Whole {
+		if x[j] != math.Round(x[j]) {
+			return j
+		}
+	}
+	return -1
 }
 
 // A deterministic constraint is met to this share of the size of its terms, or else to rounding near zero.
@@ -168,13 +199,22 @@ const relativeTolerance, absoluteTolerance = 1e-8, 1e-14
 
 // Broken returns the first deterministic constraint that x does not meet, or nil.
 func (p *Problem) Broken(x, typical []float64) *Constraint {
+	if j := p.Fractional(x); j >= 0 {
+		return &Constraint{Name: p.Name(j) + " is whole"}
+	}
+	room := make([]float64, len(x))
 	for i := range p.Constraints {
 		c := &p.Constraints[i]
 		value := c.Value(x)
 		if value == 0 || value < 0 && !c.Equal && !math.IsInf(value, 0) {
 			continue
 		}
-		row := p.Row(i, x, typical)
+		var row vec.Row
+		if c.Gradient != nil { // which spares forming all rows
+			row = p.differentiate(c, x, typical, room)
+		} else {
+			row = p.Row(i, x, typical)
+		}
 		size := math.Abs(value - row.Dot(x))
 		for j, g := range row.All {
 			size = max(size, math.Abs(g*x[j]))

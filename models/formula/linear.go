@@ -1,0 +1,52 @@
+package formula
+
+import (
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// linearize finds the linear form, if the problem has one.
+func (c *compilation) linearize(m *Model) {
+	variables := 0
+	for _, d := range c.spec.Decisions {
+		variables += max(d.Size, 1)
+	}
+	form := c.Linearize(variables, slices.Concat([]expr.ID{c.objective}, c.deterministic, slices.Concat(c.parts...)))
+	if form == nil {
+		if len(c.deterministic) > maxConstraints {
+			c.root.get("constraints").fail("this makes %d conditions, and the limit is %d, or %d if the whole problem is linear", len(c.deterministic), maxConstraints, maxLinearConstraints)
+		}
+		return
+	}
+	convert := func(sums [][]expr.Term, lines []int) (converted []solver.Sum) {
+		for i, terms := range sums {
+			sum := solver.Sum{Terms: make([]solver.Term, len(terms))}
+			for k, t := range terms {
+				sum.Terms[k] = solver.Term(t)
+			}
+			if lines != nil {
+				sum.Line = lines[i]
+			}
+			converted = append(converted, sum)
+		}
+		return converted
+	}
+	m.linear = &solver.LinearForm{
+		Factors: len(form.Factors), Objective: convert(form.Sums[:1], nil)[0],
+		Constraints: convert(form.Sums[1:][:len(c.deterministic)], c.constraintLines), Parts: convert(form.Sums[1+len(c.deterministic):], c.partLines),
+	}
+	for _, pieces := range form.Maxima {
+		m.linear.Maxima = append(m.linear.Maxima, convert(pieces, nil))
+	}
+	m.factors = c.compile(form.Factors, nil)
+}
+
+// LinearForm implements solver.LinearModel.
+func (m *Model) LinearForm() *solver.LinearForm { return m.linear }
+
+// Factors implements solver.LinearModel.
+func (m *Model) Factors(b solver.Block, factors [][]float64) {
+	m.factors.Run(m.job(nil, b, factors...))
+}

@@ -1,0 +1,120 @@
+package solver
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/incumbent"
+	"github.com/chancery-opt/chancery/solver/internal/integer"
+	"github.com/chancery-opt/chancery/solver/internal/linear"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+	"github.com/chancery-opt/chancery/solver/internal/smooth"
+)
+
+// auto chooses between the smooth and the linear method, and combines them. Smooth and Linear are auto with the choice made.
+type auto struct {
+	choice Method
+	smooth smooth.Method
+	linear linear.Method
+
+	engine          string // if it was used
+	notes, warnings []string
+}
+
+// Where coefficients are random, the smooth method is the better start on a problem with few
+// parts and decisions. With many scenarios too, it leaves the LP nothing worth a pass.
+const fewParts, fewDecisions, manyScenarios = 8, 500, 20_000
+
+// Beyond these sizes the smooth method, whose matrices are dense, would take hours.
+const mostSmoothDecisions, mostSmoothConstraints = 30_000, 5_000
+
+func (a *auto) insists() bool {
+	return a.choice == Linear || a.linear.Gap > 0 || a.linear.TimeLimit > 0
+}
+
+// Accepts loads the engine, if the problem can use it.
+func (a *auto) Accepts(p *problem.Problem) (err error) {
+	if a.choice == Smooth {
+		return nil
+	} else if err := a.linear.Accepts(p); err != nil && a.choice != Linear && a.insists() {
+		return fmt.Errorf("a gap and a time limit are for linear problems, and %w", err)
+	} else if err != nil && a.insists() {
+		return err
+	} else if err != nil {
+		return nil
+	}
+	a.linear.Library, err = highs.Find()
+	switch missing := errors.Is(err, highs.ErrMissing); {
+	case err == nil:
+	case p.Whole != nil:
+		return fmt.Errorf("the problem has whole decisions, and %w", err)
+	case a.insists() || highs.Chosen() && !missing:
+		return err
+	case tooLargeForSmooth(p):
+		return fmt.Errorf("the problem is too large for the smooth method, and %w", err)
+	case missing:
+		a.notes = append(a.notes, "This problem is linear: the LP engine would solve it more exactly, and often prove how near the best it is. Run: "+highs.Remedy)
+	default:
+		a.warnings = append(a.warnings, "the smooth method was used, since "+err.Error())
+	}
+	return nil
+}
+
+func tooLargeForSmooth(p *problem.Problem) bool {
+	return len(p.Start) > mostSmoothDecisions || len(p.Constraints) > mostSmoothConstraints
+}
+
+func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
+	if a.linear.Library == nil {
+		return a.searchSmoothly(e, best)
+	}
+	p, random := e.Problem, !a.linear.FixedCoefficients()
+	smoothFirst := a.choice != Linear && random && p.Whole == nil && p.Parts() <= fewParts && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
+	if smoothFirst && a.linear.TimeLimit == 0 {
+		if ending, err = a.smooth.Search(e, best); err != nil || !a.insists() && e.All.Len() > manyScenarios && ending.Converged && best.Best.Feasible() {
+			return ending, err
+		}
+	}
+	own, err := a.linear.Search(e, best)
+	var (
+		unsuited linear.Unsuited
+		mismatch linear.Mismatch
+	)
+	failed, found := errors.As(err, &mismatch) || errors.Is(err, highs.ErrFailed), best.Best != nil && best.Best.Feasible()
+	if (failed || errors.As(err, &unsuited)) && !a.insists() && !tooLargeForSmooth(p) {
+		if failed {
+			a.warnings = append(a.warnings, "the smooth method was used, since "+err.Error())
+		}
+		if smoothFirst {
+			return ending, nil
+		}
+		return a.searchSmoothly(e, best)
+	}
+	a.engine = a.linear.Library.Name()
+	switch {
+	case err != nil || own.Conflict != nil || own.Unbounded != "" || own.OutOfTime:
+	case ending.Unbounded != "":
+		own.Unbounded = ending.Unbounded
+	case !found && !smoothFirst && p.Whole == nil && a.choice != Linear && !tooLargeForSmooth(p):
+		if _, err = best.Consider(best.Current); err == nil {
+			ending, err = a.smooth.Search(e, best)
+			own.Converged, own.Unbounded = ending.Converged, ending.Unbounded
+		}
+	case found && random && p.Whole != nil && own.Bound == nil:
+		err = integer.Anneal(e, best)
+	}
+	if ending.Prices != nil && !slices.Contains(own.Prices, 0) { // those of wide windows are steadier
+		own.Prices = ending.Prices
+	}
+	return own, err
+}
+
+func (a *auto) searchSmoothly(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	if e.Problem.Whole != nil {
+		return integer.Search(e, best)
+	}
+	return a.smooth.Search(e, best)
+}

@@ -1,0 +1,193 @@
+package linear
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/highs"
+)
+
+// scenarioRows brings the conditions of one chance constraint into the LP, in the scenarios where they are broken.
+// Each such scenario has a slack column, which is free if it is discarded, and otherwise costs the penalty.
+type scenarioRows struct {
+	*chance
+	allowed   int
+	penalty   float64 // for each unit of slack, or 0 if none may be used
+	discarded map[int32]bool
+	slacks    map[int32]*slack
+	spare     []int32 // columns that no row names
+	present   map[cutKey]bool
+	priced    bool // some row had a price at the last solve
+
+	// At the point last measured:
+	active []*condition // those that may be broken
+	excess []float64    // of the worst condition in each scenario, in lengths of its row; nil if none is active
+	worst  []int32      // that condition's place in active
+	room   []float64
+}
+
+type slack struct {
+	column int32
+	cuts   int
+}
+
+type cutKey struct {
+	condition *condition
+	scenario  int32
+}
+
+func newScenarioRows(c *chance, scenarios int) *scenarioRows {
+	return &scenarioRows{chance: c, allowed: c.allowed(scenarios), discarded: map[int32]bool{}, slacks: map[int32]*slack{}, present: map[cutKey]bool{}}
+}
+
+// measure finds the excess of every scenario at x. Within the tolerance, a condition counts as met.
+func measure(m *master, all []*scenarioRows, x []float64) error {
+	n := m.sample.rows.Len()
+	var busy []*scenarioRows
+	m.moveMaxima(x)
+	for _, r := range all {
+		r.active, r.excess = r.active[:0], nil
+		for _, c := range r.conditions {
+			if c.size = c.move(x, m.sample.summaries); c.ceiling(m.sample.summaries) > c.allowance() {
+				r.active = append(r.active, c)
+			}
+		}
+		if len(r.active) > 0 {
+			if r.room == nil {
+				r.room, r.worst = make([]float64, n), make([]int32, n)
+			}
+			r.excess, busy = r.room, append(busy, r)
+			m.work += n * len(r.active) / valuesPerEntry
+		}
+	}
+	if busy == nil {
+		return nil
+	}
+	return m.sample.scan(greatestBlock, func(room *room, _ int, b block) {
+		for _, r := range busy {
+			excess, worst := r.excess[b.first:][:b.n], r.worst[b.first:][:b.n]
+			for k, c := range r.active {
+				room.evaluateMaxima(c.needs, b)
+				allowance, unit := c.allowance(), 1/c.scale
+				for i, v := range room.evaluate(c.function, b) {
+					if v = (v - allowance) * unit; k == 0 || v > excess[i] {
+						excess[i], worst[i] = v, int32(k)
+					}
+				}
+			}
+		}
+	})
+}
+
+// valuesPerEntry are evaluated in the time that a solve takes for an entry of the LP.
+const valuesPerEntry = 32
+
+// allowance is the largest value that passes for met.
+func (c *condition) allowance() float64 {
+	if c.margin > 0 {
+		return -c.margin / 2
+	}
+	return tolerance * c.size
+}
+
+// failing returns the scenarios that are broken at the point last measured, the worst first.
+func (r *scenarioRows) failing() (scenarios []int32) {
+	for s, v := range r.excess {
+		if v > 0 {
+			scenarios = append(scenarios, int32(s))
+		}
+	}
+	slices.SortStableFunc(scenarios, func(a, b int32) int { return cmp.Compare(r.excess[b], r.excess[a]) })
+	return scenarios
+}
+
+// separate adds the worst of the cuts that x breaks, and at most a quota for each condition.
+func (r *scenarioRows) separate(m *master, x []float64, quota int) (added int) {
+	type broken struct {
+		scenario int32
+		by       float64
+	}
+	var found []broken
+	for s, by := range r.excess {
+		if by <= 0 || r.discarded[int32(s)] {
+			continue
+		} else if own := r.slacks[int32(s)]; own != nil {
+			by -= x[own.column]
+		}
+		if by > 0 {
+			found = append(found, broken{int32(s), by})
+		}
+	}
+	slices.SortStableFunc(found, func(a, b broken) int { return cmp.Compare(b.by, a.by) })
+	taken := make([]int, len(r.active))
+	for _, b := range found {
+		k := r.worst[b.scenario]
+		c := r.active[k]
+		// A condition with maxima has more than one tangent in a scenario.
+		if taken[k] < quota && added < mostQuotas*quota && (!r.present[cutKey{c, b.scenario}] || c.uses != nil && b.by > tolerance) {
+			r.addCut(m, c, b.scenario)
+			taken[k], added = taken[k]+1, added+1
+		}
+	}
+	return added
+}
+
+// mostQuotas are added in a round, however many conditions are broken.
+const mostQuotas = 16
+
+func (r *scenarioRows) addCut(m *master, c *condition, scenario int32) {
+	own := r.slacks[scenario]
+	if own == nil {
+		if r.spare == nil {
+			r.spare = []int32{m.lp.AddColumn(highs.Column{})}
+		}
+		own = &slack{column: r.spare[len(r.spare)-1]}
+		if r.spare = r.spare[:len(r.spare)-1]; len(r.spare) == 0 {
+			r.spare = nil
+		}
+		r.slacks[scenario], m.lp.Columns[own.column] = own, r.slackColumn(scenario)
+	}
+	tangent := m.sample.tangentAt(c.function, int(scenario))
+	own.cuts, r.present[cutKey{c, scenario}] = own.cuts+1, true
+	row := with(tangent, own.column, -c.scale)
+	row.Upper -= c.margin
+	m.addCut(cut{condition: c, owner: r, scenario: scenario, tangent: tangent}, row)
+}
+
+// forget is told of a cut that has left the LP.
+func (r *scenarioRows) forget(c cut) {
+	delete(r.present, cutKey{c.condition, c.scenario})
+	own := r.slacks[c.scenario]
+	if own.cuts--; own.cuts == 0 {
+		delete(r.slacks, c.scenario)
+		r.spare = append(r.spare, own.column)
+	}
+}
+
+func (r *scenarioRows) slackColumn(scenario int32) highs.Column {
+	switch {
+	case r.discarded[scenario]:
+		return highs.Column{Upper: math.Inf(1)}
+	case r.penalty > 0:
+		return highs.Column{Cost: r.penalty, Upper: math.Inf(1)}
+	}
+	return highs.Column{}
+}
+
+// send gives the LP the penalty and the discarded scenarios.
+func (r *scenarioRows) send(lp *highs.Program) {
+	for scenario, own := range r.slacks {
+		lp.Columns[own.column] = r.slackColumn(scenario)
+	}
+	for _, column := range r.spare {
+		lp.Columns[column] = highs.Column{}
+	}
+}
+
+func (r *scenarioRows) discard(scenarios []int32) {
+	clear(r.discarded)
+	for _, s := range scenarios {
+		r.discarded[s] = true
+	}
+}

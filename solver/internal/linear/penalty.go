@@ -1,0 +1,283 @@
+package linear
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/solver/internal/incumbent"
+)
+
+// penalty is the strategy where coefficients are random. Of the scenarios that may fail, the worst are
+// discarded, and a band of them pay a penalty on their excess. It is set so that just the band fails: the
+// sum of the rows' prices, over the band's width. With a band of all this is the CVaR approximation
+// (Nemirovski and Shapiro 2006), and the band then narrows to nothing.
+type penalty struct {
+	method *Method
+	m      *master
+	o      *outcome
+	rows   []*scenarioRows
+	start  []float64 // another method's decisions, or nil
+	best   [][]int32 // the scenarios that the best point discards
+	totals []float64 // of the prices of each chance constraint's rows, at the last solve that had any
+	quota  int       // of cuts for a condition in a round
+}
+
+// leastQuota of cuts spares rounds, and is still few for the LP.
+const leastQuota = 8
+
+func newPenalty(method *Method, m *master, o *outcome, start *incumbent.Point) *penalty {
+	p := &penalty{method: method, m: m, o: o, quota: leastQuota, totals: make([]float64, len(m.form.chance))}
+	for _, c := range m.form.chance {
+		p.rows = append(p.rows, newScenarioRows(c, m.sample.rows.Len()))
+	}
+	if start != nil && start.Feasible() {
+		p.start = m.columnsOf(start)
+	}
+	m.separate = func(x []float64) (added int, err error) {
+		if err = measure(m, p.rows, x); err == nil {
+			for _, r := range p.rows {
+				added += r.separate(m, x, p.quota)
+			}
+		}
+		return added, err
+	}
+	return p
+}
+
+// relax leaves the excesses measured at the solution.
+func (p *penalty) relax() (highs.Solution, error) {
+	for _, r := range p.rows {
+		r.send(p.m.lp)
+	}
+	return p.m.relax()
+}
+
+func (p *penalty) search() error {
+	m, o := p.m, p.o
+	separate := m.separate
+	m.separate = nil
+	s, err := m.relax()
+	if m.separate = separate; err != nil {
+		return err
+	} else if s.Status == highs.Infeasible {
+		o.conflict = m.conflict(m.lp, nil)
+		return nil
+	}
+	ignoring := s.Bound // the chance constraints
+	o.nearest = s.X
+	if s, err = p.narrow(1); err != nil || o.closed() {
+		return err
+	}
+	if m.whole != nil {
+		err = p.chooseWhole(s)
+	} else if err = p.polish(); err == nil && p.start != nil {
+		if err = measure(m, p.rows, p.start); err == nil {
+			err = p.polish()
+		}
+	}
+	if o.x != nil && o.objective-ignoring <= usualGap*math.Abs(o.objective) || o.thorough {
+		o.raise(ignoring) // a bound that is further off says nothing
+	}
+	if err != nil || o.closed() {
+		return err
+	}
+	return p.prove()
+}
+
+// narrow takes the band down to the last width, and leaves the excesses measured at its solution.
+func (p *penalty) narrow(last int) (s highs.Solution, err error) {
+	const (
+		widest      = 128 // scenarios, each of which is a row of the LP
+		mostRepeats = 40  // at one width
+	)
+	most := 0
+	for _, r := range p.rows {
+		most = max(most, r.allowed)
+	}
+	if most > 8*widest {
+		s, err = p.startOnSample(widest)
+	}
+	if err == nil && s.X == nil {
+		s, err = p.startOnAll()
+	}
+	if err != nil || p.o.closed() || most == 0 {
+		return s, err
+	}
+	for width, first := min(most, widest), true; width >= last; width, first = width/2, false {
+		p.quota = max(width/2, leastQuota)
+		for repeat := 0; repeat < mostRepeats; repeat++ {
+			next, err := p.step(float64(width) / float64(most))
+			if err != nil || next.X == nil {
+				return s, cmp.Or(err, measure(p.m, p.rows, s.X))
+			}
+			if s = next; p.filled(width) && (repeat > 0 || !first) {
+				break
+			}
+		}
+		if first {
+			p.setPrices()
+		}
+	}
+	p.quota = leastQuota
+	return s, err
+}
+
+// startOnAll solves with every scenario kept, or else with the least excess.
+func (p *penalty) startOnAll() (highs.Solution, error) {
+	const dear = 100 // times the costs, so that the excess comes first
+	s, err := p.relax()
+	exact := !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool { return r.allowed > 0 })
+	switch {
+	case err != nil:
+	case s.Status == highs.Unbounded:
+		p.o.x, p.o.unbounded = s.X, true
+	case s.Status == highs.Infeasible && exact:
+		p.o.conflict = p.m.conflict(p.m.lp, p.cutRows())
+	case s.Status == highs.Infeasible:
+		for _, r := range p.rows {
+			r.penalty = dear * p.m.costSize()
+		}
+		if s, err = p.relax(); err == nil && s.X == nil {
+			err = highs.ErrFailed
+		}
+	case exact:
+		p.o.raise(s.Bound)
+	}
+	if err == nil && s.Status == highs.Optimal {
+		p.sumPrices(s)
+		p.offer(s)
+	}
+	return s, err
+}
+
+// startOnSample takes the point and the prices from a part of the scenarios, so that few more need to be tried.
+func (p *penalty) startOnSample(width int) (s highs.Solution, err error) {
+	const shrinking = 6
+	e := p.m.sample.e
+	m, err := p.method.newMaster(e, e.Spread(p.m.sample.rows, p.m.sample.rows.Len()/shrinking))
+	if err != nil {
+		return s, err
+	}
+	defer m.lp.Close()
+	m.quiet = true
+	small := newPenalty(p.method, m, &outcome{bound: math.Inf(-1)}, nil)
+	if s, err = small.narrow(width / shrinking); err != nil || s.Status != highs.Optimal {
+		return highs.Solution{}, err
+	}
+	p.totals, s.X = small.totals, s.X[:len(m.form.columns)]
+	return s, measure(p.m, p.rows, s.X)
+}
+
+// step discards the worst scenarios but for a band, which is a share of those allowed, and solves with the band's penalty.
+func (p *penalty) step(share float64) (s highs.Solution, err error) {
+	const (
+		mostRaises = 12
+		raising    = 4
+		unpriced   = 0.1 // of the costs' size, for a constraint that has had no price yet
+	)
+	for c, r := range p.rows {
+		failing, band := r.failing(), max(int(math.Round(share*float64(r.allowed))), 1)
+		r.discard(failing[:min(len(failing), max(r.allowed-band, 0))])
+		// Half a scenario more than the band makes the last of it bind.
+		if r.penalty = cmp.Or(p.totals[c], unpriced*p.m.costSize()) / (float64(band) + 0.5); r.allowed == 0 {
+			r.penalty = 0
+		}
+	}
+	for i := range p.m.cuts {
+		if c := &p.m.cuts[i]; c.owner != nil && c.owner.discarded[c.scenario] {
+			c.idle += pruningRounds / 2
+		}
+	}
+	for range mostRaises {
+		if s, err = p.relax(); err != nil || s.Status != highs.Unbounded {
+			break
+		}
+		for _, r := range p.rows {
+			r.penalty *= raising
+		}
+	}
+	if err != nil || s.Status != highs.Optimal {
+		return highs.Solution{}, err
+	}
+	p.sumPrices(s)
+	p.offer(s)
+	return s, nil
+}
+
+// filled reports whether about as many scenarios fail as may, in each chance constraint that has a price.
+func (p *penalty) filled(width int) bool {
+	return !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool {
+		failing := len(r.failing())
+		return failing > r.allowed+width/2 || r.priced && failing < r.allowed-max(width/2, 1)
+	})
+}
+
+func (p *penalty) sumPrices(s highs.Solution) {
+	totals := map[*scenarioRows]float64{}
+	for i, c := range p.m.cuts {
+		if c.owner != nil {
+			totals[c.owner] -= s.Duals[p.m.firstCut()+i] * c.condition.scale
+		}
+	}
+	for c, r := range p.rows {
+		if r.priced = totals[r] > highs.Tolerance*p.m.costSize(); r.priced {
+			p.totals[c] = totals[r]
+		}
+	}
+}
+
+// setPrices multiplies each condition's price by the spacing of its values where they cross 0.
+func (p *penalty) setPrices() {
+	p.o.prices = make([]float64, len(p.rows))
+	for c, r := range p.rows {
+		if !r.priced || r.excess == nil {
+			continue
+		}
+		failing, window := len(r.failing()), priceWindow(r.allowed)
+		if high := min(len(r.excess)-failing+window, len(r.excess)) - 1; high >= len(r.excess)-failing {
+			// Below 0 the excess leaves out the conditions that cannot be broken, so only the side above is used.
+			p.o.prices[c] = p.totals[c] * p.m.sample.e.Selector.At(r.excess, high).Value / float64(high+1-(len(r.excess)-failing))
+		}
+	}
+}
+
+// offer takes a solution, at which the excesses are measured, if few enough scenarios fail.
+func (p *penalty) offer(s highs.Solution) bool {
+	failing := make([][]int32, len(p.rows))
+	for c, r := range p.rows {
+		if failing[c] = r.failing(); len(failing[c]) > r.allowed {
+			p.o.nearest = s.X
+			return false
+		}
+	}
+	if s.Objective = p.m.cost(s.X); !p.m.isWhole(s.X) || !p.o.offer(s) {
+		return false
+	}
+	p.best = failing
+	p.m.record(s)
+	return true
+}
+
+func (p *penalty) hold() {
+	for c, r := range p.rows {
+		r.penalty = 0
+		r.discard(p.best[c])
+		r.send(p.m.lp)
+	}
+	for i, c := range p.m.cuts {
+		if c.owner != nil {
+			p.m.lp.Rows[p.m.firstCut()+i].Upper = c.tangent.Upper - c.condition.margin
+		}
+	}
+}
+
+func (p *penalty) cutRows() (rows []conditionRow) {
+	for i, c := range p.m.cuts {
+		if c.owner != nil {
+			rows = append(rows, conditionRow{c.condition, p.m.firstCut() + i})
+		}
+	}
+	return rows
+}

@@ -1,0 +1,268 @@
+package linear
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/order"
+)
+
+// tails is the strategy where only right-hand sides are random. A condition is then one row, whose
+// level is the largest value among the scenarios that are kept.
+type tails struct {
+	m      *master
+	o      *outcome
+	all    []*tail
+	joints []*joint
+	// penalty is the cost of missing a level by the length of its row. It keeps the LP feasible.
+	penalty float64
+	balance balance
+}
+
+// A tail has the largest values that the scenarios add to a condition.
+type tail struct {
+	*condition
+	chance    int
+	row       int
+	floor     float64 // the level that must be met, whichever scenarios are discarded
+	spacing   float64 // of the values near the floor, for a condition that is by itself
+	values    []float64
+	members   []int32 // the scenario of each value, as its joint numbers them. Both fall, and are above the floor.
+	shortfall int32   // column
+	level     float64
+}
+
+// A joint is a chance constraint with a choice of scenarios to discard. Its members are those in some tail.
+type joint struct {
+	chance, allowed int
+	tails           []*tail
+	loads           []float64 // what discarding each member is worth
+	discarded, best []bool
+}
+
+// collect reads the tails in one pass, and adds their rows to the LP.
+func (t *tails) collect() error {
+	const mostValues = 40e6 // with room to select them, they take about a gigabyte
+	m, n, total := t.m, t.m.sample.rows.Len(), 0
+	var largest []*collector
+	origin := make([]float64, len(m.form.columns))
+	for number, c := range m.form.chance {
+		depth := c.allowed(n) + 1
+		if len(c.conditions) == 1 {
+			depth = min(depth+priceWindow(depth), n)
+		}
+		for _, own := range c.conditions {
+			own.move(origin, m.sample.summaries)
+			t.all, largest = append(t.all, &tail{condition: own, chance: number}), append(largest, &collector{depth: depth, least: math.Inf(-1)})
+			total += depth
+		}
+	}
+	if total > mostValues {
+		return Unsuited("the scenarios that may fail, times the conditions, are too many to hold in memory")
+	}
+	err := m.sample.scan(greatestBlock*8, func(r *room, _ int, b block) {
+		for i, own := range t.all {
+			largest[i].add(r.evaluate(own.function, b), b.first)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	next, numbers := 0, make([]int32, n)
+	for number, c := range m.form.chance {
+		j, members := &joint{chance: number, allowed: c.allowed(n)}, []int(nil)
+		for range c.conditions {
+			own := t.all[next]
+			for _, entry := range t.addRow(own, largest[next].sorted(), j.allowed, len(c.conditions) > 1) {
+				if numbers[entry.Index] == 0 {
+					members = append(members, entry.Index)
+					numbers[entry.Index] = int32(len(members))
+				}
+				own.values, own.members = append(own.values, entry.Value), append(own.members, numbers[entry.Index]-1)
+			}
+			if largest[next], next = nil, next+1; own.values != nil {
+				j.tails = append(j.tails, own)
+			}
+		}
+		for _, scenario := range members {
+			numbers[scenario] = 0
+		}
+		if j.tails != nil {
+			j.loads, j.discarded = make([]float64, len(members)), make([]bool, len(members))
+			t.joints = append(t.joints, j)
+		}
+	}
+	return nil
+}
+
+// priceWindow is the number of scenarios on either side of the last discarded one, over which a price is averaged.
+func priceWindow(allowed int) int { return max(allowed/4, 1) }
+
+// addRow sets the floor, and returns the entries that a choice of scenarios bears on.
+func (t *tails) addRow(own *tail, entries []order.Entry, allowed int, joint bool) []order.Entry {
+	lp, row := t.m.lp, own.groups[0].Row
+	if first := max(allowed-priceWindow(allowed), 0); len(entries)-1 > first {
+		own.spacing = (entries[first].Value - entries[len(entries)-1].Value) / float64(len(entries)-1-first)
+	}
+	if step := wholeStep(row, lp.Columns); step > 0 {
+		for i := range entries {
+			entries[i].Value = step * math.Ceil(entries[i].Value/step-highs.Tolerance)
+		}
+	}
+	own.floor = entries[allowed].Value
+	above := slices.IndexFunc(entries, func(e order.Entry) bool { return e.Value == own.floor })
+	if joint {
+		own.spacing = 0
+	} else {
+		above = 0
+	}
+	if row.Lower = free.Lower; above > 0 {
+		own.shortfall = lp.AddColumn(highs.Column{Unit: own.scale})
+		row = with(row, own.shortfall, -1)
+	}
+	own.row = lp.AddRow(row)
+	t.setLevel(own, own.floor)
+	return entries[:above]
+}
+
+// wholeStep is the number of which a row's sum is always a multiple, or 0.
+func wholeStep(row highs.Row, columns []highs.Column) (step float64) {
+	for k, j := range row.Index {
+		v := math.Abs(row.Values[k])
+		if !columns[j].Integer || v != math.Round(v) && v != math.Abs(row.Values[0]) {
+			return 0
+		}
+		for v > 0 {
+			step, v = v, math.Mod(step, v)
+		}
+	}
+	return step
+}
+
+func (t *tails) setLevel(own *tail, level float64) {
+	own.level, t.m.lp.Rows[own.row].Upper = level, -level-own.margin
+}
+
+// setLevels makes the rows meet the scenarios that are not discarded.
+func (t *tails) setLevels() {
+	for _, j := range t.joints {
+		for _, own := range j.tails {
+			if k := slices.IndexFunc(own.members, func(s int32) bool { return !j.discarded[s] }); k >= 0 {
+				t.setLevel(own, own.values[k])
+			} else {
+				t.setLevel(own, own.floor)
+			}
+		}
+	}
+}
+
+// setPenalty lets the levels be missed at this cost, or not at all for 0.
+func (t *tails) setPenalty(penalty float64) {
+	t.penalty = penalty
+	for _, j := range t.joints {
+		for _, own := range j.tails {
+			c := &t.m.lp.Columns[own.shortfall]
+			if c.Cost, c.Upper = penalty/own.scale, free.Upper; penalty == 0 {
+				c.Upper = 0
+			}
+		}
+	}
+}
+
+// short reports whether x misses a level.
+func (t *tails) short(x []float64) bool {
+	return slices.ContainsFunc(t.all, func(own *tail) bool { return own.values != nil && x[own.shortfall] > 0 })
+}
+
+// offer takes a solution for the scenarios that are now discarded.
+func (t *tails) offer(s highs.Solution) (better bool) {
+	if s.X == nil {
+		return false
+	}
+	if s.X = s.X[:min(len(s.X), len(t.m.lp.Columns))]; t.short(s.X) {
+		t.o.nearest = s.X
+	} else if better = t.o.offer(s); better {
+		t.m.record(s)
+		for _, j := range t.joints {
+			j.best = slices.Clone(j.discarded)
+		}
+	}
+	return better
+}
+
+// restore discards the scenarios that the best point does.
+func (t *tails) restore() {
+	for _, j := range t.joints {
+		copy(j.discarded, j.best)
+	}
+	t.setLevels()
+}
+
+func (t *tails) hold() {
+	for _, own := range t.all {
+		t.setLevel(own, own.level)
+	}
+	t.setPenalty(0)
+	t.restore()
+}
+
+func (t *tails) rows() (rows []conditionRow) {
+	for _, own := range t.all {
+		rows = append(rows, conditionRow{own.condition, own.row})
+	}
+	return rows
+}
+
+// A collector keeps the largest values that any thread gives it. Their order cannot change which.
+type collector struct {
+	sync.Mutex
+	depth   int
+	least   float64 // of those that can still be kept
+	entries []order.Entry
+}
+
+func (c *collector) add(values []float64, first int) {
+	c.Lock()
+	defer c.Unlock()
+	for i, v := range values {
+		if v >= c.least {
+			c.entries = append(c.entries, order.Entry{Value: v, Index: first + i})
+		}
+	}
+	if len(c.entries) >= 2*c.depth {
+		c.trim()
+	}
+}
+
+var selectors = sync.Pool{New: func() any { return new(order.Selector) }}
+
+// trim leaves the largest. Of those that equal the least of them, it does not matter which.
+func (c *collector) trim() {
+	selector, values := selectors.Get().(*order.Selector), make([]float64, len(c.entries))
+	defer selectors.Put(selector)
+	for i, e := range c.entries {
+		values[i] = e.Value
+	}
+	last := selector.At(values, len(values)-c.depth)
+	kept := c.entries[:0]
+	for i, e := range c.entries {
+		if !(order.Entry{Value: e.Value, Index: i}).Before(last) {
+			kept = append(kept, e)
+		}
+	}
+	c.entries, c.least = kept, math.Nextafter(last.Value, math.Inf(1))
+}
+
+func (c *collector) sorted() []order.Entry {
+	c.trim()
+	slices.SortFunc(c.entries, func(a, b order.Entry) int {
+		if a.Value != b.Value {
+			return cmp.Compare(b.Value, a.Value)
+		}
+		return a.Index - b.Index
+	})
+	return c.entries
+}
