@@ -103,8 +103,6 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 			ending, err = a.smooth.Search(e, best)
 			own.Converged, own.Unbounded = ending.Converged, ending.Unbounded
 		}
-	case found && random && p.Whole != nil && own.Bound == nil:
-		err = integer.Anneal(e, best)
 	}
 	if ending.Prices != nil && !slices.Contains(own.Prices, 0) { // those of wide windows are steadier
 		own.Prices = ending.Prices

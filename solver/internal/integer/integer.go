@@ -38,7 +38,7 @@ func Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, err
 		err = s.descend(relaxed.X, effort)
 	}
 	if err == nil {
-		err = Anneal(e, best)
+		err = Anneal(e, best, nil)
 	}
 	return incumbent.Ending{Heuristic: true, Converged: true}, err
 }
@@ -129,23 +129,6 @@ func (s *search) dive(point *incumbent.Point) (err error) {
 	return nil
 }
 
-// A move adds to one or two variables.
-type move struct {
-	variables [2]int
-	by        [2]float64
-}
-
-// apply returns nil if the move leaves the bounds.
-func (m move) apply(p *problem.Problem, x []float64) []float64 {
-	x = slices.Clone(x)
-	for i, j := range m.variables {
-		if x[j] += m.by[i]; x[j] < p.Lower[j] || x[j] > p.Upper[j] {
-			return nil
-		}
-	}
-	return x
-}
-
 // descend takes the first move that gains, and tries first those toward the relaxed point. effort is what the relaxed solve took.
 func (s *search) descend(relaxed []float64, effort int) error {
 	const (
@@ -156,20 +139,20 @@ func (s *search) descend(relaxed []float64, effort int) error {
 	for improved := true; improved; {
 		from := s.best.Best
 		s.record()
-		var moves []move
+		var moves []Move
 		for _, j := range s.p.Whole {
 			for _, by := range []float64{1, -1} {
 				if v := from.X[j] + by; v >= s.p.Lower[j] && v <= s.p.Upper[j] {
-					moves = append(moves, move{[2]int{j, j}, [2]float64{by, 0}})
+					moves = append(moves, Move{[2]int{j, j}, [2]float64{by, 0}})
 				}
 			}
 		}
-		away := func(m move) float64 { return m.by[0] * (from.X[m.variables[0]] - relaxed[m.variables[0]]) }
-		slices.SortStableFunc(moves, func(a, b move) int { return cmp.Compare(away(a), away(b)) })
+		away := func(m Move) float64 { return m.By[0] * (from.X[m.Variables[0]] - relaxed[m.Variables[0]]) }
+		slices.SortStableFunc(moves, func(a, b Move) int { return cmp.Compare(away(a), away(b)) })
 		for i, b := range moves[:min(len(moves), mostPaired)] {
 			for _, a := range moves[:i] {
-				if a.variables[0] != b.variables[0] {
-					moves = append(moves, move{[2]int{a.variables[0], b.variables[0]}, [2]float64{a.by[0], b.by[0]}})
+				if a.Variables[0] != b.Variables[0] {
+					moves = append(moves, Move{[2]int{a.Variables[0], b.Variables[0]}, [2]float64{a.By[0], b.By[0]}})
 				}
 			}
 		}
@@ -177,7 +160,7 @@ func (s *search) descend(relaxed []float64, effort int) error {
 		for _, m := range moves {
 			if s.e.Account.Evaluations > limit {
 				return nil
-			} else if _, _, err := s.solveWith(m.apply(s.p, from.X), s.p.Whole); err != nil {
+			} else if _, _, err := s.solveWith(m.apply(from.X), s.p.Whole); err != nil {
 				return err
 			}
 			if improved = s.best.Best != from; improved {

@@ -2,7 +2,6 @@ package linear
 
 import (
 	"math"
-	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
@@ -111,11 +110,14 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 				chosen[i] = append(chosen[i][:0], j.discarded...)
 			}
 		}
-		if t.short(s.X) && t.penalty < mostPenalty*penalty {
+		if t.short(best.X) && t.penalty < mostPenalty*penalty {
 			t.setPenalty(raising * t.penalty)
 		}
 		if !global || t.m.whole == nil {
 			t.offer(s)
+		}
+		if round%10 == 0 {
+			debug("play", round, s.Objective, t.balance.bound, t.short(s.X))
 		}
 		if round >= leastRounds && !t.short(best.X) && best.Objective-t.balance.bound <= t.o.gap*math.Abs(best.Objective) {
 			break
@@ -164,23 +166,25 @@ func (own *tail) below(k int) float64 {
 	return own.floor
 }
 
+// discardHeaviest also renews the bound and the prices.
 func (t *tails) discardHeaviest() {
-	b, gain := &t.balance, 0.0
+	b, selector, gain := &t.balance, &t.m.sample.e.Selector, 0.0
 	for _, j := range t.joints {
 		n := len(j.loads)
 		rank, window := max(n-j.allowed, 0), priceWindow(j.allowed)
-		near := t.m.sample.e.Selector.Window(j.loads, max(rank-window, 0), min(rank+window, n)-1)
-		last, sum := near[min(rank, window)], 0.0
-		for _, entry := range near {
-			sum += entry.Value
+		j.threshold, t.o.prices[j.chance] = 0, 0
+		if rank > 0 {
+			j.threshold = selector.At(j.loads, rank).Value
+			t.o.prices[j.chance] = (selector.At(j.loads, max(rank-window, 0)).Value + selector.At(j.loads, min(rank+window, n)-1).Value) / 2 / b.weight
 		}
-		if t.o.prices[j.chance] = sum / float64(2*window) / b.weight; rank == 0 {
-			t.o.prices[j.chance] = 0
+		gain += float64(j.allowed) * j.threshold
+		for _, load := range j.loads {
+			gain += max(load-j.threshold, 0)
 		}
-		for s, load := range j.loads {
-			if j.discarded[s] = !(order.Entry{Value: load, Index: s}).Before(last); j.discarded[s] {
-				gain += load
-			}
+		j.setMerits()
+		last := selector.At(j.merits, rank)
+		for s, merit := range j.merits {
+			j.discarded[s] = !(order.Entry{Value: merit, Index: s}).Before(last)
 		}
 	}
 	if b.bound = (b.intercept - gain) / b.weight; b.global {
@@ -189,10 +193,25 @@ func (t *tails) discardHeaviest() {
 	t.setLevels()
 }
 
-// threshold is the least load of those that the balance would discard, or 0 if it can discard all.
-func (j *joint) threshold() float64 {
-	if len(j.loads) <= j.allowed {
-		return 0
+// setMerits lowers each load to the least above it, in the tail where that is most: alone, discarding it gains nothing.
+func (j *joint) setMerits() {
+	const (
+		falling    = 1 - 1e-12 // puts a scenario before those that wait for it
+		negligible = 0.25      // of the threshold
+	)
+	clear(j.merits)
+	for _, own := range j.tails {
+		least := math.Inf(1)
+		for _, member := range own.members {
+			if least *= falling; j.loads[member] < least {
+				least = j.loads[member]
+			}
+			if least > j.merits[member] {
+				j.merits[member] = least
+			}
+			if least < negligible*j.threshold {
+				break
+			}
+		}
 	}
-	return slices.Sorted(slices.Values(j.loads))[len(j.loads)-j.allowed]
 }

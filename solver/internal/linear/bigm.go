@@ -1,12 +1,14 @@
 package linear
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/solver/internal/integer"
 )
 
 // chooseWhole starts from the relaxed solution, at which the excesses are measured. It solves a MILP
@@ -43,7 +45,7 @@ func (p *penalty) chooseWhole(relaxed highs.Solution) error {
 			return err
 		}
 		better, err := p.takeWhole(s)
-		if err != nil || !better && round > 0 {
+		if err != nil || !better && round > 0 || better && m.allWhole() {
 			return err
 		} else if err := measure(m, p.rows, firstOf(o.x, x)); err != nil {
 			return err
@@ -52,13 +54,31 @@ func (p *penalty) chooseWhole(relaxed highs.Solution) error {
 	return nil
 }
 
+// anneal goes on from the best point, or from the relaxed one.
+func (p *penalty) anneal() error {
+	m := p.m
+	walk, err := newWalk(m)
+	if err == nil {
+		_, err = p.incumbent.Consider(m.decisions(firstOf(p.o.x, p.o.nearest)))
+	}
+	if err == nil {
+		err = integer.Anneal(m.sample.e, p.incumbent, walk)
+	}
+	if best := p.incumbent.Best; err == nil && best.Feasible() {
+		_, err = p.takeWhole(highs.Solution{X: append(m.columnsOf(best), make([]float64, m.own-len(m.form.columns))...)})
+	}
+	return err
+}
+
 // takeWhole offers a MILP's solution, and improves its continuous decisions.
 func (p *penalty) takeWhole(s highs.Solution) (better bool, err error) {
 	if s.X == nil {
 		return false, nil
 	}
-	s.X = s.X[:p.m.own]
-	if err := measure(p.m, p.rows, s.X); err != nil {
+	if s.X = s.X[:p.m.own]; p.m.recourse != nil {
+		_, err = p.m.recourse.separate(&s)
+	}
+	if err = cmp.Or(err, measure(p.m, p.rows, s.X)); err != nil {
 		return false, err
 	}
 	before, had := p.o.objective, p.o.x != nil

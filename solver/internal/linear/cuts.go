@@ -15,10 +15,16 @@ type scenarioRows struct {
 	allowed   int
 	penalty   float64 // for each unit of slack, or 0 if none may be used
 	discarded map[int32]bool
-	slacks    map[int32]*slack
-	spare     []int32 // columns that no row names
-	present   map[cutKey]bool
-	priced    bool // some row had a price at the last solve
+	// firm scenarios may use no slack. Where a condition is broken in far more scenarios than may fail, one of them
+	// is made firm. A penalty would take a row for each of them to do the same. It is nil if that proved infeasible.
+	firm    map[int32]bool
+	slacks  map[int32]*slack
+	spare   []int32 // columns that no row names
+	present map[cutKey]bool
+
+	// At the last solve:
+	priced bool    // some row has a price
+	total  float64 // the penalty at which one scenario would pay
 
 	// At the point last measured:
 	active []*condition // those that may be broken
@@ -38,7 +44,7 @@ type cutKey struct {
 }
 
 func newScenarioRows(c *chance, scenarios int) *scenarioRows {
-	return &scenarioRows{chance: c, allowed: c.allowed(scenarios), discarded: map[int32]bool{}, slacks: map[int32]*slack{}, present: map[cutKey]bool{}}
+	return &scenarioRows{chance: c, allowed: c.allowed(scenarios), discarded: map[int32]bool{}, firm: map[int32]bool{}, slacks: map[int32]*slack{}, present: map[cutKey]bool{}}
 }
 
 // measure finds the excess of every scenario at x. Within the tolerance, a condition counts as met.
@@ -84,12 +90,7 @@ func measure(m *master, all []*scenarioRows, x []float64) error {
 const valuesPerEntry = 32
 
 // allowance is the largest value that passes for met.
-func (c *condition) allowance() float64 {
-	if c.margin > 0 {
-		return -c.margin / 2
-	}
-	return tolerance * c.size
-}
+func (c *condition) allowance() float64 { return tolerance*(c.size+c.scale) - c.margin }
 
 // failing returns the scenarios that are broken at the point last measured, the worst first.
 func (r *scenarioRows) failing() (scenarios []int32) {
@@ -120,21 +121,30 @@ func (r *scenarioRows) separate(m *master, x []float64, quota int) (added int) {
 		}
 	}
 	slices.SortStableFunc(found, func(a, b broken) int { return cmp.Compare(b.by, a.by) })
-	taken := make([]int, len(r.active))
+	counts, seen, taken := make([]int, len(r.active)), make([]int, len(r.active)), make([]int, len(r.active))
+	for _, b := range found {
+		counts[r.worst[b.scenario]]++
+	}
 	for _, b := range found {
 		k := r.worst[b.scenario]
 		c := r.active[k]
 		// A condition with maxima has more than one tangent in a scenario.
-		if taken[k] < quota && added < mostQuotas*quota && (!r.present[cutKey{c, b.scenario}] || c.uses != nil && b.by > tolerance) {
-			r.addCut(m, c, b.scenario)
-			taken[k], added = taken[k]+1, added+1
+		missing := !r.present[cutKey{c, b.scenario}] || c.uses != nil && b.by > tolerance
+		if seen[k]++; r.penalty > 0 && r.firm != nil && counts[k] > 2*r.allowed+leastQuota {
+			if seen[k] <= r.allowed || taken[k] > 0 || !missing && r.firm[b.scenario] {
+				continue
+			}
+			r.firm[b.scenario] = true
+		} else if taken[k] >= quota || !missing {
+			continue
 		}
+		if taken[k], added = taken[k]+1, added+1; missing {
+			r.addCut(m, c, b.scenario)
+		}
+		m.lp.Columns[r.slacks[b.scenario].column] = r.slackColumn(b.scenario)
 	}
 	return added
 }
-
-// mostQuotas are added in a round, however many conditions are broken.
-const mostQuotas = 16
 
 func (r *scenarioRows) addCut(m *master, c *condition, scenario int32) {
 	own := r.slacks[scenario]
@@ -169,7 +179,7 @@ func (r *scenarioRows) slackColumn(scenario int32) highs.Column {
 	switch {
 	case r.discarded[scenario]:
 		return highs.Column{Upper: math.Inf(1)}
-	case r.penalty > 0:
+	case r.penalty > 0 && !r.firm[scenario]:
 		return highs.Column{Cost: r.penalty, Upper: math.Inf(1)}
 	}
 	return highs.Column{}

@@ -17,6 +17,7 @@ func (p *penalty) keepTheBest() {
 }
 
 // binding returns the cuts that have a price, the highest first, and one for each scenario.
+// It leaves out conditions that bind in all scenarios alike.
 func (p *penalty) binding(s highs.Solution) (cuts []cut) {
 	type key struct {
 		owner    *scenarioRows
@@ -24,7 +25,7 @@ func (p *penalty) binding(s highs.Solution) (cuts []cut) {
 	}
 	prices := map[key]float64{}
 	for i, c := range p.m.cuts {
-		if dual, k := s.Duals[p.m.firstCut()+i], (key{c.owner, c.scenario}); c.owner != nil && dual < 0 && c.owner.allowed > 0 && !c.owner.discarded[c.scenario] {
+		if dual, k := s.Duals[p.m.firstCut()+i], (key{c.owner, c.scenario}); c.owner != nil && dual < 0 && c.owner.allowed > 0 && !c.owner.discarded[c.scenario] && c.condition.spread(p.m.sample.summaries) > c.condition.allowance() {
 			if prices[k] == 0 {
 				cuts = append(cuts, c)
 			}
@@ -41,12 +42,14 @@ func (p *penalty) binding(s highs.Solution) (cuts []cut) {
 func (p *penalty) spend() (s highs.Solution, err error) {
 	const mostRounds = 50
 	p.keepTheBest()
-	for range mostRounds {
+	for round := 1; ; round++ {
+		before := s
 		if s, err = p.relax(); err != nil || s.Status != highs.Optimal {
 			break
 		}
-		p.offer(s)
-		p.keepTheBest()
+		if p.offer(s); before.X == nil || lower(s.Objective, before.Objective) { // scenarios that tie gain only together
+			p.keepTheBest()
+		}
 		room, more := map[*scenarioRows]int{}, false
 		for _, r := range p.rows {
 			room[r] = (r.allowed - len(r.discarded) + 1) / 2
@@ -56,7 +59,7 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 				c.owner.discarded[c.scenario], room[c.owner], more = true, room[c.owner]-1, true
 			}
 		}
-		if !more {
+		if !more || round == mostRounds {
 			return s, nil
 		}
 	}
@@ -71,6 +74,8 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 func (p *penalty) polish() error {
 	const leastWork, tried = 2e6, 8
 	s, err := p.spend()
+	debug("spent", s.Objective)
+	defer func() { debug("polished", p.o.objective) }()
 	limit := p.m.work + max(p.m.work/2, leastWork)
 	for improved := s.X != nil; improved && err == nil; {
 		binding := p.binding(s)

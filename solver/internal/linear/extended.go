@@ -40,7 +40,8 @@ func (t *tails) searchNeighbourhoods() error {
 	const (
 		firstWidth, mostRounds = 10, 8
 		nodes                  = 50
-		mostEntries            = 4e5 // of a MILP that is not asked for; larger ones take minutes
+		wideGap                = 5e-3 // is worth wider neighbourhoods, though narrow ones gain nothing
+		mostEntries            = 4e5  // of a MILP that is not asked for; larger ones take minutes
 	)
 	m, o := t.m, t.o
 	for width, round, failed := firstWidth, 0, 0; !o.closed() && m.context().Err() == nil; round++ {
@@ -72,6 +73,7 @@ func (t *tails) searchNeighbourhoods() error {
 		} else if s.Status == highs.Optimal || s.Status == highs.Stopped {
 			o.raise(min(s.Bound, near.outside))
 		}
+		debug("milp", width, program.Entries(), s.Status, s.Objective, s.Bound, near.outside)
 		before, had := o.objective, o.x != nil
 		if err := t.take(s, near); err != nil {
 			return err
@@ -82,7 +84,7 @@ func (t *tails) searchNeighbourhoods() error {
 		if o.x == nil || had && before-o.objective <= o.gap*math.Abs(before)/10 || o.thorough {
 			width, failed = 2*width, failed+1
 		}
-		if near.all && (!o.thorough || effort.Nodes == 0) || !o.thorough && (round+1 >= mostRounds || o.x != nil && failed >= 2) {
+		if near.all && (!o.thorough || effort.Nodes == 0) || !o.thorough && (round+1 >= mostRounds || o.x != nil && failed >= 2 && o.objective-max(o.bound, t.balance.bound) <= wideGap*math.Abs(o.objective)) {
 			return nil
 		}
 	}
@@ -102,7 +104,7 @@ func (t *tails) take(s highs.Solution, near neighbourhood) error {
 		}
 	}
 	t.setLevels()
-	if !t.offer(s) || t.m.whole == nil || len(t.m.whole) == len(t.m.form.p.Start) || t.o.closed() || t.o.thorough {
+	if !t.offer(s) || t.m.whole == nil || t.m.allWhole() || t.o.closed() || t.o.thorough {
 		return nil
 	}
 	defer t.m.fix(s.X)()
@@ -118,17 +120,19 @@ func (t *tails) around(width int) neighbourhood {
 	near, column := neighbourhood{all: true}, int32(len(t.m.lp.Columns))
 	least := math.Inf(1) // that a change to a fixed scenario adds to the balance's bound
 	for _, j := range t.joints {
-		byLoad, free, threshold := make([]int32, len(j.loads)), slices.Repeat([]int32{fixed}, len(j.loads)), j.threshold()
+		byMerit, free := make([]int32, len(j.loads)), slices.Repeat([]int32{fixed}, len(j.loads))
 		kept, discarded := 0, 0
-		for member := range byLoad {
-			if byLoad[member] = int32(member); j.discarded[member] {
+		for member := range byMerit {
+			if byMerit[member] = int32(member); j.discarded[member] {
 				discarded++
 			}
 		}
-		slices.SortStableFunc(byLoad, func(a, b int32) int { return cmp.Compare(j.loads[b], j.loads[a]) })
+		slices.SortStableFunc(byMerit, func(a, b int32) int {
+			return cmp.Or(cmp.Compare(j.merits[b], j.merits[a]), cmp.Compare(j.loads[b], j.loads[a]))
+		})
 		everything := width >= 2*j.allowed
-		for _, member := range byLoad {
-			freed, cost := false, j.loads[member]-threshold
+		for _, member := range byMerit {
+			freed, cost := false, j.loads[member]-j.threshold
 			if j.discarded[member] {
 				freed, discarded = discarded <= width, discarded-1
 			} else {

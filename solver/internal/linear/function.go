@@ -69,6 +69,18 @@ func (f *function) ceiling(factors []summary) (ceiling float64) {
 	return ceiling
 }
 
+// spread is at least the range of f over the scenarios, at the point last moved to.
+func (f *function) spread(factors []summary) (spread float64) {
+	if f.uses != nil {
+		return math.Inf(1)
+	}
+	for _, g := range f.groups {
+		least, most := factors[g.factor].times(g.weight)
+		spread += most - least
+	}
+	return spread
+}
+
 // fixedCoefficients reports whether the scenario changes only the constant term.
 func (f *function) fixedCoefficients() bool {
 	return f.uses == nil && !slices.ContainsFunc(f.groups, func(g group) bool { return g.factor > 0 && len(g.Index) > 0 })

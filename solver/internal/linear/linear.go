@@ -115,7 +115,7 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending in
 	if m.form.fixedCoefficients() {
 		s = &tails{m: master, o: o}
 	} else {
-		s = newPenalty(m, master, o, best.Best)
+		s = newPenalty(m, master, o, best)
 	}
 	err = s.search()
 	ended := account.Context.Err()

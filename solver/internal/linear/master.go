@@ -146,8 +146,8 @@ func (m *master) relax() (s highs.Solution, err error) {
 }
 
 func (m *master) age(s highs.Solution) {
-	for i := range m.cuts {
-		if m.cuts[i].idle++; s.Duals[m.firstCut()+i] != 0 {
+	for i, c := range m.cuts {
+		if m.cuts[i].idle++; s.Duals[m.firstCut()+i] != 0 || c.owner != nil && c.owner.firm[c.scenario] {
 			m.cuts[i].idle = 0
 		}
 	}

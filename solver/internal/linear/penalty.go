@@ -14,34 +14,40 @@ import (
 // sum of the rows' prices, over the band's width. With a band of all this is the CVaR approximation
 // (Nemirovski and Shapiro 2006), and the band then narrows to nothing.
 type penalty struct {
-	method *Method
-	m      *master
-	o      *outcome
-	rows   []*scenarioRows
-	start  []float64 // another method's decisions, or nil
-	best   [][]int32 // the scenarios that the best point discards
-	totals []float64 // of the prices of each chance constraint's rows, at the last solve that had any
-	quota  int       // of cuts for a condition in a round
+	method    *Method
+	incumbent *incumbent.Incumbent // nil on a part of the scenarios
+	m         *master
+	o         *outcome
+	rows      []*scenarioRows
+	start     []float64 // another method's decisions, or nil
+	best      [][]int32 // the scenarios that the best point discards
+	quota     int       // of cuts for a condition in a round
 }
 
 // leastQuota of cuts spares rounds, and is still few for the LP.
 const leastQuota = 8
 
-func newPenalty(method *Method, m *master, o *outcome, start *incumbent.Point) *penalty {
-	p := &penalty{method: method, m: m, o: o, quota: leastQuota, totals: make([]float64, len(m.form.chance))}
+func newPenalty(method *Method, m *master, o *outcome, best *incumbent.Incumbent) *penalty {
+	p := &penalty{method: method, incumbent: best, m: m, o: o, quota: leastQuota}
 	for _, c := range m.form.chance {
 		p.rows = append(p.rows, newScenarioRows(c, m.sample.rows.Len()))
 	}
-	if start != nil && start.Feasible() {
-		p.start = m.columnsOf(start)
+	if best != nil && best.Best != nil && best.Best.Feasible() {
+		p.start = m.columnsOf(best.Best)
 	}
 	m.separate = func(x []float64) (added int, err error) {
-		if err = measure(m, p.rows, x); err == nil {
-			for _, r := range p.rows {
-				added += r.separate(m, x, p.quota)
-			}
+		const roundCuts = 256 // which the active conditions share
+		if err = measure(m, p.rows, x); err != nil {
+			return 0, err
 		}
-		return added, err
+		active := 1
+		for _, r := range p.rows {
+			active += len(r.active)
+		}
+		for _, r := range p.rows {
+			added += r.separate(m, x, min(p.quota, max(roundCuts/active, 1)))
+		}
+		return added, nil
 	}
 	return p
 }
@@ -71,7 +77,9 @@ func (p *penalty) search() error {
 		return err
 	}
 	if m.whole != nil {
-		err = p.chooseWhole(s)
+		if err = p.chooseWhole(s); err == nil && !o.closed() && m.allWhole() {
+			err = p.anneal()
+		}
 	} else if err = p.polish(); err == nil && p.start != nil {
 		if err = measure(m, p.rows, p.start); err == nil {
 			err = p.polish()
@@ -89,10 +97,12 @@ func (p *penalty) search() error {
 // narrow takes the band down to the last width, and leaves the excesses measured at its solution.
 func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 	const (
-		widest      = 128 // scenarios, each of which is a row of the LP
-		mostRepeats = 40  // at one width
+		widest, narrowest = 128, 8 // at first: scenarios in all bands, each of which is a row of the LP, and in each band
+		mostRepeats       = 40     // at one width
+		easing            = 8      // of a penalty, after a step that changes nothing
+		patience          = 4      // steps that change nothing
 	)
-	most := 0
+	most, priced := 0, 0
 	for _, r := range p.rows {
 		most = max(most, r.allowed)
 	}
@@ -105,23 +115,38 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 	if err != nil || p.o.closed() || most == 0 {
 		return s, err
 	}
-	for width, first := min(most, widest), true; width >= last; width, first = width/2, false {
+	for _, r := range p.rows {
+		if r.priced {
+			priced++
+		}
+	}
+	first := min(most, max(widest/max(priced, 1), narrowest))
+	for width := first; width >= min(last, first); width /= 2 {
 		p.quota = max(width/2, leastQuota)
-		for repeat := 0; repeat < mostRepeats; repeat++ {
+		for repeat, idle := 0, 0; repeat < mostRepeats && idle < patience; repeat++ {
 			next, err := p.step(float64(width) / float64(most))
 			if err != nil || next.X == nil {
 				return s, cmp.Or(err, measure(p.m, p.rows, s.X))
 			}
-			if s = next; p.filled(width) && (repeat > 0 || !first) {
+			before, after := p.m.cost(s.X), p.m.cost(next.X)
+			if idle++; lower(before, after) || lower(after, before) {
+				idle = 0
+			}
+			for _, r := range p.rows {
+				if idle > 0 && r.priced && r.surplus(width) < 0 {
+					r.total /= easing
+				}
+			}
+			if s = next; p.filled(width) && (repeat > 0 || width < first) {
 				break
 			}
 		}
-		if first {
+		if width == first {
 			p.setPrices()
 		}
 	}
 	p.quota = leastQuota
-	return s, err
+	return s, nil
 }
 
 // startOnAll solves with every scenario kept, or else with the least excess.
@@ -137,7 +162,7 @@ func (p *penalty) startOnAll() (highs.Solution, error) {
 		p.o.conflict = p.m.conflict(p.m.lp, p.cutRows())
 	case s.Status == highs.Infeasible:
 		for _, r := range p.rows {
-			r.penalty = dear * p.m.costSize()
+			r.penalty, r.firm = dear*p.m.costSize(), nil
 		}
 		if s, err = p.relax(); err == nil && s.X == nil {
 			err = highs.ErrFailed
@@ -166,7 +191,10 @@ func (p *penalty) startOnSample(width int) (s highs.Solution, err error) {
 	if s, err = small.narrow(width / shrinking); err != nil || s.Status != highs.Optimal {
 		return highs.Solution{}, err
 	}
-	p.totals, s.X = small.totals, s.X[:len(m.form.columns)]
+	for c, r := range p.rows {
+		r.total, r.priced = small.rows[c].total, small.rows[c].priced
+	}
+	s.X = s.X[:m.own]
 	return s, measure(p.m, p.rows, s.X)
 }
 
@@ -177,25 +205,34 @@ func (p *penalty) step(share float64) (s highs.Solution, err error) {
 		raising    = 4
 		unpriced   = 0.1 // of the costs' size, for a constraint that has had no price yet
 	)
-	for c, r := range p.rows {
-		failing, band := r.failing(), max(int(math.Round(share*float64(r.allowed))), 1)
-		r.discard(failing[:min(len(failing), max(r.allowed-band, 0))])
-		// Half a scenario more than the band makes the last of it bind.
-		if r.penalty = cmp.Or(p.totals[c], unpriced*p.m.costSize()) / (float64(band) + 0.5); r.allowed == 0 {
+	for _, r := range p.rows {
+		worst, band := r.failing(), max(int(math.Round(share*float64(r.allowed))), 1)
+		if len(r.conditions) == 1 { // of several, those that hold say nothing by their order
+			worst = r.ranked(r.allowed)
+		}
+		r.discard(worst[:min(len(worst), max(r.allowed-band, 0))])
+		if r.penalty = cmp.Or(r.total, unpriced*p.m.costSize()) / (float64(band) + half); r.allowed == 0 {
 			r.penalty = 0
 		}
 	}
 	for i := range p.m.cuts {
-		if c := &p.m.cuts[i]; c.owner != nil && c.owner.discarded[c.scenario] {
+		c := &p.m.cuts[i]
+		if c.owner != nil && c.owner.discarded[c.scenario] {
 			c.idle += pruningRounds / 2
+		}
+		// A firm scenario stays so while its condition is met in all others too.
+		if c.owner != nil && c.owner.firm[c.scenario] && slices.Contains(c.owner.active, c.condition) {
+			delete(c.owner.firm, c.scenario)
 		}
 	}
 	for range mostRaises {
-		if s, err = p.relax(); err != nil || s.Status != highs.Unbounded {
+		if s, err = p.relax(); err != nil || s.Status == highs.Optimal {
 			break
 		}
 		for _, r := range p.rows {
-			r.penalty *= raising
+			if r.penalty *= raising; s.Status == highs.Infeasible {
+				r.firm = nil
+			}
 		}
 	}
 	if err != nil || s.Status != highs.Optimal {
@@ -203,27 +240,46 @@ func (p *penalty) step(share float64) (s highs.Solution, err error) {
 	}
 	p.sumPrices(s)
 	p.offer(s)
+	debug("step", share, p.m.cost(s.X), len(p.m.cuts), len(p.rows[0].discarded), len(p.rows[0].failing()), p.rows[0].total, p.m.sample.e.Epochs(), p.m.work)
 	return s, nil
 }
 
 // filled reports whether about as many scenarios fail as may, in each chance constraint that has a price.
 func (p *penalty) filled(width int) bool {
-	return !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool {
-		failing := len(r.failing())
-		return failing > r.allowed+width/2 || r.priced && failing < r.allowed-max(width/2, 1)
-	})
+	return !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool { return r.surplus(width) > 0 || r.priced && r.surplus(width) < 0 })
 }
 
+// surplus is negative if too few scenarios fail for a band of this width, and positive if too many do.
+func (r *scenarioRows) surplus(width int) int {
+	if failing := len(r.failing()); failing > r.allowed+width/2 || failing < r.allowed-max(width/2, 1) {
+		return failing - r.allowed
+	}
+	return 0
+}
+
+// half a scenario more than the band makes the last of it bind.
+const half = 0.5
+
+// sumPrices counts only the scenarios that pay, if there is a penalty. Many that bind at once would inflate the sum.
 func (p *penalty) sumPrices(s highs.Solution) {
-	totals := map[*scenarioRows]float64{}
+	const fastest = 4 // fall of the sum in a step
+	sums := map[*scenarioRows]float64{}
 	for i, c := range p.m.cuts {
-		if c.owner != nil {
-			totals[c.owner] -= s.Duals[p.m.firstCut()+i] * c.condition.scale
+		if c.owner != nil && !c.owner.firm[c.scenario] {
+			sums[c.owner] -= s.Duals[p.m.firstCut()+i] * c.condition.scale
 		}
 	}
-	for c, r := range p.rows {
-		if r.priced = totals[r] > highs.Tolerance*p.m.costSize(); r.priced {
-			p.totals[c] = totals[r]
+	for _, r := range p.rows {
+		paying := 0.0
+		for scenario, own := range r.slacks {
+			if !r.discarded[scenario] && s.X[own.column] > 0 {
+				paying++
+			}
+		}
+		if r.priced = sums[r] > highs.Tolerance*p.m.costSize(); r.priced && r.penalty > 0 {
+			r.total = min(sums[r], max(r.penalty*(paying+half), r.total/fastest))
+		} else if r.priced {
+			r.total = sums[r]
 		}
 	}
 }
@@ -238,7 +294,7 @@ func (p *penalty) setPrices() {
 		failing, window := len(r.failing()), priceWindow(r.allowed)
 		if high := min(len(r.excess)-failing+window, len(r.excess)) - 1; high >= len(r.excess)-failing {
 			// Below 0 the excess leaves out the conditions that cannot be broken, so only the side above is used.
-			p.o.prices[c] = p.totals[c] * p.m.sample.e.Selector.At(r.excess, high).Value / float64(high+1-(len(r.excess)-failing))
+			p.o.prices[c] = r.total * p.m.sample.e.Selector.At(r.excess, high).Value / float64(high+1-(len(r.excess)-failing))
 		}
 	}
 }

@@ -88,3 +88,5 @@ func (m *master) record(s highs.Solution) {
 
 // lower reports whether one objective is below another by more than rounding.
 func lower(a, b float64) bool { return a < b-highs.Tolerance*math.Abs(b) }
+
+func (m *master) allWhole() bool { return len(m.form.p.Whole) == len(m.form.p.Start) }

@@ -1,7 +1,6 @@
 package linear
 
 import (
-	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
@@ -44,6 +43,7 @@ func settle(m *master, s strategy, o *outcome, best *incumbent.Incumbent) error 
 			x = firstOf(solution.X, x)
 		}
 		point, err := best.Consider(m.decisions(x))
+		debug("settle", margin, point.Objective, point.Excess, point.Broken != nil)
 		if err != nil || point.Feasible() {
 			return err
 		}
@@ -58,7 +58,7 @@ func (m *master) widenMargins(x []float64, share float64) error {
 	m.moveMaxima(x)
 	for c := range m.form.conditions {
 		if c.size = c.move(x, m.sample.summaries); c.part != ofObjective {
-			sizes[c.part] = max(sizes[c.part], c.size, math.Ldexp(c.scale, -30))
+			sizes[c.part] = max(sizes[c.part], c.size+c.scale)
 		}
 	}
 	missed, decisions := make([][]bool, e.Threads()), m.decisions(x)

@@ -40,6 +40,8 @@ type joint struct {
 	chance, allowed int
 	tails           []*tail
 	loads           []float64 // what discarding each member is worth
+	threshold       float64   // the least of the loads that may be discarded, or 0 if all may
+	merits          []float64 // by which members are discarded
 	discarded, best []bool
 }
 
@@ -91,7 +93,7 @@ func (t *tails) collect() error {
 			numbers[scenario] = 0
 		}
 		if j.tails != nil {
-			j.loads, j.discarded = make([]float64, len(members)), make([]bool, len(members))
+			j.loads, j.merits, j.discarded = make([]float64, len(members)), make([]float64, len(members)), make([]bool, len(members))
 			t.joints = append(t.joints, j)
 		}
 	}

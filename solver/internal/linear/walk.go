@@ -1,0 +1,158 @@
+package linear
+
+import (
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver/internal/integer"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+)
+
+// A walk weighs a move by the coefficients of the one or two variables that it changes. Its violation
+// is the quantile of the worst condition, in lengths of its row.
+type walk struct {
+	m       *master
+	rows    int
+	allowed []int
+	// By condition and then scenario:
+	coefficients     [][]float64 // for each variable, and last the constants
+	values, next     []float64
+	worst            []float64
+	cost             float64
+	entries          [][]entry // for each variable, in the deterministic rows
+	activity, change []float64 // of those rows
+}
+
+type entry struct {
+	row   int
+	value float64
+}
+
+// newWalk uses a part of the scenarios, if they are many. It returns nil for a problem with maxima, or too large.
+func newWalk(m *master) (integer.Walk, error) {
+	const leastRows, leastInTail, mostValues = 2000, 100, 16 << 20
+	f, s, rows, conditions := m.form, m.sample, leastRows, 0
+	for _, c := range f.p.Chance {
+		rows = max(rows, int(leastInTail/c.Risk))
+	}
+	for range f.conditions {
+		conditions++
+	}
+	if rows > s.rows.Len()/2 {
+		rows = s.rows.Len()
+	}
+	if len(f.columns) > len(m.whole) || f.varying != nil || f.p.Measure != problem.Mean || rows*conditions*len(f.columns) > mostValues {
+		return nil, nil
+	}
+	if rows < s.rows.Len() {
+		var err error
+		if s, err = newSample(s.e, s.e.Spread(s.rows, rows)); err != nil {
+			return nil, err
+		}
+	}
+	rows = s.rows.Len()
+	vector := func() []float64 { return vec.Aligned(conditions * rows) }
+	w := &walk{m: m, rows: rows, values: vector(), next: vector(), worst: vec.Aligned(rows), entries: make([][]entry, len(f.columns))}
+	for range len(f.columns) + 1 {
+		w.coefficients = append(w.coefficients, vector())
+	}
+	for _, c := range f.chance {
+		w.allowed = append(w.allowed, c.allowed(rows))
+	}
+	w.activity, w.change = make([]float64, len(f.constraints)), make([]float64, len(f.constraints))
+	for i, row := range m.lp.Rows[:len(f.constraints)] {
+		for k, j := range row.Index {
+			w.entries[j] = append(w.entries[j], entry{i, row.Values[k]})
+		}
+	}
+	return w, s.scan(greatestBlock, func(_ *room, _ int, b block) {
+		at := b.first
+		for c := range f.conditions {
+			for _, g := range c.groups {
+				for k, j := range g.Index {
+					vec.Axpy(w.coefficients[j][at:][:b.n], b.factor(g.factor), g.Values[k]/c.scale)
+				}
+				vec.Axpy(w.coefficients[len(f.columns)][at:][:b.n], b.factor(g.factor), g.constant/c.scale)
+			}
+			at += rows
+		}
+	})
+}
+
+func (w *walk) Work() int {
+	const beginning = 1000 // values could be read in the time that a move takes to choose
+	return beginning + 2*len(w.values)
+}
+
+func (w *walk) Start(x []float64) {
+	copy(w.values, w.coefficients[len(x)])
+	for j, v := range x {
+		vec.Axpy(w.values, w.coefficients[j], v)
+	}
+	for i := range w.activity {
+		w.activity[i], _ = w.m.lp.Rows[i].Dot(x)
+	}
+	w.cost = w.m.cost(x)
+}
+
+// changeRows adds the move's effect on the deterministic rows to sums.
+func (w *walk) changeRows(m integer.Move, sums []float64) {
+	for i, j := range m.Variables {
+		for _, e := range w.entries[j] {
+			sums[e.row] += m.By[i] * e.value
+		}
+	}
+}
+
+func (w *walk) Cost(m integer.Move) (float64, error) {
+	cost := w.cost
+	w.changeRows(m, w.change)
+	for i, j := range m.Variables {
+		cost += m.By[i] * w.m.lp.Columns[j].Cost
+		for _, e := range w.entries[j] {
+			row, sum := &w.m.lp.Rows[e.row], w.activity[e.row]+w.change[e.row]
+			if near := highs.Tolerance * math.Abs(e.value); sum > row.Upper+near || sum < row.Lower-near {
+				cost = math.Inf(1)
+			}
+			w.change[e.row] = 0
+		}
+	}
+	return cost, nil
+}
+
+func (w *walk) Violation(m integer.Move, limit float64) (sum float64, _ error) {
+	at := 0
+	for c, own := range w.m.form.chance {
+		for k := range own.conditions {
+			next := w.next[at:][:w.rows]
+			copy(next, w.values[at:])
+			for i, j := range m.Variables {
+				if m.By[i] != 0 {
+					vec.Axpy(next, w.coefficients[j][at:][:w.rows], m.By[i])
+				}
+			}
+			if vec.Outside(next, math.Inf(-1), limit-sum+tolerance) > w.allowed[c] {
+				return math.Inf(1), nil
+			} else if at += w.rows; k == 0 {
+				copy(w.worst, next)
+				continue
+			}
+			for i, v := range next {
+				w.worst[i] = max(w.worst[i], v)
+			}
+		}
+		if vec.Outside(w.worst, math.Inf(-1), limit-sum+tolerance) > w.allowed[c] {
+			return math.Inf(1), nil
+		} else if vec.Outside(w.worst, math.Inf(-1), tolerance) > w.allowed[c] {
+			sum += w.m.sample.e.Selector.At(w.worst, w.rows-1-w.allowed[c]).Value
+		}
+	}
+	return sum, nil
+}
+
+func (w *walk) Take(m integer.Move) {
+	w.cost, _ = w.Cost(m)
+	w.values, w.next = w.next, w.values
+	w.changeRows(m, w.activity)
+}
