@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/groups"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -37,9 +38,10 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 	if err != nil {
 		return page, err
 	}
-	page.Charts = append(levelCharts(solution), convergence(&solution.Result, objectiveLabel(spec.Objective.Label))...)
-	for c, chance := range spec.Chance[:min(len(spec.Chance), chartedConstraints)] {
-		page.Charts = append(page.Charts, distribution(chance.Name, margins[c]))
+	charted := chartedOf(solution, len(spec.Chance))
+	page.Charts = append(levelCharts(solution, charted), convergence(&solution.Result, charted, objectiveLabel(spec.Objective.Label))...)
+	for _, c := range charted {
+		page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, margins[c]))
 	}
 	if illustrator, ok := model.(picture.Illustrator); ok {
 		for _, figure := range illustrator.Pictures(solution.X(), sample.Blocks[0]) {
@@ -49,14 +51,33 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 		page.Charts = append(page.Charts, decisionCharts(spec, solution.Decisions)...)
 	}
 	if v := solution.Validation; v != nil {
-		for _, level := range v.Chance {
-			if page.Details = append(page.Details, level); level.Stretches != nil {
+		for c, level := range v.Chance {
+			if level.Group != "" && !slices.Contains(charted, c) {
+				continue
+			} else if page.Details = append(page.Details, level); level.Stretches != nil {
 				page.Charts = append(page.Charts, stretchChart(level))
 			}
 		}
 	}
 	page.Details = append(page.Details, decisionTable(spec, solution.Decisions))
 	return page, nil
+}
+
+// chartedOf picks a few of the model's chance constraints: of a group, those that bind most.
+func chartedOf(s *study.Solution, constraints int) (charted []int) {
+	const ofGroup = 2
+	var validated []solver.Count
+	for c := 0; s.Validation != nil && c < len(s.Validation.Chance); c++ {
+		validated = append(validated, s.Validation.Chance[c].Count)
+	}
+	for _, g := range groups.Of(s.Chance, validated) {
+		charted = append(charted, g.Shown()[:min(len(g.Shown()), ofGroup)]...)
+	}
+	for c := 0; len(s.Chance)+len(validated) == 0 && c < constraints; c++ {
+		charted = append(charted, c)
+	}
+	charted = slices.DeleteFunc(charted, func(c int) bool { return c >= constraints })
+	return charted[:min(len(charted), chartedConstraints)]
 }
 
 func objectiveLabel(label string) string { return cmp.Or(label, "objective") }
@@ -107,12 +128,12 @@ func rule(name string, level float64) picture.Series {
 
 var failureAxis = picture.Axis{Label: "failure level", Percent: true}
 
-func levelCharts(s *study.Solution) (charts []Chart) {
-	for c, count := range s.Chance {
-		if s.Validation == nil || c >= min(len(s.Validation.Chance), chartedConstraints) {
+func levelCharts(s *study.Solution, charted []int) (charts []Chart) {
+	for _, c := range charted {
+		if s.Validation == nil || c >= min(len(s.Validation.Chance), len(s.Chance)) {
 			break
 		}
-		level := s.Validation.Chance[c]
+		count, level := s.Chance[c], s.Validation.Chance[c]
 		chart := Chart{
 			Title: fmt.Sprintf("Failure level of %q", count.Name), Caption: "Bars are 95% intervals. The training level has none.",
 			X: picture.Axis{Names: []string{"training", "out-of-sample"}}, Y: failureAxis,
@@ -134,25 +155,35 @@ func levelCharts(s *study.Solution) (charts []Chart) {
 	return charts
 }
 
-func convergence(r *solver.Result, label string) []Chart {
+func convergence(r *solver.Result, charted []int, label string) []Chart {
 	if len(r.History) < 2 {
 		return nil
 	}
-	epochs := picture.Axis{Label: "epochs (passes over the scenarios)", Log: r.Method == solver.Auto}
-	objective := Chart{Title: "Convergence of the objective", Caption: "The solver's own estimates, on the sample in hand.", X: epochs, Y: picture.Axis{Label: label}}
-	rate := Chart{Title: "Convergence of the failure level", X: epochs, Y: failureAxis}
+	effort := picture.Axis{Label: "epochs (passes over the scenarios)", Log: r.Method == solver.Auto || r.Method == solver.Smooth}
+	if r.Engine != "" { // whose work is not in passes
+		effort = picture.Axis{Label: "seconds"}
+	}
+	objective := Chart{Title: "Convergence of the objective", Caption: "The solver's own estimates, on the sample in hand.", X: effort, Y: picture.Axis{Label: label}}
+	rate, rates := Chart{X: effort, Y: failureAxis}, 0
 	for _, step := range r.History {
-		name := table.Count(step.Scenarios) + " scenarios"
-		extend(&objective, name, step.Epoch, step.Objective)
-		if len(step.Rates) > 0 {
-			extend(&rate, name, step.Epoch, step.Rates[0])
+		name, at := table.Count(step.Scenarios)+" scenarios", step.Epoch
+		if r.Engine != "" {
+			at = step.Seconds
+		}
+		extend(&objective, name, at, step.Objective)
+		if len(charted) > 0 && charted[0] < min(len(step.Rates), len(r.Chance)) {
+			extend(&rate, name, at, step.Rates[charted[0]])
+			rates++
 		}
 	}
-	if len(r.Chance) == 0 {
+	if r.Bound != nil {
+		objective.Series = append(objective.Series, rule("bound", *r.Bound))
+	}
+	if rates < 2 {
 		return []Chart{objective}
 	}
-	rate.Title = fmt.Sprintf("Convergence of the failure level of %q", r.Chance[0].Name)
-	rate.Series = append(rate.Series, rule("allowed", r.Chance[0].Risk))
+	count := r.Chance[charted[0]]
+	rate.Title, rate.Series = fmt.Sprintf("Convergence of the failure level of %q", count.Name), append(rate.Series, rule("allowed", count.Risk))
 	return []Chart{objective, rate}
 }
 

@@ -16,23 +16,23 @@ func Study(t *study.Table) Page {
 		return Page{Title: "Chancery: an empty study"}
 	}
 	page := Page{Title: fmt.Sprintf("Chancery: %s study of %s", t.Design.Kind, t.Problem.Model), Subtitle: constants(t.Problem.Constants), Summary: t}
-	for i, first := range t.Rows {
-		if first.Solve > 0 || i == chartedConstraints {
+	for i, chance := range t.Shown() {
+		if i == chartedConstraints {
 			break
 		}
-		v := view{label: objectiveLabel(t.Label), chance: first.Chance}
+		v := view{label: objectiveLabel(t.Label), chance: chance}
 		for _, g := range t.Groups() {
-			if g.Chance == first.Chance {
+			if g.Chance == chance {
 				v.groups = append(v.groups, g)
 			}
 		}
 		for _, r := range t.Rows {
-			if r.Chance == first.Chance && t.Design.Replications > 1 {
+			if r.Chance == chance && t.Design.Replications > 1 {
 				v.replications = append(v.replications, r)
 			}
 		}
 		objective, level := map[study.Kind]func() (Chart, Chart){study.Size: v.size, study.Frontier: v.frontier, study.Minibatch: v.minibatch}[t.Design.Kind]()
-		if level.Title = fmt.Sprintf("Failure level of %q", first.Chance); first.Chance != "" {
+		if level.Title = fmt.Sprintf("Failure level of %q", chance); chance != "" {
 			page.Charts = append(page.Charts, level)
 		}
 		if i == 0 {

@@ -101,6 +101,7 @@ func (r *Result) describeGap() string {
 // A Count is how often a chance constraint fails on the scenarios.
 type Count struct {
 	Name      string  `json:"name"`
+	Group     string  `json:"group,omitempty"`
 	Risk      float64 `json:"risk"`
 	Scenarios int     `json:"scenarios"`
 	Failures  int     `json:"failures"`

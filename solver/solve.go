@@ -164,7 +164,7 @@ func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) e
 	r.Objective, r.Decisions = best.Objective, spec.split(best.X)
 	last := eval.Step{Scenarios: r.Scenarios, Objective: best.Objective}
 	for c, chance := range spec.Chance {
-		count := Count{Name: chance.Name, Risk: chance.Risk, Scenarios: r.Scenarios, Failures: best.Failures[c], Rate: float64(best.Failures[c]) / float64(r.Scenarios)}
+		count := Count{Name: chance.Name, Group: chance.Group, Risk: chance.Risk, Scenarios: r.Scenarios, Failures: best.Failures[c], Rate: float64(best.Failures[c]) / float64(r.Scenarios)}
 		r.Chance, last.Rates = append(r.Chance, count), append(last.Rates, count.Rate)
 	}
 	if e.Record(last); r.Status == "" {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/groups"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -23,8 +24,15 @@ func (s *Solution) Verdict() string {
 			}
 		}
 		var limits []string
-		for _, c := range g.Chance {
-			limits = append(limits, fmt.Sprintf("%q fails in at most %s of scenarios", c.Name, table.Level(c.Risk)))
+		for _, group := range groups.Of(g.counts()) {
+			subject, risk := fmt.Sprintf("%q", g.Chance[group.Members[0]].Name), 0.0
+			for _, c := range group.Members {
+				risk = max(risk, g.Chance[c].Risk)
+			}
+			if group.Name != "" {
+				subject = fmt.Sprintf("each of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
+			}
+			limits = append(limits, fmt.Sprintf("%s fails in at most %s of scenarios", subject, table.Level(risk)))
 		}
 		return fmt.Sprintf("Certified: with %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
 	}
@@ -37,19 +45,49 @@ func (s *Solution) Verdict() string {
 // Verdict is the outcome in plain words.
 func (v *Validation) Verdict() string {
 	var sentences []string
-	for _, c := range v.Chance {
+	for _, group := range groups.Of(v.counts()) {
+		c := v.Chance[group.Members[0]]
+		subject := fmt.Sprintf("%q", c.Name)
+		if group.Name != "" {
+			subject = fmt.Sprintf("The worst of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
+		}
 		judgement := "too close to the allowed %s to tell which is higher"
 		if c.Upper <= c.Risk {
 			judgement = "within the allowed %s"
 		} else if c.Lower > c.Risk {
 			judgement = "more than the allowed %s"
 		}
-		sentences = append(sentences, fmt.Sprintf("%q fails in %s of %s validation scenarios, which is "+judgement+".", c.Name, table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk)))
+		sentences = append(sentences, fmt.Sprintf("%s fails in %s of %s validation scenarios, which is "+judgement+".", subject, table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk)))
 	}
 	if len(sentences) == 0 {
 		return fmt.Sprintf("The objective is %s on %s validation scenarios.", table.Estimate(v.Objective, v.StandardError), table.Count(v.Scenarios))
 	}
 	return strings.Join(sentences, " ")
+}
+
+func (v *Validation) counts() (counts []solver.Count) {
+	for c := 0; v != nil && c < len(v.Chance); c++ {
+		counts = append(counts, v.Chance[c].Count)
+	}
+	return counts
+}
+
+func (g *Guarantee) counts() (counts []solver.Count) {
+	for _, c := range g.Chance {
+		counts = append(counts, c.Count)
+	}
+	return counts
+}
+
+// unshown counts the constraints that a table leaves out.
+func unshown(all []groups.Group) (notes []string) {
+	for _, g := range all {
+		if shown := len(g.Shown()); shown < len(g.Members) {
+			notes = append(notes, fmt.Sprintf("%q has %s constraints, of which %s at or near the allowed risk. The table leaves out the %s that fail least.",
+				g.Name, table.Count(len(g.Members)), table.Count(g.Binding)+map[bool]string{true: " is", false: " are"}[g.Binding == 1], table.Count(len(g.Members)-shown)))
+		}
+	}
+	return notes
 }
 
 func (c Level) interval() string { return table.Percent(c.Lower) + " to " + table.Percent(c.Upper) }
@@ -71,6 +109,9 @@ func (s *Solution) tables() table.Tables {
 		facts.Add("status", s.Status)
 		facts.Add("objective", s.Objective)
 	}
+	if s.Bound != nil {
+		facts.Add("bound", *s.Bound)
+	}
 	if v != nil {
 		if s.Folds != nil {
 			facts.Add("in the folds", table.Estimate(v.Objective, v.StandardError))
@@ -87,13 +128,20 @@ func (s *Solution) tables() table.Tables {
 	}
 	if s.Method != "" {
 		t := s.Timing
-		facts.Add("method", fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), table.Digits(s.Seconds, 2), t.Objective, t.Constraints, t.Quantile))
+		method := fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), table.Digits(s.Seconds, 2), t.Objective, t.Constraints, t.Quantile)
+		if s.Engine != "" {
+			method = fmt.Sprintf("%s with %s, in %s s", s.Method, s.Engine, table.Digits(s.Seconds, 2))
+		}
+		facts.Add("method", method)
 	}
 	priced := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Price.Known })
 	if priced {
 		levels.Header = append(levels.Header, "price of 1% more")
 	}
-	for c, count := range s.Chance {
+	all := groups.Of(s.Chance, v.counts())
+	levels.Notes = unshown(all)
+	for _, c := range groups.Shown(all) {
+		count := s.Chance[c]
 		row := []any{count.Name, table.Level(count.Risk), table.Count(count.Failures) + " of " + table.Count(count.Scenarios), table.Percent(count.Rate)}
 		if v != nil && c < len(v.Chance) {
 			row = append(row, table.Percent(v.Chance[c].Rate), v.Chance[c].interval())
@@ -114,9 +162,25 @@ func (s *Solution) tables() table.Tables {
 func abridge(values []float64) string {
 	var shown []string
 	for _, v := range values {
-		shown = append(shown, table.Digits(v, 6-min(len(values)-1, 2)))
+		if v == math.Round(v) && math.Abs(v) < 1e9 { // a whole decision is shown in full
+			shown = append(shown, table.Count(int(v)))
+		} else {
+			shown = append(shown, table.Digits(v, 6-min(len(values)-1, 2)))
+		}
 	}
-	if n := len(shown); n > 12 {
+	const most = 12
+	var sparse []string
+	for i, v := range values {
+		if v != 0 {
+			sparse = append(sparse, fmt.Sprintf("[%d] %s", i, shown[i]))
+		}
+	}
+	if n := len(shown); n > most && len(sparse) > 0 && len(sparse) <= n/2 {
+		if count := len(sparse); count > most/2 {
+			return fmt.Sprintf("%s  …  (%s of %s values are not 0)", strings.Join(sparse[:most/2], "  "), table.Count(count), table.Count(n))
+		}
+		return fmt.Sprintf("%s  (the other %s are 0)", strings.Join(sparse, "  "), table.Count(n-len(sparse)))
+	} else if n > most {
 		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)", strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
 	}
 	return strings.Join(shown, "  ")
@@ -127,7 +191,8 @@ func (g *Guarantee) table() table.Table {
 		return table.Table{}
 	}
 	t := table.Table{Header: []string{"certificate", "trained for", "failures", "risk is at most"}}
-	for _, c := range g.Chance {
+	for _, number := range groups.Shown(groups.Of(g.counts())) {
+		c := g.Chance[number]
 		t.Add(c.Name, table.Percent(c.TrainingRisk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Bound))
 	}
 	if g.Block > 0 {
@@ -146,10 +211,15 @@ func (v *Validation) tables() table.Tables {
 	facts := table.Table{Title: v.Verdict()}
 	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
 	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "rate", "95% interval"}}
+	all := groups.Of(v.counts())
+	levels.Notes = unshown(all)
 	tables := table.Tables{facts, levels}
-	for _, c := range v.Chance {
+	for _, number := range groups.Shown(all) {
+		c := v.Chance[number]
 		tables[1].Add(c.Name, table.Level(c.Risk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Rate), c.interval())
-		tables = append(tables, c.tables()...)
+		if c.Group == "" || slices.ContainsFunc(all, func(g groups.Group) bool { return g.Members[0] == number }) {
+			tables = append(tables, c.tables()...)
+		}
 	}
 	return append(tables, remarks(v.Warnings, v.Notes))
 }

@@ -6,13 +6,15 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/groups"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
 
-// Verdict is the outcome in plain words. It speaks of the first chance constraint.
+// Verdict is the outcome in plain words. It speaks of the first chance constraint that is shown.
 func (t *Table) Verdict() string {
-	groups := slices.DeleteFunc(t.Groups(), func(g Group) bool { return g.Chance != t.Rows[0].Chance })
+	shown := t.Shown()
+	groups := slices.DeleteFunc(t.Groups(), func(g Group) bool { return g.Chance != shown[0] })
 	solved := slices.DeleteFunc(slices.Clone(groups), func(g Group) bool { return g.Solved == 0 })
 	if t.Design.Kind == Minibatch && len(groups) > 0 {
 		return gridVerdict(groups)
@@ -26,6 +28,40 @@ func (t *Table) Verdict() string {
 		return fmt.Sprintf("Trained on %s scenarios, the out-of-sample objective averages %s; trained on %s, it averages %s.", table.Count(first.Scenarios), table.Number(first.ValidationObjective), table.Count(last.Scenarios), table.Number(last.ValidationObjective))
 	}
 	return fmt.Sprintf("Trained on %s scenarios, %q fails in %s of new ones on average; trained on %s, in %s. The allowed level is %s.", table.Count(first.Scenarios), first.Chance, table.Percent(first.Rate), table.Count(last.Scenarios), table.Percent(last.Rate), table.Level(first.Risk))
+}
+
+// Shown names the chance constraints that the summary shows: all but those of a group, of which it
+// shows the one that fails most. A problem with none has the name "".
+func (t *Table) Shown() (names []string) {
+	hidden := map[string]bool{}
+	for _, g := range t.families() {
+		for _, c := range g.Members[1:] {
+			hidden[t.Solutions[0].Chance[c].Name] = true
+		}
+	}
+	for _, r := range t.Rows {
+		if r.Solve == 0 && !hidden[r.Chance] {
+			names = append(names, r.Chance)
+		}
+	}
+	return names
+}
+
+func (t *Table) families() []groups.Group {
+	var lists [][]solver.Count
+	for _, s := range t.Solutions {
+		lists = append(lists, s.Validation.counts())
+	}
+	return groups.Of(lists...)
+}
+
+func (t *Table) unshown() (notes []string) {
+	for _, g := range t.families() {
+		if len(g.Members) > 1 {
+			notes = append(notes, fmt.Sprintf("Of the %s constraints of %q, the one that fails most is shown. The study's table has them all.", table.Count(len(g.Members)), g.Name))
+		}
+	}
+	return notes
 }
 
 func gridVerdict(groups []Group) string {
@@ -45,16 +81,14 @@ func (t *Table) tables() table.Tables {
 	if t.Design.Kind == Minibatch {
 		tables = t.grid(label+" in training", "", func(g Group) string { return table.Number(g.Objective) })
 	}
-	for _, r := range t.Rows {
-		if r.Solve > 0 {
-			break
-		} else if t.Design.Kind != Minibatch {
-			tables = append(tables, t.list(label, r.Chance))
-		} else if r.Chance != "" {
-			tables = append(tables, t.grid(fmt.Sprintf("out-of-sample failure level of %q", r.Chance), r.Chance, func(g Group) string { return table.Percent(g.Rate) })...)
+	for _, chance := range t.Shown() {
+		if t.Design.Kind != Minibatch {
+			tables = append(tables, t.list(label, chance))
+		} else if chance != "" {
+			tables = append(tables, t.grid(fmt.Sprintf("out-of-sample failure level of %q", chance), chance, func(g Group) string { return table.Percent(g.Rate) })...)
 		}
 	}
-	return slices.Concat(table.Tables{{Title: t.Verdict()}}, tables, table.Tables{remarks(t.Warnings, t.Notes)})
+	return slices.Concat(table.Tables{{Title: t.Verdict()}}, tables, table.Tables{remarks(t.Warnings, slices.Concat(t.unshown(), t.Notes))})
 }
 
 func (t *Table) list(label, chance string) table.Table {

@@ -156,11 +156,14 @@ func readJSON(path string, into any) error {
 // risks are those that the solution was made for, where the settings name no others.
 func (s *Solution) risks(spec solver.Spec, settings solver.Settings) ([]solver.Chance, error) {
 	chance, err := settings.Chance(spec)
+	own := map[string]float64{}
+	for _, count := range s.Chance {
+		own[count.Name] = count.Risk
+	}
 	for c := range chance {
-		_, named := settings.Risks[chance[c].Name]
-		at := slices.IndexFunc(s.Chance, func(own solver.Count) bool { return own.Name == chance[c].Name })
-		if at >= 0 && !named && settings.Risk == 0 && s.Chance[at].Risk > 0 && s.Chance[at].Risk < 1 {
-			chance[c].Risk = s.Chance[at].Risk
+		named := settings.Risks[chance[c].Name] != 0 || settings.Risks[chance[c].Group] != 0
+		if risk := own[chance[c].Name]; !named && settings.Risk == 0 && risk > 0 && risk < 1 {
+			chance[c].Risk = risk
 		}
 	}
 	return chance, err

@@ -70,7 +70,7 @@ func newTable(h header, byTask [][]*Solution) *Table {
 			if len(s.Chance) == 0 {
 				t.Rows = append(t.Rows, row)
 			}
-			s.Problem, t.Solutions, t.Notes = &t.Problem, append(t.Solutions, s), v.Notes
+			s.Problem, t.Solutions, t.Notes = &t.Problem, append(t.Solutions, s), slices.Concat(s.Result.Notes, v.Notes)
 			for _, warning := range slices.Concat(s.Warnings, v.Warnings) {
 				if !slices.Contains(t.Warnings, warning) && len(t.Warnings) < 10 {
 					t.Warnings = append(t.Warnings, warning)

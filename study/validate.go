@@ -202,7 +202,7 @@ func (s *scan) summarise(g gauge, t *tally) *Validation {
 	observed := isObserved(whole)
 	for c, chance := range s.spec.Chance {
 		own := &t.Chance[c]
-		level := newLevel(chance.Name, chance.Risk, own.Failures, t.Rows)
+		level := newLevel(chance.Name, chance.Group, chance.Risk, own.Failures, t.Rows)
 		for k, failures := range own.Parts {
 			level.Parts = append(level.Parts, Part{chance.Parts[k], failures, float64(failures) / float64(t.Rows)})
 		}
@@ -234,8 +234,8 @@ func clusterWarning(name string) string {
 	return fmt.Sprintf("failures of %q cluster in time (in the order of the rows): the rows are not independent, so the interval is too narrow", name)
 }
 
-func newLevel(name string, risk float64, failures, scenarios int) Level {
-	level := Level{Count: solver.Count{Name: name, Risk: risk, Scenarios: scenarios, Failures: failures, Rate: float64(failures) / float64(scenarios)}}
+func newLevel(name, group string, risk float64, failures, scenarios int) Level {
+	level := Level{Count: solver.Count{Name: name, Group: group, Risk: risk, Scenarios: scenarios, Failures: failures, Rate: float64(failures) / float64(scenarios)}}
 	level.Lower, level.Upper = Interval(failures, scenarios, 0.95)
 	return level
 }
@@ -281,7 +281,7 @@ func pool(folds []*Validation) *Validation {
 				parts[k] = Part{part.Name, failures, float64(failures) / float64(all.Scenarios)}
 			}
 		}
-		level := newLevel(first.Name, first.Risk, sum.Failures, all.Scenarios)
+		level := newLevel(first.Name, first.Group, first.Risk, sum.Failures, all.Scenarios)
 		level.Parts, level.Worst = parts, sum.Worst
 		all.Chance = append(all.Chance, level)
 	}

@@ -84,7 +84,7 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
 		a.runCommand(), a.sampleCommand(), a.solveCommand(), a.validateCommand(), a.inspectCommand(), a.regenerateCommand(),
-		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.cacheCommand())
+		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 
 PROBLEM is a built-in model (fishing, separator, gas) or a problem file.

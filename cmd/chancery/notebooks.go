@@ -39,7 +39,7 @@ func (a *app) kernelCommand() *cobra.Command {
 }
 
 func (a *app) install(ctx context.Context, installation kernel.Installation) (string, error) {
-	for name := range strings.FieldsSeq("models study report internal/formats report/internal/plotting") {
+	for name := range strings.FieldsSeq("models study report internal/formats internal/highs/binding report/internal/plotting") {
 		installation.Resident = append(installation.Resident, "github.com/chancery-opt/chancery/"+name)
 	}
 	said := false

@@ -50,6 +50,7 @@ const (
 	modelTimeLimit                             = 13
 	modelSolutionLimit, modelInterrupt         = 16, 17
 	simplexInterrupt, mipInterrupt             = 1, 6
+	dualSimplex, primalSimplex                 = 1, 4
 	solutionFeasible                           = 2
 )
 
@@ -180,7 +181,10 @@ func (in *instance) run(ctx context.Context) (Status, error) {
 	contexts.Store(in.handle, ctx)
 	defer contexts.Delete(in.handle)
 	var status int32
-	for range 2 { // a basis that has gone bad is mended by starting afresh
+	// A basis that has gone bad is mended by starting afresh, and what the dual method cannot decide the primal often can.
+	defer in.api.SetIntOptionValue(in.handle, "simplex_strategy", dualSimplex)
+	for _, strategy := range []int32{dualSimplex, dualSimplex, primalSimplex} {
+		in.api.SetIntOptionValue(in.handle, "simplex_strategy", strategy)
 		in.api.Run(in.handle)
 		switch status = in.api.GetModelStatus(in.handle); status {
 		case modelOptimal, modelEmpty:
@@ -193,6 +197,7 @@ func (in *instance) run(ctx context.Context) (Status, error) {
 			return Stopped, nil
 		}
 		in.api.ClearSolver(in.handle)
+		in.api.SetStringOptionValue(in.handle, "presolve", "off")
 	}
 	return 0, fmt.Errorf("%w with model status %d: the problem's numbers may be too far apart in size", ErrFailed, status)
 }

@@ -131,7 +131,7 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 	return nil
 }
 
-// mostPenalty is a multiple of the first. Beyond it the LP would lose the other costs to rounding.
+// mostPenalty is a multiple of the usual costs. Beyond it the LP would lose the other costs to rounding.
 const mostPenalty = 1e4
 
 // sweep adds the worth of each step, at the prices of s, to the least loaded scenario above it.

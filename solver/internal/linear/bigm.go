@@ -9,18 +9,19 @@ import (
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/solver/internal/integer"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
 // chooseWhole starts from the relaxed solution, at which the excesses are measured. It solves a MILP
 // for the scenarios that the point keeps, in which those near the limit may be exchanged, and goes on from its point.
 func (p *penalty) chooseWhole(relaxed highs.Solution) error {
 	const (
-		mostRounds, nodes = 6, 200
-		width             = 4 // scenarios on either side of the limit
+		mostRounds, nodes = 8, 200
+		narrowest, widest = 4, 16 // discarded scenarios that may be taken back, with twice as many kept ones
 	)
 	m, o := p.m, p.o
 	x := relaxed.X
-	for round := 0; round < mostRounds && m.context().Err() == nil && !o.closed(); round++ {
+	for round, width := 0, narrowest; round < mostRounds && width <= widest && m.context().Err() == nil && !o.closed(); round++ {
 		free, box := make([][]int32, len(p.rows)), impliedBounds(m.lp.Columns, m.lp.Rows[:m.firstCut()])
 		for c, r := range p.rows {
 			worst := r.ranked(r.allowed + 2*width*(round+1))
@@ -45,7 +46,10 @@ func (p *penalty) chooseWhole(relaxed highs.Solution) error {
 			return err
 		}
 		better, err := p.takeWhole(s)
-		if err != nil || !better && round > 0 || better && m.allWhole() {
+		if !better && round > 0 {
+			width *= 2
+		}
+		if err != nil || better && m.allWhole() {
 			return err
 		} else if err := measure(m, p.rows, firstOf(o.x, x)); err != nil {
 			return err
@@ -91,7 +95,7 @@ func (p *penalty) takeWhole(s highs.Solution) (better bool, err error) {
 
 // ranked returns the worst scenarios at the point last measured, whether or not they fail.
 func (r *scenarioRows) ranked(count int) (scenarios []int32) {
-	if n := len(r.excess); n > 0 {
+	if n := len(r.excess); n > 0 && count > 0 {
 		for _, entry := range slices.Backward(new(order.Selector).Window(r.excess, max(n-count, 0), n-1)) {
 			scenarios = append(scenarios, int32(entry.Index))
 		}
@@ -131,10 +135,26 @@ func (p *penalty) bigM(free [][]int32, box []interval) (program *highs.Program, 
 	return program, exact
 }
 
+// boundLevel gives a quantile the least value that it has in any scenario, if the LP has more of them than may exceed it.
+func (p *penalty) boundLevel(box []interval) {
+	r, level := p.rows[len(p.rows)-1], &box[p.m.form.level]
+	if len(r.slacks) <= r.allowed {
+		return
+	}
+	least, most := math.Inf(1), level.most
+	*level = interval{}
+	for _, c := range p.m.cuts {
+		if c.owner == r {
+			least = min(least, rangeOf(c.tangent, box).least-c.tangent.Upper)
+		}
+	}
+	*level = interval{least, most}
+}
+
 // prove solves the whole MILP, with a binary column for each scenario, if it is asked to or the problem is tiny.
 func (p *penalty) prove() error {
 	const (
-		tinyAllowed, tinyCuts = 10, 1000
+		tinyAllowed, tinyCuts = 20, 1000
 		mostEntries           = 2e6 // of the cuts that are there from the start; the rest come as they are broken
 	)
 	m, o, n := p.m, p.o, p.m.sample.rows.Len()
@@ -147,7 +167,7 @@ func (p *penalty) prove() error {
 	}
 	effort := o.effort(0)
 	if !o.thorough {
-		if effort.Nodes = usualNodes; allowed > 0 && (allowed > tinyAllowed || cuts > tinyCuts) {
+		if effort.Nodes = usualNodes; allowed > 0 && (o.x != nil && allowed > tinyAllowed || cuts > tinyCuts) {
 			return nil
 		}
 	}
@@ -170,6 +190,9 @@ func (p *penalty) prove() error {
 			}
 		}
 		r.send(m.lp)
+	}
+	if m.form.p.Measure == problem.Quantile {
+		p.boundLevel(box)
 	}
 	exact := true
 	var program *highs.Program

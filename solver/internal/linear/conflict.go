@@ -26,7 +26,7 @@ type conditionRow struct {
 // conflict names a small set of rules that no point meets together, given a programme that is infeasible.
 func (m *master) conflict(program *highs.Program, conditions []conditionRow) []string {
 	const (
-		mostWork  = 3e7 // entries of the programmes that are tried, which take some seconds
+		mostWork  = 2e7 // entries of the programmes that are tried, which take some seconds
 		mostNamed = 3   // elements of a rule
 		nodes     = 200
 	)
@@ -34,6 +34,9 @@ func (m *master) conflict(program *highs.Program, conditions []conditionRow) []s
 	rules, trial := m.takeRules(bare, conditions), bare.Clone()
 	defer trial.Close()
 	work, each := 0, program.Entries()+len(program.Columns)+len(program.Rows)
+	if slices.ContainsFunc(program.Columns, func(c highs.Column) bool { return c.Integer }) {
+		each *= nodes
+	}
 	infeasible := func(groups [][]rule) bool {
 		if work += each; work > mostWork {
 			return false // which keeps rules that may not be needed
@@ -46,6 +49,7 @@ func (m *master) conflict(program *highs.Program, conditions []conditionRow) []s
 			}
 		}
 		s, err := trial.Solve(m.context(), highs.Effort{Nodes: nodes})
+		debug("trial", s.Status)
 		return err == nil && s.Status == highs.Infeasible
 	}
 	groups := reduce(nil, groupRules(rules), false, infeasible)

@@ -277,7 +277,7 @@ func (p *penalty) sumPrices(s highs.Solution) {
 			}
 		}
 		if r.priced = sums[r] > highs.Tolerance*p.m.costSize(); r.priced && r.penalty > 0 {
-			r.total = min(sums[r], max(r.penalty*(paying+half), r.total/fastest))
+			r.total = min(sums[r], max(r.penalty*(paying+half), r.total/fastest), mostPenalty*p.m.costSize())
 		} else if r.priced {
 			r.total = sums[r]
 		}

@@ -42,7 +42,7 @@ func newWalk(m *master) (integer.Walk, error) {
 	if rows > s.rows.Len()/2 {
 		rows = s.rows.Len()
 	}
-	if len(f.columns) > len(m.whole) || f.varying != nil || f.p.Measure != problem.Mean || rows*conditions*len(f.columns) > mostValues {
+	if len(f.columns) > len(f.p.Whole) || f.varying != nil || f.p.Measure != problem.Mean || rows*conditions*len(f.columns) > mostValues {
 		return nil, nil
 	}
 	if rows < s.rows.Len() {
