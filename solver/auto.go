@@ -25,7 +25,8 @@ type auto struct {
 }
 
 // Where coefficients are random, the smooth method is the better start on a problem with few
-// parts and decisions. With many scenarios too, it leaves the LP nothing worth a pass.
+// parts and decisions. With many scenarios too, it leaves the LP nothing worth its passes; nor does it where
+// the objective has a maximum of random values.
 const fewParts, fewDecisions, manyScenarios = 8, 500, 20_000
 
 // Beyond these sizes the smooth method, whose matrices are dense, would take hours.
@@ -71,10 +72,12 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	if a.linear.Library == nil {
 		return a.searchSmoothly(e, best)
 	}
-	p, random := e.Problem, !a.linear.FixedCoefficients()
-	smoothFirst := a.choice != Linear && random && p.Whole == nil && p.Parts() <= fewParts && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
-	if smoothFirst && a.linear.TimeLimit == 0 {
-		if ending, err = a.smooth.Search(e, best); err != nil || !a.insists() && e.All.Len() > manyScenarios && ending.Converged && best.Best.Feasible() {
+	p, many := e.Problem, e.All.Len() > manyScenarios
+	random, recourse := a.linear.Randomness()
+	modest := p.Whole == nil && p.Parts() <= fewParts && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
+	smoothFirst := a.choice != Linear && modest && (random || recourse && many && !a.insists()) && a.linear.TimeLimit == 0
+	if smoothFirst {
+		if ending, err = a.smooth.Search(e, best); err != nil || !a.insists() && many && ending.Converged && best.Best.Feasible() {
 			return ending, err
 		}
 	}

@@ -51,7 +51,7 @@ type Result struct {
 	Chance    []Count   `json:"chance"`
 	// Bound, where one is proved, is an objective that no decision beats on these scenarios.
 	Bound *float64 `json:"bound,omitempty"`
-	// Heuristic marks whole decisions that were searched for around the smooth method.
+	// Heuristic marks whole decisions from a search that cannot tell how good they are.
 	Heuristic bool `json:"heuristic,omitempty"`
 	// Epochs is the number of scenario evaluations over the number of scenarios.
 	Epochs    float64  `json:"epochs"`
@@ -86,7 +86,7 @@ func (r *Result) Caveat() string {
 }
 
 func (r *Result) describeGap() string {
-	const rounding = 1e-7 // of the LP, as a share of the objective
+	const rounding = 1e-6 // of the LP, as a share of the objective
 	gap := math.Abs(r.Objective - *r.Bound)
 	switch share := gap / math.Abs(r.Objective); {
 	case gap == 0 || share <= rounding:

@@ -147,14 +147,48 @@ func (t *tails) sweep(s highs.Solution) {
 				continue
 			}
 			b.intercept += price * (own.values[0] - own.level)
-			least := &j.loads[own.members[0]]
-			for k, member := range own.members {
-				if j.loads[member] < *least {
-					least = &j.loads[member]
-				}
-				*least += float64(price * (own.values[k] - own.below(k)))
+			own.load(j.loads, price)
+		}
+	}
+}
+
+// load shares out a step below many equal values, which would be too much for one scenario.
+func (own *tail) load(loads []float64, price float64) {
+	const leastShared, reach = 4, 4 // equal values; and the scenarios that share, as a multiple of them
+	least, equal := &loads[own.members[0]], 0
+	for k, member := range own.members {
+		if equal++; loads[member] < *least {
+			least = &loads[member]
+		}
+		worth := float64(price * (own.values[k] - own.below(k)))
+		if worth == 0 {
+			continue
+		} else if equal < leastShared {
+			*least += worth
+		} else {
+			fill(loads, own.members[max(k+1-reach*equal, 0):k+1], worth)
+		}
+		equal = 0
+	}
+}
+
+// fill raises the lowest loads of some members to one level, by this much in all.
+func fill(loads []float64, members []int32, worth float64) {
+	level := math.Inf(1)
+	for last := -1; ; {
+		sum, count := worth, 0
+		for _, member := range members {
+			if loads[member] <= level {
+				sum, count = sum+loads[member], count+1
 			}
 		}
+		if count == last || count == 0 {
+			break
+		}
+		level, last = min(level, sum/float64(count)), count
+	}
+	for _, member := range members {
+		loads[member] = max(loads[member], level)
 	}
 }
 

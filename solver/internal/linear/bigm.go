@@ -1,97 +1,14 @@
 package linear
 
 import (
-	"cmp"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
-	"github.com/chancery-opt/chancery/solver/internal/integer"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
-
-// chooseWhole starts from the relaxed solution, at which the excesses are measured. It solves a MILP
-// for the scenarios that the point keeps, in which those near the limit may be exchanged, and goes on from its point.
-func (p *penalty) chooseWhole(relaxed highs.Solution) error {
-	const (
-		mostRounds, nodes = 8, 200
-		narrowest, widest = 4, 16 // discarded scenarios that may be taken back, with twice as many kept ones
-	)
-	m, o := p.m, p.o
-	x := relaxed.X
-	for round, width := 0, narrowest; round < mostRounds && width <= widest && m.context().Err() == nil && !o.closed(); round++ {
-		free, box := make([][]int32, len(p.rows)), impliedBounds(m.lp.Columns, m.lp.Rows[:m.firstCut()])
-		for c, r := range p.rows {
-			worst := r.ranked(r.allowed + 2*width*(round+1))
-			fixed := min(max(r.allowed-width, 0), len(r.failing()))
-			r.discard(worst[:fixed])
-			if r.penalty = 0; round > 0 && r.allowed > 0 {
-				free[c] = worst[fixed:min(len(worst), r.allowed+2*width)]
-			} else {
-				r.discard(worst[:min(r.allowed, len(worst))])
-			}
-			for _, s := range worst {
-				if own := r.active[r.worst[s]]; !r.discarded[s] && !r.present[cutKey{own, s}] {
-					r.addCut(m, own, s)
-				}
-			}
-			r.send(m.lp)
-		}
-		effort := o.effort(nodes)
-		effort.Light = true
-		s, err := m.solve(func() *highs.Program { program, _ := p.bigM(free, box); return program }, effort)
-		if err != nil {
-			return err
-		}
-		better, err := p.takeWhole(s)
-		if !better && round > 0 {
-			width *= 2
-		}
-		if err != nil || better && m.allWhole() {
-			return err
-		} else if err := measure(m, p.rows, firstOf(o.x, x)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// anneal goes on from the best point, or from the relaxed one.
-func (p *penalty) anneal() error {
-	m := p.m
-	walk, err := newWalk(m)
-	if err == nil {
-		_, err = p.incumbent.Consider(m.decisions(firstOf(p.o.x, p.o.nearest)))
-	}
-	if err == nil {
-		err = integer.Anneal(m.sample.e, p.incumbent, walk)
-	}
-	if best := p.incumbent.Best; err == nil && best.Feasible() {
-		_, err = p.takeWhole(highs.Solution{X: append(m.columnsOf(best), make([]float64, m.own-len(m.form.columns))...)})
-	}
-	return err
-}
-
-// takeWhole offers a MILP's solution, and improves its continuous decisions.
-func (p *penalty) takeWhole(s highs.Solution) (better bool, err error) {
-	if s.X == nil {
-		return false, nil
-	}
-	if s.X = s.X[:p.m.own]; p.m.recourse != nil {
-		_, err = p.m.recourse.separate(&s)
-	}
-	if err = cmp.Or(err, measure(p.m, p.rows, s.X)); err != nil {
-		return false, err
-	}
-	before, had := p.o.objective, p.o.x != nil
-	if p.offer(s); p.m.context().Err() == nil {
-		defer p.m.fix(s.X)()
-		_, err = p.spend()
-	}
-	return p.o.x != nil && (!had || p.o.objective < before), err
-}
 
 // ranked returns the worst scenarios at the point last measured, whether or not they fail.
 func (r *scenarioRows) ranked(count int) (scenarios []int32) {
@@ -167,7 +84,7 @@ func (p *penalty) prove() error {
 	}
 	effort := o.effort(0)
 	if !o.thorough {
-		if effort.Nodes = usualNodes; allowed > 0 && (o.x != nil && allowed > tinyAllowed || cuts > tinyCuts) {
+		if effort.Nodes, effort.Light = usualNodes, allowed > 0; allowed > 0 && (o.x != nil && allowed > tinyAllowed || cuts > tinyCuts) {
 			return nil
 		}
 	}

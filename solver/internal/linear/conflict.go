@@ -48,8 +48,7 @@ func (m *master) conflict(program *highs.Program, conditions []conditionRow) []s
 				r.impose(trial)
 			}
 		}
-		s, err := trial.Solve(m.context(), highs.Effort{Nodes: nodes})
-		debug("trial", s.Status)
+		s, err := trial.Solve(m.context(), highs.Effort{Nodes: nodes, Light: true})
 		return err == nil && s.Status == highs.Infeasible
 	}
 	groups := reduce(nil, groupRules(rules), false, infeasible)

@@ -25,6 +25,8 @@ type scenarioRows struct {
 	// At the last solve:
 	priced bool    // some row has a price
 	total  float64 // the penalty at which one scenario would pay
+	// wideTotal is the total with the widest band, where it is steadiest.
+	wideTotal float64
 
 	// At the point last measured:
 	active []*condition // those that may be broken

@@ -38,10 +38,12 @@ const fixed = -1
 // searchNeighbourhoods improves on the choice that play has left.
 func (t *tails) searchNeighbourhoods() error {
 	const (
-		firstWidth, mostRounds = 10, 8
+		firstWidth, mostRounds = 10, 16
 		nodes                  = 50
-		wideGap                = 5e-3 // is worth wider neighbourhoods, though narrow ones gain nothing
-		mostEntries            = 4e5  // of a MILP that is not asked for; larger ones take minutes
+		wideGap                = 5e-3   // is worth wider neighbourhoods, though narrow ones gain nothing
+		smallEntries           = 3000   // of a whole MILP that takes under a second
+		wideEntries            = 20_000 // added by a neighbourhood, after narrower ones have failed
+		mostEntries            = 4e5    // of a MILP that is not asked for; larger ones take minutes
 	)
 	m, o := t.m, t.o
 	for width, round, failed := firstWidth, 0, 0; !o.closed() && m.context().Err() == nil; round++ {
@@ -50,18 +52,19 @@ func (t *tails) searchNeighbourhoods() error {
 			t.setPenalty(0)
 		}
 		near := t.around(width)
-		effort := o.effort(nodes)
-		if effort.Light = !o.thorough && o.x != nil; o.thorough && near.all || o.thorough && o.objective-near.outside <= o.gap*math.Abs(o.objective) && o.x != nil {
-			effort.Nodes = 0
-		} else if o.thorough || near.all {
-			effort.Nodes = usualNodes
-		}
 		if near.all {
 			t.setPenalty(0)
 		}
-		program := t.extended(near)
-		if !o.thorough && o.x != nil && program.Entries() > mostEntries {
+		program, effort := t.extended(near), o.effort(nodes)
+		switch entries := program.Entries(); {
+		case o.thorough && (near.all || o.x != nil && o.objective-near.outside <= o.gap*math.Abs(o.objective)):
+			effort.Nodes = 0 // it can close the gap
+		case o.thorough, near.all && (o.x == nil || entries <= smallEntries):
+			effort.Nodes = usualNodes
+		case o.x != nil && (entries > mostEntries || failed >= 2 && entries > m.lp.Entries()+wideEntries):
 			return nil
+		default:
+			effort.Light = o.x != nil
 		}
 		effort.Start = t.start(program, near)
 		s, err := m.solve(func() *highs.Program { return t.extended(near) }, effort)

@@ -43,8 +43,10 @@ func (m *Method) Accepts(p *problem.Problem) (err error) {
 	return err
 }
 
-// FixedCoefficients reports whether only the right-hand sides of the accepted problem's chance constraints are random.
-func (m *Method) FixedCoefficients() bool { return m.form.fixedCoefficients() }
+// Randomness reports whether the accepted problem has random coefficients in a chance constraint, and a maximum of random values in its objective.
+func (m *Method) Randomness() (coefficients, recourse bool) {
+	return !m.form.fixedCoefficients(), m.form.objective.uses != nil
+}
 
 // A strategy chooses the scenarios to discard.
 type strategy interface {
@@ -167,6 +169,7 @@ func (o *outcome) conclude(m *master, ending *incumbent.Ending) {
 	} else if o.conflict == nil && !math.IsInf(o.bound, 0) {
 		ending.Bound = new(p.Sign * o.bound)
 	}
+	ending.Heuristic = m.whole != nil && ending.Bound == nil
 	ending.Converged, ending.Exhausted = o.closed() || !o.thorough && o.x != nil, o.thorough && !o.closed()
 	if o.x != nil && o.prices != nil && !o.unbounded && m.whole == nil {
 		for _, price := range o.prices[:len(p.Chance)] {

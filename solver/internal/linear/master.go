@@ -22,6 +22,8 @@ type master struct {
 	separate func(x []float64) (added int, err error)
 	// own is the number of columns that are not slacks of cuts.
 	own int
+	// held is set while the whole columns are fixed, when the LP proves nothing about the problem.
+	held bool
 	// quiet is set on a part of the scenarios, whose points the history leaves out.
 	quiet bool
 	// work counts the entries of the LPs that have been solved.
@@ -127,6 +129,9 @@ func (m *master) relax() (s highs.Solution, err error) {
 		if err == nil && s.X != nil {
 			m.age(s)
 			added, err = m.cutOff(&s)
+			if round%50 == 0 {
+				debug("round", round, added, s.Bound, s.Objective, len(m.cuts))
+			}
 		}
 		switch {
 		case err != nil:
@@ -156,10 +161,13 @@ func (m *master) age(s highs.Solution) {
 // pruningRounds without a price show that a cut is no longer needed. It comes back if it is broken again.
 const pruningRounds = 8
 
+// objectivePatience multiplies that for a cut of the objective, which takes a whole round to find again.
+const objectivePatience = 6
+
 func (m *master) prune() {
 	var rows, cuts []int32
 	for i, c := range m.cuts {
-		if c.idle >= pruningRounds {
+		if c.idle >= pruningRounds && (c.owner != nil || c.idle >= objectivePatience*pruningRounds) {
 			if rows, cuts = append(rows, int32(m.firstCut()+i)), append(cuts, int32(i)); c.owner != nil {
 				c.owner.forget(c)
 			}
@@ -183,11 +191,14 @@ func (m *master) relaxWithin(reach float64) (highs.Solution, error) {
 // fix holds the whole columns at their values in x, until the function that it returns is called.
 func (m *master) fix(x []float64) (release func()) {
 	var saved []highs.Column
+	held := m.held
+	m.held = true
 	for _, j := range m.whole {
 		saved = append(saved, m.lp.Columns[j])
 		m.lp.Columns[j].Lower, m.lp.Columns[j].Upper = math.Round(x[j]), math.Round(x[j])
 	}
 	return func() {
+		m.held = held
 		for i, j := range m.whole {
 			m.lp.Columns[j] = saved[i]
 		}

@@ -73,13 +73,11 @@ func (p *penalty) search() error {
 	}
 	ignoring := s.Bound // the chance constraints
 	o.nearest = s.X
-	if s, err = p.narrow(1); err != nil || o.closed() {
+	if _, err = p.narrow(1); err != nil || o.closed() {
 		return err
 	}
 	if m.whole != nil {
-		if err = p.chooseWhole(s); err == nil && !o.closed() && m.allWhole() {
-			err = p.anneal()
-		}
+		err = p.chooseWhole()
 	} else if err = p.polish(); err == nil && p.start != nil {
 		if err = measure(m, p.rows, p.start); err == nil {
 			err = p.polish()
@@ -104,7 +102,8 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 	)
 	most, priced := 0, 0
 	for _, r := range p.rows {
-		most = max(most, r.allowed)
+		most, r.penalty = max(most, r.allowed), 0
+		r.discard(nil)
 	}
 	if most > 8*widest {
 		s, err = p.startOnSample(widest)
@@ -153,7 +152,7 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 func (p *penalty) startOnAll() (highs.Solution, error) {
 	const dear = 100 // times the costs, so that the excess comes first
 	s, err := p.relax()
-	exact := !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool { return r.allowed > 0 })
+	exact := !p.m.held && !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool { return r.allowed > 0 })
 	switch {
 	case err != nil:
 	case s.Status == highs.Unbounded:
@@ -177,24 +176,39 @@ func (p *penalty) startOnAll() (highs.Solution, error) {
 	return s, err
 }
 
+// onSample is the same search on a part of the scenarios. Close its LP when done.
+func (p *penalty) onSample(rows int) (*penalty, error) {
+	e := p.m.sample.e
+	m, err := p.method.newMaster(e, e.Spread(p.m.sample.rows, rows))
+	if err != nil {
+		return nil, err
+	}
+	for _, j := range m.whole {
+		m.lp.Columns[j] = p.m.lp.Columns[j]
+	}
+	if m.quiet = true; m.recourse == nil { // the means of all scenarios are known already
+		for j := range m.own {
+			m.lp.Columns[j].Cost = p.m.lp.Columns[j].Cost
+		}
+	}
+	return newPenalty(p.method, m, &outcome{bound: math.Inf(-1)}, nil), nil
+}
+
 // startOnSample takes the point and the prices from a part of the scenarios, so that few more need to be tried.
 func (p *penalty) startOnSample(width int) (s highs.Solution, err error) {
 	const shrinking = 6
-	e := p.m.sample.e
-	m, err := p.method.newMaster(e, e.Spread(p.m.sample.rows, p.m.sample.rows.Len()/shrinking))
+	small, err := p.onSample(p.m.sample.rows.Len() / shrinking)
 	if err != nil {
 		return s, err
 	}
-	defer m.lp.Close()
-	m.quiet = true
-	small := newPenalty(p.method, m, &outcome{bound: math.Inf(-1)}, nil)
-	if s, err = small.narrow(width / shrinking); err != nil || s.Status != highs.Optimal {
+	defer small.m.lp.Close()
+	if s, err = small.narrow(width / shrinking); err != nil || s.Status != highs.Optimal || s.X == nil {
 		return highs.Solution{}, err
 	}
 	for c, r := range p.rows {
 		r.total, r.priced = small.rows[c].total, small.rows[c].priced
 	}
-	s.X = s.X[:m.own]
+	s.X = p.m.padded(s.X)
 	return s, measure(p.m, p.rows, s.X)
 }
 
@@ -291,6 +305,7 @@ func (p *penalty) setPrices() {
 		if !r.priced || r.excess == nil {
 			continue
 		}
+		r.wideTotal = r.total
 		failing, window := len(r.failing()), priceWindow(r.allowed)
 		if high := min(len(r.excess)-failing+window, len(r.excess)) - 1; high >= len(r.excess)-failing {
 			// Below 0 the excess leaves out the conditions that cannot be broken, so only the side above is used.

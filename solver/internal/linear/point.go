@@ -90,3 +90,17 @@ func (m *master) record(s highs.Solution) {
 func lower(a, b float64) bool { return a < b-highs.Tolerance*math.Abs(b) }
 
 func (m *master) allWhole() bool { return len(m.form.p.Whole) == len(m.form.p.Start) }
+
+func (m *master) wholePart(x []float64) (whole []float64) {
+	for _, j := range m.whole {
+		whole = append(whole, math.Round(x[j]))
+	}
+	return whole
+}
+
+// padded gives a point of the form, or of another master, as many columns as this one has of its own.
+func (m *master) padded(x []float64) []float64 {
+	padded := make([]float64, m.own)
+	copy(padded, x)
+	return padded
+}

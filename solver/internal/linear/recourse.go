@@ -49,13 +49,23 @@ func newRecourse(m *master) *recourse {
 	return r
 }
 
-// start bounds the columns by the tangents at the problem's start, unless that is done.
-func (r *recourse) start() error {
+// start bounds the columns, unless that is done: by the tangents at the problem's start, and far to either side of it.
+// Without those the LP would find the far side of one maximum in each round.
+func (r *recourse) start() (err error) {
+	const far = 1e6 // units
 	if r.m.cuts != nil {
 		return nil
 	}
-	x := r.m.columnsOf(&incumbent.Point{X: r.m.form.p.Start})
-	_, err := r.separate(&highs.Solution{X: slices.Concat(x, slices.Repeat([]float64{math.Inf(-1)}, len(r.m.lp.Columns)-len(x)))})
+	for _, side := range []float64{0, far, -far} {
+		x := slices.Clone(r.m.form.p.Start)
+		for j := range x {
+			x[j] += side * r.m.lp.Columns[j].Unit
+		}
+		x = r.m.columnsOf(&incumbent.Point{X: x})
+		if _, err = r.separate(&highs.Solution{X: append(x, slices.Repeat([]float64{math.Inf(-1)}, len(r.m.lp.Columns)-len(x))...)}); err != nil {
+			break
+		}
+	}
 	return err
 }
 
