@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -75,9 +76,9 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	p, many := e.Problem, e.All.Len() > manyScenarios
 	random, recourse := a.linear.Randomness()
 	modest := p.Whole == nil && p.Parts() <= fewParts && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
-	smoothFirst := a.choice != Linear && modest && (random || recourse && many && !a.insists()) && a.linear.TimeLimit == 0
+	smoothFirst := a.choice != Linear && modest && (random || recourse && many && !a.insists())
 	if smoothFirst {
-		if ending, err = a.smooth.Search(e, best); err != nil || !a.insists() && many && ending.Converged && best.Best.Feasible() {
+		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime || !a.insists() && many && ending.Converged && best.Best.Feasible() {
 			return ending, err
 		}
 	}
@@ -111,6 +112,24 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 		own.Prices = ending.Prices
 	}
 	return own, err
+}
+
+// searchInTime is the smooth method under the time limit.
+func (a *auto) searchInTime(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	if a.linear.TimeLimit == 0 {
+		return a.smooth.Search(e, best)
+	}
+	ctx := e.Account.Context
+	limited, cancel := context.WithDeadline(ctx, e.Account.Began.Add(a.linear.TimeLimit))
+	defer cancel()
+	e.Account.Context = limited
+	ending, err := a.smooth.Search(e, best)
+	if e.Account.Context = ctx; errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		if ending, err = (incumbent.Ending{OutOfTime: true, Exhausted: true}), nil; best.Current != nil {
+			_, err = best.Consider(best.Current)
+		}
+	}
+	return ending, err
 }
 
 func (a *auto) searchSmoothly(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {

@@ -116,9 +116,6 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 		if !global || t.m.whole == nil {
 			t.offer(s)
 		}
-		if round%10 == 0 {
-			debug("play", round, s.Objective, t.balance.bound, t.short(s.X))
-		}
 		if round >= leastRounds && !t.short(best.X) && best.Objective-t.balance.bound <= t.o.gap*math.Abs(best.Objective) {
 			break
 		}

@@ -74,8 +74,6 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 func (p *penalty) polish() error {
 	const leastWork, tried = 2e6, 8
 	s, err := p.spend()
-	debug("spent", s.Objective)
-	defer func() { debug("polished", p.o.objective) }()
 	limit := p.m.work + max(p.m.work/2, leastWork)
 	for improved := s.X != nil; improved && err == nil; {
 		binding := p.binding(s)

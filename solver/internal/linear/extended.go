@@ -76,7 +76,6 @@ func (t *tails) searchNeighbourhoods() error {
 		} else if s.Status == highs.Optimal || s.Status == highs.Stopped {
 			o.raise(min(s.Bound, near.outside))
 		}
-		debug("milp", width, program.Entries(), s.Status, s.Objective, s.Bound, near.outside)
 		before, had := o.objective, o.x != nil
 		if err := t.take(s, near); err != nil {
 			return err
@@ -86,6 +85,9 @@ func (t *tails) searchNeighbourhoods() error {
 		}
 		if o.x == nil || had && before-o.objective <= o.gap*math.Abs(before)/10 || o.thorough {
 			width, failed = 2*width, failed+1
+		}
+		if o.thorough && had && !lower(o.objective, before) && failed >= 2 { // only a proof is left, which takes a wide one
+			width *= 2
 		}
 		if near.all && (!o.thorough || effort.Nodes == 0) || !o.thorough && (round+1 >= mostRounds || o.x != nil && failed >= 2 && o.objective-max(o.bound, t.balance.bound) <= wideGap*math.Abs(o.objective)) {
 			return nil

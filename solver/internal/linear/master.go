@@ -129,9 +129,6 @@ func (m *master) relax() (s highs.Solution, err error) {
 		if err == nil && s.X != nil {
 			m.age(s)
 			added, err = m.cutOff(&s)
-			if round%50 == 0 {
-				debug("round", round, added, s.Bound, s.Objective, len(m.cuts))
-			}
 		}
 		switch {
 		case err != nil:

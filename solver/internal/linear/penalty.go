@@ -254,7 +254,6 @@ func (p *penalty) step(share float64) (s highs.Solution, err error) {
 	}
 	p.sumPrices(s)
 	p.offer(s)
-	debug("step", share, p.m.cost(s.X), len(p.m.cuts), len(p.rows[0].discarded), len(p.rows[0].failing()), p.rows[0].total, p.m.sample.e.Epochs(), p.m.work)
 	return s, nil
 }
 

@@ -43,7 +43,6 @@ func settle(m *master, s strategy, o *outcome, best *incumbent.Incumbent) error 
 			x = firstOf(solution.X, x)
 		}
 		point, err := best.Consider(m.decisions(x))
-		debug("settle", margin, point.Objective, point.Excess, point.Broken != nil)
 		if err != nil || point.Feasible() {
 			return err
 		}

@@ -75,7 +75,6 @@ func (w *wholeSearch) trySample() error {
 			ratio := float64(len(r.failing())+1) / float64(r.allowed+1)
 			w.totals[c] *= min(max(ratio*ratio, 1.0/fastest), fastest)
 		}
-		debug("pen milp", s.Status, s.Objective, s.Bound, len(m.cuts), w.totals, w.p.o.objective)
 	}
 	return err
 }
@@ -142,7 +141,6 @@ func (p *penalty) exchangeWhole() error {
 		if err != nil || s.X == nil {
 			return err
 		}
-		debug("exch", width, s.Objective, o.objective)
 		if better, err := p.takeWhole(s); err != nil {
 			return err
 		} else if !better {
