@@ -103,7 +103,11 @@ func TestOutcomesOtherThanSolved(t *testing.T) {
 		{problem(`maximize = "x"`, "x = {}", normalW, `0.05: "x >= w"`), solver.Unbounded, "as x grows"},
 		{problem(`minimize = "x - 2*y"`, "x = {min = 0}; y = {min = 0}", normalW, `0.05: "x - y >= w"`), solver.Unbounded, "grows"},
 	} {
-		r := testkit.Must(solver.Solve(t.Context(), c.model, draw(t, c.model, 30_000, 2), solver.Settings{}))
+		data := draw(t, c.model, 30_000, 2)
+		if r := testkit.Must(solver.Solve(t.Context(), c.model, data, solver.Settings{})); r.Status != c.status {
+			t.Errorf("auto ends %s: %s, want %s", r.Status, r.Message, c.status)
+		}
+		r := testkit.Must(solver.Solve(t.Context(), c.model, data, solver.Settings{Method: solver.Smooth}))
 		if r.Status != c.status || !strings.Contains(strings.Replace(r.Message, "0.49", "0.5", 1), c.words) {
 			t.Errorf("%s: %s, want %s: %s", r.Status, r.Message, c.status, c.words)
 		}

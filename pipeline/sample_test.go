@@ -78,13 +78,13 @@ func (a *addresses) Objective(x []float64, b solver.Block, f []float64) {
 	}
 }
 
-func TestTheSolverReadsMinibatchesInTheMappedFile(t *testing.T) {
+func TestTheSolverReadsBlocksInTheMappedFile(t *testing.T) {
 	maps, path, model := "/proc/self/maps", sample(t, "a.arrow", pipeline.Plan{Rows: 100_000}), new(addresses)
 	if _, err := os.Stat(maps); err != nil {
 		t.Skip("this system does not list mappings")
 	}
 	data := open(t, path, options(t))
-	testkit.Must(solver.Solve(t.Context(), model, data, solver.Settings{Method: solver.SGD, Descent: solver.Descent{Minibatch: 100, Levels: 1, Epochs: 1}}))
+	testkit.Must(solver.Solve(t.Context(), model, data, solver.Settings{Method: solver.Batch, Descent: solver.Descent{Levels: 1, Epochs: 1}}))
 	var from, to uintptr
 	for line := range strings.Lines(string(testkit.Must(os.ReadFile(maps)))) {
 		if strings.Contains(line, path) {
@@ -93,13 +93,13 @@ func TestTheSolverReadsMinibatchesInTheMappedFile(t *testing.T) {
 	}
 	inPlace := 0
 	model.seen.Range(func(address, rows any) bool {
-		if at := address.(uintptr); at >= from && at < to && rows == 100 {
-			inPlace++
+		if at := address.(uintptr); at >= from && at < to {
+			inPlace += rows.(int)
 		}
 		return true
 	})
-	if inPlace < 990 { // a few straddle batches, or share their address with another pass
-		t.Fatalf("%d of 1000 minibatches were read in place", inPlace)
+	if inPlace < 99_000 { // a few blocks straddle batches, or share their address with another pass
+		t.Fatalf("%d of 100,000 rows were read in place", inPlace)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
@@ -25,10 +26,12 @@ type auto struct {
 	notes, warnings []string
 }
 
-// Where coefficients are random, the smooth method is the better start on a problem with few
-// parts and decisions. With many scenarios too, it leaves the LP nothing worth its passes; nor does it where
-// the objective has a maximum of random values.
-const fewParts, fewDecisions, manyScenarios = 8, 500, 20_000
+// The smooth method is quick on a problem with few decisions. It is then the better start where coefficients
+// are random and the parts few, and with many scenarios it leaves the LP less than a tenth of a percent to gain.
+const fewDecisions, fewParts, manyScenarios = 500, 8, 20_000
+
+// wideGap to the bound, which degenerate prices can leave, is worth a try of the smooth method too.
+const wideGap = 2e-3
 
 // Beyond these sizes the smooth method, whose matrices are dense, would take hours.
 const mostSmoothDecisions, mostSmoothConstraints = 30_000, 5_000
@@ -73,12 +76,11 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	if a.linear.Library == nil {
 		return a.searchSmoothly(e, best)
 	}
-	p, many := e.Problem, e.All.Len() > manyScenarios
-	random, recourse := a.linear.Randomness()
-	modest := p.Whole == nil && p.Parts() <= fewParts && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
-	smoothFirst := a.choice != Linear && modest && (random || recourse && many && !a.insists())
+	p, many, s := e.Problem, e.All.Len() > manyScenarios && !a.insists(), a.linear.Structure()
+	quick := a.choice != Linear && p.Whole == nil && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
+	smoothFirst := quick && (s.Coefficients && p.Parts() <= fewParts || many && !s.Coefficients && (s.Joint || s.Recourse))
 	if smoothFirst {
-		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime || !a.insists() && many && ending.Converged && best.Best.Feasible() {
+		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime || many && complete(e, ending, best.Best) {
 			return ending, err
 		}
 	}
@@ -102,16 +104,30 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	case err != nil || own.Conflict != nil || own.Unbounded != "" || own.OutOfTime:
 	case ending.Unbounded != "":
 		own.Unbounded = ending.Unbounded
-	case !found && !smoothFirst && p.Whole == nil && a.choice != Linear && !tooLargeForSmooth(p):
+	case smoothFirst || a.choice == Linear || p.Whole != nil || a.insists():
+	case !found && !tooLargeForSmooth(p):
 		if _, err = best.Consider(best.Current); err == nil {
 			ending, err = a.smooth.Search(e, best)
 			own.Converged, own.Unbounded = ending.Converged, ending.Unbounded
 		}
+	case quick && own.Bound != nil && math.Abs(best.Best.Objective-*own.Bound) > wideGap*math.Abs(best.Best.Objective):
+		ending, err = a.smooth.Search(e, best)
 	}
 	if ending.Prices != nil && !slices.Contains(own.Prices, 0) { // those of wide windows are steadier
 		own.Prices = ending.Prices
 	}
 	return own, err
+}
+
+// complete reports whether the smooth method has converged and used the risks that have a price. Ties can keep it from that.
+func complete(e *eval.Evaluator, ending incumbent.Ending, point *incumbent.Point) bool {
+	const used = 0.99
+	for c, price := range ending.Prices {
+		if price != 0 && float64(point.Failures[c]) < used*float64(e.Problem.Chance[c].Allowed(e.All.Len())) {
+			return false
+		}
+	}
+	return ending.Converged && point.Feasible()
 }
 
 // searchInTime is the smooth method under the time limit.

@@ -170,7 +170,7 @@ func (f *flags) addSplit(c *cobra.Command) {
 }
 
 func (f *flags) addSolver(c *cobra.Command) {
-	s, methods := &f.options.Solver, []string{string(solver.Auto), string(solver.Smooth), string(solver.Linear), string(solver.SGD), string(solver.Batch)}
+	s, methods := &f.options.Solver, []string{string(solver.Auto), string(solver.SGD), string(solver.Batch), string(solver.Smooth), string(solver.Linear)}
 	f.addRisk(c)
 	addChoice(c, "method", "auto, the default, chooses between smooth and linear, and has nothing to tune", methods, func(i int) { s.Method = solver.Method(methods[i]) })
 	c.Flags().StringVar(&f.start, "start", "", "start from the decisions in a solution `FILE`")

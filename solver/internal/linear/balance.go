@@ -1,7 +1,9 @@
 package linear
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
@@ -124,8 +126,55 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 		copy(j.discarded, chosen[i])
 	}
 	t.setLevels()
-	t.priceSingles(best)
+	if t.priceSingles(best); t.short(best.X) || t.o.closed() || global && t.m.whole != nil {
+		return nil
+	}
+	return t.spend(best)
+}
+
+// spend takes back the discarded scenarios that a solution meets anyway, and discards those that bind in their place.
+// Play leaves many such where conditions outnumber the decisions, since few then have a price at a time.
+func (t *tails) spend(s highs.Solution) (err error) {
+	const mostRounds, shares = 200, 4 // of the failures that are left, one of which a round spends
+	for round, more := 0, true; more && round < mostRounds; round++ {
+		more = false
+		for _, j := range t.joints {
+			room := j.allowed - t.discardFailing(j, s.X)
+			priced := slices.DeleteFunc(slices.Clone(j.tails), func(own *tail) bool { return t.price(s, own) == 0 })
+			slices.SortStableFunc(priced, func(a, b *tail) int { return cmp.Compare(t.price(s, b)*b.scale, t.price(s, a)*a.scale) })
+			each := max(room/shares/max(len(priced), 1), 1)
+			for _, own := range priced {
+				for k, left := 0, each; k < len(own.members) && min(left, room) > 0; k++ {
+					if !j.discarded[own.members[k]] {
+						j.discarded[own.members[k]], left, room, more = true, left-1, room-1, true
+					}
+				}
+			}
+		}
+		before := s.Objective
+		t.setLevels()
+		if s, err = t.m.relax(); err != nil || s.Status != highs.Optimal {
+			return err
+		}
+		t.offer(s)
+		more = more && lower(s.Objective, before)
+	}
 	return nil
+}
+
+// discardFailing discards just the scenarios that fail at x, and counts them.
+func (t *tails) discardFailing(j *joint, x []float64) (count int) {
+	failing := make([]bool, len(j.discarded))
+	for _, own := range j.tails {
+		sum, size := own.groups[0].Dot(x)
+		for k := 0; k < len(own.values) && own.values[k] > max(own.level, tolerance*size-sum); k++ {
+			if !failing[own.members[k]] {
+				failing[own.members[k]], count = true, count+1
+			}
+		}
+	}
+	j.discarded = failing
+	return count
 }
 
 // mostPenalty is a multiple of the usual costs. Beyond it the LP would lose the other costs to rounding.

@@ -20,7 +20,8 @@ type rule struct {
 // A conditionRow is a row of the LP that stands for a condition.
 type conditionRow struct {
 	*condition
-	row int
+	row    int
+	merged bool // with the other elements of its formula
 }
 
 // conflict names a small set of rules that no point meets together, given a programme that is infeasible.
@@ -143,13 +144,11 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 		if c.part == ofObjective {
 			continue
 		}
-		number, _ := slices.BinarySearch(p.FirstPart, c.part+1)
-		chance, line := p.Chance[number-1], p.Linear.Parts[c.part].Line
-		if format := fmt.Sprintf("%%q at a risk of %v", chance.Risk); len(chance.Parts) > 0 {
-			takeRow(c.row, line, format, chance.Name+": "+chance.Parts[c.part-p.FirstPart[number-1]])
-		} else {
-			takeRow(c.row, line, format, chance.Name)
+		name := m.form.partName(c.part)
+		if c.merged {
+			name, _ = splitElement(name, " [")
 		}
+		takeRow(c.row, p.Linear.Parts[c.part].Line, fmt.Sprintf("%%q at a risk of %v", p.Chance[m.form.chanceOf(c.part)].Risk), name)
 	}
 	return rules
 }

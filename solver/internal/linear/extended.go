@@ -41,11 +41,19 @@ func (t *tails) searchNeighbourhoods() error {
 		firstWidth, mostRounds = 10, 16
 		nodes                  = 50
 		wideGap                = 5e-3   // is worth wider neighbourhoods, though narrow ones gain nothing
+		manyAllowed            = 500    // scenarios, among which an exchange of a few gains nothing unless decisions are whole
 		smallEntries           = 3000   // of a whole MILP that takes under a second
 		wideEntries            = 20_000 // added by a neighbourhood, after narrower ones have failed
 		mostEntries            = 4e5    // of a MILP that is not asked for; larger ones take minutes
 	)
-	m, o := t.m, t.o
+	m, o, allowed := t.m, t.o, 0
+	for _, j := range t.joints {
+		allowed = max(allowed, j.allowed)
+	}
+	fine := m.whole == nil && allowed > manyAllowed
+	if fine && o.x != nil && !o.thorough {
+		return nil
+	}
 	for width, round, failed := firstWidth, 0, 0; !o.closed() && m.context().Err() == nil; round++ {
 		if o.x != nil {
 			t.restore()
@@ -61,7 +69,7 @@ func (t *tails) searchNeighbourhoods() error {
 			effort.Nodes = 0 // it can close the gap
 		case o.thorough, near.all && (o.x == nil || entries <= smallEntries):
 			effort.Nodes = usualNodes
-		case o.x != nil && (entries > mostEntries || failed >= 2 && entries > m.lp.Entries()+wideEntries):
+		case o.x != nil && (entries > mostEntries || failed >= 2 && (m.whole == nil || entries > m.lp.Entries()+wideEntries)):
 			return nil
 		default:
 			effort.Light = o.x != nil

@@ -228,3 +228,16 @@ func (f *form) fixedCoefficients() bool {
 	}
 	return true
 }
+
+func (f *form) chanceOf(part int) int {
+	next, _ := slices.BinarySearch(f.p.FirstPart, part+1)
+	return next - 1
+}
+
+func (f *form) partName(part int) string {
+	c := f.chanceOf(part)
+	if chance := f.p.Chance[c]; len(chance.Parts) > 0 {
+		return chance.Name + ": " + chance.Parts[part-f.p.FirstPart[c]]
+	}
+	return f.p.Chance[c].Name
+}

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/highs"
@@ -43,9 +44,17 @@ func (m *Method) Accepts(p *problem.Problem) (err error) {
 	return err
 }
 
-// Randomness reports whether the accepted problem has random coefficients in a chance constraint, and a maximum of random values in its objective.
-func (m *Method) Randomness() (coefficients, recourse bool) {
-	return !m.form.fixedCoefficients(), m.form.objective.uses != nil
+// A Structure is what makes a linear problem more than one LP.
+type Structure struct {
+	Coefficients bool // of a chance constraint are random
+	Joint        bool // some chance constraint has more than one condition
+	Recourse     bool // the objective has a maximum of random values
+}
+
+// Structure is that of the accepted problem.
+func (m *Method) Structure() Structure {
+	joint := slices.ContainsFunc(m.form.chance, func(c *chance) bool { return len(c.conditions) > 1 })
+	return Structure{Coefficients: !m.form.fixedCoefficients(), Joint: joint, Recourse: m.form.objective.uses != nil}
 }
 
 // A strategy chooses the scenarios to discard.

@@ -346,7 +346,7 @@ func (p *penalty) hold() {
 func (p *penalty) cutRows() (rows []conditionRow) {
 	for i, c := range p.m.cuts {
 		if c.owner != nil {
-			rows = append(rows, conditionRow{c.condition, p.m.firstCut() + i})
+			rows = append(rows, conditionRow{c.condition, p.m.firstCut() + i, false})
 		}
 	}
 	return rows

@@ -1,10 +1,9 @@
 package linear
 
 import (
-	"cmp"
+	"fmt"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
@@ -25,6 +24,7 @@ type tails struct {
 // A tail has the largest values that the scenarios add to a condition.
 type tail struct {
 	*condition
+	parallel  []*condition // others whose rows are multiples of its own
 	chance    int
 	row       int
 	floor     float64 // the level that must be met, whichever scenarios are discarded
@@ -51,23 +51,26 @@ func (t *tails) collect() error {
 	m, n, total := t.m, t.m.sample.rows.Len(), 0
 	var largest []*collector
 	origin := make([]float64, len(m.form.columns))
+	counts := make([]int, len(m.form.chance)) // of tails
 	for number, c := range m.form.chance {
-		depth := c.allowed(n) + 1
-		if len(c.conditions) == 1 {
+		own, depth := t.merge(c, number), c.allowed(n)+1
+		if len(own) == 1 {
 			depth = min(depth+priceWindow(depth), n)
 		}
-		for _, own := range c.conditions {
-			own.move(origin, m.sample.summaries)
-			t.all, largest = append(t.all, &tail{condition: own, chance: number}), append(largest, &collector{depth: depth, least: math.Inf(-1)})
-			total += depth
+		for range own {
+			largest = append(largest, &collector{depth: depth, least: math.Inf(-1)})
 		}
+		t.all, total, counts[number] = append(t.all, own...), total+depth*len(own), len(own)
+	}
+	for c := range m.form.conditions {
+		c.move(origin, m.sample.summaries)
 	}
 	if total > mostValues {
 		return Unsuited("the scenarios that may fail, times the conditions, are too many to hold in memory")
 	}
 	err := m.sample.scan(greatestBlock*8, func(r *room, _ int, b block) {
 		for i, own := range t.all {
-			largest[i].add(r.evaluate(own.function, b), b.first)
+			largest[i].add(own.evaluate(r, b), b.first)
 		}
 	})
 	if err != nil {
@@ -76,9 +79,9 @@ func (t *tails) collect() error {
 	next, numbers := 0, make([]int32, n)
 	for number, c := range m.form.chance {
 		j, members := &joint{chance: number, allowed: c.allowed(n)}, []int(nil)
-		for range c.conditions {
+		for range counts[number] {
 			own := t.all[next]
-			for _, entry := range t.addRow(own, largest[next].sorted(), j.allowed, len(c.conditions) > 1) {
+			for _, entry := range t.addRow(own, largest[next].sorted(), j.allowed, counts[number] > 1) {
 				if numbers[entry.Index] == 0 {
 					members = append(members, entry.Index)
 					numbers[entry.Index] = int32(len(members))
@@ -98,6 +101,52 @@ func (t *tails) collect() error {
 		}
 	}
 	return nil
+}
+
+// merge makes one tail of the conditions of a formula that differ only in their right-hand
+// sides, as in x >= demand. The LP would give all their price to one or another of them.
+func (t *tails) merge(c *chance, number int) (merged []*tail) {
+	byRow := map[string]*tail{}
+	for _, own := range c.conditions {
+		row, key := own.groups[0].Row, ""
+		if len(c.conditions) > 1 && len(row.Index) > 0 && len(row.Index) <= mostMerged && own.part != ofObjective {
+			direction := make([]float64, len(row.Values))
+			for k, v := range row.Values {
+				direction[k] = v / own.leading()
+			}
+			name, _ := splitElement(t.m.form.partName(own.part), " [")
+			key = fmt.Sprint(name, row.Index, direction)
+		}
+		if first := byRow[key]; first != nil && key != "" {
+			first.parallel = append(first.parallel, own)
+		} else {
+			byRow[key] = &tail{condition: own, chance: number}
+			merged = append(merged, byRow[key])
+		}
+	}
+	return merged
+}
+
+// mostMerged entries in a row bound the time that comparing rows takes. Longer ones are seldom alike.
+const mostMerged = 64
+
+// leading is the size of the first coefficient.
+func (c *condition) leading() float64 { return math.Abs(c.groups[0].Values[0]) }
+
+// evaluate returns what each scenario adds to the row. The next call overwrites that.
+func (own *tail) evaluate(r *room, b block) []float64 {
+	if own.parallel == nil {
+		return r.evaluate(own.function, b)
+	}
+	largest := r.weights[:b.n]
+	copy(largest, r.evaluate(own.function, b))
+	for _, other := range own.parallel {
+		ratio := own.leading() / other.leading()
+		for i, v := range r.evaluate(other.function, b) {
+			largest[i] = max(largest[i], ratio*v)
+		}
+	}
+	return largest
 }
 
 // priceWindow is the number of scenarios on either side of the last discarded one, over which a price is averaged.
@@ -205,6 +254,9 @@ func (t *tails) restore() {
 
 func (t *tails) hold() {
 	for _, own := range t.all {
+		for _, other := range own.parallel {
+			own.margin = max(own.margin, other.margin*own.leading()/other.leading())
+		}
 		t.setLevel(own, own.level)
 	}
 	t.setPenalty(0)
@@ -213,58 +265,7 @@ func (t *tails) hold() {
 
 func (t *tails) rows() (rows []conditionRow) {
 	for _, own := range t.all {
-		rows = append(rows, conditionRow{own.condition, own.row})
+		rows = append(rows, conditionRow{own.condition, own.row, own.parallel != nil})
 	}
 	return rows
-}
-
-// A collector keeps the largest values that any thread gives it. Their order cannot change which.
-type collector struct {
-	sync.Mutex
-	depth   int
-	least   float64 // of those that can still be kept
-	entries []order.Entry
-}
-
-func (c *collector) add(values []float64, first int) {
-	c.Lock()
-	defer c.Unlock()
-	for i, v := range values {
-		if v >= c.least {
-			c.entries = append(c.entries, order.Entry{Value: v, Index: first + i})
-		}
-	}
-	if len(c.entries) >= 2*c.depth {
-		c.trim()
-	}
-}
-
-var selectors = sync.Pool{New: func() any { return new(order.Selector) }}
-
-// trim leaves the largest. Of those that equal the least of them, it does not matter which.
-func (c *collector) trim() {
-	selector, values := selectors.Get().(*order.Selector), make([]float64, len(c.entries))
-	defer selectors.Put(selector)
-	for i, e := range c.entries {
-		values[i] = e.Value
-	}
-	last := selector.At(values, len(values)-c.depth)
-	kept := c.entries[:0]
-	for i, e := range c.entries {
-		if !(order.Entry{Value: e.Value, Index: i}).Before(last) {
-			kept = append(kept, e)
-		}
-	}
-	c.entries, c.least = kept, math.Nextafter(last.Value, math.Inf(1))
-}
-
-func (c *collector) sorted() []order.Entry {
-	c.trim()
-	slices.SortFunc(c.entries, func(a, b order.Entry) int {
-		if a.Value != b.Value {
-			return cmp.Compare(b.Value, a.Value)
-		}
-		return a.Index - b.Index
-	})
-	return c.entries
 }
