@@ -18,6 +18,7 @@ import numpy as np
 import usual
 from harness import ROOT, WORK, Problem, command, heading, load, median_of, row, sample
 from jupyter_client.manager import start_new_kernel
+from planning import linear
 
 SIZE = 100_000
 
@@ -179,7 +180,7 @@ def vector() -> None:
             print(f"\nFor {name} the heaps update the quantile {own['merge'] / own['heaps']:.0f} times faster than the merge.")
 
 
-BENCHMARKS: dict[str, Callable[[], None]] = {"peers": peers, "scale": scale, "frontier": frontier, "cells": cells, "vector": vector, "huge": huge}
+BENCHMARKS: dict[str, Callable[[], None]] = {"peers": peers, "linear": linear, "scale": scale, "frontier": frontier, "cells": cells, "vector": vector, "huge": huge}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

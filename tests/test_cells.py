@@ -1,6 +1,8 @@
 """The language of cells. These share a kernel, so each uses names of its own."""
 
 import base64
+import os
+import subprocess
 
 import pytest
 from driver import Kernel
@@ -203,3 +205,13 @@ def test_the_kernel_outlives_its_worker(kernel, death):
     assert "died" in error and "doomed" in error
     assert kernel.value("survivor()") == "4"
     assert "undefined: doomed" in kernel.run("doomed").error
+
+
+def test_a_cell_solves_with_the_lp_engine(kernel, chancery):
+    if subprocess.run([chancery, "engine"], capture_output=True).returncode and not os.environ.get("CHANCERY_SKIP_NOTHING"):
+        pytest.skip("there is no LP engine")
+    kernel.value('import ("github.com/chancery-opt/chancery/models/formula"; "github.com/chancery-opt/chancery/study")')
+    problem = 'minimize = "vans"\n[decisions]\nvans = {integer = true}\n[random]\nload = "uniform(0, 100)"\n[[chance]]\nrisk = 0.1\nhold = ["7*vans >= load"]'
+    kernel.value(f'vans, err := formula.Parse("vans", `{problem}`, formula.Options{{}})')
+    kernel.value("fleet, err := study.Run(context.Background(), vans, study.Options{})")
+    assert kernel.value("fmt.Sprint(fleet.Objective, *fleet.Bound, fleet.Engine[:5])") == "13 13HiGHS"

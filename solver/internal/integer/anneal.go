@@ -63,6 +63,11 @@ func Anneal(e *eval.Evaluator, best *incumbent.Incumbent, walk Walk) error {
 	if len(p.Whole) < len(p.Start) || steps < leastSteps*len(p.Whole) || best.Best == nil || !best.Best.Finite() || best.Best.Broken != nil {
 		return nil
 	}
+	points := 1.0
+	for j := range p.Start {
+		points *= p.Upper[j] - p.Lower[j] + 1
+	}
+	steps = int(min(float64(steps), runs*points))
 	a := &annealing{e: e, best: best, walk: walk, counted: map[uint64]bool{}, counts: mostCounts}
 	err := a.measure()
 	for run := 0; run < runs && err == nil; run++ {

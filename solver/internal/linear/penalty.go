@@ -97,6 +97,7 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 	const (
 		widest, narrowest = 128, 8 // at first: scenarios in all bands, each of which is a row of the LP, and in each band
 		mostRepeats       = 40     // at one width
+		settled           = 16     // a width is done when it is this many times the scenarios newly discarded
 		easing            = 8      // of a penalty, after a step that changes nothing
 		patience          = 4      // steps that change nothing
 	)
@@ -123,7 +124,8 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 	for width := first; width >= min(last, first); width /= 2 {
 		p.quota = max(width/2, leastQuota)
 		for repeat, idle := 0, 0; repeat < mostRepeats && idle < patience; repeat++ {
-			next, err := p.step(float64(width) / float64(most))
+			changed := p.setBand(float64(width) / float64(most))
+			next, err := p.step()
 			if err != nil || next.X == nil {
 				return s, cmp.Or(err, measure(p.m, p.rows, s.X))
 			}
@@ -136,7 +138,7 @@ func (p *penalty) narrow(last int) (s highs.Solution, err error) {
 					r.total /= easing
 				}
 			}
-			if s = next; p.filled(width) && (repeat > 0 || width < first) {
+			if s = next; p.filled(width) && repeat > 0 && changed <= width/settled {
 				break
 			}
 		}
@@ -212,19 +214,21 @@ func (p *penalty) startOnSample(width int) (s highs.Solution, err error) {
 	return s, measure(p.m, p.rows, s.X)
 }
 
-// step discards the worst scenarios but for a band, which is a share of those allowed, and solves with the band's penalty.
-func (p *penalty) step(share float64) (s highs.Solution, err error) {
-	const (
-		mostRaises = 12
-		raising    = 4
-		unpriced   = 0.1 // of the costs' size, for a constraint that has had no price yet
-	)
+// setBand discards the worst scenarios but for a band, which is a share of those allowed. It counts those that were kept before.
+func (p *penalty) setBand(share float64) (changed int) {
+	const unpriced = 0.1 // of the costs' size, for a constraint that has had no price yet
 	for _, r := range p.rows {
 		worst, band := r.failing(), max(int(math.Round(share*float64(r.allowed))), 1)
 		if len(r.conditions) == 1 { // of several, those that hold say nothing by their order
 			worst = r.ranked(r.allowed)
 		}
-		r.discard(worst[:min(len(worst), max(r.allowed-band, 0))])
+		worst = worst[:min(len(worst), max(r.allowed-band, 0))]
+		for _, s := range worst {
+			if !r.discarded[s] {
+				changed++
+			}
+		}
+		r.discard(worst)
 		if r.penalty = cmp.Or(r.total, unpriced*p.m.costSize()) / (float64(band) + half); r.allowed == 0 {
 			r.penalty = 0
 		}
@@ -239,6 +243,12 @@ func (p *penalty) step(share float64) (s highs.Solution, err error) {
 			delete(c.owner.firm, c.scenario)
 		}
 	}
+	return changed
+}
+
+// step solves with the band's penalty, or a larger one if the LP needs that. X is nil if none serves.
+func (p *penalty) step() (s highs.Solution, err error) {
+	const mostRaises, raising = 12, 4
 	for range mostRaises {
 		if s, err = p.relax(); err != nil || s.Status == highs.Optimal {
 			break
