@@ -71,7 +71,7 @@ func (c *compilation) warnOfJumps(roots []expr.ID) {
 		}
 		if warned < mostJumpWarnings && slices.ContainsFunc(ids, finder.jumps) {
 			warned++
-			c.warn(at, "%s jumps as the decisions change, and the solver follows slopes, so it may miss a far better answer or every feasible one: a jump is a yes-or-no (binary) decision, so solve once for each case, with bounds that fix it", at.phrase())
+			c.warn(at, "%s jumps as the decisions change, and the solver follows slopes, so it may miss a far better answer or every feasible one: a jump is a yes-or-no (binary) decision, so declare one with binary = true, as in x <= most*open", at.phrase())
 		}
 	}
 }

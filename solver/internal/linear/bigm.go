@@ -71,8 +71,9 @@ func (p *penalty) boundLevel(box []interval) {
 // prove solves the whole MILP, with a binary column for each scenario, if it is asked to or the problem is tiny.
 func (p *penalty) prove() error {
 	const (
-		tinyAllowed, tinyCuts = 20, 1000
-		mostEntries           = 2e6 // of the cuts that are there from the start; the rest come as they are broken
+		tinyCuts, tinyNodes = 250, 200 // which take under a second
+		mostWithNoPoint     = 1000     // cuts, if a point or a proof that there is none is still to be found
+		mostEntries         = 2e6      // of the cuts that are there from the start; the rest come as they are broken
 	)
 	m, o, n := p.m, p.o, p.m.sample.rows.Len()
 	allowed, cuts, entries := 0, 0, 0
@@ -83,10 +84,14 @@ func (p *penalty) prove() error {
 		}
 	}
 	effort := o.effort(0)
-	if !o.thorough {
-		if effort.Nodes, effort.Light = usualNodes, allowed > 0; allowed > 0 && (o.x != nil && allowed > tinyAllowed || cuts > tinyCuts) {
-			return nil
-		}
+	switch {
+	case o.thorough:
+	case allowed == 0 || o.x == nil && cuts <= mostWithNoPoint:
+		effort.Nodes, effort.Light = usualNodes, allowed > 0
+	case cuts <= tinyCuts:
+		effort.Nodes, effort.Light = tinyNodes, true
+	default:
+		return nil
 	}
 	if err := measure(m, p.rows, firstOf(o.x, o.nearest)); err != nil {
 		return err

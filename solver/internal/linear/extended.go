@@ -40,11 +40,11 @@ func (t *tails) searchNeighbourhoods() error {
 	const (
 		firstWidth, mostRounds = 10, 16
 		nodes                  = 50
-		wideGap                = 5e-3   // is worth wider neighbourhoods, though narrow ones gain nothing
-		manyAllowed            = 500    // scenarios, among which an exchange of a few gains nothing unless decisions are whole
-		smallEntries           = 3000   // of a whole MILP that takes under a second
-		wideEntries            = 20_000 // added by a neighbourhood, after narrower ones have failed
-		mostEntries            = 4e5    // of a MILP that is not asked for; larger ones take minutes
+		wideGap                = 5e-3 // is worth wider neighbourhoods, though narrow ones gain nothing
+		manyAllowed            = 500  // scenarios, among which an exchange of a few gains nothing unless decisions are whole
+		smallEntries           = 3000 // of a whole MILP that takes under a second
+		wideEntries            = 8000 // added by a neighbourhood, after narrower ones have failed
+		mostEntries            = 4e5  // of a MILP that is not asked for; larger ones take minutes
 	)
 	m, o, allowed := t.m, t.o, 0
 	for _, j := range t.joints {
