@@ -208,7 +208,7 @@ def test_the_kernel_outlives_its_worker(kernel, death):
 
 
 def test_a_cell_solves_with_the_lp_engine(kernel, chancery):
-    if subprocess.run([chancery, "engine"], capture_output=True).returncode and not os.environ.get("CHANCERY_SKIP_NOTHING"):
+    if subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode and not os.environ.get("CHANCERY_SKIP_NOTHING"):
         pytest.skip("there is no LP engine")
     kernel.value('import ("github.com/chancery-opt/chancery/models/formula"; "github.com/chancery-opt/chancery/study")')
     problem = 'minimize = "vans"\n[decisions]\nvans = {integer = true}\n[random]\nload = "uniform(0, 100)"\n[[chance]]\nrisk = 0.1\nhold = ["7*vans >= load"]'
