@@ -180,7 +180,15 @@ def vector() -> None:
             print(f"\nFor {name} the heaps update the quantile {own['merge'] / own['heaps']:.0f} times faster than the merge.")
 
 
-BENCHMARKS: dict[str, Callable[[], None]] = {"peers": peers, "linear": linear, "scale": scale, "frontier": frontier, "cells": cells, "vector": vector, "huge": huge}
+BENCHMARKS: dict[str, Callable[[], None]] = {
+    "peers": peers,
+    "linear": linear,
+    "scale": scale,
+    "frontier": frontier,
+    "cells": cells,
+    "vector": vector,
+    "huge": huge,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

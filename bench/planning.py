@@ -85,7 +85,7 @@ def nurses(scenarios: int) -> Case:
     r, day = np.random.default_rng(13), np.arange(7)
     on = np.kron(np.eye(3), (day[:, None] - day) % 7 < 5)
     pay = on.T @ np.kron([10, 11, 14], np.where(day < 5, 1, 1.5))
-    return Case(pay, np.full(21, 50.0), 5 * on, r.poisson(np.kron([90, 70, 40], [1.2, 1.1, 1, 1, 1, 0.8, 0.7]), (scenarios, 21)) * 1.0, whole=True)
+    return Case(pay, np.full(21, 50.0), 5 * on, r.poisson(np.kron([90, 70, 40], [1.2, 1.1, 1, 1, 1, 0.8, 0.7]), (scenarios, 21)).astype(np.float64), whole=True)
 
 
 def feed(scenarios: int) -> Case:
@@ -127,7 +127,9 @@ def expert(c: Case) -> tuple[float, float]:
     if c.limits is not None:
         constraints.append(LinearConstraint(sp.hstack([c.limits, sp.csr_matrix((len(c.limits), width - n))]), ub=c.room))
     whole, bounds = binaries + (np.arange(width) < n) * c.whole, Bounds(0, np.r_[c.top, np.ones(width - n)])
-    found = milp(np.r_[c.cost, np.zeros(width - n)], constraints=constraints, integrality=whole, bounds=bounds, options={"time_limit": PEER_SECONDS, "mip_rel_gap": 1e-3})
+    found = milp(
+        np.r_[c.cost, np.zeros(width - n)], constraints=constraints, integrality=whole, bounds=bounds, options={"time_limit": PEER_SECONDS, "mip_rel_gap": 1e-3}
+    )
     return found.fun or np.nan, found.mip_dual_bound or np.nan
 
 
@@ -141,7 +143,15 @@ def linear() -> None:
         ours, began = case.solve(), time.perf_counter()
         objective, bound = expert(case)
         seconds, own_bound = time.perf_counter() - began, f"{ours.result['bound']:.6g}" if "bound" in ours.result else ""
-        cells = f"{ours.seconds:.2g}", f"{ours.result['objective']:.6g}", own_bound, f"{seconds:.3g}", f"{seconds / ours.seconds:.0f}", f"{objective:.6g}", f"{bound:.6g}"
+        cells = (
+            f"{ours.seconds:.2g}",
+            f"{ours.result['objective']:.6g}",
+            own_bound,
+            f"{seconds:.3g}",
+            f"{seconds / ours.seconds:.0f}",
+            f"{objective:.6g}",
+            f"{bound:.6g}",
+        )
         row(make.__name__, f"{scenarios:,}", *cells)
     sizes = (3_000, 30_000, 300_000)
     heading("Seconds as the scenarios grow", "problem", *(f"{size:,}" for size in sizes), "largest ratio")

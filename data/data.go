@@ -4,7 +4,7 @@ package data
 
 import "embed"
 
-// Files holds the examples, the network gas12.csv and the tutorial's loads.csv, both synthetic.
+// Files holds the examples with their tables, the network gas12.csv and the tutorial's loads.csv. All are synthetic.
 //
-//go:embed gas12.csv loads.csv *.toml
+//go:embed *.csv *.toml
 var Files embed.FS

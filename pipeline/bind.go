@@ -18,6 +18,9 @@ func requested(columns []solver.Column) []string {
 		if names = append(names, c.From...); c.From == nil && c.Use != solver.Nowhere {
 			names = append(names, c.Name, flatName(c, 0))
 		}
+		for _, label := range c.Labels {
+			names = append(names, label, c.Name+"["+label+"]")
+		}
 	}
 	return names
 }
@@ -120,14 +123,23 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 		}
 	}
 	b, index := &binding{all: fields, sources: map[string][]string{}}, tabular.NewIndex(fields, requested(columns))
+	byKeys := map[string]string{}
 	for _, c := range columns {
 		if c.Use == solver.Nowhere {
 			continue
 		}
 		names, width := sourceNames(c, index), 0
+		if len(c.Labels) > 0 && names[0] == c.Labels[0] {
+			if other := byKeys[names[0]]; other != "" {
+				return nil, fmt.Errorf(`%s and %s would both be read from the columns named by their keys: name those "%[1]s[%[3]s]" and so on, or draw one with --draw`, other, c.Name, names[0])
+			}
+			byKeys[names[0]] = c.Name
+		}
 		for _, name := range names {
 			f, err := index.Find(name)
-			if !index.Has(name) {
+			if !index.Has(name) && c.From == nil {
+				return nil, absentColumn{fmt.Errorf("%w; to draw %s from its law beside the data, give --draw %[2]s", err, c.Name), name}
+			} else if !index.Has(name) {
 				return nil, absentColumn{err, name}
 			} else if err != nil {
 				return nil, err
@@ -147,6 +159,19 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 }
 
 func sourceNames(c solver.Column, index *tabular.Index) []string {
+	if len(c.Labels) > 0 && !index.Has(c.Name) {
+		// Spelling ignores "_", so the second also finds "NAME_KEY" and "NAME KEY".
+		for _, format := range []string{c.Name + "[%s]", c.Name + "%s", "%s"} {
+			var names []string
+			for _, label := range c.Labels {
+				names = append(names, fmt.Sprintf(format, label))
+			}
+			// Positions from 0 are no keys, though some may look alike.
+			if slices.ContainsFunc(names, index.Has) && (!index.Has(flatName(c, 0)) || slices.Contains(names, flatName(c, 0))) {
+				return names
+			}
+		}
+	}
 	if c.From != nil && !slices.ContainsFunc(c.From, index.Has) && index.Has(c.Name) {
 		return []string{c.Name}
 	} else if c.From != nil {

@@ -232,33 +232,62 @@ func decisionCharts(spec solver.Spec, decisions solver.Decisions) (charts []Char
 		if d.Size < 3 || len(charts) == chartedConstraints {
 			continue
 		}
-		series := picture.Series{Kind: picture.Bars, Y: decisions.Get(d.Name)}
+		const mostNamed, mostBars = 24, 60
+		series, caption := picture.Series{Kind: picture.Bars, Y: decisions.Get(d.Name)}, ""
+		if len(d.Labels) == len(series.Y) && d.Size > mostNamed {
+			series.Y, d.Labels = largest(series.Y, d.Labels, mostNamed)
+			caption = fmt.Sprintf("The %d largest of %s values, without those that are 0.", len(series.Y), table.Count(d.Size))
+		}
 		for i := range series.Y {
 			series.X = append(series.X, float64(i))
 		}
-		if d.Size > 60 {
+		if len(series.Y) > mostBars {
 			series.Kind = picture.Line
+		} else if len(series.Y) == 0 {
+			continue
 		}
-		charts = append(charts, Chart{Title: "Decision " + d.Name, X: picture.Axis{Label: "element", Names: d.Labels}, Y: picture.Axis{Label: strings.TrimSpace(d.Name + " " + d.Unit)}, Series: []picture.Series{series}})
+		charts = append(charts, Chart{Title: "Decision " + d.Name, Caption: caption, X: picture.Axis{Label: "element", Names: d.Labels}, Y: picture.Axis{Label: strings.TrimSpace(d.Name + " " + d.Unit)}, Series: []picture.Series{series}})
 	}
 	return charts
 }
 
+// largest keeps at most so many of the values that are not 0, in their order.
+func largest(values []float64, labels []string, most int) (kept []float64, names []string) {
+	var order []int
+	for i, v := range values {
+		if v != 0 {
+			order = append(order, i)
+		}
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(math.Abs(values[b]), math.Abs(values[a])) })
+	for _, i := range slices.Sorted(slices.Values(order[:min(len(order), most)])) {
+		kept, names = append(kept, values[i]), append(names, labels[i])
+	}
+	return kept, names
+}
+
 func decisionTable(spec solver.Spec, decisions solver.Decisions) Table {
-	const longest = 30
+	const longest, longestLabelled = 30, 120
 	t := Table{Title: "Decisions", Header: []string{"decision", "value"}}
 	if slices.ContainsFunc(spec.Decisions, func(d solver.Decision) bool { return d.Unit != "" }) {
 		t.Header = append(t.Header, "unit")
 	}
 	for _, d := range spec.Decisions {
-		if d.Size > longest {
-			t.Notes = append(t.Notes, fmt.Sprintf("The %s values of %s are in solution.json.", table.Count(d.Size), d.Name))
+		values := decisions.Get(d.Name)
+		if filled := len(slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return v == 0 })); filled > longestLabelled || filled > longest && d.Labels == nil {
+			t.Notes = append(t.Notes, fmt.Sprintf("The %s values of %s are in solution.json and decisions.csv.", table.Count(d.Size), d.Name))
 			continue
+		} else if d.Size > longest && filled < d.Size {
+			t.Notes = append(t.Notes, fmt.Sprintf("The %s values of %s that are 0 are left out.", table.Count(d.Size-filled), d.Name))
 		}
-		for i, value := range decisions.Get(d.Name) {
+		for i, value := range values {
 			name := d.Name
-			if i < len(d.Labels) {
+			if value == 0 && d.Size > longest {
+				continue
+			} else if i < len(d.Labels) {
 				name += " of " + d.Labels[i]
+			} else if d.Columns > 0 {
+				name += fmt.Sprintf("[%d, %d]", i/d.Columns, i%d.Columns)
 			} else if d.Size > 0 {
 				name += fmt.Sprintf("[%d]", i)
 			}

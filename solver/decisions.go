@@ -11,14 +11,15 @@ import (
 )
 
 // Decisions are the values chosen, in the problem's order. In JSON they are an
-// object, with a number for a scalar and an array for a vector.
+// object, with a number for a scalar an array for a vector, and an array of rows for a matrix.
 type Decisions []Choice
 
 // A Choice is the value of one decision.
 type Choice struct {
-	Name   string
-	Values []float64
-	Scalar bool
+	Name    string
+	Values  []float64
+	Scalar  bool
+	Columns int // of a matrix, whose Values go row by row; otherwise 0
 }
 
 // Get returns the values of the named decision, or nil.
@@ -34,7 +35,7 @@ func (d Decisions) Get(name string) []float64 {
 func (s Spec) split(x []float64) Decisions {
 	var decisions Decisions
 	for _, d := range s.Decisions {
-		decisions, x = append(decisions, Choice{d.Name, slices.Clone(x[:d.width()]), d.Size == 0}), x[d.width():]
+		decisions, x = append(decisions, Choice{d.Name, slices.Clone(x[:d.width()]), d.Size == 0, d.Columns}), x[d.width():]
 	}
 	return decisions
 }
@@ -49,6 +50,8 @@ func (s Spec) Flatten(decisions Decisions) ([]float64, error) {
 			return nil, fmt.Errorf("the solution has no decision %q: is it a solution of another problem?", d.Name)
 		case len(values) != d.width():
 			return nil, fmt.Errorf("decision %q has %d values in the solution, and the problem needs %d: was it solved with other constants?", d.Name, len(values), d.width())
+		case slices.ContainsFunc(decisions, func(c Choice) bool { return c.Name == d.Name && c.Columns > 0 && c.Columns != d.Columns }):
+			return nil, fmt.Errorf("decision %q is a matrix of another shape in the solution than in the problem", d.Name)
 		case vec.FirstNonFinite(values) >= 0:
 			return nil, fmt.Errorf("decision %s is not finite", d.element(vec.FirstNonFinite(values)))
 		default:
@@ -70,6 +73,8 @@ func (d Decisions) MarshalJSON() ([]byte, error) {
 		var value any = choice.Values
 		if choice.Scalar && len(choice.Values) == 1 {
 			value = choice.Values[0]
+		} else if choice.Columns > 0 {
+			value = slices.Collect(slices.Chunk(choice.Values, choice.Columns))
 		}
 		field, err := json.Marshal(map[string]any{choice.Name: value})
 		if err != nil {
@@ -101,12 +106,20 @@ func (d *Decisions) UnmarshalJSON(text []byte) error {
 			elements = []any{value}
 		}
 		choice := Choice{Name: fmt.Sprint(key), Scalar: !vector, Values: []float64{}}
-		for _, element := range elements {
-			number, ok := element.(float64)
-			if !ok {
-				return fmt.Errorf("decision %q must be a number or an array of numbers", key)
+		for i, element := range elements {
+			row, matrix := element.([]any)
+			if i == 0 {
+				choice.Columns = len(row)
 			}
-			choice.Values = append(choice.Values, number)
+			if !matrix {
+				row = []any{element}
+			}
+			if matrix != (choice.Columns > 0) || len(row) != max(choice.Columns, 1) || slices.ContainsFunc(row, func(v any) bool { _, ok := v.(float64); return !ok }) {
+				return fmt.Errorf("decision %q must be a number or an array of numbers, or of rows of one length", key)
+			}
+			for _, number := range row {
+				choice.Values = append(choice.Values, number.(float64))
+			}
 		}
 		if d.Get(choice.Name) != nil {
 			return fmt.Errorf("decision %q is given twice", key)

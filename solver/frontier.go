@@ -27,11 +27,23 @@ func Frontier(ctx context.Context, model Model, source Source, risks []float64, 
 	// The lowest risks, which may be infeasible, come last.
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(risks[b], risks[a]) })
 	results := make([]*Result, len(risks))
+	if isIndirect(model) {
+		for _, i := range order {
+			var err error
+			if settings.Risk = risks[i]; ctx.Err() == nil {
+				results[i], err = Solve(ctx, model, source, settings)
+			}
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return nil, err
+			}
+		}
+		return results, nil
+	}
 	err := withEvaluator(ctx, model, source, settings, func(e *eval.Evaluator) (err error) {
 		path := new(smooth.Path)
 		for _, i := range order {
 			settings.Risk, e.Account = risks[i], newAccount(ctx, settings)
-			if e.Problem, err = newProblem(model, settings); err != nil {
+			if e.Problem, err = newProblem(model, settings, 0); err != nil {
 				return err
 			}
 			result, err := solve(e, model.Spec(), settings, path)

@@ -45,7 +45,7 @@ type Term struct {
 const NoVariable = -1
 
 // linearForm checks the model's form, and returns nil if it has none.
-func linearForm(model Model, p *problem.Problem) (_ *problem.Linear, err error) {
+func linearForm(model Model, p *problem.Problem, means int) (_ *problem.Linear, err error) {
 	linear, ok := model.(LinearModel)
 	if !ok {
 		return nil, nil
@@ -53,7 +53,7 @@ func linearForm(model Model, p *problem.Problem) (_ *problem.Linear, err error) 
 	form := linear.LinearForm()
 	if form == nil {
 		return nil, nil
-	} else if len(form.Constraints) != len(p.Constraints) || len(form.Parts) != p.Parts() {
+	} else if len(form.Constraints) != len(p.Constraints)+means || len(form.Parts) != p.Parts() {
 		return nil, fmt.Errorf("the linear form has %d constraints and %d parts, and the model has %d and %d", len(form.Constraints), len(form.Parts), len(p.Constraints), p.Parts())
 	}
 	convert := func(what string, variables, factors int, sums ...Sum) (converted []problem.Sum) {
@@ -72,7 +72,8 @@ func linearForm(model Model, p *problem.Problem) (_ *problem.Linear, err error) 
 	own := &problem.Linear{
 		Factors: form.Factors, Evaluate: func(b scenario.Block, factors [][]float64) { linear.Factors(Block(b), factors) },
 		Objective:   convert("the objective", n, form.Factors, form.Objective)[0],
-		Constraints: convert("the constraints", n, 0, form.Constraints...), Parts: convert("the parts", n, form.Factors, form.Parts...),
+		Constraints: append(convert("the constraints", n, 0, form.Constraints[:len(p.Constraints)]...), convert("the means", n, form.Factors, form.Constraints[len(p.Constraints):]...)...),
+		Parts:       convert("the parts", n, form.Factors, form.Parts...),
 	}
 	for m, pieces := range form.Maxima {
 		if own.Maxima = append(own.Maxima, convert(fmt.Sprint("maximum ", m), len(p.Start)+m, form.Factors, pieces...)); len(pieces) == 0 {

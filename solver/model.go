@@ -41,6 +41,9 @@ type Spec struct {
 	Chance      []Chance
 	Constraints []Constraint
 
+	// Weights names the scalar column that says how much each scenario counts. Without it all count alike.
+	Weights string
+
 	// Warnings are what the model has to say about itself. Every result repeats them.
 	Warnings []string
 	// Redrawn says what is wrong in a dataset of format version 1 of this model, if anything is.
@@ -55,8 +58,11 @@ type Decision struct {
 	Min, Max, Start []float64
 	Unit            string   // for reports
 	Labels          []string // of the elements, for reports
-	Integer         bool     // every element is a whole number
-	Line            int      // of the problem's file, for messages
+	// Keys, if Labels come from tables, has the names of the key's columns and then their cells for each element.
+	Keys    [][]string
+	Columns int  // of a matrix, whose Size elements go row by row; otherwise 0
+	Integer bool // every element is a whole number
+	Line    int  // of the problem's file, for messages
 }
 
 // A Column is a random scalar or vector.
@@ -68,6 +74,8 @@ type Column struct {
 	From []string
 	// Pattern is what chose From among the file's columns, if they were not listed.
 	Pattern string
+	// Labels are keys of the elements. A file may name its columns "KEY" or "NAME[KEY]".
+	Labels []string
 }
 
 // Width is the number of values that a scenario has in the column.

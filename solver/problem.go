@@ -11,8 +11,8 @@ import (
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
-// newProblem checks a model, and gives it the form that the methods take.
-func newProblem(model Model, settings Settings) (_ *problem.Problem, err error) {
+// newProblem checks a model, and gives it the form that the methods take. So many constraints on means are to follow.
+func newProblem(model Model, settings Settings, means int) (_ *problem.Problem, err error) {
 	if model == nil {
 		return nil, errors.New("the model is nil")
 	}
@@ -40,7 +40,7 @@ func newProblem(model Model, settings Settings) (_ *problem.Problem, err error) 
 		p.Start[j] = math.Round(p.Start[j])
 	}
 	p.FormRows()
-	p.Linear, err = linearForm(model, p)
+	p.Linear, err = linearForm(model, p, means)
 	return p, err
 }
 

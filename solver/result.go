@@ -49,6 +49,8 @@ type Result struct {
 	Objective float64   `json:"objective"`
 	Decisions Decisions `json:"decisions"`
 	Chance    []Count   `json:"chance"`
+	// Measures are those of a Composite model.
+	Measures []Measured `json:"measures,omitempty"`
 	// Bound, where one is proved, is an objective that no decision beats on these scenarios.
 	Bound *float64 `json:"bound,omitempty"`
 	// Heuristic marks whole decisions from a search that cannot tell how good they are.
@@ -105,7 +107,7 @@ type Count struct {
 	Risk      float64 `json:"risk"`
 	Scenarios int     `json:"scenarios"`
 	Failures  int     `json:"failures"`
-	Rate      float64 `json:"rate"`
+	Rate      float64 `json:"rate"` // with weights, the failing share of the weight
 	Price     Price   `json:"price,omitzero"`
 }
 

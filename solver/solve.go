@@ -33,6 +33,9 @@ type method interface {
 // When ctx ends it counts the failures at the best point so far, which takes one
 // more pass, and returns that point with the status Stopped and no error.
 func Solve(ctx context.Context, model Model, source Source, settings Settings) (*Result, error) {
+	if isIndirect(model) {
+		return solveIndirectly(ctx, model, source, settings)
+	}
 	var result *Result
 	err := withEvaluator(ctx, model, source, settings, func(e *eval.Evaluator) (err error) {
 		result, err = solve(e, model.Spec(), settings, nil)
@@ -52,17 +55,24 @@ func CheckGradients(model Model, source Source, x []float64) error {
 }
 
 func withEvaluator(ctx context.Context, model Model, source Source, settings Settings, use func(*eval.Evaluator) error) error {
+	return withMeans(ctx, model, nil, source, settings, use)
+}
+
+func withMeans(ctx context.Context, model Model, means []MeanConstraint, source Source, settings Settings, use func(*eval.Evaluator) error) error {
 	return parallel.Guard(func() error {
 		if err := settings.check(); err != nil {
 			return err
 		}
-		p, err := newProblem(model, settings)
+		p, err := newProblem(model, settings, len(means))
 		if err != nil {
 			return err
 		} else if source == nil {
 			return errors.New("the source of scenarios is nil")
 		}
 		return source.View(model.Spec().Columns, func(blocks []Block) error {
+			for _, c := range means {
+				p.Constraints = append(p.Constraints, c.on(blocks))
+			}
 			e := eval.New(p, scenario.NewRows(blocks), settings.Threads, settings.Seed)
 			if e.Account = newAccount(ctx, settings); e.All.Len() == 0 {
 				return errors.New("there are no scenarios")
@@ -178,10 +188,12 @@ func (r *Result) conclude(e *eval.Evaluator, spec Spec, best *incumbent.Point) e
 	return nil
 }
 
+const allHold = "All constraints hold on these scenarios. "
+
 func (r *Result) judge(spec Spec, best *incumbent.Point) (Status, string) {
 	unmet := spec.Unmet(best.X, r.Chance)
-	if unmet == "" {
-		return Solved, "All constraints hold on these scenarios. " + r.Caveat()
+	if unmet == "" && best.Broken == nil {
+		return Solved, allHold + r.Caveat()
 	} else if best.Broken != nil {
 		return Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}

@@ -49,6 +49,9 @@ func (s Spec) Check() error {
 			errs = append(errs, fmt.Errorf("the Variables of constraint %q must rise, from 0 to at most %d", c.Name, variables-1))
 		}
 	}
+	if s.Weights != "" && !slices.ContainsFunc(s.Columns, func(c Column) bool { return c.Name == s.Weights && c.Size == 0 && c.Use != Nowhere }) {
+		errs = append(errs, fmt.Errorf("the weights are %q, which is no scalar column that the model reads", s.Weights))
+	}
 	switch o := s.Objective; {
 	case o.Measure < Mean || o.Measure > Probability:
 		errs = append(errs, fmt.Errorf("the objective has the unknown Measure %d", o.Measure))
@@ -68,6 +71,10 @@ func (d Decision) width() int { return max(d.Size, 1) }
 func (d Decision) element(i int) string {
 	if d.Size == 0 {
 		return d.Name
+	} else if d.Keys != nil && i < len(d.Labels) {
+		return fmt.Sprintf("%s[%s]", d.Name, d.Labels[i])
+	} else if d.Columns > 0 {
+		return fmt.Sprintf("%s[%d, %d]", d.Name, i/d.Columns, i%d.Columns)
 	}
 	return fmt.Sprintf("%s[%d]", d.Name, i)
 }

@@ -40,6 +40,9 @@ func (t *tightener) certifies(candidate *Solution) bool {
 
 // unmet holds a candidate against the risks that were asked for, and not those it was solved for.
 func (t *tightener) unmet(candidate *Solution) string {
+	if candidate.Measures != nil && candidate.Status != solver.Solved { // only the solve has checked those
+		return "the constraints on measures"
+	}
 	counts := make([]solver.Count, len(candidate.Chance))
 	for c, count := range candidate.Chance {
 		counts[c], counts[c].Risk = count, t.plain.Chance[c].Risk

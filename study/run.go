@@ -14,7 +14,7 @@ import (
 // options.Data it solves on some rows and validates on the rest.
 //
 // With options.Dir the scenarios go to scenarios.arrow there and are read by
-// memory map, and the solution goes to solution.json. Once the solve has begun,
+// memory map, and the solution goes to solution.json and decisions.csv. Once the solve has begun,
 // the end of ctx returns the best point so far, with the status Stopped.
 func Run(ctx context.Context, model solver.Model, options Options) (*Solution, error) {
 	if err := options.check(); err != nil {
@@ -29,6 +29,9 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	}
 	if options.Confidence > 0 && len(test.spec.Chance) == 0 {
 		return nil, errors.New("a confidence is set, but the problem has no chance constraint to guarantee")
+	}
+	if options.Confidence > 0 && test.spec.Weights != "" {
+		return nil, errors.New("a guarantee counts failures among equally likely, independent rows, so it cannot honour weights: leave out the confidence, or the weights")
 	}
 	test.progress = options.reporter("validating")
 	r := &runner{Options: options, test: test}
@@ -111,7 +114,7 @@ func (r *runner) save(solution *Solution) error {
 	if r.Dir == "" {
 		return nil
 	}
-	return solution.Save(filepath.Join(r.Dir, "solution.json"))
+	return errors.Join(solution.Save(filepath.Join(r.Dir, "solution.json")), solution.saveDecisions(filepath.Join(r.Dir, "decisions.csv"), r.test.spec))
 }
 
 // examine adds the guarantee and the validation.

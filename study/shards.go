@@ -147,5 +147,5 @@ func (s *ShardedValidation) Merge(ctx context.Context, dir string, shards int) (
 		}
 		all.merge(t)
 	}
-	return s.validator.conclude(all), nil
+	return s.validator.conclude(ctx, all)
 }

@@ -124,7 +124,7 @@ func (s *Solution) tables() table.Tables {
 		}
 	}
 	for _, choice := range s.Decisions {
-		facts.Add(choice.Name, abridge(choice.Values))
+		facts.Add(choice.Name, abridge(choice, s.Labels[choice.Name]))
 	}
 	if s.Method != "" {
 		t := s.Timing
@@ -156,34 +156,28 @@ func (s *Solution) tables() table.Tables {
 			notes = append(notes, "The held-out rows also served to certify, so their rate is a little low; the guarantee allows for that.")
 		}
 	}
-	return table.Tables{facts, levels, s.Guarantee.table(), remarks(warnings, notes)}
+	return table.Tables{facts, levels, measuresTable(s.Measures, v), s.Guarantee.table(), remarks(warnings, notes)}
 }
 
-func abridge(values []float64) string {
-	var shown []string
-	for _, v := range values {
-		if v == math.Round(v) && math.Abs(v) < 1e9 { // a whole decision is shown in full
-			shown = append(shown, table.Count(int(v)))
-		} else {
-			shown = append(shown, table.Digits(v, 6-min(len(values)-1, 2)))
-		}
+// measuresTable has the measures in training, out of sample, or both.
+func measuresTable(trained []solver.Measured, v *Validation) table.Table {
+	t := table.Table{Header: []string{"measure"}}
+	for _, m := range trained {
+		t.Header = []string{"measure", "training"}
+		t.Add(m.Name, m.Value)
 	}
-	const most = 12
-	var sparse []string
-	for i, v := range values {
-		if v != 0 {
-			sparse = append(sparse, fmt.Sprintf("[%d] %s", i, shown[i]))
-		}
+	if v == nil || v.Measures == nil {
+		return t
 	}
-	if n := len(shown); n > most && len(sparse) > 0 && len(sparse) <= n/2 {
-		if count := len(sparse); count > most/2 {
-			return fmt.Sprintf("%s  …  (%s of %s values are not 0)", strings.Join(sparse[:most/2], "  "), table.Count(count), table.Count(n))
+	t = table.Table{Header: append(t.Header, "out-of-sample", "95% interval")}
+	for i, m := range v.Measures {
+		row := []any{m.Name}
+		if trained != nil {
+			row = append(row, trained[min(i, len(trained)-1)].Value)
 		}
-		return fmt.Sprintf("%s  (the other %s are 0)", strings.Join(sparse, "  "), table.Count(n-len(sparse)))
-	} else if n > most {
-		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)", strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
+		t.Add(append(row, m.Value, table.Number(m.Lower)+" to "+table.Number(m.Upper))...)
 	}
-	return strings.Join(shown, "  ")
+	return t
 }
 
 func (g *Guarantee) table() table.Table {
@@ -213,7 +207,7 @@ func (v *Validation) tables() table.Tables {
 	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "rate", "95% interval"}}
 	all := groups.Of(v.counts())
 	levels.Notes = unshown(all)
-	tables := table.Tables{facts, levels}
+	tables := table.Tables{facts, levels, measuresTable(nil, v)}
 	for _, number := range groups.Shown(all) {
 		c := v.Chance[number]
 		tables[1].Add(c.Name, table.Level(c.Risk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Rate), c.interval())

@@ -29,6 +29,8 @@ type Solution struct {
 	Training   *Training        `json:"training,omitempty"`
 	// Columns has, for each random variable, the data columns that it was read from, in order.
 	Columns map[string][]string `json:"columns,omitempty"`
+	// Labels has the keys of the elements, for each decision that has any.
+	Labels  map[string][]string `json:"labels,omitempty"`
 	Notes   []string            `json:"notes,omitempty"`
 	Version int                 `json:"format_version"`
 }
@@ -58,7 +60,7 @@ func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_
 	if s.Training, err = identify(spec, data); err != nil {
 		return nil, err
 	}
-	s.Columns = sourcesOf(data)
+	s.Columns, s.Labels = sourcesOf(data), labelsOf(spec)
 	s.Notes = slices.Concat(result.Notes, patternNotes(spec, s.Columns))
 	s.Warnings = append(s.Warnings, dataWarnings(spec, data)...)
 	return s, nil

@@ -12,12 +12,15 @@ import (
 
 // A Validation is how decisions fare on a set of scenarios.
 type Validation struct {
-	Objective     float64  `json:"objective"`
-	StandardError float64  `json:"standard_error"`
-	Scenarios     int      `json:"scenarios"`
-	Chance        []Level  `json:"chance"`
-	Warnings      []string `json:"warnings,omitempty"`
-	Notes         []string `json:"notes,omitempty"`
+	Objective     float64    `json:"objective"`
+	StandardError float64    `json:"standard_error"`
+	Scenarios     int        `json:"scenarios"`
+	Chance        []Level    `json:"chance"`
+	Measures      []Estimate `json:"measures,omitempty"` // those in sums and in constraints
+	Warnings      []string   `json:"warnings,omitempty"`
+	Notes         []string   `json:"notes,omitempty"`
+
+	weights []float64 // of the rows, if the problem has any
 }
 
 // A Level is how often a chance constraint fails. Lower and Upper are the
@@ -66,7 +69,7 @@ func (v *validator) whole(ctx context.Context) (*Validation, error) {
 	if err != nil {
 		return nil, err
 	}
-	return v.conclude(t[0]), nil
+	return v.conclude(ctx, t[0])
 }
 
 // A validator is a validation that is ready to be counted, whole or in shards.
@@ -92,7 +95,7 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 		return nil, err
 	}
 	s.progress = options.reporter("validating")
-	x, err := s.spec.Flatten(solution.Decisions)
+	x, err := solution.For(s.spec)
 	if err != nil {
 		return nil, err
 	}
@@ -114,10 +117,13 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 	return v, err
 }
 
-func (v *validator) conclude(t *tally) *Validation {
+func (v *validator) conclude(ctx context.Context, t *tally) (*Validation, error) {
 	validation := v.summarise(v.gauge, t)
 	validation.Warnings = append(v.warnings, validation.Warnings...)
-	return validation
+	if err := v.complete(ctx, v.gauge.x, validation); err != nil {
+		return nil, err
+	}
+	return validation, nil
 }
 
 func (s *scan) misuses(solution *Solution, x []float64) (warnings []string, err error) {
@@ -187,6 +193,9 @@ func (s *scan) validate(ctx context.Context, solutions ...*Solution) (err error)
 		solution.Validation = s.summarise(gauges[i], tallies[i])
 		for c, count := range solution.Chance {
 			solution.Validation.Chance[c].Risk = count.Risk
+		}
+		if err := s.complete(ctx, gauges[i].x, solution.Validation); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -268,7 +277,7 @@ func pool(folds []*Validation) *Validation {
 		all.Scenarios += fold.Scenarios
 	}
 	for _, fold := range folds {
-		share := float64(fold.Scenarios) / float64(all.Scenarios)
+		share := fold.share(folds)
 		all.Objective, all.StandardError = all.Objective+share*fold.Objective, math.Hypot(all.StandardError, share*fold.StandardError)
 	}
 	for c, first := range folds[0].Chance {
@@ -285,5 +294,6 @@ func pool(folds []*Validation) *Validation {
 		level.Parts, level.Worst = parts, sum.Worst
 		all.Chance = append(all.Chance, level)
 	}
+	all.poolMeasures(folds)
 	return all
 }

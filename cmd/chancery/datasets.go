@@ -2,14 +2,10 @@ package main
 
 import (
 	"fmt"
-	"io/fs"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/chancery-opt/chancery/data"
 	"github.com/chancery-opt/chancery/internal/atomicfile"
-	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -136,25 +132,5 @@ func (a *app) cacheCommand() *cobra.Command {
 		}
 		return show(c, args)
 	}))
-	return c
-}
-
-func (a *app) exampleCommand() *cobra.Command {
-	names, _ := fs.Glob(data.Files, "*")
-	for i := range names {
-		names[i] = strings.TrimSuffix(names[i], ".toml")
-	}
-	c := a.command("example [NAME]", "Print an example file, or list them", "chancery example blending > blending.toml", func(_ *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return a.print(map[string]any{"examples": names}, strings.Join(names, "\n"))
-		}
-		for _, name := range []string{args[0] + ".toml", args[0]} {
-			if text, err := data.Files.ReadFile(name); err == nil {
-				return a.print(map[string]string{"name": name, "text": string(text)}, strings.TrimSuffix(string(text), "\n"))
-			}
-		}
-		return usagef("there is no example %q%s", args[0], suggest.OrList(args[0], names))
-	})
-	c.ValidArgs = names
 	return c
 }

@@ -23,8 +23,9 @@ import (
 type flags struct {
 	json       bool
 	set, risks []string
-	data       []string
+	data, draw []string
 	columns    map[string][]string // of the solution to validate
+	stream     pipeline.Stream     // of what is drawn beside data
 	path       string
 	start      string
 	options    study.Options
@@ -150,6 +151,7 @@ func (f *flags) addRisk(c *cobra.Command) {
 func (f *flags) addData(c *cobra.Command) {
 	c.Flags().StringArrayVar(&f.data, "data", nil, "scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx, JSON lines, NumPy) or a folder, or - for standard input; repeatable")
 	c.Flags().BoolVar(&f.reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, rows with an empty or non-numeric cell")
+	c.Flags().StringArrayVar(&f.draw, "draw", nil, "with --data: draw the variable of this `NAME` from its law, beside the observed rows; repeatable")
 	f.addReading(c)
 }
 
@@ -223,15 +225,18 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 	if len(a.data) == 0 && a.options.Split != (study.Split{}) {
 		return nil, nil, usagef("--holdout, --split and --folds need --data")
 	}
+	if len(a.data) == 0 && a.draw != nil {
+		return nil, nil, usagef("--draw needs --data: without that, all is drawn")
+	}
 	a.options.Progress, a.options.Solver.Progress = a.progress.stage, a.progress.step
-	options := models.Options{Set: set, Data: cmp.Or(a.data...), Reading: a.reading, Columns: a.columns}
+	options := models.Options{Set: set, Data: cmp.Or(a.data...), Reading: a.reading, Columns: a.columns, Draw: a.draw}
 	if model, err = promptly(ctx, func() (models.Model, error) { return models.Load(problem, options) }); err != nil {
 		return nil, nil, err
 	}
 	if a.start != "" {
 		start, err := study.ReadSolution(a.start)
 		if err == nil {
-			a.options.Solver.Start, err = model.Spec().Flatten(start.Decisions)
+			a.options.Solver.Start, err = start.For(model.Spec())
 		}
 		if err != nil {
 			return nil, nil, err
@@ -240,6 +245,9 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 	if len(a.data) > 0 {
 		columns := model.Spec().Columns
 		data, err = promptly(ctx, func() (*pipeline.Dataset, error) {
+			if a.draw != nil {
+				return pipeline.OpenBeside(ctx, a.data, model, a.draw, pipeline.Plan{Seed: a.options.Seed + a.options.Solver.Seed, Stream: a.stream}, a.pipeline("reading"))
+			}
 			return pipeline.OpenAll(ctx, a.data, columns, a.pipeline("reading"))
 		})
 		a.options.Data = data

@@ -59,7 +59,7 @@ func (a *app) run(c *cobra.Command, args []string) error {
 	if err = cmp.Or(err, failure); err != nil {
 		return cmp.Or(err, a.conclude(solution, ""))
 	}
-	return a.conclude(solution, fmt.Sprintf("The report is %s, and solution.json is beside it.", filepath.Join(a.path, "report.html")))
+	return a.conclude(solution, fmt.Sprintf("The report is %s, and solution.json and decisions.csv are beside it.", filepath.Join(a.path, "report.html")))
 }
 
 // newFolder never takes the folder of an earlier run.

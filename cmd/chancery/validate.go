@@ -30,7 +30,7 @@ func (a *app) validateCommand() *cobra.Command {
 
 func (a *app) validate(c *cobra.Command, args []string, path string) error {
 	solution, unread := study.ReadSolution(path)
-	if unread == nil {
+	if a.stream = pipeline.Validation; unread == nil {
 		a.columns = solution.Columns
 	}
 	model, data, err := a.load(c.Context(), args[0])

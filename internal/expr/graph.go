@@ -284,11 +284,11 @@ func (g *Graph) reachable(roots ...ID) []ID {
 	return found
 }
 
-// Arrays reports which arrays the roots read.
+// Arrays reports which arrays the roots read, of those that lie in rows.
 func (g *Graph) Arrays(roots ...ID) map[int]bool {
 	used := map[int]bool{}
 	for _, id := range g.reachable(roots...) {
-		if n := g.nodes[id]; n.kind == input {
+		if n := g.nodes[id]; n.kind == input && n.args[2] == 0 {
 			used[int(n.args[0])] = true
 		} else if n.kind == rowDot {
 			used[g.dots[n.args[0]].array] = true

@@ -72,3 +72,6 @@ func (e *Evaluator) Run(leaf func(Leaf) float64) {
 		e.values[id] = value
 	}
 }
+
+// Operands are the nodes that this one is computed from.
+func (g *Graph) Operands(id ID) []ID { return g.operands(id) }

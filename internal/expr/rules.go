@@ -1,6 +1,10 @@
 package expr
 
-import "github.com/chancery-opt/chancery/internal/vec"
+import (
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+)
 
 // A rule gives the derivative of y = op(a, b, c) by operand i.
 type rule struct {
@@ -8,7 +12,7 @@ type rule struct {
 	partial  func(g *Graph, i int, y, a, b ID) ID
 }
 
-var rules [vec.Pow + 1]rule
+var rules [vec.NormalCDF + 1]rule
 
 func init() {
 	slopes := func(values ...float64) rule {
@@ -52,6 +56,9 @@ func init() {
 		vec.Cos:  unary(func(g *Graph, _, a ID) ID { return g.Apply(vec.Neg, g.Apply(vec.Sin, a)) }),
 		vec.Tan:  unary(func(g *Graph, y, _ ID) ID { return g.Apply(vec.Add, g.Number(1), g.Apply(vec.Mul, y, y)) }),
 		vec.Tanh: unary(func(g *Graph, y, _ ID) ID { return g.Apply(vec.Sub, g.Number(1), g.Apply(vec.Mul, y, y)) }),
+		vec.NormalCDF: unary(func(g *Graph, _, a ID) ID {
+			return g.Apply(vec.Mul, g.Number(1/math.Sqrt(2*math.Pi)), g.Apply(vec.Exp, g.Apply(vec.Mul, g.Number(-0.5), g.Apply(vec.Mul, a, a))))
+		}),
 		vec.Select: {3, func(g *Graph, i int, _, condition, _ ID) ID {
 			return [3]ID{g.Number(0), condition, g.Apply(vec.Sub, g.Number(1), condition)}[i]
 		}},

@@ -158,3 +158,52 @@ func PoissonQuantile(p, mean float64) float64 {
 	}
 	return count
 }
+
+// betaBelow is the distribution function of the beta law at x, where y is 1 − x.
+func betaBelow(a, b, x, y float64) float64 {
+	slope := Exp(Mul(a, Log(x)) + Mul(b, Log(y)) - LogGamma(a) - LogGamma(b) + LogGamma(a+b))
+	if x < (a+1)/(a+b+2) {
+		return Mul(slope, betaFraction(a, b, x)) / a
+	}
+	return 1 - Mul(slope, betaFraction(b, a, y))/b
+}
+
+// NormalOfStudent is the normal variable that has the same rank as t has in Student's law.
+func NormalOfStudent(t, df float64) float64 {
+	square := min(Mul(t, t), 1e300)
+	tail := betaBelow(df/2, 0.5, df/(df+square), square/(df+square)) / 2
+	return math.Copysign(NormalQuantile(max(tail, 1e-300)), t)
+}
+
+// BinomialQuantile is the least count of successes in n tries whose distribution function reaches u.
+func BinomialQuantile(u, n, p float64) float64 {
+	if p == 0 || p == 1 || n == 0 {
+		return Mul(n, p)
+	} else if p > 0.5 {
+		return n - BinomialQuantile(1-u, n, 1-p)
+	}
+	mean, odds := Mul(n, p), p/(1-p)
+	if p < 1e-8 { // where 1 − p has lost its digits, and the two laws agree
+		return min(PoissonQuantile(u, mean), n)
+	}
+	count, mass := 0.0, Exp(Mul(n, Log(1-p)))
+	below := mass
+	if mean > 60 { // start from the normal approximation
+		z := NormalQuantile(u)
+		count = min(max(math.Floor(mean+Mul(z, math.Sqrt(Mul(mean, 1-p)))+Mul(1-p-p, Mul(z, z)-1)/6+0.5), 0), n-1)
+		if n > 1e9 { // where it is closer than the digits of the exact sum
+			return count
+		}
+		below = betaBelow(n-count, count+1, 1-p, p)
+		mass = Exp(LogGamma(n+1) - LogGamma(count+1) - LogGamma(n-count+1) + Mul(count, Log(p)) + Mul(n-count, Log(1-p)))
+	}
+	for count > 0 && below-mass >= u {
+		below, mass, count = below-mass, Mul(mass, count/Mul(n-count+1, odds)), count-1
+	}
+	for below < u && count < n && (count < mean || mass > 1e-18) {
+		count++
+		mass = Mul(mass, Mul(n-count+1, odds)/count)
+		below += mass
+	}
+	return count
+}

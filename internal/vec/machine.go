@@ -43,6 +43,7 @@ const (
 	Tan
 	Tanh
 	Pow
+	NormalCDF
 )
 
 // Apply is the operation on single numbers.
@@ -102,6 +103,8 @@ func (op Op) function(a, b float64) float64 {
 		return portable.Tanh(a)
 	case Pow:
 		return portable.Pow(a, b)
+	case NormalCDF:
+		return portable.NormalCDF(a)
 	}
 	sin, cos := portable.SinCos(a)
 	switch op {

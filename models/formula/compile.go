@@ -13,16 +13,18 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-var topKeys = []string{"minimize", "maximize", "constraints", "steps", "constants", "decisions", "random", "correlation", "chance"}
+var topKeys = []string{"minimize", "maximize", "constraints", "steps", "weights", "tables", "constants", "decisions", "random", "correlation", "chance"}
 
 var measures = map[string]solver.Measure{"mean": solver.Mean, "quantile": solver.Quantile, "cvar": solver.CVaR, "prob": solver.Probability}
 
 // A compilation turns a document into a Spec and the nodes of its functions.
 type compilation struct {
 	*builder
+	text     string // of the file
 	root     *entry
 	recorded map[string][]string // see Options.Columns
 	set      map[string]string
+	draw     []string // see Options.Draw
 	hasData  bool
 	format   int             // of the dataset to draw again; 0 for the present one
 	header   func() []string // of the data; nil without any
@@ -42,11 +44,13 @@ type compilation struct {
 	deterministic              []expr.ID
 	parts                      [][]expr.ID // of each chance constraint
 	constraintLines, partLines []int
+	composition
 }
 
-func (c *compilation) read() {
+func (c *compilation) read(folder string, stored map[string]*table) {
 	c.root.allowOnly(topKeys...)
 	c.declareNames()
+	c.readTables(folder, stored)
 	for _, e := range c.root.get("constants").members() {
 		c.constantNamed(e.key, position{&source{line: e.line}, 0})
 	}
@@ -54,6 +58,8 @@ func (c *compilation) read() {
 	for i, e := range c.root.get("random").members() {
 		c.random, c.position[e.key] = append(c.random, c.declareRandom(e)), i
 	}
+	c.declareWeights()
+	c.checkDraw()
 	copulas := c.correlate()
 	for _, v := range c.random {
 		c.sample(v, position{&source{line: v.line}, 0})
@@ -63,6 +69,7 @@ func (c *compilation) read() {
 	}
 	t := c.newTracer(c.model)
 	t.scopes = []map[string]value{{}}
+	t.measure = c.readMeasure
 	inner := t.global
 	t.global = func(name string, at position) (value, bool) {
 		if v, ok := c.decisions[name]; ok {
@@ -78,14 +85,18 @@ func (c *compilation) read() {
 	for i, e := range c.root.get("chance").items() {
 		c.readChance(t, e, i)
 	}
+	for i, d := range c.spec.Decisions {
+		labelDecision(&c.spec.Decisions[i], c.decisions[d.Name])
+	}
+	c.refuseStrayMeasures()
 	c.warnOfJumps(c.roots())
 	c.warnOfUnused()
 }
 
 func (c *compilation) declareNames() {
-	for _, table := range []string{"constants", "decisions", "random"} {
+	for _, table := range []string{"tables", "constants", "decisions", "random"} {
 		for _, e := range c.root.get(table).members() {
-			if slices.Contains([]string{"minimize", "maximize", "constraints"}, e.key) && table != "constants" || e.key == "steps" && strings.Contains(e.text, ":=") {
+			if slices.Contains([]string{"minimize", "maximize", "constraints"}, e.key) && table != "constants" || e.key == "weights" && e.kind == unstable.String && table == "tables" || e.key == "steps" && strings.Contains(e.text, ":=") {
 				e.fail("%s is inside [%s] here: it must come before the first [table]", e.key, table)
 			} else if !validName(e.key) {
 				e.fail("%q cannot be a name: use letters, digits and _, and start with a letter", e.key)
@@ -115,6 +126,8 @@ func (c *compilation) newTracer(random func(*variable, position) value) *tracer 
 		switch {
 		case c.fixedOnes[name] != nil:
 			return c.constantNamed(name, at), true
+		case c.tables[name] != nil:
+			return value{whole: c.tables[name]}, true
 		case isRandom && random != nil:
 			c.random[i].mentioned = true
 			return random(c.random[i], at), true
@@ -134,7 +147,9 @@ func (c *compilation) constantNamed(name string, at position) value {
 			e = &entry{key: name, kind: unstable.String, text: text}
 		}
 		v, at := c.fixed(e)
-		c.constants(at, v, "the constant "+name)
+		if v.texts == nil {
+			c.constants(at, v, "the constant "+name)
+		}
 		return v
 	})
 }
@@ -160,13 +175,8 @@ func (c *compilation) fixed(e *entry) (value, position) {
 }
 
 func (c *compilation) size(e *entry) int {
-	if e == nil {
-		return 0
-	}
 	v, at := c.fixed(e)
-	size := c.integer(at, v, "the size", 1, maxElements)
-	c.spend(at, size)
-	return size
+	return c.integer(at, v, "the size", 1, maxElements)
 }
 
 func (c *compilation) readDecisions() {
@@ -175,15 +185,23 @@ func (c *compilation) readDecisions() {
 		if e.kind != unstable.Table {
 			e.fail("decision %s must be a table, such as { min = 0, max = 1 } or {}", e.key)
 		}
-		e.allowOnly("size", "min", "max", "start", "unit", "integer", "binary")
-		d := solver.Decision{Name: e.key, Size: c.size(e.get("size")), Integer: e.get("integer").flag(), Line: e.line}
+		e.allowOnly("size", "over", "min", "max", "start", "unit", "integer", "binary")
+		d, own := solver.Decision{Name: e.key, Integer: e.get("integer").flag(), Line: e.line}, c.extent(e)
+		for side, n := range own.shape {
+			if d.Size, d.Columns = own.count(), side*n; side == len(own.axes) {
+				own.axes = append(own.axes, &axis{name: e.key})
+			}
+		}
 		numbers := func(key string) []float64 {
 			if e.get(key) == nil {
 				return nil
 			}
 			v, at := c.fixed(e.get(key))
-			if len(v.shape) > 0 && !slices.Equal(v.shape, []int{d.Size}) {
-				at.fail("the %s of %s is %v, which does not fit its size", key, e.key, v)
+			if len(v.shape) > 0 && !slices.Equal(v.shape, own.shape) {
+				at.fail("the %s of %s is %v, which does not fit its size: %[2]s is %[4]v", key, e.key, v, own)
+			}
+			for side := range v.shape {
+				pair(at, own.axis(side), v.axis(side))
 			}
 			return c.constants(at, v, "the "+key+" of "+e.key)
 		}
@@ -196,14 +214,10 @@ func (c *compilation) readDecisions() {
 		if err := (solver.Spec{Decisions: []solver.Decision{d}}).Check(); err != nil {
 			e.fail("%v", err)
 		}
-		ids := make([]expr.ID, max(d.Size, 1))
-		for j := range ids {
-			ids[j], count = c.Variable(count), count+1
+		for range own.count() {
+			own.ids, count = append(own.ids, c.Variable(count)), count+1
 		}
-		if c.decisions[e.key] = vector(ids); d.Size == 0 {
-			c.decisions[e.key] = scalar(ids[0])
-		}
-		c.spec.Decisions = append(c.spec.Decisions, d)
+		c.decisions[e.key], c.spec.Decisions = own, append(c.spec.Decisions, d)
 	}
 	if count == 0 {
 		c.root.fail("the problem has no [decisions]")
@@ -236,23 +250,11 @@ func (c *compilation) readObjective(t *tracer) {
 	if o.Label = tidy(e.text); len(o.Label) > 40 {
 		o.Label = ""
 	}
-	if measure, ok := measures[formula.name]; ok && formula.op == callForm {
-		leveled := measure == solver.Quantile || measure == solver.CVaR
-		if o.Measure = measure; leveled && len(formula.args) != 2 {
-			formula.at.fail("%s takes a formula and a level, as in %[1]s(loss, 0.95)", formula.name)
-		} else if !leveled && len(formula.args) != 1 {
-			formula.at.fail("%s takes one argument", formula.name)
-		}
-		if leveled {
-			level := formula.args[1]
-			o.Level = c.share(level.at, t.eval(level), "the level")
-		}
-		formula = formula.args[0]
-	}
-	if o.Measure == solver.Probability {
-		c.objective = t.all(t.condition(formula.at, t.eval(formula))...).margin
+	if _, ok := measures[formula.name]; ok && formula.op == callForm {
+		s := c.readStatistic(t, formula)
+		o.Measure, o.Level, c.objective = s.measure, s.level, s.of
 	} else {
-		c.objective = t.number(formula, "the objective")
+		c.objective, c.inObjective = c.splitMeasures(t.number(formula, "the objective"))
 	}
 	if !c.Varying(c.objective) && o.Measure != solver.Probability {
 		o.Measure, o.Level, o.Fixed = solver.Mean, 0, true

@@ -12,6 +12,7 @@ type clause struct {
 	truth  expr.ID // 1 or 0
 	margin expr.ID // at most 0 where it is true; for an equality, 0
 	equal  bool
+	label  string // the keys of its element, if it has any
 }
 
 func single(c clause) value { return value{clauses: []clause{c}} }
@@ -20,7 +21,9 @@ func single(c clause) value { return value{clauses: []clause{c}} }
 const tiny = 1e-290
 
 func (b *builder) compare(at position, operator string, left, right value) value {
-	if operator[0] == '>' {
+	if left.texts != nil || right.texts != nil || operator[0] != '<' && operator[0] != '>' && (left.column != nil && right.table != nil || right.column != nil && left.table != nil) {
+		return b.compareKeys(at, operator, left, right)
+	} else if operator[0] == '>' {
 		operator, left, right = "<"+operator[1:], right, left
 	}
 	op := map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.Equal, "!=": vec.Equal}[operator]
@@ -30,7 +33,7 @@ func (b *builder) compare(at position, operator string, left, right value) value
 		result.elements = &truths
 	}
 	for i, truth := range truths.ids {
-		c := clause{truth, margins.ids[i], op == vec.Equal}
+		c := clause{truth: truth, margin: margins.ids[i], equal: op == vec.Equal}
 		if margin, isCount := b.countMargin(at, c.margin, operator); isCount {
 			c.margin, c.equal, b.margins[truth] = margin, false, margin
 		} else if operator == "<" {
@@ -38,6 +41,9 @@ func (b *builder) compare(at position, operator string, left, right value) value
 		}
 		if operator == "!=" {
 			c = b.not(c)
+		}
+		if truths.labelled() || len(truths.shape) == 2 {
+			c.label = truths.label(i)
 		}
 		result.clauses, truths.ids[i] = append(result.clauses, c), c.truth
 	}

@@ -20,12 +20,20 @@ type namedClause struct {
 func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []namedClause) {
 	for _, e := range list.items() {
 		formula := parseExpression(e.source())
-		own, text := t.condition(formula.at, t.eval(formula)), tidy(e.text)
+		var own []clause
+		text := tidy(e.text)
+		if formula.op != generatorForm {
+			own = t.condition(formula.at, t.eval(formula))
+		} else if v, ok := t.generated(formula); ok {
+			own, text = t.condition(formula.at, v), tidy(e.text[:formula.at.offset])
+		}
 		if len(clauses)+len(own) > limit {
 			formula.at.fail("this makes %d conditions, and the limit is %d", len(clauses)+len(own), limit)
 		}
 		for i, one := range own {
-			if clauses = append(clauses, namedClause{one, text, formula.at}); len(own) > 1 {
+			if clauses = append(clauses, namedClause{one, text, formula.at}); one.label != "" {
+				clauses[len(clauses)-1].name += " [" + one.label + "]"
+			} else if len(own) > 1 {
 				clauses[len(clauses)-1].name += fmt.Sprintf(" [%d]", i)
 			}
 		}
@@ -35,14 +43,22 @@ func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []na
 
 func (c *compilation) readConstraints(t *tracer) {
 	for _, one := range c.clausesOf(t, c.root.get("constraints"), maxLinearConstraints) {
-		if c.Varying(one.margin) {
-			one.at.fail("this constraint is random, so it belongs in a [[chance]], with a risk")
+		rest, terms := c.splitMeasures(one.margin)
+		if c.Varying(rest) {
+			one.at.fail("this constraint is random, so it belongs in a [[chance]], with a risk, or in a measure such as mean or cvar")
+		} else if one.margin = rest; terms != nil {
+			c.limits = append(c.limits, limit{one, terms})
+			continue
 		}
-		f := c.Function(one.margin)
-		c.spend(one.at, f.Len())
-		c.deterministic, c.constraintLines = append(c.deterministic, one.margin), append(c.constraintLines, one.at.line)
-		c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient, Variables: f.Variables()})
+		c.addConstraint(one)
 	}
+}
+
+func (c *compilation) addConstraint(one namedClause) {
+	f := c.Function(one.margin)
+	c.spend(one.at, f.Len())
+	c.deterministic, c.constraintLines = append(c.deterministic, one.margin), append(c.constraintLines, one.at.line)
+	c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient, Variables: f.Variables()})
 }
 
 func (c *compilation) readChance(t *tracer, e *entry, index int) {

@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
+	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/vec"
 )
 
 // A correlation is one as the file gives it.
@@ -14,6 +17,7 @@ type correlation struct {
 	variables []*variable
 	numbers   []float64 // one, or a matrix
 	within    bool      // it is a vector's own key
+	df        float64   // of a t copula, or 0
 }
 
 // A copula is variables that correlations tie together, directly or through others.
@@ -60,6 +64,13 @@ func (c *compilation) correlate() (copulas []*copula) {
 		joined.correlations = append(joined.correlations, given)
 		copulas = append(copulas, joined)
 	}
+	copulas = slices.DeleteFunc(copulas, func(p *copula) bool {
+		observed := slices.IndexFunc(p.variables, c.fromData)
+		if drawn := slices.IndexFunc(p.variables, func(v *variable) bool { return !c.fromData(v) }); observed >= 0 && drawn >= 0 {
+			p.at().fail("%s cannot be drawn beside the data, as it is correlated with %s, which comes from there", p.variables[drawn].key, p.variables[observed].key)
+		}
+		return observed >= 0
+	})
 	drawers := map[*variable]*variable{}
 	for _, p := range copulas {
 		p.fillMatrix()
@@ -83,10 +94,13 @@ func (c *compilation) readCorrelations() (all []correlation) {
 	for _, v := range c.random {
 		if e := v.get("correlation"); e != nil {
 			all = append(all, c.readCorrelation([]*variable{v}, e, true))
+			all[len(all)-1].df = c.readCopula(v.entry)
+		} else if v.get("copula") != nil || v.get("df") != nil {
+			v.fail("%s has a copula, which goes beside a correlation", v.key)
 		}
 	}
 	for _, group := range c.root.get("correlation").items() {
-		group.allowOnly("between", "value")
+		group.allowOnly("between", "value", "copula", "df")
 		var variables []*variable
 		for _, item := range group.get("between").items() {
 			at, ok := c.position[item.string()]
@@ -101,8 +115,28 @@ func (c *compilation) readCorrelations() (all []correlation) {
 			group.fail("[[correlation]] needs between, a list of names, and value, a number or a matrix")
 		}
 		all = append(all, c.readCorrelation(variables, group.get("value"), len(variables) == 1))
+		all[len(all)-1].df = c.readCopula(group)
 	}
 	return all
+}
+
+// readCopula returns the degrees of freedom of a t copula, or 0 for the Gaussian one.
+func (c *compilation) readCopula(e *entry) (df float64) {
+	kind := "gaussian"
+	if e.get("copula") != nil {
+		kind = strings.ToLower(e.get("copula").string())
+	}
+	if kind != "t" && kind != "gaussian" && kind != "normal" {
+		e.get("copula").fail(`the copula is "gaussian" or "t", and not %q`, kind)
+	} else if (kind == "t") != (e.get("df") != nil) {
+		e.fail(`copula = "t" and df, its degrees of freedom, go together, as in copula = "t", df = 4`)
+	} else if kind == "t" {
+		v, at := c.fixed(e.get("df"))
+		if df = c.constant(at, v, "df"); !(df >= 0.5 && df <= 1e6) {
+			at.fail("df is %v: it must be from 0.5 to a million", df)
+		}
+	}
+	return df
 }
 
 // roundingOfOne is how far a computed correlation, such as NumPy's on the diagonal, may miss 1.
@@ -126,7 +160,7 @@ func (c *compilation) readCorrelation(variables []*variable, e *entry, within bo
 			at.fail("a correlation lies between -1 and 1, and is 1 on the diagonal; this has %v", number)
 		}
 	}
-	return correlation{at, variables, numbers, within}
+	return correlation{at: at, variables: variables, numbers: numbers, within: within}
 }
 
 func checkElements(at position, n int) {
@@ -182,7 +216,7 @@ func (c *compilation) drawerOf(v *variable) *variable {
 		own.formula.visit(func(t *term) {
 			_, isLaw := laws[t.name]
 			at, isRandom := c.position[t.name]
-			if hasLaw = hasLaw || t.op == callForm && isLaw; t.op == nameForm && isRandom && !slices.Contains(used, c.random[at]) {
+			if hasLaw = hasLaw || t.op == callForm && isLaw; t.op == nameForm && isRandom && c.random[at] != own && !slices.Contains(used, c.random[at]) {
 				used = append(used, c.random[at])
 			}
 		})
@@ -226,7 +260,17 @@ func (c *compilation) drawCopula(p *copula) {
 	if slices.Contains(p.stated, false) {
 		what += ", in which the pairs that are not named have 0,"
 	}
-	z := c.newDrawer("copula/"+p.variables[0].key).correlated(p.at(), matrix, n, what).ids
+	d, df := c.newDrawer("copula/"+p.variables[0].key), p.correlations[0].df
+	z := d.correlated(p.at(), matrix, n, what).ids
+	if slices.ContainsFunc(p.correlations, func(other correlation) bool { return other.df != df }) {
+		p.at().fail("correlations that share a variable must have the same copula and df")
+	} else if df > 0 {
+		// All are divided by one root of a chi-squared over df, and made normal again one by one.
+		scale := d.Apply(vec.Exp, d.Apply(vec.Mul, d.Number(0.5), d.Apply(vec.Sub, d.Number(portable.Log(df/2)), d.logGamma(d.Number(df/2)))))
+		for i := range z {
+			z[i] = d.pointwise(func(a [3]float64) float64 { return portable.NormalOfStudent(a[0], df) }, d.Apply(vec.Mul, z[i], scale))
+		}
+	}
 	for _, v := range p.variables {
 		v.drawer.copula, z = z[:v.width()], z[v.width():]
 	}

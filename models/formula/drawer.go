@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
@@ -71,6 +72,9 @@ func (d *drawer) draw(call *term, args []value) value {
 	if call.name == "mvnormal" {
 		return d.multinormal(call.at, args[0], args[1])
 	}
+	if call.name == "discrete" {
+		return d.discrete(call.at, args[0], args[1])
+	}
 	l := laws[call.name]
 	needs := parseExpression(&source{text: l.needs})
 	return d.each(call.at, func(parameters ...expr.ID) expr.ID {
@@ -80,7 +84,7 @@ func (d *drawer) draw(call *term, args []value) value {
 		}
 		valid := d.all(checker.eval(needs).clauses...).truth
 		if truth, known := d.Constant(valid); known && truth != 1 {
-			call.at.fail("%s needs %s", l.signature(call.name), l.needs)
+			call.at.fail("%s needs %s", l.signature(call.name), strings.Replace(l.needs, "n + 2^52 - 2^52 == n", "a whole n", 1))
 		}
 		return d.Apply(vec.Select, valid, l.draw(d, parameters), d.Number(math.NaN()))
 	}, args...)

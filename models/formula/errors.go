@@ -24,7 +24,8 @@ const (
 type fault struct {
 	line    int // 0 if it has no line
 	message string
-	excerpt string // a line of a formula, and a caret under it
+	excerpt string  // a line of a formula, and a caret under it
+	outside *source // the formula, if the fault is an index that picks nothing
 }
 
 func (f *fault) in(file string) error {
@@ -77,6 +78,16 @@ func (p position) phrase() string {
 		text = strings.ToValidUTF8(text[:longest], "") + "…"
 	}
 	return `"` + text + `"`
+}
+
+// call is the text of the call that starts at the position.
+func (p position) call() string {
+	depth := 0
+	end := strings.IndexFunc(p.text[p.offset:], func(r rune) bool {
+		depth += map[rune]int{'(': 1, ')': -1}[r]
+		return r == ')' && depth == 0
+	})
+	return tidy(p.text[p.offset:][:end+1])
 }
 
 func excerpt(text string, offset int) string {

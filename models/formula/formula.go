@@ -30,6 +30,8 @@ type Options struct {
 	// Columns replaces what a variable's pattern would match. Give it the Columns
 	// of a solution, to validate that on a file with more or other columns.
 	Columns map[string][]string
+	// Draw names the random variables that [pipeline.OpenBeside] is to draw beside the data. The model then samples only those.
+	Draw []string
 }
 
 // A Model is a solver.Model with gradients and a sampler.
@@ -40,7 +42,9 @@ type Model struct {
 	pieces                 func() []pieces  // for each chance constraint; compiled when first needed
 	linear                 *solver.LinearForm
 	factors                *expr.Program
+	composition            *solver.Composition
 	sampling               *expr.Program
+	beside                 bool // sampling reads the columns that it does not draw
 	banks                  []bank
 	stored                 []int // the variable behind each column
 	variables              int
@@ -85,7 +89,9 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 			panic(cause)
 		}
 	}()
+	text, stored := splitDefinition(text)
 	c := &compilation{
+		text: text, draw: append([]string(nil), options.Draw...),
 		builder: newBuilder(), format: format, hasData: options.Data != "", rejections: map[expr.ID]bool{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
@@ -100,8 +106,8 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		}
 		return header
 	})
-	c.read()
-	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), text
+	c.read(filepath.Dir(name), stored)
+	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
 	return c.link(), nil
 }
 
@@ -110,32 +116,53 @@ type dataError struct{ error }
 
 // link chooses the columns, and compiles the programs.
 func (c *compilation) link() *Model {
-	parts := slices.Concat(c.parts...)
-	inF, inG := c.Arrays(c.objective), c.Arrays(parts...)
+	roots := append(c.measured(), c.objective)
+	for _, v := range c.random {
+		if slices.Contains(c.draw, v.key) || v.key == c.spec.Weights {
+			roots = append(roots, v.sampled.ids...)
+		}
+	}
+	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(c.parts...)...)
 	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random)}
 	var sampled []expr.ID
 	observed := false
 	for i, v := range c.random {
-		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Use: solver.Nowhere}
+		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Labels: v.labels, Use: solver.Nowhere}
 		if inG[i] {
 			column.Use = solver.Everywhere
 		} else if inF[i] {
 			column.Use = solver.ObjectiveOnly
-		} else if isHelper(v.key) || v.observed {
+		} else if isHelper(v.key) || v.observed || c.draw != nil {
 			continue
 		}
 		if len(v.sampled.shape) > 0 {
-			column.Size = v.sampled.shape[0]
+			column.Size = v.sampled.count()
 		}
-		if v.observed && v.from == nil {
-			v.fail("%s has a law that depends on data, which cannot be drawn: add it to the data as a column", v.key)
+		drawn := c.draw == nil || slices.Contains(c.draw, v.key)
+		if v.observed && v.from == nil && c.draw == nil {
+			v.fail("%s has a law that depends on data: add it to the data as a column, or draw it beside them with --draw %[1]s", v.key)
+		} else if drawn && c.draw != nil && !v.drawn {
+			v.fail("--draw %s: it calls no law of its own, so name the variables that it is a formula of", v.key)
 		}
 		for j, id := range v.sampled.ids {
+			if !drawn {
+				break
+			}
 			sampled, m.elements = append(sampled, id), append(m.elements, [2]int{len(m.stored), j})
 		}
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
-	f := []expr.ID{c.objective}
+	c.compilePrograms(m)
+	if !observed || c.draw != nil {
+		m.sampling, m.beside = c.compile(sampled, nil), c.draw != nil
+	}
+	c.compose(m)
+	return m
+}
+
+func (c *compilation) compilePrograms(m *Model) {
+	f, each := []expr.ID{c.objective}, slices.Clone(c.parts)
+	parts := slices.Concat(each...)
 	m.objective, m.constraints = c.compile(f, nil), c.compile(parts, nil)
 	compile := c.compile
 	if c.linearize(m); m.linear != nil {
@@ -143,7 +170,7 @@ func (c *compilation) link() *Model {
 	}
 	m.gradients = sync.OnceValue(func() gradients {
 		g := gradients{objective: compile(f, f)}
-		for _, own := range c.parts {
+		for _, own := range each {
 			g.chance = append(g.chance, compile(nil, own))
 		}
 		return g
@@ -151,11 +178,7 @@ func (c *compilation) link() *Model {
 	if m.linear == nil {
 		m.gradients()
 	}
-	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, c.parts) })
-	if !observed {
-		m.sampling = c.compile(sampled, nil)
-	}
-	return m
+	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, each) })
 }
 
 func (c *compilation) compile(outputs, differentiated []expr.ID) *expr.Program {
@@ -197,8 +220,12 @@ func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
 	var tile pipeline.Draws
 	// Elements are gathered eight at a time, and then turned into rows.
 	pending := vec.Aligned(8 * vec.Lanes)
+	var observed [][]float64
+	if m.beside {
+		observed = m.job(nil, b).Arrays
+	}
 	m.sampling.Run(expr.Job{
-		Len: b.Len,
+		Len: b.Len, Arrays: observed,
 		Begin: func(from int) any {
 			tile = d.Part(from, vec.Lanes)
 			return &tile

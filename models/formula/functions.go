@@ -72,40 +72,105 @@ var functions = map[string]function{
 		}, args...)
 	}},
 	"len": {1, func(b *builder, at position, args []value) value {
-		if len(args[0].shape) == 0 {
-			at.fail("len takes a vector, and this is %v", args[0])
+		if args[0].whole != nil {
+			return scalar(b.Number(float64(args[0].whole.Rows)))
+		} else if len(args[0].shape) == 0 {
+			at.fail("len takes a vector or a table, and this is %v", args[0])
 		}
 		return scalar(b.Number(float64(args[0].shape[0])))
 	}},
-	"zeros": {1, func(b *builder, at position, args []value) value {
-		size := b.integer(at, args[0], "the size", 1, maxElements)
-		b.spend(at, size)
-		return vector(slices.Repeat([]expr.ID{b.Number(0)}, size))
+	"zeros": {0, func(b *builder, at position, args []value) (v value) {
+		for _, arg := range args {
+			if arg.whole != nil {
+				v.shape, v.axes = append(v.shape, arg.whole.Rows), append(v.axes, &arg.whole.axis)
+			} else {
+				v.shape, v.axes = append(v.shape, b.integer(at, arg, "the size", 1, maxElements)), append(v.axes, nil)
+			}
+		}
+		if len(args) > 2 || v.count() > maxElements {
+			at.fail("zeros makes a vector or a matrix, of at most %d elements", maxElements)
+		}
+		b.spend(at, v.count())
+		v.ids = slices.Repeat([]expr.ID{b.Number(0)}, v.count())
+		return v
 	}},
+	"transpose": {1, func(b *builder, at position, args []value) value {
+		b.spend(at, len(args[0].ids))
+		return transposed(b.numeric(at, args[0]))
+	}},
+	"multiply": elementwise(vec.Mul, 2), "norm": {0, norm}, "normcdf": elementwise(vec.NormalCDF, 1),
 	"where": {3, where}, "count": {0, count},
 }
+
+// definitions are functions of x in terms of the others.
+var definitions = map[string]string{"log10": "log(x)/log(10)", "erf": "2*normcdf(x*sqrt(2)) - 1"}
 
 func (t *tracer) call(n *term) value {
 	f, isFunction := functions[n.name]
 	l, isLaw := laws[n.name]
 	_, isMeasure := measures[n.name]
-	switch {
+	switch definition := definitions[n.name]; {
+	case isMeasure && t.measure == nil:
+		n.at.fail("%s is a measure over scenarios, for the objective and the constraints", n.name)
 	case isMeasure:
-		n.at.fail("%s can only be the whole objective", n.name)
-	case isLaw && t.law == nil:
+		return t.measure(t, n)
+	case (isLaw || n.name == "truncate") && t.law == nil:
 		n.at.fail("a law such as %s belongs in [random]: give it a name there, and use the name here", n.name)
-	case isLaw && len(n.args) != len(l.parameters):
-		n.at.fail("%s takes %d arguments, and has %d", l.signature(n.name), len(l.parameters), len(n.args))
 	case isLaw:
-		return t.law(n, t.evalAll(n.args))
-	case !isFunction:
-		names := slices.Sorted(maps.Keys(functions))
+		return t.law(n, t.lawArguments(n, l))
+	case n.name == "truncate":
+		if len(n.args) != 3 || n.args[0].op != callForm || laws[n.args[0].name].parameters == nil || n.args[0].name == "mvnormal" {
+			n.at.fail("truncate takes a law of one number and two limits, as in truncate(gamma(4, 2), 0, 3)")
+		}
+		return t.law(n.args[0], t.lawArguments(n.args[0], laws[n.args[0].name]), t.evalAll(n.args[1:])...)
+	case !isFunction && definition == "":
+		names := slices.Concat(slices.Sorted(maps.Keys(functions)), slices.Sorted(maps.Keys(definitions)))
 		if t.law != nil {
-			names = append(slices.Sorted(maps.Keys(laws)), names...)
+			names = slices.Concat(slices.Sorted(maps.Keys(laws)), []string{"truncate"}, names)
 		}
 		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob"))))
-	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments:
+	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments || definition != "" && len(n.args) != 1:
 		n.at.fail("%s takes %d argument(s), and has %d", n.name, max(f.arguments, 1), len(n.args))
+	case definition != "":
+		return t.evalWith(definition, map[string]value{"x": t.numeric(n.at, t.eval(n.args[0]))})
+	case n.name == "where":
+		return t.where(n)
+	case (n.name == "sum" || n.name == "count") && len(n.args) == 1 && n.args[0].op == generatorForm:
+		v, ok := t.generated(n.args[0])
+		if !ok {
+			return scalar(t.Number(0))
+		}
+		return f.apply(t.builder, n.at, []value{v})
 	}
 	return f.apply(t.builder, n.at, t.evalAll(n.args))
+}
+
+// where forgives an index that picks nothing, in a branch that a constant condition never takes.
+func (t *tracer) where(n *term) value {
+	args, untaken := []value{t.eval(n.args[0]), {}, {}}, 0
+	if args[0].isCondition() && args[0].elements == nil {
+		if truth, known := t.Constant(t.all(args[0].clauses...).truth); known && !math.IsNaN(truth) {
+			untaken = 1 + int(truth)
+		}
+	}
+	forgiven := false
+	for i := 1; i < len(args); i++ {
+		func() {
+			if scopes := t.scopes; i == untaken {
+				defer func() {
+					cause := recover()
+					if f, ok := cause.(*fault); ok && f.outside == n.at.source {
+						forgiven, t.scopes = true, scopes
+					} else if cause != nil {
+						panic(cause)
+					}
+				}()
+			}
+			args[i] = t.eval(n.args[i])
+		}()
+	}
+	if forgiven {
+		return args[len(args)-untaken]
+	}
+	return where(t.builder, n.at, args)
 }

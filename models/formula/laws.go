@@ -23,7 +23,20 @@ func (l law) signature(name string) string {
 }
 
 var laws = map[string]law{
-	"mvnormal": {parameters: []string{"mean", "cov"}}, // see drawer.multinormal
+	"mvnormal": {parameters: []string{"mean", "cov"}},             // see drawer.multinormal
+	"discrete": {parameters: []string{"values", "probabilities"}}, // see drawer.discrete
+	"binomial": {[]string{"n", "p"}, "0 <= n <= 1e15 && 0 <= p <= 1 && n + 2^52 - 2^52 == n", func(d *drawer, p []expr.ID) expr.ID {
+		return d.pointwise(func(a [3]float64) float64 { return portable.BinomialQuantile(a[0], a[1], a[2]) }, d.uniform(), p[0], p[1])
+	}},
+	"pareto": {[]string{"scale", "shape"}, "scale > 0 && shape > 0", func(d *drawer, p []expr.ID) expr.ID {
+		return d.Apply(vec.Mul, p[0], d.Apply(vec.Exp, d.Apply(vec.Div, d.minusLog(d.complement(d.uniform())), p[1])))
+	}},
+	"gev": {[]string{"loc", "scale", "shape"}, "scale > 0", func(d *drawer, p []expr.ID) expr.ID {
+		const flat = 1e-8 // a smaller shape changes less than the formula rounds
+		gumbel := d.minusLog(d.minusLog(d.uniform()))
+		bent := d.Apply(vec.Div, d.Apply(vec.Sub, d.Apply(vec.Exp, d.Apply(vec.Mul, p[2], gumbel)), d.Number(1)), p[2])
+		return d.affine(p[0], p[1], d.Apply(vec.Select, d.Apply(vec.Less, d.Apply(vec.Abs, p[2]), d.Number(flat)), gumbel, bent))
+	}},
 	"normal": {[]string{"mean", "sd"}, "sd >= 0", func(d *drawer, p []expr.ID) expr.ID {
 		return d.affine(p[0], p[1], d.normal())
 	}},

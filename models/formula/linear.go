@@ -9,11 +9,7 @@ import (
 
 // linearize finds the linear form, if the problem has one.
 func (c *compilation) linearize(m *Model) {
-	variables := 0
-	for _, d := range c.spec.Decisions {
-		variables += max(d.Size, 1)
-	}
-	form := c.Linearize(variables, slices.Concat([]expr.ID{c.objective}, c.deterministic, slices.Concat(c.parts...)))
+	form := c.Linearize(c.countVariables(), slices.Concat([]expr.ID{c.objective}, c.deterministic, slices.Concat(c.parts...)))
 	if form == nil {
 		if len(c.deterministic) > maxConstraints {
 			c.root.get("constraints").fail("this makes %d conditions, and the limit is %d, or %d if the whole problem is linear", len(c.deterministic), maxConstraints, maxLinearConstraints)

@@ -17,14 +17,19 @@ type term struct {
 }
 
 const (
-	numberForm = "number"
-	nameForm   = "name"
-	callForm   = "call"
-	indexForm  = "index"
-	sliceForm  = "slice" // whose missing ends are nil
-	listForm   = "list"
-	negateForm = "negate"
-	chainForm  = "chain" // of the comparisons in a <= x <= b
+	numberForm    = "number"
+	nameForm      = "name"
+	callForm      = "call"
+	textForm      = "text"
+	fieldForm     = "field"     // table.column
+	namedForm     = "named"     // an argument with a name
+	indexForm     = "index"     // what is indexed, and then its subscripts
+	sliceForm     = "slice"     // a subscript, whose missing ends are nil
+	generatorForm = "generator" // its body, and then its loops
+	loopForm      = "loop"      // what its name runs over, and then its filters
+	listForm      = "list"
+	negateForm    = "negate"
+	chainForm     = "chain" // of the comparisons in a <= x <= b
 )
 
 // A parser is our own because Go's reads ^ as a sum-level operator.
@@ -35,7 +40,7 @@ type parser struct {
 
 func parseExpression(s *source) *term {
 	p := &parser{tokens: scan(s, false)}
-	t := p.expression()
+	t := p.generator()
 	if p.peek().kind != endToken {
 		p.unexpected("an operator")
 	}
@@ -95,7 +100,7 @@ func (p *parser) nest() func() {
 var comparisons = []string{"<", "<=", ">", ">=", "==", "!="}
 
 // levels lists the binary operators from the loosest. Signs and powers bind tighter still.
-var levels = [][]string{{"||"}, {"&&"}, comparisons, {"+", "-"}, {"*", "/", "%"}}
+var levels = [][]string{{"||"}, {"&&"}, comparisons, {"+", "-"}, {"*", "/", "%", "@"}}
 
 func (p *parser) expression() *term { return p.binary(0) }
 
@@ -139,26 +144,27 @@ func (p *parser) signed() *term {
 func (p *parser) indexed() *term {
 	t := p.primary()
 	for p.sees("[") {
-		for at := p.next().at; ; at = p.next().at {
-			var from, to *term
-			if !p.sees(":") {
-				from = p.expression()
-			}
-			if !p.takes(":") {
-				t = &term{op: indexForm, at: at, args: []*term{t, from}}
-			} else {
-				if !p.sees("]") {
-					to = p.expression()
-				}
-				t = &term{op: sliceForm, at: at, args: []*term{t, from, to}}
-			}
-			if !p.sees(",") || t.op == sliceForm {
-				break
-			}
+		t = &term{op: indexForm, at: p.next().at, args: []*term{t, p.subscript()}}
+		for p.takes(",") {
+			t.args = append(t.args, p.subscript())
 		}
 		p.expect("]")
 	}
 	return t
+}
+
+func (p *parser) subscript() *term {
+	var from, to *term
+	if !p.sees(":") {
+		from = p.expression()
+	}
+	at := p.peek().at
+	if !p.takes(":") {
+		return from
+	} else if !p.sees("]", ",") {
+		to = p.expression()
+	}
+	return &term{op: sliceForm, at: at, args: []*term{from, to}}
 }
 
 func (p *parser) primary() *term {
@@ -169,6 +175,12 @@ func (p *parser) primary() *term {
 			t.at.fail("%q is not a finite number", t.text)
 		}
 		return &term{op: numberForm, at: t.at, number: v}
+	case t.kind == textToken:
+		return &term{op: textForm, at: p.next().at, name: t.text[1 : len(t.text)-1]}
+	case t.kind == nameToken && p.tokens[1].text == "." && p.tokens[2].kind == nameToken:
+		column := p.tokens[2]
+		p.tokens = p.tokens[3:]
+		return &term{op: fieldForm, at: column.at, name: column.text, args: []*term{{op: nameForm, at: t.at, name: t.text}}}
 	case t.kind == nameToken:
 		if p.next(); !p.takes("(") {
 			return &term{op: nameForm, at: t.at, name: t.text}
@@ -184,7 +196,7 @@ func (p *parser) primary() *term {
 	case p.takes("["):
 		return &term{op: listForm, at: t.at, args: p.list("]")}
 	case p.takes("("):
-		inner := p.expression()
+		inner := p.generator()
 		p.expect(")")
 		return inner
 	}
@@ -203,123 +215,40 @@ func (p *parser) takeSliceType() bool {
 func (p *parser) list(end string) []*term {
 	var items []*term
 	for !p.takes(end) {
-		if items = append(items, p.expression()); !p.sees(end) && !p.takes(",") {
+		if items = append(items, p.item(end == ")")); !p.sees(end) && !p.takes(",") {
 			p.unexpected(strconv.Quote(end))
 		}
 	}
 	return items
 }
 
-// A statement is an assignment, or has the op "if", "range" or "for".
-type statement struct {
-	op              string
-	at              position
-	targets, values []*term
-	subject         *term // the condition, or what is ranged over
-	first, after    *statement
-	body, otherwise []*statement
-}
-
-func parseStatements(s *source) []*statement {
-	p := &parser{tokens: scan(s, true)}
-	body := p.statements()
-	if p.peek().kind != endToken {
-		p.unexpected("a statement")
+func (p *parser) item(mayHaveName bool) *term {
+	if t := p.peek(); mayHaveName && t.kind == nameToken && p.tokens[1].text == "=" {
+		p.tokens = p.tokens[2:]
+		return &term{op: namedForm, at: t.at, name: t.text, args: []*term{p.expression()}}
 	}
-	return body
+	return p.generator()
 }
 
-func (p *parser) statements() []*statement {
-	var body []*statement
-	for {
-		for p.takes(";") {
-		}
-		if p.sees("}", "") {
-			return body
-		}
-		if body = append(body, p.statement()); !p.sees(";", "}", "") {
-			p.unexpected("an operator")
-		}
+// generator is an expression, perhaps with loops after it.
+func (p *parser) generator() *term {
+	body := p.expression()
+	if !p.sees("for") {
+		return body
 	}
-}
-
-func (p *parser) block() []*statement {
-	defer p.nest()()
-	p.expect("{")
-	body := p.statements()
-	p.expect("}")
-	return body
-}
-
-func (p *parser) statement() *statement {
-	switch at := p.peek().at; {
-	case p.takes("if"):
+	g := &term{op: generatorForm, at: p.peek().at, args: []*term{body}}
+	for p.takes("for") {
 		defer p.nest()()
-		s := &statement{op: "if", at: at, subject: p.expression(), body: p.block()}
-		if p.sees(";") && p.tokens[1].text == "else" {
-			p.next()
+		if p.peek().kind != nameToken {
+			p.unexpected("a name")
 		}
-		if !p.takes("else") {
-			return s
-		} else if p.sees("if") {
-			s.otherwise = []*statement{p.statement()}
-		} else {
-			s.otherwise = p.block()
+		name := p.next()
+		p.expect("in")
+		loop := &term{op: loopForm, at: name.at, name: name.text, args: []*term{p.expression()}}
+		for p.takes("if") {
+			loop.args = append(loop.args, p.expression())
 		}
-		return s
-	case p.takes("for"):
-		return p.loop(at)
-	case p.takes("var"):
-		s := &statement{op: ":=", at: at, targets: []*term{p.primary()}, values: []*term{{op: numberForm, at: at}}}
-		if p.takes("float64"); p.takes("=") {
-			s.values[0] = p.expression()
-		}
-		return s
-	case p.sees("break", "continue", "return", "func", "switch", "while", "goto"):
-		at.fail("steps have no %s: they have assignments, for and if", p.peek().text)
+		g.args = append(g.args, loop)
 	}
-	return p.assignment()
-}
-
-func (p *parser) loop(at position) *statement {
-	s := &statement{op: "range", at: at}
-	if p.takes("range") {
-		s.subject = p.expression()
-	} else if s = p.assignment(); s.op != "range" {
-		p.expect(";")
-		s = &statement{op: "for", at: at, first: s, subject: p.expression()}
-		p.expect(";")
-		s.after = p.assignment()
-	}
-	s.body = p.block()
-	return s
-}
-
-func (p *parser) expressions() []*term {
-	list := []*term{p.expression()}
-	for p.takes(",") {
-		list = append(list, p.expression())
-	}
-	return list
-}
-
-func (p *parser) assignment() *statement {
-	s := &statement{targets: p.expressions(), op: p.peek().text, at: p.peek().at}
-	switch {
-	case p.takes("++"), p.takes("--"):
-		s.op, s.values = s.op[:1]+"=", []*term{{op: numberForm, at: s.at, number: 1}}
-	case !p.sees(":=", "=", "+=", "-=", "*=", "/="):
-		p.unexpected("an assignment, such as :=, = or +=,")
-	case p.tokens[1].text == "range" && p.takes(":="):
-		p.next()
-		s.op, s.subject = "range", p.expression()
-		return s
-	default:
-		p.next()
-		s.values = p.expressions()
-	}
-	if len(s.values) != len(s.targets) {
-		s.at.fail("there are %d names on the left and %d values on the right", len(s.targets), len(s.values))
-	}
-	return s
+	return g
 }

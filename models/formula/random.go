@@ -17,9 +17,10 @@ type variable struct {
 	*entry
 	formula   *term     // nil if it comes from data
 	size      int       // as declared; 0 if not
+	extent    value     // its shape and axes, as declared
+	labels    []string  // its keys, if they name its columns in the data
 	from      []string  // its columns in the data
 	pattern   string    // that chose them
-	vector    bool      // of data
 	copula    []expr.ID // the correlated normals that its law draws from
 	drawer    *variable // if it is correlated: itself, or the variable of which it is a formula
 	mentioned bool
@@ -57,30 +58,80 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	} else if e.kind != unstable.Table {
 		e.fail("%s must be a formula in quotes, such as \"normal(0, 1)\", or a table; a fixed number belongs in [constants]", e.key)
 	}
-	e.allowOnly("draw", "size", "correlation", "column", "columns")
-	if len(slices.DeleteFunc([]*entry{e.get("draw"), e.get("column"), e.get("columns")}, func(e *entry) bool { return e == nil })) != 1 {
+	e.allowOnly("draw", "size", "over", "correlation", "copula", "df", "column", "columns")
+	given := len(slices.DeleteFunc([]*entry{e.get("draw"), e.get("column"), e.get("columns")}, func(e *entry) bool { return e == nil }))
+	if given > 1 || given == 0 && e.get("over") == nil {
 		e.fail("%s needs just one of draw, column and columns", e.key)
 	}
-	v.size = c.size(e.get("size"))
+	if v.extent = c.extent(e); v.extent.shape != nil {
+		v.size = v.extent.count()
+	}
+	for i := 0; v.extent.axes != nil && i < v.size; i++ {
+		v.labels = append(v.labels, v.extent.label(i))
+	}
 	switch column, columns := e.get("column"), e.get("columns"); {
 	case column != nil:
-		v.from, v.vector = []string{column.string()}, v.size > 0
+		v.from, v.labels = []string{column.string()}, nil
 	case columns != nil:
-		if v.vector = true; columns.kind == unstable.String && isPattern(columns.text) {
-			v.pattern, v.from = columns.text, c.matchColumns(columns, c.recorded[e.key])
-		} else {
-			for _, item := range columns.items() {
-				v.from = append(v.from, tabular.Clean(item.string()))
-			}
-		}
-		if len(v.from) == 0 || v.size > 0 && v.size != len(v.from) {
-			columns.fail("%s has %d columns, which does not fit its size", e.key, len(v.from))
-		}
-		v.size = len(v.from)
+		c.readColumns(v, columns)
+	case e.get("draw") == nil:
+		v.from = v.labels
 	default:
 		v.formula = parseExpression(e.get("draw").source())
 	}
 	return v
+}
+
+func (c *compilation) readColumns(v *variable, columns *entry) {
+	switch pattern := columns.kind == unstable.String && isPattern(columns.text); {
+	case pattern && v.labels != nil:
+		if strings.Count(columns.text, "*") != 1 || strings.Contains(columns.text, "?") {
+			columns.fail("over a table, a pattern has one *, which stands for the key")
+		}
+		for _, label := range v.labels {
+			v.from = append(v.from, strings.Replace(tabular.Clean(columns.text), "*", label, 1))
+		}
+	case pattern:
+		v.pattern, v.from = columns.text, c.matchColumns(columns, c.recorded[v.key])
+	default:
+		for _, item := range columns.items() {
+			v.from = append(v.from, tabular.Clean(item.string()))
+		}
+	}
+	if v.labels = nil; len(v.from) == 0 || v.size > 0 && v.size != len(v.from) {
+		columns.fail("%s has %d columns, which does not fit its size", v.key, len(v.from))
+	}
+	if v.size = len(v.from); v.extent.axes == nil && len(v.extent.shape) < 2 {
+		a := &axis{name: v.key, labels: v.from, place: map[string]int{}}
+		for i, name := range v.from {
+			a.place[name] = i
+		}
+		v.extent = value{shape: []int{v.size}, axes: []*axis{a}}
+	}
+}
+
+// declareWeights adds their column as a variable that no formula can name.
+func (c *compilation) declareWeights() {
+	if e := c.root.get("weights"); e != nil {
+		c.spec.Weights = "scenario weight"
+		v := &variable{entry: &entry{key: c.spec.Weights, line: e.line}, from: []string{e.string()}, mentioned: true}
+		c.position[v.key], c.random = len(c.random), append(c.random, v)
+	}
+}
+
+func (c *compilation) checkDraw() {
+	for _, name := range c.draw {
+		if at, ok := c.position[name]; !ok {
+			c.root.fail("--draw %s: there is no such random variable%s", name, suggest.Hint(name, c.names))
+		} else if c.random[at].formula == nil {
+			c.random[at].fail("--draw %s: it comes from data, and has no law to draw from", name)
+		}
+	}
+}
+
+// fromData reports whether a variable's law is set aside, as others are drawn beside the data.
+func (c *compilation) fromData(v *variable) bool {
+	return c.draw != nil && !slices.Contains(c.draw, v.key) && !isHelper(v.key)
 }
 
 func isPattern(text string) bool { return strings.ContainsAny(text, "*?") }
@@ -125,6 +176,11 @@ func (c *compilation) wantedColumn() func(string) bool {
 	)
 	for _, e := range c.root.get("random").members() {
 		names = append(names, e.key, e.key+"[0]")
+		for _, over := range e.get("over").items() {
+			if t := c.tables[over.text]; t != nil {
+				names = append(names, t.labels...)
+			}
+		}
 		for _, item := range append(slices.Clone(e.get("columns").items()), e.get("column").items()...) {
 			if names = append(names, item.text); isPattern(item.text) {
 				patterns = append(patterns, compilePattern(strings.ToLower(tabular.Clean(item.text))))
@@ -139,14 +195,10 @@ func (c *compilation) wantedColumn() func(string) bool {
 }
 
 // column returns the variable's place among the columns as a value.
-func (c *compilation) column(v *variable, shape []int) value {
-	index, count := c.position[v.key], 1
-	for _, n := range shape {
-		count *= n
-	}
-	result := value{shape: shape}
-	for j := range count {
-		result.ids = append(result.ids, c.Input(index, j))
+func (c *compilation) column(v *variable, like value) value {
+	result := value{shape: like.shape, axes: like.axes}
+	for j := range like.count() {
+		result.ids = append(result.ids, c.Input(c.position[v.key], j))
 	}
 	return result
 }
@@ -155,10 +207,8 @@ func (c *compilation) column(v *variable, shape []int) value {
 func (c *compilation) sample(v *variable, at position) value {
 	return v.sampled.get(v.key, at, func() value {
 		if v.formula == nil {
-			if v.observed = true; v.vector {
-				return c.column(v, []int{v.size})
-			}
-			return c.column(v, nil)
+			v.observed = true
+			return c.column(v, v.extent)
 		}
 		d := c.newDrawer(v.key)
 		d.copula = v.copula
@@ -168,11 +218,15 @@ func (c *compilation) sample(v *variable, at position) value {
 			return result
 		})
 		widest := 0 // of the draws
-		t.law = func(call *term, args []value) value {
+		t.law = func(call *term, args []value, limits ...value) (result value) {
 			if v.drawn, v.ownLaw = true, true; v.copula != nil && (!d.coupled() || call.name == "mvnormal") {
 				call.at.fail("a correlated variable must call one law, other than mvnormal, for each element")
 			}
-			result := d.draw(call, args)
+			if limits != nil {
+				result = d.truncate(call, args, limits[0], limits[1])
+			} else {
+				result = d.draw(call, args)
+			}
 			c.checkLognormal(v, call, args)
 			widest = max(widest, len(result.ids))
 			return result
@@ -184,35 +238,65 @@ func (c *compilation) sample(v *variable, at position) value {
 		if d.coupled() || v.copula != nil && len(result.ids) != len(v.copula) {
 			v.fail("%s is correlated, so it must call one law for each element, and a vector must give its size", v.key)
 		}
+		if v.ownLaw && c.fromData(v) {
+			v.observed, v.drawn = true, false
+			return c.column(v, result)
+		}
 		return result
 	})
 }
 
-// trace evaluates the formula for each element i, unless it gives the whole vector at once.
+// trace evaluates the formula for each element, i or i and j, unless it gives all at once.
 func (v *variable) trace(t *tracer) (result value, whole bool) {
-	var items []value
-	for i := range max(v.size, 1) {
+	result = v.extent
+	result.ids = slices.Repeat([]expr.ID{unset}, v.size)
+	for k := range max(v.size, 1) {
 		if v.size > 0 {
-			t.scopes = []map[string]value{{"i": scalar(t.Number(float64(i)))}}
+			t.scopes = []map[string]value{v.scope(t, result, k)}
 		}
 		item := t.numeric(v.formula.at, t.eval(v.formula))
-		if len(item.shape) > 1 || len(item.shape) == 1 && v.size > 0 && len(item.ids) != v.size {
-			v.formula.at.fail("this gives %v, which does not fit %s", item, v.key)
-		} else if len(item.shape) == 1 || v.size == 0 {
+		if v.size == 0 {
+			item.keyed, item.column = false, nil
 			return item, true
+		} else if len(item.shape) == 0 {
+			result.ids[k] = item.ids[0]
+			continue
+		} else if !slices.Equal(item.shape, result.shape) {
+			v.formula.at.fail("this gives %v, which does not fit %s: that is %v", item, v.key, result)
 		}
-		items = append(items, item)
+		for side := range item.shape {
+			pair(v.formula.at, result.axis(side), item.axis(side))
+		}
+		result.ids = item.ids
+		return result, true
 	}
-	return t.stack(v.formula.at, items), false
+	return result, false
+}
+
+// scope has the indices of element k, and the elements before it.
+func (v *variable) scope(t *tracer, earlier value, k int) map[string]value {
+	earlier.recursive = true
+	scope, indices := map[string]value{v.key: earlier}, []int{k}
+	if len(earlier.shape) == 2 {
+		indices = []int{k / earlier.shape[1], k % earlier.shape[1]}
+	}
+	for side, at := range indices {
+		index := scalar(t.Number(float64(at)))
+		if a := earlier.axis(side); a != nil {
+			index.table, index.row = a.table, at
+		}
+		scope[[...]string{"i", "j"}[side]] = index
+	}
+	return scope
 }
 
 // model returns a variable as the objective and the constraints see it: as its
 // column, or as its formula if that only works on other variables that the data has.
 func (c *compilation) model(v *variable, at position) value {
 	return v.modelled.get(v.key, at, func() value {
-		shape := c.sample(v, at).shape
-		if v.formula == nil || v.ownLaw || !v.observed && v.drawn && !c.lacks(v) {
-			return c.column(v, shape)
+		like := c.sample(v, at)
+		if v.formula == nil || v.ownLaw || slices.Contains(c.draw, v.key) || !v.observed && v.drawn && !c.lacks(v) {
+			return c.column(v, like)
 		}
 		result, _ := v.trace(c.newTracer(c.model))
 		return result
@@ -221,7 +305,7 @@ func (c *compilation) model(v *variable, at position) value {
 
 func (c *compilation) lacks(v *variable) bool {
 	header := c.header()
-	return isHelper(v.key) || header != nil && !slices.ContainsFunc(header, tabular.Among(v.key, v.key+"[0]"))
+	return isHelper(v.key) || header != nil && !slices.ContainsFunc(header, tabular.Among(append([]string{v.key, v.key + "[0]"}, v.labels[:min(len(v.labels), 1)]...)...))
 }
 
 // isHelper marks a variable that is left out of datasets unless the problem reads it.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
@@ -218,6 +219,9 @@ func (c *compilation) checkAchieved(p *copula) {
 		if nodes[i] = e.sampled.ids[e.index]; e.curve != nil {
 			expansions[i] = expand(e.curve)
 		}
+		if p.correlations[0].df > 0 { // the expansions are for a Gaussian copula
+			p.elements[i].curve = nil
+		}
 	}
 	var samples [][]float64
 	warning, worst, simulated := "", farCorrelation, 0
@@ -247,6 +251,9 @@ func (c *compilation) checkAchieved(p *copula) {
 				warning, worst = describeAchieved(a, b, asked, achieved, expansions[i].heavy || expansions[j].heavy), distance
 			}
 		}
+	}
+	if p.correlations[0].df > 0 {
+		warning = strings.Replace(warning, "Gaussian copula", "t copula", 1)
 	}
 	if warning != "" {
 		c.warnOfLaw(p.at(), "%s", warning)

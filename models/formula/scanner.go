@@ -12,6 +12,7 @@ const (
 	endToken tokenKind = iota
 	numberToken
 	nameToken
+	textToken   // whose text keeps its quotes
 	symbolToken // a line end that closes a statement is the symbol ";"
 )
 
@@ -22,7 +23,7 @@ type token struct {
 }
 
 // symbols has longer ones first.
-var symbols = strings.Fields(`** <= >= == != && || := += -= *= /= ++ -- + - * / % ^ < > = ! ( ) [ ] { } , : ;`)
+var symbols = strings.Fields(`** <= >= == != && || := += -= *= /= ++ -- + - * / % ^ @ . < > = ! ( ) [ ] { } , : ;`)
 
 // lookalikes come with text pasted from a paper.
 var lookalikes = map[rune]string{'−': "-", '–': "-", '×': "*", '·': "*", '≤': "<=", '≥': ">=", '≠': "!="}
@@ -65,6 +66,11 @@ func scan(s *source, statements bool) []token {
 				name = strings.ToLower(rest[len("math."):size])
 			}
 			tokens = append(tokens, token{nameToken, name, at})
+		case r == '"' || r == '\'':
+			if size = strings.IndexAny(rest[1:], rest[:1]+"\n") + 2; size == 1 || rest[size-1] == '\n' {
+				at.fail("this quote is not closed; the transpose of A is transpose(A)")
+			}
+			tokens = append(tokens, token{textToken, rest[:size], at})
 		case lookalikes[r] != "":
 			tokens = append(tokens, token{symbolToken, lookalikes[r], at})
 		default:

@@ -32,7 +32,7 @@ func (c *compilation) checkLognormal(v *variable, call *term, args []value) {
 		leastSpread = 0.02 // as a share of the mean
 		hugeLog     = 30   // e^30 is 1e13
 	)
-	if call.name != "lognormal" || v.doubted || len(args[0].ids) == 0 || len(args[1].ids) == 0 {
+	if call.name != "lognormal" || call.args[1].op == namedForm || v.doubted || len(args[0].ids) == 0 || len(args[1].ids) == 0 {
 		return
 	}
 	mu, knownMu := c.Constant(args[0].ids[0])
@@ -41,7 +41,7 @@ func (c *compilation) checkLognormal(v *variable, call *term, args []value) {
 	round := len(digits) <= len("1.5") && sigma >= leastSpread*mu*float64(len(digits))
 	if v.doubted = knownMu && knownSigma && mu >= leastMean && (round || mu > hugeLog || sigma > leastMean && sigma < mu); v.doubted {
 		variance := math.Log1p(sigma * sigma / (mu * mu))
-		c.warnOfLaw(call.at, "lognormal takes the mean and deviation of the logarithm, so %s has the median %.4g; for a mean of %v and a deviation of %v, write lognormal(%.6g, %.6g)",
+		c.warnOfLaw(call.at, "lognormal takes the mean and deviation of the logarithm, so %s has the median %.4g; for a mean of %v and a deviation of %v, write lognormal(mean=%[3]v, sd=%[4]v), which is lognormal(%.6[5]g, %.6[6]g)",
 			v.key, math.Exp(mu), mu, sigma, math.Log(mu)-variance/2, math.Sqrt(variance))
 	}
 }
@@ -64,21 +64,30 @@ func (c *compilation) warnOfUnused() {
 }
 
 func (c *compilation) roots() []expr.ID {
-	return slices.Concat(slices.Concat(c.parts...), c.deterministic, []expr.ID{c.objective})
+	return slices.Concat(slices.Concat(c.parts...), c.deterministic, []expr.ID{c.objective}, c.measured())
 }
 
 // meanings says what to write for the names of other tools, in lower case and without "_".
 // The nearest spelling is often another function: cvar for VaR, and len for ln.
 var meanings = map[string]string{
-	"var valueatrisk":                     "the value at risk is quantile(loss, level), as the whole objective; there is no variance",
-	"percentile pctl quant":               "write quantile(e, level), with a level such as 0.95, as the whole objective",
-	"median":                              "write quantile(e, 0.5), as the whole objective",
-	"es avar tvar cte expectedshortfall":  "write cvar(loss, level), as the whole objective",
-	"e ev expect expectation avg average": "the mean over scenarios is mean(e), as the whole objective, and that of a vector is sum(v)/len(v)",
-	"p pr probability chance":             "write prob(condition) as the whole objective, or put the condition in a [[chance]]",
+	"var valueatrisk":                     "the value at risk is quantile(loss, level); there is no variance",
+	"percentile pctl quant":               "write quantile(e, level), with a level such as 0.95",
+	"median":                              "write quantile(e, 0.5)",
+	"es avar tvar cte expectedshortfall":  "write cvar(loss, level)",
+	"e ev expect expectation avg average": "the mean over scenarios is mean(e), and that of a vector is sum(v)/len(v)",
+	"p pr probability chance":             "write prob(condition), or put the condition in a [[chance]]",
 	"std sd stdev stddev variance":        "there is no deviation or variance over scenarios: cvar(loss, level) measures risk",
 	"ln loge":                             "the natural logarithm is log(x)",
-	"log10 lg":                            "write log(x)/log(10)",
+	"lg":                                  "write log10(x)",
+	"norm2":                               "write norm(v)",
+	"erfc":                                "write 1 - erf(x)",
+	"pnorm cdf phi":                       "the normal distribution function is normcdf(z)",
+	"genextreme frechet":                  "the law is gev(loc, scale, shape)",
+	"binom rbinom":                        "the law is binomial(n, p)",
+	"choice categorical":                  "the law is discrete(values, probabilities)",
+	"truncated":                           "write truncate(law, lo, hi)",
+	"matmul mmult":                        "write A @ B",
+	"range":                               "range(n) goes after in, as in sum(x[i] for i in range(n))",
 	"log2":                                "write log(x)/log(2)",
 	"log1p":                               "write log(1 + x)",
 	"expm1":                               "write exp(x) - 1",
@@ -86,11 +95,9 @@ var meanings = map[string]string{
 	"sqr square":                          "write x^2",
 	"cbrt":                                "write x^(1/3)",
 	"hypot":                               "write sqrt(a^2 + b^2)",
-	"norm norm2":                          "the length of a vector is sqrt(sum(v^2)), and the law is normal(mean, sd)",
 	"sinh":                                "write (exp(x) - exp(-x))/2",
 	"cosh":                                "write (exp(x) + exp(-x))/2",
 	"asin acos atan atan2 atanh arctan":   "there are no inverse trigonometric functions",
-	"erf erfc normcdf pnorm cdf phi":      "there is no error function or distribution function",
 	"sign sgn":                            "write where(x > 0, 1, -1)",
 	"round int trunc":                     "only constants can be rounded, with floor and ceil",
 	"mod":                                 "write a % b, of constants",
@@ -111,9 +118,6 @@ var meanings = map[string]string{
 	"t student rt":                        "the law is studentt(df)",
 	"expon rexp":                          "the law is exponential(rate)",
 	"chi2 chisq chisquare":                "write gamma(df/2, 0.5)",
-	"gev genextreme frechet":              "with shape 0 the law is gumbel(loc, scale), and otherwise it is loc + scale*(exponential(1)^(-shape) - 1)/shape",
-	"pareto":                              "write scale*uniform(0, 1)^(-1/shape)",
-	"binomial binom":                      "add up a vector of bernoulli(p)",
 	"multivariatenormal mvn multinormal":  "the law is mvnormal(mean, cov)",
 }
 

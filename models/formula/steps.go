@@ -70,17 +70,18 @@ func (t *tracer) store(target *term, v value) {
 		}
 		target.at.fail("%q is not declared: its first assignment needs :=", target.name)
 	}
-	if old := t.eval(target); old.String() != v.String() {
+	if old := t.eval(target); old.String() != v.String() && (old.texts == nil || v.texts == nil) {
 		target.at.fail("this holds %v, and cannot take %v", old, v)
 	}
 	if target.op == nameForm {
 		t.scopeOf(target.name)[target.name] = v
 		return
 	}
-	whole := t.indexable(target)
+	whole := t.numeric(target.at, t.eval(target.args[0]))
 	t.spend(target.at, len(whole.ids)/64)
-	whole.ids = slices.Clone(whole.ids)
-	copy(whole.item(t.integer(target.at, t.eval(target.args[1]), "the index", 0, whole.shape[0]-1)).ids, v.ids)
+	whole.ids, whole.column, whole.keyed = slices.Clone(whole.ids), nil, false
+	next := 0
+	offsets(whole, t.selections(whole, target), func(offset int) { whole.ids[offset], next = v.ids[next], next+1 })
 	t.store(target.args[0], whole)
 }
 
@@ -116,7 +117,11 @@ func (t *tracer) branch(s *statement) {
 func (t *tracer) rangeLoop(s *statement) {
 	over, outer := t.eval(s.subject), max(t.iterations, 1)
 	var length int
-	if len(over.shape) > 0 {
+	if over.whole != nil && len(s.targets) > 1 {
+		s.at.fail("a range over a table gives one value, its row")
+	} else if over.whole != nil {
+		length = over.whole.Rows
+	} else if len(over.shape) > 0 {
 		length = over.shape[0]
 	} else if length = t.integer(s.subject.at, over, "the length of the loop", -maxIterations, maxIterations); len(s.targets) > 1 {
 		s.at.fail("a range over a number gives one value")
@@ -133,6 +138,8 @@ func (t *tracer) rangeLoop(s *statement) {
 		for k, target := range s.targets {
 			if scope[target.name] = scalar(t.Number(float64(i))); k == 1 {
 				scope[target.name] = over.item(i)
+			} else if over.whole != nil {
+				scope[target.name] = t.rowOf(over.whole, i)
 			}
 		}
 		t.within(scope, func() { t.runBlock(s.body) })

@@ -7,6 +7,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
@@ -18,7 +19,9 @@ type tracer struct {
 	globals func() []string
 	scopes  []map[string]value
 	// law handles a call to a law. It is nil outside [random].
-	law        func(t *term, args []value) value
+	law func(t *term, args []value, limits ...value) value
+	// measure handles a call to a measure. It is nil where only constants and laws are known.
+	measure    func(t *tracer, n *term) value
 	iterations int // the product of the lengths of the loops around this point
 }
 
@@ -76,13 +79,33 @@ func (t *tracer) eval(n *term) value {
 		return t.lookUp(n)
 	case callForm:
 		return t.call(n)
+	case textForm:
+		return value{ids: []expr.ID{t.Number(0)}, texts: []string{tabular.Clean(n.name)}, literal: true}
+	case fieldForm:
+		table := t.lookUp(n.args[0])
+		if table.table != nil {
+			n.at.fail("%s is a row: write %s.%s[%[1]s]", n.args[0].name, table.table.name, n.name)
+		} else if table.whole == nil {
+			n.args[0].at.fail("only a table has columns, and this is %v", table)
+		}
+		return t.columnValue(table.whole.column(n.at, n.name))
+	case namedForm:
+		n.at.fail("only the arguments of a law can have names; a comparison is written ==")
 	case listForm:
+		if len(n.args) == 1 && n.args[0].op == generatorForm {
+			return t.eval(n.args[0])
+		}
 		return t.stack(n.at, t.evalAll(n.args))
+	case generatorForm:
+		v, ok := t.generated(n)
+		if !ok {
+			n.at.fail("this gives nothing, and only sum, count and a list of conditions can be empty")
+		}
+		return v
 	case indexForm:
-		v := t.indexable(n)
-		return v.item(t.integer(n.args[1].at, t.eval(n.args[1]), "the index", 0, v.shape[0]-1))
+		return t.index(n)
 	case sliceForm:
-		return t.slice(n)
+		n.at.fail("a slice cannot stand for part of a key")
 	case negateForm:
 		return t.apply(n.at, vec.Neg, t.eval(n.args[0]))
 	case "!":
@@ -107,8 +130,12 @@ func (t *tracer) binary(at position, operator string, left, right value) value {
 	switch operator {
 	case "*":
 		return t.product(at, left, right)
+	case "@":
+		return t.matrixProduct(at, left, right)
 	case "%":
-		return scalar(t.Number(math.Mod(t.constant(at, left, "the left of %"), t.constant(at, right, "the right of %"))))
+		rest := scalar(t.Number(math.Mod(t.constant(at, left, "the left of %"), t.constant(at, right, "the right of %"))))
+		rest.keyed = left.keyed
+		return rest
 	}
 	return t.compare(at, operator, left, right)
 }
@@ -129,30 +156,10 @@ func (t *tracer) chain(n *term) value {
 	return result
 }
 
-func (t *tracer) indexable(n *term) value {
-	v := t.eval(n.args[0])
-	if len(v.shape) == 0 {
-		n.at.fail("%v cannot be indexed", v)
-	}
-	return v
-}
-
-func (t *tracer) slice(n *term) value {
-	v := t.indexable(n)
-	from, to, size := 0, v.shape[0], len(v.ids)/v.shape[0]
-	if end := n.args[1]; end != nil {
-		from = t.integer(end.at, t.eval(end), "the start of the slice", 0, to-1)
-	}
-	if end := n.args[2]; end != nil {
-		to = t.integer(end.at, t.eval(end), "the end of the slice", from+1, to)
-	}
-	return value{shape: append([]int{to - from}, v.shape[1:]...), ids: v.ids[from*size : to*size]}
-}
-
 func (t *tracer) number(n *term, what string) expr.ID {
 	v := t.eval(n)
-	if v.isCondition() || len(v.shape) > 0 {
+	if v.isCondition() || v.whole != nil || len(v.shape) > 0 {
 		n.at.fail("%s must be one number, and this is %v", what, v)
 	}
-	return v.ids[0]
+	return t.numeric(n.at, v).ids[0]
 }

@@ -3,6 +3,7 @@ package formula
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -15,6 +16,18 @@ type value struct {
 	clauses []clause  // not nil for a condition, which holds when all of them do
 	// elements is the truth of each element of a condition on a vector, which where chooses by.
 	elements *value
+	axes     []*axis // for each side; any may be missing or nil
+	// recursive marks a variable in its own formula, whose later elements are unset.
+	recursive bool
+
+	// What comes from a table:
+	texts   []string     // of each element, if they are not numbers
+	literal bool         // it is text in quotes
+	keyed   bool         // as an index, the number is a key and not a position
+	column  *tableColumn // that its elements are cells of
+	table   *table       // that it is a row of
+	row     int
+	whole   *table // that it is
 }
 
 func scalar(id expr.ID) value    { return value{ids: []expr.ID{id}} }
@@ -26,6 +39,10 @@ func (v value) String() string {
 	switch {
 	case v.isCondition():
 		return "a condition"
+	case v.whole != nil:
+		return "the table " + v.whole.name
+	case v.texts != nil:
+		return fmt.Sprintf("text, such as %q", v.texts[0])
 	case len(v.shape) == 0:
 		return "a number"
 	case len(v.shape) == 1:
@@ -36,13 +53,20 @@ func (v value) String() string {
 
 func (v value) item(i int) value {
 	size := len(v.ids) / v.shape[0]
-	return value{shape: v.shape[1:], ids: v.ids[i*size : (i+1)*size]}
+	item := value{shape: v.shape[1:], ids: v.ids[i*size : (i+1)*size], axes: v.axes[min(1, len(v.axes)):], keyed: v.keyed, column: v.column}
+	if v.texts != nil {
+		item.texts = v.texts[i*size : (i+1)*size]
+	}
+	return item
 }
 
 // A builder makes values in a graph, and holds their cost to the limits.
 type builder struct {
 	*expr.Graph
 	work int
+
+	tables map[string]*table
+	codes  map[string]expr.ID // a number for each key, by which keys are compared
 
 	branches []branch
 	margins  map[expr.ID]expr.ID // of truths
@@ -51,7 +75,7 @@ type builder struct {
 }
 
 func newBuilder() *builder {
-	return &builder{Graph: new(expr.Graph), margins: map[expr.ID]expr.ID{}, tallies: map[expr.ID]*tally{}}
+	return &builder{Graph: new(expr.Graph), tables: map[string]*table{}, codes: map[string]expr.ID{}, margins: map[expr.ID]expr.ID{}, tallies: map[expr.ID]*tally{}}
 }
 
 func (b *builder) spend(at position, work int) {
@@ -63,6 +87,13 @@ func (b *builder) spend(at position, work int) {
 func (b *builder) numeric(at position, v value) value {
 	if v.isCondition() {
 		at.fail("a number is needed, and this is a condition; where(condition, a, b) chooses between numbers")
+	} else if v.recursive {
+		at.fail("a variable can use only its own earlier elements, as in where(i > 0, 0.8*x[i-1], 0)")
+	} else if v.column != nil && v.texts != nil {
+		row := max(slices.IndexFunc(v.column.Cells, func(cell string) bool { return !mostlyNumbers([]string{cell}) }), 0)
+		v.column.table.fail(row, "%q in the column %q is not a number, and line %d of the problem needs one", v.column.Cells[row], v.column.name, at.lineNumber())
+	} else if v.texts != nil || v.whole != nil {
+		at.fail("a number is needed, and this is %v", v)
 	}
 	return v
 }
@@ -78,7 +109,13 @@ func (b *builder) each(at position, f func(args ...expr.ID) expr.ID, operands ..
 		}
 	}
 	b.spend(at, len(widest.ids))
-	result := value{shape: widest.shape, ids: make([]expr.ID, len(widest.ids))}
+	result := value{shape: widest.shape, ids: make([]expr.ID, len(widest.ids)), axes: make([]*axis, len(widest.shape))}
+	for _, v := range operands {
+		for side := range v.shape {
+			result.axes[side] = pair(at, result.axes[side], v.axis(side))
+		}
+		result.keyed = result.keyed || v.keyed
+	}
 	for i := range result.ids {
 		args := make([]expr.ID, len(operands))
 		for k, v := range operands {
@@ -132,53 +169,23 @@ func (b *builder) integer(at position, v value, what string, low, high int) int 
 	return int(whole)
 }
 
-// product is by element, except between a matrix and a vector.
-func (b *builder) product(at position, left, right value) value {
-	switch ranks := [2]int{len(left.shape), len(right.shape)}; ranks {
-	case [2]int{2, 2}:
-		at.fail("two matrices cannot be multiplied: apply them in turn, as in A*(B*x)")
-	case [2]int{1, 2}:
-		return b.product(at, transposed(right), left)
-	case [2]int{2, 1}:
-		if left.shape[1] != right.shape[0] {
-			at.fail("the sizes do not fit: %v and %v", left, right)
-		}
-		b.spend(at, len(left.ids))
-		rows := make([]expr.ID, left.shape[0])
-		for i := range rows {
-			var terms []expr.ID
-			for j, entry := range left.item(i).ids {
-				if number, known := b.Constant(entry); !known || number != 0 {
-					terms = append(terms, b.Apply(vec.Mul, entry, right.ids[j]))
-				}
-			}
-			rows[i] = b.Sum(terms)
-		}
-		return vector(rows)
-	}
-	return b.apply(at, vec.Mul, left, right)
-}
-
-func transposed(m value) value {
-	rows, columns := m.shape[0], m.shape[1]
-	t := value{shape: []int{columns, rows}, ids: make([]expr.ID, len(m.ids))}
-	for i, id := range m.ids {
-		t.ids[i%columns*rows+i/columns] = id
-	}
-	return t
-}
-
 // stack makes a vector of numbers, or a matrix of vectors.
 func (b *builder) stack(at position, items []value) value {
 	if len(items) == 0 {
 		at.fail("a list cannot be empty")
 	}
 	result := value{shape: append([]int{len(items)}, items[0].shape...)}
+	if !slices.ContainsFunc(items, func(v value) bool { return v.texts == nil || len(v.shape) > 0 }) {
+		for _, item := range items {
+			result.ids, result.texts = append(result.ids, item.ids...), append(result.texts, item.texts...)
+		}
+		return result
+	}
 	for _, item := range items {
 		if b.numeric(at, item).String() != items[0].String() || len(item.shape) > 1 {
 			at.fail("a list holds numbers, or rows of one length; this has %v and %v", items[0], item)
 		}
-		if result.ids = append(result.ids, item.ids...); len(result.ids) > maxElements {
+		if result.ids, result.keyed = append(result.ids, item.ids...), item.keyed; len(result.ids) > maxElements {
 			at.fail("the list has over %d elements, which is the limit", maxElements)
 		}
 	}

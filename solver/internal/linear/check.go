@@ -15,7 +15,7 @@ type Mismatch string
 func (m Mismatch) Error() string { return string(m) }
 
 // checkForm compares the model's form with its values, in a few scenarios at a random point each.
-func checkForm(s *sample) error {
+func checkForm(f *form, s *sample) error {
 	const trials, tolerance = 3, 1e-7
 	p, random := s.e.Problem, rand.New(rand.NewPCG(1, 1))
 	w := scenario.NewWorkspace(s.blockRows, p.Parts())
@@ -58,7 +58,9 @@ func checkForm(s *sample) error {
 		p.Model.Objective(x, data, w.F[:1])
 		compare(p.Linear.Objective, w.F[0], func() string { return "the objective" })
 		for i, c := range p.Constraints {
-			compare(p.Linear.Constraints[i], c.Value(x), func() string { return fmt.Sprintf("constraint %q", c.Name) })
+			if !f.constraints[i].varies() {
+				compare(p.Linear.Constraints[i], c.Value(x), func() string { return fmt.Sprintf("constraint %q", c.Name) })
+			}
 		}
 		g := w.Parts(1)
 		if len(g) > 0 {

@@ -140,6 +140,11 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 	for i, c := range p.Constraints {
 		takeRow(i, p.Linear.Constraints[i].Line, "%q", c.Name)
 	}
+	for i, c := range m.cuts {
+		if c.ofMean > 0 && m.firstCut()+i < len(bare.Rows) {
+			takeRow(m.firstCut()+i, p.Linear.Constraints[c.ofMean-1].Line, "%q", p.Constraints[c.ofMean-1].Name)
+		}
+	}
 	for _, c := range conditions {
 		if c.part == ofObjective {
 			continue

@@ -72,7 +72,7 @@ func newForm(p *problem.Problem) (*form, error) {
 		f.addMaximum(pieces)
 	}
 	for _, sum := range p.Linear.Constraints {
-		f.constraints = append(f.constraints, f.convert(sum.Terms))
+		f.constraints = append(f.constraints, f.convert(sum.Terms).findNeeds())
 	}
 	for c, own := range p.Chance {
 		f.chance = append(f.chance, &chance{allowed: own.Allowed})

@@ -162,7 +162,7 @@ func firstOf(a, b []float64) []float64 {
 func (m *Method) newMaster(e *eval.Evaluator, rows *scenario.Rows) (*master, error) {
 	s, err := newSample(e, rows)
 	if err == nil && rows == e.All {
-		err = checkForm(s)
+		err = checkForm(m.form, s)
 		m.form.setUnits(s.summaries)
 	}
 	if err != nil {

@@ -30,11 +30,12 @@ type master struct {
 	work int
 }
 
-// A cut is the tangent of a condition in a scenario, or with no condition one of the objective.
+// A cut is the tangent of a condition in a scenario, or else one of a mean in a constraint or in the objective.
 type cut struct {
 	condition *condition
 	owner     *scenarioRows
 	scenario  int32
+	ofMean    int // the constraint that it is a tangent of, from 1
 	tangent   highs.Row
 	idle      int // solves since it last had a price
 }
@@ -57,8 +58,10 @@ func newMaster(library *highs.Library, f *form, s *sample) (*master, error) {
 		}
 	}
 	for i, c := range f.constraints {
-		row := c.groups[0].Row
-		if row.Lower, row.Upper = math.Inf(-1), -c.groups[0].constant; f.p.Constraints[i].Equal {
+		row := m.meanRow(c)
+		if c.uses != nil { // its cuts stand for it
+			row.Upper = free.Upper
+		} else if f.p.Constraints[i].Equal {
 			row.Lower = row.Upper
 		}
 		m.lp.AddRow(row)
@@ -100,6 +103,11 @@ func (m *master) moveMaxima(x []float64) {
 func (m *master) cutOff(s *highs.Solution) (added int, err error) {
 	if m.snap(s.X); m.separate != nil {
 		added, err = m.separate(s.X)
+	}
+	if err == nil {
+		var more int
+		more, err = m.separateMeans(s.X)
+		added += more
 	}
 	if m.recourse != nil && err == nil {
 		var more int
@@ -230,7 +238,7 @@ func (m *master) solve(build func() *highs.Program, effort highs.Effort) (highs.
 		if err != nil {
 			return best, err
 		}
-		if !slices.ContainsFunc(m.cuts[cuts:], func(c cut) bool { return c.condition != nil }) && s.Objective < best.Objective {
+		if !slices.ContainsFunc(m.cuts[cuts:], func(c cut) bool { return c.condition != nil || c.ofMean > 0 }) && s.Objective < best.Objective {
 			best.X, best.Objective = s.X, s.Objective
 		}
 		if added == 0 || best.X != nil && best.Objective-best.Bound <= effort.Gap*math.Abs(best.Objective) {

@@ -56,7 +56,12 @@ func (f *form) checkConvex(factors []summary) (rewarded []bool, err error) {
 		}
 	}
 	for i, c := range f.constraints {
-		reward(c, f.p.Constraints[i].Equal)
+		if reward(c, f.p.Constraints[i].Equal); c.varies() {
+			withMaxima(c, true)
+		}
+		if f.p.Constraints[i].Equal && c.varies() && (c.uses != nil || f.fixed != nil) {
+			err = Unsuited("it has an equality on the mean of a max, min or abs")
+		}
 	}
 	for _, m := range slices.Backward(f.fixed) {
 		for _, piece := range m.pieces {

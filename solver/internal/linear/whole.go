@@ -177,6 +177,9 @@ func (p *penalty) takeWhole(s highs.Solution) (better bool, err error) {
 	if err = cmp.Or(err, measure(p.m, p.rows, s.X)); err != nil {
 		return false, err
 	}
+	if added, err := p.m.separateMeans(s.X); added > 0 || err != nil {
+		return false, err
+	}
 	before, had := p.o.objective, p.o.x != nil
 	if p.offer(s); p.m.context().Err() == nil {
 		defer p.m.fix(s.X)()

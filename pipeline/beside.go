@@ -1,0 +1,84 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// OpenBeside is OpenAll, but the named columns are drawn from their laws, once for each row, and kept in memory.
+// The sampler finds the other columns in its block. The plan gives the seed and the stream.
+func OpenBeside(ctx context.Context, paths []string, sampler Sampler, names []string, plan Plan, options Options) (*Dataset, error) {
+	columns := sampler.Spec().Columns
+	var all []string
+	for _, c := range columns {
+		all = append(all, c.Name)
+	}
+	for _, name := range names {
+		if !slices.Contains(all, name) {
+			return nil, fmt.Errorf("--draw %s: the problem reads no such random variable%s", name, suggest.OrList(name, all))
+		}
+	}
+	drawn := func(c solver.Column) bool { return slices.Contains(names, c.Name) }
+	observed := slices.Clone(columns)
+	for c := range observed {
+		if drawn(observed[c]) {
+			observed[c].Use = solver.Nowhere
+		}
+	}
+	if !slices.ContainsFunc(observed, func(c solver.Column) bool { return c.Use != solver.Nowhere }) {
+		return nil, fmt.Errorf("--draw leaves nothing to read from the data: leave out --data to draw all")
+	}
+	d, err := OpenAll(ctx, paths, observed, options)
+	if err != nil {
+		return nil, err
+	}
+	fresh := slices.DeleteFunc(slices.Clone(columns), func(c solver.Column) bool { return !drawn(c) })
+	if bytes := float64(d.Len()) * float64(rowBytes(fresh)); bytes > maxInMemory {
+		d.Close()
+		return nil, fmt.Errorf("what --draw asks for takes %s, too much to draw into memory", atomicfile.Size(bytes))
+	}
+	var blocks []solver.Block
+	err = d.View(observed, func(stored []solver.Block) error {
+		step, first, draws := min(rowsIn(256<<10, columns), 512), 0, new(Draws)
+		scratch := solver.NewBlock(columns, step)
+		for _, b := range stored {
+			own := solver.Block{Len: b.Len, Columns: make([][]float64, len(columns))}
+			for from := 0; from < b.Len; from += step {
+				read := b.Slice(from, min(from+step, b.Len))
+				if err := read.Check(observed, first+from); err != nil {
+					return err
+				}
+				part := scratch.Slice(0, read.Len)
+				for c, values := range read.Columns {
+					copy(part.Columns[c], values)
+				}
+				if err := fill(ctx, sampler, columns, plan, first+from, part, draws); err != nil {
+					return err
+				}
+				for c, column := range columns {
+					if drawn(column) {
+						own.Columns[c] = append(own.Columns[c], part.Columns[c]...)
+					}
+				}
+			}
+			for c, values := range b.Columns {
+				if values != nil {
+					own.Columns[c] = values
+				}
+			}
+			blocks, first = append(blocks, own), first+b.Len
+		}
+		return nil
+	})
+	if err != nil {
+		d.Close()
+		return nil, err
+	}
+	d.table, d.Manifest = solver.Table{Columns: slices.Clone(columns), Blocks: blocks}, nil
+	return d, nil
+}

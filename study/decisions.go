@@ -1,0 +1,151 @@
+package study
+
+import (
+	"encoding/csv"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+func labelsOf(spec solver.Spec) (labels map[string][]string) {
+	for _, d := range spec.Decisions {
+		if len(d.Labels) > 0 && len(d.Labels) == d.Size {
+			if labels == nil {
+				labels = map[string][]string{}
+			}
+			labels[d.Name] = d.Labels
+		}
+	}
+	return labels
+}
+
+// For lays the decisions end to end for a problem. Those that have keys are matched by them, so its tables' rows may have moved.
+func (s *Solution) For(spec solver.Spec) ([]float64, error) {
+	decisions := slices.Clone(s.Decisions)
+	for _, d := range spec.Decisions {
+		at, then := slices.IndexFunc(decisions, func(c solver.Choice) bool { return c.Name == d.Name }), s.Labels[d.Name]
+		if at < 0 || d.Keys == nil || then == nil || slices.Equal(then, d.Labels) {
+			continue
+		}
+		old, values := decisions[at].Values, map[string]float64{}
+		for i, label := range then[:min(len(then), len(old))] {
+			values[label] = old[i]
+		}
+		if len(values) != len(old) || len(then) != len(old) {
+			return nil, fmt.Errorf("the solution has %d values of %s, and %d different labels for them", len(old), d.Name, len(values))
+		}
+		decisions[at].Values, decisions[at].Columns = nil, d.Columns
+		for _, label := range d.Labels {
+			value, ok := values[label]
+			if !ok {
+				return nil, fmt.Errorf("the solution has no value of %s for %q: was it solved with other tables?", d.Name, label)
+			}
+			decisions[at].Values = append(decisions[at].Values, value)
+			delete(values, label)
+		}
+		if lost := slices.IndexFunc(then, func(label string) bool { return values[label] != 0 }); lost >= 0 {
+			return nil, fmt.Errorf("the solution has %v of %s for %q, which the problem's tables lack", old[lost], d.Name, then[lost])
+		}
+	}
+	return spec.Flatten(decisions)
+}
+
+// saveDecisions writes a row for each element, with a column for each column of any key.
+func (s *Solution) saveDecisions(path string, spec solver.Spec) error {
+	var (
+		header = []string{"decision"}
+		rows   []map[string]string
+	)
+	for _, d := range spec.Decisions {
+		for i, value := range s.Decisions.Get(d.Name) {
+			names, cells := []string(nil), []string(nil)
+			switch {
+			case len(d.Keys) == d.Size+1:
+				names, cells = d.Keys[0], d.Keys[i+1]
+			case i < len(d.Labels):
+				names, cells = []string{"element"}, d.Labels[i:]
+			case d.Columns > 0:
+				names, cells = []string{"row", "column"}, []string{strconv.Itoa(i / d.Columns), strconv.Itoa(i % d.Columns)}
+			case d.Size > 0:
+				names, cells = []string{"element"}, []string{strconv.Itoa(i)}
+			}
+			row := map[string]string{"decision": inert(d.Name), "value": strconv.FormatFloat(value, 'g', -1, 64)}
+			for k, name := range names {
+				if name == "decision" || name == "value" {
+					name = "key " + name
+				}
+				if row[name] = asText(cells[k]); !slices.Contains(header, name) {
+					header = append(header, name)
+				}
+			}
+			rows = append(rows, row)
+		}
+	}
+	header = append(header, "value")
+	records := make([][]string, 1+len(rows))
+	for _, name := range header {
+		records[0] = append(records[0], inert(name))
+		for i, row := range rows {
+			records[i+1] = append(records[i+1], row[name])
+		}
+	}
+	return atomicfile.Write(path, func(file *os.File) error {
+		// Excel takes a file for UTF-8 only if it begins with a byte order mark.
+		if slices.ContainsFunc(slices.Concat(records...), func(cell string) bool { return len(cell) != len([]rune(cell)) }) {
+			if _, err := file.WriteString("\ufeff"); err != nil {
+				return err
+			}
+		}
+		return csv.NewWriter(file).WriteAll(records)
+	})
+}
+
+// asText is inert, but for a key that is a plain number.
+func asText(key string) string {
+	if number, err := strconv.ParseFloat(key, 64); err == nil && strconv.FormatFloat(number, 'f', -1, 64) == key && number-number == 0 {
+		return key
+	}
+	return inert(key)
+}
+
+// abridge shows all of a short decision, and of a long one what is not zero, or else its ends.
+func abridge(choice solver.Choice, labels []string) string {
+	const most, mostLabelled = 12, 8
+	values, n := choice.Values, len(choice.Values)
+	var shown, named []string
+	for i, v := range values {
+		text := table.Digits(v, 6-min(n-1, 2))
+		if v == math.Round(v) && math.Abs(v) < 1e9 { // a whole decision is shown in full
+			text = table.Count(int(v))
+		}
+		name := fmt.Sprintf("[%d]", i)
+		if len(labels) == n {
+			name = labels[i]
+		} else if choice.Columns > 0 {
+			name = fmt.Sprintf("[%d, %d]", i/choice.Columns, i%choice.Columns)
+		}
+		if shown = append(shown, text); v != 0 || n <= mostLabelled {
+			named = append(named, name+" "+text)
+		}
+	}
+	switch byName := len(labels) == n || choice.Columns > 0 || n > most && len(named) <= n/2; {
+	case byName && len(named) == 0:
+		return fmt.Sprintf("all %s are 0", table.Count(n))
+	case byName && len(named) > mostLabelled:
+		return fmt.Sprintf("%s; …  (%s of %s values are not 0)", strings.Join(named[:mostLabelled-2], "; "), table.Count(len(named)), table.Count(n))
+	case byName && len(named) < n:
+		return fmt.Sprintf("%s  (%s of %s are 0)", strings.Join(named, "; "), table.Count(n-len(named)), table.Count(n))
+	case byName:
+		return strings.Join(named, "; ")
+	case n > most:
+		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)", strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
+	}
+	return strings.Join(shown, "  ")
+}
