@@ -82,8 +82,33 @@ type Manifest struct {
 	Origin
 	Plan
 	Shard *Shard `json:"shard,omitempty"`
+	// Keys has a hash of the labels of each column that has any, since its elements are stored by position.
+	Keys map[string]string `json:"keys,omitempty"`
 	// Hash depends on the columns' names and values, and not on the file's format.
 	Hash string `json:"hash"`
+}
+
+func keysOf(columns []solver.Column) (keys map[string]string) {
+	for _, c := range columns {
+		if c.Labels != nil && keys == nil {
+			keys = map[string]string{}
+		}
+		if c.Labels != nil {
+			keys[c.Name] = hashText(strings.Join(c.Labels, "\n"))
+		}
+	}
+	return keys
+}
+
+// checkKeys refuses columns whose elements now belong to other keys.
+func (m *Manifest) checkKeys(columns []solver.Column) error {
+	now := keysOf(columns)
+	for _, c := range columns {
+		if m != nil && c.Use != solver.Nowhere && m.Keys[c.Name] != "" && now[c.Name] != "" && m.Keys[c.Name] != now[c.Name] {
+			return fmt.Errorf("%s was drawn for other rows of its table, or for another order of them: sample again", c.Name)
+		}
+	}
+	return nil
 }
 
 // Flaw says what is wrong with the values that the manifest's format version drew for the problem, or returns "".

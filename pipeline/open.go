@@ -89,6 +89,8 @@ var errNoRows = errors.New("it has no rows")
 func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.Column, options Options) (err error) {
 	if d.Manifest, err = parseManifest(r.Metadata(manifestKey)); err != nil {
 		return err
+	} else if err := d.Manifest.checkKeys(columns); err != nil {
+		return err
 	}
 	b, err := bindReader(r, columns, d.warn)
 	if err != nil && d.Manifest != nil {

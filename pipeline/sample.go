@@ -125,6 +125,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 		return nil, err
 	}
 	m.Version, m.Origin, m.Hash = cmp.Or(m.Version, formatVersion), OriginOf(spec), hashText("")
+	m.Keys = keysOf(spec.Columns)
 	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
 	err := atomicfile.Write(path, func(file *os.File) (err error) {
 		var out tabular.Writer

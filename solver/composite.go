@@ -1,10 +1,14 @@
 package solver
 
 import (
+	"maps"
+	"math"
 	"slices"
 	"sync"
 
+	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
@@ -34,10 +38,16 @@ type Statistic struct {
 type MeanConstraint struct {
 	Name          string
 	Equal, Linear bool
-	Model         interface {
-		Model
-		Gradients
-	}
+	Model         Differentiable
+	// Levels has, by their place in x, the variables that only this constraint uses, and
+	// at which it is least when each is the quantile that is the objective of a model.
+	Levels map[int]Differentiable
+}
+
+// A Differentiable is a model with gradients.
+type Differentiable interface {
+	Model
+	Gradients
 }
 
 // A Measured is the value of a Statistic on the scenarios.
@@ -53,63 +63,86 @@ func compositionOf(model Model) *Composition {
 	return nil
 }
 
-// eachPiece visits the scenarios in blocks that stay in a core's own cache.
+// pieceRows stay in a core's own cache.
+const pieceRows = 512
+
 func eachPiece(blocks []Block, visit func(first int, b Block)) {
-	const rows = 512
 	first := 0
 	for _, b := range blocks {
-		for from := 0; from < b.Len; from += rows {
-			visit(first+from, b.Slice(from, min(from+rows, b.Len)))
+		for from := 0; from < b.Len; from += pieceRows {
+			visit(first+from, b.Slice(from, min(from+pieceRows, b.Len)))
 		}
 		first += b.Len
 	}
 }
 
-// on makes the constraint a deterministic one, whose value and gradient take a pass over these scenarios.
+// A meanOn is a constraint's value and gradient on some scenarios, at the point last asked for.
+type meanOn struct {
+	MeanConstraint
+	rows   *scenario.Rows
+	blocks []Block
+
+	sync.Mutex
+	at, gradient, values []float64
+	mean                 float64
+}
+
+// on makes the constraint a deterministic one, which takes a pass over these scenarios. It sets the levels
+// by itself, since the kinks along those would stall the smooth method.
 func (c MeanConstraint) on(blocks []Block) problem.Constraint {
-	const rounding = 1e-9 // of the size of the values, within which the mean counts as 0
-	var (
-		mu           sync.Mutex
-		at, gradient []float64
-		mean         float64
-	)
-	n := float64(scenario.NewRows(blocks).Len())
-	update := func(x []float64) {
-		if at != nil && slices.Equal(at, x) {
-			return
-		}
-		var weights, f []float64
-		size := 0.0
-		at, gradient, mean = slices.Clone(x), make([]float64, len(x)), 0
-		eachPiece(blocks, func(_ int, b Block) {
-			if len(f) < b.Len {
-				weights, f = slices.Repeat([]float64{1 / n}, b.Len), make([]float64, b.Len)
-			}
-			c.Model.ObjectiveGradient(x, b, weights[:b.Len], f[:b.Len], gradient)
-			sum := 0.0
-			for _, v := range f[:b.Len] {
-				sum, size = sum+v, size+max(v, -v)/n
-			}
-			mean += sum / n
-		})
-		if max(mean, -mean) <= rounding*size {
-			mean = 0
-		}
-	}
+	m := &meanOn{MeanConstraint: c, rows: scenario.NewRows(blocks), blocks: blocks}
+	m.values = make([]float64, m.rows.Len())
 	return problem.Constraint{Name: c.Name, Equal: c.Equal, Linear: c.Linear,
 		Value: func(x []float64) float64 {
-			mu.Lock()
-			defer mu.Unlock()
-			update(x)
-			return mean
+			m.Lock()
+			defer m.Unlock()
+			m.move(x)
+			return m.mean
 		},
 		Gradient: func(x, grad []float64) {
-			mu.Lock()
-			defer mu.Unlock()
-			update(x)
-			for j, g := range gradient {
-				grad[j] += g
-			}
+			m.Lock()
+			defer m.Unlock()
+			m.move(x)
+			vec.Axpy(grad, m.gradient, 1)
 		},
+	}
+}
+
+func (m *meanOn) move(x []float64) {
+	const (
+		rounding = 1e-9 // of the size of the values, by which the constraint may be missed
+		band     = 1e-4 // within the limit, which counts as at it: among kinks the search aims for its middle, and cannot hit a point
+	)
+	if m.at != nil && slices.Equal(m.at, x) {
+		return
+	}
+	m.at, m.gradient, m.mean, x = slices.Clone(x), make([]float64, len(x)), 0, slices.Clone(x)
+	n, levels, realising := len(m.values), slices.Sorted(maps.Keys(m.Levels)), map[int]int{}
+	for _, j := range levels {
+		eachPiece(m.blocks, func(first int, b Block) { m.Levels[j].Objective(x, b, m.values[first:][:b.Len]) })
+		if vec.FirstNonFinite(m.values) >= 0 {
+			m.mean = math.NaN()
+			return
+		}
+		quantile := new(order.Selector).At(m.values, order.QuantileRank(m.Levels[j].Spec().Objective.Level, n))
+		x[j], realising[j] = quantile.Value, quantile.Index
+	}
+	weights, size := slices.Repeat([]float64{1 / float64(n)}, pieceRows), 0.0
+	eachPiece(m.blocks, func(first int, b Block) {
+		m.Model.ObjectiveGradient(x, b, weights[:b.Len], m.values[first:][:b.Len], m.gradient)
+	})
+	for _, v := range m.values {
+		m.mean, size = m.mean+v, size+math.Abs(v)
+	}
+	margin := band / 2 * size / float64(n)
+	if m.Equal || m.Linear {
+		margin = 0
+	}
+	if m.mean = m.mean/float64(n) + margin; math.Abs(m.mean) <= margin+rounding*size/float64(n) {
+		m.mean = 0
+	}
+	for _, j := range levels { // a level moves with its scenario
+		weights[0], m.gradient[j] = m.gradient[j], 0
+		m.Levels[j].ObjectiveGradient(x, Block(m.rows.Pieces(realising[j], realising[j]+1)[0]), weights[:1], m.values[:1], m.gradient)
 	}
 }

@@ -152,7 +152,7 @@ func (in *indirect) recount(r *Result, chance []Chance) (over []int) {
 	for _, c := range chance {
 		parts += c.Width()
 	}
-	space := scenario.NewWorkspace(512, parts)
+	space := scenario.NewWorkspace(pieceRows, parts)
 	eachPiece(in.blocks, func(first int, b Block) {
 		g := space.Parts(b.Len)
 		if parts > 0 {

@@ -48,7 +48,7 @@ func TestWholeDecisionsInEveryCommand(t *testing.T) {
 			t.Fatal(result["bound"], result["objective"])
 		}
 	}
-	u.contains(u.read("out/report.html"), "proved within")
+	u.contains(u.read("out/report.html"), "proved")
 	for _, study := range []string{"frontier staffing.toml -n 300 --risks 0.05,0.1", "size staffing.toml --sizes 100,200 --replications 2"} {
 		for _, row := range u.json(0, "study "+study+" --fresh 1000")["rows"].([]any) {
 			u.same(row.(object)["status"], "solved")

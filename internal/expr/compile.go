@@ -80,12 +80,13 @@ func (c *compiler) layOutUniforms(needed, sums []ID, dotAdjoints map[ID]ID) {
 // layOutInputs gives each array room for the range of its elements that is read.
 func (c *compiler) layOutInputs(needed []ID) {
 	spans := map[int]Load{}
+	arrayOf := func(n node) int { return 2*int(n.args[0]) + int(n.args[2]) } // filled ones are numbered apart
 	for _, id := range needed {
 		if n := c.nodes[id]; n.kind == input {
-			array, element := int(n.args[0]), int(n.args[1])
+			array, element := arrayOf(n), int(n.args[1])
 			span, seen := spans[array]
 			if !seen {
-				span = Load{Array: array, From: element}
+				span = Load{Array: int(n.args[0]), From: element, filled: n.args[2] == 1}
 			}
 			span.From, span.To = min(span.From, element), max(span.To, element+1)
 			spans[array] = span
@@ -98,7 +99,7 @@ func (c *compiler) layOutInputs(needed []ID) {
 	}
 	for _, id := range needed {
 		if n := c.nodes[id]; n.kind == input {
-			span := spans[int(n.args[0])]
+			span := spans[arrayOf(n)]
 			c.place[id] = vec.Operand{Offset: span.offset + (int(n.args[1])-span.From)*vec.Lanes}
 		}
 	}

@@ -26,6 +26,7 @@ type link struct{ tape, memory int }
 
 // A Load is a range of an array's elements that the program reads.
 type Load struct {
+	filled          bool
 	Array, From, To int
 	offset          int
 }
@@ -164,7 +165,7 @@ func (p *Program) load(memory []float64, job *Job, from, count int) {
 			for k := l.From; k < l.To; k, dst = k+1, dst[vec.Lanes:] {
 				clear(dst[copy(dst, job.Weights[k][from:from+count]):vec.Lanes])
 			}
-		case job.Fill != nil:
+		case l.filled:
 			job.Fill(l, dst)
 		case len(job.Arrays[l.Array]) == job.Len:
 			copy(dst, job.Arrays[l.Array][from:from+count])

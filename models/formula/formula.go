@@ -116,13 +116,13 @@ type dataError struct{ error }
 
 // link chooses the columns, and compiles the programs.
 func (c *compilation) link() *Model {
-	roots := append(c.measured(), c.objective)
+	roots := []expr.ID{c.objective}
 	for _, v := range c.random {
 		if slices.Contains(c.draw, v.key) || v.key == c.spec.Weights {
 			roots = append(roots, v.sampled.ids...)
 		}
 	}
-	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(c.parts...)...)
+	inF, inG := c.Arrays(roots...), c.Arrays(append(slices.Concat(c.parts...), c.measured()...)...)
 	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random)}
 	var sampled []expr.ID
 	observed := false

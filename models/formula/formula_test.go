@@ -137,7 +137,7 @@ func TestErrors(t *testing.T) {
 	testkit.Refused(t, err, "p.toml:4:", `did you mean "sqrt"`, "\n    s += 2 * sqrtt(x)\n             ^")
 	for formula, words := range map[string]string{
 		"2 x": "a product needs *", "v": "must be one number", "v[3]": "from 0 to 2", "sum(v + [1, 2])": "sizes differ", "(x": "ends where", "x < 1": "this is a condition",
-		"normal(0, 1)": "belongs in [random]", "1 + cvar(w, 0.9)": "whole objective", "quantile(w, 95)": "between 0 and 1", "v[x]": "must be constant",
+		"normal(0, 1)": "belongs in [random]", "x * cvar(w, 0.9)": "multiplied by a finite constant", "quantile(w, 95)": "between 0 and 1", "v[x]": "must be constant",
 		"sum(where(v > w && v[1:] > w, 1, 0))": "different sizes",
 		strings.Repeat("(", 5000):              "nested more than", strings.Repeat("x+", 1<<20) + "x": "the limit is", "sum(zeros(1e9))": "from 1 to 1000000",
 	} {

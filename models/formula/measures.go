@@ -31,6 +31,7 @@ type statistic struct {
 type measureTerm struct {
 	*statistic
 	factor float64
+	helper int // the place in x of a CVaR's level, once it has one
 }
 
 // A limit is a constraint whose margin is the sum of its clause's and its terms.
@@ -113,7 +114,7 @@ func (c *compilation) splitMeasures(root expr.ID) (rest expr.ID, terms []measure
 		case !holds[id]:
 			parts = append(parts, c.Apply(vec.Mul, c.Number(factor), id))
 		case s != nil && factor-factor == 0:
-			terms, s.used = append(terms, measureTerm{s, factor}), true
+			terms, s.used = append(terms, measureTerm{statistic: s, factor: factor}), true
 		case isOperation && (op == vec.Add || op == vec.Sub):
 			factors[args[0]] += factor
 			factors[args[1]] += map[vec.Op]float64{vec.Add: factor, vec.Sub: -factor}[op]
@@ -170,14 +171,14 @@ func (c *compilation) compose(m *Model) {
 	sign := map[bool]float64{false: 1, true: -1}[c.spec.Objective.Maximize]
 	c.objective = c.restate(c.objective, c.inObjective, sign)
 	c.spec.Objective.Fixed = !c.Varying(c.objective)
-	var means []namedClause
+	var means []limit
 	for _, l := range c.limits {
 		if c.asChance(l) {
 			continue
 		} else if at := slices.IndexFunc(l.terms, func(t measureTerm) bool { return t.measure != solver.Mean }); at >= 0 && l.equal {
 			l.terms[at].at.fail("only a mean can stand in an equality: write <= or >=")
 		} else if l.margin = c.restate(l.margin, l.terms, 1); c.Varying(l.margin) {
-			means = append(means, l.namedClause)
+			means = append(means, l)
 		} else {
 			c.addConstraint(l.namedClause)
 		}
@@ -188,7 +189,13 @@ func (c *compilation) compose(m *Model) {
 	equivalent := &Model{spec: c.spec, stored: m.stored, variables: m.variables}
 	c.compilePrograms(equivalent)
 	for _, one := range means {
-		whole.Means = append(whole.Means, solver.MeanConstraint{Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Model: c.measuring(equivalent, solver.Objective{}, one.margin)})
+		levels := map[int]solver.Differentiable{}
+		for _, t := range one.terms {
+			if t.measure == solver.CVaR {
+				levels[t.helper] = c.measuring(equivalent, solver.Objective{Measure: solver.Quantile, Level: t.level}, t.of)
+			}
+		}
+		whole.Means = append(whole.Means, solver.MeanConstraint{Levels: levels, Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Model: c.measuring(equivalent, solver.Objective{}, one.margin)})
 	}
 	whole.Equivalent, m.composition = equivalent, whole
 }
@@ -229,7 +236,7 @@ func (c *compilation) addLevel(name string, risk float64, margin expr.ID, at pos
 // restate returns what has, at its best over some further decisions, the same mean as the sum. sign is 1 where less is better.
 // A CVaR is that of Rockafellar and Uryasev (2000), and a quantile is a level that a chance constraint holds.
 func (c *compilation) restate(sum expr.ID, terms []measureTerm, sign float64) expr.ID {
-	for _, t := range terms {
+	for i, t := range terms {
 		part, less := t.of, sign*t.factor > 0
 		switch t.measure {
 		case solver.Probability:
@@ -238,6 +245,7 @@ func (c *compilation) restate(sum expr.ID, terms []measureTerm, sign float64) ex
 			if !less {
 				t.at.fail("cvar is the mean of the highest values, and here more of it would be better, which makes the problem non-convex: for the lowest values of a gain, use -cvar(-gain, level)")
 			}
+			terms[i].helper = c.countVariables()
 			level := c.addHelper()
 			part = c.Apply(vec.Add, level, c.Apply(vec.Div, c.Apply(vec.Max, c.Apply(vec.Sub, t.of, level), c.Number(0)), c.Number(1-t.level)))
 		case solver.Quantile:

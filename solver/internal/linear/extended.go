@@ -44,7 +44,7 @@ func (t *tails) searchNeighbourhoods() error {
 		manyAllowed            = 500  // scenarios, among which an exchange of a few gains nothing unless decisions are whole
 		smallEntries           = 3000 // of a whole MILP that takes under a second
 		wideEntries            = 8000 // added by a neighbourhood, after narrower ones have failed
-		mostEntries            = 4e5  // of a MILP that is not asked for; larger ones take minutes
+		mostEntries            = 1e5  // of a MILP that is not asked for; larger ones take minutes
 	)
 	m, o, allowed := t.m, t.o, 0
 	for _, j := range t.joints {
