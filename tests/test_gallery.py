@@ -44,7 +44,9 @@ def least(cost, top, whole, rows, groups, allowed, big):
         constraints.append(LinearConstraint(opens.sum(0), ub=allowed))
         constraints += [LinearConstraint(np.pad(a, ((0, 0), (0, width - n))) + big * own, b) for own, (a, b) in zip(opens, group, strict=True)]
     extra = np.ones(width - n)
-    found = milp(np.r_[cost, 0 * extra], constraints=constraints, integrality=np.r_[whole, extra], bounds=Bounds(0, np.r_[top, extra]), options={"mip_rel_gap": 1e-6})
+    found = milp(
+        np.r_[cost, 0 * extra], constraints=constraints, integrality=np.r_[whole, extra], bounds=Bounds(0, np.r_[top, extra]), options={"mip_rel_gap": 1e-6}
+    )
     return found.fun
 
 
@@ -55,7 +57,9 @@ def test_facility(solve):
     capacity = [(np.c_[out, -np.diag(t["plants.capacity"])], -np.inf, 0)]
     served = [(np.c_[got, np.zeros((len(got), plants))], d) for d in demand]
     whole = np.r_[np.zeros(routes), np.ones(plants)]
-    assert objective == pytest.approx(least(np.r_[t["routes.cost"], t["plants.rent"]], np.where(whole, 1, 1e3), whole, capacity, [served], 5, np.ptp(demand, axis=0).max()), rel=5e-4)
+    assert objective == pytest.approx(
+        least(np.r_[t["routes.cost"], t["plants.rent"]], np.where(whole, 1, 1e3), whole, capacity, [served], 5, np.ptp(demand, axis=0).max()), rel=5e-4
+    )
 
 
 def test_staffing(solve):
