@@ -79,6 +79,7 @@ func TestLawsAndMeasuresThatMakeNoSenseAreRefused(t *testing.T) {
 		`x|"truncate(uniform(0, 1), 2, 3)"`:          "next to no chance",
 		`x|{size = 3, draw = "v[i] + normal(0, 1)"}`: "earlier elements",
 		`x|{size = 3, draw = "v + normal(0, 1)"}`:    "earlier elements",
+		`x|{size = 3, draw = "v[v]"}`:                "earlier elements",
 		`x*mean(v)|"normal(0, 1)"`:                   "multiplied by a finite constant",
 		`mean((v - mean(v))^2)|"normal(0, 1)"`:       "inside another",
 		`x - cvar(x*v, 0.9)|"normal(0, 1)"`:          "non-convex",

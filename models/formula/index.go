@@ -71,6 +71,9 @@ func (t *tracer) selection(n *term, size int, along *axis) selection {
 		return s
 	}
 	index := t.eval(n)
+	if index.recursive {
+		t.numeric(n.at, index)
+	}
 	switch len(index.shape) {
 	case 0:
 		at := t.place(n.at, index, size, along)
