@@ -83,7 +83,6 @@ func TestLawsAndMeasuresThatMakeNoSenseAreRefused(t *testing.T) {
 		`x*mean(v)|"normal(0, 1)"`:                   "multiplied by a finite constant",
 		`mean((v - mean(v))^2)|"normal(0, 1)"`:       "inside another",
 		`x - cvar(x*v, 0.9)|"normal(0, 1)"`:          "non-convex",
-		`x + prob(x < v)|"normal(0, 1)"`:             "compared with a number",
 	} {
 		objective, random, _ := strings.Cut(text, "|")
 		_, err := formula.Parse("p", `minimize = "`+objective+"\"\n[decisions]\nx = {}\n[random]\nv = "+random, formula.Options{})

@@ -15,12 +15,15 @@ import (
 func TestMeasuresInSumsAndConstraints(t *testing.T) {
 	const cvar95 = 2*2.0627128 - 1 // of -r
 	for top, want := range map[string]float64{
-		`maximize = "x"; constraints = ["cvar(-x*r, 0.95) <= 1"]`:                     1 / cvar95,
-		`maximize = "x"; constraints = ["cvar(-x*r, 0.95) + mean(x*x*r) <= 1"]`:       (math.Sqrt(cvar95*cvar95+4) - cvar95) / 2,
-		`maximize = "x"; constraints = ["quantile(-x*r, 0.95) <= 1"]`:                 1 / (2*z95 - 1),
-		`maximize = "x"; constraints = ["quantile(x*r, 0.05) >= -1"]`:                 1 / (2*z95 - 1),
-		`maximize = "x"; constraints = ["prob(x*r >= -1) >= 0.95"]`:                   1 / (2*z95 - 1),
-		`maximize = "x"; constraints = ["2*prob(x*r < -1) <= 0.1"]`:                   1 / (2*z95 - 1),
+		`maximize = "x"; constraints = ["cvar(-x*r, 0.95) <= 1"]`:                  1 / cvar95,
+		`maximize = "x"; constraints = ["cvar(-x*r, 0.95) + mean(x*x*r) <= 1"]`:    (math.Sqrt(cvar95*cvar95+4) - cvar95) / 2,
+		`maximize = "x"; constraints = ["quantile(-x*r, 0.95) <= 1"]`:              1 / (2*z95 - 1),
+		`maximize = "x"; constraints = ["quantile(x*r, 0.05) >= -1"]`:              1 / (2*z95 - 1),
+		`maximize = "x"; constraints = ["prob(x*r >= -1) >= 0.95"]`:                1 / (2*z95 - 1),
+		`maximize = "x"; constraints = ["2*prob(x*r < -1) <= 0.1"]`:                1 / (2*z95 - 1),
+		`maximize = "x"; constraints = ["prob(x*r < -1) + prob(x*r < -1) <= 0.1"]`: 1 / (2*z95 - 1),
+		// The density of r is 0.1 at 3.35, above which lies 0.12 of it.
+		`minimize = "x + 10*prob(r > x)"`:                                             3.3505 + 1.1995,
 		`minimize = "x"; constraints = ["mean(x*r) == 3"]`:                            3,
 		`maximize = "mean(x*r) - 0.1*cvar(-x*r, 0.95) - x^2"`:                         math.Pow(1-0.1*cvar95, 2) / 4,
 		`minimize = "(quantile(x*r, 0.95) - 10*mean(x*r))/2"; constraints = ["x<=1"]`: (1 + 2*z95 - 10) / 2,

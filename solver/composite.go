@@ -25,6 +25,9 @@ type Composition struct {
 	// model's. Its linear form, if it has one, has a constraint for each of Means after its own.
 	Equivalent Model
 	Means      []MeanConstraint
+	// Widths has, by their place in x, the variables by which Equivalent smooths probabilities. The
+	// solver sets each from the spread of a model's objective, which is the margin of the condition.
+	Widths map[int]Model
 }
 
 // A Statistic is the objective of a model with the same decisions and columns. Factor times it adds to the objective.
@@ -81,6 +84,7 @@ type meanOn struct {
 	MeanConstraint
 	rows   *scenario.Rows
 	blocks []Block
+	shift  float64 // tightens it
 
 	sync.Mutex
 	at, gradient, values []float64
@@ -89,8 +93,8 @@ type meanOn struct {
 
 // on makes the constraint a deterministic one, which takes a pass over these scenarios. It sets the levels
 // by itself, since the kinks along those would stall the smooth method.
-func (c MeanConstraint) on(blocks []Block) problem.Constraint {
-	m := &meanOn{MeanConstraint: c, rows: scenario.NewRows(blocks), blocks: blocks}
+func (c MeanConstraint) on(blocks []Block, shift float64) problem.Constraint {
+	m := &meanOn{MeanConstraint: c, rows: scenario.NewRows(blocks), blocks: blocks, shift: shift}
 	m.values = make([]float64, m.rows.Len())
 	return problem.Constraint{Name: c.Name, Equal: c.Equal, Linear: c.Linear,
 		Value: func(x []float64) float64 {
@@ -138,7 +142,7 @@ func (m *meanOn) move(x []float64) {
 	if m.Equal || m.Linear {
 		margin = 0
 	}
-	if m.mean = m.mean/float64(n) + margin; math.Abs(m.mean) <= margin+rounding*size/float64(n) {
+	if m.mean = m.mean/float64(n) + m.shift + margin; math.Abs(m.mean) <= margin+rounding*size/float64(n) {
 		m.mean = 0
 	}
 	for _, j := range levels { // a level moves with its scenario

@@ -11,7 +11,6 @@ import (
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/weighted"
-	"github.com/chancery-opt/chancery/solver/internal/eval"
 )
 
 // An indirect solve is that of a model with a composition or with weights, which the methods know nothing of.
@@ -71,11 +70,7 @@ func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, erro
 		settings.Start = append(slices.Clone(settings.Start), equivalent.Spec().flattened().Start[own:]...)
 	}
 	for tightened := 0; ; tightened++ {
-		var result *Result
-		err := withMeans(ctx, equivalent, in.composition.Means, rows, settings, func(e *eval.Evaluator) (err error) {
-			result, err = solve(e, equivalent.Spec(), settings, nil)
-			return err
-		})
+		result, err := in.solveEquivalent(ctx, rows, settings)
 		if err != nil {
 			return nil, err
 		}
@@ -98,7 +93,7 @@ func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, erro
 }
 
 // repeated returns rows of equal weight that stand for the true ones.
-func (in *indirect) repeated() (_ Source, exact bool, _ error) {
+func (in *indirect) repeated() (_ Table, exact bool, _ error) {
 	const (
 		mostExact, leastRounded = 2_000_000, 20_000 // rows
 		finer                   = 8                 // rounded rows for each true one
@@ -111,12 +106,12 @@ func (in *indirect) repeated() (_ Source, exact bool, _ error) {
 	place, width, first := slices.IndexFunc(in.spec.Columns, func(c Column) bool { return c.Name == in.spec.Weights }), 0, 0
 	for _, b := range in.blocks {
 		if err := b.Check(in.spec.Columns, first); err != nil {
-			return nil, false, err
+			return Table{}, false, err
 		}
 		in.weights, first = append(in.weights, b.Columns[place]...), first+b.Len
 	}
 	if err := weighted.Check(in.weights); err != nil {
-		return nil, false, err
+		return Table{}, false, err
 	}
 	for _, values := range in.blocks[0].Columns {
 		width += len(values) / in.blocks[0].Len

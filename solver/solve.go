@@ -55,10 +55,10 @@ func CheckGradients(model Model, source Source, x []float64) error {
 }
 
 func withEvaluator(ctx context.Context, model Model, source Source, settings Settings, use func(*eval.Evaluator) error) error {
-	return withMeans(ctx, model, nil, source, settings, use)
+	return withMeans(ctx, model, nil, nil, source, settings, use)
 }
 
-func withMeans(ctx context.Context, model Model, means []MeanConstraint, source Source, settings Settings, use func(*eval.Evaluator) error) error {
+func withMeans(ctx context.Context, model Model, means []MeanConstraint, shifts []float64, source Source, settings Settings, use func(*eval.Evaluator) error) error {
 	return parallel.Guard(func() error {
 		if err := settings.check(); err != nil {
 			return err
@@ -70,8 +70,8 @@ func withMeans(ctx context.Context, model Model, means []MeanConstraint, source 
 			return errors.New("the source of scenarios is nil")
 		}
 		return source.View(model.Spec().Columns, func(blocks []Block) error {
-			for _, c := range means {
-				p.Constraints = append(p.Constraints, c.on(blocks))
+			for i, c := range means {
+				p.Constraints = append(p.Constraints, c.on(blocks, shifts[i]))
 			}
 			e := eval.New(p, scenario.NewRows(blocks), settings.Threads, settings.Seed)
 			if e.Account = newAccount(ctx, settings); e.All.Len() == 0 {

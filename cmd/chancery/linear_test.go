@@ -41,7 +41,7 @@ func TestWholeDecisionsInEveryCommand(t *testing.T) {
 	for _, flags := range []string{"--gap 0.001", "--time-limit 1m", "--confidence 0.9"} {
 		result := u.json(0, "run staffing.toml -n 300 --fresh 20000 -o out "+flags)
 		u.same(result["engine"], library.Name())
-		for _, v := range result["decisions"].(object)["start"].([]any) {
+		for _, v := range result["decisions"].(object)["agents"].([]any) {
 			u.same(v, math.Round(v.(float64)))
 		}
 		if result["bound"].(float64) > result["objective"].(float64) {

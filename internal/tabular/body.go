@@ -65,6 +65,9 @@ func (w *walker) isComment(r row) bool {
 		return false
 	}
 	rest, _ := r.uncommented()
+	if w.table.keyed && !strings.HasSuffix(r.cells[0], " "+rest) && (len(r.cells) > 1 || len(w.table.fields) == 1) {
+		return false
+	}
 	if !r.hasNumber() && !looksNumeric(rest) || 2*len(r.cells) <= len(w.table.fields) {
 		return true
 	}
@@ -124,7 +127,10 @@ func (w *walker) release() error {
 
 func (w *walker) isData(r row) bool {
 	l := w.table
-	if w.isProse(r) {
+	// After a gap, numbers tell data from notes. In a table of text, only the width does.
+	if l.keyed && filled(r.cell(l.key)) && (!r.gap && len(w.waiting) == 0 || !l.hasNumbers() && len(r.cells) >= min(len(l.fields), 2)) {
+		return !l.repeatedBy(r)
+	} else if w.isProse(r) {
 		return false
 	}
 	for column := min(len(r.cells), len(l.fields)) - 1; column >= 0; column-- {

@@ -15,7 +15,11 @@ const (
 // newLayout reads the header that includes rows[at], with the rows of names above and below it.
 func (g *grid) newLayout(rows []row, at int, wanted func(string) bool) layout {
 	top, bottom := headerRows(rows, at)
-	l := layout{header: rows[top : bottom+1], start: rows[bottom].number}
+	key := g.keyIn(rows[at])
+	for key >= 0 && bottom > at && filled(rows[bottom].cell(key)) {
+		bottom--
+	}
+	l := layout{header: rows[top : bottom+1], start: rows[bottom].number, keyed: key >= 0, key: key}
 	body := rows[bottom+1 : min(len(rows), bottom+1+typingRows)]
 	width := 0
 	for _, r := range rows[at : bottom+1] {
@@ -52,6 +56,14 @@ func (g *grid) newLayout(rows []row, at int, wanted func(string) bool) layout {
 	}
 	l.describe(body)
 	return l
+}
+
+// keyIn returns the place of the key's name in a row, or -1.
+func (g *grid) keyIn(r row) int {
+	if g.options.Key == "" {
+		return -1
+	}
+	return slices.IndexFunc(r.cells, Among(g.options.Key))
 }
 
 // headerRows returns the first and last rows of the header.

@@ -18,6 +18,8 @@ type layout struct {
 	blank    []bool // the columns in which the first rows have nothing
 	sample   []row  // those rows
 	labelled bool   // all rows start with a comment sign, which is therefore part of a label
+	keyed    bool   // the header has Options.Key, in the column key
+	key      int
 	warnings []string
 }
 
@@ -146,6 +148,9 @@ func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error)
 		return layout{}, errEmpty
 	}
 	data, width := firstData(rows)
+	if at := slices.IndexFunc(rows, func(r row) bool { return g.keyIn(r) >= 0 && 2*len(r.cells) > width }); at >= 0 {
+		return g.newLayout(rows, at, wanted), nil
+	}
 	at := headerAbove(rows, data, width)
 	if at < 0 {
 		above := slices.IndexFunc(head, func(r row) bool { return r.number == rows[data].number }) - 1

@@ -18,6 +18,8 @@ type Options struct {
 	Sheet     string
 	Table     int      // which of several, from 1, or AllTables
 	Missing   []string // values that mean missing; NoMarks says that none does
+	// Key names a column that every row fills. A row is then data even without a number, and the header is the first row that has the name.
+	Key string
 	// Describing makes a formula that was never calculated a bad cell, and not an error.
 	Describing bool
 	// Warn gets what a user should know of how the file was read. It may be nil.

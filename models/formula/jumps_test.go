@@ -101,7 +101,7 @@ func TestOnlyTrueJumpsArePointedAt(t *testing.T) {
 func TestSuggestionsGoByMeaning(t *testing.T) {
 	for formula, hint := range map[string]string{
 		"VaR(x*w, 0.95)": "quantile(", "var(x*w)": "quantile(", "ln(x)": "log(x)", "log2(x)": "log(x)/log(2)", "where(not(x > 0), 1, 2)": "!(",
-		"where(not x > 0, 1, 2)": "!(", "gev(1, 2, 3)": "gumbel", "sinh(x)": "exp(x)", "sqtr(x)": `"sqrt"`,
+		"where(not x > 0, 1, 2)": "!(", "frechet(1, 2, 3)": "gev(", "sinh(x)": "exp(x)", "sqtr(x)": `"sqrt"`,
 	} {
 		_, err := withObjective(formula, "")
 		testkit.Refused(t, err, hint)

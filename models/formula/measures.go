@@ -31,7 +31,7 @@ type statistic struct {
 type measureTerm struct {
 	*statistic
 	factor float64
-	helper int // the place in x of a CVaR's level, once it has one
+	helper int // the place in x of a CVaR's level or a probability's width, once it has one
 }
 
 // A limit is a constraint whose margin is the sum of its clause's and its terms.
@@ -69,6 +69,8 @@ func (c *compilation) readMeasure(t *tracer, n *term) value {
 	s := c.readStatistic(t, n)
 	if !c.Varying(s.of) && s.measure != solver.Probability {
 		return scalar(s.of)
+	} else if !c.Varying(s.of) {
+		n.at.fail("nothing in this condition is random, so it has no probability")
 	} else if c.byStandIn == nil {
 		c.byStandIn = map[expr.ID]*statistic{}
 	} else if len(c.statistics) == mostStatistics {
@@ -172,12 +174,15 @@ func (c *compilation) compose(m *Model) {
 	c.objective = c.restate(c.objective, c.inObjective, sign)
 	c.spec.Objective.Fixed = !c.Varying(c.objective)
 	var means []limit
+	restated := c.inObjective
 	for _, l := range c.limits {
 		if c.asChance(l) {
 			continue
 		} else if at := slices.IndexFunc(l.terms, func(t measureTerm) bool { return t.measure != solver.Mean }); at >= 0 && l.equal {
 			l.terms[at].at.fail("only a mean can stand in an equality: write <= or >=")
-		} else if l.margin = c.restate(l.margin, l.terms, 1); c.Varying(l.margin) {
+		}
+		l.margin = c.restate(l.margin, l.terms, 1)
+		if restated = slices.Concat(restated, l.terms); c.Varying(l.margin) {
 			means = append(means, l)
 		} else {
 			c.addConstraint(l.namedClause)
@@ -196,6 +201,14 @@ func (c *compilation) compose(m *Model) {
 			}
 		}
 		whole.Means = append(whole.Means, solver.MeanConstraint{Levels: levels, Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Model: c.measuring(equivalent, solver.Objective{}, one.margin)})
+	}
+	for _, t := range restated {
+		if t.measure == solver.Probability {
+			if whole.Widths == nil {
+				whole.Widths = map[int]solver.Model{}
+			}
+			whole.Widths[t.helper] = c.measuring(equivalent, solver.Objective{}, t.of)
+		}
 	}
 	whole.Equivalent, m.composition = equivalent, whole
 }
@@ -234,13 +247,15 @@ func (c *compilation) addLevel(name string, risk float64, margin expr.ID, at pos
 }
 
 // restate returns what has, at its best over some further decisions, the same mean as the sum. sign is 1 where less is better.
-// A CVaR is that of Rockafellar and Uryasev (2000), and a quantile is a level that a chance constraint holds.
+// A CVaR is that of Rockafellar and Uryasev (2000), a quantile is a level that a chance constraint holds, and a probability is smoothed.
 func (c *compilation) restate(sum expr.ID, terms []measureTerm, sign float64) expr.ID {
 	for i, t := range terms {
 		part, less := t.of, sign*t.factor > 0
 		switch t.measure {
 		case solver.Probability:
-			t.at.fail("prob can be the whole objective, or be compared with a number, as in prob(loss > 0) <= 0.1; in a sum it gives the solver no slope")
+			terms[i].helper = c.countVariables()
+			steps := scalar(c.Apply(vec.Div, c.Apply(vec.Sub, t.of, c.Number(tiny/2)), c.addHelper()))
+			part = c.evalWith("1/(1 + exp(min(max(1.7*z, -40), 40)))", map[string]value{"z": steps}).ids[0] // nearly normcdf(-z), and quicker
 		case solver.CVaR:
 			if !less {
 				t.at.fail("cvar is the mean of the highest values, and here more of it would be better, which makes the problem non-convex: for the lowest values of a gain, use -cvar(-gain, level)")

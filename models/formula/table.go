@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -100,12 +101,15 @@ func (c *compilation) readTables(folder string, stored map[string]*table) {
 			if !filepath.IsAbs(t.file) {
 				t.file = filepath.Join(folder, t.file)
 			}
-			if err := t.read(readingOf(e), c.mentionedColumns(e.key)); err != nil {
+			reading := readingOf(e)
+			reading.Key, reading.Warn = cmp.Or(t.key...), func(warning string) { c.warn(position{&source{line: e.line}, 0}, "%s: %s", t.file, warning) }
+			if err := t.read(reading, c.mentionedColumns(e.key)); err != nil {
 				e.fail("table %s: %v", e.key, err)
 			}
 		}
 		t.check(e)
 		t.index()
+		t.refuseTotals()
 		c.tables[e.key] = t
 	}
 }
@@ -259,6 +263,26 @@ func (t *table) index() {
 			t.fail(row, "the key %q repeats that of %s", label, t.places[first])
 		}
 		t.labels[row], t.place[label] = label, row
+	}
+}
+
+var totalsLabel = regexp.MustCompile(`(?i)^(grand |sub)?(totals?|sum|summe|gesamt|celkem|totale|totaal)\b`)
+
+// refuseTotals catches a last row that sums up the others, as spreadsheets often have.
+func (t *table) refuseTotals() {
+	last := t.Rows - 1
+	if last < 2 || !totalsLabel.MatchString(t.labels[last]) {
+		return
+	}
+	for _, column := range t.Columns {
+		sum := 0.0
+		for _, cell := range column.Cells[:last] {
+			number, _ := strconv.ParseFloat(cell, 64)
+			sum += number
+		}
+		if total, _ := strconv.ParseFloat(column.Cells[last], 64); sum != 0 && math.Abs(total-sum) <= 1e-3*math.Abs(sum) {
+			t.fail(last, "%q is the sum of the rows above it: remove it from the table", t.labels[last])
+		}
 	}
 }
 

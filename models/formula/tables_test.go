@@ -88,6 +88,18 @@ func TestTablesGeneratorsAndMatrices(t *testing.T) {
 	}
 }
 
+func TestEveryRowOfATableIsRead(t *testing.T) {
+	for _, text := range []string{
+		"plant\nBrno\nPraha\nNew York\n", "plant,region\nBrno,south\nPraha,north\nPlzeň,west\n", "plant,note\nBrno,\nPraha,big\nOstrava,12\n",
+		"plant,size\n,MW\nBrno,1\nPraha,2\nNA,3\n", "plant,size,note\nBrno,tbd,new\nPraha,2,\n#3 pump,,old\n", "plant,region\nBrno,south\n\nPraha,north\nPlzeň,west\n\nSource: our own\n", "plant\nBrno\n\nPraha\nPlzeň\n", "Our plants\n\nplant,region\nBrno,south\nPraha,north\nPlzeň,west\n",
+	} {
+		m, err := overNetwork(t, `minimize = "0"`, "plants.csv", text)
+		if err != nil || m.Spec().Decisions[1].Size != 6 || m.Spec().Decisions[1].Labels[0] != "Brno, 2" {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
 func TestStepsAssignToRowsAndColumns(t *testing.T) {
 	m := testkit.Must(overNetwork(t, `minimize = "out['Praha'] + a[1, 2] + a[0, 1]"
 steps = """
@@ -131,6 +143,8 @@ func TestFaultsOfTablesHaveTheirPlace(t *testing.T) {
 		{byPlant, []string{"routes.csv", "plant,shop,unit_cost\nBrno,1,1\nPraha,1,\nBrno,2,1\n"}, `routes.csv: line 3|"unit_cost" is empty`},
 		{byPlant, []string{"routes.csv", "plant,shop,unit_cost\nBrno,1,1\n,1,2\nBrno,2,1\n"}, `routes.csv: line 3|"plant" is empty`},
 		{byPlant, []string{"routes.csv", "plant,shop,unit_cost\nBrno,1,1\nPraha,1,ask\nBrno,2,1\n"}, `routes.csv|line 3|ask`},
+		{byPlant, []string{"routes.csv", "plant,shop,unit_cost\nBrno,a,ask\nPraha,a,1\nBrno,b,1\n"}, `routes.csv|line 2|ask`},
+		{"sum(plants.capacity)", []string{"plants.csv", "plant,capacity\nBrno,1\nPraha,2\nTotal,3\n"}, `plants.csv: line 4|sum of the rows`},
 		{byPlant, []string{"plants.csv", "name,capacity\nBrno,1\n"}, `p.toml:3|no column "plant"`},
 		{"shops.need[routes.shop[0]]", []string{"routes.csv", "plant,shop\nBrno,3\n"}, `routes.csv: line 2|not a key of shops`},
 		{"sum(plants.capacty)", nil, `p.toml:1|"capacity"|^`},

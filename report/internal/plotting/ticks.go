@@ -2,6 +2,7 @@ package plotting
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -11,12 +12,26 @@ import (
 	"github.com/chancery-opt/chancery/report/internal/drawing"
 )
 
+// What fits along the axis, in points and in slanted names.
+const (
+	namesWidth, slantedWidth vg.Length = 310, 80
+	mostNames                          = 24
+)
+
+// slanted reports whether the names are too long to stand side by side.
+func slanted(names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return lettering(9).Width(name) > namesWidth/vg.Length(len(names)) })
+}
+
 // ticksOf returns at most about so many ticks, at round numbers.
 func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 	if axis.Names != nil {
-		every := (len(axis.Names) + 13) / 14
+		every, room := (len(axis.Names)+mostNames-1)/mostNames, namesWidth/vg.Length(max(len(axis.Names), 1))
+		if slanted(axis.Names) {
+			room = slantedWidth
+		}
 		for i := 0; i < len(axis.Names); i += every {
-			ticks = append(ticks, plot.Tick{Value: float64(i), Label: fit(axis.Names[i], lettering(9), vg.Length(min(310*every/len(axis.Names), 140)))})
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: fit(axis.Names[i], lettering(9), room)})
 		}
 		return ticks
 	}
