@@ -83,7 +83,7 @@ func paint(c picture.Figure, canvas draw.Canvas) {
 	setUp(&p.X, c.X, x, 7, canvas.Size().X)
 	setUp(&p.Y, c.Y, y, 6, canvas.Size().Y-20)
 	if label := &p.X.Tick.Label; slanted(c.X.Names) {
-		label.Rotation, label.XAlign, label.YAlign = math.Pi/4, draw.XRight, draw.YCenter
+		label.Rotation, label.XAlign, label.YAlign = math.Pi/4, draw.XRight, draw.YTop
 	}
 	grid := plotter.NewGrid()
 	if grid.Vertical.Color, grid.Horizontal.Color = gridInk, gridInk; c.X.Names != nil {
