@@ -78,11 +78,11 @@ func (d *drawer) draw(call *term, args []value) value {
 	l := laws[call.name]
 	needs := parseExpression(&source{text: l.needs})
 	return d.each(call.at, func(parameters ...expr.ID) expr.ID {
-		checker := tracer{builder: d.builder, scopes: []map[string]value{{}}, global: func(string, position) (value, bool) { return value{}, false }}
+		names := map[string]value{}
 		for i, name := range l.parameters {
-			checker.scopes[0][name] = scalar(parameters[i])
+			names[name] = scalar(parameters[i])
 		}
-		valid := d.all(checker.eval(needs).clauses...).truth
+		valid := d.all(d.evalTerm(needs, names).clauses...).truth
 		if truth, known := d.Constant(valid); known && truth != 1 {
 			call.at.fail("%s needs %s", l.signature(call.name), strings.Replace(l.needs, "n + 2^52 - 2^52 == n", "a whole n", 1))
 		}

@@ -21,8 +21,13 @@ var byMoments = map[string][]string{
 
 // evalWith evaluates one of our own formulas.
 func (b *builder) evalWith(formula string, names map[string]value) value {
+	return b.evalTerm(parseExpression(&source{text: formula}), names)
+}
+
+// evalTerm knows these names and no others.
+func (b *builder) evalTerm(n *term, names map[string]value) value {
 	t := tracer{builder: b, scopes: []map[string]value{names}, global: func(string, position) (value, bool) { return value{}, false }}
-	return t.eval(parseExpression(&source{text: formula}))
+	return t.eval(n)
 }
 
 // lawArguments puts them in the order of the law's parameters.

@@ -76,12 +76,9 @@ func (p *penalty) prove() error {
 		mostEntries         = 2e6      // of the cuts that are there from the start; the rest come as they are broken
 	)
 	m, o, n := p.m, p.o, p.m.sample.rows.Len()
-	allowed, cuts, entries := 0, 0, 0
+	allowed, cuts := 0, 0
 	for _, r := range p.rows {
 		allowed, cuts = allowed+r.allowed, cuts+n*len(r.conditions)
-		for _, c := range r.conditions {
-			entries += n * len(sizesOf(c.function, m.sample.summaries, &m.form.builder).index)
-		}
 	}
 	effort := o.effort(0)
 	switch {
@@ -92,6 +89,10 @@ func (p *penalty) prove() error {
 		effort.Nodes, effort.Light = tinyNodes, true
 	default:
 		return nil
+	}
+	entries := 0
+	for c := range m.form.conditions {
+		entries += n * len(sizesOf(c.function, m.sample.summaries, &m.form.builder).index)
 	}
 	if err := measure(m, p.rows, firstOf(o.x, o.nearest)); err != nil {
 		return err

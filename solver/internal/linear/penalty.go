@@ -269,7 +269,10 @@ func (p *penalty) step() (s highs.Solution, err error) {
 
 // filled reports whether about as many scenarios fail as may, in each chance constraint that has a price.
 func (p *penalty) filled(width int) bool {
-	return !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool { return r.surplus(width) > 0 || r.priced && r.surplus(width) < 0 })
+	return !slices.ContainsFunc(p.rows, func(r *scenarioRows) bool {
+		surplus := r.surplus(width)
+		return surplus > 0 || r.priced && surplus < 0
+	})
 }
 
 // surplus is negative if too few scenarios fail for a band of this width, and positive if too many do.
