@@ -6,7 +6,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/chancery-opt/chancery/kernel/internal/cell"
 	"github.com/chancery-opt/chancery/kernel/internal/wire"
 	"github.com/chancery-opt/chancery/kernel/internal/worker"
 )
@@ -30,6 +29,7 @@ type output struct {
 	pending   []byte
 	written   int
 	displayed map[string]bool
+	result    worker.Display
 }
 
 func newOutput(connection *wire.Connection) *output {
@@ -41,7 +41,8 @@ func (o *output) begin(parent *wire.Message, count int, silent bool) {
 	defer o.mu.Unlock()
 	o.sendText(len(o.pending))
 	o.parent, o.count, o.silent, o.written = parent, count, silent, 0
-	clear(o.displayed)
+	o.result = worker.Display{Data: object{}, Metadata: object{}}
+	delete(o.displayed, buildDisplay)
 }
 
 func (o *output) send(kind string, content object) {
@@ -52,15 +53,17 @@ func (o *output) send(kind string, content object) {
 
 func (o *output) sendText(n int) {
 	if n > 0 {
-		o.send("stream", object{"name": o.stream, "text": cell.Visible(string(o.pending[:n]))})
+		o.send("stream", object{"name": o.stream, "text": string(o.pending[:n])})
 		o.pending = append(o.pending[:0], o.pending[n:]...)
 	}
 }
 
-func (o *output) flush() {
+// finish sends what is pending, and returns the cell's result.
+func (o *output) finish() worker.Display {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.sendText(len(o.pending))
+	return o.result
 }
 
 // flushWhole keeps back a character that has only partly arrived.
@@ -105,17 +108,14 @@ func (o *output) Stream(name string, text []byte) {
 func (o *output) Display(d worker.Display) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if text, ok := d.Data["text/plain"].(string); ok {
-		d.Data["text/plain"] = cell.Visible(text)
-	}
 	kind, content := "display_data", object{"data": d.Data, "metadata": d.Metadata}
 	if d.Result {
-		kind, content["execution_count"] = "execute_result", o.count
+		kind, content["execution_count"], o.result = "execute_result", o.count, d
 	} else if d.ID != "" {
 		if content["transient"] = (object{"display_id": d.ID}); o.displayed[d.ID] {
 			kind = "update_display_data"
 		}
-		o.displayed[d.ID] = true
+		o.displayed[d.ID] = o.displayed[d.ID] || !o.silent
 	}
 	o.sendText(len(o.pending))
 	o.send(kind, content)

@@ -3,9 +3,11 @@ package kernel
 import (
 	"context"
 	"encoding/json"
+	"maps"
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -21,12 +23,24 @@ type object = map[string]any
 
 // A request has the fields of all the requests that are understood.
 type request struct {
-	Code         string `json:"code"`
-	Silent       bool   `json:"silent"`
-	StoreHistory bool   `json:"store_history"`
-	StopOnError  bool   `json:"stop_on_error"`
-	Cursor       int    `json:"cursor_pos"`
-	Restart      bool   `json:"restart"`
+	Code         string            `json:"code"`
+	Silent       bool              `json:"silent"`
+	StoreHistory bool              `json:"store_history"`
+	StopOnError  bool              `json:"stop_on_error"`
+	Cursor       int               `json:"cursor_pos"`
+	Restart      bool              `json:"restart"`
+	Comm         string            `json:"comm_id"`
+	Expressions  map[string]string `json:"user_expressions"`
+
+	// These are of a history request.
+	Access  string `json:"hist_access_type"`
+	Output  bool   `json:"output"`
+	Session int    `json:"session"`
+	Start   int    `json:"start"`
+	Stop    int    `json:"stop"`
+	N       *int   `json:"n"`
+	Pattern string `json:"pattern"`
+	Unique  bool   `json:"unique"`
 }
 
 type server struct {
@@ -34,6 +48,7 @@ type server struct {
 	session  *session
 	output   *output
 	count    int
+	history  []entry
 	shutDown context.CancelFunc
 }
 
@@ -88,25 +103,29 @@ func (s *server) status(parent *wire.Message, state string) {
 
 func (s *server) handle(ctx context.Context, m *wire.Message) {
 	r := request{StoreHistory: true, StopOnError: true}
-	if json.Unmarshal(m.Content, &r) != nil {
-		return
-	}
+	malformed := json.Unmarshal(m.Content, &r)
 	s.status(m, "busy")
 	var (
 		reply  object
 		queued []*wire.Message
 	)
-	if m.Type == "execute_request" {
+	if malformed != nil && strings.HasSuffix(m.Type, "_request") {
+		if reply = newFailure("bad request", malformed.Error()).content(); m.Type == "execute_request" {
+			reply["execution_count"] = s.count
+		}
+	} else if m.Type == "comm_open" { // no target is known
+		s.Publish(m, "comm_close", object{"comm_id": r.Comm, "data": object{}})
+	} else if m.Type == "execute_request" {
 		if reply = s.execute(ctx, m, r); reply["status"] == "error" && r.StopOnError && !r.Silent {
 			queued = s.takeQueue()
 		}
 	} else if err := parallel.Guard(func() error { reply = s.answer(ctx, m.Type, r); return nil }); err != nil {
-		reply = object{"status": "error", "ename": "internal error", "evalue": err.Error(), "traceback": []string{}}
+		reply = newFailure("internal error", err.Error()).content()
 	}
 	if reply != nil {
 		s.Reply(m, reply)
 	}
-	if s.status(m, "idle"); m.Type == "shutdown_request" {
+	if s.status(m, "idle"); m.Type == "shutdown_request" && malformed == nil {
 		s.shutDown()
 	}
 	for _, next := range queued {
@@ -115,7 +134,7 @@ func (s *server) handle(ctx context.Context, m *wire.Message) {
 			continue
 		}
 		s.status(next, "busy")
-		s.Reply(next, object{"status": "aborted"})
+		s.Reply(next, object{"status": "aborted", "execution_count": s.count})
 		s.status(next, "idle")
 	}
 }
@@ -139,13 +158,32 @@ func (s *server) execute(ctx context.Context, m *wire.Message, r request) object
 	s.output.begin(m, s.count, r.Silent)
 	s.output.publish("execute_input", object{"code": r.Code, "execution_count": s.count})
 	failure := s.session.execute(ctx, s.count, r.Code)
-	if s.output.flush(); failure == nil {
-		return object{"status": "ok", "execution_count": s.count, "payload": []any{}, "user_expressions": object{}}
+	if result := s.output.finish(); r.StoreHistory && !r.Silent {
+		s.history = append(s.history, entry{s.count, r.Code, result.Data["text/plain"]})
 	}
-	content := object{"ename": failure.name, "evalue": failure.message, "traceback": failure.traceback}
-	s.output.publish("error", content)
-	content["status"], content["execution_count"] = "error", s.count
+	if failure == nil {
+		return object{"status": "ok", "execution_count": s.count, "payload": []any{}, "user_expressions": s.evaluate(ctx, m, r)}
+	}
+	s.output.publish("error", object{"ename": failure.name, "evalue": failure.message, "traceback": failure.traceback})
+	content := failure.content()
+	content["execution_count"] = s.count
 	return content
+}
+
+// evaluate gives the values of a request's user_expressions.
+func (s *server) evaluate(ctx context.Context, m *wire.Message, r request) object {
+	values := object{}
+	for _, name := range slices.Sorted(maps.Keys(r.Expressions)) {
+		s.output.begin(m, s.count, true)
+		failure := s.session.execute(ctx, s.count, "("+r.Expressions[name]+")")
+		if result := s.output.finish(); failure != nil {
+			values[name] = failure.content()
+		} else {
+			values[name] = object{"status": "ok", "data": result.Data, "metadata": result.Metadata}
+		}
+		s.output.begin(m, s.count, r.Silent)
+	}
+	return values
 }
 
 // answer returns nil for a message that needs none.
@@ -176,7 +214,7 @@ func (s *server) answer(ctx context.Context, kind string, r request) object {
 		}
 		return object{"status": "incomplete", "indent": "\t"}
 	case "history_request":
-		return object{"status": "ok", "history": []any{}}
+		return object{"status": "ok", "history": recall(s.history, r)}
 	case "comm_info_request":
 		return object{"status": "ok", "comms": object{}}
 	case "interrupt_request":

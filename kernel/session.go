@@ -64,8 +64,11 @@ func (s *session) prepare(ctx context.Context, home string) error {
 	return err
 }
 
+// buildDisplay is the id of the line that tells of a long build. Each cell has its own.
+const buildDisplay = "chancery-build"
+
 func (s *session) showBuild(line string) {
-	s.output.Display(worker.Display{ID: "build", Data: object{"text/plain": line}, Metadata: object{}})
+	s.output.Display(worker.Display{ID: buildDisplay, Data: object{"text/plain": line}, Metadata: object{}})
 }
 
 // sweepScratch removes the folders of kernels that were killed together with their workers.
@@ -120,6 +123,10 @@ func newFailure(name, message string, details ...string) *failure {
 	return &failure{name, message, append([]string{name + ": " + message}, details...)}
 }
 
+func (f *failure) content() object {
+	return object{"status": "error", "ename": f.name, "evalue": f.message, "traceback": f.traceback}
+}
+
 func failureOf(err error, code string) *failure {
 	var faults cell.Error
 	if errors.Is(err, context.Canceled) {
@@ -129,7 +136,7 @@ func failureOf(err error, code string) *failure {
 	}
 	f, lines := &failure{name: "compile error", message: err.Error()}, strings.Split(code, "\n")
 	for _, fault := range faults {
-		line := lines[fault.Line-1]
+		line := lines[min(fault.Line, len(lines))-1]
 		indent := strings.Map(func(r rune) rune { return map[bool]rune{true: '\t', false: ' '}[r == '\t'] }, line[:min(fault.Column-1, len(line))])
 		f.traceback = append(f.traceback, cell.Error{fault}.Error(), "    "+line, "    "+indent+"^")
 	}
@@ -160,6 +167,7 @@ func (s *session) execute(ctx context.Context, count int, source string) *failur
 			return s.broken
 		} else if cause := s.worker.Dead(); cause != nil {
 			s.output.Stream("stderr", []byte(s.revive(cause)+"\n"))
+			s.nameStale()
 		}
 		if err := s.obey(ctx, commands); err != nil || strings.TrimSpace(code) == "" {
 			return err
@@ -171,6 +179,9 @@ func (s *session) execute(ctx context.Context, count int, source string) *failur
 			return err
 		}
 		plugin, err = s.tools.Build(ctx, dir, toolchain.Plugin{Path: cell.Package, Source: unit.Source, Imports: unit.Imports, VersionScript: cell.VersionScript, CompileOnly: unit.Idle})
+		if err == nil && unit.Suffixed && !unit.Idle {
+			err = cell.Unsuffix(plugin)
+		}
 		return err
 	})
 	if err != nil {
@@ -178,7 +189,14 @@ func (s *session) execute(ctx context.Context, count int, source string) *failur
 	} else if unit == nil {
 		return nil
 	}
+	defer s.nameStale()
 	return s.run(ctx, unit, plugin)
+}
+
+func (s *session) nameStale() {
+	if notes := s.scope.Stale(); notes != nil {
+		s.output.Stream("stderr", fmt.Appendf(nil, "These are now stale, and their code fails if it is used. Run their cells again:\n    %s\n", strings.Join(notes, "\n    ")))
+	}
 }
 
 func (s *session) translate(ctx context.Context, label, code string) (*cell.Unit, error) {
@@ -187,7 +205,7 @@ func (s *session) translate(ctx context.Context, label, code string) (*cell.Unit
 		return nil, err
 	}
 	err := s.tools.Load(ctx, paths...)
-	if s.output.shows("build") {
+	if s.output.shows(buildDisplay) {
 		s.showBuild("")
 	}
 	if err != nil {

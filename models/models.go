@@ -33,7 +33,7 @@ var builtIn = []string{"fishing", "separator", "gas"}
 
 // Load returns the built-in model of that name, or that of the problem file at that path.
 func Load(problem string, options Options) (Model, error) {
-	if slices.Contains(builtIn, problem) {
+	if IsBuiltIn(problem) {
 		return build(problem, "", options)
 	}
 	if info, err := os.Stat(problem); err != nil || info.IsDir() {
@@ -43,6 +43,9 @@ func Load(problem string, options Options) (Model, error) {
 	}
 	return orNil(formula.Load(problem, options))
 }
+
+// IsBuiltIn reports whether Load takes a name for a built-in model, and not for a path.
+func IsBuiltIn(problem string) bool { return slices.Contains(builtIn, problem) }
 
 // FromOrigin rebuilds the model that a manifest names, with no other file.
 func FromOrigin(origin pipeline.Origin) (Model, error) {

@@ -13,6 +13,15 @@ import (
 // OpenBeside is OpenAll, but the named columns are drawn from their laws, once for each row, and kept in memory.
 // The sampler finds the other columns in its block. The plan gives the seed and the stream.
 func OpenBeside(ctx context.Context, paths []string, sampler Sampler, names []string, plan Plan, options Options) (*Dataset, error) {
+	return drawBeside(ctx, func(observed []solver.Column) (*Dataset, error) { return OpenAll(ctx, paths, observed, options) }, sampler, names, plan)
+}
+
+// DatasetBeside is OpenBeside for the rows of a table.
+func (t *Table) DatasetBeside(ctx context.Context, sampler Sampler, names []string, plan Plan) (*Dataset, error) {
+	return drawBeside(ctx, t.Dataset, sampler, names, plan)
+}
+
+func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error), sampler Sampler, names []string, plan Plan) (*Dataset, error) {
 	columns := sampler.Spec().Columns
 	var all []string
 	for _, c := range columns {
@@ -33,7 +42,7 @@ func OpenBeside(ctx context.Context, paths []string, sampler Sampler, names []st
 	if !slices.ContainsFunc(observed, func(c solver.Column) bool { return c.Use != solver.Nowhere }) {
 		return nil, fmt.Errorf("--draw leaves nothing to read from the data: leave out --data to draw all")
 	}
-	d, err := OpenAll(ctx, paths, observed, options)
+	d, err := open(observed)
 	if err != nil {
 		return nil, err
 	}
@@ -41,6 +50,10 @@ func OpenBeside(ctx context.Context, paths []string, sampler Sampler, names []st
 	if bytes := float64(d.Len()) * float64(rowBytes(fresh)); bytes > maxInMemory {
 		d.Close()
 		return nil, fmt.Errorf("what --draw asks for takes %s, too much to draw into memory", atomicfile.Size(bytes))
+	}
+	if plan.Rows = d.Len(); d.Manifest.Weighted() {
+		d.Close()
+		return nil, fmt.Errorf("%s has weighted rows, beside which nothing can be drawn", d.name())
 	}
 	var blocks []solver.Block
 	err = d.View(observed, func(stored []solver.Block) error {
@@ -79,6 +92,8 @@ func OpenBeside(ctx context.Context, paths []string, sampler Sampler, names []st
 		d.Close()
 		return nil, err
 	}
-	d.table, d.Manifest = solver.Table{Columns: slices.Clone(columns), Blocks: blocks}, nil
+	if d.table = (solver.Table{Columns: slices.Clone(columns), Blocks: blocks}); d.Manifest.Sampled() {
+		d.Manifest = nil
+	}
 	return d, nil
 }

@@ -92,7 +92,7 @@ func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, 
 	}
 	batch, finder := solver.NewBlock(b.columns, rowsIn(4<<20, b.columns)), newMarkFinder(r, b.fields, options)
 	read, filled := 0, 0
-	err = r.Numbers(b.fields, func(chunk tabular.Chunk) error {
+	err = r.Read(b.fields, nil, func(chunk tabular.Chunk) error {
 		for from := 0; from < chunk.Len; {
 			to, fault := b.cleanRun(chunk, from, min(chunk.Len, from+batch.Len-filled))
 			b.copyRows(batch.Slice(filled, filled+to-from), chunk, from)

@@ -28,6 +28,8 @@ type Dataset struct {
 	sources  map[string][]string
 	table    solver.Table
 	files    []datasetFile
+	borrowed []*mapped.File // from a Table, which keeps them
+	labels   func(rows []int) []string
 	mu       sync.RWMutex
 	closed   bool
 }
@@ -111,7 +113,8 @@ func (d *Dataset) View(columns []solver.Column, use func(blocks []solver.Block) 
 }
 
 func (d *Dataset) changed() bool {
-	return slices.ContainsFunc(d.files, func(f datasetFile) bool { return f.Resized() || !f.cached && f.Changed() })
+	return slices.ContainsFunc(d.files, func(f datasetFile) bool { return f.Resized() || !f.cached && f.Changed() }) ||
+		slices.ContainsFunc(d.borrowed, (*mapped.File).Rewritten)
 }
 
 // Close unmaps the files, once no View is running.

@@ -59,13 +59,15 @@ func (s *Stream) UnmarshalText(name []byte) error {
 type Draws struct {
 	counter vec.Counter
 	n       int
+	design  design // nil for plain draws
 	*drawScratch
 }
 
 type drawScratch struct {
-	spare    []float64 // the second of a pair of normal draws
-	hasSpare bool
-	tile     []float64
+	spare      []float64 // the second of a pair of normal draws
+	hasSpare   bool
+	tile       []float64
+	dimensions map[drawKey]int // of the sampler, once they are needed
 }
 
 // Reset points d at n scenarios of the plan, from its row offset on.
@@ -74,7 +76,7 @@ func (d *Draws) Reset(plan Plan, offset, n int) {
 		d.drawScratch = new(drawScratch)
 	}
 	d.counter = vec.Counter{Seed: plan.Seed, Stream: uint8(plan.Stream), Row: uint64(plan.First + offset)}
-	d.n, d.hasSpare = n, false
+	d.n, d.hasSpare, d.design = n, false, nil
 }
 
 // First is the number of the first scenario.
@@ -98,6 +100,7 @@ func (d *Draws) Uniform(column []float64, low, high float64) {
 	d.fill(column, func(rows []float64, stride int) {
 		for ; len(rows) > 0; rows = rows[stride:] {
 			vec.Uniforms(rows[:stride], d.counter)
+			d.replace(d.counter.Draw, uniformDraw, rows[:stride])
 			d.counter.Draw++
 		}
 	})
@@ -121,16 +124,26 @@ func (d *Draws) Normals(dst []float64) {
 
 func (d *Draws) normals(rows []float64, stride int) {
 	if d.hasSpare && len(rows) > 0 {
-		rows, d.hasSpare = rows[copy(rows[:stride], d.spare):], false
+		d.replace(d.counter.Draw-1, secondNormal, rows[:copy(rows[:stride], d.spare)])
+		rows, d.hasSpare = rows[min(stride, len(d.spare)):], false
 	}
 	for ; len(rows) >= 2*stride; rows = rows[2*stride:] {
 		vec.Normals(rows[:stride], rows[stride:2*stride], d.counter)
+		d.replace(d.counter.Draw, firstNormal, rows[:stride])
+		d.replace(d.counter.Draw, secondNormal, rows[stride:2*stride])
 		d.counter.Draw++
 	}
 	if len(rows) > 0 {
 		d.spare, d.hasSpare = slices.Grow(d.spare[:0], stride)[:stride], true
 		vec.Normals(rows, d.spare, d.counter)
+		d.replace(d.counter.Draw, firstNormal, rows)
 		d.counter.Draw++
+	}
+}
+
+func (d *Draws) replace(counter uint64, kind drawKind, values []float64) {
+	if d.design != nil {
+		d.design(drawKey{counter, kind}, d.First(), values)
 	}
 }
 

@@ -148,7 +148,7 @@ func (s *Summary) add(ctx context.Context, r tabular.Reader, m *Manifest, warn f
 		}
 	}
 	hash, finder, before, fault := newDigest(columns), newMarkFinder(r, numeric, options), s.Rows, error(nil)
-	err := r.Numbers(numeric, func(chunk tabular.Chunk) error {
+	err := r.Read(numeric, nil, func(chunk tabular.Chunk) error {
 		for i, values := range chunk.Values {
 			s.Columns[places[i]].add(values)
 		}

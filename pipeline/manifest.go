@@ -20,10 +20,13 @@ const manifestKey = "chancery.manifest"
 
 // A Plan names scenarios First to First+Rows-1 of a stream of a seed.
 type Plan struct {
-	Rows   int    `json:"rows"`
-	Seed   uint64 `json:"seed"`
-	Stream Stream `json:"stream"`
-	First  int    `json:"first,omitempty"`
+	Rows     int      `json:"rows"`
+	Seed     uint64   `json:"seed"`
+	Stream   Stream   `json:"stream"`
+	First    int      `json:"first,omitempty"`
+	Sampling Sampling `json:"sampling,omitempty"` // plain by default
+	// Total is the number of rows that a Latin hypercube is for, if the plan has only some of them.
+	Total int `json:"total,omitempty"`
 }
 
 // Check returns what is wrong with the plan.
@@ -31,12 +34,12 @@ func (p Plan) Check() error {
 	if p.Rows < 1 || p.First < 0 || p.Rows > vec.MaxRows-p.First {
 		return fmt.Errorf("the number of scenarios is %d: it must be from 1 to 2^56", p.Rows)
 	}
-	return nil
+	return p.checkSampling()
 }
 
 // Overlaps reports whether two plans share a scenario.
 func (p Plan) Overlaps(other Plan) bool {
-	return p.Seed == other.Seed && p.Stream == other.Stream && p.First < other.First+other.Rows && other.First < p.First+p.Rows
+	return p.Seed == other.Seed && p.Stream == other.Stream && p.Sampling.stored() == other.Sampling.stored() && p.First < other.First+other.Rows && other.First < p.First+p.Rows
 }
 
 // An Origin identifies a problem.
@@ -76,12 +79,18 @@ func (o Origin) Difference(now Origin) string {
 	return ""
 }
 
-// A Manifest is all that it takes to draw a dataset again.
+// A Manifest is all that it takes to make a dataset again.
 type Manifest struct {
 	Version int `json:"format_version"`
 	Origin
 	Plan
 	Shard *Shard `json:"shard,omitempty"`
+	// Mixture is what importance sampling drew from. Each row then has a weight.
+	Mixture *Mixture `json:"mixture,omitempty"`
+	// Recipe is set for observed data, which has no Origin, and no Plan but its Rows.
+	Recipe *Recipe `json:"recipe,omitempty"`
+	// Parent is the hash of the dataset that this one is a variation of.
+	Parent string `json:"parent,omitempty"`
 	// Keys has a hash of the labels of each column that has any, since its elements are stored by position.
 	Keys map[string]string `json:"keys,omitempty"`
 	// Hash depends on the columns' names and values, and not on the file's format.
@@ -121,7 +130,7 @@ func (m *Manifest) Flaw(spec solver.Spec) string {
 
 // parseManifest returns nil for a file that has none.
 func parseManifest(text string) (*Manifest, error) {
-	if text == "" {
+	if text == "" || text == "null" {
 		return nil, nil
 	}
 	var version struct {

@@ -30,15 +30,20 @@ type suspect struct {
 }
 
 func newMarkFinder(r tabular.Reader, fields []int, options Options) *markFinder {
-	f := &markFinder{unit: "row"}
-	if r.Metadata(manifestKey) != "" || slices.Contains(options.Missing, tabular.NoMarks) {
-		return f
+	if m, _ := parseManifest(r.Metadata(manifestKey)); m != nil || slices.Contains(options.Missing, tabular.NoMarks) {
+		fields = nil
 	}
-	for _, field := range fields {
-		f.columns = append(f.columns, markedColumn{Field: r.Fields()[field], low: math.Inf(1), high: math.Inf(-1)})
-	}
+	f := markFinderOf(pick(r.Fields(), fields))
 	if r.Format() != "xlsx" {
 		f.unit = "line"
+	}
+	return f
+}
+
+func markFinderOf(fields []tabular.Field) *markFinder {
+	f := &markFinder{unit: "row"}
+	for _, field := range fields {
+		f.columns = append(f.columns, markedColumn{Field: field, low: math.Inf(1), high: math.Inf(-1)})
 	}
 	return f
 }

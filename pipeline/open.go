@@ -26,9 +26,7 @@ func Open(ctx context.Context, path string, columns []solver.Column, options Opt
 func OpenAll(ctx context.Context, paths []string, columns []solver.Column, options Options) (*Dataset, error) {
 	d := &Dataset{Path: strings.Join(paths, ", ")}
 	err := d.open(ctx, paths, columns, options)
-	for _, path := range paths {
-		tabular.Forget(path)
-	}
+	forget(paths)
 	if err == nil && d.Len() == 0 {
 		if err = fmt.Errorf("%s has no rows", d.name()); d.Dropped > 0 {
 			err = fmt.Errorf("%s has no rows left: all %d were dropped", d.name(), d.Dropped)
@@ -60,7 +58,7 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 		} else if err != nil {
 			return err
 		}
-		if own.Manifest != nil && own.Manifest.Rows != own.Len()+own.Dropped {
+		if own.Manifest != nil && own.Manifest.Rows != own.Len()+own.Dropped && own.Manifest.Recipe == nil && own.Manifest.Mixture == nil {
 			own.Manifest = nil // another program changed the rows and kept the metadata
 		}
 		if d.sources == nil {
@@ -80,6 +78,12 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	} else if len(paths) == 1 {
 		d.Manifest = manifests[0]
 	}
+	if d.Manifest == nil && err == nil {
+		d.Manifest, err = joinRecipes(files, manifests, d.Len())
+	}
+	if d.Dropped == 0 && !d.Manifest.Sampled() {
+		d.labels = labelReader(ctx, parts, options)
+	}
 	return err
 }
 
@@ -92,8 +96,8 @@ func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.C
 	} else if err := d.Manifest.checkKeys(columns); err != nil {
 		return err
 	}
-	b, err := bindReader(r, columns, d.warn)
-	if err != nil && d.Manifest != nil {
+	b, err := bindReader(r, d.Manifest.withWeights(columns), d.warn)
+	if err != nil && d.Manifest.Sampled() {
 		return fmt.Errorf("%w (it was drawn for %s)", err, d.Manifest.describe())
 	} else if err != nil && isEmpty(r) {
 		return fmt.Errorf("%w, and %w", errNoRows, err)
@@ -102,7 +106,7 @@ func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.C
 	}
 	d.table.Columns, d.sources = b.columns, b.sources
 	if len(b.columns) == 0 { // the problem reads nothing, so only the number of rows matters
-		return r.Numbers(nil, func(chunk tabular.Chunk) error {
+		return r.Read(nil, nil, func(chunk tabular.Chunk) error {
 			d.table.Blocks = append(d.table.Blocks, solver.Block{Len: chunk.Len})
 			return ctx.Err()
 		})
@@ -124,7 +128,7 @@ func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.C
 
 // isEmpty reports whether a table has no rows. The columns of such a table often lack their types.
 func isEmpty(r tabular.Reader) bool {
-	return r.Numbers(nil, func(tabular.Chunk) error { return errors.New("it has a row") }) == nil
+	return r.Read(nil, nil, func(tabular.Chunk) error { return errors.New("it has a row") }) == nil
 }
 
 func (o Origin) describe() string {
@@ -153,8 +157,11 @@ func Header(path string, wanted func(name string) bool, options Options) (names 
 		empty := false
 		err = p.use(options.tabular(context.Background(), nil), wanted, func(r tabular.Reader) error {
 			names, empty = nil, i < len(parts)-1 && isEmpty(r)
-			for _, f := range r.Fields() {
-				names = append(names, tabular.Clean(f.Name))
+			m, _ := parseManifest(r.Metadata(manifestKey))
+			for i, f := range r.Fields() {
+				if m == nil || (i > 0 || f.Numeric) && f.Name != WeightColumn { // no pattern means the labels or the weights
+					names = append(names, tabular.Clean(f.Name))
+				}
 			}
 			return nil
 		})
@@ -168,7 +175,7 @@ func Header(path string, wanted func(name string) bool, options Options) (names 
 	return names, err
 }
 
-// ReadManifest returns the manifest of a file that Sample wrote, or of a whole folder of shards.
+// ReadManifest returns the manifest of a file that Sample or Prepare wrote, or of a whole folder of shards.
 func ReadManifest(path string) (m *Manifest, err error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return readShardManifests(path)
@@ -176,7 +183,7 @@ func ReadManifest(path string) (m *Manifest, err error) {
 	defer tabular.Forget(path)
 	err = tabular.Use(path, tabular.Options{}, nil, func(r tabular.Reader) error {
 		if m, err = parseManifest(r.Metadata(manifestKey)); m == nil && err == nil {
-			err = errors.New("there is no manifest: Chancery did not sample this file, or another program has rewritten it")
+			err = errors.New("there is no manifest: Chancery did not sample or prepare this file, or another program has rewritten it")
 		}
 		return err
 	})

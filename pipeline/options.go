@@ -26,6 +26,11 @@ type Options struct {
 	// a used column are left out, and counted in Dataset.Dropped. The value "none"
 	// says that numbers which look like such marks are real.
 	Missing []string
+	// Label names the column that labels the rows of a Table, or is "none". By default it is the
+	// first one of dates, or else a first column of text, or of whole numbers with a name such as "year".
+	Label string
+	// Dates is "dmy" or "mdy", for dates that could be read two ways.
+	Dates string
 	// DropBadRows leaves out rows with an empty or non-numeric cell in a used
 	// column, and counts them in Dataset.Dropped. Otherwise they are an error.
 	DropBadRows bool

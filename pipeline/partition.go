@@ -51,9 +51,14 @@ func (r keyedReader) own(fields []int) []int {
 	return slices.DeleteFunc(slices.Clone(fields), func(f int) bool { return f >= len(r.Reader.Fields()) })
 }
 
-func (r keyedReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
-	return r.Reader.Numbers(r.own(fields), func(chunk tabular.Chunk) error {
-		chunk.Values = slices.Clone(chunk.Values)
+func (r keyedReader) Read(fields, texts []int, emit func(tabular.Chunk) error) error {
+	return r.Reader.Read(r.own(fields), r.own(texts), func(chunk tabular.Chunk) error {
+		chunk.Values, chunk.Texts = slices.Clone(chunk.Values), slices.Clone(chunk.Texts)
+		for i, f := range texts {
+			if key := f - len(r.Reader.Fields()); key >= 0 {
+				chunk.Texts = slices.Insert(chunk.Texts, i, slices.Repeat([]string{r.keys[key][1]}, chunk.Len))
+			}
+		}
 		for i, f := range fields {
 			if key := f - len(r.Reader.Fields()); key >= 0 {
 				chunk.Values = slices.Insert(chunk.Values, i, slices.Repeat([]float64{tabular.TextFloat(r.keys[key][1])}, chunk.Len))

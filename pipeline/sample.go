@@ -62,6 +62,7 @@ func fill(ctx context.Context, sampler Sampler, columns []solver.Column, plan Pl
 	for from := 0; from < b.Len && ctx.Err() == nil; from += step {
 		part := b.Slice(from, min(from+step, b.Len))
 		d.Reset(plan, offset+from, part.Len)
+		d.design = designOf(sampler, columns, plan, d)
 		sampler.Sample(d, part)
 		if err := part.Check(columns, plan.First+offset+from); err != nil {
 			return fmt.Errorf("sampling: %w; are the parameters of its law in range?%s", err, strings.Join(slices.Insert(slices.Clone(sampler.Spec().Warnings), 0, ""), "\nWarning: "))
@@ -73,7 +74,8 @@ func fill(ctx context.Context, sampler Sampler, columns []solver.Column, plan Pl
 // Draw samples scenarios into memory.
 func Draw(ctx context.Context, sampler Sampler, plan Plan, options Options) (*Dataset, error) {
 	spec := sampler.Spec()
-	if err := errors.Join(plan.Check(), checkSampler(spec)); err != nil {
+	mixture, err := mixtureOf(sampler, plan)
+	if err := errors.Join(err, plan.Check(), checkSampler(spec)); err != nil {
 		return nil, err
 	}
 	if bytes := float64(plan.Rows) * float64(rowBytes(spec.Columns)); bytes > maxInMemory {
@@ -81,14 +83,15 @@ func Draw(ctx context.Context, sampler Sampler, plan Plan, options Options) (*Da
 	}
 	all, step := solver.NewBlock(spec.Columns, plan.Rows), rowsIn(1<<20, spec.Columns)
 	draws := make([]Draws, parallel.Threads(options.Threads))
-	err := parallel.For(ctx, (plan.Rows+step-1)/step, len(draws), func(worker, i int) error {
+	plan.Sampling = plan.Sampling.stored()
+	err = parallel.For(ctx, (plan.Rows+step-1)/step, len(draws), func(worker, i int) error {
 		return fill(ctx, sampler, spec.Columns, plan, i*step, all.Slice(i*step, min((i+1)*step, plan.Rows)), &draws[worker])
 	})
 	if err != nil {
 		return nil, err
 	}
 	return &Dataset{
-		Manifest: &Manifest{Version: formatVersion, Origin: OriginOf(spec), Plan: plan},
+		Manifest: &Manifest{Version: formatVersion, Origin: OriginOf(spec), Plan: plan, Mixture: mixture, Keys: keysOf(spec.Columns)},
 		table:    solver.Table{Columns: spec.Columns, Blocks: []solver.Block{all}},
 	}, nil
 }
@@ -113,7 +116,8 @@ func chunkOf(b solver.Block) tabular.Chunk { return tabular.Chunk{Len: b.Len, Va
 // write draws what m plans, and fills in the rest of it. A hash in m must be matched.
 func write(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
 	spec, expected := sampler.Spec(), m.Hash
-	if err := errors.Join(m.Check(), checkSampler(spec)); err != nil {
+	mixture, err := mixtureOf(sampler, m.Plan)
+	if err := errors.Join(err, m.Check(), checkSampler(spec)); err != nil {
 		return nil, err
 	}
 	extension := strings.ToLower(filepath.Ext(path))
@@ -125,9 +129,9 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 		return nil, err
 	}
 	m.Version, m.Origin, m.Hash = cmp.Or(m.Version, formatVersion), OriginOf(spec), hashText("")
-	m.Keys = keysOf(spec.Columns)
+	m.Keys, m.Mixture, m.Sampling = keysOf(spec.Columns), mixture, m.Sampling.stored()
 	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
-	err := atomicfile.Write(path, func(file *os.File) (err error) {
+	err = atomicfile.Write(path, func(file *os.File) (err error) {
 		var out tabular.Writer
 		if extension == ".parquet" {
 			out, step = tabular.Binary.NewParquetWriter(file, fieldsOf(spec.Columns), manifestKey, threads), rowsIn(16<<20, spec.Columns)
@@ -166,7 +170,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 // Regenerate draws the dataset that a manifest describes into path, and checks
 // its hash. The values and the format version are those stored: see [Manifest.Flaw].
 func Regenerate(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
-	if m == nil {
+	if !m.Sampled() {
 		return nil, errors.New("there is no manifest: only a dataset that Chancery sampled can be regenerated")
 	}
 	if difference := m.Difference(OriginOf(sampler.Spec())); difference != "" {
@@ -178,6 +182,20 @@ func Regenerate(ctx context.Context, sampler Sampler, m *Manifest, path string, 
 			return nil, err
 		}
 	}
+	if m.Mixture != nil {
+		shifter, err := NewShifter(sampler)
+		if err == nil {
+			sampler, err = shifter.Sampler(*m.Mixture)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
 	again := *m
 	return write(ctx, sampler, &again, path, options)
+}
+
+// Vary is Sample for a dataset that differs from an earlier one, which its manifest then names.
+func Vary(ctx context.Context, sampler Sampler, plan Plan, parent *Manifest, path string, options Options) (*Manifest, error) {
+	return write(ctx, sampler, &Manifest{Plan: plan, Parent: parent.Hash}, path, options)
 }

@@ -1,10 +1,12 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -49,6 +51,9 @@ func ShardPath(folder string, shard Shard) string {
 
 func shardPlan(plan Plan, shard Shard) Plan {
 	from, to := shard.Span(plan.Rows)
+	if plan.Sampling = plan.Sampling.stored(); plan.Sampling == Latin {
+		plan.Total = cmp.Or(plan.Total, plan.Rows)
+	}
 	plan.First, plan.Rows = plan.First+from, to-from
 	return plan
 }
@@ -131,7 +136,8 @@ func joinManifests(files []string, manifests []*Manifest) (*Manifest, error) {
 		return fmt.Errorf("%s lacks shard %d/%d: sample it, or run the same job again", filepath.Dir(files[0]), index, count)
 	}
 	for i, m := range manifests {
-		same := isShard(m) && m.Shard.Count == count && m.Seed == whole.Seed && m.Stream == whole.Stream && m.Difference(whole.Origin) == ""
+		same := isShard(m) && m.Shard.Count == count && m.Seed == whole.Seed && m.Stream == whole.Stream && m.Sampling == whole.Sampling && m.Total == whole.Total &&
+			reflect.DeepEqual(m.Mixture, whole.Mixture) && m.Difference(whole.Origin) == ""
 		if same && m.Shard.Index > i {
 			return nil, missing(i)
 		} else if !same || m.Shard.Index != i || m.First != whole.First+whole.Rows {
@@ -142,6 +148,9 @@ func joinManifests(files []string, manifests []*Manifest) (*Manifest, error) {
 	}
 	if len(manifests) < count {
 		return nil, missing(len(manifests))
+	}
+	if whole.Total == whole.Rows {
+		whole.Total = 0
 	}
 	whole.Hash = hashText(hashes)
 	return &whole, nil

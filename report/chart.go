@@ -10,7 +10,8 @@ import (
 	"github.com/chancery-opt/chancery/report/internal/drawing"
 )
 
-// A Chart is a figure that can draw itself. Points that are not finite are left out.
+// A Chart is a figure that can draw itself. Points that are not finite are left out, a series with no X
+// is drawn against its index, and bars that would cover one another stand side by side.
 type Chart picture.Figure
 
 // String is the title, for where no picture can be shown.
@@ -19,15 +20,23 @@ func (c Chart) String() string { return "Chart: " + table.Printable(c.Title) }
 // SVG draws the chart. If that fails, the picture says why.
 func (c Chart) SVG() string { return drawing.SVG(picture.Figure(c)) }
 
+// CheckDisplay says why the chart cannot be drawn. In a notebook that fails the cell.
+func (c Chart) CheckDisplay() error { return drawing.Check(picture.Figure(c)) }
+
 // Histogram returns bars of the share of values in about so many bins, which have
 // round edges. The outermost thousandth of the values on each side is left out.
 func Histogram(name string, values []float64, bins int) picture.Series {
+	return histogram(name, values, bins, len(values)/1000)
+}
+
+func histogram(name string, values []float64, bins, trimmed int) picture.Series {
 	series := picture.Series{Name: name, Kind: picture.Bars}
 	sorted := slices.DeleteFunc(slices.Sorted(slices.Values(values)), func(v float64) bool { return !(math.Abs(v) < 1e300) })
 	if len(sorted) == 0 {
 		return series
 	}
-	sorted = sorted[len(sorted)/1000 : len(sorted)-len(sorted)/1000]
+	trimmed = min(trimmed, len(sorted)/1000)
+	sorted = sorted[trimmed : len(sorted)-trimmed]
 	low, high := sorted[0], sorted[len(sorted)-1]
 	width := drawing.RoundStep(cmp.Or(max(high-low, 1e-9*math.Abs(low)), 1) / float64(max(bins, 1)) / 1.4)
 	binOf := func(v float64) float64 { return math.Ceil(v/width - 1e-9) }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"html"
@@ -39,6 +40,14 @@ func (p Page) HTML() string {
 	return p.body(func(c Chart) string {
 		return fmt.Sprintf(`<img alt="%s" width="440" src="data:image/svg+xml;base64,%s">`, html.EscapeString(c.Title), base64.StdEncoding.EncodeToString([]byte(c.SVG())))
 	})
+}
+
+// CheckDisplay says why one of the charts cannot be drawn.
+func (p Page) CheckDisplay() (err error) {
+	for _, c := range p.Charts {
+		err = cmp.Or(err, c.CheckDisplay())
+	}
+	return err
 }
 
 func (p Page) body(picture func(Chart) string) string {

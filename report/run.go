@@ -41,7 +41,9 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 	charted := chartedOf(solution, len(spec.Chance))
 	page.Charts = append(levelCharts(solution, charted), convergence(&solution.Result, charted, objectiveLabel(spec.Objective.Label))...)
 	for _, c := range charted {
-		page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, margins[c]))
+		if w, ok := data.(solver.Weighted); !ok || w.Weights() == "" { // whose rows lean towards failure
+			page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, margins[c]))
+		}
 	}
 	if illustrator, ok := model.(picture.Illustrator); ok {
 		for _, figure := range illustrator.Pictures(solution.X(), sample.Blocks[0]) {
@@ -49,6 +51,13 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 		}
 	} else {
 		page.Charts = append(page.Charts, decisionCharts(spec, solution.Decisions)...)
+	}
+	if solution.Status == solver.Solved && len(spec.Chance) > 0 {
+		explanation, err := study.Explain(ctx, model, solution, data)
+		if err != nil {
+			return page, err
+		}
+		page.Details = append(page.Details, explanation)
 	}
 	if v := solution.Validation; v != nil {
 		for c, level := range v.Chance {
@@ -136,7 +145,7 @@ func levelCharts(s *study.Solution, charted []int) (charts []Chart) {
 		count, level := s.Chance[c], s.Validation.Chance[c]
 		chart := Chart{
 			Title: fmt.Sprintf("Failure level of %q", count.Name), Caption: "Bars are 95% intervals. The training level has none.",
-			X: picture.Axis{Names: []string{"training", "out-of-sample"}}, Y: failureAxis,
+			X: picture.Axis{Names: []string{"training", "out-of-sample"}}, Y: rateAxis(count.Risk),
 			Series: []picture.Series{rule("allowed", count.Risk), {Kind: picture.Points, Tone: picture.Neutral, X: []float64{0}, Y: []float64{count.Rate}, Labels: []string{table.Percent(count.Rate)}}},
 		}
 		add := func(at int, level study.Level, faint bool) {
@@ -232,7 +241,7 @@ func decisionCharts(spec solver.Spec, decisions solver.Decisions) (charts []Char
 		if d.Size < 3 || len(charts) == chartedConstraints {
 			continue
 		}
-		const mostNamed, mostBars = 24, 60
+		const mostNamed = 24
 		series, caption := picture.Series{Kind: picture.Bars, Y: decisions.Get(d.Name)}, ""
 		if len(d.Labels) == len(series.Y) && d.Size > mostNamed {
 			series.Y, d.Labels = largest(series.Y, d.Labels, mostNamed)

@@ -16,6 +16,10 @@ func Study(t *study.Table) Page {
 		return Page{Title: "Chancery: an empty study"}
 	}
 	page := Page{Title: fmt.Sprintf("Chancery: %s study of %s", t.Design.Kind, t.Problem.Model), Subtitle: constants(t.Problem.Constants), Summary: t}
+	if t.Enclosure != nil {
+		page.Charts = []Chart{gapChart(t)}
+		return page
+	}
 	for i, chance := range t.Shown() {
 		if i == chartedConstraints {
 			break
@@ -31,7 +35,8 @@ func Study(t *study.Table) Page {
 				v.replications = append(v.replications, r)
 			}
 		}
-		objective, level := map[study.Kind]func() (Chart, Chart){study.Size: v.size, study.Frontier: v.frontier, study.Minibatch: v.minibatch}[t.Design.Kind]()
+		varied := func() (Chart, Chart) { return v.varied(t.Design) }
+		objective, level := map[study.Kind]func() (Chart, Chart){study.Size: v.size, study.Frontier: v.frontier, study.Minibatch: v.minibatch, study.Sweep: varied, study.Stress: varied}[t.Design.Kind]()
 		if level.Title = fmt.Sprintf("Failure level of %q", chance); chance != "" {
 			page.Charts = append(page.Charts, level)
 		}
@@ -104,7 +109,7 @@ func (v view) frontier() (Chart, Chart) {
 	for i := range level.Series[0].Low {
 		level.Series[0].Low[i], level.Series[0].High[i] = level.Series[0].Low[i]-v.groups[i].Risk, level.Series[0].High[i]-v.groups[i].Risk
 	}
-	frontier := Chart{Title: "The frontier", Caption: "What each level of risk buys.", X: failureAxis, Y: picture.Axis{Label: v.label}}
+	frontier := Chart{Title: "The frontier", Caption: "What each level of risk buys.", X: rateAxis(v.groups[0].Risk), Y: picture.Axis{Label: v.label}}
 	training, unsolved := v.means("training", trainingRate, objective), picture.Series{Name: "not solved", Kind: picture.Points, Tone: picture.Bad}
 	training.Kind, frontier.Series = picture.Line, v.outOfSample(rate, validationObjective, false)
 	for _, g := range v.groups {

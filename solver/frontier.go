@@ -27,7 +27,7 @@ func Frontier(ctx context.Context, model Model, source Source, risks []float64, 
 	// The lowest risks, which may be infeasible, come last.
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(risks[b], risks[a]) })
 	results := make([]*Result, len(risks))
-	if isIndirect(model) {
+	if isIndirect(model, source) {
 		for _, i := range order {
 			var err error
 			if settings.Risk = risks[i]; ctx.Err() == nil {

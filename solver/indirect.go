@@ -23,8 +23,12 @@ type indirect struct {
 	weights     []float64 // nil if the model has none
 }
 
-func isIndirect(model Model) bool {
-	return model != nil && (compositionOf(model) != nil || model.Spec().Weights != "")
+func isIndirect(model Model, source Source) bool {
+	if model == nil {
+		return false
+	}
+	weights, _ := weightsOf(model.Spec(), source)
+	return weights != "" || compositionOf(model) != nil
 }
 
 func solveIndirectly(ctx context.Context, model Model, source Source, settings Settings) (result *Result, err error) {
@@ -38,9 +42,12 @@ func solveIndirectly(ctx context.Context, model Model, source Source, settings S
 	} else if in.composition.Statistics != nil && settings.Method.descends() {
 		return nil, fmt.Errorf("measures in sums and constraints are beyond %s: use the method auto", settings.Method)
 	}
-	err = source.View(in.spec.Columns, func(blocks []Block) error {
+	weights, columns := weightsOf(in.spec, source)
+	err = source.View(columns, func(blocks []Block) error {
 		return parallel.Guard(func() (err error) {
-			in.blocks = blocks
+			if err := in.take(blocks, columns, weights); err != nil {
+				return err
+			}
 			result, err = in.solve(ctx, settings)
 			return err
 		})
@@ -51,12 +58,25 @@ func solveIndirectly(ctx context.Context, model Model, source Source, settings S
 	return result, nil
 }
 
-func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, error) {
-	const mostTightenings = 8
-	rows, exact, err := in.repeated()
-	if err != nil {
-		return nil, err
+// take keeps the model's columns, and the weights from the column of that name.
+func (in *indirect) take(blocks []Block, columns []Column, weights string) error {
+	place := slices.IndexFunc(columns, func(c Column) bool { return c.Name == weights })
+	for _, b := range blocks {
+		if in.blocks = append(in.blocks, Block{b.Len, b.Columns[:len(in.spec.Columns)]}); weights == "" {
+			continue
+		} else if err := b.Check(columns, len(in.weights)); err != nil {
+			return err
+		}
+		in.weights = append(in.weights, b.Columns[place]...)
 	}
+	if weights == "" {
+		return nil
+	}
+	return weighted.Check(in.weights)
+}
+
+func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, error) {
+	repeats, exact := in.repeats()
 	equivalent := in.composition.Equivalent
 	chance := slices.Concat(in.spec.Chance, equivalent.Spec().Chance[len(in.spec.Chance):])
 	settings.Risk, settings.Risks = 0, map[string]float64{}
@@ -68,6 +88,15 @@ func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, erro
 	}
 	if own := len(in.spec.flattened().Start); len(settings.Start) == own {
 		settings.Start = append(slices.Clone(settings.Start), equivalent.Spec().flattened().Start[own:]...)
+	}
+	if !exact {
+		if t := in.tailRows(equivalent, chance); t != nil {
+			return in.solveTails(ctx, t, chance, settings)
+		}
+	}
+	rows := Table{Columns: in.spec.Columns, Blocks: in.blocks}
+	if in.weights != nil {
+		rows.Blocks = []Block{{Len: len(repeats), Columns: in.gather(repeats)}}
 	}
 	for tightened := 0; ; tightened++ {
 		result, err := in.solveEquivalent(ctx, rows, settings)
@@ -92,47 +121,79 @@ func (in *indirect) solve(ctx context.Context, settings Settings) (*Result, erro
 	}
 }
 
-// repeated returns rows of equal weight that stand for the true ones.
-func (in *indirect) repeated() (_ Table, exact bool, _ error) {
+const mostTightenings = 8
+
+// solveTails scales the risks of the search until the true ones are just met.
+func (in *indirect) solveTails(ctx context.Context, t *tails, chance []Chance, settings Settings) (*Result, error) {
+	const (
+		tolerance = 0.004 // of a risk, by which a rate may stay below it: far less than its sampling error
+		loosening = 2     // attempts, after which a rate may stay lower
+	)
+	search, composition := *in, *in.composition
+	search.composition, composition.Equivalent = &composition, t.model
+	for c, own := range chance {
+		settings.Risks[own.Name] = min(own.Risk*t.scales[c], 0.5) * (1 - tolerance/2)
+	}
+	var best *Result
+	for attempt, epochs, seconds := 0, 0.0, 0.0; ; attempt++ {
+		result, err := search.solveEquivalent(ctx, t.rows, settings)
+		if err != nil {
+			return nil, err
+		}
+		searched, changed := slices.Clone(result.Chance), false
+		settings.Start, settings.Warm, epochs, seconds = nil, new(*result), epochs+result.Epochs, seconds+result.Seconds
+		over := in.recount(result, chance)
+		for c, count := range result.Chance {
+			binds := float64(searched[c].Failures) >= (1-tolerance)*float64(Allowed(searched[c].Risk, t.rows.Len()))-1
+			if share := count.Rate / count.Risk; share > 1 || binds && share < 1-tolerance && attempt < loosening {
+				aim := 1 - math.Ldexp(tolerance/2, attempt/2)
+				settings.Risks[count.Name], changed = min(max(searched[c].Rate, 1/float64(t.rows.Len()))*min(max(aim/share, 0.5), 2), 0.5), true
+			}
+			result.Chance[c].Price.Value *= t.scales[c]
+		}
+		if result.Status == Solved && over == nil {
+			best = result
+		}
+		if result.Status != Solved || !changed || attempt == mostTightenings {
+			if result = cmp.Or(best, result); best == nil && result.Status == Solved {
+				result.Status, result.Message = Stopped, fmt.Sprintf("The run ended with %q above its risk, by the true weights.", result.Chance[over[0]].Name)
+			} else if result.Status == Infeasible {
+				result.Message = "No decisions were found that meet the constraints on these weighted scenarios."
+			}
+			result.Bound, result.Epochs, result.Seconds, result.History = nil, epochs, seconds, nil
+			return result, in.conclude(result)
+		}
+	}
+}
+
+// repeats lists rows of equal weight that stand for the true ones.
+func (in *indirect) repeats() (rows []int, exact bool) {
 	const (
 		mostExact, leastRounded = 2_000_000, 20_000 // rows
 		finer                   = 8                 // rounded rows for each true one
 		mostValues              = 64 << 20
 	)
-	table := Table{Columns: in.spec.Columns, Blocks: in.blocks}
-	if in.spec.Weights == "" {
-		return table, true, nil
+	if in.weights == nil {
+		return nil, true
 	}
-	place, width, first := slices.IndexFunc(in.spec.Columns, func(c Column) bool { return c.Name == in.spec.Weights }), 0, 0
-	for _, b := range in.blocks {
-		if err := b.Check(in.spec.Columns, first); err != nil {
-			return Table{}, false, err
-		}
-		in.weights, first = append(in.weights, b.Columns[place]...), first+b.Len
-	}
-	if err := weighted.Check(in.weights); err != nil {
-		return Table{}, false, err
-	}
+	width := 1
 	for _, values := range in.blocks[0].Columns {
 		width += len(values) / in.blocks[0].Len
 	}
-	repeats, exact := weighted.Repeats(in.weights, min(mostExact, mostValues/width))
+	counts, exact := weighted.Repeats(in.weights, min(mostExact, mostValues/width))
 	if !exact {
-		repeats, exact = weighted.Repeats(in.weights, min(max(finer*len(in.weights), leastRounded), max(mostValues/width, len(in.weights))))
+		counts, exact = weighted.Repeats(in.weights, min(max(finer*len(in.weights), leastRounded), max(mostValues/width, len(in.weights))))
 	}
-	all := Block{Columns: make([][]float64, len(in.spec.Columns))}
-	eachPiece(in.blocks, func(first int, b Block) {
-		for i := range b.Len {
-			row := b.Slice(i, i+1)
-			for range repeats[first+i] {
-				for c, values := range row.Columns {
-					all.Columns[c] = append(all.Columns[c], values...)
-				}
-				all.Len++
-			}
+	return listRows(counts), exact
+}
+
+func listRows(counts []int) (rows []int) {
+	for i, count := range counts {
+		for range count {
+			rows = append(rows, i)
 		}
-	})
-	return Table{Columns: in.spec.Columns, Blocks: []Block{all}}, exact, nil
+	}
+	return rows
 }
 
 // recount gives the result the true risks and rates, and returns the constraints that exceed theirs.

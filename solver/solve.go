@@ -33,7 +33,7 @@ type method interface {
 // When ctx ends it counts the failures at the best point so far, which takes one
 // more pass, and returns that point with the status Stopped and no error.
 func Solve(ctx context.Context, model Model, source Source, settings Settings) (*Result, error) {
-	if isIndirect(model) {
+	if isIndirect(model, source) {
 		return solveIndirectly(ctx, model, source, settings)
 	}
 	var result *Result

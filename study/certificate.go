@@ -75,7 +75,7 @@ func (r *runner) separate(ctx context.Context) (*Solution, error) {
 	if r.block, err = r.test.blockLength(ctx, solution.X(), distinct); err != nil && ctx.Err() == nil {
 		return nil, err
 	}
-	if r.block > 1 && !r.Split.Ordered {
+	if r.block = max(r.block, float64(gapOf(r.Data)+1)); r.block > 1 && !r.Split.Ordered && gapOf(r.Data) == 0 {
 		r.Split.Ordered = true
 		if solution, err = r.solveSplit(ctx); err != nil {
 			return nil, err

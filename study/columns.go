@@ -13,7 +13,9 @@ import (
 // sourcesOf returns the file's columns behind each variable, if the data comes from a file.
 func sourcesOf(data solver.Source) map[string][]string {
 	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
-		return d.Sources()
+		sources := d.Sources()
+		delete(sources, pipeline.WeightColumn)
+		return sources
 	}
 	return nil
 }

@@ -1,16 +1,14 @@
 package study
 
 import (
-	"encoding/csv"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -57,11 +55,12 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 	return spec.Flatten(decisions)
 }
 
-// saveDecisions writes a row for each element, with a column for each column of any key.
-func (s *Solution) saveDecisions(path string, spec solver.Spec) error {
+// DecisionTable has a row for each element, with a column for each column of any key.
+func (s *Solution) DecisionTable(spec solver.Spec) *pipeline.Table {
 	var (
 		header = []string{"decision"}
 		rows   []map[string]string
+		values []float64
 	)
 	for _, d := range spec.Decisions {
 		for i, value := range s.Decisions.Get(d.Name) {
@@ -76,43 +75,26 @@ func (s *Solution) saveDecisions(path string, spec solver.Spec) error {
 			case d.Size > 0:
 				names, cells = []string{"element"}, []string{strconv.Itoa(i)}
 			}
-			row := map[string]string{"decision": inert(d.Name), "value": strconv.FormatFloat(value, 'g', -1, 64)}
+			row := map[string]string{"decision": d.Name}
 			for k, name := range names {
 				if name == "decision" || name == "value" {
 					name = "key " + name
 				}
-				if row[name] = asText(cells[k]); !slices.Contains(header, name) {
+				if row[name] = cells[k]; !slices.Contains(header, name) {
 					header = append(header, name)
 				}
 			}
-			rows = append(rows, row)
+			rows, values = append(rows, row), append(values, value)
 		}
 	}
-	header = append(header, "value")
-	records := make([][]string, 1+len(rows))
-	for _, name := range header {
-		records[0] = append(records[0], inert(name))
-		for i, row := range rows {
-			records[i+1] = append(records[i+1], row[name])
+	var all records
+	for i, row := range rows {
+		for _, name := range header {
+			all.add(name, row[name])
 		}
+		all.add("value", values[i])
 	}
-	return atomicfile.Write(path, func(file *os.File) error {
-		// Excel takes a file for UTF-8 only if it begins with a byte order mark.
-		if slices.ContainsFunc(slices.Concat(records...), func(cell string) bool { return len(cell) != len([]rune(cell)) }) {
-			if _, err := file.WriteString("\ufeff"); err != nil {
-				return err
-			}
-		}
-		return csv.NewWriter(file).WriteAll(records)
-	})
-}
-
-// asText is inert, but for a key that is a plain number.
-func asText(key string) string {
-	if number, err := strconv.ParseFloat(key, 64); err == nil && strconv.FormatFloat(number, 'f', -1, 64) == key && number-number == 0 {
-		return key
-	}
-	return inert(key)
+	return all.table()
 }
 
 // abridge shows all of a short decision, and of a long one what is not zero, or else its ends.

@@ -22,12 +22,15 @@ const (
 	Size      Kind = "size"      // training against true failure level, by the number of scenarios
 	Frontier  Kind = "frontier"  // objective against risk
 	Minibatch Kind = "minibatch" // sgd by epochs and minibatch, beside batch and auto
+	Gap       Kind = "gap"       // bounds on the true optimum
+	Sweep     Kind = "sweep"     // the best decisions for each value of a constant
+	Stress    Kind = "stress"    // the same decisions for each value of a constant, or on several data files
 )
 
 // A Design says what a study varies. Fields that are left empty get defaults.
 type Design struct {
 	Kind Kind `json:"kind"`
-	// Replications each have their own scenarios: 10 for Size, and otherwise 1.
+	// Replications each have their own scenarios: 10 for Size and for a Gap on sampled scenarios, and otherwise 1.
 	Replications int `json:"replications"`
 	// Sizes default to 100, 1,000, 10,000 and 100,000, or to parts of the data.
 	Sizes []int `json:"sizes,omitempty"`
@@ -37,6 +40,12 @@ type Design struct {
 	// Minibatches and Epochs, which are for each level of the penalty, default to the paper's grid.
 	Minibatches []int `json:"minibatches,omitempty"`
 	Epochs      []int `json:"epochs,omitempty"`
+	// Over names the constant of a Sweep or a Stress, which takes the Values in order. A Stress may have Files instead: the names of Options.Cases.
+	Over   string    `json:"over,omitempty"`
+	Values []float64 `json:"values,omitempty"`
+	Files  []string  `json:"files,omitempty"`
+	// Confidence is that of a Gap, 0.95 by default.
+	Confidence float64 `json:"confidence,omitempty"`
 }
 
 const (
@@ -78,9 +87,21 @@ func (d Design) complete(chance []solver.Chance, rows int) (Design, error) {
 		if len(d.Epochs) == 0 {
 			d.Epochs = []int{2, 5, 10, 20, 40}
 		}
+	case Gap:
+		if d.Confidence = cmp.Or(d.Confidence, 0.95); !(d.Confidence >= 0.5 && d.Confidence < 1) {
+			return d, fmt.Errorf("the confidence is %v: it must be at least 0.5 and below 1, such as 0.95", d.Confidence)
+		} else if rows > 0 && d.Replications > 1 {
+			return d, errors.New("data is one sample, so a gap study on it has no replications")
+		} else if rows == 0 {
+			d.Replications = cmp.Or(d.Replications, 10)
+		}
+		fallthrough
+	case Sweep, Stress:
+		unused = len(d.Sizes)+len(d.Risks)+d.Points+len(d.Minibatches)+len(d.Epochs) > 0
 	default:
-		return d, fmt.Errorf("unknown study %q: choose %s, %s or %s", d.Kind, Size, Frontier, Minibatch)
+		return d, fmt.Errorf("unknown study %q: choose %s, %s, %s, %s, %s or %s", d.Kind, Size, Frontier, Minibatch, Gap, Sweep, Stress)
 	}
+	unused = unused || d.Kind != Gap && d.Confidence != 0 || d.Kind != Sweep && d.Kind != Stress && len(d.Over)+len(d.Values)+len(d.Files) > 0
 	d.Replications, d.Points = cmp.Or(d.Replications, 1), 0
 	d.Sizes, d.Risks, d.Minibatches, d.Epochs = distinct(d.Sizes), distinct(d.Risks), distinct(d.Minibatches), distinct(d.Epochs)
 	if unused {
@@ -98,7 +119,7 @@ func (d Design) check() error {
 			return fmt.Errorf("the risk is %v: it must lie strictly between 0 and 1", risk)
 		}
 	}
-	if each := len(d.Sizes) + len(d.Risks) + (len(d.Minibatches)+2)*len(d.Epochs); d.Replications > maxTasks/max(each, 1) {
+	if each := len(d.Values) + len(d.Files) + len(d.Sizes) + len(d.Risks) + (len(d.Minibatches)+2)*len(d.Epochs); d.Replications > maxTasks/max(each, 1) {
 		return fmt.Errorf("the study has more than %d tasks", maxTasks)
 	}
 	return nil
@@ -126,10 +147,25 @@ type task struct {
 	minibatch   int
 	epochs      int // for each level
 	risks       []float64
+	values      []float64
+	place       int    // among the files
+	file        string // for its scenarios, if they are too many for memory
 }
 
 func (d Design) tasks() (tasks []task) {
+	if d.Kind == Gap { // the first certifies, and the others solve a sample each
+		for replication := range d.Replications + 1 {
+			tasks = append(tasks, task{replication: replication})
+		}
+		return tasks
+	}
 	for replication := range d.Replications {
+		for chain := range slices.Chunk(d.Values, map[bool]int{true: chainLength, false: 1}[d.Kind == Sweep]) {
+			tasks = append(tasks, task{replication: replication, values: chain})
+		}
+		for place := range d.Files {
+			tasks = append(tasks, task{replication: replication, place: place})
+		}
 		for _, size := range d.Sizes {
 			tasks = append(tasks, task{replication: replication, size: size})
 		}

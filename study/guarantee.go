@@ -18,9 +18,11 @@ import (
 // to the first that fails. Such a fixed sequence needs no correction for its
 // length, and nor does asking all constraints to pass at once.
 type Guarantee struct {
-	Confidence float64       `json:"confidence"`
-	Certified  bool          `json:"certified"`
-	Chance     []Certificate `json:"chance,omitempty"`
+	Confidence float64 `json:"confidence"`
+	Certified  bool    `json:"certified"`
+	// Approximate marks a guarantee on weighted scenarios, which rests on a normal law for the error of their estimate.
+	Approximate bool          `json:"approximate,omitempty"`
+	Chance      []Certificate `json:"chance,omitempty"`
 	// Plain is the objective without the guarantee, and Cost how much worse it is with it.
 	Plain float64 `json:"plain_objective"`
 	Cost  float64 `json:"cost"`
@@ -54,6 +56,7 @@ func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
 	if certifier.progress = r.reporter("certifying"); r.Data == nil {
 		certifier.plan, candidates = t.plan(pipeline.Certification), t.calibrate
 	}
+	certifier.sampling = pipeline.Plain
 	certifier.spec.Objective = solver.Objective{Fixed: true} // only failures matter here
 	g := &Guarantee{Confidence: r.Confidence, Plain: plain.Objective}
 	if r.block > 1 {
@@ -163,6 +166,7 @@ func (t *tightener) ladder(ctx context.Context, _ int) (list []*Solution, err er
 func (t *tightener) calibrate(ctx context.Context, rows int) ([]*Solution, error) {
 	calibrator := *t.test
 	calibrator.plan, calibrator.progress = t.plan(pipeline.Calibration), t.reporter("calibrating")
+	calibrator.sampling = pipeline.Plain
 	calibrator.spec.Objective = solver.Objective{Fixed: true} // only failures matter here
 	var allowed []int
 	for _, c := range t.plain.Chance {

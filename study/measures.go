@@ -19,8 +19,7 @@ type Estimate struct {
 }
 
 func newEstimate(name string, value, standardError float64) Estimate {
-	const z = 1.959964
-	return Estimate{name, value, standardError, value - z*standardError, value + z*standardError}
+	return Estimate{name, value, standardError, value - normal95*standardError, value + normal95*standardError}
 }
 
 func statisticsOf(model solver.Model) []solver.Statistic {
@@ -38,10 +37,17 @@ func statisticsOf(model solver.Model) []solver.Statistic {
 
 // complete applies the weights, and adds the model's statistics, each in a pass of its own.
 func (s *scan) complete(ctx context.Context, x []float64, v *Validation) error {
-	if s.spec.Weights != "" {
-		if err := s.weigh(ctx, x, v); err != nil {
-			return err
-		}
+	var err error
+	switch {
+	case s.spec.Weights != "":
+		err = s.weigh(ctx, x, v)
+	case isWeighted(s.data):
+		err = s.weighted(nil).weighStored(ctx, x, v)
+	default:
+		err = s.seek(ctx, x, v)
+	}
+	if s.allowForMarks(v); err != nil {
+		return err
 	}
 	for _, statistic := range statisticsOf(s.model) {
 		own, part := *s, &Solution{Result: solver.Result{Decisions: solver.Decisions{{Values: x}}}}
@@ -51,7 +57,7 @@ func (s *scan) complete(ctx context.Context, x []float64, v *Validation) error {
 		}
 		e := newEstimate(statistic.Name, part.Validation.Objective, part.Validation.StandardError)
 		if own.spec.Objective.Measure == solver.Probability {
-			rows := math.Round(part.Validation.effective())
+			rows := math.Ceil(part.Validation.effective()/max(part.Validation.block, 1) - 0.5)
 			e.Lower, e.Upper = Interval(int(math.Round(e.Value*rows)), int(rows), 0.95)
 		}
 		// However the measures depend on one another, the error of their sum is at most the sum of theirs.

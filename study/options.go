@@ -20,11 +20,19 @@ type Options struct {
 	// Fresh is the number to validate on: 1,000,000 by default, and 200,000 in a study.
 	Fresh int
 	Seed  uint64
+	// Sampling is for the training scenarios. By default they are plain, unless a risk is so small that they would allow
+	// under 100 failures: then training and validation use importance sampling, which pipeline.Plain turns off.
+	Sampling pipeline.Sampling
 	// Data takes the place of sampling. Validate reads all of it; the others split it.
 	Data  solver.Source
 	Split Split
 	// Confidence asks Run for decisions whose true risk is within the limit with this confidence.
 	Confidence float64
+	// Vary makes the model for a value of a constant, in a sweep or a stress study.
+	Vary func(name string, value float64) (solver.Model, error)
+	// Solution holds the decisions that a stress study keeps, and Cases the data that it goes through, one for each of Design.Files.
+	Solution *Solution
+	Cases    []solver.Source
 	// Dir is where results are saved. With none, all stays in memory.
 	Dir string
 	// Progress is called as work is done, by one goroutine at a time.
@@ -41,18 +49,33 @@ func (o Options) check() error {
 		return errors.New("only data can be split: sampled scenarios are validated on fresh ones")
 	case o.Data != nil && (o.Scenarios != 0 || o.Fresh != 0):
 		return errors.New("both data and a number of scenarios to draw are given: choose one")
+	case o.Data != nil && o.Sampling != "" && o.Sampling != pipeline.Plain:
+		return errors.New("both data and a way to draw scenarios are given: choose one")
 	case o.Confidence != 0 && o.Split.Folds != 0:
 		return errors.New("a confidence needs rows that no solution has seen, and folds train on all: choose one")
 	}
-	return o.Split.check()
+	return cmp.Or(pipeline.Plan{Rows: 1, Sampling: o.Sampling}.Check(), o.Split.check())
 }
 
 func (o Options) trainingPlan() pipeline.Plan {
-	return pipeline.Plan{Rows: cmp.Or(o.Scenarios, 100_000), Seed: o.Seed}
+	plan := pipeline.Plan{Rows: cmp.Or(o.Scenarios, 100_000), Seed: o.Seed}
+	if o.Sampling == pipeline.Latin || o.Sampling == pipeline.Sobol {
+		plan.Sampling = o.Sampling
+	}
+	return plan
 }
 
 func (o Options) freshPlan(stream pipeline.Stream) pipeline.Plan {
 	return pipeline.Plan{Rows: cmp.Or(o.Fresh, 1_000_000), Seed: o.Seed, Stream: stream}
+}
+
+// newScan reads data or, if that is nil, draws a stream of fresh scenarios.
+func (o Options) newScan(model solver.Model, data solver.Source, stream pipeline.Stream) (*scan, error) {
+	s, err := newScan(model, data, o.freshPlan(stream), o.Solver.Threads)
+	if err == nil {
+		s.sampling, s.given = o.Sampling, o.Fresh
+	}
+	return s, err
 }
 
 func (o Options) reporter(stage string) func(done, total int) {

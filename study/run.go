@@ -3,6 +3,8 @@ package study
 import (
 	"context"
 	"errors"
+	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 
@@ -20,7 +22,7 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	test, err := newScan(model, options.Data, options.freshPlan(pipeline.Validation), options.Solver.Threads)
+	test, err := options.newScan(model, options.Data, pipeline.Validation)
 	if err != nil {
 		return nil, err
 	}
@@ -33,18 +35,24 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	if options.Confidence > 0 && test.spec.Weights != "" {
 		return nil, errors.New("a guarantee counts failures among equally likely, independent rows, so it cannot honour weights: leave out the confidence, or the weights")
 	}
+	if err := checkCertifiable(options.Data); err != nil && options.Confidence > 0 {
+		return nil, err
+	}
 	test.progress = options.reporter("validating")
 	r := &runner{Options: options, test: test}
 	var solution *Solution
 	switch {
 	case options.Data == nil:
 		var data *pipeline.Dataset
-		if data, err = options.sample(ctx, model, options.trainingPlan(), "scenarios.arrow"); err != nil {
-			return nil, err
-		}
+		solution, data, err = options.train(ctx, model, options.trainingPlan(), "scenarios.arrow")
 		defer data.Close()
 		r.train = data
-		solution, err = Solve(ctx, model, data, options.Solver)
+	case recipeOf(options.Data).Resampled > 0 && options.Split == (Split{}):
+		if solution, err = Solve(ctx, model, options.Data, options.Solver); err != nil {
+			return nil, err
+		}
+		solution.Warnings = append(solution.Warnings, fmt.Sprintf("the decisions have not been validated: %v. Validate them on rows that the bootstrap did not draw from", errResampled))
+		return solution, r.save(solution)
 	case options.Confidence > 0 && isObserved(options.Data):
 		solution, err = r.separate(ctx)
 	default:
@@ -75,6 +83,10 @@ func (o Options) sample(ctx context.Context, model solver.Model, plan pipeline.P
 	if err != nil {
 		return nil, err
 	}
+	return o.store(ctx, sampler, model.Spec().Columns, plan, name)
+}
+
+func (o Options) store(ctx context.Context, sampler pipeline.Sampler, columns []solver.Column, plan pipeline.Plan, name string) (*pipeline.Dataset, error) {
 	writing := pipeline.Options{Threads: o.Solver.Threads, Progress: o.reporter("sampling")}
 	if o.Dir == "" {
 		return pipeline.Draw(ctx, sampler, plan, writing)
@@ -83,7 +95,7 @@ func (o Options) sample(ctx context.Context, model solver.Model, plan pipeline.P
 	if _, err := pipeline.Sample(ctx, sampler, plan, path, writing); err != nil {
 		return nil, err
 	}
-	return pipeline.Open(ctx, path, model.Spec().Columns, writing)
+	return pipeline.Open(ctx, path, columns, writing)
 }
 
 type runner struct {
@@ -114,7 +126,7 @@ func (r *runner) save(solution *Solution) error {
 	if r.Dir == "" {
 		return nil
 	}
-	return errors.Join(solution.Save(filepath.Join(r.Dir, "solution.json")), solution.saveDecisions(filepath.Join(r.Dir, "decisions.csv"), r.test.spec))
+	return errors.Join(solution.Save(filepath.Join(r.Dir, "solution.json")), solution.DecisionTable(r.test.spec).Save(context.Background(), filepath.Join(r.Dir, "decisions.csv")))
 }
 
 // examine adds the guarantee and the validation.
@@ -122,8 +134,13 @@ func (r *runner) examine(ctx context.Context, solution *Solution) (err error) {
 	if ctx.Err() != nil || solution.Status == solver.Unbounded {
 		return ctx.Err()
 	}
+	guarantee := r.guarantee
+	if chance, _ := r.Solver.Chance(r.test.spec); isWeighted(r.train) {
+		guarantee = r.guaranteeRare
+		r.test.spare(chance)
+	}
 	if r.Confidence > 0 && solution.Status != solver.Infeasible {
-		if err := r.guarantee(ctx, solution); err != nil {
+		if err := guarantee(ctx, solution); err != nil {
 			return err
 		}
 	}
@@ -134,6 +151,8 @@ func (r *runner) examine(ctx context.Context, solution *Solution) (err error) {
 	}
 	if err != nil || !isObserved(r.Data) {
 		return err
+	} else if solution.Validation.label(r.Data); gapOf(r.Data) > 0 { // whose dependence is known
+		return nil
 	}
 	if err := r.findClusters(ctx, solution); err != nil {
 		return err
@@ -177,6 +196,10 @@ func (r *runner) crossValidate(ctx context.Context, solution *Solution) error {
 		solution.Folds, warnings = append(solution.Folds, own.Validation), append(warnings, own.Validation.Warnings...)
 	}
 	solution.Validation = pool(solution.Folds)
+	if block := solution.Folds[0].block; block > 0 { // the folds' errors have been widened already
+		solution.Validation.StandardError /= math.Sqrt(block)
+		solution.Validation.widen(block)
+	}
 	solution.Validation.Warnings = slices.Compact(slices.Sorted(slices.Values(warnings)))
 	return nil
 }

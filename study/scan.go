@@ -26,13 +26,17 @@ type scan struct {
 	plan     pipeline.Plan
 	threads  int
 	progress func(done, total int)
+
+	sampling pipeline.Sampling // as the user asked
+	asked    int               // the fresh scenarios, before any are spared
+	given    int               // the same, if the user chose it
 }
 
 func newScan(model solver.Model, data solver.Source, plan pipeline.Plan, threads int) (*scan, error) {
 	if model == nil {
 		return nil, errors.New("the model is nil")
 	}
-	s := &scan{model: model, spec: model.Spec(), data: data, plan: plan, threads: parallel.Threads(threads)}
+	s := &scan{model: model, spec: model.Spec(), data: data, plan: plan, asked: plan.Rows, threads: parallel.Threads(threads)}
 	if err := s.spec.Check(); err != nil {
 		return nil, err
 	}

@@ -56,6 +56,9 @@ func hashOf(values ...any) string {
 // contentHash changes with any value that the model reads.
 func contentHash(spec solver.Spec, data solver.Source) (string, error) {
 	if m := manifestOf(data); m != nil {
+		if m.Mixture != nil {
+			return hashOf(m.Origin, m.Plan, m.Mixture), nil
+		}
 		return hashOf(m.Origin, m.Plan), nil
 	} else if data == nil {
 		return "", nil

@@ -34,6 +34,9 @@ func (s *Solution) Verdict() string {
 			}
 			limits = append(limits, fmt.Sprintf("%s fails in at most %s of scenarios", subject, table.Level(risk)))
 		}
+		if g.Approximate {
+			return fmt.Sprintf("Certified approximately, on weighted scenarios: with about %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
+		}
 		return fmt.Sprintf("Certified: with %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
 	}
 	if s.Status != solver.Solved || s.Validation == nil {
@@ -56,6 +59,13 @@ func (v *Validation) Verdict() string {
 			judgement = "within the allowed %s"
 		} else if c.Lower > c.Risk {
 			judgement = "more than the allowed %s"
+		}
+		if c.Weighting != nil {
+			if !c.Trusted {
+				judgement = "too uncertain to set against the allowed %s"
+			}
+			sentences = append(sentences, fmt.Sprintf("%s fails with a probability of %s, which is "+judgement+".", subject, table.Digits(c.Rate, 3), table.Number(c.Risk)))
+			continue
 		}
 		sentences = append(sentences, fmt.Sprintf("%s fails in %s of %s validation scenarios, which is "+judgement+".", subject, table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk)))
 	}
@@ -156,7 +166,17 @@ func (s *Solution) tables() table.Tables {
 			notes = append(notes, "The held-out rows also served to certify, so their rate is a little low; the guarantee allows for that.")
 		}
 	}
-	return table.Tables{facts, levels, measuresTable(s.Measures, v), s.Guarantee.table(), remarks(warnings, notes)}
+	return table.Tables{facts, levels, v.weightingTable(), measuresTable(s.Measures, v), s.Guarantee.table(), remarks(warnings, notes)}
+}
+
+func (v *Validation) weightingTable() table.Table {
+	t := table.Table{Header: []string{"importance sampling", "effective sample size", "reliability index"}}
+	for _, c := range groups.Shown(groups.Of(v.counts())) {
+		if level := v.Chance[c]; level.Weighting != nil && level.Failures > 0 {
+			t.Add(level.Name, int(level.Effective), table.Digits(level.Reliability, 4))
+		}
+	}
+	return t
 }
 
 // measuresTable has the measures in training, out of sample, or both.
@@ -201,16 +221,31 @@ func (s *Solution) String() string { return s.tables().String() }
 // HTML is the same tables, for a notebook.
 func (s *Solution) HTML() string { return s.tables().HTML() }
 
-func (v *Validation) tables() table.Tables {
+// Against shows the validation with the training levels beside it.
+func (s *Solution) Against() interface {
+	String() string
+	HTML() string
+} {
+	return s.Validation.tables(s.Chance...)
+}
+
+func (v *Validation) tables(trained ...solver.Count) table.Tables {
 	facts := table.Table{Title: v.Verdict()}
 	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
 	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "rate", "95% interval"}}
+	if len(trained) == len(v.Chance) {
+		levels.Header = []string{"constraint", "allowed", "training", "failures", "out-of-sample", "95% interval"}
+	}
 	all := groups.Of(v.counts())
 	levels.Notes = unshown(all)
-	tables := table.Tables{facts, levels, measuresTable(nil, v)}
+	tables := table.Tables{facts, levels, v.weightingTable(), measuresTable(nil, v)}
 	for _, number := range groups.Shown(all) {
 		c := v.Chance[number]
-		tables[1].Add(c.Name, table.Level(c.Risk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Rate), c.interval())
+		row := []any{c.Name, table.Level(c.Risk), table.Count(c.Failures) + " of " + table.Count(c.Scenarios), table.Percent(c.Rate), c.interval()}
+		if len(trained) == len(v.Chance) {
+			row = slices.Insert(row, 2, any(table.Percent(trained[number].Rate)))
+		}
+		tables[1].Add(row...)
 		if c.Group == "" || slices.ContainsFunc(all, func(g groups.Group) bool { return g.Members[0] == number }) {
 			tables = append(tables, c.tables()...)
 		}
@@ -231,6 +266,9 @@ func (c Level) tables() table.Tables {
 		row := []any{s.Row, table.Digits(s.Excess, 4)}
 		if worst.Header = []string{"row", "fails by"}; s.Undefined {
 			row[1] = "not finite"
+		}
+		if s.Label != "" {
+			worst.Header[0], row[0] = "scenario", s.Label
 		}
 		if len(c.Parts) > 1 {
 			worst.Header, row = append(worst.Header, "in part"), append(row, s.Part)

@@ -13,6 +13,11 @@ import (
 
 // Verdict is the outcome in plain words. It speaks of the first chance constraint that is shown.
 func (t *Table) Verdict() string {
+	if t.Enclosure != nil {
+		return t.Enclosure.verdict()
+	} else if t.Design.Kind == Stress {
+		return t.stressVerdict()
+	}
 	shown := t.Shown()
 	groups := slices.DeleteFunc(t.Groups(), func(g Group) bool { return g.Chance != shown[0] })
 	solved := slices.DeleteFunc(slices.Clone(groups), func(g Group) bool { return g.Solved == 0 })
@@ -22,7 +27,9 @@ func (t *Table) Verdict() string {
 		return "No task found decisions that meet the constraints."
 	}
 	first, last := solved[0], solved[len(solved)-1]
-	if t.Design.Kind == Frontier {
+	if t.Design.Kind == Sweep {
+		return t.sweepVerdict(solved)
+	} else if t.Design.Kind == Frontier {
 		return fmt.Sprintf("Raising the allowed risk from %s to %s moves the objective from %s to %s.", table.Level(first.Risk), table.Level(last.Risk), table.Number(first.Objective), table.Number(last.Objective))
 	} else if first.Chance == "" {
 		return fmt.Sprintf("Trained on %s scenarios, the out-of-sample objective averages %s; trained on %s, it averages %s.", table.Count(first.Scenarios), table.Number(first.ValidationObjective), table.Count(last.Scenarios), table.Number(last.ValidationObjective))
@@ -82,7 +89,9 @@ func (t *Table) tables() table.Tables {
 		tables = t.grid(label+" in training", "", func(g Group) string { return table.Number(g.Objective) })
 	}
 	for _, chance := range t.Shown() {
-		if t.Design.Kind != Minibatch {
+		if t.Design.Kind == Gap {
+			tables = table.Tables{t.gapTable(label)}
+		} else if t.Design.Kind != Minibatch {
 			tables = append(tables, t.list(label, chance))
 		} else if chance != "" {
 			tables = append(tables, t.grid(fmt.Sprintf("out-of-sample failure level of %q", chance), chance, func(g Group) string { return table.Percent(g.Rate) })...)
@@ -103,16 +112,30 @@ func (t *Table) list(label, chance string) table.Table {
 		var row []any
 		list.Header = nil
 		add := func(name string, cell any) { list.Header, row = append(list.Header, name), append(row, cell) }
-		if t.Design.Kind == Size {
+		stress := t.Design.Kind == Stress
+		switch {
+		case t.Design.Kind == Size:
 			add("scenarios", g.Scenarios)
-		} else {
+		case g.File != "":
+			add("data", g.File)
+		case t.Design.Over != "":
+			add(t.Design.Over, g.Value)
+		default:
 			add("allowed", table.Percent(g.Risk))
 		}
-		add(label, table.Estimate(g.Objective, g.ObjectiveSD))
-		if chance == "" {
-			add("out-of-sample", table.Number(g.ValidationObjective))
+		if stress {
+			add(label, table.Estimate(g.ValidationObjective, g.StandardError))
 		} else {
-			add("training", table.Percent(g.TrainingRate))
+			add(label, table.Estimate(g.Objective, g.ObjectiveSD))
+		}
+		if chance == "" && !stress {
+			add("out-of-sample", table.Number(g.ValidationObjective))
+		} else if chance != "" {
+			if stress {
+				add("allowed", table.Percent(g.Risk))
+			} else {
+				add("training", table.Percent(g.TrainingRate))
+			}
 			add("out-of-sample", table.Percent(g.Rate))
 			if g.Replications == 1 {
 				add("95% interval", table.Percent(g.Lower)+" to "+table.Percent(g.Upper))
@@ -122,9 +145,9 @@ func (t *Table) list(label, chance string) table.Table {
 				add("above allowed", fmt.Sprintf("%d of %d", g.Exceeded, g.Replications))
 			}
 		}
-		if g.Replications == 1 {
+		if g.Replications == 1 && !stress {
 			add("status", g.Status)
-		} else {
+		} else if !stress {
 			add("solved", fmt.Sprintf("%d of %d", g.Solved, g.Replications))
 			list.Notes = []string{fmt.Sprintf("Means over %d replications; ± and sd are the spread among them.", g.Replications)}
 		}

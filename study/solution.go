@@ -66,20 +66,23 @@ func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_
 	return s, nil
 }
 
+// manifestOf is nil unless the data was sampled.
 func manifestOf(data solver.Source) *pipeline.Manifest {
-	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
+	if d, ok := data.(*pipeline.Dataset); ok && d != nil && d.Manifest.Sampled() {
 		return d.Manifest
 	}
 	return nil
 }
 
 // isObserved tells rows from elsewhere, which may depend on one another, from sampled ones.
-func isObserved(data solver.Source) bool { return data != nil && manifestOf(data) == nil }
+func isObserved(data solver.Source) bool {
+	return data != nil && manifestOf(data) == nil && !isWeighted(data)
+}
 
 func identify(spec solver.Spec, data solver.Source) (_ *Training, err error) {
 	t := new(Training)
 	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
-		if t.Path = d.Path; d.Manifest != nil {
+		if t.Path = d.Path; d.Manifest.Sampled() {
 			t.Plan = new(d.Manifest.Plan)
 		}
 	}

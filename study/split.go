@@ -92,6 +92,14 @@ func (s subset) View(columns []solver.Column, use func([]solver.Block) error) er
 	})
 }
 
+// Weights implements solver.Weighted.
+func (s subset) Weights() string {
+	if w, ok := s.whole.(solver.Weighted); ok {
+		return w.Weights()
+	}
+	return ""
+}
+
 // rowOf is the place in the whole of one of the subset's rows.
 func (s subset) rowOf(row int) int {
 	for _, span := range s.spans {
@@ -140,16 +148,20 @@ func (d deck) deal(from, to int) (spans []span) {
 type fold struct{ train, test subset }
 
 func (o Options) folds(rows subset) ([]fold, *HeldOut, error) {
+	gap := gapOf(o.Data)
+	o.Split.Ordered = o.Split.Ordered || gap > 0
 	s, n := o.Split, rows.Len()
-	if n < max(2, s.Folds+1) {
-		return nil, nil, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", n, max(2, s.Folds+1))
+	if recipeOf(o.Data).Resampled > 0 {
+		return nil, nil, fmt.Errorf("%w: give the data from before the bootstrap", errResampled)
+	} else if least := max(2, s.Folds+1) * (gap + 1); n < least {
+		return nil, nil, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", n, least)
 	}
 	d := deck(rows.spans)
 	if !s.Ordered {
 		d = shuffled(d, o.Seed)
 	}
 	cut := func(from, to int) fold {
-		train := d.deal(0, from)
+		train := d.deal(0, from-gap)
 		if !s.Ordered {
 			train = append(train, d.deal(to, n)...)
 		}
@@ -157,7 +169,7 @@ func (o Options) folds(rows subset) ([]fold, *HeldOut, error) {
 	}
 	if s.Folds == 0 {
 		share := cmp.Or(s.Holdout, 0.2+0.2*math.Ceil(o.Confidence))
-		only := cut(n-min(max(int(math.Round(share*float64(n))), 1), n-1), n)
+		only := cut(n-min(max(int(math.Round(share*float64(n))), 1), n-1-gap), n)
 		return []fold{only}, o.describeHoldout(only.test, n), nil
 	}
 	var folds []fold
@@ -189,5 +201,8 @@ func (o Options) describeHoldout(test subset, rows int) *HeldOut {
 		how = "the last ones"
 	}
 	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(rows), how, strings.Join(first, ", "))
+	if gap := gapOf(o.Data); gap > 0 {
+		held.Description += fmt.Sprintf(" The windows overlap, so the %d before those were not trained on either.", gap)
+	}
 	return held
 }

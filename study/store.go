@@ -23,6 +23,8 @@ type header struct {
 	Label    string          `json:"objective_label,omitempty"`
 	Settings storedSettings  `json:"settings"`
 
+	Sense *gapSense `json:"sense,omitempty"`
+
 	redrawn string
 }
 
@@ -41,17 +43,31 @@ type storedSettings struct {
 	Gap        float64            `json:"gap,omitempty"`
 	TimeLimit  float64            `json:"time_limit_seconds,omitempty"`
 	Descent    solver.Descent     `json:"descent,omitzero"`
+	Sampling   pipeline.Sampling  `json:"sampling,omitempty"`
+	Held       string             `json:"solution_hash,omitempty"`
+	Cases      []string           `json:"case_hashes,omitempty"`
 }
 
-func newHeader(spec solver.Spec, design Design, o Options) (header, error) {
+func newHeader(model solver.Model, design Design, o Options) (header, error) {
+	spec := model.Spec()
 	data, err := contentHash(spec, o.Data)
 	s := o.Solver
 	h := header{Version: formatVersion, Design: design, Problem: pipeline.OriginOf(spec), Label: spec.Objective.Label, Settings: storedSettings{
 		Fresh: o.Fresh, Seed: o.Seed, Data: data, Split: o.Split, Method: cmp.Or(s.Method, solver.Auto),
 		Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed, MaxEpochs: s.MaxEpochs, Gap: s.Gap, TimeLimit: s.TimeLimit.Seconds(), Descent: s.Descent,
+		Sampling: o.Sampling,
 	}}
 	if o.Data == nil && design.Kind != Size {
 		h.Settings.Scenarios = o.trainingPlan().Rows
+	}
+	if design.Kind == Gap {
+		h.Sense = senseOf(model)
+	} else if design.Kind == Stress {
+		h.Settings.Held = hashOf(o.Solution.Decisions, o.Solution.Labels, o.Solution.Chance)
+	}
+	for _, own := range o.Cases {
+		hash, failure := contentHash(spec, own)
+		h.Settings.Cases, err = append(h.Settings.Cases, hash), cmp.Or(err, failure)
 	}
 	h.Identity, h.redrawn = identity(spec, o.Data, h.Design, h.Problem, h.Settings), spec.Redrawn
 	return h, err
@@ -113,7 +129,7 @@ func (h header) readTask(dir string, index int, t task) ([]*Solution, error) {
 	}
 	if err == nil && (stored.Identity != h.Identity || stored.Task != index) {
 		err = fmt.Errorf("%s belongs to another study or task", path)
-	} else if err == nil && (len(stored.Solutions) != max(len(t.risks), 1) || slices.ContainsFunc(stored.Solutions, incomplete)) {
+	} else if err == nil && (len(stored.Solutions) != max(len(t.risks), len(t.values), 1) || slices.ContainsFunc(stored.Solutions, incomplete)) {
 		err = fmt.Errorf("%s is incomplete", path)
 	}
 	if err != nil {
@@ -128,7 +144,7 @@ func Open(dir string) (*Table, error) {
 	if err := readJSON(filepath.Join(dir, "study.json"), &h); err != nil {
 		return nil, err
 	}
-	if h.Design.check() != nil || len(h.Design.tasks()) == 0 {
+	if h.Design.check() != nil || len(h.Design.tasks()) == 0 || h.Design.Kind == Gap && h.Sense == nil {
 		return nil, fmt.Errorf("the design in %s is damaged", filepath.Join(dir, "study.json"))
 	}
 	var all [][]*Solution

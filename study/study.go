@@ -16,14 +16,19 @@ import (
 
 // A Study is a list of independent, seeded tasks, each of which solves and validates.
 type Study struct {
-	model   solver.Model
-	options Options
-	header  header
-	tasks   []task
+	model      solver.Model
+	options    Options
+	header     header
+	tasks      []task
+	givenFresh int
 }
 
 // New checks a design and fills in its defaults. options.Dir is not used: each way to run takes its folder.
 func New(model solver.Model, design Design, options Options) (*Study, error) {
+	given := options.Fresh
+	if len(options.Cases) > 0 && options.Data == nil {
+		options.Data = options.Cases[0]
+	}
 	if options.Data == nil {
 		options.Fresh = cmp.Or(options.Fresh, 200_000)
 	}
@@ -43,11 +48,18 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 		return nil, errors.New("a minibatch study varies the method, the minibatch and the epochs, so they cannot be set")
 	}
 	chance, err := options.Solver.Chance(s.spec)
+	if err == nil && (design.Kind == Sweep || design.Kind == Stress) {
+		err = design.checkVaried(options)
+	} else if err == nil && design.Kind == Gap {
+		err = checkGap(model, options)
+	} else if err == nil && design.Kind != Frontier && options.Sampling == pipeline.Importance {
+		err = fmt.Errorf("a %s study is of plain scenarios, and takes no importance sampling", design.Kind)
+	}
 	if err != nil {
 		return nil, err
 	}
 	rows := 0
-	if options.Data != nil {
+	if options.Data != nil && design.Kind != Stress {
 		folds, _, err := options.folds(wholeOf(options.Data))
 		if err != nil {
 			return nil, err
@@ -57,11 +69,11 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 	if design, err = design.complete(chance, rows); err != nil {
 		return nil, err
 	}
-	study := &Study{model: model, options: options, tasks: design.tasks()}
+	study := &Study{model: model, options: options, tasks: design.tasks(), givenFresh: given}
 	if err := study.tasks[0].settings(options.Solver).Check(s.spec); err != nil {
 		return nil, err
 	}
-	study.header, err = newHeader(s.spec, design, options)
+	study.header, err = newHeader(model, design, options)
 	return study, err
 }
 
@@ -154,21 +166,32 @@ func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutio
 	t, o := s.tasks[index], s.options
 	o.Seed, o.Solver.Threads, o.Dir = t.seed(o.Seed), threads, ""
 	o.Solver.Progress, o.Progress = func(solver.Step) {}, func(string, int, int) {} // the study counts tasks
-	test, err := newScan(s.model, o.Data, o.freshPlan(pipeline.Validation), threads)
+	plan, width := o.trainingPlan(), 0
+	plan.Rows, t.file = cmp.Or(t.size, plan.Rows), filepath.Join("tasks", fmt.Sprintf("%06d.arrow", index))
+	for _, c := range s.model.Spec().Columns {
+		width += c.Width()
+	}
+	if kind := s.header.Design.Kind; kind == Gap && index == 0 {
+		return s.certify(ctx, o)
+	} else if 8*float64(width)*float64(plan.Rows) > inMemory && dir != "" {
+		o.Dir = dir
+		defer os.Remove(filepath.Join(dir, t.file))
+	}
+	switch kind := s.header.Design.Kind; {
+	case kind == Gap:
+		return s.relax(ctx, o, t)
+	case kind == Stress:
+		return s.stress(ctx, o, t)
+	case kind == Sweep, kind == Frontier && o.Data == nil && (o.Sampling == pipeline.Importance || o.Sampling == "" && isRare(t.risks[0], plan.Rows)):
+		return s.chain(ctx, o, t)
+	}
+	test, err := o.newScan(s.model, o.Data, pipeline.Validation)
 	if err != nil {
 		return nil, err
 	}
 	var train solver.Source
 	if o.Data == nil {
-		plan, width := o.trainingPlan(), 0
-		plan.Rows = cmp.Or(t.size, plan.Rows)
-		for _, c := range test.spec.Columns {
-			width += c.Width()
-		}
-		if 8*float64(width)*float64(plan.Rows) > inMemory {
-			o.Dir = dir
-		}
-		data, err := o.sample(ctx, s.model, plan, filepath.Join("tasks", fmt.Sprintf("%06d.arrow", index)))
+		data, err := o.sample(ctx, s.model, plan, t.file)
 		if err != nil {
 			return nil, err
 		}
@@ -202,7 +225,7 @@ func (o Options) taskRows(t task) (train, test solver.Source, err error) {
 	}
 	rows := folds[0].train
 	if d := deck(rows.spans); t.size > 0 {
-		if !o.Split.Ordered {
+		if !o.Split.Ordered && gapOf(o.Data) == 0 {
 			d = shuffled(d, o.Seed+1)
 		}
 		rows = newSubset(o.Data, d.deal(rows.Len()-t.size, rows.Len()))

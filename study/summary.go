@@ -24,7 +24,7 @@ func (t *Table) Groups() (groups []Group) {
 	members := map[Row][]Row{}
 	var keys []Row
 	for _, r := range t.Rows {
-		key := Row{Scenarios: r.Scenarios, Method: r.Method, Minibatch: r.Minibatch, LevelEpochs: r.LevelEpochs, Chance: r.Chance, Risk: r.Risk}
+		key := Row{Scenarios: r.Scenarios, Method: r.Method, Minibatch: r.Minibatch, LevelEpochs: r.LevelEpochs, Chance: r.Chance, Risk: r.Risk, Value: r.Value, File: r.File}
 		if members[key] = append(members[key], r); len(members[key]) == 1 {
 			keys = append(keys, key)
 		}

@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -24,6 +24,10 @@ type Table struct {
 	Rows     []Row           `json:"rows"`
 	Warnings []string        `json:"warnings,omitempty"`
 	Notes    []string        `json:"notes,omitempty"`
+	// Enclosure is the outcome of a gap study.
+	*Enclosure
+	// Crossing is where a stress study first finds a rate above its risk, if it does.
+	Crossing *Crossing `json:"crossing,omitempty"`
 	// Solutions are indexed by Row.Solve.
 	Solutions []*Solution `json:"-"`
 }
@@ -50,17 +54,25 @@ type Row struct {
 	Rate                float64 `json:"rate" parquet:"rate"`
 	Lower               float64 `json:"lower" parquet:"lower"`
 	Upper               float64 `json:"upper" parquet:"upper"`
+	// Value is that of a sweep's or a stress study's constant, and File the data of a stress study. Their columns have other names.
+	Value float64 `json:"value,omitzero" parquet:"-"`
+	File  string  `json:"file,omitempty" parquet:"-"`
 }
 
 func newTable(h header, byTask [][]*Solution) *Table {
 	t := &Table{Design: h.Design, Problem: h.Problem, Label: h.Label}
 	for i, task := range h.Design.tasks() {
-		for _, s := range byTask[i] {
+		for k, s := range byTask[i] {
 			v := s.Validation
 			row := Row{
 				Solve: len(t.Solutions), Task: i, Replication: task.replication, Scenarios: s.Scenarios, Method: s.Method,
 				Minibatch: task.minibatch, LevelEpochs: task.epochs, Status: s.Status, Epochs: s.Epochs, Objective: s.Objective,
 				ValidationScenarios: v.Scenarios, ValidationObjective: v.Objective, StandardError: v.StandardError,
+			}
+			if task.values != nil {
+				row.Value = task.values[k]
+			} else if h.Design.Files != nil {
+				row.File = h.Design.Files[task.place]
 			}
 			for c, count := range s.Chance {
 				row.Chance, row.Risk, row.TrainingRate = count.Name, count.Risk, count.Rate
@@ -78,33 +90,63 @@ func newTable(h header, byTask [][]*Solution) *Table {
 			}
 		}
 	}
+	if t.warnOfNoEffect(); h.Design.Kind == Gap {
+		t.Enclosure = t.enclose(*h.Sense)
+	} else if h.Design.Kind == Stress {
+		t.Crossing = t.findCrossing()
+	}
 	return t
 }
 
+// stored returns the rows as structs whose fields are the table's columns. A sweep or a stress study has
+// what it varies first, and a column of ours that has that name gets the suffix "_result".
+func (t *Table) stored() any {
+	var (
+		fields  []reflect.StructField
+		sources []string
+	)
+	add := func(source, name string) {
+		field, _ := reflect.TypeFor[Row]().FieldByName(source)
+		fields, sources = append(fields, reflect.StructField{Name: source, Type: field.Type, Tag: reflect.StructTag(fmt.Sprintf("parquet:%q", name))}), append(sources, source)
+	}
+	if t.Design.Files != nil {
+		add("File", "file")
+	} else if t.Design.Over != "" {
+		add("Value", t.Design.Over)
+	}
+	for field := range reflect.TypeFor[Row]().Fields() {
+		if name := field.Tag.Get("parquet"); name == t.Design.Over {
+			add(field.Name, name+"_result")
+		} else if name != "-" {
+			add(field.Name, name)
+		}
+	}
+	rows := reflect.MakeSlice(reflect.SliceOf(reflect.StructOf(fields)), len(t.Rows), len(t.Rows))
+	for i, row := range t.Rows {
+		for f, source := range sources {
+			rows.Index(i).Field(f).Set(reflect.ValueOf(row).FieldByName(source))
+		}
+	}
+	return rows.Interface()
+}
+
 func (t *Table) save(dir string) error {
-	err := atomicfile.Write(filepath.Join(dir, "table.parquet"), func(file *os.File) error { return tabular.Binary.WriteStructs(file, t.Rows) })
+	stored := t.stored()
+	err := atomicfile.Write(filepath.Join(dir, "table.parquet"), func(file *os.File) error { return tabular.Binary.WriteStructs(file, stored) })
 	if err != nil {
 		return err
 	}
-	records := make([][]string, 1+len(t.Rows))
-	for field := range reflect.TypeFor[Row]().Fields() {
-		records[0] = append(records[0], field.Tag.Get("json"))
-		for i, row := range t.Rows {
-			value := reflect.ValueOf(row).FieldByIndex(field.Index)
+	rows, records := reflect.ValueOf(stored), make([][]string, 1+len(t.Rows))
+	for field := range rows.Type().Elem().Fields() {
+		records[0] = append(records[0], table.Inert(field.Tag.Get("parquet")))
+		for i := range t.Rows {
+			value := rows.Index(i).FieldByIndex(field.Index)
 			cell := fmt.Sprint(value)
 			if value.Kind() == reflect.String {
-				cell = inert(cell)
+				cell = table.Inert(cell)
 			}
 			records[i+1] = append(records[i+1], cell)
 		}
 	}
 	return atomicfile.Write(filepath.Join(dir, "table.csv"), func(file *os.File) error { return csv.NewWriter(file).WriteAll(records) })
-}
-
-// inert keeps a spreadsheet from reading a name as a formula.
-func inert(name string) string {
-	if trimmed := strings.TrimLeft(name, " \t\r\n"); trimmed != "" && strings.ContainsRune("=+-@＝＋－＠", []rune(trimmed)[0]) || trimmed != name {
-		return "'" + name
-	}
-	return name
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -21,6 +22,7 @@ type Validation struct {
 	Notes         []string   `json:"notes,omitempty"`
 
 	weights []float64 // of the rows, if the problem has any
+	block   float64   // the rows that count as one, if the intervals have been widened
 }
 
 // A Level is how often a chance constraint fails. Lower and Upper are the
@@ -35,6 +37,8 @@ type Level struct {
 	// Stretches are the rates in twenty equal stretches of observed rows.
 	Stretches []float64 `json:"stretches,omitempty"`
 	Clustered bool      `json:"clustered,omitempty"`
+	// Weighting is set if the scenarios were drawn by importance sampling. The interval then comes from the variance of their weights.
+	*Weighting
 }
 
 // A Part is one condition of a joint constraint.
@@ -46,7 +50,8 @@ type Part struct {
 
 // A Scenario is one in which a constraint fails, by Excess in its worst Part.
 type Scenario struct {
-	Row       int                `json:"row"` // counted from 1
+	Row       int                `json:"row"`             // counted from 1
+	Label     string             `json:"label,omitempty"` // of the row, such as its date
 	Excess    float64            `json:"excess"`
 	Undefined bool               `json:"undefined,omitempty"` // the part is not finite
 	Part      string             `json:"part,omitempty"`
@@ -90,7 +95,7 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 	if err != nil {
 		return nil, err
 	}
-	s, err := newScan(model, options.Data, options.freshPlan(pipeline.Validation), options.Solver.Threads)
+	s, err := options.newScan(model, options.Data, pipeline.Validation)
 	if err != nil {
 		return nil, err
 	}
@@ -102,12 +107,13 @@ func newValidator(ctx context.Context, model solver.Model, solution *Solution, o
 	if s.spec.Chance, err = solution.risks(s.spec, options.Solver); err != nil {
 		return nil, err
 	}
+	s.spare(s.spec.Chance)
 	v := &validator{scan: s}
 	if v.warnings, err = s.misuses(solution, x); err != nil {
 		return nil, err
 	}
 	v.warnings = append(v.warnings, unbound...)
-	if isObserved(s.data) {
+	if recipe := recipeOf(s.data); isObserved(s.data) && recipe.Overlap <= 1 && recipe.Resampled == 0 {
 		dependent, err := s.dependenceWarnings(ctx, x, s.data)
 		if v.warnings = append(v.warnings, dependent...); err != nil {
 			return nil, err
@@ -123,6 +129,7 @@ func (v *validator) conclude(ctx context.Context, t *tally) (*Validation, error)
 	if err := v.complete(ctx, v.gauge.x, validation); err != nil {
 		return nil, err
 	}
+	validation.label(v.data)
 	return validation, nil
 }
 
@@ -208,7 +215,7 @@ func (s *scan) summarise(g gauge, t *tally) *Validation {
 	if part, ok := s.data.(subset); ok {
 		rowOf, whole = part.rowOf, part.whole
 	}
-	observed := isObserved(whole)
+	observed := isObserved(whole) && recipeOf(whole).Resampled == 0
 	for c, chance := range s.spec.Chance {
 		own := &t.Chance[c]
 		level := newLevel(chance.Name, chance.Group, chance.Risk, own.Failures, t.Rows)
@@ -227,7 +234,7 @@ func (s *scan) summarise(g gauge, t *tally) *Validation {
 			for i, failures := range own.Stretches {
 				level.Stretches = append(level.Stretches, float64(failures)/float64(stretchStart(i+1, t.Rows)-stretchStart(i, t.Rows)))
 			}
-			if level.Clustered = own.clustered(t.Rows); level.Clustered {
+			if level.Clustered = gapOf(whole) == 0 && own.clustered(t.Rows); level.Clustered {
 				v.Warnings = append(v.Warnings, clusterWarning(chance.Name))
 			}
 		}
@@ -268,6 +275,34 @@ func Margins(ctx context.Context, model solver.Model, decisions solver.Decisions
 		w.constraints(model, x, b, func(c int, z []float64, _ [][]float64) { copy(margins[c][row:], z) })
 		return nil
 	})
+}
+
+// Failures returns the rows, from 0, in which any chance constraint fails.
+func Failures(ctx context.Context, model solver.Model, solution *Solution, data solver.Source) (rows []int, err error) {
+	model, _, err = solution.bindColumns(model, data)
+	if err != nil {
+		return nil, err
+	}
+	s, err := newScan(model, data, pipeline.Plan{}, 0)
+	if err != nil {
+		return nil, err
+	}
+	x, err := solution.For(s.spec)
+	if err != nil {
+		return nil, err
+	}
+	byCell := make([][]int, s.cells())
+	err = s.walk(ctx, 0, s.cells(), 1, func(_ int, w *worker, row int, b solver.Block) error {
+		w.constraints(model, x, b, func(_ int, z []float64, _ [][]float64) {
+			for i, margin := range z {
+				if margin > 0 {
+					byCell[row/cellRows] = append(byCell[row/cellRows], row+i)
+				}
+			}
+		})
+		return nil
+	})
+	return distinct(slices.Concat(byCell...)), err
 }
 
 // pool joins the validations of folds. The objective is the mean of theirs.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
+	"github.com/chancery-opt/chancery/study"
 )
 
 func (a *app) sampleCommand() *cobra.Command {
@@ -21,6 +23,8 @@ func (a *app) sampleCommand() *cobra.Command {
 	c.Flags().Uint64Var(&plan.Seed, "seed", 0, "their seed")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
 	addChoice(c, "stream", "training (the default), or those that validate -n draws", []string{"training", "validation"}, func(i int) { plan.Stream = pipeline.Stream(i) })
+	a.addSampling(c)
+	a.addRisk(c)
 	a.addProblem(c)
 	a.addReading(c)
 	a.addCluster(c)
@@ -29,10 +33,17 @@ func (a *app) sampleCommand() *cobra.Command {
 }
 
 func (a *app) sample(c *cobra.Command, args []string, plan pipeline.Plan) error {
-	model, _, err := a.load(c.Context(), args[0])
-	if err == nil {
-		_, err = pipeline.SamplerOf(model)
+	if plan.Sampling = a.options.Sampling; plan.Stream != pipeline.Training && plan.Sampling != "" && plan.Sampling != pipeline.Plain {
+		return usagef("validation scenarios are plain, so that their intervals hold")
+	} else if a.risks != nil && plan.Sampling != pipeline.Importance {
+		return usagef("--risk matters only to --sampling importance")
 	}
+	problem, _, err := a.load(c.Context(), args[0])
+	if err != nil {
+		return err
+	}
+	a.options.Scenarios, a.options.Seed = plan.Rows, plan.Seed
+	model, err := study.Sampler(c.Context(), problem, a.options)
 	if err != nil {
 		return err
 	}
@@ -63,11 +74,15 @@ func (a *app) printDataset(path string, m *pipeline.Manifest, err error, warning
 		return err
 	}
 	a.warnAloud(warnings)
+	origin := fmt.Sprintf("of %s, seed %d", m.Model, m.Seed)
+	if !m.Sampled() {
+		origin = "from " + m.Recipe.Sources[0].Path + strings.Repeat(" and others", min(len(m.Recipe.Sources)-1, 1))
+	}
 	return a.print(struct {
 		Path string `json:"path"`
 		*pipeline.Manifest
 		Warnings []string `json:"warnings,omitempty"`
-	}{path, m, warnings}, fmt.Sprintf("%s holds %s scenarios of %s, seed %d, hash %s.", path, table.Count(m.Rows), m.Model, m.Seed, m.Hash))
+	}{path, m, warnings}, fmt.Sprintf("%s holds %s scenarios %s, hash %s.", path, table.Count(m.Rows), origin, m.Hash))
 }
 
 // flawsOf says what an earlier release drew wrongly, if the dataset's model is known.
@@ -83,7 +98,12 @@ func flawsOf(m *pipeline.Manifest) []string {
 
 func (a *app) inspectCommand() *cobra.Command {
 	var verify bool
-	c := a.command("inspect FILE", "Show a dataset's columns, summary and origin", "chancery inspect gas.arrow --verify", func(c *cobra.Command, args []string) error {
+	c := a.command("inspect FILE [FILE]", "Show a dataset's columns, summary and origin, or how two differ", "chancery inspect gas.arrow --verify\nchancery inspect june.arrow july.arrow", func(c *cobra.Command, args []string) error {
+		if len(args) == 2 && verify {
+			return usagef("--verify takes one file")
+		} else if len(args) == 2 {
+			return a.contrast(c, args)
+		}
 		summary, err := promptly(c.Context(), func() (*pipeline.Summary, error) {
 			return pipeline.Inspect(c.Context(), args[0], a.pipeline("reading"))
 		})
@@ -103,14 +123,55 @@ func (a *app) inspectCommand() *cobra.Command {
 	return c
 }
 
-func (a *app) regenerateCommand() *cobra.Command {
-	c := a.command("regenerate FILE", "Draw a dataset again from its manifest, and check its hash", "chancery regenerate gas.arrow -o gas.parquet", func(c *cobra.Command, args []string) error {
-		manifest, err := promptly(c.Context(), func() (*pipeline.Manifest, error) {
-			return models.Regenerate(c.Context(), args[0], a.path, a.pipeline("sampling"))
-		})
-		return a.printDataset(a.path, manifest, err, flawsOf(manifest)...)
+func (a *app) contrast(c *cobra.Command, paths []string) error {
+	contrast, err := promptly(c.Context(), func() (_ *pipeline.Contrast, err error) {
+		var tables [2]*pipeline.Table
+		for i, path := range paths {
+			if tables[i], err = pipeline.ReadTable(c.Context(), []string{path}, a.pipeline("reading")); err != nil {
+				return nil, err
+			}
+			a.warnAloud(tables[i].Warnings())
+		}
+		return pipeline.Differ(c.Context(), tables[0], tables[1])
 	})
+	if err != nil {
+		return err
+	}
+	return a.print(contrast, report.Contrast(contrast))
+}
+
+func (a *app) regenerateCommand() *cobra.Command {
+	var changes models.Changes
+	c := a.command("regenerate FILE", "Make a dataset again from its manifest, or a variation of it",
+		"chancery regenerate gas.arrow -o gas.parquet\nchancery regenerate gas.arrow --seed 2 --set spread=1.2 -o wide.arrow\nchancery regenerate june.arrow --source july.csv -o july.arrow",
+		func(c *cobra.Command, args []string) (err error) {
+			if changes.Set, err = a.constants(); err != nil {
+				return err
+			} else if c.Flags().Changed("seed") {
+				changes.Seed = &a.options.Seed
+			}
+			if a.data = args; c.Flags().Changed("seed") || len(changes.Set)+len(changes.Sources)+changes.Rows > 0 {
+				if err := a.spareInputs(""); err != nil {
+					return err
+				}
+			}
+			var warnings []string
+			manifest, err := promptly(c.Context(), func() (m *pipeline.Manifest, err error) {
+				m, warnings, err = models.Vary(c.Context(), args[0], a.path, changes, a.pipeline("writing"))
+				return m, err
+			})
+			if err != nil {
+				return err
+			}
+			return a.printDataset(a.path, manifest, nil, append(warnings, flawsOf(manifest)...)...)
+		})
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
+	c.Flags().StringArrayVar(&changes.Sources, "source", nil, "apply a prepared dataset's recipe to this `FILE`; repeatable")
+	c.Flags().VarP((*count)(&changes.Rows), "scenarios", "n", "draw so many scenarios instead")
+	a.addSeed(c, "draw with this seed instead")
+	a.addProblem(c)
+	a.addDates(c)
+	a.addReading(c)
 	require(c, "out")
 	return c
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -28,6 +29,7 @@ type flags struct {
 	stream     pipeline.Stream     // of what is drawn beside data
 	path       string
 	start      string
+	solution   string // that a stress study keeps
 	options    study.Options
 	reading    pipeline.Options
 	cluster    cluster
@@ -144,6 +146,21 @@ func (f *flags) addSeed(c *cobra.Command, usage string) {
 	c.Flags().Uint64Var(&f.options.Seed, "seed", 0, usage)
 }
 
+func (f *flags) addSampling(c *cobra.Command, ways ...pipeline.Sampling) {
+	if ways == nil {
+		ways = []pipeline.Sampling{pipeline.Plain, pipeline.Latin, pipeline.Sobol, pipeline.Importance}
+	}
+	var words []string
+	for _, way := range ways {
+		words = append(words, string(way))
+	}
+	usage := "how scenarios are drawn (default: plain, or importance for a rare risk)"
+	if c.Name() == "sample" {
+		usage = "how scenarios are drawn (default: plain)"
+	}
+	addChoice(c, "sampling", usage, words, func(i int) { f.options.Sampling = ways[i] })
+}
+
 func (f *flags) addRisk(c *cobra.Command) {
 	c.Flags().StringArrayVar(&f.risks, "risk", nil, "the allowed failure level `E`, or NAME=E for one constraint; repeatable")
 }
@@ -208,17 +225,22 @@ func (f *flags) parseRisks() error {
 	return nil
 }
 
-// load builds the model and completes the options. It opens --data, which the caller closes.
-func (a *app) load(ctx context.Context, problem string) (model models.Model, data *pipeline.Dataset, err error) {
+func (f *flags) constants() (map[string]string, error) {
 	set := map[string]string{}
-	for _, pair := range a.set {
+	for _, pair := range f.set {
 		name, value, ok := strings.Cut(pair, "=")
 		if !ok || name == "" {
-			return nil, nil, usagef("--set takes NAME=VALUE, and %q is not that", pair)
+			return nil, usagef("--set takes NAME=VALUE, and %q is not that", pair)
 		}
 		set[strings.TrimSpace(name)] = value
 	}
-	if err := a.parseRisks(); err != nil {
+	return set, nil
+}
+
+// load builds the model and completes the options. It opens --data, which the caller closes.
+func (a *app) load(ctx context.Context, problem string) (model models.Model, data *pipeline.Dataset, err error) {
+	set, err := a.constants()
+	if err = cmp.Or(err, a.parseRisks()); err != nil {
 		return nil, nil, err
 	}
 	a.data = slices.DeleteFunc(a.data, func(path string) bool { return path == "" })
@@ -233,6 +255,14 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 	if model, err = promptly(ctx, func() (models.Model, error) { return models.Load(problem, options) }); err != nil {
 		return nil, nil, err
 	}
+	a.options.Vary = func(name string, value float64) (solver.Model, error) {
+		own := options
+		if own.Set = maps.Clone(set); slices.Contains(a.data, "-") { // standard input cannot be read again
+			own.Data, own.Header = "", headerOf(a.options.Data)
+		}
+		own.Set[name] = strconv.FormatFloat(value, 'g', -1, 64)
+		return models.Load(problem, own)
+	}
 	if a.start != "" {
 		start, err := study.ReadSolution(a.start)
 		if err == nil {
@@ -243,16 +273,28 @@ func (a *app) load(ctx context.Context, problem string) (model models.Model, dat
 		}
 	}
 	if len(a.data) > 0 {
-		columns := model.Spec().Columns
-		data, err = promptly(ctx, func() (*pipeline.Dataset, error) {
-			if a.draw != nil {
-				return pipeline.OpenBeside(ctx, a.data, model, a.draw, pipeline.Plan{Seed: a.options.Seed + a.options.Solver.Seed, Stream: a.stream}, a.pipeline("reading"))
-			}
-			return pipeline.OpenAll(ctx, a.data, columns, a.pipeline("reading"))
-		})
+		data, err = a.open(ctx, model, a.data)
 		a.options.Data = data
 	}
 	return model, data, err
+}
+
+func (a *app) open(ctx context.Context, model models.Model, paths []string) (*pipeline.Dataset, error) {
+	return promptly(ctx, func() (*pipeline.Dataset, error) {
+		if a.draw != nil {
+			return pipeline.OpenBeside(ctx, paths, model, a.draw, pipeline.Plan{Seed: a.options.Seed + a.options.Solver.Seed, Stream: a.stream}, a.pipeline("reading"))
+		}
+		return pipeline.OpenAll(ctx, paths, model.Spec().Columns, a.pipeline("reading"))
+	})
+}
+
+// headerOf lists the file's columns that have been read.
+func headerOf(data solver.Source) (names []string) {
+	d := data.(*pipeline.Dataset)
+	for _, column := range d.Columns() {
+		names = append(names, d.Sources()[column.Name]...)
+	}
+	return names
 }
 
 func (a *app) pipeline(stage string) pipeline.Options {

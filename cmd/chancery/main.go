@@ -83,7 +83,7 @@ func execute(ctx context.Context, args []string, out, log io.Writer) int {
 func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
-		a.runCommand(), a.sampleCommand(), a.solveCommand(), a.validateCommand(), a.inspectCommand(), a.regenerateCommand(),
+		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(), a.inspectCommand(), a.regenerateCommand(),
 		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 
@@ -117,10 +117,10 @@ func (a *app) command(use, short, example string, run func(c *cobra.Command, arg
 	names := strings.Fields(use)[1:]
 	c := &cobra.Command{Use: use, Short: short, Example: "  " + strings.ReplaceAll(example, "\n", "\n  ")}
 	c.Args = func(_ *cobra.Command, args []string) error {
-		if len(args) > len(names) {
+		if len(args) > len(names) && !strings.HasSuffix(use, "…") {
 			return fmt.Errorf("unexpected argument %q", args[len(names)])
 		} else if len(args) < len(names) && names[len(args)][0] != '[' {
-			return fmt.Errorf("%s is missing", names[len(args)])
+			return fmt.Errorf("%s is missing", strings.TrimSuffix(names[len(args)], "…"))
 		}
 		return nil
 	}

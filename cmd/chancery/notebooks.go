@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 
@@ -39,8 +40,8 @@ func (a *app) kernelCommand() *cobra.Command {
 }
 
 func (a *app) install(ctx context.Context, installation kernel.Installation) (string, error) {
-	for name := range strings.FieldsSeq("models study report internal/formats internal/highs/binding report/internal/plotting") {
-		installation.Resident = append(installation.Resident, "github.com/chancery-opt/chancery/"+name)
+	for name := range strings.FieldsSeq(". models study report internal/formats internal/highs/binding report/internal/plotting") {
+		installation.Resident = append(installation.Resident, path.Join("github.com/chancery-opt/chancery", name))
 	}
 	said := false
 	installation.Source, installation.Progress = chancery.Source, func(line string) {

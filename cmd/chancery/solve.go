@@ -25,6 +25,7 @@ func (a *app) runCommand() *cobra.Command {
 	a.addSeed(c, "the seed of the scenarios, or of the split")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "the `DIR` for the results (default: a new one, here)")
 	c.Flags().Var((*share)(&a.options.Confidence), "confidence", "certify, with this confidence, that the true risk is within the limit")
+	a.addSampling(c)
 	a.addProblem(c)
 	a.addSolver(c)
 	a.addData(c)

@@ -17,6 +17,7 @@ func (a *app) validateCommand() *cobra.Command {
 	c.Flags().StringVar(&solution, "solution", "", `a JSON `+"`FILE`"+` that has "decisions"`)
 	c.Flags().VarP((*count)(&a.options.Fresh), "scenarios", "n", "fresh scenarios to draw")
 	a.addSeed(c, "their seed; no seed gives training scenarios")
+	a.addSampling(c, pipeline.Plain, pipeline.Importance)
 	a.addProblem(c)
 	a.addRisk(c)
 	a.addData(c)

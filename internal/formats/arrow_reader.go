@@ -259,7 +259,7 @@ func denseFloats(column arrow.Array, size int) []float64 {
 	return nil
 }
 
-func (r *arrowReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
+func (r *arrowReader) Read(fields, texts []int, emit func(tabular.Chunk) error) error {
 	size, buffers := tabular.ChunkRows(r.fields, fields), make([][]float64, len(fields))
 	return r.batches(func(batch arrow.RecordBatch) error {
 		for from := 0; from < int(batch.NumRows()); from += size {
@@ -275,6 +275,13 @@ func (r *arrowReader) Numbers(fields []int, emit func(tabular.Chunk) error) erro
 						values = buffers[i]
 					}
 					chunk.Values = append(chunk.Values, values)
+				}
+				for _, f := range texts {
+					cells, text := make([]string, chunk.Len), arrowText(batch.Column(f))
+					for i := range cells {
+						cells[i] = text(from + i)
+					}
+					chunk.Texts = append(chunk.Texts, cells)
 				}
 				return nil
 			}); err != nil {
@@ -368,11 +375,11 @@ func (r *arrowReader) Records(fields []int, _ []bool, limit int) ([]tabular.Reco
 			record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
 			for j, f := range fields {
 				if column := batch.Column(f); r.wide[f] {
-					record.Cells[j] = spell(appendWide(nil, array.NewSlice(column, int64(i), int64(i+1)), r.fields[f])[0])
+					record.Cells[j] = tabular.Spell(appendWide(nil, array.NewSlice(column, int64(i), int64(i+1)), r.fields[f])[0])
 				} else if r.fields[f].Numeric {
-					record.Cells[j] = spell(arrowFloat(column, i))
-				} else if column.IsValid(i) {
-					record.Cells[j] = tabular.Clean(string([]byte(column.ValueStr(i)))) // a copy, to outlive the mapping
+					record.Cells[j] = tabular.Spell(arrowFloat(column, i))
+				} else {
+					record.Cells[j] = arrowText(column)(i)
 				}
 			}
 			records = append(records, record)
@@ -380,12 +387,4 @@ func (r *arrowReader) Records(fields []int, _ []bool, limit int) ([]tabular.Reco
 		return nil
 	}, func() bool { return len(records) == limit })
 	return records, err
-}
-
-// spell leaves a missing number empty.
-func spell(v float64) string {
-	if math.IsNaN(v) {
-		return ""
-	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
 }

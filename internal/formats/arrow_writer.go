@@ -28,7 +28,9 @@ func (formats) NewArrowWriter(file *os.File, columns []tabular.Field, key, metad
 	var fields []arrow.Field
 	for _, c := range columns {
 		field := arrow.Field{Name: c.Name, Type: arrow.PrimitiveTypes.Float64}
-		if c.Size > 0 {
+		if c.Text {
+			field.Type = arrow.BinaryTypes.String
+		} else if c.Size > 0 {
 			field.Type = arrow.FixedSizeListOf(int32(c.Size), field.Type)
 		}
 		fields = append(fields, field)
@@ -44,7 +46,14 @@ func (s *arrowWriter) Prepare(int, tabular.Chunk) error { return nil }
 
 func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 	var arrays []arrow.Array
-	for c, values := range b.Values {
+	for c, field := range s.schema.Fields() {
+		if field.Type.ID() == arrow.STRING {
+			cells := array.NewStringBuilder(memory.DefaultAllocator)
+			cells.AppendValues(b.Texts[c], nil)
+			arrays = append(arrays, cells.NewArray())
+			continue
+		}
+		values := b.Values[c]
 		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(values))}, nil, 0, 0)
 		if list, ok := s.schema.Field(c).Type.(*arrow.FixedSizeListType); ok {
 			data = array.NewData(list, b.Len, []*memory.Buffer{nil}, []arrow.ArrayData{data}, 0, 0)

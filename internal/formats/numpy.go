@@ -170,7 +170,7 @@ func (r *numpyReader) value(row, field, element int) float64 {
 	return c.float(r.data[row*r.stride+c.offset+element*c.size:])
 }
 
-func (r *numpyReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
+func (r *numpyReader) Read(fields, texts []int, emit func(tabular.Chunk) error) error {
 	size, values := tabular.ChunkRows(r.fields, fields), make([][]float64, len(fields))
 	for from := 0; from < r.rows && r.stride > 0; from += size {
 		to := min(from+size, r.rows)
@@ -182,7 +182,13 @@ func (r *numpyReader) Numbers(fields []int, emit func(tabular.Chunk) error) erro
 				}
 			}
 		}
-		if err := emit(tabular.Chunk{Len: to - from, Values: values}); err != nil {
+		cells := make([][]string, len(texts))
+		for i, f := range texts {
+			for row := from; row < to; row++ {
+				cells[i] = append(cells[i], tabular.Spell(r.value(row, f, 0)))
+			}
+		}
+		if err := emit(tabular.Chunk{Len: to - from, Values: values, Texts: cells}); err != nil {
 			return err
 		}
 	}
@@ -193,7 +199,7 @@ func (r *numpyReader) Records(fields []int, _ []bool, limit int) (records []tabu
 	for row := range min(r.rows, limit) {
 		record := tabular.Record{Place: fmt.Sprintf("row %d", row+1)}
 		for _, f := range fields {
-			record.Cells = append(record.Cells, spell(r.value(row, f, 0)))
+			record.Cells = append(record.Cells, tabular.Spell(r.value(row, f, 0)))
 		}
 		records = append(records, record)
 	}

@@ -168,11 +168,16 @@ func (r *parquetReader) Metadata(key string) string {
 	return value
 }
 
-func (r *parquetReader) Numbers(fields []int, emit func(tabular.Chunk) error) error {
+func (r *parquetReader) Read(fields, texts []int, emit func(tabular.Chunk) error) error {
 	cursors := make([]cursor, len(fields))
 	for i, f := range fields {
 		cursors[i] = cursor{leaf: r.leaves[f], pages: &columnPages{file: r.file, column: r.leaves[f].Index()}, size: r.fields[f].Width()}
 		defer cursors[i].pages.close()
+	}
+	labels := make([]textCursor, len(texts))
+	for i, f := range texts {
+		labels[i] = textCursor{pages: &columnPages{file: r.file, column: r.leaves[f].Index()}, text: r.textOf(f)}
+		defer labels[i].pages.close()
 	}
 	size := tabular.ChunkRows(r.fields, fields)
 	for left := r.Rows(); left > 0; left -= size {
@@ -183,6 +188,15 @@ func (r *parquetReader) Numbers(fields []int, emit func(tabular.Chunk) error) er
 				return err
 			}); err != nil {
 				return fmt.Errorf("column %q: %w", r.fields[fields[i]].Name, err)
+			}
+		}
+		for i := range labels {
+			if err := damaged("Parquet", func() error {
+				cells, err := labels[i].take(chunk.Len)
+				chunk.Texts = append(chunk.Texts, cells)
+				return err
+			}); err != nil {
+				return fmt.Errorf("column %q: %w", r.fields[texts[i]].Name, err)
 			}
 		}
 		if err := emit(chunk); err != nil {
@@ -305,6 +319,10 @@ func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Re
 	var records []tabular.Record
 	rows, row := parquet.NewReader(r.file), make([]parquet.Row, 1)
 	defer rows.Close()
+	var spellings []func(parquet.Value) string
+	for _, f := range fields {
+		spellings = append(spellings, r.textOf(f))
+	}
 	for {
 		n, err := rows.ReadRows(row)
 		if n == 0 || len(records) == limit {
@@ -318,9 +336,9 @@ func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Re
 			if j := slices.Index(fields, v.Column()); j < 0 || v.IsNull() {
 				continue
 			} else if r.fields[v.Column()].Numeric {
-				record.Cells[j] = spell(r.leaves[v.Column()].float(v))
+				record.Cells[j] = tabular.Spell(r.leaves[v.Column()].float(v))
 			} else {
-				record.Cells[j] = tabular.Clean(v.String())
+				record.Cells[j] = spellings[j](v)
 			}
 		}
 		records = append(records, record)

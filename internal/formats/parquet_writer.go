@@ -35,7 +35,9 @@ func (formats) NewParquetWriter(file *os.File, columns []tabular.Field, key stri
 	root := orderedGroup{parquet.Group{}, map[string]int{}}
 	for i, c := range columns {
 		node := parquet.Leaf(parquet.DoubleType)
-		if c.Size > 0 {
+		if c.Text {
+			node = parquet.String()
+		} else if c.Size > 0 {
 			node = parquet.List(node)
 		}
 		root.Group[c.Name], root.position[c.Name] = node, i
@@ -49,6 +51,16 @@ func (formats) NewParquetWriter(file *os.File, columns []tabular.Field, key stri
 
 func (s *parquetWriter) Prepare(worker int, b tabular.Chunk) error {
 	for c, writer := range s.groups[worker].ColumnWriters() {
+		if s.columns[c].Text {
+			values := s.values[worker][:0]
+			for _, cell := range b.Texts[c] {
+				values = append(values, parquet.ByteArrayValue([]byte(cell)).Level(0, 0, c))
+			}
+			if _, err := writer.WriteRowValues(values); err != nil {
+				return err
+			}
+			continue
+		}
 		width, nested := s.columns[c].Width(), min(s.columns[c].Size, 1)
 		for rows := range slices.Chunk(b.Values[c], max(1024/width, 1)*width) {
 			values := s.values[worker][:0]

@@ -66,9 +66,12 @@ func (f *File) Resized() bool {
 
 // Changed reports whether the file has been written to, or its path given to another.
 func (f *File) Changed() bool {
+	named, missing := os.Stat(f.file.Name())
+	return missing == nil && !os.SameFile(named, f.info) || f.Rewritten()
+}
+
+// Rewritten reports whether the mapped bytes may have changed.
+func (f *File) Rewritten() bool {
 	now, err := f.file.Stat()
-	if named, missing := os.Stat(f.file.Name()); missing == nil && !os.SameFile(named, f.info) {
-		return true
-	}
 	return err != nil || now.Size() != f.info.Size() || !now.ModTime().Equal(f.info.ModTime())
 }

@@ -28,6 +28,14 @@ func Digits(v float64, digits int) string {
 // Count writes 1234567 as 1,234,567.
 func Count(n int) string { return grouped(strconv.Itoa(n)) }
 
+// CountOf writes a count with its noun, which takes an s.
+func CountOf(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return Count(n) + " " + noun + "s"
+}
+
 func grouped(digits string) string {
 	for at := len(digits) - 3; at > 0 && digits[at-1] != '-'; at -= 3 {
 		digits = digits[:at] + "," + digits[at:]
@@ -35,16 +43,26 @@ func grouped(digits string) string {
 	return digits
 }
 
+// tinyRate and less is written as a probability with an exponent, as engineers do.
+const tinyRate = 0.5e-4
+
 // Percent writes a rate with two decimals, or three digits if it is small.
 func Percent(rate float64) string {
-	if rate > 0 && rate < 0.01 {
+	if rate > 0 && rate < tinyRate {
+		return strconv.FormatFloat(rate, 'e', 2, 64)
+	} else if rate > 0 && rate < 0.01 {
 		return Digits(100*rate, 3) + "%"
 	}
 	return strconv.FormatFloat(100*rate, 'f', 2, 64) + "%"
 }
 
 // Level writes a chosen probability, such as 5%, with no trailing zeros.
-func Level(level float64) string { return Number(100*level) + "%" }
+func Level(level float64) string {
+	if level > 0 && level < tinyRate {
+		return strconv.FormatFloat(level, 'g', 6, 64)
+	}
+	return Number(100*level) + "%"
+}
 
 // Estimate writes a value to the precision of its standard error.
 func Estimate(value, standardError float64) string {

@@ -4,6 +4,7 @@ package table
 import (
 	"fmt"
 	"html"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -35,7 +36,7 @@ func (t *Table) Add(cells ...any) {
 
 func (t Table) numeric(column int) bool {
 	for _, row := range t.Rows {
-		if column < len(row) && row[column] != "" && !strings.ContainsRune("0123456789-±", []rune(row[column])[0]) {
+		if column < len(row) && row[column] != "" && !strings.ContainsRune("0123456789-±…", []rune(row[column])[0]) {
 			return false
 		}
 	}
@@ -138,3 +139,19 @@ func (tables Tables) String() string { return tables.join(Table.String, "\n\n") 
 
 // HTML escapes all text.
 func (tables Tables) HTML() string { return tables.join(Table.HTML, "\n") }
+
+// Inert keeps a spreadsheet from reading a name as a formula.
+func Inert(name string) string {
+	if trimmed := strings.TrimLeft(name, " \t\r\n"); trimmed != "" && strings.ContainsRune("=+-@＝＋－＠", []rune(trimmed)[0]) || trimmed != name {
+		return "'" + name
+	}
+	return name
+}
+
+// InertKey is Inert, but for a key that is a plain number.
+func InertKey(key string) string {
+	if number, err := strconv.ParseFloat(key, 64); err == nil && strconv.FormatFloat(number, 'f', -1, 64) == key && number-number == 0 {
+		return key
+	}
+	return Inert(key)
+}

@@ -27,9 +27,19 @@ var Binary interface {
 type Mapper interface {
 	// InPlace hands over the mapping, or returns nil if a field needs converting.
 	InPlace(fields []int) (*mapped.File, []Chunk, error)
+	// Columns hands over the mapping with all fields. Those of texts are read only when they are
+	// asked for, and only numbers that are not plain float64s are copied.
+	Columns(texts []int) (*mapped.File, []Stored, error)
 }
 
-// A Writer takes chunks: Prepare runs in parallel, and Commit in order.
+// A Stored is a column in pieces.
+type Stored struct {
+	Ends    []int // the row after each piece
+	Numbers [][]float64
+	Texts   []func(row int) string // which counts within the piece
+}
+
+// A Writer takes chunks, whose Values and Texts go by the number of the field. Prepare runs in parallel, and Commit in order.
 type Writer interface {
 	Prepare(worker int, chunk Chunk) error
 	Commit(worker int, chunk Chunk) error

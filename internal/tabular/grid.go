@@ -117,13 +117,16 @@ func (g *grid) explain(err error, r row, column int) error {
 	return fmt.Errorf("%s: %.40q is not a finite number", g.cellPlace(r, column), r.cell(column))
 }
 
-func (g *grid) Numbers(fields []int, emit func(Chunk) error) error {
-	chunk, size := Chunk{Values: make([][]float64, len(fields))}, ChunkRows(g.fields, fields)
+func (g *grid) Read(fields, texts []int, emit func(Chunk) error) error {
+	chunk, size := newChunk(fields, texts), ChunkRows(g.fields, fields)
 	flush := func() error {
 		err := emit(chunk)
 		chunk.Len, chunk.Fault, chunk.Marked, chunk.Lines = 0, nil, chunk.Marked[:0], chunk.Lines[:0]
 		for i := range chunk.Values {
 			chunk.Values[i] = chunk.Values[i][:0]
+		}
+		for i := range chunk.Texts {
+			chunk.Texts[i] = chunk.Texts[i][:0]
 		}
 		return err
 	}
@@ -143,6 +146,9 @@ func (g *grid) Numbers(fields []int, emit func(Chunk) error) error {
 			case err != nil && err != errNotNumber:
 				return err
 			}
+		}
+		for i, column := range texts {
+			chunk.Texts[i] = append(chunk.Texts[i], strings.Clone(Clean(r.cell(column))))
 		}
 		if marked {
 			chunk.Marked, anyMarked = append(chunk.Marked, chunk.Len), true

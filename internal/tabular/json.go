@@ -201,6 +201,15 @@ func jsonFloat(value any) float64 {
 	return math.NaN()
 }
 
+func jsonText(value any) string {
+	if number, ok := value.(float64); ok {
+		return Spell(number)
+	} else if value == nil {
+		return ""
+	}
+	return Clean(fmt.Sprint(value))
+}
+
 func (r *jsonReader) place(n int) string {
 	if r.array {
 		return fmt.Sprint("object ", n)
@@ -228,10 +237,13 @@ func (r *jsonReader) chosen(fields []int, visit func(place int, values []any) er
 	})
 }
 
-func (r *jsonReader) Numbers(fields []int, emit func(Chunk) error) error {
-	chunk, size := Chunk{Values: make([][]float64, len(fields))}, ChunkRows(r.fields, fields)
-	err := r.chosen(fields, func(place int, values []any) (err error) {
-		for i, value := range values {
+func (r *jsonReader) Read(fields, texts []int, emit func(Chunk) error) error {
+	chunk, size := newChunk(fields, texts), ChunkRows(r.fields, fields)
+	err := r.chosen(slices.Concat(fields, texts), func(place int, values []any) (err error) {
+		for i, value := range values[len(fields):] {
+			chunk.Texts[i] = append(chunk.Texts[i], jsonText(value))
+		}
+		for i, value := range values[:len(fields)] {
 			f := r.fields[fields[i]]
 			list, _ := value.([]any)
 			for j := range f.Width() {
@@ -252,7 +264,7 @@ func (r *jsonReader) Numbers(fields []int, emit func(Chunk) error) error {
 			chunk.Lines = append(chunk.Lines, place)
 		}
 		if chunk.Len == size {
-			err, chunk = emit(chunk), Chunk{Values: make([][]float64, len(fields))}
+			err, chunk = emit(chunk), newChunk(fields, texts)
 		}
 		return err
 	})
@@ -266,9 +278,7 @@ func (r *jsonReader) Records(fields []int, _ []bool, limit int) (records []Recor
 	err = r.chosen(fields, func(place int, values []any) error {
 		record := Record{Place: r.place(place), Cells: make([]string, len(values))}
 		for i, value := range values {
-			if value != nil {
-				record.Cells[i] = Clean(fmt.Sprint(value))
-			}
+			record.Cells[i] = jsonText(value)
 		}
 		if records = append(records, record); len(records) == limit {
 			return errEnough

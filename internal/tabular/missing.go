@@ -91,14 +91,14 @@ type markedReader struct {
 
 func (r *markedReader) survey() error { return Survey(r.Reader) }
 
-func (r *markedReader) Numbers(fields []int, emit func(Chunk) error) error {
+func (r *markedReader) Read(fields, texts []int, emit func(Chunk) error) error {
 	if len(r.marks.texts) == 0 {
-		return r.Reader.Numbers(fields, emit)
+		return r.Reader.Read(fields, texts, emit)
 	}
 	// Such a format has one way to hold no value, whatever the user calls it.
 	nulls := slices.ContainsFunc(r.marks.texts, func(text string) bool { return text != NoMarks && isBlank(text) })
 	own := make([][]float64, len(fields)) // the reader's values may be read-only
-	return r.Reader.Numbers(fields, func(chunk Chunk) error {
+	return r.Reader.Read(fields, texts, func(chunk Chunk) error {
 		for i, values := range chunk.Values {
 			own[i] = append(own[i][:0], values...)
 			for j, v := range values {

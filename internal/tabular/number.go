@@ -182,3 +182,13 @@ func TextFloat(text string) float64 {
 	}
 	return v
 }
+
+// Spell writes a number in full, with no exponent if it is whole and exact. A missing one is left empty.
+func Spell(v float64) string {
+	if math.IsNaN(v) {
+		return ""
+	} else if v == math.Trunc(v) && math.Abs(v) <= 1<<53 {
+		return strconv.FormatFloat(v, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(v, 'g', -1, 64)
+}

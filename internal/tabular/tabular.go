@@ -50,6 +50,7 @@ type Field struct {
 	Size    int // of a list; otherwise 0
 	Numeric bool
 	Type    string
+	Text    bool // it is kept, and written, as text
 	Unnamed bool // the format has no names, and Name is the field's position
 }
 
@@ -61,12 +62,18 @@ func (f Field) Width() int { return max(f.Size, 1) }
 type Chunk struct {
 	Len    int
 	Values [][]float64
+	// Texts holds the fields that are read or written as text, with dates as in ISO 8601.
+	Texts [][]string
 	// Marked lists the rows, in order, that have a NaN for a value that means missing.
 	Marked []int
 	// Fault describes the first NaN of the other rows, where more is known than that it is one.
 	Fault error
 	// Lines has each row's line in a text file, or its row in a sheet. It may be nil.
 	Lines []int
+}
+
+func newChunk(fields, texts []int) Chunk {
+	return Chunk{Values: make([][]float64, len(fields)), Texts: make([][]string, len(texts))}
 }
 
 // A Record is a row of a small table.
@@ -82,8 +89,8 @@ type Reader interface {
 	Metadata(key string) string
 	// Rows is the number of rows, or -1 if it is not known yet.
 	Rows() int
-	// Numbers streams the chosen fields.
-	Numbers(fields []int, emit func(Chunk) error) error
+	// Read streams some fields as numbers, and others as text.
+	Read(fields, texts []int, emit func(Chunk) error) error
 	// Records returns the chosen fields of at most limit rows as text. Numbers in
 	// the fields that numeric marks are respelt in Go's syntax.
 	Records(fields []int, numeric []bool, limit int) ([]Record, error)

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"unicode/utf8"
@@ -20,11 +21,15 @@ const (
 	maxThreadBytes       = 1 << 30
 )
 
+// ErrNeedsData is wrapped by the error for a pattern of columns, if there is no data to match it against.
+var ErrNeedsData = errors.New("the problem needs data")
+
 // A fault is a mistake in a problem file. It travels as a panic, up to Parse.
 type fault struct {
 	line    int // 0 if it has no line
 	message string
 	excerpt string  // a line of a formula, and a caret under it
+	cause   error   // for errors.Is
 	outside *source // the formula, if the fault is an index that picks nothing
 }
 
@@ -32,7 +37,17 @@ func (f *fault) in(file string) error {
 	if f.line > 0 {
 		file = fmt.Sprintf("%s:%d", file, f.line)
 	}
-	return fmt.Errorf("%s: %s%s", file, f.message, f.excerpt)
+	return placedError{fmt.Sprintf("%s: %s%s", file, f.message, f.excerpt), f.cause}
+}
+
+type placedError struct {
+	text  string
+	cause error
+}
+
+func (e placedError) Error() string { return e.text }
+func (e placedError) Unwrap() error {
+	return e.cause
 }
 
 // A source is the text of a formula, and the line of the file that it starts on.

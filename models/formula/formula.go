@@ -27,6 +27,8 @@ type Options struct {
 	// matched against its header, which is read with Reading.
 	Data    string
 	Reading pipeline.Options
+	// Header takes the place of Data, for scenarios that are in memory.
+	Header []string
 	// Columns replaces what a variable's pattern would match. Give it the Columns
 	// of a solution, to validate that on a file with more or other columns.
 	Columns map[string][]string
@@ -92,13 +94,13 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 	text, stored := splitDefinition(text)
 	c := &compilation{
 		text: text, draw: append([]string(nil), options.Draw...),
-		builder: newBuilder(), format: format, hasData: options.Data != "", rejections: map[expr.ID]bool{},
+		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil, rejections: map[expr.ID]bool{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	c.header = sync.OnceValue(func() []string {
 		if options.Data == "" {
-			return nil
+			return options.Header
 		}
 		header, err := pipeline.Header(options.Data, c.wantedColumn(), options.Reading)
 		if err != nil {

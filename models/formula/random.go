@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -149,7 +150,7 @@ func (c *compilation) matchColumns(e *entry, recorded []string) []string {
 		return recorded
 	}
 	if header == nil {
-		e.fail("%q picks columns of a data file: name one with --data", pattern)
+		panic(&fault{line: e.line, message: fmt.Sprintf("%q picks columns of a data file: name one with --data", pattern), cause: ErrNeedsData})
 	}
 	matching := func(spell func(string) string) []string {
 		compiled := compilePattern(spell(pattern))

@@ -71,6 +71,11 @@ func scan(s *source, statements bool) []token {
 				at.fail("this quote is not closed; the transpose of A is transpose(A)")
 			}
 			tokens = append(tokens, token{textToken, rest[:size], at})
+		case r == '`': // a name with spaces or signs in it
+			if size = strings.IndexAny(rest[1:], "`\n") + 2; size == 1 || rest[size-1] == '\n' {
+				at.fail("this quote is not closed")
+			}
+			tokens = append(tokens, token{nameToken, rest[1 : size-1], at})
 		case lookalikes[r] != "":
 			tokens = append(tokens, token{symbolToken, lookalikes[r], at})
 		default:

@@ -42,8 +42,9 @@ func (s *Scope) locate(code string, start, end int, name string) (*check, []ast.
 		lines = lines[:max(strings.LastIndexByte(lines, '\n'), 0)]
 		attempts = append(attempts, attempt{lines + "\n" + chain, ""})
 	}
+	attempts = slices.Insert(attempts, 1, attempt{code[:start], closers(code[:start])})
 	for _, a := range append(attempts, attempt{chain, ""}) {
-		t, err := s.begin("", a.before+name+a.after)
+		t, err := s.begin("", a.before+name+a.after, new(refresh))
 		if err != nil {
 			continue
 		}
@@ -64,6 +65,26 @@ func (s *Scope) locate(code string, start, end int, name string) (*check, []ast.
 	return nil, nil
 }
 
+// unclosed returns the brackets that are open at the end of the code.
+func unclosed(code string) (open []lexeme) {
+	lexemes, _ := lex(code)
+	for _, l := range lexemes {
+		if l.token == token.LPAREN || l.token == token.LBRACK || l.token == token.LBRACE {
+			open = append(open, l)
+		} else if l.token == token.RPAREN || l.token == token.RBRACK || l.token == token.RBRACE {
+			open = open[:max(len(open)-1, 0)]
+		}
+	}
+	return open
+}
+
+func closers(code string) (all string) {
+	for _, l := range slices.Backward(unclosed(code)) {
+		all += map[token.Token]string{token.LPAREN: ")", token.LBRACK: "]", token.LBRACE: "}"}[l.token]
+	}
+	return all
+}
+
 // Complete returns the names that can replace the code from start to the cursor, both in bytes.
 func (s *Scope) Complete(code string, cursor int) (matches []string, start int) {
 	start = len(strings.TrimRightFunc(code[:cursor], isNamePart))
@@ -73,7 +94,7 @@ func (s *Scope) Complete(code string, cursor int) (matches []string, start int) 
 		return nil, start
 	} else if selector, ok := path[len(path)-2].(*ast.SelectorExpr); ok && selector.Sel == path[len(path)-1] {
 		names = c.members(selector.X)
-	} else {
+	} else if names = c.fieldsLeft(path); !slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, code[start:cursor]) }) {
 		names = slices.AppendSeq(types.Universe.Names(), maps.Keys(c.next.visible))
 		for _, node := range path {
 			if decl, ok := node.(*ast.FuncDecl); ok {
@@ -91,6 +112,33 @@ func (s *Scope) Complete(code string, cursor int) (matches []string, start int) 
 	}
 	names = slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, code[start:cursor]) || name == "_placeholder" })
 	return slices.Compact(slices.Sorted(slices.Values(names))), start
+}
+
+// fieldsLeft returns the fields that a struct literal has not set, if the path ends where one's name can stand.
+func (c *check) fieldsLeft(path []ast.Node) (names []string) {
+	if pair, ok := path[len(path)-2].(*ast.KeyValueExpr); ok && pair.Key == path[len(path)-1] {
+		path = path[:len(path)-1]
+	}
+	literal, ok := path[len(path)-2].(*ast.CompositeLit)
+	if !ok || c.TypeOf(literal) == nil {
+		return nil
+	}
+	typ := c.TypeOf(literal).Underlying()
+	if pointer, ok := typ.(*types.Pointer); ok {
+		typ = pointer.Elem().Underlying()
+	}
+	fields, ok := typ.(*types.Struct)
+	for i := 0; ok && i < fields.NumFields(); i++ {
+		field := fields.Field(i)
+		isSet := func(element ast.Expr) bool {
+			pair, ok := element.(*ast.KeyValueExpr)
+			return ok && types.ExprString(pair.Key) == field.Name()
+		}
+		if (field.Exported() || field.Pkg() == c.pkg) && !slices.ContainsFunc(literal.Elts, isSet) {
+			names = append(names, field.Name())
+		}
+	}
+	return names
 }
 
 func (c *check) members(of ast.Expr) (names []string) {
@@ -130,16 +178,27 @@ func (c *check) members(of ast.Expr) (names []string) {
 // Inspect describes the name at the cursor, or the function whose call it is in.
 // topic holds the arguments with which go doc tells more.
 func (s *Scope) Inspect(code string, cursor int) (description string, topic []string) {
-	if cursor > 0 && code[cursor-1] == '(' {
-		cursor--
+	places := []int{cursor}
+	for _, bracket := range slices.Backward(unclosed(code[:cursor])) {
+		places = append(places, bracket.offset)
 	}
+	for i := 0; description == "" && i < len(places); i++ {
+		description, topic = s.describe(code, places[i])
+	}
+	return description, topic
+}
+
+func (s *Scope) describe(code string, cursor int) (description string, topic []string) {
 	start, end := len(strings.TrimRightFunc(code[:cursor], isNamePart)), len(code)-len(strings.TrimLeftFunc(code[cursor:], isNamePart))
+	if !token.IsIdentifier(code[start:end]) {
+		return "", nil
+	}
 	c, path := s.locate(code, start, end, code[start:end])
 	if c == nil {
 		return "", nil
 	}
 	object := c.ObjectOf(path[len(path)-1].(*ast.Ident))
-	if object == nil {
+	if object == nil || object == types.Universe.Lookup("nil") {
 		return "", nil
 	}
 	description = Readable(types.ObjectString(object, func(p *types.Package) string {
@@ -153,7 +212,20 @@ func (s *Scope) Inspect(code string, cursor int) (description string, topic []st
 	} else if object.Pkg() == nil {
 		return description, []string{"builtin", object.Name()}
 	} else if object.Pkg() != c.pkg {
-		return description, []string{object.Pkg().Path(), object.Name()}
+		return description, []string{object.Pkg().Path(), qualified(object)}
 	}
 	return description, nil
+}
+
+// qualified is the name by which go doc knows an object in its package: a method or a field has its type before it.
+func qualified(object types.Object) string {
+	scope := object.Pkg().Scope()
+	for _, name := range scope.Names() {
+		if typ, ok := scope.Lookup(name).(*types.TypeName); ok && object.Parent() == nil {
+			if member, index, _ := types.LookupFieldOrMethod(typ.Type(), true, object.Pkg(), object.Name()); len(index) == 1 && member.Pos() == object.Pos() {
+				return name + "." + object.Name()
+			}
+		}
+	}
+	return object.Name()
 }

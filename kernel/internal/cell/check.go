@@ -1,6 +1,7 @@
 package cell
 
 import (
+	"cmp"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -24,7 +25,7 @@ type check struct {
 // check gives visible entities their own names, and shadowed ones unique names.
 func (t *translation) check(files ...*ast.File) *check {
 	c := &check{translation: t, byName: map[string]*entity{}, declared: map[types.Object]*entity{}}
-	c.Info = types.Info{Types: map[ast.Expr]types.TypeAndValue{}, Defs: map[*ast.Ident]types.Object{}, Uses: map[*ast.Ident]types.Object{}, Scopes: map[ast.Node]*types.Scope{}}
+	c.Info = types.Info{Types: map[ast.Expr]types.TypeAndValue{}, Defs: map[*ast.Ident]types.Object{}, Uses: map[*ast.Ident]types.Object{}, Scopes: map[ast.Node]*types.Scope{}, Selections: map[*ast.SelectorExpr]*types.Selection{}}
 	name := func(e *entity) string {
 		name := e.unique()
 		if t.next.visible[e.name] == e && e.kind != imported {
@@ -37,8 +38,16 @@ func (t *translation) check(files ...*ast.File) *check {
 	addImport := func(name string, e *entity) {
 		imports.Specs = append(imports.Specs, &ast.ImportSpec{Name: ast.NewIdent(name), Path: &ast.BasicLit{Kind: token.STRING, Value: strconv.Quote(e.path)}})
 	}
-	for _, mentioned := range mentions(files) {
-		if e := t.next.visible[mentioned]; e != nil && e.kind == imported {
+	var nodes []ast.Node
+	for _, file := range files {
+		nodes = append(nodes, file)
+	}
+	packages := map[string]*entity{} // as carried declarations name them
+	for _, e := range t.scope.packages {
+		packages[e.unique()] = e
+	}
+	for _, mentioned := range namesIn(nodes...) {
+		if e := cmp.Or(t.next.visible[mentioned], packages[mentioned]); e != nil && e.kind == imported {
 			addImport(mentioned, e)
 		} else if e != nil {
 			roots.add(e)
@@ -67,10 +76,10 @@ func (t *translation) check(files ...*ast.File) *check {
 	return c
 }
 
-func mentions(files []*ast.File) []string {
+func namesIn(roots ...ast.Node) []string {
 	names := map[string]bool{}
-	for _, file := range files {
-		for node := range ast.Preorder(file) {
+	for _, root := range roots {
+		for node := range ast.Preorder(root) {
 			if name, ok := node.(*ast.Ident); ok {
 				names[name.Name] = true
 			}
@@ -135,7 +144,7 @@ func (c *check) valued(statement ast.Stmt) bool {
 
 // typeText spells a type, or returns nil if no code outside its package or function could.
 func (c *check) typeText(typ types.Type) *text {
-	if !c.nameable(typ) {
+	if typ == nil || !c.nameable(typ) {
 		return nil
 	}
 	spelt := new(text)
@@ -157,16 +166,24 @@ func (c *check) typeText(typ types.Type) *text {
 }
 
 func (c *check) nameable(typ types.Type) bool {
-	reachable := func(o types.Object) bool { return o.Exported() || o.Pkg() == nil || o.Pkg() == c.pkg }
-	var parts []types.Type
-	switch t := typ.(type) {
-	case interface {
-		Obj() *types.TypeName
-		TypeArgs() *types.TypeList
-	}:
-		if o := t.Obj(); !reachable(o) || o.Pkg() == c.pkg && o.Parent() != c.pkg.Scope() {
-			return false
+	hidden := func(o types.Object) bool { return !o.Exported() && o.Pkg() != nil && o.Pkg() != c.pkg }
+	return !mentions(typ, func(part types.Type) bool {
+		switch t := part.(type) {
+		case interface{ Obj() *types.TypeName }:
+			return hidden(t.Obj()) || t.Obj().Pkg() == c.pkg && t.Obj().Parent() != c.pkg.Scope()
+		case *types.Struct:
+			return slices.ContainsFunc(slices.Collect(t.Fields()), func(field *types.Var) bool { return hidden(field) })
+		case *types.Interface:
+			return slices.ContainsFunc(slices.Collect(t.ExplicitMethods()), func(m *types.Func) bool { return hidden(m) })
 		}
+		return false
+	})
+}
+
+// partsOf returns the types that a type is spelt with.
+func partsOf(typ types.Type) (parts []types.Type) {
+	switch t := typ.(type) {
+	case interface{ TypeArgs() *types.TypeList }:
 		parts = slices.Collect(t.TypeArgs().Types())
 	case *types.Map:
 		parts = []types.Type{t.Key(), t.Elem()}
@@ -178,17 +195,13 @@ func (c *check) nameable(typ types.Type) bool {
 		}
 	case *types.Struct:
 		for field := range t.Fields() {
-			if parts = append(parts, field.Type()); !reachable(field) {
-				return false
-			}
+			parts = append(parts, field.Type())
 		}
 	case *types.Interface:
 		for m := range t.ExplicitMethods() {
-			if parts = append(parts, m.Type()); !reachable(m) {
-				return false
-			}
+			parts = append(parts, m.Type())
 		}
 		parts = slices.AppendSeq(parts, t.EmbeddedTypes())
 	}
-	return !slices.ContainsFunc(parts, func(part types.Type) bool { return !c.nameable(part) })
+	return parts
 }

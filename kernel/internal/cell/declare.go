@@ -10,15 +10,18 @@ import (
 // A translation is one cell on its way to a package.
 type translation struct {
 	*source
-	scope *Scope
-	next  bindings
+	scope   *Scope
+	next    bindings
+	refresh *refresh
 	// own are the entities that the cell's text declares.
 	own     map[*entity]bool
+	bound   map[*ast.Ident]*entity
+	passing []string // the variables that cannot last
 	groups  []group
 	funcs   []*ast.FuncDecl
 	blanks  []string // imports for their effects
 	locals  map[token.Pos]*entity
-	startup []*entity // init functions
+	startup []*entity // init functions, and a pasted main
 }
 
 // A group is a type, or constants that are declared together.
@@ -28,14 +31,15 @@ type group struct {
 	names   []*ast.Ident
 }
 
-func (s *Scope) begin(label, code string) (*translation, error) {
-	parsed, err := parse(label, code)
+func (s *Scope) begin(label, code string, r *refresh) (*translation, error) {
+	parsed, err := parse(label, code, r.carried)
+	t := &translation{source: parsed, scope: s, next: s.clone(), refresh: r, own: map[*entity]bool{}, bound: map[*ast.Ident]*entity{}, locals: map[token.Pos]*entity{}}
 	if err != nil {
-		return nil, err
+		return t, err
 	}
-	t := &translation{source: parsed, scope: s, next: s.clone(), own: map[*entity]bool{}, locals: map[token.Pos]*entity{}}
+	t.retire()
 	if err := t.declareImports(); err != nil {
-		return nil, err
+		return t, err
 	}
 	var groups []group
 	for _, decl := range t.decls.Decls {
@@ -113,7 +117,7 @@ func (t *translation) declareGroups(groups []group) {
 
 func (t *translation) unchanged(g group) bool {
 	old := t.next.visible[g.names[len(g.names)-1].Name]
-	return old != nil && !t.own[old] && old.shape == t.textOf(g.node) && !slices.ContainsFunc(t.next.decls[old].pieces, func(p piece) bool {
+	return old != nil && !t.own[old] && (old.kind == typeName || old.kind == constant) && old.shape == t.textOf(g.node) && !slices.ContainsFunc(t.next.decls[old].pieces, func(p piece) bool {
 		return p.ref != nil && p.ref.kind != imported && t.next.visible[p.ref.name] != p.ref
 	})
 }
@@ -123,7 +127,7 @@ func (t *translation) bind(name *ast.Ident, k kind) *entity {
 		return nil
 	}
 	e := t.scope.newEntity(k, name.Name)
-	t.next.visible[e.name], t.own[e] = e, true
+	t.next.visible[e.name], t.own[e], t.bound[name] = e, true, e
 	return e
 }
 

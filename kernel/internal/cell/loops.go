@@ -1,7 +1,6 @@
 package cell
 
 import (
-	"cmp"
 	"go/ast"
 	"go/token"
 	"go/types"
@@ -89,9 +88,9 @@ func (r *rewriter) writeThrough(statement ast.Stmt, assigned []ast.Expr) {
 func (c *check) rewriteStatement(statement ast.Stmt) *text {
 	hot, out := c.hotVariables(statement), new(text)
 	if len(hot) == 0 {
-		return c.rewrite(statement, nil)
+		return textOf(keywordOf(statement), c.rewrite(statement, nil))
 	}
-	for _, e := range slices.SortedFunc(maps.Keys(hot), func(a, b *entity) int { return cmp.Compare(a.id, b.id) }) {
+	for _, e := range slices.SortedFunc(maps.Keys(hot), byID) {
 		out.add("_hot", e, " := ", e, "; ")
 	}
 	return textOf("{ ", out, c.rewrite(statement, hot), " }")

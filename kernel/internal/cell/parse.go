@@ -108,10 +108,17 @@ type source struct {
 	decls, main *ast.File
 	statements  []ast.Stmt
 	headers     map[*token.File]int
+	// carried are earlier declarations, which follow the cell's own code from the offsets in starts.
+	carried []*declaration
+	starts  []int
 }
 
-func parse(label, code string) (*source, error) {
-	s := &source{label: label, code: code, fset: token.NewFileSet(), headers: map[*token.File]int{}}
+func parse(label, code string, carried []*declaration) (*source, error) {
+	s := &source{label: label, fset: token.NewFileSet(), headers: map[*token.File]int{}, carried: slices.Clone(carried)}
+	for _, d := range carried {
+		s.starts, code = append(s.starts, len(code)+1), code+"\n"+d.code
+	}
+	s.code = code
 	var faults Error
 	file := func(header string, body []byte, footer string) *ast.File {
 		header = "package main;" + header
@@ -131,8 +138,41 @@ func parse(label, code string) (*source, error) {
 	if faults != nil {
 		return nil, faults
 	}
-	s.statements = s.body().List
+	for _, statement := range s.body().List {
+		s.statements = append(s.statements, ungroup(statement)...)
+	}
 	return s, nil
+}
+
+// ungroup makes a statement of each line of var (…), so that the later ones refer to lasting variables.
+func ungroup(statement ast.Stmt) (statements []ast.Stmt) {
+	declared, ok := statement.(*ast.DeclStmt)
+	if !ok || !declared.Decl.(*ast.GenDecl).Lparen.IsValid() {
+		return []ast.Stmt{statement}
+	}
+	group := declared.Decl.(*ast.GenDecl)
+	for _, spec := range group.Specs {
+		statements = append(statements, &ast.DeclStmt{Decl: &ast.GenDecl{Tok: group.Tok, TokPos: spec.Pos(), Specs: []ast.Spec{spec}}})
+	}
+	return statements
+}
+
+// keywordOf is what the text of an ungrouped declaration lacks.
+func keywordOf(statement ast.Stmt) string {
+	if declared, ok := statement.(*ast.DeclStmt); ok {
+		if decl := declared.Decl.(*ast.GenDecl); decl.TokPos == decl.Specs[0].Pos() {
+			return decl.Tok.String() + " "
+		}
+	}
+	return ""
+}
+
+// carriedAt returns the earlier declaration at an offset, or nil in the cell's own code.
+func (s *source) carriedAt(offset int) *declaration {
+	if at, _ := slices.BinarySearch(s.starts, offset+1); at > 0 {
+		return s.carried[at-1]
+	}
+	return nil
 }
 
 func (s *source) body() *ast.BlockStmt { return s.main.Decls[len(s.main.Decls)-1].(*ast.FuncDecl).Body }
@@ -147,8 +187,16 @@ func (s *source) offset(pos token.Pos) int {
 }
 
 func (s *source) place(offset int) token.Position {
-	before := s.code[:min(max(offset, 0), len(strings.TrimRight(s.code, " \t\n")))]
-	return token.Position{Filename: s.label, Line: 1 + strings.Count(before, "\n"), Column: len(before) - strings.LastIndexByte(before, '\n')}
+	start, from := token.Position{Filename: s.label, Line: 1, Column: 1}, 0
+	if d := s.carriedAt(offset); d != nil {
+		start, from = d.place, s.starts[slices.Index(s.carried, d)]
+	}
+	before := s.code[from:min(max(offset, 0), len(strings.TrimRight(s.code, " \t\n")))]
+	place := token.Position{Filename: start.Filename, Offset: offset, Line: start.Line + strings.Count(before, "\n"), Column: len(before) - strings.LastIndexByte(before, '\n')}
+	if place.Line == start.Line {
+		place.Column += start.Column - 1
+	}
+	return place
 }
 
 func (s *source) fault(node ast.Node, format string, args ...any) error {
@@ -174,7 +222,7 @@ func Imports(code string) (paths []string) {
 // Completeness is "complete", "incomplete" or "invalid", as Jupyter asks.
 func Completeness(code string) string {
 	lexemes, open := lex(code)
-	if _, err := parse("", code); err == nil {
+	if _, err := parse("", code, nil); err == nil {
 		return "complete"
 	} else if open || len(lexemes) > 0 && lexemes[len(lexemes)-1].token != token.SEMICOLON {
 		return "incomplete"

@@ -13,6 +13,7 @@ import (
 type edit struct {
 	from, to token.Pos
 	with     *text
+	closes   bool // what an earlier edit has opened
 }
 
 // A rewriter collects the edits to one declaration or statement.
@@ -21,25 +22,38 @@ type rewriter struct {
 	root  ast.Node
 	edits []edit
 	// hot holds the variables that a loop keeps in locals.
-	hot map[*entity]bool
+	hot      map[*entity]bool
+	required map[requirement]bool
+	waiting  map[ast.Node]bool
+	guarded  []*entity
 }
 
 func (r *rewriter) insert(at token.Pos, parts ...any) {
-	r.edits = append(r.edits, edit{at, at, textOf(parts...)})
+	r.edits = append(r.edits, edit{from: at, to: at, with: textOf(parts...)})
 }
 
 func (r *rewriter) replace(node ast.Node, parts ...any) {
-	r.edits = append(r.edits, edit{node.Pos(), node.End(), textOf(parts...)})
+	r.edits = append(r.edits, edit{from: node.Pos(), to: node.End(), with: textOf(parts...)})
+}
+
+// wrap puts a node between two texts. Those of nodes within it come later, and so close first.
+func (r *rewriter) wrap(node ast.Node, before, after *text) {
+	r.insert(node.Pos(), before)
+	r.edits = slices.Insert(r.edits, 0, edit{from: node.End(), to: node.End(), with: after, closes: true})
 }
 
 // rewrite returns a node's code with references in place of names, checks for
 // interrupts, and a use for each unused variable.
 func (c *check) rewrite(root ast.Node, hot map[*entity]bool) *text {
-	r := &rewriter{check: c, root: root, hot: hot}
+	r := &rewriter{check: c, root: root, hot: hot, required: map[requirement]bool{}, waiting: map[ast.Node]bool{}}
 	ast.PreorderStack(root, nil, r.visit)
-	slices.SortStableFunc(r.edits, func(a, b edit) int { return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.to, b.to)) })
+	order := map[bool]int{true: -1}
+	slices.SortStableFunc(r.edits, func(a, b edit) int {
+		return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.to, b.to), order[a.closes]-order[b.closes])
+	})
 	at := c.offset(root.Pos())
 	out := textOf(fmt.Sprintf("/*line %s*/", c.place(at)))
+	out.guarded = r.guarded
 	for _, e := range r.edits {
 		out.add(c.code[at:c.offset(e.from)], e.with)
 		at = c.offset(e.to)
@@ -55,34 +69,17 @@ func inFunction(stack []ast.Node) bool {
 	})
 }
 
-func (r *rewriter) checkInterrupt(at token.Pos, stack []ast.Node) {
-	var flag any = runName
-	hooks := r.scope.packageOf(hooksPath)
-	if inFunction(stack) {
-		flag = hooks
-	}
-	// The endless loop tells the compiler that no register need survive the call.
-	r.insert(at, "if ", flag, ".Stop.Load() { for { ", hooks, ".Halt() } };")
-}
-
 func (r *rewriter) visit(node ast.Node, stack []ast.Node) bool {
-	switch node := node.(type) {
-	case *ast.ForStmt:
-		r.checkInterrupt(node.Body.Lbrace+1, stack)
-	case *ast.RangeStmt:
-		r.checkInterrupt(node.Body.Lbrace+1, stack)
-	case *ast.BranchStmt:
-		if node.Tok == token.GOTO {
-			r.checkInterrupt(node.Pos(), stack)
-		}
+	if value, ok := node.(ast.Expr); ok {
+		r.matchConversion(value, stack)
+	}
+	switch r.heedInterrupts(node, stack); node := node.(type) {
 	case *ast.FuncDecl:
-		if r.recurs(node.Body, func(o types.Object) bool { return o == r.Defs[node.Name] }) {
-			r.checkInterrupt(node.Body.Lbrace+1, []ast.Node{node})
+		if e := r.entityOf(r.Defs[node.Name]); e != nil && e.forwarder == nil && node.Body != nil {
+			r.require(node.Body, e, true)
 		}
-	case *ast.FuncLit:
-		if r.recurs(node.Body, func(o types.Object) bool { _, variable := o.(*types.Var); return variable }) {
-			r.checkInterrupt(node.Body.Lbrace+1, []ast.Node{node})
-		}
+	case *ast.TypeAssertExpr:
+		r.matchAssertion(node, stack)
 	case *ast.AssignStmt:
 		r.writeThrough(node, node.Lhs)
 	case *ast.IncDecStmt:
@@ -96,18 +93,6 @@ func (r *rewriter) visit(node ast.Node, stack []ast.Node) bool {
 		}
 	}
 	return true
-}
-
-// recurs reports whether a body calls something that may be its own function.
-func (r *rewriter) recurs(body *ast.BlockStmt, itself func(types.Object) bool) bool {
-	for node := range ast.Preorder(body) {
-		if call, ok := node.(*ast.CallExpr); ok {
-			if name, ok := call.Fun.(*ast.Ident); ok && itself(r.Uses[name]) {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 func (r *rewriter) rename(name *ast.Ident, stack []ast.Node) {
@@ -127,10 +112,11 @@ func (r *rewriter) rename(name *ast.Ident, stack []ast.Node) {
 		}
 	}
 	if e := r.entityOf(object); e != nil && (r.declared[object] == nil || object.Pos() < r.root.Pos()) {
-		if r.hot[e] {
+		// A method has its own name, but for a body that has a forwarder.
+		if named := r.reference(e, name, stack); r.hot[e] {
 			r.replace(name, "_hot", e)
-		} else {
-			r.replace(name, e)
+		} else if e.receiver == nil || named == e && e.forwarder != nil {
+			r.replace(name, named)
 		}
 	} else if object != nil && object.Pkg() != nil && object.Pkg() != r.pkg && object.Parent() == object.Pkg().Scope() {
 		if selector, ok := stack[len(stack)-1].(*ast.SelectorExpr); !ok || selector.Sel != name { // from a dot import
@@ -146,6 +132,8 @@ func (c *check) entityOf(object types.Object) *entity {
 		return nil
 	} else if c.pkg.Scope().Lookup(object.Name()) == object {
 		return c.byName[object.Name()]
+	} else if f, ok := object.(*types.Func); ok && f.Signature().Recv() != nil {
+		return c.next.methods[method{c.receiverOf(f), f.Name()}]
 	}
 	// Local types are numbered within their package, so two cells' would share a symbol.
 	if name, ok := object.(*types.TypeName); ok {
@@ -155,6 +143,17 @@ func (c *check) entityOf(object types.Object) *entity {
 		return c.locals[name.Pos()]
 	}
 	return c.declared[object]
+}
+
+func (c *check) receiverOf(f *types.Func) *entity {
+	receiver := types.Unalias(f.Signature().Recv().Type())
+	if pointer, ok := receiver.(*types.Pointer); ok {
+		receiver = types.Unalias(pointer.Elem())
+	}
+	if named, ok := receiver.(*types.Named); ok {
+		return c.entityOf(named.Obj())
+	}
+	return nil
 }
 
 // use mentions an unused variable where its scope begins.

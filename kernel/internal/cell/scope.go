@@ -1,10 +1,10 @@
 package cell
 
 import (
+	"cmp"
 	"fmt"
 	"go/types"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -15,12 +15,13 @@ const (
 	// VersionScript tells the linker which symbols cells share.
 	VersionScript = `{ global: notebook._v*; local: notebook.*; go?link.pkghash*.notebook; };`
 
-	hooksPath   = "github.com/chancery-opt/chancery/kernel/internal/hooks"
-	displayPath = "github.com/chancery-opt/chancery/kernel/display"
+	chanceryPath = "github.com/chancery-opt/chancery"
+	hooksPath    = chanceryPath + "/kernel/internal/hooks"
+	displayPath  = chanceryPath + "/kernel/display"
 )
 
 // Implicit lists the packages that cells use without importing them.
-var Implicit = []string{hooksPath, displayPath}
+var Implicit = []string{hooksPath, displayPath, chanceryPath}
 
 type kind byte
 
@@ -40,87 +41,57 @@ type entity struct {
 	kind kind
 	name string
 	path string // of an import
-	// shape is a variable's or function's type, or the source of a type or
-	// constant. A new declaration of the same shape is the same entity.
+	// shape is a variable's or function's type, or the source of a type, a constant or
+	// a function that has no forwarder. A new declaration of the same shape is the same entity.
 	shape string
 	// shared says that a function or a pointer may reach a variable.
 	shared bool
+	// holdsCode says that a variable may hold a function or an interface.
+	holdsCode bool
+	// concrete says that a type is no alias, no interface and not generic.
+	concrete bool
+	receiver *entity // of a method
+
+	// These are generated, and have their declarations with them. A flag is true while
+	// its entity is valid. A forwarder calls the body that the entry holds.
+	flag, forwarder, entry *entity
+	generated              *text
+	of                     *entity
+	body                   *text // is the function as a value, for its entry
 }
 
 func (e *entity) unique() string { return fmt.Sprintf("_%c%d_%s", e.kind, e.id, e.name) }
 
-// Two letters that have no width spell the versions of a type.
-const zero, one = "\u1160", "\u115f"
-
-func invisible(n int) string {
-	if n == 0 {
-		return ""
+// title is what a user calls the entity.
+func (e *entity) title() string {
+	if e.receiver != nil {
+		return e.receiver.name + "." + e.name
 	}
-	return strings.NewReplacer("0", zero, "1", one).Replace(fmt.Sprintf("%b", n))
+	return e.name
 }
 
-var generatedName = regexp.MustCompile(`\b(?:notebook\.)?_[vfctp]\d+_`)
-
-// Visible removes the suffixes of types from output.
-func Visible(text string) string { return strings.NewReplacer(zero, "", one, "").Replace(text) }
-
-// Readable restores the user's names in a message about generated code.
-func Readable(message string) string { return generatedName.ReplaceAllString(Visible(message), "") }
-
-// A text is source code whose references are filled in when it is written.
-type text struct{ pieces []piece }
-
-type piece struct {
-	literal string
-	ref     *entity
-}
-
-func (t *text) add(parts ...any) *text {
-	for _, part := range parts {
-		switch part := part.(type) {
-		case string:
-			t.pieces = append(t.pieces, piece{literal: part})
-		case *entity:
-			t.pieces = append(t.pieces, piece{ref: part})
-		case *text:
-			t.pieces = append(t.pieces, part.pieces...)
-		}
-	}
-	return t
-}
-
-func textOf(parts ...any) *text { return new(text).add(parts...) }
-
-func (t *text) render(name func(*entity) string) string {
-	var b strings.Builder
-	for _, p := range t.pieces {
-		if b.WriteString(p.literal); p.ref != nil {
-			b.WriteString(name(p.ref))
-		}
-	}
-	return b.String()
-}
-
-var lineDirective = regexp.MustCompile(`/\*line [^*]*\*/`)
-
-// key is the same for the same code, wherever it was written.
-func (t *text) key() string { return lineDirective.ReplaceAllString(t.render((*entity).unique), "") }
+func byID(a, b *entity) int { return cmp.Compare(a.id, b.id) }
 
 // A Scope is what a notebook's cells have declared so far.
 type Scope struct {
 	bindings
+	loaded   loaded
 	importer types.Importer
 	packages map[string]*entity // by path
 	versions map[string][]string
 	entities int
+	reported map[string]bool // the notes on what is stale that still hold
 }
 
 // bindings are copied for each cell, so that one that fails changes nothing.
 type bindings struct {
 	visible map[string]*entity
 	decls   map[*entity]*text
-	methods map[method]*text
+	methods map[method]*entity
 	dotted  []*entity
+	written []*declaration
+	// holders has, for a variable, what the lasting code that it may hold fails without.
+	holders map[*entity][]*entity
 }
 
 type method struct {
@@ -129,15 +100,23 @@ type method struct {
 }
 
 func (b bindings) clone() bindings {
-	return bindings{maps.Clone(b.visible), maps.Clone(b.decls), maps.Clone(b.methods), slices.Clone(b.dotted)}
+	return bindings{maps.Clone(b.visible), maps.Clone(b.decls), maps.Clone(b.methods), slices.Clone(b.dotted), slices.Clone(b.written), maps.Clone(b.holders)}
 }
 
-// NewScope knows display and Display.
+// valid reports whether an entity is still what its name means.
+func (b bindings) valid(e *entity) bool {
+	if e.receiver != nil {
+		return b.valid(e.receiver) && b.methods[method{e.receiver, e.name}] == e
+	}
+	return b.visible[e.name] == e
+}
+
+// NewScope knows chancery, display and Display.
 func NewScope(importer types.Importer) *Scope {
-	s := &Scope{importer: importer, packages: map[string]*entity{}, versions: map[string][]string{}}
-	s.bindings = bindings{visible: map[string]*entity{}, decls: map[*entity]*text{}, methods: map[method]*text{}}
+	s := &Scope{importer: importer, packages: map[string]*entity{}, versions: map[string][]string{}, loaded: newLoaded()}
+	s.bindings = bindings{visible: map[string]*entity{}, decls: map[*entity]*text{}, methods: map[method]*entity{}, holders: map[*entity][]*entity{}}
 	display, show := s.packageOf(displayPath), s.newEntity(function, "Display")
-	s.visible["display"], s.visible["Display"] = display, show
+	s.visible["chancery"], s.visible["display"], s.visible["Display"] = s.packageOf(chanceryPath), display, show
 	s.decls[show] = textOf("func ", show, "(data ", display, ".Data) error { return ", display, ".Display(data) }")
 	return s
 }
@@ -161,6 +140,8 @@ func (s *Scope) packageOf(path string) *entity {
 	return s.packages[path]
 }
 
+func (s *Scope) hooks() *entity { return s.packageOf(hooksPath) }
+
 // Forget drops the variables, as when their process has died, and returns their names.
 func (s *Scope) Forget() (names []string) {
 	for name, e := range s.visible {
@@ -169,54 +150,67 @@ func (s *Scope) Forget() (names []string) {
 			delete(s.visible, name)
 		}
 	}
+	s.loaded = newLoaded()
 	return slices.Sorted(slices.Values(names))
 }
 
-// closure returns the declarations and imports that the roots need, in a fixed order.
-func (b bindings) closure(roots *text) (decls []*text, packages []*entity) {
+// closure returns the declarations that the roots need, and the entities in them, in a fixed order.
+func (b bindings) closure(roots *text) (decls []*text, entities []*entity) {
 	seen, written := map[*entity]bool{}, map[*text]bool{}
-	var visit func(t *text)
-	include := func(t *text) {
-		if t != nil && !written[t] {
-			written[t], decls = true, append(decls, t)
-			visit(t)
-		}
-	}
-	visit = func(t *text) {
+	var visit func(e *entity)
+	visitAll := func(t *text) {
 		for _, p := range t.pieces {
-			if p.ref == nil || seen[p.ref] {
-				continue
-			}
-			if seen[p.ref] = true; p.ref.kind == imported {
-				packages = append(packages, p.ref)
-			}
-			include(b.decls[p.ref])
-			for _, name := range b.methodNames(p.ref) {
-				include(b.methods[method{p.ref, name}])
+			visit(p.ref)
+		}
+	}
+	visit = func(e *entity) {
+		if e == nil || seen[e] {
+			return
+		}
+		seen[e], entities = true, append(entities, e)
+		if t := cmp.Or(b.decls[e], e.generated); t != nil && !written[t] {
+			written[t], decls = true, append(decls, t)
+			visitAll(t)
+		}
+		if e.kind == typeName {
+			for _, m := range b.methodsOf(e) {
+				visit(cmp.Or(m.forwarder, m))
 			}
 		}
 	}
-	visit(roots)
-	return decls, packages
+	visitAll(roots)
+	return decls, entities
 }
 
-func (b bindings) methodNames(e *entity) (names []string) {
-	for m := range b.methods {
+func (b bindings) methodsOf(e *entity) (methods []*entity) {
+	for m, own := range b.methods {
 		if m.receiver == e {
-			names = append(names, m.name)
+			methods = append(methods, own)
 		}
 	}
-	return slices.Sorted(slices.Values(names))
+	return slices.SortedFunc(slices.Values(methods), byID)
+}
+
+// meaning is the same for an entity as long as all that it reaches is.
+func (b bindings) meaning(e *entity, spell func(*text) string) string {
+	var all strings.Builder
+	decls, _ := b.closure(textOf(e))
+	for _, decl := range decls {
+		all.WriteString(spell(decl))
+	}
+	return all.String()
 }
 
 // file writes a source file of all that the roots need.
 func (b bindings) file(roots *text, name func(*entity) string) (source string, paths []string) {
-	decls, packages := b.closure(roots)
+	decls, entities := b.closure(roots)
 	var out strings.Builder
 	out.WriteString("package main\n")
-	for _, p := range packages {
-		fmt.Fprintf(&out, "import %s %q\n", p.unique(), p.path)
-		paths = append(paths, p.path)
+	for _, p := range entities {
+		if p.kind == imported {
+			fmt.Fprintf(&out, "import %s %q\n", p.unique(), p.path)
+			paths = append(paths, p.path)
+		}
 	}
 	for _, decl := range decls {
 		out.WriteString(decl.render(name) + "\n")
@@ -224,29 +218,26 @@ func (b bindings) file(roots *text, name func(*entity) string) (source string, p
 	return out.String(), paths
 }
 
-// symbols returns the names for a package that is to be compiled. A type's
-// descriptor holds its methods, so all that they reach is part of its meaning.
+// symbols returns the names for a package that is to be compiled.
 func (s *Scope) symbols(b bindings) func(*entity) string {
 	names := map[*entity]string{}
 	return func(e *entity) string {
 		if e.kind == localType {
-			return e.name + zero + invisible(e.id)
+			return e.name + suffix(fmt.Sprint("l", e.id))
 		} else if e.kind != typeName {
 			return e.unique()
 		}
 		if names[e] == "" {
-			decls, _ := b.closure(textOf(e))
-			meaning := ""
-			for _, decl := range decls {
-				meaning += decl.key()
-			}
-			if s.versions[e.name] == nil && types.Universe.Lookup(e.name) != nil {
-				s.versions[e.name] = []string{"predeclared"}
+			meaning := b.meaning(e, (*text).key)
+			if s.versions[e.name] == nil && (types.Universe.Lookup(e.name) != nil || e.name == "main" || e.name == "init" || e.name[0] == '_') {
+				s.versions[e.name] = []string{"reserved"}
 			}
 			if !slices.Contains(s.versions[e.name], meaning) {
 				s.versions[e.name] = append(s.versions[e.name], meaning)
 			}
-			names[e] = e.name + invisible(slices.Index(s.versions[e.name], meaning))
+			if names[e] = e.name; s.versions[e.name][0] != meaning {
+				names[e] += suffix(slices.Index(s.versions[e.name], meaning))
+			}
 		}
 		return names[e]
 	}

@@ -8,77 +8,142 @@ import (
 	"time"
 )
 
-// A Run is one execution of a cell.
+// A Run is one execution of a cell. The goroutines that it starts belong to it.
 type Run struct {
-	// Stop halts the cell's own loops. Its other statements go on, to show what
-	// an interrupted call returned, unless it was Abandoned in a blocking call.
-	Stop, Abandoned atomic.Bool
-	Reached         atomic.Int64 // how many variables have been declared
-	Show            func(values ...any)
+	// Stop halts the cell's own statements and loops.
+	Stop atomic.Bool
+	// Failure is set if stale code was used. It cannot be recovered from.
+	Failure atomic.Pointer[string]
+	Reached atomic.Int64 // how many variables have been declared
+	// Show returns what takes the values of the last expression, of which the last may be an error that fails the cell.
+	Show func(endsInError bool) func(values ...any)
+
+	context context.Context
+	cancel  context.CancelFunc
+	heeded  atomic.Bool
+	halting atomic.Bool
+	halted  chan struct{}
 }
 
-// Proceed comes between statements.
-func (r *Run) Proceed() {
-	if r.Abandoned.Load() {
-		Halt()
-	}
-}
+// These are set by the worker.
+var (
+	// Owner returns the run that the calling goroutine belongs to.
+	Owner func() *Run
+	// Stale fails the run that has used stale code, and does not return.
+	Stale func(message string)
+	// Publish shows MIME data. A display with an id is replaced by the next of that id.
+	Publish func(data, metadata map[string]any, id string) error
+)
 
 var (
 	// Cell is set by a cell's plugin as it loads.
 	Cell func(*Run)
-	// Stop halts loops in functions. It is set later than Run.Stop, as an
-	// interrupted solve needs a model's functions for one more pass.
+	// Stop says that some run's functions are being halted, so that loops need not ask whose they are until then.
 	Stop atomic.Bool
-	// Publish shows MIME data. A display with an id is replaced by the next of that id.
-	Publish func(data, metadata map[string]any, id string) error
-
-	current atomic.Pointer[epoch]
 )
+
+// NewRun returns a run that has not been interrupted.
+func NewRun() *Run {
+	r := &Run{halted: make(chan struct{})}
+	r.context, r.cancel = context.WithCancel(context.Background())
+	return r
+}
+
+// Interrupt stops the run's statements, and cancels its context.
+func (r *Run) Interrupt() {
+	r.Stop.Store(true)
+	r.cancel()
+}
+
+// Heeded reports whether anything has seen that the context is cancelled.
+func (r *Run) Heeded() bool { return r.heeded.Load() }
+
+// HaltFunctions comes later than Interrupt, as an interrupted solve needs a model's functions for one more pass.
+func (r *Run) HaltFunctions() {
+	if !r.halting.Swap(true) {
+		close(r.halted)
+	}
+	Stop.Store(true)
+}
+
+// Proceed comes before a statement of the cell.
+func (r *Run) Proceed() {
+	if r.Stop.Load() {
+		Halt()
+	}
+}
+
+// Keep comes before a statement's variables are kept. What an interrupted call has returned in time is kept.
+func (r *Run) Keep() {
+	if r.halting.Load() || r.Failure.Load() != nil {
+		Halt()
+	}
+}
 
 // Halt ends the goroutine. Unlike a panic, that cannot be recovered from, or kill the worker.
 func Halt() { runtime.Goexit() }
 
-// An epoch lasts until an interrupt.
-type epoch struct {
-	context.Context
-	cancel context.CancelFunc
-	heeded atomic.Bool
-}
-
-// Renew starts an epoch, if the last has ended.
-func Renew() {
-	if e := current.Load(); e == nil || e.Context.Err() != nil {
-		e = new(epoch)
-		e.Context, e.cancel = context.WithCancel(context.Background())
-		current.Store(e)
+// Check halts a function whose run has been interrupted for some time.
+func Check() {
+	if Owner().halting.Load() {
+		Halt()
 	}
-	Stop.Store(false)
 }
 
-// Interrupt ends the epoch, and returns a report of whether anything has seen that.
-func Interrupt() (heeded func() bool) {
-	e := current.Load()
-	e.cancel()
-	return e.heeded.Load
+// Proceed halts a function whose run has been interrupted.
+func Proceed() { Owner().Proceed() }
+
+// Halted is closed when the caller is to stop waiting.
+func Halted() <-chan struct{} { return Owner().halted }
+
+// Receive is <-c, but an interrupted cell takes no value.
+func Receive[T any](c <-chan T) T {
+	value, _ := ReceiveOK(c)
+	return value
 }
 
-// Context stands in for context.Background. It is cancelled from an interrupt
-// until the next cell, so one that is kept in a variable goes on working.
+// ReceiveOK is Receive with two results.
+func ReceiveOK[T any](c <-chan T) (value T, ok bool) {
+	select {
+	case value, ok = <-c:
+		return value, ok
+	default:
+	}
+	select {
+	case value, ok = <-c:
+	case <-Halted():
+		Halt()
+	}
+	return value, ok
+}
+
+// Values is a range over c, by Receive.
+func Values[T any](c <-chan T) func(func(T) bool) {
+	return func(yield func(T) bool) {
+		for {
+			if value, ok := ReceiveOK(c); !ok || !yield(value) {
+				return
+			}
+		}
+	}
+}
+
+// Context stands in for context.Background. It is that of the caller's run, so one that
+// is kept in a variable goes on working, and so do the goroutines of earlier cells.
 func Context() context.Context { return background{} }
 
 type background struct{}
 
 func (background) Deadline() (time.Time, bool) { return time.Time{}, false }
-func (background) Done() <-chan struct{}       { return current.Load().Done() }
-func (background) Value(key any) any           { return current.Load().Value(key) }
+func (background) Done() <-chan struct{}       { return Owner().context.Done() }
+func (background) Value(key any) any           { return Owner().context.Value(key) }
 func (background) String() string              { return "context.Background" }
 
 func (background) Err() error {
-	e := current.Load()
-	err := e.Err()
+	r := Owner()
+	err := r.context.Err()
 	if err != nil {
-		e.heeded.Store(true)
+		r.heeded.Store(true)
 	}
 	return err
 }

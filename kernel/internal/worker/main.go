@@ -8,6 +8,7 @@ import (
 	"plugin"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -30,6 +31,7 @@ type process struct {
 	acknowledged chan struct{}
 	interrupts   chan struct{}
 	progress     progress
+	owners       owners
 }
 
 // Main serves the kernel, which started this process with its scratch folder as the argument.
@@ -42,7 +44,9 @@ func Main() {
 	hooks.Publish = func(data, metadata map[string]any, id string) error {
 		return p.publish(Display{Data: data, Metadata: metadata, ID: id})
 	}
-	live.Show = p.showProgress
+	versions := newVersions()
+	hooks.Declare, hooks.Migrate, hooks.Convert = versions.declare, versions.migrate, versions.convert
+	hooks.Owner, hooks.Stale, live.Show, live.Context = p.owners.owner, p.owners.stale, p.showProgress, hooks.Context()
 	for requests := json.NewDecoder(os.NewFile(3, "requests")); ; {
 		var r request
 		switch err := requests.Decode(&r); {
@@ -64,16 +68,26 @@ func Main() {
 }
 
 func (p *process) run(path string) {
-	hooks.Renew()
+	hooks.Stop.Store(false)
 	p.progress.begin()
-	run, ended := &hooks.Run{Show: p.show}, make(chan Outcome, 1)
-	go execute(path, run, ended)
+	run, ended := hooks.NewRun(), make(chan Outcome, 1)
+	run.Show = p.shower
+	p.owners.running.Store(run)
+	p.owners.latest.Store(run)
+	go func() {
+		p.owners.claim(run)
+		execute(path, run, ended)
+	}()
 	var outcome Outcome
 	select {
 	case outcome = <-ended:
 	case <-p.interrupts:
 		outcome = p.interrupt(run, ended)
 	}
+	if p.owners.running.Store(nil); run.Failure.Load() != nil {
+		outcome = Outcome{Name: "stale", Message: *run.Failure.Load()}
+	}
+	release(path)
 	outcome.Reached = int(run.Reached.Load())
 	p.endProgress()
 	p.mu.Lock()
@@ -84,7 +98,11 @@ func (p *process) run(path string) {
 func execute(path string, run *hooks.Run, ended chan<- Outcome) {
 	var outcome Outcome
 	defer func() {
-		if cause := recover(); cause != nil {
+		switch cause := recover().(type) {
+		case nil:
+		case live.Failure:
+			outcome = Outcome{Name: "error", Message: cause.Error(), Trace: slices.DeleteFunc(trace(), func(line string) bool { return !strings.HasPrefix(line, "In[") })}
+		default:
 			outcome = Outcome{Name: "panic", Message: fmt.Sprint(cause), Trace: trace()}
 		}
 		ended <- outcome
@@ -98,8 +116,8 @@ func execute(path string, run *hooks.Run, ended chan<- Outcome) {
 }
 
 func (p *process) interrupt(run *hooks.Run, ended <-chan Outcome) Outcome {
-	run.Stop.Store(true)
-	heeded := hooks.Interrupt()
+	run.Interrupt()
+	defer run.HaltFunctions() // in the goroutines that it has started, too
 	endsWithin := func(limit time.Duration, insist <-chan struct{}) bool {
 		select {
 		case <-ended:
@@ -110,11 +128,10 @@ func (p *process) interrupt(run *hooks.Run, ended <-chan Outcome) Outcome {
 		return false
 	}
 	outcome := Outcome{Name: "interrupt", Message: "the cell was interrupted"}
-	if endsWithin(patience, nil) || heeded() && endsWithin(heededPatience, p.interrupts) {
+	if endsWithin(patience, nil) || run.Heeded() && endsWithin(heededPatience, p.interrupts) {
 		return outcome
 	}
-	if hooks.Stop.Store(true); !endsWithin(patience, nil) {
-		run.Abandoned.Store(true)
+	if run.HaltFunctions(); !endsWithin(patience, nil) {
 		outcome.Message += " in a call that cannot be stopped; that call goes on in the background, and the statements after it will not run"
 	}
 	return outcome

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/kernel/display"
 )
 
@@ -41,7 +42,19 @@ func (p *process) publish(d Display) error {
 	return err
 }
 
-// show takes the values of a cell's last expression.
+// shower returns what takes the values of a cell's last expression.
+func (p *process) shower(endsInError bool) func(values ...any) {
+	return func(values ...any) {
+		if last := len(values) - 1; endsInError && values[last] != nil {
+			if v := reflect.ValueOf(values[last]); v.Kind() != reflect.Pointer || !v.IsNil() {
+				panic(live.Failure{Err: values[last].(error)})
+			}
+			values[last] = nil
+		}
+		p.show(values...)
+	}
+}
+
 func (p *process) show(values ...any) {
 	if last := len(values) - 1; last > 0 && values[last] == nil { // a nil error
 		values = values[:last]
@@ -53,6 +66,9 @@ func (p *process) show(values ...any) {
 	if v := reflect.ValueOf(values[0]); len(values) > 1 || v.Kind() == reflect.Pointer && v.IsNil() {
 		data = display.MakeData(display.MIMETypeText, strings.TrimSuffix(fmt.Sprintln(values...), "\n"))
 	} else {
+		if checked, ok := values[0].(interface{ CheckDisplay() error }); ok && checked.CheckDisplay() != nil {
+			panic(live.Failure{Err: checked.CheckDisplay()})
+		}
 		data = display.Auto(values[0])
 	}
 	if err := p.publish(Display{Data: data.Data, Metadata: data.Metadata, Result: true}); err != nil {

@@ -54,6 +54,9 @@ func fit(label string, style text.Style, width vg.Length) string {
 func svg(c picture.Figure) string {
 	var drawn bytes.Buffer
 	err := parallel.Guard(func() error {
+		if err := drawing.Check(c); err != nil {
+			return err
+		}
 		canvas := vgsvg.New(chartWidth, chartHeight)
 		paint(c, draw.New(canvas))
 		_, err := canvas.WriteTo(&drawn)
@@ -74,6 +77,7 @@ func paint(c picture.Figure, canvas draw.Canvas) {
 	title.YAlign = draw.YTop
 	canvas.FillText(title, vg.Point{X: canvas.Min.X, Y: canvas.Max.Y}, fit(c.Title, title, canvas.Size().X))
 	marks := newMarks(c)
+	c = marks.Figure
 	canvas.Max.Y -= 20
 	canvas.Max.Y -= marks.drawLegend(canvas)
 

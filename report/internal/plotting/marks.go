@@ -1,6 +1,7 @@
 package plotting
 
 import (
+	"fmt"
 	"image/color"
 	"math"
 	"slices"
@@ -22,11 +23,22 @@ var (
 type marks struct {
 	picture.Figure
 	colours []color.NRGBA
+	// slots has each series's place among the bars that stand side by side, of which there are so many.
+	slots   []int
+	abreast int
 }
 
 func newMarks(figure picture.Figure) marks {
+	figure.Series = slices.Clone(figure.Series)
+	for i := range figure.Series {
+		index(&figure.Series[i], &figure.X)
+	}
 	m, byName := marks{Figure: figure}, map[string]color.NRGBA{}
-	for _, s := range figure.Series {
+	m.placeBars()
+	for i, s := range figure.Series {
+		if s.Name == "" && m.abreast > 1 {
+			s.Name = fmt.Sprint(i) // for a colour of its own
+		}
 		colour, known := tones[s.Tone]
 		if isRule(s) && !known {
 			colour = ink
@@ -40,6 +52,47 @@ func newMarks(figure picture.Figure) marks {
 	}
 	return m
 }
+
+// index gives a series with no X the positions 0, 1, …. The labels of such bars name the axis.
+func index(s *picture.Series, axis *picture.Axis) {
+	if len(s.X) > 0 || isRule(*s) {
+		return
+	}
+	s.X = make([]float64, len(s.Y))
+	for i := range s.Y {
+		s.X[i] = float64(i)
+	}
+	if s.Kind == picture.Bars && len(s.Labels) == len(s.Y) && (axis.Names == nil || slices.Equal(axis.Names, s.Labels)) {
+		axis.Names, s.Labels = s.Labels, nil
+	}
+}
+
+func (m *marks) placeBars() {
+	m.slots, m.abreast = make([]int, len(m.Series)), 1
+	for i, s := range m.Series {
+		for j, earlier := range m.Series[:i] {
+			if s.Kind == picture.Bars && earlier.Kind == picture.Bars && covers(s, earlier) {
+				m.slots[i] = max(m.slots[i], m.slots[j]+1)
+			}
+		}
+		m.abreast = max(m.abreast, m.slots[i]+1)
+	}
+}
+
+func covers(a, b picture.Series) bool {
+	reach := (barWidth(a) + barWidth(b)) * barShare
+	for i, x := range a.X {
+		for j, other := range b.X {
+			if math.Abs(x-other) < reach && math.Abs(a.Y[i]) > 0 && math.Abs(b.Y[j]) > 0 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// barShare of the space between positions is filled on each side of one.
+const barShare = 0.46
 
 func isRule(s picture.Series) bool { return s.Kind == picture.Horizontal || s.Kind == picture.Vertical }
 
@@ -104,7 +157,15 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 			c.StrokeLine2(pen, toX(s.X[0]), c.Min.Y, toX(s.X[0]), c.Max.Y)
 		}
 		var line []vg.Point
-		count, half := min(len(s.X), len(s.Y)), barWidth(s)*0.46
+		count, half := min(len(s.X), len(s.Y)), barWidth(s)*barShare
+		if s.Kind == picture.Bars && m.abreast > 1 {
+			const grouped = 0.88 // leaves a wider space between groups than between their bars
+			half *= grouped / float64(m.abreast)
+			s.X = slices.Clone(s.X)
+			for j := range s.X {
+				s.X[j] += half * float64(2*m.slots[i]+1-m.abreast)
+			}
+		}
 		for j := 0; j < count && !isRule(s); j++ {
 			if !drawable(m.X, s.X[j]) || !drawable(m.Y, s.Y[j]) {
 				continue

@@ -3,6 +3,7 @@ package plotting
 import (
 	"math"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -27,6 +28,9 @@ func slanted(names []string) bool {
 func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 	if axis.Names != nil {
 		every, room := (len(axis.Names)+mostNames-1)/mostNames, namesWidth/vg.Length(max(len(axis.Names), 1))
+		if len(axis.Names) > 3*mostNames { // dates, of which a few will do
+			every = len(axis.Names) / most
+		}
 		if slanted(axis.Names) {
 			room = slantedWidth
 		}
@@ -56,6 +60,9 @@ func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 	}
 	for _, v := range values {
 		label := table.Digits(v, 10)
+		if v != 0 && e.high < 1e-4 && e.low > -1e-4 {
+			label = strconv.FormatFloat(v, 'g', 6, 64)
+		}
 		if axis.Percent {
 			label = table.Digits(100*v, 10) + "%"
 		}

@@ -1,0 +1,139 @@
+// Package dates reads the dates and times that label rows of data.
+package dates
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// An Order says which of day and month comes first in a date such as 01/02/2020.
+type Order int
+
+// The orders.
+const (
+	Unknown Order = iota
+	DayFirst
+	MonthFirst
+)
+
+// A Date is the time on the clock as it is written, whatever its zone.
+type Date struct {
+	Clock  time.Time // as if in UTC
+	Offset time.Duration
+	// Ambiguous says that the other order gives a date too.
+	Ambiguous bool
+	// Shows is the order that the text proves, if it is of the kind that has two.
+	Shows Order
+}
+
+// Instant is the time in UTC.
+func (d Date) Instant() time.Time { return d.Clock.Add(-d.Offset) }
+
+const (
+	clockPattern = `(?:[T ,_]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AaPp][Mm])? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?`
+	// The end of a period, as power markets write it, or the name of a zone.
+	restPattern = `(?: - .*| \(?[A-Z]{3,4}\)?)?$`
+)
+
+var (
+	separated = regexp.MustCompile(`^(\d{1,4}|[A-Za-z]{3,9})([-/. ]) ?(\d{1,2}|[A-Za-z]{3,9})(?:[-/.,] ?| )(\d{1,4})` + clockPattern + restPattern)
+	compact   = regexp.MustCompile(`^([12]\d{3})(?:(\d\d)(?:(\d\d)(?:T?(\d\d):?(\d\d)?:?(\d\d)?)?)?)?$`)
+	monthly   = regexp.MustCompile(`^(?:([12]\d{3})(?:[-/]|-?[Mm])(\d{1,2})|([12]\d{3})[- ]?[Qq]([1-4])|([A-Za-z]{3,9}|\d{1,2})[-/. ]([12]\d{3}))$`)
+)
+
+func number(text string) int {
+	n, _ := strconv.Atoi(text)
+	return n
+}
+
+func isName(text string) bool { return text[0] > '9' }
+
+func monthOf(text string) int {
+	for month := time.January; month <= time.December && isName(text); month++ {
+		if strings.HasPrefix(strings.ToLower(month.String()), strings.ToLower(text)) {
+			return int(month)
+		}
+	}
+	return number(text)
+}
+
+// Parse reads a label. With an Unknown order, an ambiguous date is read with its day first.
+func Parse(label string, order Order) (d Date, ok bool) {
+	if len(label) == len(time.DateOnly) && label[4] == '-' { // the usual case, quickly
+		if t, err := time.Parse(time.DateOnly, label); err == nil {
+			return Date{Clock: t}, true
+		}
+	}
+	if m := separated.FindStringSubmatch(label); m != nil {
+		return parseSeparated(m, order)
+	} else if m := compact.FindStringSubmatch(label); m != nil {
+		month, day := number(m[2]), number(m[3])
+		if m[3] == "" {
+			if day = 1; m[2] == "" {
+				month = 1
+			}
+		}
+		d, ok = onDay(number(m[1]), month, day)
+		return d.at(number(m[4]), number(m[5]), float64(number(m[6])), ok)
+	} else if m := monthly.FindStringSubmatch(label); m != nil && m[1] != "" {
+		return onDay(number(m[1]), number(m[2]), 1)
+	} else if m != nil && m[3] != "" {
+		return onDay(number(m[3]), 3*number(m[4])-2, 1)
+	} else if m != nil {
+		return onDay(number(m[6]), monthOf(m[5]), 1)
+	}
+	return d, false
+}
+
+func onDay(year, month, day int) (Date, bool) {
+	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	return Date{Clock: t}, int(t.Month()) == month && t.Day() == day
+}
+
+func (d Date) at(hour, minute int, second float64, ok bool) (Date, bool) {
+	d.Clock = d.Clock.Add(time.Duration(hour)*time.Hour + time.Duration(minute)*time.Minute + time.Duration(second*float64(time.Second)))
+	return d, ok && hour <= 24 && minute < 60 && second <= 60
+}
+
+func parseSeparated(m []string, order Order) (d Date, ok bool) {
+	const pivotYear = 69 // of two digits, as in POSIX
+	first, second, year := m[1], m[3], number(m[4])
+	if len(m[4]) == 2 {
+		if year += 1900; year < 1900+pivotYear {
+			year += 100
+		}
+	}
+	switch {
+	case len(first) == 4 && !isName(first):
+		d, ok = onDay(number(first), monthOf(second), number(m[4]))
+	case len(m[4]) != 2 && len(m[4]) != 4:
+	case isName(first):
+		d, ok = onDay(year, monthOf(first), number(second))
+	case isName(second) || m[2] == ".":
+		d, ok = onDay(year, monthOf(second), number(first))
+	default:
+		byDay, dayFits := onDay(year, number(second), number(first))
+		byMonth, monthFits := onDay(year, number(first), number(second))
+		if d, ok = byDay, dayFits; order == MonthFirst || order == Unknown && !dayFits {
+			d, ok = byMonth, monthFits
+		}
+		if d.Ambiguous = dayFits && monthFits; dayFits != monthFits {
+			d.Shows = map[bool]Order{true: DayFirst, false: MonthFirst}[dayFits]
+		}
+	}
+	hour := number(m[5])
+	if m[8] != "" {
+		if hour %= 12; strings.EqualFold(m[8], "pm") {
+			hour += 12
+		}
+	}
+	if zone := strings.ReplaceAll(m[9], ":", ""); zone != "" && !isName(zone) {
+		if d.Offset = time.Duration(number(zone[1:3]))*time.Hour + time.Duration(number(zone[3:]))*time.Minute; zone[0] == '-' {
+			d.Offset = -d.Offset
+		}
+	}
+	seconds, _ := strconv.ParseFloat(m[7], 64)
+	return d.at(hour, number(m[6]), seconds, ok)
+}

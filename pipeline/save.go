@@ -1,0 +1,214 @@
+package pipeline
+
+import (
+	"bufio"
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+func extensionOf(path string) string { return strings.ToLower(filepath.Ext(path)) }
+
+func keepsManifest(path string) bool {
+	return slices.Contains([]string{".arrow", ".feather", ".parquet"}, extensionOf(path))
+}
+
+// manifestRoom is for what a manifest gains while its rows are written: its counts, its hash and its sources.
+const manifestRoom = 1024
+
+// save writes what produce gives its sink, in the format of the path's extension. manifest is asked at the start
+// and again at the end, and may return nil. A hash in it must be matched.
+func save(path string, room int, manifest func() (*Manifest, error), produce func(sink) error) (written *Manifest, err error) {
+	if !keepsManifest(path) && !slices.Contains([]string{".csv", ".tsv", ".jsonl"}, extensionOf(path)) {
+		return nil, fmt.Errorf("cannot tell the format of %s: its name must end in .arrow, .parquet, .csv, .tsv or .jsonl", path)
+	}
+	err = atomicfile.Write(path, func(file *os.File) error {
+		return produce(func(s schema) (consumer, error) {
+			m, err := manifest()
+			if err != nil {
+				return consumer{}, err
+			}
+			blank := func(m *Manifest, size int) string {
+				if m == nil {
+					return "null"
+				}
+				return m.String() + strings.Repeat(" ", max(size-len(m.String()), 0))
+			}
+			reserved := blank(m, len(blank(m, 0))+manifestRoom+room)
+			out, err := newWriter(file, extensionOf(path), s, reserved)
+			hash, numeric, rows := newDigest(s.numbers()), s.numericFields(), 0
+			return consumer{add: func(b batch) error {
+				hash.add(pick(b.Values, numeric))
+				rows += b.Len
+				return out.add(b)
+			}, finish: func() (err error) {
+				if written, err = manifest(); err != nil {
+					return err
+				} else if written != nil && written.Hash != "" && written.Hash != hash.sum() {
+					return fmt.Errorf("the rows have the hash %s, and the manifest says %s: the recipe or the manifest has changed, so %s was not written", hash.sum(), written.Hash, path)
+				} else if written != nil {
+					written.Rows, written.Hash = rows, hash.sum()
+				}
+				if text := blank(written, len(reserved)); len(text) == len(reserved) {
+					return out.finish(text)
+				}
+				return fmt.Errorf("the manifest is too long for %s: write Parquet", path)
+			}}, err
+		})
+	})
+	return written, err
+}
+
+func (s schema) numericFields() (places []int) {
+	for c, field := range s.fields {
+		if !field.Text {
+			places = append(places, c)
+		}
+	}
+	return places
+}
+
+func (s schema) numbers() (columns []solver.Column) {
+	for _, field := range pick(s.fields, s.numericFields()) {
+		columns = append(columns, solver.Column{Name: field.Name, Size: field.Size})
+	}
+	return columns
+}
+
+type writer struct {
+	add    func(batch) error
+	finish func(manifest string) error
+}
+
+func newWriter(file *os.File, extension string, s schema, manifest string) (writer, error) {
+	for c, field := range s.fields {
+		if slices.ContainsFunc(s.fields[:c], func(other tabular.Field) bool { return other.Name == field.Name }) {
+			return writer{}, fmt.Errorf("two columns have the name %q: rename one", field.Name)
+		}
+	}
+	switch extension {
+	case ".csv", ".tsv":
+		return newDelimitedWriter(file, extension == ".tsv", s)
+	case ".jsonl":
+		return newJSONWriter(file, s), nil
+	case ".parquet":
+		const groupBatches = 16
+		out, rows := tabular.Binary.NewParquetWriter(file, s.fields, manifestKey, 1), 0
+		return writer{func(b batch) error {
+			if err := out.Prepare(0, b); err != nil {
+				return err
+			} else if rows += b.Len; rows < groupBatches*s.batchRows() {
+				return nil
+			}
+			rows = 0
+			return out.Commit(0, b)
+		}, func(manifest string) error {
+			if rows > 0 {
+				if err := out.Commit(0, batch{}); err != nil {
+					return err
+				}
+			}
+			return out.Finish(strings.TrimSpace(manifest))
+		}}, nil
+	}
+	out, err := tabular.Binary.NewArrowWriter(file, s.fields, manifestKey, manifest)
+	if err != nil {
+		return writer{}, err
+	}
+	return writer{func(b batch) error { return out.Commit(0, b) }, out.Finish}, nil
+}
+
+// newDelimitedWriter begins with a byte order mark if the names need one, as Excel takes a file for UTF-8 only then.
+func newDelimitedWriter(file *os.File, tabs bool, s schema) (writer, error) {
+	out := csv.NewWriter(file)
+	if tabs {
+		out.Comma = '\t'
+	}
+	var header []string
+	for _, field := range s.fields {
+		for j := range field.Width() {
+			if header = append(header, table.Inert(field.Name)); field.Size > 0 {
+				header[len(header)-1] += fmt.Sprintf("[%d]", j)
+			}
+		}
+	}
+	begin := func(cells [][]string) error {
+		if slices.ContainsFunc(append(slices.Concat(cells...), header...), func(cell string) bool { return len(cell) != len([]rune(cell)) }) {
+			if _, err := file.WriteString("\ufeff"); err != nil {
+				return err
+			}
+		}
+		defer func() { header = nil }()
+		return out.Write(header)
+	}
+	return writer{func(b batch) (err error) {
+		if header != nil {
+			err = begin(b.Texts)
+		}
+		for row, record := 0, []string(nil); row < b.Len && err == nil; row, record = row+1, record[:0] {
+			for c, field := range s.fields {
+				for j := range field.Width() {
+					if field.Text {
+						record = append(record, table.InertKey(b.Texts[c][row]))
+					} else {
+						record = append(record, tabular.Spell(b.Values[c][row*field.Width()+j]))
+					}
+				}
+			}
+			err = out.Write(record)
+		}
+		return err
+	}, func(string) error {
+		if header != nil {
+			if err := begin(nil); err != nil {
+				return err
+			}
+		}
+		out.Flush()
+		return out.Error()
+	}}, nil
+}
+
+func newJSONWriter(file *os.File, s schema) writer {
+	out := bufio.NewWriter(file)
+	quoted := func(text string) string {
+		encoded, _ := json.Marshal(text)
+		return string(encoded)
+	}
+	return writer{func(b batch) error {
+		for row := range b.Len {
+			var members []string
+			for c, field := range s.fields {
+				var values []string
+				for j := range field.Width() {
+					if field.Text {
+						values = append(values, quoted(b.Texts[c][row]))
+					} else if v := b.Values[c][row*field.Width()+j]; math.IsNaN(v - v) {
+						values = append(values, "null")
+					} else {
+						values = append(values, tabular.Spell(v))
+					}
+				}
+				value := strings.Join(values, ",")
+				if field.Size > 0 {
+					value = "[" + value + "]"
+				}
+				members = append(members, quoted(field.Name)+":"+value)
+			}
+			if _, err := out.WriteString("{" + strings.Join(members, ",") + "}\n"); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, func(string) error { return out.Flush() }}
+}

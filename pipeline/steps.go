@@ -1,0 +1,436 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/bits"
+	"math/rand/v2"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/dates"
+	"github.com/chancery-opt/chancery/internal/rowwise"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// through returns a sink that takes rows through the steps, and then into another.
+func (f *flow) through(steps []Step, last sink) sink {
+	if len(steps) == 0 {
+		return last
+	}
+	step, next := steps[0], f.through(steps[1:], last)
+	return func(s schema) (consumer, error) {
+		switch err := step.check(); {
+		case err != nil:
+			return consumer{}, err
+		case step.Where != "":
+			return f.where(step.Where, s, next)
+		case step.With != "":
+			return f.with(step, s, next)
+		case step.Pivot != nil:
+			return f.pivot(step.Pivot, s, next)
+		case step.Sort:
+			return f.sort(s, next)
+		case step.Columns != nil || step.Numbers:
+			return f.columns(step, s, next)
+		case step.Rows != nil:
+			row := -1
+			return filter(s, next, func(batch, int) (bool, error) { row++; return row >= step.Rows[0] && row < step.Rows[1], nil }, nil)
+		case step.Complete:
+			return f.complete(s, next)
+		case step.DropMissing:
+			return f.dropMissing(s, next)
+		case step.Returns:
+			return f.returns(s, next)
+		case step.Window > 0:
+			return f.windows(step.Window, cmp.Or(step.Stride, step.Window), s, next)
+		}
+		return f.bootstrap(step, s, next)
+	}
+}
+
+// filter passes on the rows that keep says, which it asks in order. done may be nil.
+func filter(s schema, next sink, keep func(b batch, row int) (bool, error), done func()) (consumer, error) {
+	out, err := next(s)
+	return consumer{add: func(b batch) error {
+		kept, from := s.newBatch(), 0
+		for row := range b.Len {
+			if ok, err := keep(b, row); err != nil {
+				return err
+			} else if !ok {
+				s.appendRows(&kept, b, from, row)
+				from = row + 1
+			}
+		}
+		if from == 0 {
+			return out.add(b)
+		} else if s.appendRows(&kept, b, from, b.Len); kept.Len == 0 {
+			return nil
+		}
+		return out.add(kept)
+	}, finish: func() error {
+		if done != nil {
+			done()
+		}
+		return out.finish()
+	}}, err
+}
+
+// A roll counts things, and names the first few.
+type roll struct {
+	count int
+	first []string
+}
+
+func (r *roll) add(name func() string) {
+	const named = 3
+	if r.count++; r.count <= named {
+		r.first = append(r.first, name())
+	}
+}
+
+func (r roll) String() string {
+	if more := r.count - len(r.first); more > 0 {
+		return fmt.Sprintf("%s; and %s more", strings.Join(r.first, "; "), table.Count(more))
+	}
+	return strings.Join(r.first, "; ")
+}
+
+func (f *flow) warnOf(r roll, one, many string) {
+	if r.count == 1 {
+		f.warn(one + ": " + r.String())
+	} else if r.count > 1 {
+		f.warn(table.Count(r.count) + " " + many + ": " + r.String())
+	}
+}
+
+// evaluator compiles a formula. Its value is NaN in a row that lacks one of its inputs.
+func (f *flow) evaluator(text string, s schema, condition bool) (func(batch) ([]float64, error), error) {
+	if rowwise.Compile == nil {
+		return nil, errors.New("formulas need the package models/formula to be imported")
+	}
+	formula, err := rowwise.Compile(text, s.fields)
+	if err != nil {
+		return nil, err
+	} else if condition && !formula.Condition {
+		return nil, fmt.Errorf("%q is no condition: write one such as price > 0", text)
+	}
+	var readers []func(cell string) (float64, error)
+	for _, input := range formula.Inputs {
+		readers = append(readers, f.textReader(s.fields[input.Field].Name, input))
+	}
+	return func(b batch) ([]float64, error) {
+		inputs, result := make([][]float64, len(formula.Inputs)), make([]float64, b.Len)
+		for i, input := range formula.Inputs {
+			inputs[i] = b.Values[input.Field]
+			for row, cell := range b.Texts[input.Field] {
+				v, err := readers[i](cell)
+				if inputs[i] = append(inputs[i], v); err != nil {
+					return nil, fmt.Errorf("%s: %w", f.place(schema{}, b, row), err)
+				}
+			}
+		}
+		formula.Run(result, inputs)
+		for _, values := range inputs {
+			for j, v := range values {
+				if math.IsNaN(v) {
+					result[j/(len(values)/b.Len)] = v
+				}
+			}
+		}
+		return result, nil
+	}, nil
+}
+
+// textReader turns a cell of text into a formula's input. A date that is compared with a day counts as its day.
+func (f *flow) textReader(column string, input rowwise.Input) func(cell string) (float64, error) {
+	read := f.dateReader(column)
+	limit, dated := dates.Parse(input.Text, dates.Unknown)
+	dated = dated && (input.Ordered || len(input.Text) > len("yyyymm"))
+	return func(cell string) (float64, error) {
+		switch {
+		case cell == "" && (!input.Compared || input.Ordered):
+			return math.NaN(), nil
+		case !input.Compared && math.IsNaN(tabular.TextFloat(cell)):
+			return 0, fmt.Errorf("the column %q holds the text %.40q, which is no number: compare it with text in quotes", column, cell)
+		case !input.Compared:
+			return tabular.TextFloat(cell), nil
+		case dated && limit.Ambiguous && input.Ordered:
+			return 0, fmt.Errorf("the date %q could be read two ways: write it as year-month-day", input.Text)
+		}
+		if d, ok, err := read(cell); err != nil && dated && !limit.Ambiguous {
+			return 0, err
+		} else if ok && dated && !limit.Ambiguous {
+			return float64(truncateLike(d, input.Text).Compare(limit.Clock)), nil
+		} else if input.Ordered && ok != dated {
+			return 0, fmt.Errorf("%.40q and %q cannot be put in order, as only one of them is a date", cell, input.Text)
+		}
+		return float64(strings.Compare(cell, input.Text)), nil
+	}
+}
+
+func (f *flow) where(text string, s schema, next sink) (consumer, error) {
+	keep, done, err := f.condition(text, s)
+	if err != nil {
+		return consumer{}, err
+	}
+	return filter(s, next, keep, done)
+}
+
+// condition returns the arguments of filter for a formula.
+func (f *flow) condition(text string, s schema) (keep func(batch, int) (bool, error), done func(), err error) {
+	evaluate, err := f.evaluator(text, s, true)
+	var (
+		truths  []float64
+		unknown roll
+	)
+	keep = func(b batch, row int) (_ bool, err error) {
+		if row == 0 {
+			if truths, err = evaluate(b); err != nil {
+				return false, err
+			}
+		}
+		if math.IsNaN(truths[row]) {
+			unknown.add(func() string { return f.place(s, b, row) })
+		}
+		return truths[row] == 1, nil
+	}
+	return keep, func() {
+		f.warnOf(unknown, "a row lacks a value that the condition needs, and was left out", "rows lack a value that the condition needs, and were left out")
+	}, err
+}
+
+// withColumn returns the schema with a column of numbers, and its place.
+func (s schema) withColumn(name string) (schema, int, error) {
+	at := slices.IndexFunc(s.fields, func(f tabular.Field) bool { return f.Name == name })
+	if s.fields = slices.Clone(s.fields); at < 0 {
+		at, s.fields = len(s.fields), append(s.fields, tabular.Field{})
+	} else if at == 0 && s.labelled {
+		return s, 0, fmt.Errorf("%q labels the rows: give the new column another name", name)
+	}
+	s.fields[at] = tabular.Field{Name: name, Numeric: true}
+	return s, at, nil
+}
+
+func (f *flow) with(step Step, s schema, next sink) (consumer, error) {
+	evaluate, err := f.evaluator(step.Formula, s, false)
+	if err != nil {
+		return consumer{}, err
+	}
+	wider, at, err := s.withColumn(step.With)
+	if err != nil {
+		return consumer{}, err
+	}
+	out, err := next(wider)
+	return consumer{finish: out.finish, add: func(b batch) (err error) {
+		own := wider.newBatch()
+		own.Len, own.Lines = b.Len, b.Lines
+		copy(own.Values, b.Values)
+		copy(own.Texts, b.Texts)
+		if own.Values[at], err = evaluate(b); err != nil {
+			return err
+		}
+		own.Texts[at] = nil
+		return out.add(own)
+	}}, err
+}
+
+// match returns the columns that a step keeps, in the order of its patterns.
+func (s schema) match(step Step) (kept []int, err error) {
+	var names []string
+	for c, field := range s.fields {
+		if names = append(names, field.Name); c == 0 && s.labelled || step.Numbers && !field.Text {
+			kept = append(kept, c)
+		}
+	}
+	index := tabular.NewIndex(s.fields, nil)
+	for _, pattern := range step.Columns {
+		var found []int
+		if c, err := index.Find(pattern); err == nil {
+			found = []int{c}
+		} else if !strings.ContainsAny(pattern, "*?") {
+			return nil, err
+		}
+		for _, flags := range []string{"", "(?i)"} { // letter case counts only if some column matches exactly
+			fits := regexp.MustCompile(flags + "^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(tabular.Clean(pattern))) + "$")
+			for c, exact := 0, len(found); c < len(names) && exact == 0; c++ {
+				if fits.MatchString(names[c]) && (c > 0 || !s.labelled) {
+					found = append(found, c)
+				}
+			}
+		}
+		if found == nil {
+			return nil, fmt.Errorf("no column matches %q%s", pattern, suggest.OrList("", names))
+		}
+		for _, c := range found {
+			if !slices.Contains(kept, c) {
+				kept = append(kept, c)
+			}
+		}
+	}
+	return kept, nil
+}
+
+func pick[T any](all []T, places []int) (picked []T) {
+	for _, at := range places {
+		picked = append(picked, all[at])
+	}
+	return picked
+}
+
+func (f *flow) columns(step Step, s schema, next sink) (consumer, error) {
+	kept, err := s.match(step)
+	if err != nil {
+		return consumer{}, err
+	}
+	var texts roll
+	for c, field := range s.fields {
+		if step.Numbers && !slices.Contains(kept, c) {
+			texts.add(func() string { return field.Name })
+		}
+	}
+	if f.warnOf(texts, "a column of text was left out", "columns of text were left out"); step.Numbers && !slices.ContainsFunc(s.fields, func(f tabular.Field) bool { return !f.Text }) {
+		return consumer{}, errors.New("there is no column of numbers")
+	}
+	out, err := next(schema{pick(s.fields, kept), s.labelled})
+	return consumer{finish: out.finish, add: func(b batch) error {
+		b.Values, b.Texts = pick(b.Values, kept), pick(b.Texts, kept)
+		return out.add(b)
+	}}, err
+}
+
+// lacking returns the first column whose value in a row is missing and passes the test, or -1.
+func (s schema) lacking(b batch, row int, test func(float64) bool) int {
+	for c, field := range s.fields {
+		for j := 0; !field.Text && j < field.Width(); j++ {
+			if v := b.Values[c][row*field.Width()+j]; v-v != 0 && test(v) {
+				return c
+			}
+		}
+	}
+	return -1
+}
+
+func isWhole(b batch) bool {
+	return !slices.ContainsFunc(b.Values, func(values []float64) bool { return vec.FirstNonFinite(values) >= 0 })
+}
+
+func (f *flow) complete(s schema, next sink) (consumer, error) {
+	out, err := next(s)
+	return consumer{finish: out.finish, add: func(b batch) error {
+		for row, whole := 0, isWhole(b); row < b.Len && !whole; row++ {
+			if c := s.lacking(b, row, func(v float64) bool { return !isDeclared(v) }); c >= 0 {
+				err := fmt.Errorf("%s has no number in the column %q", f.place(s, b, row), s.fields[c].Name)
+				if f.fault != nil && regexp.MustCompile(fmt.Sprintf(`^%s %d\b`, f.unit, b.Lines[row])).MatchString(f.fault.Error()) {
+					err = fmt.Errorf("%w: %w", err, f.fault)
+				}
+				return fmt.Errorf("%w (--drop-bad-rows leaves out the scenarios that need it)", err)
+			}
+		}
+		return out.add(b)
+	}}, err
+}
+
+func (f *flow) dropMissing(s schema, next sink) (consumer, error) {
+	var (
+		dropped roll
+		whole   bool
+	)
+	return filter(s, next, func(b batch, row int) (bool, error) {
+		if row == 0 {
+			whole = isWhole(b)
+		}
+		if whole || s.lacking(b, row, func(float64) bool { return true }) < 0 {
+			return true, nil
+		}
+		dropped.add(func() string { return f.place(s, b, row) })
+		return false, nil
+	}, func() {
+		f.warnOf(dropped, "a row was dropped for a missing value", "rows were dropped for a missing value")
+	})
+}
+
+func (f *flow) returns(s schema, next sink) (consumer, error) {
+	out, err := next(s)
+	clock, last := f.newTimeline(s, false), s.newBatch()
+	var negative roll
+	return consumer{add: func(b batch) error {
+		for row := range b.Len {
+			if _, err := clock.add(b, row); err != nil {
+				return err
+			}
+		}
+		s.appendRows(&last, b, 0, b.Len)
+		own := s.newBatch()
+		s.appendRows(&own, last, 1, last.Len)
+		for c, field := range s.fields {
+			for j, now := range own.Values[c] {
+				before := last.Values[c][j]
+				if own.Values[c][j] = now/before - 1; before == 0 {
+					return fmt.Errorf("%s has 0 in the column %q, so no return follows from it: if 0 means missing, give --missing 0", f.place(s, last, j/field.Width()), field.Name)
+				} else if before < 0 {
+					negative.add(func() string { return field.Name + " at " + f.place(s, last, j/field.Width()) })
+				}
+			}
+		}
+		last = s.newBatch()
+		if s.appendRows(&last, b, b.Len-1, b.Len); own.Len == 0 {
+			return nil
+		}
+		return out.add(own)
+	}, finish: func() error {
+		f.warnOf(negative, "a value is negative, so it is no price, and its return means little", "values are negative, so they are no prices (are they returns already?)")
+		f.warnOf(clock.gaps(), "the dates have a gap, which one return spans", "gaps lie in the dates, and one return spans each")
+		return out.finish()
+	}}, err
+}
+
+// gather collects all rows, for a step that needs them at once.
+func gather(s schema, use func(all batch) error) consumer {
+	all := s.newBatch()
+	return consumer{finish: func() error { return use(all) }, add: func(b batch) error {
+		s.appendRows(&all, b, 0, b.Len)
+		return nil
+	}}
+}
+
+// deal passes on so many rows of all, which row chooses one after another.
+func (f *flow) deal(s schema, all batch, rows int, row func(i int) int, next sink) error {
+	out, err := next(s)
+	for from, size := 0, s.batchRows(); from < rows && err == nil; from += size {
+		b := s.newBatch()
+		for i := from; i < min(from+size, rows); i++ {
+			at := row(i)
+			s.appendRows(&b, all, at, at+1)
+		}
+		err = cmp.Or(out.add(b), f.ctx.Err())
+	}
+	if err != nil {
+		return err
+	}
+	return out.finish()
+}
+
+func (f *flow) bootstrap(step Step, s schema, next sink) (consumer, error) {
+	return gather(s, func(all batch) error {
+		block := max(step.Block, 1)
+		if all.Len < block {
+			return fmt.Errorf("there are %d rows to draw from, fewer than a block of %d", all.Len, block)
+		}
+		independent := max(all.Len/max(f.recipe.Overlap, 1), 1)
+		f.recipe.Resampled = min(cmp.Or(f.recipe.Resampled, independent), independent)
+		random, start := rand.NewPCG(step.Seed, 0x626f6f74), uint64(0) // whose numbers are promised to stay, unlike IntN's
+		return f.deal(s, all, step.Bootstrap, func(i int) int {
+			if i%block == 0 {
+				start, _ = bits.Mul64(random.Uint64(), uint64(all.Len))
+			}
+			return (int(start) + i%block) % all.Len
+		}, next)
+	}), nil
+}

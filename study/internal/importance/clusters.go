@@ -1,0 +1,168 @@
+package importance
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/mixture"
+	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+const (
+	mostComponents = 160
+	// A component covers a state if it is at least so likely to draw it as a law that drew nothing but failures.
+	// One that is centred on a flat limit has about 0.08 there.
+	covering = 0.01
+	// significant is the number of standard errors from which a mean or a variance is believed.
+	significant = 2.5
+)
+
+// moments are weighted sums over points.
+type moments struct {
+	total, squares float64 // of the weights
+	first, second  []float64
+}
+
+func (m *moments) add(z []float64, weight float64) {
+	if m.first == nil {
+		m.first, m.second = make([]float64, len(z)), make([]float64, len(z))
+	}
+	m.total, m.squares = m.total+weight, m.squares+portable.Mul(weight, weight)
+	for j, v := range z {
+		term := portable.Mul(weight, v)
+		m.first[j], m.second[j] = m.first[j]+term, m.second[j]+portable.Mul(term, v)
+	}
+}
+
+// update leaves a component as it is if too few points have counted.
+func (m *moments) update(c *mixture.Component) {
+	const fewest = 15
+	if effective := m.total * m.total / m.squares; effective >= fewest {
+		c.Mean, c.SD = m.fit(effective, c.SD != nil)
+	}
+}
+
+// fit takes out what noise explains in so many independent points, since every coordinate's error multiplies the
+// variance of the weights. No deviation is below 1, which would leave that variance unbounded.
+func (m *moments) fit(points float64, widen bool) (mean, sd []float64) {
+	const sparse = 0.7 // of the signal must lie in the significant means, for the others to be noise
+	mean = make([]float64, len(m.first))
+	variances, signal, large := make([]float64, len(mean)), 0.0, 0.0
+	for j := range mean {
+		mean[j] = m.first[j] / m.total
+		square := portable.Mul(mean[j], mean[j])
+		variances[j] = max(m.second[j]/m.total-square, 1)
+		if signal += square - variances[j]/points; square > significant*significant*variances[j]/points {
+			large += square
+		}
+	}
+	for j, variance := range variances {
+		if large >= sparse*signal && portable.Mul(mean[j], mean[j]) <= significant*significant*variance/points {
+			mean[j] = 0
+		}
+		if widen && variance > 1+significant*math.Sqrt(2/points) {
+			if sd == nil {
+				sd = slices.Repeat([]float64{1}, len(mean))
+			}
+			sd[j] = math.Sqrt(variance)
+		}
+	}
+	return mean, sd
+}
+
+func fitStates(states []state, widen bool) (c mixture.Component) {
+	var m moments
+	for _, s := range states {
+		m.add(s.z, 1)
+	}
+	c.Mean, c.SD = m.fit(max(float64(len(states))/2, 1), widen) // a chain's states resemble one another
+	return c
+}
+
+// uncovered returns the states that a component does not cover.
+func uncovered(states []state, c mixture.Component, risk float64) []state {
+	if len(states) == 0 {
+		return nil
+	}
+	z, ratios := mixture.NewPoints(len(states[0].z), len(states)), make([]float64, len(states))
+	for i, s := range states {
+		for j, v := range s.z {
+			z[j][i] = v
+		}
+	}
+	c.LogRatios(ratios, z)
+	least, i := portable.Log(covering/risk), -1
+	return slices.DeleteFunc(slices.Clone(states), func(state) bool { i++; return ratios[i] >= least })
+}
+
+// cluster adds components until the states are covered. For each part it first tries one for
+// all of them, with a variance for each draw, which suits a part that fails in every direction.
+func (s *search) cluster(states []state, components []component) []component {
+	byPart := make([][]state, len(s.Chance))
+	for _, own := range states {
+		byPart[own.part] = append(byPart[own.part], own)
+	}
+	add := func(part int, c mixture.Component) {
+		components = append(components, component{c, s.Chance[part]})
+		byPart[part] = uncovered(byPart[part], c, s.Risks[s.Chance[part]])
+	}
+	earlier := slices.Clone(components)
+	for part, all := range byPart {
+		for _, c := range earlier {
+			if c.chance == s.Chance[part] {
+				byPart[part] = uncovered(byPart[part], c.Component, s.Risks[c.chance])
+			}
+		}
+		if len(byPart[part]) > len(all)/2 && len(components) < mostComponents {
+			add(part, fitStates(all, true))
+		}
+	}
+	for added := true; added; {
+		added = false
+		for part := range byPart { // in turn, so that none takes all the room
+			if len(byPart[part]) > 0 && len(components) < mostComponents {
+				members, others := nextCluster(byPart[part])
+				byPart[part], added = others, true
+				add(part, fitStates(members, false))
+			}
+		}
+	}
+	return components
+}
+
+// nextCluster starts from the state nearest the origin, and moves to the mean of those that lie in its direction.
+func nextCluster(states []state) (members, others []state) {
+	const (
+		moves   = 4
+		leaders = 6   // the states furthest along a direction, which set what counts as lying in it
+		reach   = 0.6 // of the leaders' distance
+	)
+	seed := slices.MinFunc(states, func(a, b state) int { return cmp.Compare(vec.Dot(a.z, a.z), vec.Dot(b.z, b.z)) })
+	direction, along := slices.Clone(seed.z), make([]float64, len(states))
+	for range moves {
+		var foreign []float64
+		for i, s := range states {
+			if along[i] = vec.Dot(direction, s.z) / math.Sqrt(vec.Dot(direction, direction)); s.chain != seed.chain {
+				foreign = append(foreign, along[i])
+			}
+		}
+		slices.Sort(foreign)
+		least := 0.0
+		for _, v := range foreign[max(len(foreign)-leaders, 0):] {
+			least += reach * v / float64(min(len(foreign), leaders))
+		}
+		members, others = nil, nil
+		clear(direction)
+		for i, s := range states {
+			if s.chain == seed.chain || along[i] >= max(least, 1) {
+				members = append(members, s)
+				vec.Axpy(direction, s.z, 1)
+			} else {
+				others = append(others, s)
+			}
+		}
+	}
+	return members, others
+}

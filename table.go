@@ -1,0 +1,224 @@
+package chancery
+
+import (
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/chancery-opt/chancery/data"
+	"github.com/chancery-opt/chancery/fit"
+	"github.com/chancery-opt/chancery/models"
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/report"
+)
+
+// A Table is columns of numbers or text, whose rows keep their labels or dates. It is no
+// general data frame: for joins and grouping, Save it and open the file in DuckDB or pandas.
+type Table struct {
+	rows  *pipeline.Table
+	shown int // the most rows that are shown whole
+}
+
+// Options settle what a file leaves open, such as its Decimal mark, its Sheet or the values that mean Missing.
+type Options = pipeline.Options
+
+// Data shows its first and last rows, and a result up to so many.
+const dataRows, resultRows = 10, 60
+
+func newTable(rows *pipeline.Table, err error) Table { return Table{must(rows, err), dataRows} }
+
+func resultTable(rows *pipeline.Table) Table { return Table{rows, resultRows} }
+
+// Read opens a data file or a folder: CSV, xlsx, Parquet, Arrow, JSON lines or NumPy. An Arrow file is mapped, and not copied.
+func Read(path string, options ...Options) Table {
+	return newTable(pipeline.ReadTable(running(), []string{path}, append(options, Options{})[0]))
+}
+
+// Example returns the path of an example file, such as "prices.csv" or "facility.toml". All are synthetic.
+func Example(name string) string { return must(data.Path(name)) }
+
+// NewTable takes names and slices in turn, as in NewTable("day", days, "load", loads). A slice holds numbers, text, times, or a []float64 for each row.
+func NewTable(namesAndSlices ...any) Table {
+	var all []pipeline.Series
+	for i := 0; i < len(namesAndSlices); i += 2 {
+		name, ok := namesAndSlices[i].(string)
+		if !ok || i+1 == len(namesAndSlices) || reflect.ValueOf(namesAndSlices[i+1]).Kind() != reflect.Slice {
+			check(fmt.Errorf("NewTable takes a name and then a slice, and column %d is not given so", i/2+1))
+		}
+		all = append(all, must(seriesOf(name, namesAndSlices[i+1])))
+	}
+	return newTable(pipeline.NewTable(all...))
+}
+
+func seriesOf(name string, slice any) (s pipeline.Series, err error) {
+	s.Name = name
+	for i, element := range reflect.ValueOf(slice).Seq2() {
+		switch own := element.Interface().(type) {
+		case string:
+			s.Texts = append(s.Texts, own)
+		case time.Time:
+			if s.Texts = append(s.Texts, own.Format(time.RFC3339Nano)); own.Equal(own.Truncate(24*time.Hour)) && own.Location() == time.UTC {
+				s.Texts[i.Int()] = own.Format(time.DateOnly)
+			}
+		case []float64:
+			if s.Numbers = append(s.Numbers, own...); i.Int() > 0 && len(own) != s.Size || len(own) == 0 {
+				return s, fmt.Errorf("the rows of the column %q differ in length", name)
+			}
+			s.Size = len(own)
+		default:
+			if !element.CanConvert(reflect.TypeFor[float64]()) {
+				return s, fmt.Errorf("the column %q holds a %T, which is neither a number, a text nor a time", name, own)
+			}
+			s.Numbers = append(s.Numbers, element.Convert(reflect.TypeFor[float64]()).Float())
+		}
+	}
+	return s, nil
+}
+
+// Rows returns the table as package pipeline has it.
+func (t Table) Rows() *pipeline.Table { return made(t.rows) }
+
+func (t Table) String() string { return spoken(must(report.Rows(t.Rows(), t.shown)).String()) }
+
+// HTML shows the first and last rows.
+func (t Table) HTML() string { return spoken(must(report.Rows(t.Rows(), t.shown)).HTML()) }
+
+// Len is the number of rows.
+func (t Table) Len() int { return t.Rows().Len() }
+
+// Names lists the columns.
+func (t Table) Names() []string { return t.Rows().Names() }
+
+// Column returns a copy of a column of numbers. A missing one is NaN, and a vector goes row by row.
+func (t Table) Column(name string) []float64 {
+	s := must(t.Rows().Column(name))
+	if s.Texts != nil {
+		check(fmt.Errorf("the column %q holds text or labels: Texts returns those", name))
+	}
+	return s.Numbers
+}
+
+// Texts returns a copy of a column of text.
+func (t Table) Texts(name string) []string {
+	s := must(t.Rows().Column(name))
+	if s.Texts == nil {
+		check(fmt.Errorf("the column %q holds numbers: Column returns those", name))
+	}
+	return s.Texts
+}
+
+// Labels returns the labels or dates of the rows, or nil if they have none.
+func (t Table) Labels() []string {
+	if !t.Rows().Labelled() {
+		return nil
+	}
+	return t.Texts(t.Names()[0])
+}
+
+// Summary has a row for each column of numbers, with its count, mean, deviation and extremes.
+func (t Table) Summary() Table { return resultTable(must(report.Summary(running(), t.Rows()))) }
+
+func (t Table) apply(step pipeline.Step) Table {
+	return Table{must(t.Rows().Apply(running(), step)), t.shown}
+}
+
+// Head returns the first n rows, and shows them all.
+func (t Table) Head(n int) Table { return Table{t.Slice(0, n).rows, max(n, dataRows)} }
+
+// Slice returns the rows from to to-1, counted from 0.
+func (t Table) Slice(from, to int) Table { return t.apply(pipeline.Step{Rows: []int{from, to}}) }
+
+// Select keeps the labels and some columns. * and ? are wildcards.
+func (t Table) Select(pattern string, more ...string) Table {
+	return t.apply(pipeline.Step{Columns: append([]string{pattern}, more...)})
+}
+
+// Where keeps the rows for which a formula holds, such as "price > 0 && date >= '2020-01-01'". A name with spaces stands in backquotes.
+func (t Table) Where(condition string) Table { return t.apply(pipeline.Step{Where: condition}) }
+
+// With adds or replaces a column, by a formula of the others.
+func (t Table) With(name, formula string) Table {
+	return t.apply(pipeline.Step{With: name, Formula: formula})
+}
+
+// DropMissing leaves out the rows that lack a number. Call it after Returns or Window, so that none of those spans a missing row.
+func (t Table) DropMissing() Table { return t.apply(pipeline.Step{DropMissing: true}) }
+
+// Sort puts the rows in the order of their dates.
+func (t Table) Sort() Table { return t.apply(pipeline.Step{Sort: true}) }
+
+// Pivot makes a long table wide: a row for each id, and a column of values for each name.
+func (t Table) Pivot(id, name, value string) Table {
+	return t.apply(pipeline.Step{Pivot: []string{id, name, value}})
+}
+
+// Returns divides each value by the one before it, and takes 1 away.
+func (t Table) Returns() Table { return t.apply(pipeline.Step{Returns: true}) }
+
+// Window makes one row of so many, in which each column is a vector. One starts every step rows; by default they do not overlap.
+func (t Table) Window(rows int, step ...int) Table {
+	return t.apply(pipeline.Step{Window: rows, Stride: append(step, 0)[0]})
+}
+
+// Bootstrap draws so many rows with replacement, in runs of block rows.
+func (t Table) Bootstrap(rows, block int, seed uint64) Table {
+	return t.apply(pipeline.Step{Bootstrap: rows, Block: block, Seed: seed})
+}
+
+// Hist draws the distribution of some columns.
+func (t Table) Hist(names ...string) report.Chart { return must(report.Histograms(t.Rows(), names...)) }
+
+// Scatter draws one column against another.
+func (t Table) Scatter(x, y string) report.Chart { return must(report.Scatter(t.Rows(), x, y)) }
+
+// Line draws some columns against the rows.
+func (t Table) Line(names ...string) report.Chart { return must(report.Lines(t.Rows(), names...)) }
+
+// Bars draws some columns side by side, with the rows' names.
+func (t Table) Bars(names ...string) report.Chart { return must(report.Bars(t.Rows(), names...)) }
+
+// Save writes the table at full precision, as .csv, .tsv, .jsonl, .parquet or .arrow. The last two record where it came from, for Regenerate.
+func (t Table) Save(path string) { check(t.Rows().Save(running(), path)) }
+
+// Origin tells where the rows came from.
+func (t Table) Origin() report.Table { return report.Lineage(t.Rows().Manifest()) }
+
+// Diff says how two tables differ, in their origin and in each column's distribution.
+func Diff(a, b Table) report.Table {
+	return report.Contrast(must(pipeline.Differ(running(), a.Rows(), b.Rows())))
+}
+
+// Changes make a variation of a dataset: other Sources for its recipe, or other Rows, another Seed or Set constants for its sampler.
+type Changes = models.Changes
+
+// Regenerate makes the dataset in one file again in another, and returns it. With no changes, it checks that the values are the same.
+func Regenerate(from, to string, changes ...Changes) Table {
+	_, warnings, err := models.Vary(running(), from, to, append(changes, Changes{})[0], Options{})
+	check(err)
+	return Table{Read(to).rows.WithWarnings(warnings), dataRows}
+}
+
+// Laws are those that fit a table's columns best.
+type Laws struct{ result *fit.Result }
+
+// Fit finds the best law for each column of numbers, and the dependence between them.
+func (t Table) Fit() Laws { return Laws{must(fit.Laws(running(), t.Rows(), 0))} }
+
+// Result returns the laws as package fit has them.
+func (l Laws) Result() *fit.Result { return made(l.result) }
+
+func (l Laws) String() string { return spoken(l.Result().String()) }
+
+// HTML shows each column's best law, and the runners-up.
+func (l Laws) HTML() string { return spoken(l.Result().HTML()) }
+
+// TOML is the [random] table, to be added to the text of a problem.
+func (l Laws) TOML() string { return spoken(l.Result().TOML()) }
+
+// Table has a row for each column and law.
+func (l Laws) Table() Table { return resultTable(l.Result().Table()) }
+
+// Plot draws each column's quantiles against those of its law.
+func (l Laws) Plot() report.Page { return charts(report.Fit(l.Result())) }
+
+func charts(page report.Page) report.Page { return report.Page{Title: page.Title, Charts: page.Charts} }
