@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/library"
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
-	"github.com/chancery-opt/chancery/models"
-	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
 	"github.com/chancery-opt/chancery/solver"
@@ -42,9 +42,9 @@ func Problem(problem any) Model {
 	case string:
 		if p.name = own; strings.ContainsAny(own, "\n") || strings.Contains(own, "=") && !strings.HasSuffix(own, ".toml") {
 			p.name, p.text = "problem", own
-		} else if model, err := models.Load(own, models.Options{}); errors.Is(err, formula.ErrNeedsData) {
+		} else if model, err := p.compile(); errors.Is(err, library.ErrNeedsData) {
 			p.text = must(tabular.ReadText(own))
-		} else if check(err); !models.IsBuiltIn(own) {
+		} else if check(err); !library.IsBuiltIn(own) {
 			p.text = model.Spec().Definition // with its tables, so that the value stays as it is if the files change
 		}
 	default:
@@ -54,23 +54,21 @@ func Problem(problem any) Model {
 }
 
 func (p Model) compile() (model solver.Model, err error) {
-	options := models.Options{Set: p.set, Draw: p.draw, Columns: p.columns}
+	problem := library.Problem{Name: p.name, Text: p.text, Set: p.set, Draw: p.draw, Columns: p.columns}
 	if p.data != nil {
-		options.Header = p.data.Header()
+		problem.Header = p.data.Header()
 	}
 	switch {
 	case p.own == nil && p.name == "":
 		return nil, errors.New("this problem is empty: Problem makes one")
-	case p.own == nil && p.text == "":
-		return models.Load(p.name, options)
 	case p.own == nil:
-		return formula.Parse(p.name, p.text, options)
+		return library.Compile(problem)
 	}
 	model = p.own
 	for _, name := range slices.Sorted(maps.Keys(p.set)) {
 		value, err := strconv.ParseFloat(p.set[name], 64)
 		if err == nil {
-			model, err = models.WithField(model, name, value)
+			model, err = library.WithField(model, name, value)
 		}
 		if err != nil {
 			return nil, err
@@ -81,7 +79,7 @@ func (p Model) compile() (model solver.Model, err error) {
 
 // checked fails at once for a mistake, unless that takes data to tell.
 func (p Model) checked() Model {
-	if model, err := p.compile(); !errors.Is(err, formula.ErrNeedsData) {
+	if model, err := p.compile(); !errors.Is(err, library.ErrNeedsData) {
 		check(p.options.Solver.Check(must(model, err).Spec()))
 	}
 	return p
@@ -105,14 +103,14 @@ func (p Model) bind(stream pipeline.Stream) (solver.Model, study.Options) {
 
 func (p Model) description() report.Table {
 	model, err := p.compile()
-	if errors.Is(err, formula.ErrNeedsData) {
-		return report.Table{Title: p.name + " takes its scenarios from data: call On(table)."}
+	if errors.Is(err, library.ErrNeedsData) {
+		return report.Table{Title: "The problem takes its scenarios from data: call On(table)."}
 	}
 	spec := must(model, err).Spec()
 	spec.Chance = must(p.options.Solver.Chance(spec))
 	t := report.Problem(spec)
 	if p.data != nil {
-		t.Notes = append(t.Notes, fmt.Sprintf("Its scenarios are the %d rows of a table.", p.data.Len()))
+		t.Notes = append(t.Notes, fmt.Sprintf("Its scenarios are the %s of a table.", table.CountOf(p.data.Len(), "row")))
 	}
 	return t
 }
@@ -237,7 +235,7 @@ func (p Model) Folds(folds int) Model {
 func (p Model) Sample(n int, seed uint64) Table {
 	options := p.options
 	options.Scenarios, options.Seed, p.data = n, seed, nil
-	sampler := must(study.Sampler(running(), p.Compiled(), options))
+	sampler := must(library.Sampler(running(), p.Compiled(), options))
 	return newTable(must(pipeline.Draw(running(), sampler, pipeline.Plan{Rows: n, Seed: seed, Sampling: options.Sampling}, Options{})).Table(), nil)
 }
 
@@ -247,18 +245,18 @@ func (p Model) Solve() Solution {
 		return p.Run()
 	}
 	model, options := p.bind(pipeline.Training)
-	return Solution{p, must(study.Solve(running(), model, options.Data, options.Solver))}
+	return Solution{p, must(library.Solve(running(), model, options.Data, options.Solver))}
 }
 
 // Run solves and validates, so that it sets the training level against the out-of-sample one. It holds out rows of the table, or draws fresh scenarios.
 func (p Model) Run() Solution {
 	model, options := p.bind(pipeline.Training)
-	return Solution{p, must(study.Run(running(), model, options))}
+	return Solution{p, must(library.Run(running(), model, options))}
 }
 
 // Load reads a solution of this problem that Save has written.
 func (p Model) Load(path string) Solution {
-	s := Solution{p, must(study.ReadSolution(path))}
+	s := Solution{p, must(library.ReadSolution(path))}
 	must(s.result.For(s.problem().Compiled().Spec()))
 	return s
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -76,7 +77,7 @@ func (s Solution) failuresOn(p Model, stream pipeline.Stream) Table {
 		check(errors.New("these scenarios were not kept: ValidateOn a table from Sample keeps them"))
 	}
 	model, options := p.bind(stream)
-	return newTable(p.data.Pick(must(study.Failures(running(), model, s.Result(), options.Data))))
+	return newTable(p.data.Pick(must(library.Failures(running(), model, s.Result(), options.Data))))
 }
 
 // Levels has a row for each chance constraint, with its rate in training and out of sample.
@@ -85,13 +86,13 @@ func (s Solution) Levels() Table { return resultTable(s.Result().Levels()) }
 // Explain says which random variables drive the failures, and how far the decisions move between samples.
 func (s Solution) Explain() *study.Explanation {
 	model, options := s.problem().bind(pipeline.Training)
-	return must(study.Explain(running(), model, s.solved(), options.Data))
+	return must(library.Explain(running(), model, s.solved(), options.Data))
 }
 
 // Report is the page that the command run writes. Its Save writes it to a file.
 func (s Solution) Report() report.Page {
 	model, options := s.problem().bind(pipeline.Training)
-	page := must(report.Run(running(), model, s.Result(), options.Data))
+	page := must(library.Report(running(), model, s.Result(), options.Data))
 	page.Summary = s
 	return page
 }
@@ -126,7 +127,7 @@ func (s Solution) Validate(n int) Validation {
 	p := s.unseen(nil)
 	if p.options.Fresh, p.draw = n, nil; n < 1 {
 		check(fmt.Errorf("the number of scenarios is %d: it must be positive", n))
-	} else if model, err := p.compile(); err != nil && s.model.data != nil || must(model, err).Spec().Columns == nil || !canSample(model) {
+	} else if model, err := p.compile(); err != nil && s.model.data != nil || !canSample(must(model, err)) {
 		check(errors.New("the problem has no laws to draw fresh scenarios from: ValidateOn takes other rows, and Run holds some out"))
 	}
 	return s.validate(p)
@@ -145,7 +146,7 @@ func (s Solution) ValidateOn(scenarios Table) Validation {
 func (s Solution) validate(p Model) Validation {
 	model, options := p.bind(pipeline.Validation)
 	validated := *s.Result()
-	validated.Validation, validated.HeldOut, validated.Folds, validated.Guarantee = must(study.Validate(running(), model, s.result, options)), nil, nil, nil
+	validated.Validation, validated.HeldOut, validated.Folds, validated.Guarantee = must(library.Validate(running(), model, s.result, options)), nil, nil, nil
 	return Validation{Solution{s.model, &validated}, p}
 }
 
@@ -207,7 +208,7 @@ func compare(data *pipeline.Table, solutions []Solution) Comparison {
 		names = nil
 	}
 	model, options := solutions[0].unseen(data).bind(pipeline.Validation)
-	return Comparison{must(study.Compare(running(), model, results, names, options))}
+	return Comparison{must(library.Compare(running(), model, results, names, options))}
 }
 
 // Result returns the comparison as package study has it.

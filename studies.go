@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
 	"github.com/chancery-opt/chancery/solver"
@@ -28,7 +29,7 @@ func (p Model) In(folder string) Model {
 func (p Model) study(design study.Design, model solver.Model, options study.Options) Study {
 	design.Replications = p.replications
 	options.Vary = func(name string, value float64) (solver.Model, error) { return p.with(name, value).compile() }
-	return Study{must(must(study.New(model, design, options)).Run(running(), p.folder))}
+	return Study{must(library.Study(running(), model, design, options, p.folder))}
 }
 
 func (p Model) solveStudy(design study.Design) Study {

@@ -5,9 +5,7 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/chancery-opt/chancery/data"
-	"github.com/chancery-opt/chancery/fit"
-	"github.com/chancery-opt/chancery/models"
+	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
 )
@@ -31,11 +29,11 @@ func resultTable(rows *pipeline.Table) Table { return Table{rows, resultRows} }
 
 // Read opens a data file or a folder: CSV, xlsx, Parquet, Arrow, JSON lines or NumPy. An Arrow file is mapped, and not copied.
 func Read(path string, options ...Options) Table {
-	return newTable(pipeline.ReadTable(running(), []string{path}, append(options, Options{})[0]))
+	return newTable(library.ReadTable(running(), []string{path}, append(options, Options{})[0]))
 }
 
 // Example returns the path of an example file, such as "prices.csv" or "facility.toml". All are synthetic.
-func Example(name string) string { return must(data.Path(name)) }
+func Example(name string) string { return must(library.Example(name)) }
 
 // NewTable takes names and slices in turn, as in NewTable("day", days, "load", loads). A slice holds numbers, text, times, or a []float64 for each row.
 func NewTable(namesAndSlices ...any) Table {
@@ -189,36 +187,35 @@ func Diff(a, b Table) report.Table {
 }
 
 // Changes make a variation of a dataset: other Sources for its recipe, or other Rows, another Seed or Set constants for its sampler.
-type Changes = models.Changes
+type Changes = pipeline.Changes
 
 // Regenerate makes the dataset in one file again in another, and returns it. With no changes, it checks that the values are the same.
 func Regenerate(from, to string, changes ...Changes) Table {
-	_, warnings, err := models.Vary(running(), from, to, append(changes, Changes{})[0], Options{})
+	_, warnings, err := library.Vary(running(), from, to, append(changes, Changes{})[0], Options{})
 	check(err)
 	return Table{Read(to).rows.WithWarnings(warnings), dataRows}
 }
 
 // Laws are those that fit a table's columns best.
-type Laws struct{ result *fit.Result }
+type Laws struct{ result *library.Laws }
 
 // Fit finds the best law for each column of numbers, and the dependence between them.
-func (t Table) Fit() Laws { return Laws{must(fit.Laws(running(), t.Rows(), 0))} }
+func (t Table) Fit() Laws { return Laws{new(must(library.Fit(running(), t.Rows())))} }
 
-// Result returns the laws as package fit has them.
-func (l Laws) Result() *fit.Result { return made(l.result) }
+func (l Laws) fitted() library.Laws { return *made(l.result) }
 
-func (l Laws) String() string { return spoken(l.Result().String()) }
+func (l Laws) String() string { return spoken(l.fitted().String()) }
 
 // HTML shows each column's best law, and the runners-up.
-func (l Laws) HTML() string { return spoken(l.Result().HTML()) }
+func (l Laws) HTML() string { return spoken(l.fitted().HTML()) }
 
 // TOML is the [random] table, to be added to the text of a problem.
-func (l Laws) TOML() string { return spoken(l.Result().TOML()) }
+func (l Laws) TOML() string { return spoken(l.fitted().TOML()) }
 
 // Table has a row for each column and law.
-func (l Laws) Table() Table { return resultTable(l.Result().Table()) }
+func (l Laws) Table() Table { return resultTable(l.fitted().Table()) }
 
 // Plot draws each column's quantiles against those of its law.
-func (l Laws) Plot() report.Page { return charts(report.Fit(l.Result())) }
+func (l Laws) Plot() report.Page { return charts(report.Illustrated("Fitted laws", l.fitted())) }
 
 func charts(page report.Page) report.Page { return report.Page{Title: page.Title, Charts: page.Charts} }

@@ -167,8 +167,8 @@ func (c *Column) fit() {
 	slices.SortStableFunc(c.Laws, func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) })
 }
 
-// Quantiles returns some of the column's values in order, among them the most extreme, and the best law's at the same shares.
-func (c Column) Quantiles() (observed, fitted []float64) {
+// quantiles returns some of the column's values in order, among them the most extreme, and the best law's at the same shares.
+func (c Column) quantiles() (observed, fitted []float64) {
 	const extreme, spread = 40, 120 // points at each end, and between them
 	s, n := c.sample, len(c.sample.x)
 	for i, v := range s.x {

@@ -40,18 +40,8 @@ func Regenerate(ctx context.Context, from, to string, options pipeline.Options) 
 	return pipeline.ReadManifest(to)
 }
 
-// Changes make a variation of a dataset.
-type Changes struct {
-	// Sources are files to apply a prepared dataset's recipe to.
-	Sources []string
-	// These are for a sampled dataset.
-	Rows int
-	Seed *uint64
-	Set  map[string]string
-}
-
 // Vary is Regenerate with changes, and with what it has to say of the data. A changed dataset is one file.
-func Vary(ctx context.Context, from, to string, changes Changes, options pipeline.Options) (_ *pipeline.Manifest, warnings []string, _ error) {
+func Vary(ctx context.Context, from, to string, changes pipeline.Changes, options pipeline.Options) (_ *pipeline.Manifest, warnings []string, _ error) {
 	drawn := changes.Rows != 0 || changes.Seed != nil || len(changes.Set) > 0
 	m, err := pipeline.ReadManifest(from)
 	switch {

@@ -82,6 +82,10 @@ func (d *Draws) Reset(plan Plan, offset, n int) {
 // First is the number of the first scenario.
 func (d *Draws) First() int { return int(d.counter.Row) }
 
+// Designed reports whether the draws are spread or shifted, as all but plain sampling does. A law gains
+// most from that if each of its values rises with one draw, as when a distribution function is inverted.
+func (d *Draws) Designed() bool { return d.design != nil }
+
 // Part returns the next draws for n scenarios, from position from on. Parts are
 // used one after another, and in place of d.
 func (d *Draws) Part(from, n int) Draws {

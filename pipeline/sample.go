@@ -195,6 +195,16 @@ func Regenerate(ctx context.Context, sampler Sampler, m *Manifest, path string, 
 	return write(ctx, sampler, &again, path, options)
 }
 
+// Changes make a variation of a dataset: see models.Vary.
+type Changes struct {
+	// Sources are files to apply a prepared dataset's recipe to.
+	Sources []string
+	// These are for a sampled dataset.
+	Rows int
+	Seed *uint64
+	Set  map[string]string
+}
+
 // Vary is Sample for a dataset that differs from an earlier one, which its manifest then names.
 func Vary(ctx context.Context, sampler Sampler, plan Plan, parent *Manifest, path string, options Options) (*Manifest, error) {
 	return write(ctx, sampler, &Manifest{Plan: plan, Parent: parent.Hash}, path, options)

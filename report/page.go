@@ -9,6 +9,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/models/picture"
 )
 
 // A Table is cells of text, with the methods Add, String and HTML.
@@ -24,6 +25,18 @@ type Page struct {
 	Summary  Section
 	Charts   []Chart
 	Details  []Section
+}
+
+// Illustrated makes a page of a result that describes its own charts, as fitted laws do.
+func Illustrated(title string, result interface {
+	Section
+	Figures() []picture.Figure
+}) Page {
+	page := Page{Title: title, Summary: result}
+	for _, figure := range result.Figures() {
+		page.Charts = append(page.Charts, Chart(figure))
+	}
+	return page
 }
 
 // String is the summary, for a terminal.

@@ -130,7 +130,7 @@ func (s *Study) relax(ctx context.Context, o Options, t task) (_ []*Solution, er
 	}
 	var solution *Solution
 	if o.Sampling = map[bool]pipeline.Sampling{true: pipeline.Importance, false: pipeline.Plain}[rare]; o.Data == nil {
-		solution, err = o.solveOnce(ctx, s.model, t)
+		solution, err = solveOnce(ctx, o, s.model, t)
 	} else if solution, err = Solve(ctx, s.model, all, o.Solver); err == nil {
 		solution.History, solution.Problem, test.data = nil, nil, all
 		err = test.validate(ctx, solution)

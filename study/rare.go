@@ -127,7 +127,7 @@ const (
 )
 
 // newRareSolver returns nil if the plan is to be drawn as it is, and then perhaps a warning.
-func (o Options) newRareSolver(model solver.Model, rows int) (_ *rareSolver, warning string, err error) {
+func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warning string, err error) {
 	chance, err := o.Solver.Chance(model.Spec())
 	if err != nil || o.Sampling != "" && o.Sampling != pipeline.Importance {
 		return nil, "", err
@@ -277,7 +277,7 @@ func Sampler(ctx context.Context, model solver.Model, options Options) (pipeline
 	if options.Sampling != pipeline.Importance {
 		return pipeline.SamplerOf(model)
 	}
-	r, _, err := options.newRareSolver(model, options.trainingPlan().Rows)
+	r, _, err := newRareSolver(options, model, options.trainingPlan().Rows)
 	if err == nil {
 		err = r.lead(ctx)
 	}
@@ -287,9 +287,9 @@ func Sampler(ctx context.Context, model solver.Model, options Options) (pipeline
 	return r.sampler()
 }
 
-// train draws scenarios and solves on them. The caller closes the dataset.
-func (o Options) train(ctx context.Context, model solver.Model, plan pipeline.Plan, name string) (*Solution, *pipeline.Dataset, error) {
-	r, warning, err := o.newRareSolver(model, plan.Rows)
+// sampleAndSolve leaves the dataset to the caller to close. It is no method of Options, as every cell of a notebook would then link the solver.
+func sampleAndSolve(ctx context.Context, o Options, model solver.Model, plan pipeline.Plan, name string) (*Solution, *pipeline.Dataset, error) {
+	r, warning, err := newRareSolver(o, model, plan.Rows)
 	if err != nil {
 		return nil, nil, err
 	} else if r != nil {

@@ -44,7 +44,7 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	switch {
 	case options.Data == nil:
 		var data *pipeline.Dataset
-		solution, data, err = options.train(ctx, model, options.trainingPlan(), "scenarios.arrow")
+		solution, data, err = sampleAndSolve(ctx, options, model, options.trainingPlan(), "scenarios.arrow")
 		defer data.Close()
 		r.train = data
 	case recipeOf(options.Data).Resampled > 0 && options.Split == (Split{}):

@@ -45,7 +45,7 @@ func (o Options) varied(name string, value float64) (solver.Model, error) {
 }
 
 // solveOnce trains and validates for one point of a task.
-func (o Options) solveOnce(ctx context.Context, model solver.Model, t task) (*Solution, error) {
+func solveOnce(ctx context.Context, o Options, model solver.Model, t task) (*Solution, error) {
 	test, err := o.newScan(model, o.Data, pipeline.Validation)
 	if err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func (o Options) solveOnce(ctx context.Context, model solver.Model, t task) (*So
 	var solution *Solution
 	if o.Data == nil {
 		var data *pipeline.Dataset
-		solution, data, err = o.train(ctx, model, o.trainingPlan(), t.file)
+		solution, data, err = sampleAndSolve(ctx, o, model, o.trainingPlan(), t.file)
 		defer data.Close()
 	} else {
 		var train solver.Source
@@ -82,10 +82,10 @@ func (s *Study) chain(ctx context.Context, o Options, t task) (solutions []*Solu
 				own.Solver.Start, own.Solver.Warm = nil, &solutions[i-1].Result
 			}
 		}
-		solution, err := own.solveOnce(ctx, model, t)
+		solution, err := solveOnce(ctx, own, model, t)
 		if own.Solver.Warm != nil && err == nil && solution.Status != solver.Solved { // the last answer may have been a bad start
 			own.Solver.Start, own.Solver.Warm = o.Solver.Start, nil
-			solution, err = own.solveOnce(ctx, model, t)
+			solution, err = solveOnce(ctx, own, model, t)
 		}
 		if err != nil {
 			return nil, err

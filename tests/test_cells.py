@@ -22,7 +22,7 @@ def kernel(installed, tmp_path_factory):
 STORIES = {
     "variables last": ["a := 2", "a++", "a * 10", "30"],
     "a function sees a variable declared again": ["b := 1; func getB() int { return b }", "b := 5", "getB()", "5"],
-    "a variable may change its type": ["c := 1\nfunc getC() int { return c }", "c := fmt.Sprint(c, c)", "fmt.Sprint(c, getC())", "1 11"],
+    "a variable may change its type": ["c := 1\nfunc getC() any { return c }", "c := fmt.Sprint(c, c)", "fmt.Sprint(c, getC())", "1 11 1"],
     "callers see a function declared again": [
         "func inner(x int) int { return 1 }\nfunc outer() int { return inner(0) }",
         "func inner(y int) int { return 2 }",
@@ -133,6 +133,11 @@ def test_rich_values(kernel):
     assert [c["data"]["text/plain"] for c in outcome.of("update_display_data")] == ["1", "2"]
 
 
+def test_a_display_is_updated_from_a_later_cell(kernel):
+    assert kernel.run('display.Update("later", display.Markdown("one"))').of("display_data")
+    assert kernel.run('display.Update("later", display.Markdown("two"))').of("update_display_data")[0]["data"]["text/markdown"] == "two"
+
+
 def test_commands(kernel):
     assert kernel.run("%go111module on\n$echo a;b $HOME\n1").stream() == "a;b $HOME\n"
     assert "%get" in kernel.run("%help").stream()
@@ -196,6 +201,28 @@ def test_completion_and_inspection(kernel):
     assert matches("recently := 1\nrec")[0] == ["recently", "record", "records", "recover"]
     text = kernel.client.inspect("strings.Repeat(", reply=True)["content"]["data"]["text/plain"]
     assert "count int" in text and "copies" in text
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("study.Run|", "Run samples scenarios"),
+        ("study.Run(nil, |)", "Run samples scenarios"),
+        ("study.Run(nil, nil, study.Options{Fresh|: 1})", "number to validate on"),
+        ('chancery.Read("a.csv", |', "opens a data file"),
+        ('chancery.Read("a.csv").Window(2|4)', "makes one row of so many"),
+        ("strings.NewReplacer().Replace(|", "all replacements performed"),
+    ],
+)
+def test_documentation(kernel, code, words):
+    kernel.value('import "github.com/chancery-opt/chancery/study"')
+    assert words in kernel.client.inspect(code.replace("|", ""), code.index("|"), reply=True)["content"]["data"]["text/plain"]
+
+
+def test_struct_fields_complete(kernel):
+    kernel.value('import "github.com/chancery-opt/chancery/study"')
+    for code, expected in {"study.Options{Fr|}": ["Fresh"], "x := study.Options{Solver: s, So|": ["Solution"], "[]chancery.Options{{Miss|": ["Missing"]}.items():
+        assert kernel.client.complete(code.replace("|", ""), code.index("|"), reply=True)["content"]["matches"] == expected
 
 
 @pytest.mark.parametrize("death", ["os.Exit(3)", 'go func() { panic("far away") }(); time.Sleep(time.Minute)'])

@@ -141,7 +141,7 @@ func (a *app) contrast(c *cobra.Command, paths []string) error {
 }
 
 func (a *app) regenerateCommand() *cobra.Command {
-	var changes models.Changes
+	var changes pipeline.Changes
 	c := a.command("regenerate FILE", "Make a dataset again from its manifest, or a variation of it",
 		"chancery regenerate gas.arrow -o gas.parquet\nchancery regenerate gas.arrow --seed 2 --set spread=1.2 -o wide.arrow\nchancery regenerate june.arrow --source july.csv -o july.arrow",
 		func(c *cobra.Command, args []string) (err error) {

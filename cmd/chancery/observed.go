@@ -109,7 +109,7 @@ func (a *app) fitCommand() *cobra.Command {
 			err = atomicfile.WriteBytes(a.path, []byte(laws.TOML()))
 		}
 		if err == nil && page != "" {
-			err = report.Fit(laws).Save(page)
+			err = report.Illustrated("Chancery: laws for "+args[0], laws).Save(page)
 		}
 		if err != nil {
 			return err

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/dsp/fourier"
-	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/gonum/mathext"
 )
 
 const (
@@ -80,7 +80,7 @@ func timeOf(series []float64, level float64) (time float64, significant bool) {
 	// threshold is for a sum over so many lags. It is wider than the normal law's by the
 	// sum's skewness (Cornish and Fisher), which is large for rare failures and long sums.
 	threshold := func(p float64, summed int) float64 {
-		z, k := distuv.UnitNormal.Quantile(1-p), float64(summed)
+		z, k := mathext.NormalQuantile(1-p), float64(summed)
 		skewness := skew*skew/math.Sqrt(n*k) + 3*(k-1)/math.Sqrt(n*k)
 		return (z + skewness*(z*z-1)/6) * math.Sqrt(k/n)
 	}

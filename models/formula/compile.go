@@ -9,6 +9,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -36,7 +37,8 @@ type compilation struct {
 	random     []*variable
 	position   map[string]int // in random
 	banks      []bank
-	rejections map[expr.ID]bool // calls that make draws of their own
+	rejections map[expr.ID]bool               // calls that make draws of their own
+	curves     map[[2]float64]*portable.Curve // by a gamma's shape, or a beta's two
 	depth      int
 
 	spec                       solver.Spec

@@ -267,8 +267,9 @@ func (c *compilation) drawCopula(p *copula) {
 	} else if df > 0 {
 		// All are divided by one root of a chi-squared over df, and made normal again one by one.
 		scale := d.Apply(vec.Exp, d.Apply(vec.Mul, d.Number(0.5), d.Apply(vec.Sub, d.Number(portable.Log(df/2)), d.logGamma(d.Number(df/2)))))
+		normal := portable.NewCurve(func(t float64) (float64, float64) { return t, portable.NormalOfStudent(t, df) })
 		for i := range z {
-			z[i] = d.pointwise(func(a [3]float64) float64 { return portable.NormalOfStudent(a[0], df) }, d.Apply(vec.Mul, z[i], scale))
+			z[i] = d.along(normal, d.Apply(vec.Mul, z[i], scale))
 		}
 	}
 	for _, v := range p.variables {

@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -94,7 +95,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 	text, stored := splitDefinition(text)
 	c := &compilation{
 		text: text, draw: append([]string(nil), options.Draw...),
-		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil, rejections: map[expr.ID]bool{},
+		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}

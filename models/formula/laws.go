@@ -77,7 +77,9 @@ var laws = map[string]law{
 		return d.pointwise(func(a [3]float64) float64 { return portable.PoissonQuantile(a[0], a[1]) }, d.uniform(), p[0])
 	}},
 	"gamma": {[]string{"shape", "rate"}, "0 < shape < inf && rate > 0", func(d *drawer, p []expr.ID) expr.ID {
-		if d.coupled() {
+		if curve := d.gammaCurve(p[0]); d.coupled() && curve != nil {
+			return d.Apply(vec.Div, d.Apply(vec.Exp, d.along(curve, d.normal())), p[1])
+		} else if d.coupled() {
 			quantile := portable.AnyGammaQuantile
 			if d.format == 1 {
 				quantile = portable.GammaQuantile
@@ -119,15 +121,40 @@ func (d *drawer) pointwise(f func(args [3]float64) float64, args ...expr.ID) exp
 }
 
 func (d *drawer) betaLogOdds(a, b expr.ID) expr.ID {
-	if d.coupled() {
+	first, isConstant := d.Constant(a)
+	if second, ok := d.Constant(b); d.coupled() && isConstant && ok && d.format != 1 {
+		return d.along(d.curve([2]float64{first, second}, func(p float64) float64 { return portable.AnyBetaLogOdds(p, first, second) }), d.normal())
+	} else if d.coupled() {
 		logOdds := portable.AnyBetaLogOdds
 		if d.format == 1 {
 			logOdds = portable.BetaLogOdds
 		}
 		return d.pointwise(func(p [3]float64) float64 { return logOdds(p[0], p[1], p[2]) }, d.uniform(), a, b)
 	}
-	first := d.logGamma(a)
-	return d.Apply(vec.Sub, first, d.logGamma(b))
+	numerator := d.logGamma(a)
+	return d.Apply(vec.Sub, numerator, d.logGamma(b))
+}
+
+// curve is shared by the laws that have the same parameters.
+func (d *drawer) curve(parameters [2]float64, quantile func(p float64) float64) *portable.Curve {
+	if d.curves[parameters] == nil {
+		d.curves[parameters] = portable.QuantileCurve(quantile)
+	}
+	return d.curves[parameters]
+}
+
+// gammaCurve gives the logarithm of a gamma variable. It is nil if the shape is random, or so small that its quantiles underflow.
+func (d *drawer) gammaCurve(shape expr.ID) *portable.Curve {
+	const smallest = 0.06
+	value, constant := d.Constant(shape)
+	if !constant || !(value >= smallest) || d.format == 1 {
+		return nil
+	}
+	return d.curve([2]float64{value}, func(p float64) float64 { return portable.Log(portable.AnyGammaQuantile(p, value)) })
+}
+
+func (d *drawer) along(curve *portable.Curve, x expr.ID) expr.ID {
+	return d.Call(func(_ any, dst []float64, lanes [][]float64) { curve.Apply(dst, lanes[0]) }, x)
 }
 
 // truncatedNormal inverts in the lower tail, where the distribution function has its digits.
@@ -156,14 +183,19 @@ func (d *drawer) truncatedNormal() expr.Func {
 }
 
 // logGamma draws the logarithm of a gamma variable by Marsaglia and Tsang's
-// rejection. Each has a substream, so its retries disturb no other draw.
+// rejection. Each has a substream, so its retries disturb no other draw. Designed draws are inverted instead.
 func (d *drawer) logGamma(shape expr.ID) expr.ID {
-	substream := d.newSubstream()
+	substream, curve := d.newSubstream(), d.gammaCurve(shape)
 	id := d.Call(func(context any, dst []float64, args [][]float64) {
 		draws := context.(*pipeline.Draws)
 		draws.Substream(substream)
 		var boost, normal, uniform [vec.Lanes]float64
 		var done [vec.Lanes]bool
+		if curve != nil && draws.Designed() {
+			draws.Normals(normal[:])
+			curve.Apply(dst, normal[:])
+			return
+		}
 		draws.Uniform(boost[:], 0, 1)
 		for left := len(dst); left > 0; {
 			draws.Normals(normal[:])

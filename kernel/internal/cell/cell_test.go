@@ -33,6 +33,7 @@ func FuzzTranslate(f *testing.F) {
 	} {
 		f.Add(seed[0], seed[1])
 	}
+	f.Add("const k = 1\ntype t [k]int\nfunc (t) m(...int) (r int) { return k }\nf := func() any { return t{} }", "const k = \"s\"\nvar (c = make(chan int); g = f)\nc <- <-c\nf().(t)")
 	f.Fuzz(func(t *testing.T, first, second string) {
 		scope := NewScope(packages)
 		for _, code := range []string{first, second} {
@@ -42,6 +43,7 @@ func FuzzTranslate(f *testing.F) {
 				continue
 			}
 			unit.Commit(len(unit.variables))
+			scope.Stale()
 			fset := token.NewFileSet()
 			file, err := parser.ParseFile(fset, "cell.go", unit.Source, 0)
 			if err == nil {

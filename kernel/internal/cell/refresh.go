@@ -231,7 +231,9 @@ func (t *translation) losses() (notes []string) {
 		}
 	}
 	for _, decl := range t.funcs {
-		if m := t.methodOf(decl); decl.Recv != nil && t.scope.methods[m] == nil && t.scope.loaded.generic[m.receiver] {
+		if decl.Recv == nil {
+			continue
+		} else if m := t.methodOf(decl); t.scope.methods[m] == nil && t.scope.loaded.generic[m.receiver] {
 			notes = append(notes, fmt.Sprintf("%s is generic, so the values of it that interfaces hold already will not count as a %[1]s: make them again.", m.receiver.name))
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/kernel/display"
+	"github.com/chancery-opt/chancery/kernel/internal/hooks"
 )
 
 const longestText = 200_000
@@ -45,6 +46,9 @@ func (p *process) publish(d Display) error {
 // shower returns what takes the values of a cell's last expression.
 func (p *process) shower(endsInError bool) func(values ...any) {
 	return func(values ...any) {
+		if hooks.Owner().Failure.Load() != nil { // the values come from stale code
+			return
+		}
 		if last := len(values) - 1; endsInError && values[last] != nil {
 			if v := reflect.ValueOf(values[last]); v.Kind() != reflect.Pointer || !v.IsNil() {
 				panic(live.Failure{Err: values[last].(error)})

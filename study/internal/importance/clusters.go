@@ -38,8 +38,8 @@ func (m *moments) add(z []float64, weight float64) {
 
 // update leaves a component as it is if too few points have counted.
 func (m *moments) update(c *mixture.Component) {
-	const fewest = 15
-	if effective := m.total * m.total / m.squares; effective >= fewest {
+	const fewest, fewestForSpreads = 15, 80
+	if effective := m.total * m.total / m.squares; effective >= fewestForSpreads || effective >= fewest && c.SD == nil {
 		c.Mean, c.SD = m.fit(effective, c.SD != nil)
 	}
 }
@@ -47,26 +47,32 @@ func (m *moments) update(c *mixture.Component) {
 // fit takes out what noise explains in so many independent points, since every coordinate's error multiplies the
 // variance of the weights. No deviation is below 1, which would leave that variance unbounded.
 func (m *moments) fit(points float64, widen bool) (mean, sd []float64) {
-	const sparse = 0.7 // of the signal must lie in the significant means, for the others to be noise
 	mean = make([]float64, len(m.first))
-	variances, signal, large := make([]float64, len(mean)), 0.0, 0.0
+	variances, scores := make([]float64, len(mean)), make([]float64, len(mean))
+	var small, rest, wide, widths float64
 	for j := range mean {
 		mean[j] = m.first[j] / m.total
 		square := portable.Mul(mean[j], mean[j])
 		variances[j] = max(m.second[j]/m.total-square, 1)
-		if signal += square - variances[j]/points; square > significant*significant*variances[j]/points {
-			large += square
+		if scores[j] = square * points / variances[j]; scores[j] <= significant*significant {
+			small, rest = small+1, rest+scores[j]
+		}
+		if variances[j] > 1+portable.Mul(significant, math.Sqrt(2/points)) && widen {
+			wide, widths = wide+1, widths+variances[j]
+		} else {
+			variances[j] = 1
 		}
 	}
+	dense := rest > small+portable.Mul(significant, math.Sqrt(2*small)) // many small means are real
 	for j, variance := range variances {
-		if large >= sparse*signal && portable.Mul(mean[j], mean[j]) <= significant*significant*variance/points {
+		if !dense && scores[j] <= significant*significant {
 			mean[j] = 0
 		}
-		if widen && variance > 1+significant*math.Sqrt(2/points) {
+		if variance > 1 {
 			if sd == nil {
 				sd = slices.Repeat([]float64{1}, len(mean))
 			}
-			sd[j] = math.Sqrt(variance)
+			sd[j] = math.Sqrt(max(variance, (variance+widths/wide)/2)) // too narrow costs more than too wide
 		}
 	}
 	return mean, sd

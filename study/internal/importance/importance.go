@@ -180,7 +180,7 @@ func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, er
 // refine is a step of the EM algorithm on the failures of a weighted sample.
 func (s *search) refine(p *Proposal) error {
 	const (
-		leastRows, rowsPerComponent = 8192, 512
+		leastRows, rowsPerComponent = 8192, 768
 		// A component with less than negligible of a constraint's risk is dropped. The others get a floor, as decisions will move.
 		negligible = 1e-4
 		floor      = 0.25
