@@ -189,6 +189,12 @@ func (p Model) Method(method string) Model {
 	return p.checked()
 }
 
+// Descent sets the parameters of the methods sgd and batch.
+func (p Model) Descent(descent solver.Descent) Model {
+	p.options.Solver.Descent = descent
+	return p.checked()
+}
+
 // Within makes a linear problem go on until its bound is within this share of the objective.
 func (p Model) Within(gap float64) Model {
 	p.options.Solver.Gap = gap

@@ -172,6 +172,11 @@ func (t Table) Scatter(x, y string) report.Chart { return must(report.Scatter(t.
 // Line draws some columns against the rows.
 func (t Table) Line(names ...string) report.Chart { return must(report.Lines(t.Rows(), names...)) }
 
+// LineBy draws some columns, or all others, against one.
+func (t Table) LineBy(x string, names ...string) report.Chart {
+	return must(report.LinesBy(t.Rows(), x, names...))
+}
+
 // Bars draws some columns side by side, with the rows' names.
 func (t Table) Bars(names ...string) report.Chart { return must(report.Bars(t.Rows(), names...)) }
 

@@ -66,6 +66,9 @@ type family struct {
 func always(sample) bool     { return true }
 func positive(s sample) bool { return s.low > 0 }
 
+// spreadOut leaves out values so far from 0 that the law would be a normal one, whose sums lose their digits.
+func spreadOut(s sample) bool { return s.low > 0 && s.sd > 1e-3*s.mean }
+
 func exactly(p ...float64) (int, func([]float64) []float64) {
 	return 0, func([]float64) []float64 { return p }
 }
@@ -80,7 +83,7 @@ var families = []family{
 	{name: "uniform", parameters: []string{"a", "b"}, suits: always,
 		law:      func(p []float64) distribution { return distuv.Uniform{Min: p[0], Max: p[1]} },
 		estimate: func(s sample) (int, func([]float64) []float64) { return exactly(s.low, s.high) }},
-	{name: "lognormal", parameters: []string{"mu", "sigma"}, suits: positive, skewed: true,
+	{name: "lognormal", parameters: []string{"mu", "sigma"}, suits: spreadOut, skewed: true,
 		law: func(p []float64) distribution { return lognormal{distuv.LogNormal{Mu: p[0], Sigma: p[1]}} },
 		estimate: func(s sample) (int, func([]float64) []float64) {
 			logs := s.mapped(math.Log)
@@ -95,7 +98,7 @@ var families = []family{
 			return exactly(s.low, 1/(s.mapped(math.Log).mean-math.Log(s.low)))
 		}},
 	{name: "gamma", parameters: []string{"shape", "rate"}, skewed: true,
-		suits: func(s sample) bool { return s.low > 0 && s.sd > 1e-3*s.mean }, // beyond which it is normal, and its sums lose their digits
+		suits: spreadOut,
 		law:   func(p []float64) distribution { return distuv.Gamma{Alpha: p[0], Beta: p[1]} },
 		estimate: func(s sample) (int, func([]float64) []float64) {
 			return 1, func(u []float64) []float64 {
@@ -135,7 +138,7 @@ var families = []family{
 				return []float64{s.x[n/2] + spread*u[0], spread * math.Exp(max(u[1], -5)) / 1.5, min(max(usual*math.Exp(u[2]), fewest), most)}
 			}
 		}},
-	{name: "beta", parameters: []string{"a", "b"}, suits: func(s sample) bool { return s.low > 0 && s.high < 1 && s.sd > 1e-3*s.mean },
+	{name: "beta", parameters: []string{"a", "b"}, suits: func(s sample) bool { return spreadOut(s) && s.high < 1 },
 		law: func(p []float64) distribution { return distuv.Beta{Alpha: p[0], Beta: p[1]} },
 		estimate: func(s sample) (int, func([]float64) []float64) {
 			size := max(s.mean*(1-s.mean)/s.sd/s.sd-1, 0.1)

@@ -25,6 +25,7 @@ type windower struct {
 	place   func(last bool)
 	next    int // the slot at which the next window starts
 	spoiled roll
+	skipped bool // some windows had no row at all
 }
 
 // patternRows show the pattern of a series: a week of quarter hours, three times.
@@ -73,6 +74,9 @@ func (w *windower) finish() error {
 	}
 	w.warnOf(w.spoiled, "a window was left out, as it has a gap or a repeated time (as when the clocks change). It starts at",
 		"windows were left out, as they have a gap or a repeated time (as when the clocks change). They start at")
+	if w.skipped {
+		w.warnOf(w.clock.gaps(), "the dates have a gap, in which windows are missing", "gaps lie in the dates, in which windows are missing")
+	}
 	if w.rows.Len > 0 && w.stride >= w.size {
 		w.warn(fmt.Sprintf("the last window has only %d of %d rows, from %s, and was left out", w.rows.Len, w.size, w.flow.place(w.in, w.rows, 0)))
 	}
@@ -189,7 +193,7 @@ func (w *windower) emit(last bool) error {
 		if from == len(w.slots) || !last && latest < end+repeatable || last && latest < end-1 {
 			break
 		} else if skipped := (w.slots[from] - end + w.stride) / w.stride; w.slots[from] >= end { // nothing lies in these windows
-			w.next += skipped * w.stride
+			w.next, w.skipped = w.next+skipped*w.stride, true
 			continue
 		}
 		if w.isWhole(from, repeatable) {

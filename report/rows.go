@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -204,6 +205,21 @@ func Lines(t *pipeline.Table, names ...string) (Chart, error) {
 		chart.Title += fmt.Sprintf(", in %s of %s rows", table.Count(mostPoints), table.Count(t.Len()))
 	}
 	return chart, err
+}
+
+// LinesBy draws columns against another. With no names it draws all others.
+func LinesBy(t *pipeline.Table, x string, names ...string) (Chart, error) {
+	along, _, err := numbers(t, []string{x}, mostPoints)
+	if err != nil {
+		return Chart{}, err
+	}
+	all, _, err := numbers(t, names, mostPoints)
+	all = slices.DeleteFunc(all, func(s pipeline.Series) bool { return s.Name == along[0].Name })
+	chart := Chart{Title: titleOf(all), X: picture.Axis{Label: x}}
+	for _, s := range all {
+		chart.Series = append(chart.Series, picture.Series{Name: s.Name, X: along[0].Numbers, Y: s.Numbers})
+	}
+	return chart, cmp.Or(err, chart.CheckDisplay())
 }
 
 // Bars draws columns side by side, and names each group of bars by its row's cells of text.

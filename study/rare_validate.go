@@ -265,7 +265,7 @@ func (r *runner) guaranteeRare(ctx context.Context, solution *Solution) error {
 	if err != nil {
 		return err
 	}
-	t := &tightener{runner: r, plain: &plain}
+	t := &tightener{runner: &runner{test: r.test.weighted(nil)}, plain: &plain}
 	g := &Guarantee{Confidence: r.Confidence, Approximate: true, Plain: plain.Objective, Cost: t.cost(candidate), Certified: t.unmet(candidate) == ""}
 	for c, level := range candidate.Validation.Chance {
 		own := Certificate{Count: level.Count, TrainingRisk: settings.Risks[level.Name], Bound: min(level.Rate*math.Exp(z*errors[c]), 1)}

@@ -145,8 +145,9 @@ func (s *Solution) tables() table.Tables {
 		facts.Add("method", method)
 	}
 	priced := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Price.Known })
+	rare := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Risk < commonRisk/10 }) // for which a whole point more means nothing
 	if priced {
-		levels.Header = append(levels.Header, "price of 1% more")
+		levels.Header = append(levels.Header, map[bool]string{false: "price of 1% more", true: "price of 1.1 times the risk"}[rare])
 	}
 	all := groups.Of(s.Chance, v.counts())
 	levels.Notes = unshown(all)
@@ -156,7 +157,9 @@ func (s *Solution) tables() table.Tables {
 		if v != nil && c < len(v.Chance) {
 			row = append(row, table.Percent(v.Chance[c].Rate), v.Chance[c].interval())
 		}
-		if priced {
+		if priced && rare {
+			row = append(row, table.Digits(count.Price.Value*count.Risk/10, 2))
+		} else if priced {
 			row = append(row, table.Digits(count.Price.Value/100, 2))
 		}
 		levels.Add(row...)

@@ -1,12 +1,14 @@
-"""Every notebook runs from top to bottom, on a tenth of its scenarios."""
+"""Every notebook runs from top to bottom, on a tenth of its scenarios. So do those of the first release."""
 
+import os
+import subprocess
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).resolve().parents[1] / "notebooks").glob("[0-9]-*.ipynb"))
+HERE = Path(__file__).resolve().parent
 
 
 def charts(notebook):
@@ -14,12 +16,27 @@ def charts(notebook):
     return sum(("image/svg+xml" in d) + d.get("text/html", "").count("<img") for d in data)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook(installed, tmp_path, path):
-    notebook = nbformat.read(path, as_version=4)
-    saved = charts(notebook)
+def run(notebook, folder):
     for cell in notebook.cells:
         cell.source = cell.source.replace("scenarios := 100000", "scenarios := 10000")
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+    assert not list(folder.iterdir())
+    assert not [output for cell in notebook.cells for output in cell.get("outputs", []) if output.get("name") == "stderr"]
+
+
+@pytest.mark.parametrize("path", sorted(HERE.parent.glob("notebooks/[0-9]-*.ipynb")), ids=lambda path: path.stem)
+def test_notebook(installed, chancery, tmp_path, path):
+    needs_engine = "planning" in path.name and not os.environ.get("CHANCERY_SKIP_NOTHING")
+    if needs_engine and subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode:
+        pytest.skip("there is no LP engine")
+    notebook = nbformat.read(path, as_version=4)
+    saved = charts(notebook)
+    run(notebook, tmp_path)
     assert charts(notebook) == saved > 0
-    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("released/*.ipynb")), ids=lambda path: path.stem)
+def test_released_notebook(installed, tmp_path, path):
+    notebook = nbformat.read(path, as_version=4)
+    run(notebook, tmp_path)
+    assert charts(notebook) > 0

@@ -40,7 +40,7 @@ func TestLikelySlipsGetOneWarning(t *testing.T) {
 		{"risk-as-reliability", "the risk is 0.05"},
 	} {
 		u := userWith(t, "problems/"+c[0])
-		warnings := u.json(0, "run problem.toml -n 20000 --fresh 1000")["warnings"].([]any)
+		warnings := u.json(0, "run problem.toml -n 20000 --fresh 1000 --sampling plain")["warnings"].([]any)
 		u.same(len(warnings), 1)
 		u.contains(warnings[0].(string), c[1:]...)
 	}
