@@ -5,8 +5,10 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 )
 
 // A Contrast says how two tables differ.
@@ -126,7 +128,7 @@ func differOrigins(a, b *Manifest) []string {
 		say("the format version", a.Version, b.Version)
 	case a != nil && b != nil && a.Recipe != nil && b.Recipe != nil:
 		if !slices.EqualFunc(a.Recipe.Sources, b.Recipe.Sources, func(a, b Source) bool { return a.Hash == b.Hash && (a.Hash != "" || a.Path == b.Path) }) {
-			differences = append(differences, fmt.Sprintf("the sources: %v against %v", a.Recipe.Sources, b.Recipe.Sources))
+			differences = append(differences, fmt.Sprintf("the sources: %s against %s", listSources(a.Recipe), listSources(b.Recipe)))
 		}
 		say("the steps", fmt.Sprintf("%q", a.Recipe.Steps), fmt.Sprintf("%q", b.Recipe.Steps))
 		say("the reading", fmt.Sprintf("%+v", a.Recipe.Reading), fmt.Sprintf("%+v", b.Recipe.Reading))
@@ -135,4 +137,15 @@ func differOrigins(a, b *Manifest) []string {
 		say("the rows", a.Rows, b.Rows)
 	}
 	return differences
+}
+
+func listSources(r *Recipe) string {
+	var names []string
+	for _, source := range r.Sources {
+		if source.Path != "" {
+			source.Path = filepath.Base(source.Path)
+		}
+		names = append(names, source.String())
+	}
+	return strings.Join(names, ", ")
 }

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/mapped"
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -32,7 +33,7 @@ func ReadTable(ctx context.Context, paths []string, options Options, steps ...St
 	if err != nil {
 		return nil, err
 	}
-	t.recipe, t.warnings, t.order = f.recipe, f.warnings, orderFinder(options.Dates, t.scanCells)
+	t.recipe, t.warnings, t.lacking, t.order = f.recipe, f.warnings, f.lacking, orderFinder(options.Dates, t.scanCells)
 	var (
 		files     []string
 		manifests []*Manifest
@@ -70,11 +71,15 @@ func (f *flow) noting(into sink) sink {
 			}
 			if first == nil && f.fault != nil && !strings.HasSuffix(f.fault.Error(), "is empty") {
 				first = f.fault
-				f.warn(first.Error())
 			}
 			return out.add(b)
 		}, finish: func() error {
-			f.warnOf(lacking, "a row lacks a number", "rows lack a number")
+			if lacking.count > 0 {
+				f.lacking = fmt.Sprintf("a number is missing in %s: %s", table.CountOf(lacking.count, "row"), lacking)
+			}
+			if first != nil && lacking.count > 0 {
+				f.lacking += " (" + first.Error() + ")"
+			}
 			return out.finish()
 		}}, err
 	}

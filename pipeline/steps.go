@@ -36,7 +36,7 @@ func (f *flow) through(steps []Step, last sink) sink {
 		case step.Pivot != nil:
 			return f.pivot(step.Pivot, s, next)
 		case step.Sort:
-			return f.sort(s, next)
+			return f.withoutSummaries(s, func(s schema) (consumer, error) { return f.sort(s, next) })
 		case step.Columns != nil || step.Numbers:
 			return f.columns(step, s, next)
 		case step.Rows != nil:
@@ -47,9 +47,11 @@ func (f *flow) through(steps []Step, last sink) sink {
 		case step.DropMissing:
 			return f.dropMissing(s, next)
 		case step.Returns:
-			return f.returns(s, next)
+			return f.withoutSummaries(s, func(s schema) (consumer, error) { return f.returns(s, next) })
 		case step.Window > 0:
-			return f.windows(step.Window, cmp.Or(step.Stride, step.Window), s, next)
+			return f.withoutSummaries(s, func(s schema) (consumer, error) {
+				return f.windows(step.Window, cmp.Or(step.Stride, step.Window), s, next)
+			})
 		}
 		return f.bootstrap(step, s, next)
 	}
@@ -328,7 +330,7 @@ func (f *flow) complete(s schema, next sink) (consumer, error) {
 			if c := s.lacking(b, row, func(v float64) bool { return !isDeclared(v) }); c >= 0 {
 				err := fmt.Errorf("%s has no number in the column %q", f.place(s, b, row), s.fields[c].Name)
 				if f.fault != nil && regexp.MustCompile(fmt.Sprintf(`^%s %d\b`, f.unit, b.Lines[row])).MatchString(f.fault.Error()) {
-					err = fmt.Errorf("%w: %w", err, f.fault)
+					err = f.fault
 				}
 				return fmt.Errorf("%w (--drop-bad-rows leaves out the scenarios that need it)", err)
 			}

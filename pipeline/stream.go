@@ -70,6 +70,7 @@ type flow struct {
 	ctx      context.Context
 	recipe   Recipe
 	warnings []string
+	lacking  string // the warning of rows that lack a number
 	unit     string // what Lines count
 	file     string // in hand, if there are several
 	// order tells how the dates in a column of the source are written.

@@ -27,6 +27,7 @@ type Table struct {
 	manifest *Manifest // while the rows are still those that it describes
 	recipe   Recipe
 	warnings []string
+	lacking  string // a warning that ends when such rows are dropped
 	order    func(column string) (dates.Order, error)
 	// examine looks for marks of missing values in a mapped file, which is put off so that the table shows at once.
 	examine func() error
@@ -134,7 +135,12 @@ func (t *Table) Names() (names []string) {
 func (t *Table) Labelled() bool { return t.labelled }
 
 // Warnings says what was left out of the rows, and what in them looks wrong.
-func (t *Table) Warnings() []string { return slices.Clone(t.warnings) }
+func (t *Table) Warnings() []string {
+	if t.lacking != "" {
+		return append(slices.Clone(t.warnings), t.lacking)
+	}
+	return slices.Clone(t.warnings)
+}
 
 // WithWarnings returns the table with more of them.
 func (t *Table) WithWarnings(warnings []string) *Table {
@@ -296,7 +302,9 @@ func (t *Table) apply(ctx context.Context, step Step) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	next.manifest, next.recipe, next.warnings = nil, f.recipe, f.warnings
+	if next.manifest, next.recipe, next.warnings = nil, f.recipe, f.warnings; step.DropMissing {
+		next.lacking = ""
+	}
 	return &next, nil
 }
 
@@ -428,7 +436,7 @@ func (t *Table) Header() []string {
 
 // Dataset gives a problem its columns. They are not copied unless rows were picked, or a vector is made of several.
 func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
-	d := &Dataset{Path: t.name, Manifest: t.Manifest(), warnings: t.Warnings(), labels: t.labelsOf, borrowed: t.files}
+	d := &Dataset{Path: t.name, Manifest: t.Manifest(), warnings: slices.Clone(t.warnings), labels: t.labelsOf, borrowed: t.files}
 	if t.rows == 0 {
 		return nil, errors.New("the table has no rows")
 	} else if t.examine != nil {

@@ -147,3 +147,33 @@ func (f *flow) sort(s schema, next sink) (consumer, error) {
 		return f.deal(s, all, all.Len, func(i int) int { return order[i] }, next)
 	}), nil
 }
+
+// withoutSummaries leaves out of a dated series the rows that have neither a date nor a number, as a reader makes of a total. They are no gaps in it.
+func (f *flow) withoutSummaries(s schema, next sink) (consumer, error) {
+	var (
+		dropped roll
+		dated   bool
+	)
+	isDate := func(label string) bool {
+		_, ok := dates.Parse(label, dates.Unknown)
+		return ok
+	}
+	return filter(s, next, func(b batch, row int) (bool, error) {
+		if !s.labelled {
+			return true, nil
+		}
+		dated = dated || row == 0 && isDate(b.Texts[0][row])
+		for c, values := range b.Values {
+			if !dated || values != nil && !math.IsNaN(values[row*s.fields[c].Width()]) {
+				return true, nil
+			}
+		}
+		if isDate(b.Texts[0][row]) {
+			return true, nil
+		}
+		dropped.add(func() string { return f.place(s, b, row) })
+		return false, nil
+	}, func() {
+		f.warnOf(dropped, "a row with no date and no number was left out", "rows with no date and no number were left out")
+	})
+}

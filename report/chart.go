@@ -2,8 +2,12 @@ package report
 
 import (
 	"cmp"
+	"encoding/base64"
+	"fmt"
+	"html"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
@@ -19,6 +23,13 @@ func (c Chart) String() string { return "Chart: " + table.Printable(c.Title) }
 
 // SVG draws the chart. If that fails, the picture says why.
 func (c Chart) SVG() string { return drawing.SVG(picture.Figure(c)) }
+
+// Markdown has the chart as an image, as Jupyter shows no SVG in a notebook that it has not been told to trust.
+func (c Chart) Markdown() string { return c.image(520) }
+
+func (c Chart) image(width int) string {
+	return fmt.Sprintf(`<img alt="%s" width="%d" src="data:image/svg+xml;base64,%s">`, html.EscapeString(strings.Join(strings.Fields(c.Title), " ")), width, base64.StdEncoding.EncodeToString([]byte(c.SVG())))
+}
 
 // CheckDisplay says why the chart cannot be drawn. In a notebook that fails the cell.
 func (c Chart) CheckDisplay() error { return drawing.Check(picture.Figure(c)) }

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -115,6 +116,9 @@ func Contrast(c *pipeline.Contrast) Table {
 		}
 	}
 	names := [2]string{cmp.Or(c.Summaries[0].Path, "the first"), cmp.Or(c.Summaries[1].Path, "the second")}
+	if short := [2]string{filepath.Base(names[0]), filepath.Base(names[1])}; short[0] != short[1] {
+		names = short
+	}
 	if t.Title = fmt.Sprintf("From %s to %s, the distribution differs in %d of %s.", names[0], names[1], differing, table.CountOf(len(c.Columns), "shared column")); same {
 		t.Title = fmt.Sprintf("%s and %s have the same values.", names[0], names[1])
 	}

@@ -2,7 +2,6 @@ package report
 
 import (
 	"cmp"
-	"encoding/base64"
 	"fmt"
 	"html"
 	"strings"
@@ -50,9 +49,7 @@ func (p Page) String() string {
 // HTML is the page as a part of a notebook. Its charts are images, as Jupyter
 // strips inline SVG from a notebook that it has not been told to trust.
 func (p Page) HTML() string {
-	return p.body(func(c Chart) string {
-		return fmt.Sprintf(`<img alt="%s" width="440" src="data:image/svg+xml;base64,%s">`, html.EscapeString(c.Title), base64.StdEncoding.EncodeToString([]byte(c.SVG())))
-	})
+	return p.body(func(c Chart) string { return c.image(440) })
 }
 
 // CheckDisplay says why one of the charts cannot be drawn.

@@ -234,6 +234,9 @@ func Bars(t *pipeline.Table, names ...string) (Chart, error) {
 			return chart, fmt.Errorf("the column %q is a vector, and a bar is one number", s.Name)
 		}
 	}
+	if len(all) == 1 { // which the title names
+		chart.Series[0].Name = ""
+	}
 	columns, _ := t.Columns() // as numbers has read them
 	for _, s := range columns {
 		if s.Texts != nil && (t.Len() == 1 || len(slices.Compact(slices.Clone(s.Texts))) > 1) {

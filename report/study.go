@@ -40,7 +40,7 @@ func Study(t *study.Table) Page {
 		if level.Title = fmt.Sprintf("Failure level of %q", chance); chance != "" {
 			page.Charts = append(page.Charts, level)
 		}
-		if i == 0 {
+		if flat := t.Design.Kind == study.Stress && slices.Min(objective.Series[0].Y) == slices.Max(objective.Series[0].Y); i == 0 && (!flat || chance == "") {
 			page.Charts = append(page.Charts, objective)
 		}
 	}

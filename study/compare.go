@@ -251,7 +251,7 @@ func (c *Comparison) Verdict() string {
 		if c.Maximize {
 			lower, higher = higher, lower
 		}
-		text := fmt.Sprintf("%s has %s", d.Name, judge(d.Objective, "an objective "+lower+" than "+c.Names[0]+"'s by "+size, "an objective that cannot be told from "+c.Names[0]+"'s", "an objective "+higher+" than "+c.Names[0]+"'s by "+size))
+		text := fmt.Sprintf("Against %s, %s has an objective that %s", c.Names[0], d.Name, judge(d.Objective, "is "+lower+" by "+size, "cannot be told apart", "is "+higher+" by "+size))
 		if len(d.Chance) > 0 {
 			worst := slices.MaxFunc(d.Chance, func(a, b Estimate) int {
 				return cmp.Compare(math.Abs(a.Value)/a.StandardError, math.Abs(b.Value)/b.StandardError)

@@ -37,6 +37,7 @@ type seeker struct {
 	rare    []int // the constraints
 	risks   []float64
 	threads int
+	moving  bool // see importance.Problem
 }
 
 // newSeeker returns nil if no constraint is chosen. It wraps pipeline.ErrUnshiftable with the number of plain scenarios that would do.
@@ -73,7 +74,7 @@ func (s *seeker) fit(ctx context.Context, x []float64, earlier *importance.Propo
 		space *scenario.Workspace
 		draws pipeline.Draws
 	}
-	problem := importance.Problem{Dimensions: s.shifter.Dimensions(), Risks: s.risks, Threads: s.threads, Seed: seed}
+	problem := importance.Problem{Dimensions: s.shifter.Dimensions(), Risks: s.risks, Moving: s.moving, Threads: s.threads, Seed: seed}
 	var rows []int // of g
 	parts := 0
 	for c, chance := range s.spec.Chance {
@@ -150,6 +151,7 @@ func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warn
 	} else if s == nil {
 		return nil, "", err
 	}
+	s.moving = true
 	return &rareSolver{seeker: s, Options: o}, "", nil
 }
 

@@ -211,6 +211,7 @@ def test_completion_and_inspection(kernel):
         ("study.Run(nil, nil, study.Options{Fresh|: 1})", "number to validate on"),
         ('chancery.Read("a.csv", |', "opens a data file"),
         ('chancery.Read("a.csv").Window(2|4)', "makes one row of so many"),
+        ('chancery.Read("a.csv").Returns()|', "divides each value"),
         ("strings.NewReplacer().Replace(|", "all replacements performed"),
     ],
 )

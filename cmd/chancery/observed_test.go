@@ -22,6 +22,7 @@ func TestPrepareGivesTheRightRows(t *testing.T) {
 		{"d,p\n\"Jan 3, 2020\",20\n\"Jan 2, 2020\",10\n", "--sort --returns", "d,p\n\"Jan 3, 2020\",1\n", ""},
 		{"d,p\na,10\nb,\nc,20\nd,40\n", "--drop-bad-rows --returns", "d,p\nd,1\n", "2 rows were dropped"},
 		{"d,p\na,10\nb,-999\nc,20\nd,40\n", "--missing -999 --returns", "d,p\nd,1\n", "b (line 3); c (line 4)"},
+		{"d,p\n2020-01-02,10\n2020-01-03,20\nTotal,30\n", "--drop-bad-rows --returns", "d,p\n2020-01-03,1\n", "Total (line 4)"},
 		{"d,p,q\na,1,x\nb,2,7\n", "--columns p", "d,p\na,1\nb,2\n", ""},
 		{"d,Adj Close\na,1\nb,2\n", "--where adj_close>1", "d,Adj Close\nb,2\n", ""},
 		{"p\n1\n2\n3\n4\n5\n", "--window 2", "p[0],p[1]\n1,2\n3,4\n", "only 1 of 2 rows, from line 6"},

@@ -83,7 +83,7 @@ func TestCompareHasPairedIntervals(t *testing.T) {
 	testkit.Near(t, "the objective's difference", objective["value"].(float64), 1.72*1.72-1.7*1.7, 4e-4)
 	testkit.Near(t, "the rate's error", rate["standard_error"].(float64), math.Sqrt(share/1e5), 2e-5)
 	testkit.Near(t, "the rate's difference", rate["value"].(float64), -share, 5e-4)
-	u.contains(u.read("both/report.html"), "b.json has an objective worse", "less often", "about as often")
+	u.contains(u.read("both/report.html"), "b.json has an objective that is worse", "less often", "about as often")
 	u.run(exitUsage, "compare p.toml a.json")
 }
 

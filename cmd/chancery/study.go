@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -41,8 +42,14 @@ func (a *app) studyCommand() *cobra.Command {
 // overValues reads NAME=a,b,c into a design.
 type overValues study.Design
 
-func (o *overValues) Type() string   { return "NAME=A,B,C" }
-func (o *overValues) String() string { return o.Over }
+func (o *overValues) Type() string { return "NAME=A,B,C" }
+func (o *overValues) String() string {
+	if o.Over == "" {
+		return ""
+	}
+	return o.Over + "=" + strings.Join(strings.Fields(strings.Trim(fmt.Sprint(o.Values), "[]")), ",")
+}
+
 func (o *overValues) Set(text string) error {
 	name, list, _ := strings.Cut(text, "=")
 	if o.Over != "" {
@@ -91,7 +98,7 @@ func (a *app) holdSolution() (err error) {
 	} else if a.design.Over == "" && len(a.data) == 0 {
 		return usagef("a stress study needs --over, or data files to go through")
 	} else if a.design.Over == "" {
-		a.design.Files, a.data = a.data, a.data[:1]
+		a.design.Files = slices.Clone(a.data)
 	}
 	a.stream, a.columns = pipeline.Validation, a.options.Solution.Columns
 	return nil
@@ -103,8 +110,12 @@ func (a *app) study(c *cobra.Command, args []string) error {
 			return err
 		}
 	}
+	all := a.data
+	if a.design.Files != nil {
+		a.data = all[:1:1]
+	}
 	model, data, err := a.load(c.Context(), args[0])
-	if err != nil {
+	if a.data = all; err != nil {
 		return err
 	}
 	defer data.Close()

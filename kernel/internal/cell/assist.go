@@ -179,6 +179,9 @@ func (c *check) members(of ast.Expr) (names []string) {
 // topic holds the arguments with which go doc tells more.
 func (s *Scope) Inspect(code string, cursor int) (description string, topic []string) {
 	places := []int{cursor}
+	if strings.HasSuffix(code[:cursor], ")") { // of the call that has just ended
+		cursor--
+	}
 	for _, bracket := range slices.Backward(unclosed(code[:cursor])) {
 		places = append(places, bracket.offset)
 	}

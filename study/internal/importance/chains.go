@@ -41,6 +41,7 @@ func (s *search) explore(earlier *Proposal) ([]state, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.levels = s.plainRates(drawn, int(share*BlockRows))
 	seeds := s.chooseSeeds(drawn)
 	if len(seeds) == 0 {
 		return nil, nil
@@ -57,6 +58,28 @@ func (s *search) explore(earlier *Proposal) ([]state, error) {
 	})
 	s.draws += burnIn + interval*statesPerChain
 	return slices.Concat(reached...), err
+}
+
+// plainRates counts the failures in the first rows of each block, which are plain. No rate is below its risk.
+func (s *search) plainRates(drawn sample, rows int) []float64 {
+	const fewest = 3 // failures that tell a rate
+	counts := make([]float64, len(s.Risks))
+	for _, block := range drawn.failing {
+		for _, parts := range block[:rows] {
+			for at, part := range parts {
+				if at == 0 || s.Chance[parts[at-1]] != s.Chance[part] {
+					counts[s.Chance[part]]++
+				}
+			}
+		}
+	}
+	rates := slices.Clone(s.Risks)
+	for c, count := range counts {
+		if count >= fewest {
+			rates[c] = max(rates[c], count/float64(rows*len(drawn.failing)))
+		}
+	}
+	return rates
 }
 
 // chooseSeeds takes failures from the parts in turn. Half of a part's are those of the narrowest spreads that have

@@ -36,12 +36,26 @@ func (m *moments) add(z []float64, weight float64) {
 	}
 }
 
-// update leaves a component as it is if too few points have counted.
-func (m *moments) update(c *mixture.Component) {
-	const fewest, fewestForSpreads = 15, 80
-	if effective := m.total * m.total / m.squares; effective >= fewestForSpreads || effective >= fewest && c.SD == nil {
-		c.Mean, c.SD = m.fit(effective, c.SD != nil)
+func (m *moments) effective() float64 { return m.total * m.total / m.squares }
+
+// A share is the failures that a component has drawn. The tempered moments have the roots of the weights: they lie
+// between the component and the truth, and are steadier than the exact ones while the two are far apart.
+type share struct{ exact, tempered moments }
+
+// So many effective points tell a mean or a total, and so many a variance.
+const fewest, fewestForSpreads = 15, 80
+
+// update reports whether the component is settled, or needs another step.
+func (s *share) update(c *mixture.Component) (settled bool) {
+	widen := c.SD != nil
+	if points := s.exact.effective(); points >= fewestForSpreads || points >= fewest && !widen {
+		c.Mean, c.SD = s.exact.fit(points, widen)
+		return true
+	} else if points = s.tempered.effective(); points >= 2*fewest && widen {
+		c.Mean, c.SD = s.tempered.fit(points, widen)
+		return false
 	}
+	return true
 }
 
 // fit takes out what noise explains in so many independent points, since every coordinate's error multiplies the
@@ -111,14 +125,14 @@ func (s *search) cluster(states []state, components []component) []component {
 		byPart[own.part] = append(byPart[own.part], own)
 	}
 	add := func(part int, c mixture.Component) {
-		components = append(components, component{c, s.Chance[part]})
-		byPart[part] = uncovered(byPart[part], c, s.Risks[s.Chance[part]])
+		components = append(components, component{Component: c, chance: s.Chance[part]})
+		byPart[part] = uncovered(byPart[part], c, s.levels[s.Chance[part]])
 	}
 	earlier := slices.Clone(components)
 	for part, all := range byPart {
 		for _, c := range earlier {
 			if c.chance == s.Chance[part] {
-				byPart[part] = uncovered(byPart[part], c.Component, s.Risks[c.chance])
+				byPart[part] = uncovered(byPart[part], c.Component, s.levels[c.chance])
 			}
 		}
 		if len(byPart[part]) > len(all)/2 && len(components) < mostComponents {

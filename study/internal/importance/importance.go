@@ -25,6 +25,8 @@ type Problem struct {
 	Chance []int
 	// Margins returns each part's margin at the points, whose scenarios are numbered from first on. A part fails unless it is at most 0.
 	Margins func(thread int, z mixture.Points, first int) [][]float64
+	// Moving keeps the components that do not matter at these decisions, since the next ones may fail there.
+	Moving  bool
 	Threads int
 	Seed    uint64
 }
@@ -43,6 +45,7 @@ type Proposal struct {
 type component struct {
 	mixture.Component
 	chance int
+	rate   float64 // of the failures that it draws, or 0 if it has drawn too few to tell
 }
 
 // The shares of a mixture that do not depend on what was found. The plain one bounds
@@ -80,13 +83,21 @@ func (p *Proposal) Mixture() mixture.Mixture {
 func Index(rate float64) float64 { return -portable.QuickNormalQuantile(rate) }
 
 // Aimed moves each constraint's components to where they would be if it failed as often as its risk allows.
+// Each way of failing gets some of that risk, as the best decisions will give it some if they gain by that.
 func (p *Proposal) Aimed(risks []float64) *Proposal {
-	const leastIndex = 1 // nearer failures show their direction badly
-	aimed := &Proposal{Rates: risks, dimensions: p.dimensions}
+	const (
+		leastIndex = 1   // nearer failures show their direction badly
+		leastShare = 0.3 // of an even one
+	)
+	aimed, counts := &Proposal{Rates: risks, dimensions: p.dimensions}, make([]float64, len(risks))
+	for _, c := range p.components {
+		counts[c.chance]++
+	}
 	for _, c := range p.components {
 		factor := 1.0
-		if rate := p.Rates[c.chance]; rate > 0 {
-			factor = max(Index(risks[c.chance]), leastIndex) / max(Index(min(rate, 0.5)), leastIndex)
+		if c.rate > 0 {
+			share := max(c.rate/p.Rates[c.chance], leastShare/counts[c.chance])
+			factor = max(Index(share*risks[c.chance]), leastIndex) / max(Index(min(c.rate, 0.5)), leastIndex)
 		}
 		c.Mean, c.SD = slices.Clone(c.Mean), slices.Clone(c.SD)
 		for j := range c.Mean {
@@ -105,6 +116,8 @@ type search struct {
 	Problem
 	ctx   context.Context
 	draws uint64 // that have been used
+	// levels are the risks, or the rates of those constraints that fail far more often.
+	levels []float64
 }
 
 // A sample is points in blocks, with the parts that fail at each.
@@ -155,7 +168,7 @@ func (s *search) draw(m mixture.Mixture, rows int) (sample, error) {
 
 // Fit finds a proposal. It starts from an earlier one, which may be nil, and keeps those of its components that still matter.
 func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, error) {
-	const refinements = 2
+	const leastRefinements, mostRefinements = 2, 5
 	s := &search{Problem: problem, ctx: ctx}
 	p := &Proposal{dimensions: s.Dimensions}
 	if earlier != nil {
@@ -169,8 +182,8 @@ func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, er
 	for i := range p.components {
 		p.components[i].Share = 1
 	}
-	for range refinements {
-		if err := s.refine(p); err != nil {
+	for i, settled := 0, false; i < leastRefinements || !settled && i < mostRefinements; i++ {
+		if settled, err = s.refine(p); err != nil {
 			return nil, err
 		}
 	}
@@ -178,7 +191,7 @@ func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, er
 }
 
 // refine is a step of the EM algorithm on the failures of a weighted sample.
-func (s *search) refine(p *Proposal) error {
+func (s *search) refine(p *Proposal) (settled bool, _ error) {
 	const (
 		leastRows, rowsPerComponent = 8192, 768
 		// A component with less than negligible of a constraint's risk is dropped. The others get a floor, as decisions will move.
@@ -188,10 +201,10 @@ func (s *search) refine(p *Proposal) error {
 	m, rows := p.Mixture(), max(leastRows, rowsPerComponent*len(p.components))
 	drawn, err := s.draw(m, rows)
 	if err != nil {
-		return err
+		return false, err
 	}
 	p.Rates = make([]float64, len(s.Risks))
-	fitted, terms, weights := make([]moments, len(p.components)), make([][]float64, len(p.components)), make([]float64, BlockRows)
+	fitted, terms, weights := make([]share, len(p.components)), make([][]float64, len(p.components)), make([]float64, BlockRows)
 	point := make([]float64, s.Dimensions)
 	for b, z := range drawn.z {
 		m.Weigh(weights, z, func(k int, own []float64) {
@@ -206,15 +219,19 @@ func (s *search) refine(p *Proposal) error {
 			for at, part := range parts {
 				if c := s.Chance[part]; at == 0 || s.Chance[parts[at-1]] != c {
 					p.Rates[c] += weights[i] / float64(rows)
-					share(fitted, p.components, terms, i, c, weights[i]/float64(rows), point)
+					divide(fitted, p.components, terms, i, c, weights[i]/float64(rows), point)
 				}
 			}
 		}
 	}
 	var kept []component
+	settled = true
 	for k, c := range p.components {
-		if c.Share = fitted[k].total / max(p.Rates[c.chance], s.Risks[c.chance]); c.Share > negligible || fitted[k].total > p.Rates[c.chance]/10 {
-			fitted[k].update(&c.Component)
+		if c.Share = fitted[k].exact.total / max(p.Rates[c.chance], s.Risks[c.chance]); c.Share > negligible || fitted[k].exact.total > p.Rates[c.chance]/10 || s.Moving && !repeats(c, kept) {
+			if c.rate = 0; fitted[k].exact.effective() >= fewest {
+				c.rate = fitted[k].exact.total
+			}
+			settled = (fitted[k].update(&c.Component) || c.Share < floor/float64(len(p.components))) && settled
 			kept = append(kept, c)
 		}
 	}
@@ -222,11 +239,19 @@ func (s *search) refine(p *Proposal) error {
 		kept[k].Share += floor * float64(len(s.Risks)) / float64(len(kept))
 	}
 	p.components = kept
-	return nil
+	return settled, nil
 }
 
-// share divides a failing point's weight among the components of its constraint, by their densities there.
-func share(fitted []moments, components []component, terms [][]float64, row, chance int, weight float64, point []float64) {
+// repeats reports whether a component points where another does.
+func repeats(c component, others []component) bool {
+	const alike = 0.8 // the cosine between them
+	return slices.ContainsFunc(others, func(other component) bool {
+		return other.chance == c.chance && c.SD == nil && vec.Dot(c.Mean, other.Mean) >= alike*math.Sqrt(vec.Dot(c.Mean, c.Mean)*vec.Dot(other.Mean, other.Mean))
+	})
+}
+
+// divide shares a failing point's weight among the components of its constraint, by their densities there.
+func divide(fitted []share, components []component, terms [][]float64, row, chance int, weight float64, point []float64) {
 	const slight = 1e-3
 	total := 0.0
 	for k, c := range components {
@@ -236,7 +261,9 @@ func share(fitted []moments, components []component, terms [][]float64, row, cha
 	}
 	for k, c := range components {
 		if c.chance == chance && terms[k][row] > slight*total {
-			fitted[k].add(point, weight*terms[k][row]/total)
+			if fitted[k].exact.add(point, weight*terms[k][row]/total); c.SD != nil {
+				fitted[k].tempered.add(point, math.Sqrt(weight)*terms[k][row]/total)
+			}
 		}
 	}
 }
