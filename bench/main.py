@@ -152,14 +152,17 @@ def cells() -> None:
         if client.execute_interactive(code, output_hook=lambda _: None)["content"]["status"] != "ok":
             raise RuntimeError(code)
 
-    run('import ("context"; "fmt"; ' + "; ".join(f'"github.com/chancery-opt/chancery/{p}"' for p in ("models", "report", "study")) + ")")
-    solve = 'm, _ := models.Load("gas", models.Options{}); s, _ := study.Run(ctx, m, study.Options{}); report.Run(ctx, m, s, nil)'
-    for name, code in {
-        "x := 1; x + 1": "x := 1; x + 1",
-        "fmt.Println(x)": "fmt.Println(x)",
-        "sample, solve, validate and plot gas": "ctx := context.Background(); " + solve,
-    }.items():
-        row(name, f"{timed(partial(run, code), 5)[1]:.2f}")
+    solve = 'chancery.Problem("gas").Solve().Plot()'
+    run('import ("fmt"; "os"); x := 1; d := chancery.Read(chancery.Example("prices.csv"))')
+    for code in ("x := 1; x + 1", "fmt.Println(x)", solve):
+        row(code, f"{timed(partial(run, code), 5)[1]:.2f}")
+    cell_count = 200
+    for i in range(cell_count):
+        run(f'n{i} := d.Where("BOND > 0").Len()')
+    run(f'os.WriteFile("{WORK}/pids", []byte(fmt.Sprint(os.Getpid(), os.Getppid())), 0o644)')
+    statuses = [Path(f"/proc/{pid}/status").read_text() for pid in (WORK / "pids").read_text().split()]
+    kilobytes = sum(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) for status in statuses)
+    print(f"\nAfter {cell_count} more cells that call chancery, the kernel and its worker hold {kilobytes / 1000:.0f} MB.")
     client.stop_channels()
     manager.shutdown_kernel()
 

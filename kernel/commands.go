@@ -15,8 +15,9 @@ import (
 )
 
 const help = `Cells are Go: statements, declarations and imports, in any mix. They are compiled.
-Variables, functions and types last, and can be declared again. A last expression is shown.
-display and Display need no import. An interrupt cancels context.Background().
+Variables, functions and types last. If you declare one again, what used it sees the new one, or is named as stale.
+A last expression is shown, and fails the cell if it is an error. An interrupt ends the cell.
+chancery, display and Display need no import. Try chancery.Problem("gas").Solve(), and Shift+Tab on a call.
 
 On a cell's first lines:
   %help                  this text

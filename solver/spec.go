@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/internal/weighted"
 )
 
 // Check returns the first thing that is wrong with the description.
@@ -124,13 +125,13 @@ func (s Spec) variableName(j int) string {
 
 // Unmet is the test that decisions must pass to be called solved or certified. It
 // names the first bound or deterministic constraint that x does not meet, or the
-// first of the counts with more failures than its risk allows, or returns "".
+// first of the counts with more failures, or more failing weight, than its risk allows, or returns "".
 func (s Spec) Unmet(x []float64, counts []Count) string {
 	if broken := s.Broken(x); broken != "" {
 		return broken
 	}
 	for _, c := range counts {
-		if c.Failures > Allowed(c.Risk, c.Scenarios) {
+		if s.Weights == "" && c.Failures > Allowed(c.Risk, c.Scenarios) || s.Weights != "" && !(c.Rate <= c.Risk*(1+weighted.Rounding)) {
 			return fmt.Sprintf("the chance constraint %q", c.Name)
 		}
 	}

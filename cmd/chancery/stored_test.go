@@ -34,6 +34,23 @@ func TestWhatEarlierReleasesStored(t *testing.T) {
 	}
 }
 
+func TestWhatOnlyFormat2CanStore(t *testing.T) {
+	u := userWith(t, "format-2")
+	for _, dataset := range []string{"windows.arrow", "bootstrap.parquet", "sobol.arrow", "latin.arrow", "weighted.arrow"} {
+		stored := u.json(0, "inspect --verify "+dataset)["manifest"].(object)["hash"]
+		u.same(u.json(0, "regenerate "+dataset+" -o again-"+dataset)["hash"], stored)
+	}
+	for folder, design := range map[string]string{
+		"gap":    "gap gas -n 200 --fresh 2000 --replications 6",
+		"sweep":  "sweep gas -n 40 --fresh 1000 --over spread=1,1.2",
+		"stress": "stress gas --solution solution.json --fresh 1000 --over spread=1,1.2",
+	} {
+		table := u.read(folder + "/table.csv")
+		u.run(0, "study "+design+" --out "+folder)
+		u.same(u.read(folder+"/table.csv"), table)
+	}
+}
+
 // The first release made this folder, from a problem whose correlations it gave the wrong sign.
 func TestWrongValuesOfFormat1AreKeptAndNamed(t *testing.T) {
 	u := userWith(t, "wrong-signs-of-format-1")
