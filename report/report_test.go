@@ -102,3 +102,30 @@ func TestChartsOfAwkwardData(t *testing.T) {
 		wellFormed(t, report.Chart{Series: []picture.Series{report.Histogram("h", values, 10)}})
 	}
 }
+
+func TestASeriesNeedsNoXButOneLength(t *testing.T) {
+	draw := func(series ...picture.Series) report.Chart { return report.Chart{Series: series} }
+	y := []float64{3, 1, 2}
+	if draw(picture.Series{Y: y}).SVG() != draw(picture.Series{X: []float64{0, 1, 2}, Y: y}).SVG() {
+		t.Error("Y alone is not drawn against its index")
+	}
+	uneven := draw(picture.Series{Name: "cost", X: []float64{0, 1}, Y: y})
+	if err := uneven.CheckDisplay(); err == nil || !strings.Contains(err.Error(), "2 values of X, and 3 of Y") || !strings.Contains(uneven.SVG(), "cannot be drawn") {
+		t.Error(err)
+	}
+	names := []string{"north", "south", "west"}
+	bars := draw(picture.Series{Name: "old", Kind: picture.Bars, Y: y, Labels: names}, picture.Series{Name: "new", Kind: picture.Bars, Y: y, Labels: names})
+	wellFormed(t, bars)
+	for _, name := range append(names, "old", "new") {
+		if !strings.Contains(bars.SVG(), ">"+name+"<") {
+			t.Error(name, "is not named")
+		}
+	}
+	seen := map[string]bool{}
+	for _, outline := range regexp.MustCompile(`<path d="([^"]*Z)"`).FindAllStringSubmatch(bars.SVG(), -1) {
+		seen[outline[1]] = true
+	}
+	if len(seen) < 2*len(y) {
+		t.Error("bars of the same height cover one another:", len(seen), "outlines")
+	}
+}

@@ -93,6 +93,7 @@ The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no
 	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object on standard output, and nothing else there")
 	root.PersistentFlags().Var((*count)(&a.options.Solver.Threads), "threads", "cores to use, by default all; never changes a result")
+	groupFlags(root)
 	return root
 }
 

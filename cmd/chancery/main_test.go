@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
 )
@@ -167,7 +168,9 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 	var visit func(c *cobra.Command)
 	visit = func(c *cobra.Command) {
 		out, _ := u.run(0, strings.TrimPrefix(c.CommandPath(), "chancery")+" --help")
-		u.contains(out, "Examples:\n  "+c.CommandPath())
+		u.contains(out, "Examples:\n  "+c.CommandPath(), "For every command:", "--json ")
+		c.Flags().VisitAll(func(f *pflag.Flag) { u.same(strings.Contains(out, " --"+f.Name+" "), !f.Hidden) })
+		u.same(strings.Contains(out, "true|false"), false)
 		for _, child := range c.Commands() {
 			visit(child)
 		}
