@@ -53,8 +53,8 @@ func (p *Program) Bytes() int { return 8 * p.size }
 // Instructions is the length of the vector code.
 func (p *Program) Instructions() int {
 	n := 0
-	for _, s := range p.segments {
-		n += s.code.Len()
+	for i := range p.segments {
+		n += p.segments[i].code.Len()
 	}
 	return n
 }

@@ -2,6 +2,7 @@ package vec
 
 import (
 	"math"
+	"sync/atomic"
 
 	"github.com/chancery-opt/chancery/internal/portable"
 )
@@ -139,10 +140,12 @@ type Operand struct {
 	Uniform bool
 }
 
-// Code is a straight run of instructions.
+// Code is a straight run of instructions. Their operands are the same or lie apart, and nothing is appended once it has run.
 type Code struct {
 	words []uint32
 	reach int
+	runs  atomic.Int64
+	fused atomic.Pointer[fused]
 }
 
 const instructionWords = 8
@@ -167,7 +170,19 @@ func (c *Code) Len() int { return len(c.words) / instructionWords }
 // Run executes the code. memory must reach Lanes past every operand's offset.
 func (c *Code) Run(memory []float64) {
 	memory = memory[:c.reach]
-	for rest := c.words; len(rest) > 0; {
+	if Active == AVX2 {
+		if f := c.fused.Load(); f != nil {
+			f.run(memory)
+			return
+		} else if c.worthFusing(c.runs.Add(1)) {
+			c.fused.Store(c.fuse())
+		}
+	}
+	interpret(c.words, memory)
+}
+
+func interpret(words []uint32, memory []float64) {
+	for rest := words; len(rest) > 0; {
 		if rest = rest[execute(rest, memory):]; len(rest) > 0 {
 			rest = rest[executeGo(rest[:instructionWords], memory):]
 		}

@@ -1,0 +1,279 @@
+package vec
+
+import (
+	"math"
+	"slices"
+)
+
+// Fusing turns Code into machine code that gives the same bits. The interpreter stores every result, and loads it again.
+// Fused code instead takes a group of instructions through one loop over the lanes, and keeps their results in registers.
+// The turns of that loop are independent, so the processor overlaps them, which hides the latency of a recurrence.
+
+const (
+	// groupLength instructions leave room for several turns in the processor's window.
+	groupLength = 24
+	// A stretch of fewer than leastFused instructions saves too few stores to pay for its call.
+	leastFused = 2
+	// Values are held in the registers below first and second, which are scratch for one instruction.
+	valueRegisters, first, second = 14, 14, 15
+)
+
+// fusedConstants are what constantsBase points at.
+var fusedConstants = func() (c [5][4]uint64) {
+	for i, bits := range []uint64{0, math.Float64bits(1), math.Float64bits(math.NaN()), 1 << 63, 1<<63 - 1} {
+		c[i] = [4]uint64{bits, bits, bits, bits}
+	}
+	return c
+}()
+
+var zeros, ones, nans, signs, magnitudes = constant(0), constant(1), constant(2), constant(3), constant(4)
+
+func constant(i int32) place { return place{true, constantsBase, 32 * i} }
+
+// A piece is the words to interpret or, if there are none, the machine code at entry.
+type piece struct {
+	words []uint32
+	entry int
+}
+
+// fusable leaves out the long functions, whose time does not go into loads and stores.
+func (op Op) fusable() bool { return op < Sin && op != Exp && op != Log }
+
+func (op Op) operands() int {
+	switch op {
+	case Neg, Abs, Sqrt, Exp, Log, Sin, Cos, Tan, Tanh, NormalCDF:
+		return 1
+	case MulAdd, MulSub, SubMul, MulMul, WeighAdd, SubWeigh, Select:
+		return 3
+	}
+	return 2
+}
+
+// A step is an instruction, with what becomes of its values.
+type step struct {
+	op   Op
+	dst  place
+	args []place
+	// nextReads has the step that reads each operand's value next, and firstRead and lastRead those that read the result.
+	// They are 0 if there is none. A result that nothing overwrites is last read after the code.
+	nextReads           [3]int
+	firstRead, lastRead int
+}
+
+func stepsOf(words []uint32) []step {
+	steps, args := make([]step, len(words)/instructionWords), make([]place, 3*len(words)/instructionWords)
+	type reads struct{ first, last int }
+	later := map[place]reads{}
+	for i := len(steps) - 1; i >= 0; i-- {
+		w, s := words[i*instructionWords:], &steps[i]
+		s.op, s.dst = Op(w[0]), place{true, lanesBase, int32(w[1])}
+		if s.op == Accumulate {
+			s.dst.number = sumsBase
+		} else if r, seen := later[s.dst]; seen {
+			s.firstRead, s.lastRead, later[s.dst] = r.first, r.last, reads{}
+		} else {
+			s.lastRead, later[s.dst] = len(steps), reads{}
+		}
+		s.args = args[3*i:][:s.op.operands()]
+		for k := range s.args {
+			if s.args[k] = (place{true, lanesBase, int32(w[2+k])}); w[5+k] == 0 {
+				s.args[k].number = uniformsBase
+			}
+			s.nextReads[k] = later[s.args[k]].first
+		}
+		for _, arg := range s.args {
+			r, seen := later[arg]
+			if !seen {
+				r.last = len(steps)
+			}
+			later[arg] = reads{i, max(r.last, i)}
+		}
+	}
+	return steps
+}
+
+// translate returns the pieces of some code, and the machine code that they enter.
+func translate(words []uint32) (pieces []piece, code x86) {
+	steps := stepsOf(words)
+	stretch := func(from int) (to int) {
+		for to = from; to < len(steps) && steps[to].op.fusable(); to++ {
+		}
+		return to
+	}
+	for from := 0; from < len(steps); {
+		to := stretch(from)
+		if to-from >= leastFused {
+			pieces = append(pieces, piece{entry: len(code)})
+			for from < to {
+				g := group{code: &code, end: groupEnd(steps, from, to)}
+				code.loop(func() {
+					for ; from < g.end; from++ {
+						g.emit(&steps[from])
+					}
+				})
+			}
+			code.leave()
+			continue
+		}
+		for to = from + 1; to < len(steps) && stretch(to)-to < leastFused; to++ {
+		}
+		pieces, from = append(pieces, piece{words: words[from*instructionWords : to*instructionWords]}), to
+	}
+	return pieces, code
+}
+
+// groupEnd stops before a second addition to one sum, as the two would be done in another order.
+func groupEnd(steps []step, from, to int) int {
+	to = min(to, from+groupLength)
+	for i := from; i < to; i++ {
+		if steps[i].op == Accumulate && slices.ContainsFunc(steps[from:i], func(s step) bool { return s.dst == steps[i].dst }) {
+			return i
+		}
+	}
+	return to
+}
+
+// A group writes the body of one loop.
+type group struct {
+	code *x86
+	end  int
+	held [valueRegisters]holding
+}
+
+// A holding is the value in a register. The register is free if nextRead is 0.
+type holding struct {
+	home     place
+	nextRead int
+	unsaved  bool
+}
+
+// find returns the register that holds a value, or else its home.
+func (g *group) find(home place) place {
+	for r, h := range g.held {
+		if h.nextRead != 0 && h.home == home {
+			return place{number: byte(r)}
+		}
+	}
+	return home
+}
+
+// inRegister loads a value into a scratch register, unless it is in a register already.
+func (g *group) inRegister(p place, scratch byte) byte {
+	if !p.inMemory {
+		return p.number
+	}
+	g.code.vex(vLoad, scratch, 0, p)
+	return scratch
+}
+
+// take returns a free register, or else frees the one that is read last (Belady 1966). It spares the operands of the step in hand.
+func (g *group) take(operands []place) byte {
+	best := -1
+	for r, h := range g.held {
+		if slices.Contains(operands, place{number: byte(r)}) {
+			continue
+		} else if h.nextRead == 0 {
+			return byte(r)
+		} else if best < 0 || h.nextRead > g.held[best].nextRead {
+			best = r
+		}
+	}
+	if g.held[best].unsaved {
+		g.code.vex(vStore, byte(best), 0, g.held[best].home)
+	}
+	g.held[best] = holding{}
+	return byte(best)
+}
+
+func (g *group) within(read int) int {
+	if read >= g.end {
+		return 0
+	}
+	return read
+}
+
+func (g *group) emit(s *step) {
+	var operands [3]place
+	for k, arg := range s.args {
+		operands[k] = g.find(arg)
+	}
+	for k, arg := range s.args {
+		if operands[k] = g.find(arg); operands[k].inMemory && g.within(s.nextReads[k]) != 0 {
+			r := g.take(operands[:len(s.args)])
+			g.code.vex(vLoad, r, 0, arg)
+			g.held[r], operands[k] = holding{home: arg, nextRead: s.nextReads[k]}, place{number: r}
+		}
+	}
+	dst := g.take(operands[:len(s.args)])
+	g.operate(s.op, dst, operands[0], operands[1], operands[2])
+	for k := range s.args {
+		if !operands[k].inMemory {
+			g.held[operands[k].number].nextRead = g.within(s.nextReads[k])
+		}
+	}
+	if s.op == Accumulate {
+		g.code.vex(vAdd, dst, dst, s.dst)
+		g.code.vex(vStore, dst, 0, s.dst)
+		return
+	}
+	outlasts := s.lastRead >= g.end
+	if outlasts {
+		g.code.vex(vStore, dst, 0, s.dst)
+	}
+	g.held[dst] = holding{s.dst, g.within(s.firstRead), !outlasts}
+}
+
+// operate writes dst = op(a, b, c), as Op.Apply has it. dst is none of the operands.
+func (g *group) operate(op Op, dst byte, a, b, c place) {
+	x, result := g.code, place{number: dst}
+	if op == Sqrt {
+		x.vex(vSqrt, dst, 0, a)
+		return
+	} else if (op == Add || op == Mul || op >= MulAdd && op <= MulMul) && a.inMemory {
+		a, b = b, a // saves a load
+	}
+	left := g.inRegister(a, first)
+	unlessNaN := func(other place) {
+		x.vex(vCompare, second, left, other, isUnordered)
+		x.blend(dst, second, nans, dst)
+	}
+	switch op {
+	case Add:
+		x.vex(vAdd, dst, left, b)
+	case Sub:
+		x.vex(vSub, dst, left, b)
+	case Div:
+		x.vex(vDiv, dst, left, b)
+	case Neg:
+		x.vex(vXor, dst, left, signs)
+	case Abs:
+		x.vex(vAnd, dst, left, magnitudes)
+	case Mul, MulAdd, MulSub, SubMul, MulMul:
+		x.vex(vMul, dst, left, b)
+	case Accumulate, Weigh, WeighAdd, SubWeigh:
+		x.vex(vMul, dst, left, b)
+		x.vex(vCompare, second, left, zeros, isEqual)
+		x.vex(vAndNot, dst, second, result)
+	case Min, Max:
+		x.vex([...]byte{vMin, vMax}[op-Min], dst, left, b)
+		unlessNaN(b)
+	case Less, AtMost, Equal:
+		x.vex(vCompare, dst, left, b, [...]byte{isLess, isAtMost, isEqual}[op-Less])
+		x.vex(vAnd, dst, dst, ones)
+		unlessNaN(b)
+	case Select:
+		x.vex(vCompare, second, left, zeros, isUnequal)
+		x.blend(dst, second, b, g.inRegister(c, dst))
+		unlessNaN(place{number: left})
+	}
+	switch op {
+	case MulAdd, WeighAdd:
+		x.vex(vAdd, dst, dst, c)
+	case MulSub:
+		x.vex(vSub, dst, dst, c)
+	case MulMul:
+		x.vex(vMul, dst, dst, c)
+	case SubMul, SubWeigh:
+		x.vex(vSub, dst, g.inRegister(c, first), result)
+	}
+}
