@@ -220,6 +220,13 @@ def test_documentation(kernel, code, words):
     assert words in kernel.client.inspect(code.replace("|", ""), code.index("|"), reply=True)["content"]["data"]["text/plain"]
 
 
+def test_documentation_before_any_import(installed, tmp_path):
+    fresh = Kernel(cwd=tmp_path)
+    for code, words in {"chancery.Read": "opens a data file", "len": "built-in function", "display": "Package display"}.items():
+        assert words in fresh.client.inspect(code, reply=True)["content"]["data"]["text/plain"]
+    fresh.close()
+
+
 def test_struct_fields_complete(kernel):
     kernel.value('import "github.com/chancery-opt/chancery/study"')
     for code, expected in {"study.Options{Fr|}": ["Fresh"], "x := study.Options{Solver: s, So|": ["Solution"], "[]chancery.Options{{Miss|": ["Missing"]}.items():

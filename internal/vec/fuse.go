@@ -10,8 +10,8 @@ import (
 // The turns of that loop are independent, so the processor overlaps them, which hides the latency of a recurrence.
 
 const (
-	// groupLength instructions leave room for several turns in the processor's window.
-	groupLength = 24
+	// A group's instructions, and the cycles of its longest chain, leave room for several turns in the processor's window.
+	groupLength, groupCycles = 16, 45
 	// A stretch of fewer than leastFused instructions saves too few stores to pay for its call.
 	leastFused = 2
 	// Values are held in the registers below first and second, which are scratch for one instruction.
@@ -122,11 +122,32 @@ func translate(words []uint32) (pieces []piece, code x86) {
 	return pieces, code
 }
 
-// groupEnd stops before a second addition to one sum, as the two would be done in another order.
+// latency is about the cycles from an operation's operands to its result.
+func (op Op) latency() int {
+	const simple, division = 3, 13
+	switch op {
+	case Div, Sqrt:
+		return division
+	case Add, Sub, Mul, Neg, Abs:
+		return simple
+	}
+	return 2 * simple
+}
+
+// groupEnd also stops before a second addition to one sum, as the two would be done in another order.
 func groupEnd(steps []step, from, to int) int {
 	to = min(to, from+groupLength)
+	ready := make([]int, 0, groupLength) // the cycle of each step's result
 	for i := from; i < to; i++ {
-		if steps[i].op == Accumulate && slices.ContainsFunc(steps[from:i], func(s step) bool { return s.dst == steps[i].dst }) {
+		start := 0
+		for j, earlier := range steps[from:i] {
+			if steps[i].op == Accumulate && earlier.dst == steps[i].dst {
+				return i
+			} else if earlier.lastRead >= i && slices.Contains(steps[i].args, earlier.dst) {
+				start = max(start, ready[j])
+			}
+		}
+		if ready = append(ready, start+steps[i].op.latency()); ready[i-from] > groupCycles {
 			return i
 		}
 	}

@@ -115,6 +115,14 @@ func (t *Toolchain) modfile() string { return "-modfile=" + filepath.Join(t.scra
 func (t *Toolchain) Doc(ctx context.Context, topic []string) string {
 	reader := *t // go doc has no flag for the module file
 	reader.environment = append(slices.Clip(t.environment), fmt.Sprintf(`GOFLAGS=-mod=readonly "%s"`, t.modfile()))
-	text, _ := reader.run(ctx, nil, t.goCommand, append([]string{"doc"}, topic...)...)
+	// To find a package by its path, go doc would need the go.mod files of modules that no build has fetched.
+	folder, _ := reader.run(ctx, nil, t.goCommand, "list", "-find", "-f={{.Dir}}", topic[0])
+	if folder = strings.TrimSpace(folder); folder == "" {
+		return ""
+	}
+	text, _ := reader.run(ctx, nil, t.goCommand, append([]string{"doc", folder}, topic[1:]...)...)
+	if clause, rest, _ := strings.Cut(text, "\n"); strings.HasPrefix(clause, "package ") {
+		return strings.TrimLeft(rest, "\n")
+	}
 	return text
 }
