@@ -17,6 +17,7 @@ import expert
 import numpy as np
 import usual
 from harness import ROOT, WORK, Problem, command, heading, load, median_of, row, sample
+from importing import importing
 from jupyter_client.manager import start_new_kernel
 from planning import linear
 
@@ -24,15 +25,16 @@ SIZE = 100_000
 
 
 def judge(problem: Problem, data: Path, route: str, decisions: expert.Decisions | None, seconds: float, ours: float) -> None:
-    """Every route's decisions are counted by the same validation."""
+    """Every route's decisions are counted by the same validation. A route that ran out of time has no ratio."""
+    times = (f"{seconds:.3g}", f"{seconds / ours:,.1f}") if seconds < usual.TIME_LIMIT else ("time-out", "")
     if decisions is None:
-        row(problem, route, f"{seconds:.3g}", f"{seconds / ours:,.1f}", "no answer in time", "", "")
+        row(problem, route, *times, "no answer", "", "")
         return
     solution = WORK / "solution.json"
     solution.write_text(json.dumps({"decisions": decisions}))
     training, fresh = (command("validate", *problem.arguments, "--solution", solution, *where).result for where in (("--data", data), ("-n", 10 * SIZE)))
     rates = [f"{v['chance'][0]['rate']:.2%}" if v["chance"] else "" for v in (training, fresh)]
-    row(problem, route, f"{seconds:.3g}", f"{seconds / ours:,.1f}", f"{training['objective']:.6g}", *rates)
+    row(problem, route, *times, f"{training['objective']:.6g}", *rates)
 
 
 def timed(solve: Callable[[], expert.Decisions | None], repeats: int) -> tuple[expert.Decisions | None, float]:
@@ -44,23 +46,40 @@ def timed(solve: Callable[[], expert.Decisions | None], repeats: int) -> tuple[e
     return decisions, statistics.median(times)
 
 
+PEER_COLUMNS = ("problem", "route", "seconds", "times ours", "objective", "training risk", "fresh risk")
+
+
+def against(problem: Problem, path: Path) -> Callable[[str, expert.Decisions | None, float], None]:
+    """Shows our own solve, and returns what shows another route beside it."""
+    ours = median_of(9, "solve", *problem.arguments, "--data", path)
+    show = partial(judge, problem, path, ours=ours.seconds)
+    show("Chancery", ours.result["decisions"], ours.seconds)
+    return show
+
+
 def peers() -> None:
-    heading("Peers", "problem", "route", "seconds", "times ours", "objective", "training risk", "fresh risk")
-    for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",)), Problem("blending")]:
+    heading("An expert's code", *PEER_COLUMNS)
+    for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",))]:
         path = sample(problem, SIZE)
-        ours, data = median_of(9, "solve", *problem.arguments, "--data", path), load(path)
-        show = partial(judge, problem, path, ours=ours.seconds)
-        show("Chancery", ours.result["decisions"], ours.seconds)
-        if problem.name in expert.ROUTES:
-            solve = expert.ROUTES[problem.name](data)
-            solve()  # compiles
-            show("numba and SLSQP", *timed(solve, 5))
+        show, solve = against(problem, path), expert.ROUTES[problem.name](load(path))
+        solve()  # compiles
+        show("numba and SLSQP", *timed(solve, 5))
         if problem.name == "fishing":
+            file = median_of(9, "solve", ROOT / "data" / "fishing.toml", "--data", path)
+            show("Chancery, as a problem file", file.result["decisions"], file.seconds)
             paper = command(path, program="paper")
             show("the paper's, with its merge", paper.result["decisions"], paper.seconds)
             sgd = command("solve", "fishing", "--data", path, "--method=sgd", "--step=0.01", "--penalty=10", "--minibatch=100", "--epochs=1", "--levels=10")
             show("sgd, with the paper's parameters", sgd.result["decisions"], sgd.seconds)
-        if str(problem) in ("norm", "portfolio", "blending"):
+        path.unlink()
+
+
+def textbook() -> None:
+    heading("Textbook forms", *PEER_COLUMNS)
+    for problem in map(Problem, ("gas", "norm", "portfolio", "blending")):
+        path = sample(problem, SIZE)
+        show, data = against(problem, path), load(path)
+        if problem.name != "gas":
             show("CVaR in CVXPY", *timed(partial(usual.cvar, problem.name, data), 1))
         if problem.name in ("gas", "blending"):
             show("mixed-integer in HiGHS", *timed(partial(usual.mixed_integer, problem.name, data), 1))
@@ -185,6 +204,8 @@ def vector() -> None:
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
     "peers": peers,
+    "textbook": textbook,
+    "import": importing,
     "linear": linear,
     "scale": scale,
     "frontier": frontier,

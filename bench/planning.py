@@ -147,8 +147,7 @@ def linear() -> None:
             f"{ours.seconds:.2g}",
             f"{ours.result['objective']:.6g}",
             own_bound,
-            f"{seconds:.3g}",
-            f"{seconds / ours.seconds:.0f}",
+            *((f"{seconds:.3g}", f"{seconds / ours.seconds:.0f}") if seconds < PEER_SECONDS else ("time-out", "")),
             f"{objective:.6g}",
             f"{bound:.6g}",
         )

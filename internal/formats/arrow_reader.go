@@ -334,10 +334,13 @@ func arrowFloat(column arrow.Array, i int) float64 {
 	case *array.Int32:
 		return float64(c.Value(i))
 	case *array.Decimal32:
-		return decimalFloat(big.NewInt(int64(c.Value(i))), scale)
+		return shortDecimalFloat(int64(c.Value(i)), scale)
 	case *array.Decimal64:
-		return decimalFloat(big.NewInt(int64(c.Value(i))), scale)
+		return shortDecimalFloat(int64(c.Value(i)), scale)
 	case *array.Decimal128:
+		if n := c.Value(i); n.HighBits() == int64(n.LowBits())>>63 {
+			return shortDecimalFloat(int64(n.LowBits()), scale)
+		}
 		return decimalFloat(c.Value(i).BigInt(), scale)
 	case *array.Decimal256:
 		return decimalFloat(c.Value(i).BigInt(), scale)
@@ -355,6 +358,15 @@ func arrowFloat(column arrow.Array, i int) float64 {
 func decimalFloat(unscaled *big.Int, scale int) float64 {
 	v, _ := strconv.ParseFloat(fmt.Sprintf("%de%d", unscaled, -scale), 64)
 	return v
+}
+
+// shortDecimalFloat divides where both numbers are exact, since the quotient is then rounded rightly.
+func shortDecimalFloat(unscaled int64, scale int) float64 {
+	const exactWhole, exactPower = 1 << 53, 22
+	if unscaled < -exactWhole || unscaled > exactWhole || scale < 0 || scale > exactPower {
+		return decimalFloat(big.NewInt(unscaled), scale)
+	}
+	return float64(unscaled) / math.Pow10(scale)
 }
 
 func halfFloat(bits uint16) float64 {

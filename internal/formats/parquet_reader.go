@@ -109,7 +109,9 @@ func parquetFloat(t parquet.Type) (convert func(parquet.Value) float64, numeric 
 	case *format.DecimalType:
 		return func(v parquet.Value) float64 {
 			if kind == parquet.Int32 || kind == parquet.Int64 {
-				return decimalFloat(big.NewInt(integer(v)), int(annotation.Scale))
+				return shortDecimalFloat(integer(v), int(annotation.Scale))
+			} else if n, ok := shortTwosComplement(v.ByteArray()); ok {
+				return shortDecimalFloat(n, int(annotation.Scale))
 			}
 			return decimalFloat(twosComplement(v.ByteArray()), int(annotation.Scale))
 		}, true
@@ -149,6 +151,20 @@ func twosComplement(bigEndian []byte) *big.Int {
 		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(bigEndian))))
 	}
 	return n
+}
+
+// shortTwosComplement is twosComplement for a number that fits 64 bits, however many bytes it has.
+func shortTwosComplement(bigEndian []byte) (n int64, ok bool) {
+	if len(bigEndian) > 0 && bigEndian[0] >= 0x80 {
+		n = -1
+	}
+	for _, b := range bigEndian {
+		if n<<8>>8 != n {
+			return 0, false
+		}
+		n = n<<8 | int64(b)
+	}
+	return n, true
 }
 
 func (r *parquetReader) Format() string          { return "Parquet" }

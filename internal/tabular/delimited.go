@@ -1,9 +1,7 @@
 package tabular
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
@@ -100,14 +98,12 @@ func lines(text source, delimiter rune) scan {
 		}
 		defer file.Close()
 		checked := &checkedText{Reader: file, delimiter: []byte(string(delimiter))}
-		reader := csv.NewReader(bufio.NewReaderSize(checked, 64<<10))
-		reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = delimiter, -1, true
-		reader.LazyQuotes, reader.TrimLeadingSpace = true, delimiter != '\t'
+		reader := newSplitter(checked, delimiter)
 		var previous, last row
 		short := false    // the last row has numbers, and fewer cells than the one before
 		for end := 0; ; { // the last line of the last row that was not empty
 			checked.sinceRow = 0
-			cells, err := reader.Read()
+			cells, number, err := reader.next()
 			if err == io.EOF {
 				if checked.last != '\n' && last.number > typingRows && short {
 					return fmt.Errorf("line %d is short and has no end: the file seems cut", last.number)
@@ -118,12 +114,10 @@ func lines(text source, delimiter rune) scan {
 			} else if err != nil {
 				return err
 			}
-			number, _ := reader.FieldPos(0)
-			breaks := 0
-			for i, cell := range cells {
+			for i := 0; i < len(cells) && !reader.plain; i++ {
 				// An unclosed quote would swallow the lines after it.
-				n := strings.Count(cell, "\n")
-				if breaks += n; n > 0 && strings.Count(cell, string(delimiter)) >= max(last.width-1, 1) && looksLikeRows(cell, delimiter) {
+				cell := cells[i]
+				if strings.Contains(cell, "\n") && strings.Count(cell, string(delimiter)) >= max(last.width-1, 1) && looksLikeRows(cell, delimiter) {
 					return fmt.Errorf("line %d has a quote that is not closed", number)
 				}
 				cells[i] = legacyText(cell)
@@ -134,7 +128,7 @@ func lines(text source, delimiter rune) scan {
 				if err := visit(last); err != nil {
 					return err
 				}
-				end = number + breaks
+				end = reader.line
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package tabular
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -73,24 +74,30 @@ var (
 )
 
 // number reads a cell. An error other than those two casts doubt on the whole column, so dropping its row would not do.
-func (g *grid) number(r row, column int) (float64, error) {
+func (g *grid) number(r *row, column int) (float64, error) {
 	for i := range r.known {
 		if w := &r.known[i]; w.column == column && w.value == w.value {
 			return w.value, nil
 		}
 	}
 	cell, decimal := r.cell(column), byte('.')
+	if r.kinds == nil && g.marks.texts == nil && g.decimals.own != nil {
+		// While a column's mark is unknown, this is 0, and takes only whole numbers.
+		if v, ok := simpleDecimal(cell, cmp.Or(g.decimals.given, g.decimals.own[column])); ok {
+			return v, nil
+		}
+	}
 	switch kind := r.kind(column); {
 	case kind == UncalculatedCell:
 		if g.options.Describing {
 			return math.NaN(), errNotNumber
 		}
-		return math.NaN(), g.explain(errNotNumber, r, column)
+		return math.NaN(), g.explain(errNotNumber, *r, column)
 	case g.marks.hasText(cell):
 		return math.NaN(), errMarked
 	case kind == TextCell:
 		var err error
-		if decimal, err = g.decimalFor(r, column); err != nil {
+		if decimal, err = g.decimalFor(*r, column); err != nil {
 			return math.NaN(), err
 		}
 	}
@@ -100,7 +107,7 @@ func (g *grid) number(r row, column int) (float64, error) {
 	case ok:
 		return v, nil
 	case looksNumeric(cell):
-		return math.NaN(), fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(r, column), cell, decimal)
+		return math.NaN(), fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(*r, column), cell, decimal)
 	}
 	return math.NaN(), errNotNumber
 }
@@ -136,7 +143,7 @@ func (g *grid) Read(fields, texts []int, emit func(Chunk) error) error {
 		for i, column := range fields {
 			v, err := math.NaN(), error(nil)
 			if r.fault == nil {
-				v, err = g.number(r, column)
+				v, err = g.number(&r, column)
 			}
 			switch chunk.Values[i] = append(chunk.Values[i], v); {
 			case err == errMarked:
@@ -201,7 +208,7 @@ func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error
 		for i, column := range fields {
 			cell := Clean(r.cell(column))
 			if numeric[i] && cell != "" {
-				v, err := g.number(r, column)
+				v, err := g.number(&r, column)
 				if cell = strconv.FormatFloat(v, 'g', -1, 64); err == errMarked {
 					cell = ""
 				} else if err != nil {

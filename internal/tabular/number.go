@@ -2,10 +2,8 @@ package tabular
 
 import (
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"unicode"
 )
 
@@ -20,14 +18,66 @@ func Plain(cell string) (float64, bool) {
 	return v, err == nil
 }
 
-var grouped = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^[1-9]\d{0,2}(_\d{3})+$|^[1-9]\d?(_\d\d)+_\d{3}$`)
-})
+// simpleDecimal reads digits with a minus and a decimal mark, as most cells are. ok is false for all else, and for very long ones.
+func simpleDecimal(cell string, decimal byte) (v float64, ok bool) {
+	// Up to exactDigits, the digits and the power of ten are exact, and so their quotient is rounded rightly (Clinger 1990).
+	const exactDigits, longest = 15, 40
+	digits := strings.TrimPrefix(cell, "-")
+	whole, mark := uint64(0), -1
+	for i := range len(digits) {
+		if d := digits[i] - '0'; d <= 9 {
+			whole = 10*whole + uint64(d)
+		} else if digits[i] != decimal || decimal == 0 || mark >= 0 {
+			return 0, false
+		} else {
+			mark = i
+		}
+	}
+	count, places := len(digits), 0
+	if mark >= 0 {
+		count, places = count-1, count-1-mark
+	}
+	switch {
+	case count == 0 || count > longest:
+		return 0, false
+	case count <= exactDigits:
+		v = float64(int64(whole)) / powersOfTen[places]
+	case mark < 0 || decimal == '.':
+		v, _ = strconv.ParseFloat(digits, 64)
+	default:
+		v, _ = strconv.ParseFloat(digits[:mark]+"."+digits[mark+1:], 64)
+	}
+	if len(digits) < len(cell) {
+		v = -v
+	}
+	return v, true
+}
+
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+
+// isGrouped recognises digits in thousands, as in 1,234,567, or in the Indian way, as in 12,34,567.
+func isGrouped(whole, mark string) bool {
+	groups := strings.Split(whole, mark)
+	last, usual := len(groups)-1, 3
+	if last < 1 || groups[0] == "" || groups[0][0] == '0' || len(groups[last]) != usual {
+		return false
+	} else if len(groups[1]) == 2 {
+		usual = 2
+	}
+	for i, group := range groups {
+		if i < last && (len(group) > usual || i > 0 && len(group) < usual) || strings.Trim(group, "0123456789") != "" {
+			return false
+		}
+	}
+	return true
+}
 
 // parseNumber reads a cell whose decimal mark is '.' or ','. The other of the
 // two, a space or an apostrophe may separate thousands.
 func parseNumber(cell string, decimal byte) (float64, bool) {
-	if decimal == '.' || strings.IndexByte(cell, '.') < 0 {
+	if v, ok := simpleDecimal(cell, decimal); ok {
+		return v, true
+	} else if decimal == '.' || strings.IndexByte(cell, '.') < 0 {
 		if v, ok := Plain(cell); ok {
 			return v, true
 		}
@@ -57,7 +107,7 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 	whole, fraction, _ := strings.Cut(mantissa, string(decimal))
 	if separator := strings.IndexAny(whole, ".,' ’"); separator >= 0 {
 		mark := string([]rune(whole[separator:])[0])
-		if !grouped().MatchString(strings.ReplaceAll(whole, mark, "_")) || scientific {
+		if !isGrouped(whole, mark) || scientific {
 			return 0, false
 		}
 		whole = strings.ReplaceAll(whole, mark, "")
@@ -72,9 +122,9 @@ func parseNumber(cell string, decimal byte) (float64, bool) {
 // longestNumber is more than the 1,077 characters of the longest float64 written out in full.
 const longestNumber = 1200
 
-// mayBeNumber quickly rules out words, dates and times.
+// mayBeNumber quickly rules out words, dates, times, and lines that were split at the wrong delimiter.
 func mayBeNumber(cell string) bool {
-	if len(cell) > longestNumber {
+	if len(cell) > longestNumber || strings.Count(cell, ".") > 1 && strings.Count(cell, ",") > 1 {
 		return false
 	}
 	digits, letters := false, false
@@ -82,7 +132,7 @@ func mayBeNumber(cell string) bool {
 		switch c := cell[i]; {
 		case c >= '0' && c <= '9':
 			digits = true
-		case c == ':' || c == '/' || c == '-' && i > 0 && i < len(cell)-1 && isDigit(cell[i-1]) && isDigit(cell[i+1]):
+		case c == ':' || c == '/' || c == ';' || c == '|' || c == '-' && i > 0 && i < len(cell)-1 && isDigit(cell[i-1]) && isDigit(cell[i+1]):
 			return false
 		case c|0x20 >= 'a' && c|0x20 <= 'z' && c|0x20 != 'e':
 			letters = true
@@ -123,13 +173,13 @@ func undress(cell string) (digits string, negative, percent bool) {
 	return cell, negative, percent
 }
 
-// isDecimal recognises digits with a minus and a point, without the cost of their value.
+// isDecimal recognises digits with a minus and either decimal mark, without the cost of their value.
 func isDecimal(cell string) bool {
 	const longest = 300 // digits that cannot overflow
 	cell = strings.TrimPrefix(cell, "-")
 	points := 0
 	for i := range len(cell) {
-		if cell[i] == '.' {
+		if cell[i] == '.' || cell[i] == ',' {
 			points++
 		} else if !isDigit(cell[i]) {
 			return false

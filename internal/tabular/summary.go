@@ -111,7 +111,7 @@ func (f *summaryFinder) release(next *row) error {
 	r := f.held
 	for i := range f.witnesses {
 		w := &f.witnesses[i]
-		w.value, _ = f.grid.number(r, w.column) // a fault here is reported if the column is read
+		w.value, _ = f.grid.number(&r, w.column) // a fault here is reported if the column is read
 	}
 	r.known = f.witnesses
 	if why := f.whySummary(r, next); why != "" {

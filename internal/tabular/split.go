@@ -1,0 +1,87 @@
+package tabular
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/csv"
+	"io"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// A splitter gives the cells that encoding/csv would. It takes runs of lines without quotes itself, which is several times quicker.
+type splitter struct {
+	in        *bufio.Reader // shared with quoted
+	quoted    *csv.Reader
+	delimiter byte   // 0 if all lines are left to quoted
+	run       string // whole lines that have been taken from in
+	line      int    // the last that was read
+	taken     int    // lines that quoted has not seen
+	cells     []string
+	// plain says that the last cells are valid UTF-8 without line breaks.
+	plain bool
+}
+
+func newSplitter(text io.Reader, delimiter rune) *splitter {
+	s := &splitter{in: bufio.NewReaderSize(text, 64<<10)}
+	s.quoted = csv.NewReader(s.in)
+	s.quoted.Comma, s.quoted.FieldsPerRecord, s.quoted.ReuseRecord = delimiter, -1, true
+	s.quoted.LazyQuotes, s.quoted.TrimLeadingSpace = true, delimiter != '\t'
+	if strings.ContainsRune(",;|\t", delimiter) {
+		s.delimiter = byte(delimiter)
+	}
+	return s
+}
+
+// next returns the next row that is not an empty line, and the line on which it starts. The cells are valid until the next call.
+func (s *splitter) next() (cells []string, line int, err error) {
+	for s.run != "" || s.take() {
+		end := strings.IndexByte(s.run, '\n')
+		text := strings.TrimSuffix(s.run[:end], "\r")
+		if s.run, s.line, s.taken = s.run[end+1:], s.line+1, s.taken+1; text != "" {
+			return s.split(text), s.line, nil
+		}
+	}
+	if cells, err = s.quoted.Read(); err != nil {
+		return nil, 0, err
+	}
+	line, _ = s.quoted.FieldPos(0)
+	line += s.taken
+	s.line, s.plain = line, false
+	for _, cell := range cells {
+		s.line += strings.Count(cell, "\n")
+	}
+	return cells, line, nil
+}
+
+// take gets the lines in the buffer that come before its first quote.
+func (s *splitter) take() bool {
+	if s.delimiter == 0 {
+		return false
+	}
+	text, _ := s.in.Peek(s.in.Buffered())
+	text, _, _ = bytes.Cut(text, []byte{'"'})
+	s.run = string(text[:bytes.LastIndexByte(text, '\n')+1])
+	_, _ = s.in.Discard(len(s.run)) // which are buffered
+	s.plain = utf8.ValidString(s.run)
+	return s.run != ""
+}
+
+func (s *splitter) split(text string) []string {
+	cells := s.cells[:0]
+	for more := true; more; {
+		cell := text
+		if end := strings.IndexByte(text, s.delimiter); end >= 0 {
+			cell, text = text[:end], text[end+1:]
+		} else {
+			more = false
+		}
+		if cell != "" && (cell[0] <= ' ' || cell[0] >= utf8.RuneSelf) && s.quoted.TrimLeadingSpace {
+			cell = strings.TrimLeftFunc(cell, unicode.IsSpace)
+		}
+		cells = append(cells, cell)
+	}
+	s.cells = cells
+	return cells
+}
