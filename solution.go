@@ -98,7 +98,10 @@ func (s Solution) Report() report.Page {
 }
 
 // Plot draws the charts of the report.
-func (s Solution) Plot() report.Page { return charts(s.Report()) }
+func (s Solution) Plot() report.Page {
+	model, options := s.problem().bind(pipeline.Training)
+	return charts(must(library.Charts(running(), model, s.Result(), options.Data)))
+}
 
 // Save writes the solution as JSON.
 func (s Solution) Save(path string) {

@@ -121,10 +121,6 @@ def scale() -> None:
     solve_row(Problem("fishing", ("n=1000",)), SIZE)
     solve_row(Problem("portfolio", ("n=1000",)), SIZE, note=closed_form)
     solve_row(Problem("norm", ("n=100", "m=100", "bound=10000")), SIZE, 1)
-    path = sample(Problem("fishing"), SIZE)
-    built_in, file = (median_of(5, "solve", problem, "--data", path).seconds for problem in ("fishing", ROOT / "data" / "fishing.toml"))
-    print(f"\nFishing as a problem file takes {file / built_in:.1f} times the built-in model's time.")
-    path.unlink()
 
 
 def huge() -> None:

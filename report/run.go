@@ -25,6 +25,18 @@ const (
 
 // Run makes the page of a solution. Its pictures show rows of data or, if that is nil, fresh scenarios.
 func Run(ctx context.Context, model solver.Model, solution *study.Solution, data solver.Source) (Page, error) {
+	page, err := RunCharts(ctx, model, solution, data)
+	if err == nil && solution.Status == solver.Solved && len(solution.Chance) > 0 {
+		var explanation *study.Explanation
+		if explanation, err = study.Explain(ctx, model, solution, data); err == nil {
+			page.Details = append([]Section{explanation}, page.Details...)
+		}
+	}
+	return page, err
+}
+
+// RunCharts is Run without the explanation of the failures, which takes further solves.
+func RunCharts(ctx context.Context, model solver.Model, solution *study.Solution, data solver.Source) (Page, error) {
 	if model == nil || solution == nil {
 		return Page{}, errors.New("the model or the solution is nil")
 	}
@@ -51,13 +63,6 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 		}
 	} else {
 		page.Charts = append(page.Charts, decisionCharts(spec, solution.Decisions)...)
-	}
-	if solution.Status == solver.Solved && len(spec.Chance) > 0 {
-		explanation, err := study.Explain(ctx, model, solution, data)
-		if err != nil {
-			return page, err
-		}
-		page.Details = append(page.Details, explanation)
 	}
 	if v := solution.Validation; v != nil {
 		for c, level := range v.Chance {

@@ -229,7 +229,11 @@ def test_documentation_before_any_import(installed, tmp_path):
 
 def test_struct_fields_complete(kernel):
     kernel.value('import "github.com/chancery-opt/chancery/study"')
-    for code, expected in {"study.Options{Fr|}": ["Fresh"], "x := study.Options{Solver: s, So|": ["Solution"], "[]chancery.Options{{Miss|": ["Missing"]}.items():
+    for code, expected in {
+        "study.Options{Fr|}": ["Fresh"],
+        "x := study.Options{Solver: s, So|": ["Solution"],
+        "[]chancery.Options{{Miss|": ["Missing"],
+    }.items():
         assert kernel.client.complete(code.replace("|", ""), code.index("|"), reply=True)["content"]["matches"] == expected
 
 

@@ -89,10 +89,25 @@ def test_an_edit_is_seen(kernel, story):
 STALE = {
     "a closure and a constant": ("const rate = 1\nscaled := func() int { return rate }", "const rate = 2", "scaled", "scaled()"),
     "a closure and a variable": ("m := 1\ngetM := func() int { return m }", 'm := "text"', "getM", "getM()"),
-    "a closure from a function": ("const step = 1\nfunc maker() func() int { return func() int { return step } }\nstepper := maker()", "const step = 2", "stepper", "stepper()"),
-    "a generic function's value": ("func first[T any](a, b T) T { return a }\nfirstInt := first[int]", "func first[T any](a, b T) T { return b }", "firstInt", "firstInt(1, 2)"),
+    "a closure from a function": (
+        "const step = 1\nfunc maker() func() int { return func() int { return step } }\nstepper := maker()",
+        "const step = 2",
+        "stepper",
+        "stepper()",
+    ),
+    "a generic function's value": (
+        "func first[T any](a, b T) T { return a }\nfirstInt := first[int]",
+        "func first[T any](a, b T) T { return b }",
+        "firstInt",
+        "firstInt(1, 2)",
+    ),
     "a function that no longer compiles": ("c := 1\nfunc getC() int { return c }\nfunc viaC() int { return getC() }", 'c := "text"', "viaC", "viaC()"),
-    "a function's value and its signature": ("func old(a int) int { return a }\nstored := old", "func old(a, b int) int { return a + b }", "stored", "stored(1)"),
+    "a function's value and its signature": (
+        "func old(a int) int { return a }\nstored := old",
+        "func old(a, b int) int { return a + b }",
+        "stored",
+        "stored(1)",
+    ),
     "a value in an interface and its type": (
         "type sack struct{ n int }\nfunc (s sack) size() int { return s.n }\nvar sized interface{ size() int } = sack{1}",
         "type sack struct{ n, extra int }\nfunc (s sack) size() int { return s.n + s.extra + 1 }",
@@ -100,8 +115,18 @@ STALE = {
         "sized.size()",
     ),
     "a variable lost to a panic": ("_ = 0", 'func useLate() int { return late }\npanic("early")\nlate := 1', "useLate", "useLate()"),
-    "a failure that is recovered from": ("const q = 1\ngetQ := func() int { return q }", "const q = 2", "getQ", "func() { defer func() { recover() }(); getQ() }()"),
-    "a failure in a goroutine": ("const g = 1\ngetG := func() int { return g }", "const g = 2", "getG", "done := make(chan int); go func() { defer close(done); done <- getG() }()\n<-done"),
+    "a failure that is recovered from": (
+        "const q = 1\ngetQ := func() int { return q }",
+        "const q = 2",
+        "getQ",
+        "func() { defer func() { recover() }(); getQ() }()",
+    ),
+    "a failure in a goroutine": (
+        "const g = 1\ngetG := func() int { return g }",
+        "const g = 2",
+        "getG",
+        "done := make(chan int); go func() { defer close(done); done <- getG() }()\n<-done",
+    ),
 }
 
 

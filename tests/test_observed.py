@@ -34,7 +34,9 @@ WRITERS = {
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_long_table_becomes_returns(run, tmp_path, kind):
     random, days = np.random.default_rng(1), pd.bdate_range("2008-09-01", periods=60)
-    long = pd.DataFrame([(day, name, round(random.uniform(10, 20), 2), 7) for name in ("A", "B b", "C") for day in days], columns=["date", "ticker", "close", "volume"])
+    long = pd.DataFrame(
+        [(day, name, round(random.uniform(10, 20), 2), 7) for name in ("A", "B b", "C") for day in days], columns=["date", "ticker", "close", "volume"]
+    )
     WRITERS[kind](long.sample(frac=1, random_state=1), tmp_path / f"long.{kind}")
     result = run("prepare", f"long.{kind}", "--where", "ticker != 'C' && date < '2008-11'", "--pivot", "date,ticker,close", "--returns", "-o", "r.parquet")
     assert "warnings" not in result
@@ -117,7 +119,9 @@ def test_the_copula_is_found_and_pastes_into_a_problem(run, tmp_path, df):
 def test_misfits_and_dependence_are_named(run, tmp_path):
     random = np.random.default_rng(1)
     spiky = random.normal(size=3000) + 30 * (random.uniform(size=3000) < 0.01)
-    pd.DataFrame({"calm": random.normal(size=3000), "spiky": spiky, "drifting": np.convolve(random.normal(size=3009), np.ones(10), "valid")}).to_csv(tmp_path / "d.csv")
+    pd.DataFrame({"calm": random.normal(size=3000), "spiky": spiky, "drifting": np.convolve(random.normal(size=3009), np.ones(10), "valid")}).to_csv(
+        tmp_path / "d.csv"
+    )
     warnings = "\n".join(run("fit", "d.csv")["warnings"])
     assert "no law fits the tail of spiky" in warnings and "not independent in drifting" in warnings and "calm" not in warnings
 

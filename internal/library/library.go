@@ -53,5 +53,6 @@ var (
 	Explain      func(context.Context, solver.Model, *study.Solution, solver.Source) (*study.Explanation, error)
 	Compare      func(context.Context, solver.Model, []*study.Solution, []string, study.Options) (*study.Comparison, error)
 	Study        func(context.Context, solver.Model, study.Design, study.Options, string) (*study.Table, error)
+	Charts       func(context.Context, solver.Model, *study.Solution, solver.Source) (report.Page, error)
 	Report       func(context.Context, solver.Model, *study.Solution, solver.Source) (report.Page, error)
 )

@@ -22,7 +22,7 @@ func init() {
 	library.Fit = func(ctx context.Context, t *pipeline.Table) (library.Laws, error) { return fit.Laws(ctx, t, 0) }
 	library.Sampler, library.Solve, library.Run, library.ReadSolution = study.Sampler, study.Solve, study.Run, study.ReadSolution
 	library.Validate, library.Failures, library.Explain, library.Compare = study.Validate, study.Failures, study.Explain, study.Compare
-	library.Study, library.Report = runStudy, report.Run
+	library.Study, library.Report, library.Charts = runStudy, report.Run, report.RunCharts
 }
 
 func compile(p library.Problem) (model solver.Model, err error) {
