@@ -16,8 +16,8 @@ import (
 const (
 	// unlikely is the chance below which a count in a tail contradicts a law. A column has about sixteen such tests.
 	unlikely = 0.001
-	// kolmogorov is the distance between distribution functions, times the root of the rows, that a right law exceeds once in 20 even if it is not fitted.
-	kolmogorov = 1.36
+	// kolmogorov is the distance between distribution functions, times the root of the rows, that a right law exceeds once in 100 even if it is not fitted.
+	kolmogorov = 1.63
 )
 
 // tailShares are looked at on each side, and the most extreme value too.

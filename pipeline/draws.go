@@ -59,11 +59,12 @@ func (s *Stream) UnmarshalText(name []byte) error {
 type Draws struct {
 	counter vec.Counter
 	n       int
-	design  design // nil for plain draws
 	*drawScratch
 }
 
+// drawScratch stands apart, so that Draws can be compared.
 type drawScratch struct {
+	design     design    // nil for plain draws
 	spare      []float64 // the second of a pair of normal draws
 	hasSpare   bool
 	tile       []float64
@@ -84,7 +85,7 @@ func (d *Draws) First() int { return int(d.counter.Row) }
 
 // Designed reports whether the draws are spread or shifted, as all but plain sampling does. A law gains
 // most from that if each of its values rises with one draw, as when a distribution function is inverted.
-func (d *Draws) Designed() bool { return d.design != nil }
+func (d *Draws) Designed() bool { return d.drawScratch != nil && d.design != nil }
 
 // Part returns the next draws for n scenarios, from position from on. Parts are
 // used one after another, and in place of d.

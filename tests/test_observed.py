@@ -59,7 +59,7 @@ LABELS = {
 
 @pytest.mark.parametrize("labels", LABELS)
 def test_days_of_23_and_25_hours_shift_no_window(run, tmp_path, labels):
-    table, name = pd.DataFrame(LABELS[labels]() | {"price": 100.5 * HOURS.dayofyear + HOURS.hour}), "hours.parquet" if "Parquet" in labels else "hours.csv"
+    table, name = pd.DataFrame(LABELS[labels]() | {"price": 100.5 * HOURS.day_of_year + HOURS.hour}), "hours.parquet" if "Parquet" in labels else "hours.csv"
     WRITERS[name.split(".")[1]](table, tmp_path / name)
     (warning,) = run("prepare", name, "--columns", "price", "--window", 24, "-o", "days.arrow")["warnings"]
     assert "2 windows" in warning and "26" in warning and "29" in warning

@@ -120,7 +120,11 @@ func (t *Toolchain) Doc(ctx context.Context, topic []string) string {
 	if folder = strings.TrimSpace(folder); folder == "" {
 		return ""
 	}
-	text, _ := reader.run(ctx, nil, t.goCommand, append([]string{"doc", folder}, topic[1:]...)...)
+	arguments := []string{"doc", folder}
+	if topic[0] == "builtin" { // whose names are in lower case
+		arguments = []string{"doc", "-u", folder}
+	}
+	text, _ := reader.run(ctx, nil, t.goCommand, append(arguments, topic[1:]...)...)
 	if clause, rest, _ := strings.Cut(text, "\n"); strings.HasPrefix(clause, "package ") {
 		return strings.TrimLeft(rest, "\n")
 	}
