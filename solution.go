@@ -136,6 +136,14 @@ func (s Solution) Validate(n int) Validation {
 	return s.validate(p)
 }
 
+// observed returns the solution's table, or nil if fresh scenarios can take its place.
+func (s Solution) observed() *pipeline.Table {
+	if data := s.model.data; data != nil && data.Manifest().Sampled() && canSample(s.problem().Compiled()) {
+		return nil
+	}
+	return s.model.data
+}
+
 func canSample(model solver.Model) bool {
 	_, err := pipeline.SamplerOf(model)
 	return err == nil
@@ -187,11 +195,7 @@ type Comparison struct{ result *study.Comparison }
 // Compare sets solutions against the first, under its problem, with paired intervals for the
 // differences. It uses the first one's table if that was observed, and otherwise fresh scenarios.
 func Compare(first, second Solution, more ...Solution) Comparison {
-	data := first.model.data
-	if data != nil && data.Manifest().Sampled() && canSample(first.problem().Compiled()) {
-		data = nil
-	}
-	return compare(data, append([]Solution{first, second}, more...))
+	return compare(first.observed(), append([]Solution{first, second}, more...))
 }
 
 // CompareOn is Compare on the rows of a table.

@@ -67,11 +67,7 @@ func (p Model) Gap() Study {
 
 // Stress keeps the decisions, validates them for each value of a constant, and says where the risk first crosses its limit.
 func (s Solution) Stress(name string, values ...float64) Study {
-	data := s.model.data
-	if data != nil && data.Manifest().Sampled() && canSample(s.problem().Compiled()) {
-		data = nil
-	}
-	p := s.unseen(data)
+	p := s.unseen(s.observed())
 	model, options := p.bind(pipeline.Validation)
 	options.Solution = s.solved()
 	return p.study(study.Design{Kind: study.Stress, Over: name, Values: values}, model, options)

@@ -1,9 +1,9 @@
 package kernel
 
 import (
-	"regexp"
 	"slices"
-	"strings"
+
+	"github.com/chancery-opt/chancery/internal/wildcard"
 )
 
 // An entry is a cell that was run, with the text of its result.
@@ -25,7 +25,7 @@ func recall(all []entry, r request) []any {
 			return r.Session != 0 && r.Session != historySession || e.line < r.Start || r.Stop > 0 && e.line >= r.Stop
 		})
 	case "search":
-		pattern := regexp.MustCompile("(?s)^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(r.Pattern)) + "$")
+		pattern := wildcard.Compile("(?s)", r.Pattern)
 		entries = slices.DeleteFunc(entries, func(e entry) bool {
 			return r.Pattern != "" && !pattern.MatchString(e.input) ||
 				r.Unique && slices.ContainsFunc(all, func(later entry) bool { return later.line > e.line && later.input == e.input })

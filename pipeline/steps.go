@@ -17,6 +17,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/internal/wildcard"
 )
 
 // through returns a sink that takes rows through the steps, and then into another.
@@ -260,7 +261,7 @@ func (s schema) match(step Step) (kept []int, err error) {
 			return nil, err
 		}
 		for _, flags := range []string{"", "(?i)"} { // letter case counts only if some column matches exactly
-			fits := regexp.MustCompile(flags + "^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(tabular.Clean(pattern))) + "$")
+			fits := wildcard.Compile(flags, tabular.Clean(pattern))
 			for c, exact := 0, len(found); c < len(names) && exact == 0; c++ {
 				if fits.MatchString(names[c]) && (c > 0 || !s.labelled) {
 					found = append(found, c)

@@ -65,16 +65,15 @@ func Explain(ctx context.Context, model solver.Model, solution *Solution, data s
 	if s.spec.Chance, err = solution.risks(s.spec, solver.Settings{}); err != nil {
 		return nil, err
 	}
-	var risks []float64
-	for _, c := range s.spec.Chance {
-		risks = append(risks, c.Risk)
-	}
-	if s.progress = nil; isWeighted(data) {
+	s.progress = nil
+	if t := solution.Training; isWeighted(data) {
 		s = s.weighted(nil)
-	} else if weighted, _, _, err := s.towardIfTrained(ctx, solution, risks, x); err != nil {
-		return nil, err
-	} else if weighted != nil {
-		s = weighted
+	} else if t != nil && t.Plan != nil && t.Plan.Sampling == pipeline.Importance {
+		weighted, _, _, err := s.toward(ctx, risksOf(s.spec.Chance), x)
+		if err != nil {
+			return nil, err
+		}
+		s = cmp.Or(weighted, s)
 	}
 	e := new(Explanation)
 	if e.Drivers, err = s.drivers(ctx, x); err != nil || solution.Status != solver.Solved || solution.Seconds > resamplingTime.Seconds() {
@@ -86,13 +85,6 @@ func Explain(ctx context.Context, model solver.Model, solution *Solution, data s
 		return e, err
 	}
 	return e, ctx.Err()
-}
-
-func (s *scan) towardIfTrained(ctx context.Context, solution *Solution, risks, x []float64) (*scan, []int, string, error) {
-	if t := solution.Training; t == nil || t.Plan == nil || t.Plan.Sampling != pipeline.Importance {
-		return nil, nil, "", nil
-	}
-	return s.toward(ctx, risks, x)
 }
 
 // elementName prefers the key or the column that an element was read from.

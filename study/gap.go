@@ -33,8 +33,6 @@ type Enclosure struct {
 	Reason     string `json:"reason,omitempty"` // why a side is missing
 }
 
-func reliability(rate float64) float64 { return importance.Index(rate) }
-
 // A gapSense is what an enclosure needs to know of the objective.
 type gapSense struct {
 	Maximize bool `json:"maximize"`
@@ -122,7 +120,7 @@ func (s *Study) relax(ctx context.Context, o Options, t task) (_ []*Solution, er
 		const rowsPerFailure, nearlyAll = 40, 0.999 // what a weighted sample is worth, at the least
 		risk := relaxed(c.Risk, rows, plan.each)
 		if rare && isRare(c.Risk, rows) {
-			risk = c.Risk * math.Exp(reliability(plan.each)*math.Sqrt(rowsPerFailure/float64(rows)))
+			risk = c.Risk * math.Exp(importance.Index(plan.each)*math.Sqrt(rowsPerFailure/float64(rows)))
 		} else if risk >= 1 && o.Data != nil {
 			return nil, fmt.Errorf("the data is worth %d independent rows, too few to bound the optimum: it takes at least %d", rows, rowsToCertify(min(c.Risk, 1-c.Risk), 1-plan.each))
 		}
@@ -140,7 +138,6 @@ func (s *Study) relax(ctx context.Context, o Options, t task) (_ []*Solution, er
 	}
 	v := solution.Validation
 	if rare {
-		const plainRows = 10 // at least one weighted row in so many tells of the objective
 		rows /= plainRows
 	}
 	v.StandardError, v.Warnings = v.StandardError*math.Sqrt(float64(v.Scenarios)/float64(rows)/max(v.block, 1)), nil
@@ -176,7 +173,7 @@ func (t *Table) enclose(sense gapSense) *Enclosure {
 		if g != nil && v.block == 0 {
 			block = max(g.Block, 1)
 		}
-		*reached += sign * reliability(plan.side/2) * v.StandardError * math.Sqrt(block)
+		*reached += sign * importance.Index(plan.side/2) * v.StandardError * math.Sqrt(block)
 	}
 	e.Approximate = e.Approximate || certified.Guarantee != nil && certified.Guarantee.Approximate
 	var optima []float64
@@ -188,7 +185,7 @@ func (t *Table) enclose(sense gapSense) *Enclosure {
 			value, e.Local = sign*s.Objective, true
 		}
 		if sense.Random {
-			value -= reliability(plan.each) * s.Validation.StandardError
+			value -= importance.Index(plan.each) * s.Validation.StandardError
 		}
 		optima = append(optima, value)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -27,6 +28,13 @@ const (
 
 func isRare(risk float64, scenarios int) bool {
 	return risk < commonRisk && risk*float64(scenarios) < fewFailures
+}
+
+func risksOf(chance []solver.Chance) (risks []float64) {
+	for _, c := range chance {
+		risks = append(risks, c.Risk)
+	}
+	return risks
 }
 
 // A seeker looks for the failures of some of a model's chance constraints.
@@ -133,11 +141,7 @@ func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warn
 	if err != nil || o.Sampling != "" && o.Sampling != pipeline.Importance {
 		return nil, "", err
 	}
-	var risks []float64
-	for _, c := range chance {
-		risks = append(risks, c.Risk)
-	}
-	asked := o.Sampling == pipeline.Importance
+	risks, asked := risksOf(chance), o.Sampling == pipeline.Importance
 	if asked && risks == nil {
 		return nil, "", errors.New("importance sampling draws where chance constraints fail, and the problem has none")
 	} else if !asked && (model.Spec().Weights != "" || o.Solver.Method == solver.SGD || o.Solver.Method == solver.Batch) {
@@ -166,9 +170,7 @@ func (r *rareSolver) lead(ctx context.Context) error {
 	if r.last = cmp.Or(r.last, settings.Warm); r.last == nil {
 		first := settings
 		first.Risks = map[string]float64{}
-		for name, risk := range settings.Risks {
-			first.Risks[name] = risk
-		}
+		maps.Copy(first.Risks, settings.Risks)
 		for i, c := range r.rare {
 			first.Risks[r.spec.Chance[c].Name] = max(r.risks[i], firstRisk)
 		}

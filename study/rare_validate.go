@@ -28,6 +28,8 @@ type Weighting struct {
 const (
 	// weightedRows estimate a rate to about 1%, unless the user asks for a number.
 	weightedRows = 200_000
+	// At least one weighted row in plainRows is drawn as plain ones are.
+	plainRows = 10
 	// A rate is trusted if its failures are worth leastEffective equal ones, and none has more than heaviestShare of their weight.
 	leastEffective = 100
 	heaviestShare  = 0.03
@@ -213,7 +215,6 @@ func (s *scan) weighRare(ctx context.Context, x []float64, v *Validation, rare [
 func (l *Level) setWeighted(f failingWeights, total float64, rows int) (warning string) {
 	l.Scenarios, l.Failures, l.Rate, l.Weighting = rows, f.count, min(f.sum/total, 1), new(Weighting)
 	if f.count == 0 {
-		const plainRows = 10 // at least one row in so many is drawn as plain ones are
 		l.Lower, l.Upper = Interval(0, max(rows/plainRows, 1), 0.95)
 		return fmt.Sprintf("no failure of %q was found, even far out in the tails: it may be impossible, but the interval rests on the plain scenarios alone", l.Name)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/importance"
 )
 
 // checkVaried refuses a sweep or a stress study before any task runs.
@@ -149,7 +150,7 @@ func (t *Table) findCrossing() *Crossing {
 		if last, ok := before[g.Chance]; ok && g.File == "" {
 			scale := func(rate float64) float64 { return rate }
 			if last.Rate > 0 && g.Rate < 1 { // where a normal law's tail is a straight line
-				scale = reliability
+				scale = importance.Index
 			}
 			crossing.Estimate = new(last.Value + (g.Value-last.Value)*(scale(g.Risk)-scale(last.Rate))/(scale(g.Rate)-scale(last.Rate)))
 		}

@@ -12,18 +12,12 @@ import (
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/testkit"
 	"github.com/chancery-opt/chancery/internal/testkit/exact"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		log.Fatal(err)
-	}
-	return value
-}
 
 func main() {
 	seeds, validations := flag.Int("seeds", 5, "runs of each problem"), flag.Int("validations", 200, "validations of each, for the coverage")
@@ -35,7 +29,7 @@ func main() {
 		if !strings.Contains(p.Name, *only) {
 			continue
 		}
-		model := must(formula.Parse(p.Name, p.Text, formula.Options{}))
+		model := testkit.Must(formula.Parse(p.Name, p.Text, formula.Options{}))
 		var (
 			objective, risk, rate float64
 			rare, plain           time.Duration
@@ -43,16 +37,16 @@ func main() {
 		)
 		for seed := range uint64(*seeds) {
 			began := time.Now()
-			must(study.Run(ctx, model, study.Options{Seed: seed, Solver: solver.Settings{Risk: 0.05}}))
+			testkit.Must(study.Run(ctx, model, study.Options{Seed: seed, Solver: solver.Settings{Risk: 0.05}}))
 			plain, began = plain+time.Since(began), time.Now()
-			s = must(study.Run(ctx, model, study.Options{Seed: seed}))
+			s = testkit.Must(study.Run(ctx, model, study.Options{Seed: seed}))
 			rare += time.Since(began)
 			truth := p.Risk(s.X())
 			objective, risk, rate = max(objective, math.Abs(s.Objective/p.Optimum-1)), max(risk, truth/s.Chance[0].Risk), max(rate, math.Abs(s.Validation.Chance[0].Rate/truth-1))
 		}
 		covered, untrusted := 0, 0
 		for seed := range uint64(*validations) {
-			level := must(study.Validate(ctx, model, s, study.Options{Seed: 100 + seed, Fresh: 20_000})).Chance[0]
+			level := testkit.Must(study.Validate(ctx, model, s, study.Options{Seed: 100 + seed, Fresh: 20_000})).Chance[0]
 			if truth := p.Risk(s.X()); !level.Trusted {
 				untrusted++
 			} else if level.Lower <= truth && truth <= level.Upper {

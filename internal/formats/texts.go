@@ -61,7 +61,7 @@ func arrowText(column arrow.Array) func(i int) string {
 
 // Columns implements tabular.Mapper.
 func (r *arrowReader) Columns(texts []int) (*mapped.File, []tabular.Stored, error) {
-	if r.indexed == nil || slices.Contains(r.wideFields(), true) {
+	if r.indexed == nil || len(r.wide) > 0 {
 		return nil, nil, nil
 	}
 	columns, rows := make([]tabular.Stored, len(r.fields)), 0
@@ -89,13 +89,6 @@ func (r *arrowReader) Columns(texts []int) (*mapped.File, []tabular.Stored, erro
 	file := r.file
 	r.file = nil
 	return file, columns, nil
-}
-
-func (r *arrowReader) wideFields() (wide []bool) {
-	for f := range r.fields {
-		wide = append(wide, r.wide[f])
-	}
-	return wide
 }
 
 // zone finds a column's time zone, which Parquet has only in the copy of the Arrow schema that writers add.

@@ -41,7 +41,7 @@ func simpleDecimal(cell string, decimal byte) (v float64, ok bool) {
 	case count == 0 || count > longest:
 		return 0, false
 	case count <= exactDigits:
-		v = float64(int64(whole)) / powersOfTen[places]
+		v = float64(int64(whole)) / math.Pow10(places)
 	case mark < 0 || decimal == '.':
 		v, _ = strconv.ParseFloat(digits, 64)
 	default:
@@ -52,8 +52,6 @@ func simpleDecimal(cell string, decimal byte) (v float64, ok bool) {
 	}
 	return v, true
 }
-
-var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
 
 // isGrouped recognises digits in thousands, as in 1,234,567, or in the Indian way, as in 12,34,567.
 func isGrouped(whole, mark string) bool {

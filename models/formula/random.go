@@ -11,6 +11,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/wildcard"
 )
 
 // A variable is an entry of [random].
@@ -138,7 +139,7 @@ func (c *compilation) fromData(v *variable) bool {
 func isPattern(text string) bool { return strings.ContainsAny(text, "*?") }
 
 func compilePattern(pattern string) *regexp.Regexp {
-	return regexp.MustCompile("^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(pattern)) + "$")
+	return wildcard.Compile("", pattern)
 }
 
 // matchColumns expands a pattern. Letter case counts only if some column matches it exactly.
