@@ -30,6 +30,7 @@ type Dataset struct {
 	files    []datasetFile
 	borrowed []*mapped.File // from a Table, which keeps them
 	labels   func(rows []int) []string
+	storing  <-chan error // see SampleAndOpen
 	mu       sync.RWMutex
 	closed   bool
 }
@@ -128,7 +129,10 @@ func (d *Dataset) Close() error {
 	for _, f := range d.files {
 		errs = append(errs, f.Close())
 	}
-	d.files, d.closed = nil, true
+	if d.storing != nil {
+		errs = append(errs, <-d.storing)
+	}
+	d.files, d.storing, d.closed = nil, nil, true
 	return errors.Join(errs...)
 }
 

@@ -65,7 +65,8 @@ type Draws struct {
 // drawScratch stands apart, so that Draws can be compared.
 type drawScratch struct {
 	design     design    // nil for plain draws
-	spare      []float64 // the second of a pair of normal draws
+	pair       []float64 // of normal draws
+	spare      []float64 // its second half
 	hasSpare   bool
 	tile       []float64
 	dimensions map[drawKey]int // of the sampler, once they are needed
@@ -132,16 +133,18 @@ func (d *Draws) normals(rows []float64, stride int) {
 		d.replace(d.counter.Draw-1, secondNormal, rows[:copy(rows[:stride], d.spare)])
 		rows, d.hasSpare = rows[min(stride, len(d.spare)):], false
 	}
+	paired := len(rows) - len(rows)%(2*stride)
+	vec.Normals(rows[:paired], stride, d.counter)
 	for ; len(rows) >= 2*stride; rows = rows[2*stride:] {
-		vec.Normals(rows[:stride], rows[stride:2*stride], d.counter)
 		d.replace(d.counter.Draw, firstNormal, rows[:stride])
 		d.replace(d.counter.Draw, secondNormal, rows[stride:2*stride])
 		d.counter.Draw++
 	}
 	if len(rows) > 0 {
-		d.spare, d.hasSpare = slices.Grow(d.spare[:0], stride)[:stride], true
-		vec.Normals(rows, d.spare, d.counter)
-		d.replace(d.counter.Draw, firstNormal, rows)
+		d.pair = slices.Grow(d.pair[:0], 2*stride)[:2*stride]
+		vec.Normals(d.pair, stride, d.counter)
+		d.spare, d.hasSpare = d.pair[stride:], true
+		d.replace(d.counter.Draw, firstNormal, rows[:copy(rows, d.pair)])
 		d.counter.Draw++
 	}
 }

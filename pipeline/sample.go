@@ -104,6 +104,23 @@ func Sample(ctx context.Context, sampler Sampler, plan Plan, path string, option
 	return write(ctx, sampler, &Manifest{Plan: plan}, path, options)
 }
 
+// SampleAndOpen is Sample and then Open, but does not wait for the disk. The file is
+// at path once the dataset's Close has returned, which reports a failure to store it.
+func SampleAndOpen(ctx context.Context, sampler Sampler, plan Plan, path string, options Options) (*Dataset, error) {
+	draft, err := writeDraft(ctx, sampler, &Manifest{Plan: plan}, path, options)
+	if err != nil {
+		return nil, err
+	}
+	d, err := Open(ctx, draft.Name(), sampler.Spec().Columns, options)
+	if err != nil {
+		return nil, cmp.Or(draft.Commit(), err)
+	}
+	stored := make(chan error, 1)
+	go func() { stored <- draft.Commit() }()
+	d.Path, d.storing = path, stored
+	return d, nil
+}
+
 func fieldsOf(columns []solver.Column) (fields []tabular.Field) {
 	for _, c := range columns {
 		fields = append(fields, tabular.Field{Name: c.Name, Size: c.Size})
@@ -113,8 +130,19 @@ func fieldsOf(columns []solver.Column) (fields []tabular.Field) {
 
 func chunkOf(b solver.Block) tabular.Chunk { return tabular.Chunk{Len: b.Len, Values: b.Columns} }
 
-// write draws what m plans, and fills in the rest of it. A hash in m must be matched.
 func write(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*Manifest, error) {
+	draft, err := writeDraft(ctx, sampler, m, path, options)
+	if err == nil {
+		err = draft.Commit()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// writeDraft draws what m plans, and fills in the rest of it. A hash in m must be matched.
+func writeDraft(ctx context.Context, sampler Sampler, m *Manifest, path string, options Options) (*atomicfile.Draft, error) {
 	spec, expected := sampler.Spec(), m.Hash
 	mixture, err := mixtureOf(sampler, m.Plan)
 	if err := errors.Join(err, m.Check(), checkSampler(spec)); err != nil {
@@ -131,7 +159,7 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 	m.Version, m.Origin, m.Hash = cmp.Or(m.Version, formatVersion), OriginOf(spec), hashText("")
 	m.Keys, m.Mixture, m.Sampling = keysOf(spec.Columns), mixture, m.Sampling.stored()
 	threads, step := parallel.Threads(options.Threads), rowsIn(4<<20, spec.Columns)
-	err = atomicfile.Write(path, func(file *os.File) (err error) {
+	return atomicfile.NewDraft(path, func(file *os.File) (err error) {
 		var out tabular.Writer
 		if extension == ".parquet" {
 			out, step = tabular.Binary.NewParquetWriter(file, fieldsOf(spec.Columns), manifestKey, threads), rowsIn(16<<20, spec.Columns)
@@ -161,10 +189,6 @@ func write(ctx context.Context, sampler Sampler, m *Manifest, path string, optio
 		}
 		return out.Finish(m.String())
 	})
-	if err != nil {
-		return nil, err
-	}
-	return m, nil
 }
 
 // Regenerate draws the dataset that a manifest describes into path, and checks

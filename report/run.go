@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/groups"
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -25,12 +26,21 @@ const (
 
 // Run makes the page of a solution. Its pictures show rows of data or, if that is nil, fresh scenarios.
 func Run(ctx context.Context, model solver.Model, solution *study.Solution, data solver.Source) (Page, error) {
-	page, err := RunCharts(ctx, model, solution, data)
-	if err == nil && solution.Status == solver.Solved && len(solution.Chance) > 0 {
-		var explanation *study.Explanation
-		if explanation, err = study.Explain(ctx, model, solution, data); err == nil {
-			page.Details = append([]Section{explanation}, page.Details...)
+	var (
+		page        Page
+		explanation *study.Explanation
+	)
+	// The two are mostly work for one core each.
+	err := parallel.For(context.Background(), 2, parallel.Threads(0), func(_, task int) (err error) {
+		if task == 0 {
+			page, err = RunCharts(ctx, model, solution, data)
+		} else if model != nil && solution != nil && solution.Status == solver.Solved && len(solution.Chance) > 0 {
+			explanation, err = study.Explain(ctx, model, solution, data)
 		}
+		return err
+	})
+	if err == nil && explanation != nil {
+		page.Details = append([]Section{explanation}, page.Details...)
 	}
 	return page, err
 }

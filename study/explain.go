@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/quasi"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -168,30 +169,32 @@ func (e *Explanation) resample(ctx context.Context, s *scan, model solver.Model,
 	if rows = min(rows, solution.Scenarios); s.data != nil {
 		rows = min(rows, s.data.Len()/resamples)
 	}
-	var answers [][]float64
-	for k := 0; k < resamples && rows > 0; k++ {
-		var (
-			sample solver.Source
-			err    error
-		)
-		plan := pipeline.Plan{Rows: rows, Seed: quasi.Key(uint64(k))}
+	if rows == 0 {
+		return nil
+	}
+	answers := make([][]float64, resamples)
+	settings.Threads = max(parallel.Threads(0)/resamples, 1) // a small solve makes poor use of many cores
+	err := parallel.For(ctx, resamples, parallel.Threads(0), func(_, k int) (err error) {
+		var sample solver.Source
+		plan, drawing := pipeline.Plan{Rows: rows, Seed: quasi.Key(uint64(k))}, pipeline.Options{Threads: settings.Threads}
 		if s.data != nil {
 			sample = newSubset(s.data, shuffled([]span{{0, s.data.Len()}}, 0).deal(k*rows, (k+1)*rows))
 		} else if plan.Sampling = s.plan.Sampling; isShifted {
-			sample, err = pipeline.Draw(ctx, weighted.sampler, plan, pipeline.Options{})
+			sample, err = pipeline.Draw(ctx, weighted.sampler, plan, drawing)
 		} else {
-			sample, err = pipeline.Draw(ctx, model.(pipeline.Sampler), plan, pipeline.Options{})
+			sample, err = pipeline.Draw(ctx, model.(pipeline.Sampler), plan, drawing)
 		}
 		if err != nil {
 			return err
 		}
 		// A part of the rows may be unsolvable where all of them are not.
 		if result, err := solver.Solve(ctx, model, sample, settings); err == nil && result.Status == solver.Solved {
-			answers = append(answers, append(result.X(), result.Objective))
+			answers[k] = append(result.X(), result.Objective)
 		}
-	}
-	if len(answers) < resamples {
 		return nil
+	})
+	if err != nil || slices.ContainsFunc(answers, func(answer []float64) bool { return answer == nil }) {
+		return err
 	}
 	deviation := func(j int) float64 {
 		mean, squares := 0.0, 0.0

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -18,7 +20,7 @@ import (
 // With options.Dir the scenarios go to scenarios.arrow there and are read by
 // memory map, and the solution goes to solution.json and decisions.csv. Once the solve has begun,
 // the end of ctx returns the best point so far, with the status Stopped.
-func Run(ctx context.Context, model solver.Model, options Options) (*Solution, error) {
+func Run(ctx context.Context, model solver.Model, options Options) (_ *Solution, err error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
@@ -44,8 +46,8 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	switch {
 	case options.Data == nil:
 		var data *pipeline.Dataset
-		solution, data, err = sampleAndSolve(ctx, options, model, options.trainingPlan(), "scenarios.arrow")
-		defer data.Close()
+		solution, data, err = sampleAndSolve(ctx, options, model, options.trainingPlan(), trainingFile)
+		defer func() { err = cmp.Or(err, data.Close()) }()
 		r.train = data
 	case recipeOf(options.Data).Resampled > 0 && options.Split == (Split{}):
 		if solution, err = Solve(ctx, model, options.Data, options.Solver); err != nil {
@@ -66,16 +68,21 @@ func Run(ctx context.Context, model solver.Model, options Options) (*Solution, e
 	if options.Confidence > 0 && kept.Status == solver.Solved {
 		kept.Status, kept.Message = solver.Stopped, "The run ended before a guarantee was found: these decisions have none."
 	}
-	if err := r.save(&kept); err != nil {
+	saved := r.beginSaving(&kept)
+	err = r.examine(ctx, solution)
+	if err := <-saved; err != nil {
 		return nil, err
 	}
-	if err := r.examine(ctx, solution); err != nil && ctx.Err() == nil {
+	if err != nil && ctx.Err() == nil {
 		return nil, err
 	} else if err != nil && solution.Status != solver.Stopped {
 		solution.Status, solution.Message = solver.Stopped, "Interrupted after the solve: these decisions have not been validated."
 	}
 	return solution, r.save(solution)
 }
+
+// trainingFile reaches the disk while a run goes on. Other datasets are scratch, and lose their names at once.
+const trainingFile = "scenarios.arrow"
 
 // sample draws into a file of the folder, or into memory if there is none.
 func (o Options) sample(ctx context.Context, model solver.Model, plan pipeline.Plan, name string) (*pipeline.Dataset, error) {
@@ -92,6 +99,9 @@ func (o Options) store(ctx context.Context, sampler pipeline.Sampler, columns []
 		return pipeline.Draw(ctx, sampler, plan, writing)
 	}
 	path := filepath.Join(o.Dir, name)
+	if name == trainingFile {
+		return pipeline.SampleAndOpen(ctx, sampler, plan, path, writing)
+	}
 	if _, err := pipeline.Sample(ctx, sampler, plan, path, writing); err != nil {
 		return nil, err
 	}
@@ -122,11 +132,24 @@ func (r *runner) solveSplit(ctx context.Context) (*Solution, error) {
 	return solution, err
 }
 
-func (r *runner) save(solution *Solution) error {
+func (r *runner) save(solution *Solution) error { return <-r.beginSaving(solution) }
+
+// beginSaving stores the solution as it is now. It does not wait for the disk, which may be busy with the scenarios.
+func (r *runner) beginSaving(solution *Solution) <-chan error {
+	done := make(chan error, 1)
 	if r.Dir == "" {
-		return nil
+		done <- nil
+		return done
 	}
-	return errors.Join(solution.Save(filepath.Join(r.Dir, "solution.json")), solution.DecisionTable(r.test.spec).Save(context.Background(), filepath.Join(r.Dir, "decisions.csv")))
+	path, decisions := filepath.Join(r.Dir, "solution.json"), solution.DecisionTable(r.test.spec)
+	text, err := encodeJSON(path, solution)
+	go func() {
+		if err == nil {
+			err = atomicfile.WriteBytes(path, text)
+		}
+		done <- errors.Join(err, decisions.Save(context.Background(), filepath.Join(r.Dir, "decisions.csv")))
+	}()
+	return done
 }
 
 // examine adds the guarantee and the validation.

@@ -108,11 +108,19 @@ func dataWarnings(spec solver.Spec, data solver.Source) (warnings []string) {
 func (s *Solution) Save(path string) error { return saveJSON(path, s) }
 
 func saveJSON(path string, value any) error {
+	text, err := encodeJSON(path, value)
+	if err != nil {
+		return err
+	}
+	return atomicfile.WriteBytes(path, text)
+}
+
+func encodeJSON(path string, value any) ([]byte, error) {
 	text, err := json.MarshalIndent(value, "", " ")
 	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
+		return nil, fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	return atomicfile.WriteBytes(path, append(text, '\n'))
+	return append(text, '\n'), nil
 }
 
 // ReadSolution reads what Save wrote, or any JSON object that has "decisions".

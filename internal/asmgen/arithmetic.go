@@ -39,17 +39,6 @@ func (e *emitter) shiftRight(a value, n int) value {
 	return e.binary(e.VPSRLQ, a, e.repeat(operand.U8(n)))
 }
 
-// xor3 may overwrite a.
-func (e *emitter) xor3(a, b, c value) value {
-	if !e.wide() {
-		return e.xor(e.xor(a, b), c)
-	}
-	for way := range a {
-		e.VPTERNLOGQ(operand.U8(0x96), c[way], b[way], a[way])
-	}
-	return a
-}
-
 func (e *emitter) sqrt(a value) value {
 	return e.each(func(way int) operand.Op {
 		dst := e.register()
@@ -76,6 +65,18 @@ func (e *emitter) compare(a value, predicate uint8, b value) mask {
 			dst = e.K()
 		}
 		e.VCMPPD(operand.U8(predicate), b[way], e.inRegister(a[way]), dst)
+		return dst
+	}))
+}
+
+// signs is set where the top bit is.
+func (e *emitter) signs(a value) mask {
+	if !e.wide() {
+		return mask(a)
+	}
+	return mask(e.each(func(way int) operand.Op {
+		dst := e.K()
+		e.VPMOVQ2M(a[way], dst)
 		return dst
 	}))
 }
@@ -115,11 +116,28 @@ func (e *emitter) test(m mask) {
 
 // horner evaluates a polynomial whose coefficients start at the highest power.
 func (e *emitter) horner(x value, coefficients []float64) value {
-	sum := e.mul(x, e.number(coefficients[0]))
-	for _, c := range coefficients[1 : len(coefficients)-1] {
-		sum = e.mul(e.add(sum, e.number(c)), x)
+	return e.hornerWhile(x, coefficients, func(int) {})
+}
+
+// hornerWhile emits other work between its steps, for one way at a time. It needs more steps than ways.
+func (e *emitter) hornerWhile(x value, coefficients []float64, meanwhile func(way int)) value {
+	const manyWays = 4
+	coefficient := func(i int) value {
+		if e.ways > manyWays { // x is then in memory, and loads are the limit
+			return e.loaded(e.number(coefficients[i]))
+		}
+		return e.number(coefficients[i])
 	}
-	return e.add(sum, e.number(coefficients[len(coefficients)-1]))
+	sum := e.mul(x, coefficient(0))
+	for i := 1; i < len(coefficients)-1; i++ {
+		sum = e.mul(e.add(sum, coefficient(i)), x)
+		if ways := e.ways; i <= ways {
+			e.ways = 1
+			meanwhile(i - 1)
+			e.ways = ways
+		}
+	}
+	return e.add(sum, coefficient(len(coefficients)-1))
 }
 
 // The series and constants below are those of internal/portable, the twin.
@@ -157,13 +175,18 @@ func (e *emitter) exp(x value) value {
 	return e.mul(e.mul(fraction, e.powerOfTwo(half)), e.powerOfTwo(rest))
 }
 
-// logNormal is the logarithm of a positive, finite, normal number.
-func (e *emitter) logNormal(x value) value {
+// logReduced splits a positive, finite, normal number into (1+s)/(1−s) and the power k of two.
+func (e *emitter) logReduced(x value) (s, k value) {
 	const rootHalf = 0x3fe6a09e667f3bcd
 	word := e.addWords(x, e.bits(0x3ff0000000000000-rootHalf))
-	k := e.sub(e.or(e.shiftRight(word, 52), e.number(0x1p52)), e.number(0x1p52+1023))
+	k = e.sub(e.or(e.shiftRight(word, 52), e.number(0x1p52)), e.number(0x1p52+1023))
 	m := e.addWords(e.and(word, e.bits(1<<52-1)), e.bits(rootHalf))
-	s := e.div(e.sub(m, e.number(1)), e.add(m, e.number(1)))
+	return e.div(e.sub(m, e.number(1)), e.add(m, e.number(1))), k
+}
+
+// logNormal is the logarithm of such a number.
+func (e *emitter) logNormal(x value) value {
+	s, k := e.logReduced(x)
 	return e.add(e.mul(s, e.horner(e.mul(s, s), logSeries)), e.mul(k, e.number(math.Ln2)))
 }
 

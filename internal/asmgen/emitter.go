@@ -17,6 +17,7 @@ type emitter struct {
 	ways      int // registers in a value; their instructions interleave, which hides latency
 	constants *constantPool
 	labels    int
+	spills    reg.Register // the aligned start of the values on the stack
 }
 
 // A value is one register or memory operand for each way.
@@ -90,6 +91,9 @@ func (e *emitter) inRegister(op operand.Op) operand.Op {
 	return r
 }
 
+// loaded puts a constant in one register for all ways, which saves the loads of the others.
+func (e *emitter) loaded(constant value) value { return e.repeat(e.inRegister(constant[0])) }
+
 // fresh copies v into new registers, which set may then overwrite.
 func (e *emitter) fresh(v value) value {
 	dst := e.each(func(int) operand.Op { return e.register() })
@@ -105,6 +109,30 @@ func (e *emitter) set(dst, src value) {
 		}
 		e.VMOVUPD(from, dst[way])
 	}
+}
+
+// spill moves a value to the stack. A function must first call it outside its loops.
+func (e *emitter) spill(v value) value {
+	const alignment = 64
+	if e.spills == nil {
+		e.Attributes(0) // the frame is too large for NOSPLIT
+		e.spills = e.GP64()
+		e.LEAQ(e.AllocLocal(alignment).Offset(alignment-1), e.spills)
+		e.ANDQ(operand.I8(-alignment), e.spills)
+	}
+	dst := e.at(pointee(e.spills).Offset(e.AllocLocal(8*e.span()).Disp - alignment))
+	e.set(dst, v)
+	return dst
+}
+
+// singly emits body for one way after another, so that it needs the registers of only one. at gives a value's part.
+func (e *emitter) singly(body func(at func(value) value)) {
+	ways := e.ways
+	e.ways = 1
+	for way := range ways {
+		body(func(v value) value { return v[way : way+1] })
+	}
+	e.ways = ways
 }
 
 func (e *emitter) broadcast(scalar operand.Op) value {

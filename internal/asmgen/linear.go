@@ -25,7 +25,7 @@ func vecKernels() []kernel {
 		{"share", "dst, part, blended, weights []float64, scale, sharpness float64", "", emitShare},
 		{"outside", "below, above []uint64, values []float64, low, high float64", "", emitOutside},
 		{"uniforms", "dst []float64, " + counter, "", emitUniforms},
-		{"normals", "first, second []float64, " + counter, "", emitNormals},
+		{"normals", "dst []float64, stride int, " + counter, "", emitNormals},
 		{"execute", "code []uint32, memory []float64", "int", emitExecute},
 	}
 }

@@ -18,34 +18,67 @@ const suffix = ".chancery-partial"
 
 // Write calls fill with a new file, and on success puts it at path. It makes the folder if need be.
 func Write(path string, fill func(*os.File) error) error {
+	draft, err := NewDraft(path, fill)
+	if err != nil {
+		return err
+	}
+	return draft.Commit()
+}
+
+// A Draft is a whole file that can be read under a temporary name, and may not have reached the disk.
+type Draft struct {
+	file *os.File
+	path string
+}
+
+// NewDraft is the first half of Write.
+func NewDraft(path string, fill func(*os.File) error) (draft *Draft, err error) {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("cannot write %s: it is not an ordinary file", path)
+		return nil, fmt.Errorf("cannot write %s: it is not an ordinary file", path)
 	}
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return explain(path, err)
+		return nil, explain(path, err)
 	}
 	name := filepath.Join(dir, fmt.Sprintf(".%016x%s", rand.Uint64(), suffix))
 	file, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
-		return explain(path, err)
+		return nil, explain(path, err)
 	}
-	defer os.Remove(name)
-	defer file.Close()
+	begun := &Draft{file, path}
+	defer func() {
+		if draft == nil {
+			begun.discard()
+		}
+	}()
 	tryLock(file)
 	if err := fill(file); err != nil {
 		if failure := new(*fs.PathError); errors.As(err, failure) && (*failure).Path == name {
-			return explain(path, err)
+			return nil, explain(path, err)
 		}
-		return err
+		return nil, err
 	}
-	if err := file.Sync(); err != nil {
-		return explain(path, err)
+	return begun, nil
+}
+
+// Name is the temporary path.
+func (d *Draft) Name() string { return d.file.Name() }
+
+// Commit waits for the disk, and then puts the file at its path.
+func (d *Draft) Commit() error {
+	defer d.discard()
+	if err := d.file.Sync(); err != nil {
+		return explain(d.path, err)
 	}
-	return explain(path, os.Rename(name, path))
+	return explain(d.path, os.Rename(d.Name(), d.path))
+}
+
+func (d *Draft) discard() {
+	d.file.Close()
+	os.Remove(d.Name())
 }
 
 // WriteBytes is Write for data in memory.

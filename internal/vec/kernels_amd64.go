@@ -240,22 +240,22 @@ func uniformsAVX2(dst []float64, row, stream, draw, seed uint64)
 //go:noescape
 func uniformsAVX512(dst []float64, row, stream, draw, seed uint64)
 
-func normals(first, second []float64, row, stream, draw, seed uint64) {
+func normals(dst []float64, stride int, row, stream, draw, seed uint64) {
 	switch Active {
 	case AVX512:
-		normalsAVX512(first, second, row, stream, draw, seed)
+		normalsAVX512(dst, stride, row, stream, draw, seed)
 	case AVX2:
-		normalsAVX2(first, second, row, stream, draw, seed)
+		normalsAVX2(dst, stride, row, stream, draw, seed)
 	default:
-		normalsGo(first, second, row, stream, draw, seed)
+		normalsGo(dst, stride, row, stream, draw, seed)
 	}
 }
 
 //go:noescape
-func normalsAVX2(first, second []float64, row, stream, draw, seed uint64)
+func normalsAVX2(dst []float64, stride int, row, stream, draw, seed uint64)
 
 //go:noescape
-func normalsAVX512(first, second []float64, row, stream, draw, seed uint64)
+func normalsAVX512(dst []float64, stride int, row, stream, draw, seed uint64)
 
 func execute(code []uint32, memory []float64) int {
 	switch Active {

@@ -2072,676 +2072,856 @@ l2:
 
 // func uniformsAVX2(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX2
-TEXT ·uniformsAVX2(SB), NOSPLIT, $0-56
-	MOVQ         dst_base+0(FP), AX
+TEXT ·uniformsAVX2(SB), $1248-56
 	VBROADCASTSD seed+48(FP), Y0
-	VBROADCASTSD stream+32(FP), Y1
-	VBROADCASTSD draw+40(FP), Y2
-	MOVQ         row+24(FP), CX
-	MOVQ         dst_len+8(FP), DX
-	XORQ         BX, BX
+	VSHUFPS      $0x00, Y0, Y0, Y1
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	VMOVUPD      Y1, (AX)
+	VMOVUPD      Y0, 32(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 64(AX)
+	VMOVUPD      Y0, 96(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 128(AX)
+	VMOVUPD      Y0, 160(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 192(AX)
+	VMOVUPD      Y0, 224(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 256(AX)
+	VMOVUPD      Y0, 288(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 320(AX)
+	VMOVUPD      Y0, 352(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 384(AX)
+	VMOVUPD      Y0, 416(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 448(AX)
+	VMOVUPD      Y0, 480(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 512(AX)
+	VMOVUPD      Y0, 544(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 576(AX)
+	VMOVUPD      Y0, 608(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VBROADCASTSD stream+32(FP), Y0
+	VSHUFPS      $0x00, Y0, Y0, Y0
+	VMOVUPD      Y0, 640(AX)
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         draw+40(FP), DX
+	MOVQ         dst_len+8(FP), BX
+	XORQ         SI, SI
 	JMP          l2
 
 l1:
-	MOVQ         CX, SI
-	ADDQ         BX, SI
-	VMOVQ        SI, X3
-	VBROADCASTSD X3, Y3
-	VPADDQ       const30<>+0(SB), Y3, Y3
-	VPADDQ       const0<>+0(SB), Y3, Y4
-	VPADDQ       const31<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y5
-	VPSRLQ       $0x20, Y3, Y6
-	VORPD        Y1, Y5, Y5
-	VORPD        Y1, Y6, Y6
-	VPSRLQ       $0x20, Y2, Y7
-	VPSRLQ       $0x20, Y0, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y2, Y9
-	VPMULUDQ     const33<>+0(SB), Y2, Y10
-	VPSRLQ       $0x20, Y9, Y11
-	VPSRLQ       $0x20, Y10, Y12
-	VXORPD       Y5, Y11, Y5
-	VXORPD       Y6, Y12, Y6
-	VXORPD       Y0, Y5, Y5
-	VXORPD       Y0, Y6, Y6
+	MOVQ         row+24(FP), DI
+	ADDQ         SI, DI
+	VMOVQ        DI, X0
+	VBROADCASTSD X0, Y0
+	VPADDQ       const32<>+0(SB), Y0, Y0
+	VMOVQ        DX, X1
+	VBROADCASTSD X1, Y1
+	VPADDQ       const0<>+0(SB), Y0, Y2
+	VPADDQ       const33<>+0(SB), Y0, Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VSHUFPS      $0xd8, Y2, Y2, Y2
+	VORPD        640(AX), Y2, Y2
+	VSHUFPS      $0x00, Y1, Y1, Y3
+	VSHUFPS      $0x55, Y1, Y1, Y5
+	VPADDQ       const34<>+0(SB), Y0, Y6
+	VPADDQ       const35<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y6, Y7
+	VSHUFPS      $0xdd, Y0, Y6, Y0
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VORPD        640(AX), Y0, Y0
+	VSHUFPS      $0x00, Y1, Y1, Y6
+	VSHUFPS      $0x55, Y1, Y1, Y1
+	VMOVUPD      const36<>+0(SB), Y8
+	VMOVUPD      const37<>+0(SB), Y9
+	VXORPD       32(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
-	VPSRLQ       $0x20, Y3, Y12
-	VXORPD       Y7, Y11, Y11
-	VXORPD       Y7, Y12, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y0, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y9, Y9
-	VPMULUDQ     const32<>+0(SB), Y10, Y10
-	VPMULUDQ     const33<>+0(SB), Y4, Y4
-	VPMULUDQ     const33<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y12, Y11, Y11
-	VXORPD       Y12, Y7, Y7
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y8, Y5, Y5
-	VXORPD       Y8, Y6, Y6
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y11, Y11
-	VPMULUDQ     const32<>+0(SB), Y7, Y7
-	VPMULUDQ     const33<>+0(SB), Y5, Y5
-	VPMULUDQ     const33<>+0(SB), Y6, Y6
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y12, Y4, Y4
-	VXORPD       Y12, Y3, Y3
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y8, Y9, Y9
-	VXORPD       Y8, Y10, Y10
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y9, Y9
-	VPMULUDQ     const33<>+0(SB), Y10, Y10
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y12, Y5, Y5
-	VXORPD       Y12, Y6, Y6
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y9, Y9
-	VPMULUDQ     const32<>+0(SB), Y10, Y10
-	VPMULUDQ     const33<>+0(SB), Y4, Y4
-	VPMULUDQ     const33<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y12, Y11, Y11
-	VXORPD       Y12, Y7, Y7
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y8, Y5, Y5
-	VXORPD       Y8, Y6, Y6
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y11, Y11
-	VPMULUDQ     const32<>+0(SB), Y7, Y7
-	VPMULUDQ     const33<>+0(SB), Y5, Y5
-	VPMULUDQ     const33<>+0(SB), Y6, Y6
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y12, Y4, Y4
-	VXORPD       Y12, Y3, Y3
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y8, Y9, Y9
-	VXORPD       Y8, Y10, Y10
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y9, Y9
-	VPMULUDQ     const33<>+0(SB), Y10, Y10
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y12, Y5, Y5
-	VXORPD       Y12, Y6, Y6
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPSLLQ       $0x20, Y9, Y8
-	VPSLLQ       $0x20, Y10, Y9
-	VANDPD       const36<>+0(SB), Y11, Y10
-	VANDPD       const36<>+0(SB), Y7, Y7
-	VORPD        Y10, Y8, Y8
-	VORPD        Y7, Y9, Y7
-	VPSLLQ       $0x20, Y4, Y4
-	VPSLLQ       $0x20, Y3, Y3
-	VANDPD       const36<>+0(SB), Y5, Y5
-	VANDPD       const36<>+0(SB), Y6, Y6
-	VORPD        Y5, Y4, Y4
-	VORPD        Y6, Y3, Y3
-	VPSRLQ       $0x0c, Y8, Y3
-	VPSRLQ       $0x0c, Y7, Y4
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       (AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       (AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       96(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       64(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       96(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       64(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       160(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       128(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       160(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       128(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       224(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       192(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       256(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       288(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       256(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       320(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       352(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       416(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       416(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       384(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       480(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       448(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       512(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       544(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       512(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       576(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       608(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       576(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y8
+	VPSRLQ       $0x20, Y1, Y10
+	VPMULUDQ     Y9, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VXORPD       Y6, Y8, Y6
+	VPMULLD      Y9, Y1, Y1
+	VSHUFPS      $0xd8, Y5, Y5, Y5
+	VUNPCKLPS    Y3, Y5, Y8
+	VMOVUPD      Y8, 672(AX)
+	VUNPCKHPS    Y3, Y5, Y3
+	VMOVUPD      Y3, 704(AX)
+	VSHUFPS      $0xd8, Y1, Y1, Y1
+	VUNPCKLPS    Y6, Y1, Y3
+	VMOVUPD      Y3, 736(AX)
+	VUNPCKHPS    Y6, Y1, Y1
+	VMOVUPD      Y1, 768(AX)
+	VSHUFPS      $0xd8, Y2, Y2, Y1
+	VUNPCKLPS    Y4, Y1, Y2
+	VMOVUPD      Y2, 800(AX)
+	VUNPCKHPS    Y4, Y1, Y1
+	VMOVUPD      Y1, 832(AX)
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VUNPCKLPS    Y7, Y0, Y1
+	VMOVUPD      Y1, 864(AX)
+	VUNPCKHPS    Y7, Y0, Y0
+	VMOVUPD      Y0, 896(AX)
+	VMOVQ        DI, X0
+	VBROADCASTSD X0, Y0
+	VPADDQ       const32<>+0(SB), Y0, Y0
+	VMOVQ        DX, X1
+	VBROADCASTSD X1, Y1
+	VPADDQ       const38<>+0(SB), Y0, Y2
+	VPADDQ       const39<>+0(SB), Y0, Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VSHUFPS      $0xd8, Y2, Y2, Y2
+	VORPD        640(AX), Y2, Y2
+	VSHUFPS      $0x00, Y1, Y1, Y3
+	VSHUFPS      $0x55, Y1, Y1, Y5
+	VPADDQ       const40<>+0(SB), Y0, Y6
+	VPADDQ       const41<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y6, Y7
+	VSHUFPS      $0xdd, Y0, Y6, Y0
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VORPD        640(AX), Y0, Y0
+	VSHUFPS      $0x00, Y1, Y1, Y6
+	VSHUFPS      $0x55, Y1, Y1, Y1
+	VMOVUPD      const36<>+0(SB), Y8
+	VMOVUPD      const37<>+0(SB), Y9
+	VXORPD       32(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       (AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       (AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       96(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       64(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       96(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       64(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       160(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       128(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       160(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       128(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       224(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       192(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       256(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       288(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       256(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       320(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       352(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       416(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       416(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       384(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       480(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       448(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       512(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       544(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       512(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       576(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       608(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       576(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y8
+	VPSRLQ       $0x20, Y1, Y10
+	VPMULUDQ     Y9, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VXORPD       Y6, Y8, Y6
+	VPMULLD      Y9, Y1, Y1
+	VSHUFPS      $0xd8, Y5, Y5, Y5
+	VUNPCKLPS    Y3, Y5, Y8
+	VMOVUPD      Y8, 928(AX)
+	VUNPCKHPS    Y3, Y5, Y3
+	VMOVUPD      Y3, 960(AX)
+	VSHUFPS      $0xd8, Y1, Y1, Y1
+	VUNPCKLPS    Y6, Y1, Y3
+	VMOVUPD      Y3, 992(AX)
+	VUNPCKHPS    Y6, Y1, Y1
+	VMOVUPD      Y1, 1024(AX)
+	VSHUFPS      $0xd8, Y2, Y2, Y1
+	VUNPCKLPS    Y4, Y1, Y2
+	VMOVUPD      Y2, 1056(AX)
+	VUNPCKHPS    Y4, Y1, Y1
+	VMOVUPD      Y1, 1088(AX)
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VUNPCKLPS    Y7, Y0, Y1
+	VMOVUPD      Y1, 1120(AX)
+	VUNPCKHPS    Y7, Y0, Y0
+	VMOVUPD      Y0, 1152(AX)
+	VMOVUPD      672(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VMOVUPD      704(AX), Y1
+	VPSRLQ       $0x0c, Y1, Y1
+	VMOVUPD      736(AX), Y2
+	VPSRLQ       $0x0c, Y2, Y2
+	VMOVUPD      768(AX), Y3
+	VPSRLQ       $0x0c, Y3, Y3
+	VMOVUPD      928(AX), Y4
+	VPSRLQ       $0x0c, Y4, Y4
+	VMOVUPD      960(AX), Y5
+	VPSRLQ       $0x0c, Y5, Y5
+	VMOVUPD      992(AX), Y6
+	VPSRLQ       $0x0c, Y6, Y6
+	VMOVUPD      1024(AX), Y7
+	VPSRLQ       $0x0c, Y7, Y7
+	VORPD        const11<>+0(SB), Y0, Y0
+	VORPD        const11<>+0(SB), Y1, Y1
+	VORPD        const11<>+0(SB), Y2, Y2
 	VORPD        const11<>+0(SB), Y3, Y3
 	VORPD        const11<>+0(SB), Y4, Y4
-	VSUBPD       const37<>+0(SB), Y3, Y3
-	VSUBPD       const37<>+0(SB), Y4, Y4
-	VMOVUPD      Y3, (AX)(BX*8)
-	VMOVUPD      Y4, 32(AX)(BX*8)
-	ADDQ         $+8, BX
+	VORPD        const11<>+0(SB), Y5, Y5
+	VORPD        const11<>+0(SB), Y6, Y6
+	VORPD        const11<>+0(SB), Y7, Y7
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y1, Y1
+	VSUBPD       const42<>+0(SB), Y2, Y2
+	VSUBPD       const42<>+0(SB), Y3, Y3
+	VSUBPD       const42<>+0(SB), Y4, Y4
+	VSUBPD       const42<>+0(SB), Y5, Y5
+	VSUBPD       const42<>+0(SB), Y6, Y6
+	VSUBPD       const42<>+0(SB), Y7, Y7
+	VMOVUPD      Y0, (CX)(SI*8)
+	VMOVUPD      Y1, 32(CX)(SI*8)
+	VMOVUPD      Y2, 64(CX)(SI*8)
+	VMOVUPD      Y3, 96(CX)(SI*8)
+	VMOVUPD      Y4, 128(CX)(SI*8)
+	VMOVUPD      Y5, 160(CX)(SI*8)
+	VMOVUPD      Y6, 192(CX)(SI*8)
+	VMOVUPD      Y7, 224(CX)(SI*8)
+	ADDQ         $+32, SI
 
 l2:
-	CMPQ BX, DX
+	CMPQ SI, BX
 	JLT  l1
 	VZEROUPPER
 	RET
 
-DATA const30<>+0(SB)/8, $0x0000000000000000
-DATA const30<>+8(SB)/8, $0x0000000000000001
-DATA const30<>+16(SB)/8, $0x0000000000000002
-DATA const30<>+24(SB)/8, $0x0000000000000003
-DATA const30<>+32(SB)/8, $0x0000000000000004
-DATA const30<>+40(SB)/8, $0x0000000000000005
-DATA const30<>+48(SB)/8, $0x0000000000000006
-DATA const30<>+56(SB)/8, $0x0000000000000007
+DATA const30<>+0(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+8(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+16(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+24(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+32(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+40(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+48(SB)/8, $0x9e3779b99e3779b9
+DATA const30<>+56(SB)/8, $0x9e3779b99e3779b9
 GLOBL const30<>(SB), RODATA|NOPTR, $64
 
-DATA const31<>+0(SB)/8, $0x0000000000000004
-DATA const31<>+8(SB)/8, $0x0000000000000004
-DATA const31<>+16(SB)/8, $0x0000000000000004
-DATA const31<>+24(SB)/8, $0x0000000000000004
-DATA const31<>+32(SB)/8, $0x0000000000000004
-DATA const31<>+40(SB)/8, $0x0000000000000004
-DATA const31<>+48(SB)/8, $0x0000000000000004
-DATA const31<>+56(SB)/8, $0x0000000000000004
+DATA const31<>+0(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+8(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+16(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+24(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+32(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+40(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+48(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+56(SB)/8, $0xbb67ae85bb67ae85
 GLOBL const31<>(SB), RODATA|NOPTR, $64
 
-DATA const32<>+0(SB)/8, $0x00000000d2511f53
-DATA const32<>+8(SB)/8, $0x00000000d2511f53
-DATA const32<>+16(SB)/8, $0x00000000d2511f53
-DATA const32<>+24(SB)/8, $0x00000000d2511f53
-DATA const32<>+32(SB)/8, $0x00000000d2511f53
-DATA const32<>+40(SB)/8, $0x00000000d2511f53
-DATA const32<>+48(SB)/8, $0x00000000d2511f53
-DATA const32<>+56(SB)/8, $0x00000000d2511f53
+DATA const32<>+0(SB)/8, $0x0000000000000000
+DATA const32<>+8(SB)/8, $0x0000000000000001
+DATA const32<>+16(SB)/8, $0x0000000000000002
+DATA const32<>+24(SB)/8, $0x0000000000000003
+DATA const32<>+32(SB)/8, $0x0000000000000004
+DATA const32<>+40(SB)/8, $0x0000000000000005
+DATA const32<>+48(SB)/8, $0x0000000000000006
+DATA const32<>+56(SB)/8, $0x0000000000000007
 GLOBL const32<>(SB), RODATA|NOPTR, $64
 
-DATA const33<>+0(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+8(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+16(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+24(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+32(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+40(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+48(SB)/8, $0x00000000cd9e8d57
-DATA const33<>+56(SB)/8, $0x00000000cd9e8d57
+DATA const33<>+0(SB)/8, $0x0000000000000004
+DATA const33<>+8(SB)/8, $0x0000000000000004
+DATA const33<>+16(SB)/8, $0x0000000000000004
+DATA const33<>+24(SB)/8, $0x0000000000000004
+DATA const33<>+32(SB)/8, $0x0000000000000004
+DATA const33<>+40(SB)/8, $0x0000000000000004
+DATA const33<>+48(SB)/8, $0x0000000000000004
+DATA const33<>+56(SB)/8, $0x0000000000000004
 GLOBL const33<>(SB), RODATA|NOPTR, $64
 
-DATA const34<>+0(SB)/8, $0x000000009e3779b9
-DATA const34<>+8(SB)/8, $0x000000009e3779b9
-DATA const34<>+16(SB)/8, $0x000000009e3779b9
-DATA const34<>+24(SB)/8, $0x000000009e3779b9
-DATA const34<>+32(SB)/8, $0x000000009e3779b9
-DATA const34<>+40(SB)/8, $0x000000009e3779b9
-DATA const34<>+48(SB)/8, $0x000000009e3779b9
-DATA const34<>+56(SB)/8, $0x000000009e3779b9
+DATA const34<>+0(SB)/8, $0x0000000000000008
+DATA const34<>+8(SB)/8, $0x0000000000000008
+DATA const34<>+16(SB)/8, $0x0000000000000008
+DATA const34<>+24(SB)/8, $0x0000000000000008
+DATA const34<>+32(SB)/8, $0x0000000000000008
+DATA const34<>+40(SB)/8, $0x0000000000000008
+DATA const34<>+48(SB)/8, $0x0000000000000008
+DATA const34<>+56(SB)/8, $0x0000000000000008
 GLOBL const34<>(SB), RODATA|NOPTR, $64
 
-DATA const35<>+0(SB)/8, $0x00000000bb67ae85
-DATA const35<>+8(SB)/8, $0x00000000bb67ae85
-DATA const35<>+16(SB)/8, $0x00000000bb67ae85
-DATA const35<>+24(SB)/8, $0x00000000bb67ae85
-DATA const35<>+32(SB)/8, $0x00000000bb67ae85
-DATA const35<>+40(SB)/8, $0x00000000bb67ae85
-DATA const35<>+48(SB)/8, $0x00000000bb67ae85
-DATA const35<>+56(SB)/8, $0x00000000bb67ae85
+DATA const35<>+0(SB)/8, $0x000000000000000c
+DATA const35<>+8(SB)/8, $0x000000000000000c
+DATA const35<>+16(SB)/8, $0x000000000000000c
+DATA const35<>+24(SB)/8, $0x000000000000000c
+DATA const35<>+32(SB)/8, $0x000000000000000c
+DATA const35<>+40(SB)/8, $0x000000000000000c
+DATA const35<>+48(SB)/8, $0x000000000000000c
+DATA const35<>+56(SB)/8, $0x000000000000000c
 GLOBL const35<>(SB), RODATA|NOPTR, $64
 
-DATA const36<>+0(SB)/8, $0x00000000ffffffff
-DATA const36<>+8(SB)/8, $0x00000000ffffffff
-DATA const36<>+16(SB)/8, $0x00000000ffffffff
-DATA const36<>+24(SB)/8, $0x00000000ffffffff
-DATA const36<>+32(SB)/8, $0x00000000ffffffff
-DATA const36<>+40(SB)/8, $0x00000000ffffffff
-DATA const36<>+48(SB)/8, $0x00000000ffffffff
-DATA const36<>+56(SB)/8, $0x00000000ffffffff
+DATA const36<>+0(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+8(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+16(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+24(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+32(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+40(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+48(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+56(SB)/8, $0xd2511f53d2511f53
 GLOBL const36<>(SB), RODATA|NOPTR, $64
 
-DATA const37<>+0(SB)/8, $0x3fefffffffffffff
-DATA const37<>+8(SB)/8, $0x3fefffffffffffff
-DATA const37<>+16(SB)/8, $0x3fefffffffffffff
-DATA const37<>+24(SB)/8, $0x3fefffffffffffff
-DATA const37<>+32(SB)/8, $0x3fefffffffffffff
-DATA const37<>+40(SB)/8, $0x3fefffffffffffff
-DATA const37<>+48(SB)/8, $0x3fefffffffffffff
-DATA const37<>+56(SB)/8, $0x3fefffffffffffff
+DATA const37<>+0(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+8(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+16(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+24(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+32(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+40(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+48(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+56(SB)/8, $0xcd9e8d57cd9e8d57
 GLOBL const37<>(SB), RODATA|NOPTR, $64
 
-// func uniformsAVX512(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·uniformsAVX512(SB), NOSPLIT, $0-56
-	MOVQ         dst_base+0(FP), AX
-	VBROADCASTSD seed+48(FP), Z0
-	VBROADCASTSD stream+32(FP), Z1
-	VBROADCASTSD draw+40(FP), Z2
-	MOVQ         row+24(FP), CX
-	MOVQ         dst_len+8(FP), DX
-	XORQ         BX, BX
-	JMP          l2
-
-l1:
-	MOVQ         CX, SI
-	ADDQ         BX, SI
-	VMOVQ        SI, X3
-	VBROADCASTSD X3, Z3
-	VPADDQ       const30<>+0(SB), Z3, Z3
-	VPADDQ       const0<>+0(SB), Z3, Z4
-	VPADDQ       const38<>+0(SB), Z3, Z5
-	VPADDQ       const39<>+0(SB), Z3, Z6
-	VPADDQ       const40<>+0(SB), Z3, Z3
-	VPSRLQ       $0x20, Z4, Z7
-	VPSRLQ       $0x20, Z5, Z8
-	VPSRLQ       $0x20, Z6, Z9
-	VPSRLQ       $0x20, Z3, Z10
-	VORPD        Z1, Z7, Z7
-	VORPD        Z1, Z8, Z8
-	VORPD        Z1, Z9, Z9
-	VORPD        Z1, Z10, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPSRLQ       $0x20, Z0, Z12
-	VPMULUDQ     const32<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z5, Z5
-	VPMULUDQ     const32<>+0(SB), Z6, Z6
-	VPMULUDQ     const32<>+0(SB), Z3, Z3
-	VPMULUDQ     const33<>+0(SB), Z2, Z13
-	VPMULUDQ     const33<>+0(SB), Z2, Z14
-	VPMULUDQ     const33<>+0(SB), Z2, Z15
-	VPMULUDQ     const33<>+0(SB), Z2, Z16
-	VPSRLQ       $0x20, Z13, Z17
-	VPSRLQ       $0x20, Z14, Z18
-	VPSRLQ       $0x20, Z15, Z19
-	VPSRLQ       $0x20, Z16, Z20
-	VPTERNLOGQ   $0x96, Z0, Z7, Z17
-	VPTERNLOGQ   $0x96, Z0, Z8, Z18
-	VPTERNLOGQ   $0x96, Z0, Z9, Z19
-	VPTERNLOGQ   $0x96, Z0, Z10, Z20
-	VPSRLQ       $0x20, Z4, Z7
-	VPSRLQ       $0x20, Z5, Z8
-	VPSRLQ       $0x20, Z6, Z9
-	VPSRLQ       $0x20, Z3, Z10
-	VPTERNLOGQ   $0x96, Z12, Z11, Z7
-	VPTERNLOGQ   $0x96, Z12, Z11, Z8
-	VPTERNLOGQ   $0x96, Z12, Z11, Z9
-	VPTERNLOGQ   $0x96, Z12, Z11, Z10
-	VPADDQ       const34<>+0(SB), Z0, Z11
-	VPADDQ       const35<>+0(SB), Z12, Z12
-	VPMULUDQ     const32<>+0(SB), Z17, Z17
-	VPMULUDQ     const32<>+0(SB), Z18, Z18
-	VPMULUDQ     const32<>+0(SB), Z19, Z19
-	VPMULUDQ     const32<>+0(SB), Z20, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z11, Z13, Z21
-	VPTERNLOGQ   $0x96, Z11, Z14, Z22
-	VPTERNLOGQ   $0x96, Z11, Z15, Z23
-	VPTERNLOGQ   $0x96, Z11, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z12, Z4, Z13
-	VPTERNLOGQ   $0x96, Z12, Z5, Z14
-	VPTERNLOGQ   $0x96, Z12, Z6, Z15
-	VPTERNLOGQ   $0x96, Z12, Z3, Z16
-	VPADDQ       const34<>+0(SB), Z11, Z3
-	VPADDQ       const35<>+0(SB), Z12, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z3
-	VPSLLQ       $0x20, Z21, Z3
-	VPSLLQ       $0x20, Z22, Z4
-	VPSLLQ       $0x20, Z23, Z5
-	VPSLLQ       $0x20, Z24, Z6
-	VANDPD       const36<>+0(SB), Z7, Z7
-	VANDPD       const36<>+0(SB), Z8, Z8
-	VANDPD       const36<>+0(SB), Z9, Z9
-	VANDPD       const36<>+0(SB), Z10, Z10
-	VORPD        Z7, Z3, Z3
-	VORPD        Z8, Z4, Z4
-	VORPD        Z9, Z5, Z5
-	VORPD        Z10, Z6, Z6
-	VPSLLQ       $0x20, Z13, Z7
-	VPSLLQ       $0x20, Z14, Z8
-	VPSLLQ       $0x20, Z15, Z9
-	VPSLLQ       $0x20, Z16, Z10
-	VANDPD       const36<>+0(SB), Z17, Z11
-	VANDPD       const36<>+0(SB), Z18, Z12
-	VANDPD       const36<>+0(SB), Z19, Z13
-	VANDPD       const36<>+0(SB), Z20, Z14
-	VORPD        Z11, Z7, Z7
-	VORPD        Z12, Z8, Z7
-	VORPD        Z13, Z9, Z7
-	VORPD        Z14, Z10, Z7
-	VPSRLQ       $0x0c, Z3, Z3
-	VPSRLQ       $0x0c, Z4, Z4
-	VPSRLQ       $0x0c, Z5, Z5
-	VPSRLQ       $0x0c, Z6, Z6
-	VORPD        const11<>+0(SB), Z3, Z3
-	VORPD        const11<>+0(SB), Z4, Z4
-	VORPD        const11<>+0(SB), Z5, Z5
-	VORPD        const11<>+0(SB), Z6, Z6
-	VSUBPD       const37<>+0(SB), Z3, Z3
-	VSUBPD       const37<>+0(SB), Z4, Z4
-	VSUBPD       const37<>+0(SB), Z5, Z5
-	VSUBPD       const37<>+0(SB), Z6, Z6
-	VMOVUPD      Z3, (AX)(BX*8)
-	VMOVUPD      Z4, 64(AX)(BX*8)
-	VMOVUPD      Z5, 128(AX)(BX*8)
-	VMOVUPD      Z6, 192(AX)(BX*8)
-	ADDQ         $+32, BX
-
-l2:
-	CMPQ BX, DX
-	JLT  l1
-	VZEROUPPER
-	RET
-
-DATA const38<>+0(SB)/8, $0x0000000000000008
-DATA const38<>+8(SB)/8, $0x0000000000000008
-DATA const38<>+16(SB)/8, $0x0000000000000008
-DATA const38<>+24(SB)/8, $0x0000000000000008
-DATA const38<>+32(SB)/8, $0x0000000000000008
-DATA const38<>+40(SB)/8, $0x0000000000000008
-DATA const38<>+48(SB)/8, $0x0000000000000008
-DATA const38<>+56(SB)/8, $0x0000000000000008
+DATA const38<>+0(SB)/8, $0x0000000000000010
+DATA const38<>+8(SB)/8, $0x0000000000000010
+DATA const38<>+16(SB)/8, $0x0000000000000010
+DATA const38<>+24(SB)/8, $0x0000000000000010
+DATA const38<>+32(SB)/8, $0x0000000000000010
+DATA const38<>+40(SB)/8, $0x0000000000000010
+DATA const38<>+48(SB)/8, $0x0000000000000010
+DATA const38<>+56(SB)/8, $0x0000000000000010
 GLOBL const38<>(SB), RODATA|NOPTR, $64
 
-DATA const39<>+0(SB)/8, $0x0000000000000010
-DATA const39<>+8(SB)/8, $0x0000000000000010
-DATA const39<>+16(SB)/8, $0x0000000000000010
-DATA const39<>+24(SB)/8, $0x0000000000000010
-DATA const39<>+32(SB)/8, $0x0000000000000010
-DATA const39<>+40(SB)/8, $0x0000000000000010
-DATA const39<>+48(SB)/8, $0x0000000000000010
-DATA const39<>+56(SB)/8, $0x0000000000000010
+DATA const39<>+0(SB)/8, $0x0000000000000014
+DATA const39<>+8(SB)/8, $0x0000000000000014
+DATA const39<>+16(SB)/8, $0x0000000000000014
+DATA const39<>+24(SB)/8, $0x0000000000000014
+DATA const39<>+32(SB)/8, $0x0000000000000014
+DATA const39<>+40(SB)/8, $0x0000000000000014
+DATA const39<>+48(SB)/8, $0x0000000000000014
+DATA const39<>+56(SB)/8, $0x0000000000000014
 GLOBL const39<>(SB), RODATA|NOPTR, $64
 
 DATA const40<>+0(SB)/8, $0x0000000000000018
@@ -2754,372 +2934,430 @@ DATA const40<>+48(SB)/8, $0x0000000000000018
 DATA const40<>+56(SB)/8, $0x0000000000000018
 GLOBL const40<>(SB), RODATA|NOPTR, $64
 
-// func normalsAVX2(first []float64, second []float64, row uint64, stream uint64, draw uint64, seed uint64)
-// Requires: AVX, AVX2
-TEXT ·normalsAVX2(SB), NOSPLIT, $0-80
-	MOVQ         first_base+0(FP), AX
-	MOVQ         second_base+24(FP), CX
-	VBROADCASTSD seed+72(FP), Y0
-	VBROADCASTSD stream+56(FP), Y1
-	VBROADCASTSD draw+64(FP), Y2
-	MOVQ         row+48(FP), DX
-	MOVQ         first_len+8(FP), BX
+DATA const41<>+0(SB)/8, $0x000000000000001c
+DATA const41<>+8(SB)/8, $0x000000000000001c
+DATA const41<>+16(SB)/8, $0x000000000000001c
+DATA const41<>+24(SB)/8, $0x000000000000001c
+DATA const41<>+32(SB)/8, $0x000000000000001c
+DATA const41<>+40(SB)/8, $0x000000000000001c
+DATA const41<>+48(SB)/8, $0x000000000000001c
+DATA const41<>+56(SB)/8, $0x000000000000001c
+GLOBL const41<>(SB), RODATA|NOPTR, $64
+
+DATA const42<>+0(SB)/8, $0x3fefffffffffffff
+DATA const42<>+8(SB)/8, $0x3fefffffffffffff
+DATA const42<>+16(SB)/8, $0x3fefffffffffffff
+DATA const42<>+24(SB)/8, $0x3fefffffffffffff
+DATA const42<>+32(SB)/8, $0x3fefffffffffffff
+DATA const42<>+40(SB)/8, $0x3fefffffffffffff
+DATA const42<>+48(SB)/8, $0x3fefffffffffffff
+DATA const42<>+56(SB)/8, $0x3fefffffffffffff
+GLOBL const42<>(SB), RODATA|NOPTR, $64
+
+// func uniformsAVX512(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·uniformsAVX512(SB), $1920-56
+	VBROADCASTSD seed+48(FP), Z0
+	VSHUFPS      $0x00, Z0, Z0, Z1
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	VMOVUPD      Z1, (AX)
+	VMOVUPD      Z0, 64(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 128(AX)
+	VMOVUPD      Z0, 192(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 256(AX)
+	VMOVUPD      Z0, 320(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 384(AX)
+	VMOVUPD      Z0, 448(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 512(AX)
+	VMOVUPD      Z0, 576(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 640(AX)
+	VMOVUPD      Z0, 704(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 768(AX)
+	VMOVUPD      Z0, 832(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 896(AX)
+	VMOVUPD      Z0, 960(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 1024(AX)
+	VMOVUPD      Z0, 1088(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 1152(AX)
+	VMOVUPD      Z0, 1216(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VBROADCASTSD stream+32(FP), Z0
+	VSHUFPS      $0x00, Z0, Z0, Z0
+	VMOVUPD      Z0, 1280(AX)
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         draw+40(FP), DX
+	MOVQ         dst_len+8(FP), BX
 	XORQ         SI, SI
 	JMP          l2
 
 l1:
-	MOVQ         DX, DI
+	MOVQ         row+24(FP), DI
 	ADDQ         SI, DI
-	VMOVQ        DI, X3
-	VBROADCASTSD X3, Y3
-	VPADDQ       const30<>+0(SB), Y3, Y3
-	VPADDQ       const0<>+0(SB), Y3, Y4
-	VPADDQ       const31<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y5
-	VPSRLQ       $0x20, Y3, Y6
-	VORPD        Y1, Y5, Y5
-	VORPD        Y1, Y6, Y6
-	VPSRLQ       $0x20, Y2, Y7
-	VPSRLQ       $0x20, Y0, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y2, Y9
-	VPMULUDQ     const33<>+0(SB), Y2, Y10
-	VPSRLQ       $0x20, Y9, Y11
-	VPSRLQ       $0x20, Y10, Y12
-	VXORPD       Y5, Y11, Y5
-	VXORPD       Y6, Y12, Y6
-	VXORPD       Y0, Y5, Y5
-	VXORPD       Y0, Y6, Y6
-	VPSRLQ       $0x20, Y4, Y11
-	VPSRLQ       $0x20, Y3, Y12
-	VXORPD       Y7, Y11, Y11
-	VXORPD       Y7, Y12, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y0, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y9, Y9
-	VPMULUDQ     const32<>+0(SB), Y10, Y10
-	VPMULUDQ     const33<>+0(SB), Y4, Y4
-	VPMULUDQ     const33<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y12, Y11, Y11
-	VXORPD       Y12, Y7, Y7
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y8, Y5, Y5
-	VXORPD       Y8, Y6, Y6
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y11, Y11
-	VPMULUDQ     const32<>+0(SB), Y7, Y7
-	VPMULUDQ     const33<>+0(SB), Y5, Y5
-	VPMULUDQ     const33<>+0(SB), Y6, Y6
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y12, Y4, Y4
-	VXORPD       Y12, Y3, Y3
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y8, Y9, Y9
-	VXORPD       Y8, Y10, Y10
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y9, Y9
-	VPMULUDQ     const33<>+0(SB), Y10, Y10
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y12, Y5, Y5
-	VXORPD       Y12, Y6, Y6
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y9, Y9
-	VPMULUDQ     const32<>+0(SB), Y10, Y10
-	VPMULUDQ     const33<>+0(SB), Y4, Y4
-	VPMULUDQ     const33<>+0(SB), Y3, Y3
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y12, Y11, Y11
-	VXORPD       Y12, Y7, Y7
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y8, Y5, Y5
-	VXORPD       Y8, Y6, Y6
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y11, Y11
-	VPMULUDQ     const32<>+0(SB), Y7, Y7
-	VPMULUDQ     const33<>+0(SB), Y5, Y5
-	VPMULUDQ     const33<>+0(SB), Y6, Y6
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y12, Y4, Y4
-	VXORPD       Y12, Y3, Y3
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y8, Y9, Y9
-	VXORPD       Y8, Y10, Y10
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y4, Y4
-	VPMULUDQ     const32<>+0(SB), Y3, Y3
-	VPMULUDQ     const33<>+0(SB), Y9, Y9
-	VPMULUDQ     const33<>+0(SB), Y10, Y10
-	VPSRLQ       $0x20, Y9, Y13
-	VPSRLQ       $0x20, Y10, Y14
-	VXORPD       Y5, Y13, Y5
-	VXORPD       Y6, Y14, Y6
-	VXORPD       Y12, Y5, Y5
-	VXORPD       Y12, Y6, Y6
-	VPSRLQ       $0x20, Y4, Y13
-	VPSRLQ       $0x20, Y3, Y14
-	VXORPD       Y11, Y13, Y11
-	VXORPD       Y7, Y14, Y7
-	VXORPD       Y8, Y11, Y11
-	VXORPD       Y8, Y7, Y7
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPMULUDQ     const32<>+0(SB), Y5, Y5
-	VPMULUDQ     const32<>+0(SB), Y6, Y6
-	VPMULUDQ     const33<>+0(SB), Y11, Y11
-	VPMULUDQ     const33<>+0(SB), Y7, Y7
-	VPSRLQ       $0x20, Y11, Y13
-	VPSRLQ       $0x20, Y7, Y14
-	VXORPD       Y9, Y13, Y9
-	VXORPD       Y10, Y14, Y10
-	VXORPD       Y12, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x20, Y5, Y13
-	VPSRLQ       $0x20, Y6, Y14
-	VXORPD       Y4, Y13, Y4
-	VXORPD       Y3, Y14, Y3
-	VXORPD       Y8, Y4, Y4
-	VXORPD       Y8, Y3, Y3
-	VPADDQ       const34<>+0(SB), Y12, Y12
-	VPADDQ       const35<>+0(SB), Y8, Y8
-	VPSLLQ       $0x20, Y9, Y8
-	VPSLLQ       $0x20, Y10, Y9
-	VANDPD       const36<>+0(SB), Y11, Y10
-	VANDPD       const36<>+0(SB), Y7, Y7
-	VORPD        Y10, Y8, Y8
-	VORPD        Y7, Y9, Y7
-	VPSLLQ       $0x20, Y4, Y4
-	VPSLLQ       $0x20, Y3, Y3
-	VANDPD       const36<>+0(SB), Y5, Y5
-	VANDPD       const36<>+0(SB), Y6, Y6
-	VORPD        Y5, Y4, Y4
-	VORPD        Y6, Y3, Y3
-	VPSRLQ       $0x0c, Y8, Y5
-	VPSRLQ       $0x0c, Y7, Y6
-	VORPD        const11<>+0(SB), Y5, Y5
-	VORPD        const11<>+0(SB), Y6, Y6
-	VSUBPD       const37<>+0(SB), Y5, Y5
-	VSUBPD       const37<>+0(SB), Y6, Y6
-	VPADDQ       const13<>+0(SB), Y5, Y5
-	VPADDQ       const13<>+0(SB), Y6, Y6
-	VPSRLQ       $0x34, Y5, Y7
-	VPSRLQ       $0x34, Y6, Y8
-	VORPD        const14<>+0(SB), Y7, Y7
-	VORPD        const14<>+0(SB), Y8, Y8
-	VSUBPD       const15<>+0(SB), Y7, Y7
-	VSUBPD       const15<>+0(SB), Y8, Y8
-	VANDPD       const16<>+0(SB), Y5, Y5
-	VANDPD       const16<>+0(SB), Y6, Y6
-	VPADDQ       const17<>+0(SB), Y5, Y5
-	VPADDQ       const17<>+0(SB), Y6, Y6
-	VSUBPD       const11<>+0(SB), Y5, Y9
-	VSUBPD       const11<>+0(SB), Y6, Y10
-	VADDPD       const11<>+0(SB), Y5, Y5
-	VADDPD       const11<>+0(SB), Y6, Y6
-	VDIVPD       Y5, Y9, Y5
-	VDIVPD       Y6, Y10, Y6
-	VMULPD       Y5, Y5, Y9
-	VMULPD       Y6, Y6, Y10
-	VMULPD       const18<>+0(SB), Y9, Y11
-	VMULPD       const18<>+0(SB), Y10, Y12
-	VADDPD       const19<>+0(SB), Y11, Y11
-	VADDPD       const19<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const20<>+0(SB), Y11, Y11
-	VADDPD       const20<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const21<>+0(SB), Y11, Y11
-	VADDPD       const21<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const22<>+0(SB), Y11, Y11
-	VADDPD       const22<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const23<>+0(SB), Y11, Y11
-	VADDPD       const23<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const24<>+0(SB), Y11, Y11
-	VADDPD       const24<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const25<>+0(SB), Y11, Y11
-	VADDPD       const25<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const26<>+0(SB), Y11, Y11
-	VADDPD       const26<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y9
-	VMULPD       Y10, Y12, Y10
-	VADDPD       const27<>+0(SB), Y9, Y9
-	VADDPD       const27<>+0(SB), Y10, Y10
-	VMULPD       Y9, Y5, Y5
-	VMULPD       Y10, Y6, Y6
-	VMULPD       const28<>+0(SB), Y7, Y7
-	VMULPD       const28<>+0(SB), Y8, Y8
-	VADDPD       Y7, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VMULPD       const41<>+0(SB), Y5, Y5
-	VMULPD       const41<>+0(SB), Y6, Y6
-	VSQRTPD      Y5, Y5
-	VSQRTPD      Y6, Y6
-	VPSRLQ       $0x0c, Y4, Y7
-	VPSRLQ       $0x0c, Y3, Y8
-	VORPD        const11<>+0(SB), Y7, Y7
-	VORPD        const11<>+0(SB), Y8, Y8
-	VSUBPD       const37<>+0(SB), Y7, Y7
-	VSUBPD       const37<>+0(SB), Y8, Y8
-	VSUBPD       const42<>+0(SB), Y7, Y7
-	VSUBPD       const42<>+0(SB), Y8, Y8
-	VMULPD       const43<>+0(SB), Y7, Y7
-	VMULPD       const43<>+0(SB), Y8, Y8
-	VMULPD       Y7, Y7, Y9
-	VMULPD       Y8, Y8, Y10
-	VMULPD       const44<>+0(SB), Y9, Y11
-	VMULPD       const44<>+0(SB), Y10, Y12
-	VADDPD       const45<>+0(SB), Y11, Y11
-	VADDPD       const45<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const46<>+0(SB), Y11, Y11
-	VADDPD       const46<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const47<>+0(SB), Y11, Y11
-	VADDPD       const47<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const48<>+0(SB), Y11, Y11
-	VADDPD       const48<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const49<>+0(SB), Y11, Y11
-	VADDPD       const49<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y11
-	VMULPD       Y10, Y12, Y12
-	VADDPD       const50<>+0(SB), Y11, Y11
-	VADDPD       const50<>+0(SB), Y12, Y12
-	VMULPD       Y9, Y11, Y9
-	VMULPD       Y10, Y12, Y10
-	VADDPD       const11<>+0(SB), Y9, Y9
-	VADDPD       const11<>+0(SB), Y10, Y10
-	VMULPD       Y9, Y7, Y7
-	VMULPD       Y10, Y8, Y8
-	VMULPD       Y7, Y7, Y9
-	VMULPD       Y8, Y8, Y10
-	VMOVUPD      const11<>+0(SB), Y11
-	VSUBPD       Y9, Y11, Y9
-	VMOVUPD      const11<>+0(SB), Y11
-	VSUBPD       Y10, Y11, Y10
-	VSQRTPD      Y9, Y9
-	VSQRTPD      Y10, Y10
-	VPSLLQ       $0x3f, Y4, Y11
-	VPSLLQ       $0x3f, Y3, Y12
-	VXORPD       Y11, Y9, Y9
-	VXORPD       Y12, Y10, Y10
-	VPSRLQ       $0x01, Y4, Y4
-	VPSRLQ       $0x01, Y3, Y3
-	VPSLLQ       $0x3f, Y4, Y4
-	VPSLLQ       $0x3f, Y3, Y3
-	VORPD        const11<>+0(SB), Y4, Y4
-	VORPD        const11<>+0(SB), Y3, Y3
-	VCMPPD       $0x11, const0<>+0(SB), Y4, Y4
-	VCMPPD       $0x11, const0<>+0(SB), Y3, Y3
-	VBLENDVPD    Y4, Y7, Y9, Y11
-	VBLENDVPD    Y3, Y8, Y10, Y12
-	VMULPD       Y11, Y5, Y11
-	VMULPD       Y12, Y6, Y12
-	VMOVUPD      Y11, (AX)(SI*8)
-	VMOVUPD      Y12, 32(AX)(SI*8)
-	VBLENDVPD    Y4, Y9, Y7, Y4
-	VBLENDVPD    Y3, Y10, Y8, Y3
-	VMULPD       Y4, Y5, Y4
-	VMULPD       Y3, Y6, Y3
-	VMOVUPD      Y4, (CX)(SI*8)
-	VMOVUPD      Y3, 32(CX)(SI*8)
-	ADDQ         $+8, SI
+	VMOVQ        DI, X0
+	VBROADCASTSD X0, Z0
+	VPADDQ       const32<>+0(SB), Z0, Z0
+	VMOVQ        DX, X1
+	VBROADCASTSD X1, Z1
+	VPADDQ       const0<>+0(SB), Z0, Z2
+	VPADDQ       const34<>+0(SB), Z0, Z3
+	VSHUFPS      $0x88, Z3, Z2, Z4
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VSHUFPS      $0xd8, Z2, Z2, Z2
+	VORPD        1280(AX), Z2, Z2
+	VSHUFPS      $0x00, Z1, Z1, Z3
+	VSHUFPS      $0x55, Z1, Z1, Z5
+	VPADDQ       const38<>+0(SB), Z0, Z6
+	VPADDQ       const40<>+0(SB), Z0, Z0
+	VSHUFPS      $0x88, Z0, Z6, Z7
+	VSHUFPS      $0xdd, Z0, Z6, Z0
+	VSHUFPS      $0xd8, Z0, Z0, Z0
+	VORPD        1280(AX), Z0, Z0
+	VSHUFPS      $0x00, Z1, Z1, Z6
+	VSHUFPS      $0x55, Z1, Z1, Z1
+	VMOVUPD      const36<>+0(SB), Z8
+	VMOVUPD      const37<>+0(SB), Z9
+	VXORPD       64(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       (AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       64(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       (AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       192(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       128(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       192(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       128(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z9, Z1, Z1
+	VXORPD       320(AX), Z2, Z2
+	VPMULUDQ     Z8, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z8, Z3, Z3
+	VXORPD       256(AX), Z5, Z5
+	VPMULUDQ     Z9, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z9, Z4, Z4
+	VXORPD       320(AX), Z0, Z0
+	VPMULUDQ     Z8, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z8, Z6, Z6
+	VXORPD       256(AX), Z1, Z1
+	VPMULUDQ     Z9, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z9, Z7, Z7
+	VXORPD       448(AX), Z3, Z3
+	VPMULUDQ     Z8, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z8, Z5, Z5
+	VXORPD       384(AX), Z4, Z4
+	VPMULUDQ     Z9, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z9, Z2, Z2
+	VXORPD       448(AX), Z6, Z6
+	VPMULUDQ     Z8, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z8, Z1, Z1
+	VXORPD       384(AX), Z7, Z7
+	VPMULUDQ     Z9, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z9, Z0, Z0
+	VXORPD       576(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       512(AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       576(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       512(AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       704(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       640(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       704(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       640(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z9, Z1, Z1
+	VXORPD       832(AX), Z2, Z2
+	VPMULUDQ     Z8, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z8, Z3, Z3
+	VXORPD       768(AX), Z5, Z5
+	VPMULUDQ     Z9, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z9, Z4, Z4
+	VXORPD       832(AX), Z0, Z0
+	VPMULUDQ     Z8, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z8, Z6, Z6
+	VXORPD       768(AX), Z1, Z1
+	VPMULUDQ     Z9, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z9, Z7, Z7
+	VXORPD       960(AX), Z3, Z3
+	VPMULUDQ     Z8, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z8, Z5, Z5
+	VXORPD       896(AX), Z4, Z4
+	VPMULUDQ     Z9, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z9, Z2, Z2
+	VXORPD       960(AX), Z6, Z6
+	VPMULUDQ     Z8, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z8, Z1, Z1
+	VXORPD       896(AX), Z7, Z7
+	VPMULUDQ     Z9, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z9, Z0, Z0
+	VXORPD       1088(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       1024(AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       1088(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       1024(AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       1216(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       1152(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       1216(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       1152(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z8
+	VPSRLQ       $0x20, Z1, Z10
+	VPMULUDQ     Z9, Z10, Z10
+	VSHUFPS      $0xdd, Z10, Z8, Z8
+	VXORPD       Z6, Z8, Z6
+	VPMULLD      Z9, Z1, Z1
+	VSHUFPS      $0xd8, Z5, Z5, Z5
+	VUNPCKLPS    Z3, Z5, Z8
+	VMOVUPD      Z8, 1344(AX)
+	VUNPCKHPS    Z3, Z5, Z3
+	VMOVUPD      Z3, 1408(AX)
+	VSHUFPS      $0xd8, Z1, Z1, Z1
+	VUNPCKLPS    Z6, Z1, Z3
+	VMOVUPD      Z3, 1472(AX)
+	VUNPCKHPS    Z6, Z1, Z1
+	VMOVUPD      Z1, 1536(AX)
+	VSHUFPS      $0xd8, Z2, Z2, Z1
+	VUNPCKLPS    Z4, Z1, Z2
+	VMOVUPD      Z2, 1600(AX)
+	VUNPCKHPS    Z4, Z1, Z1
+	VMOVUPD      Z1, 1664(AX)
+	VSHUFPS      $0xd8, Z0, Z0, Z0
+	VUNPCKLPS    Z7, Z0, Z1
+	VMOVUPD      Z1, 1728(AX)
+	VUNPCKHPS    Z7, Z0, Z0
+	VMOVUPD      Z0, 1792(AX)
+	VMOVUPD      1344(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VMOVUPD      1408(AX), Z1
+	VPSRLQ       $0x0c, Z1, Z1
+	VMOVUPD      1472(AX), Z2
+	VPSRLQ       $0x0c, Z2, Z2
+	VMOVUPD      1536(AX), Z3
+	VPSRLQ       $0x0c, Z3, Z3
+	VORPD        const11<>+0(SB), Z0, Z0
+	VORPD        const11<>+0(SB), Z1, Z1
+	VORPD        const11<>+0(SB), Z2, Z2
+	VORPD        const11<>+0(SB), Z3, Z3
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z1, Z1
+	VSUBPD       const42<>+0(SB), Z2, Z2
+	VSUBPD       const42<>+0(SB), Z3, Z3
+	VMOVUPD      Z0, (CX)(SI*8)
+	VMOVUPD      Z1, 64(CX)(SI*8)
+	VMOVUPD      Z2, 128(CX)(SI*8)
+	VMOVUPD      Z3, 192(CX)(SI*8)
+	ADDQ         $+32, SI
 
 l2:
 	CMPQ SI, BX
@@ -3127,728 +3365,2264 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const41<>+0(SB)/8, $0xc000000000000000
-DATA const41<>+8(SB)/8, $0xc000000000000000
-DATA const41<>+16(SB)/8, $0xc000000000000000
-DATA const41<>+24(SB)/8, $0xc000000000000000
-DATA const41<>+32(SB)/8, $0xc000000000000000
-DATA const41<>+40(SB)/8, $0xc000000000000000
-DATA const41<>+48(SB)/8, $0xc000000000000000
-DATA const41<>+56(SB)/8, $0xc000000000000000
-GLOBL const41<>(SB), RODATA|NOPTR, $64
-
-DATA const42<>+0(SB)/8, $0x3fe0000000000000
-DATA const42<>+8(SB)/8, $0x3fe0000000000000
-DATA const42<>+16(SB)/8, $0x3fe0000000000000
-DATA const42<>+24(SB)/8, $0x3fe0000000000000
-DATA const42<>+32(SB)/8, $0x3fe0000000000000
-DATA const42<>+40(SB)/8, $0x3fe0000000000000
-DATA const42<>+48(SB)/8, $0x3fe0000000000000
-DATA const42<>+56(SB)/8, $0x3fe0000000000000
-GLOBL const42<>(SB), RODATA|NOPTR, $64
-
-DATA const43<>+0(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+8(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+16(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+24(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+32(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+40(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+48(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+56(SB)/8, $0x3ff921fb54442d18
-GLOBL const43<>(SB), RODATA|NOPTR, $64
-
-DATA const44<>+0(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+8(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+16(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+24(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+32(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+40(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+48(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+56(SB)/8, $0xbd6ae7f3e733b81f
-GLOBL const44<>(SB), RODATA|NOPTR, $64
-
-DATA const45<>+0(SB)/8, $0x3de6124613a86d09
-DATA const45<>+8(SB)/8, $0x3de6124613a86d09
-DATA const45<>+16(SB)/8, $0x3de6124613a86d09
-DATA const45<>+24(SB)/8, $0x3de6124613a86d09
-DATA const45<>+32(SB)/8, $0x3de6124613a86d09
-DATA const45<>+40(SB)/8, $0x3de6124613a86d09
-DATA const45<>+48(SB)/8, $0x3de6124613a86d09
-DATA const45<>+56(SB)/8, $0x3de6124613a86d09
-GLOBL const45<>(SB), RODATA|NOPTR, $64
-
-DATA const46<>+0(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+8(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+16(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+24(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+32(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+40(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+48(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+56(SB)/8, $0xbe5ae64567f544e4
-GLOBL const46<>(SB), RODATA|NOPTR, $64
-
-DATA const47<>+0(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+8(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+16(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+24(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+32(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+40(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+48(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+56(SB)/8, $0x3ec71de3a556c734
-GLOBL const47<>(SB), RODATA|NOPTR, $64
-
-DATA const48<>+0(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+8(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+16(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+24(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+32(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+40(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+48(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+56(SB)/8, $0xbf2a01a01a01a01a
-GLOBL const48<>(SB), RODATA|NOPTR, $64
-
-DATA const49<>+0(SB)/8, $0x3f81111111111111
-DATA const49<>+8(SB)/8, $0x3f81111111111111
-DATA const49<>+16(SB)/8, $0x3f81111111111111
-DATA const49<>+24(SB)/8, $0x3f81111111111111
-DATA const49<>+32(SB)/8, $0x3f81111111111111
-DATA const49<>+40(SB)/8, $0x3f81111111111111
-DATA const49<>+48(SB)/8, $0x3f81111111111111
-DATA const49<>+56(SB)/8, $0x3f81111111111111
-GLOBL const49<>(SB), RODATA|NOPTR, $64
-
-DATA const50<>+0(SB)/8, $0xbfc5555555555555
-DATA const50<>+8(SB)/8, $0xbfc5555555555555
-DATA const50<>+16(SB)/8, $0xbfc5555555555555
-DATA const50<>+24(SB)/8, $0xbfc5555555555555
-DATA const50<>+32(SB)/8, $0xbfc5555555555555
-DATA const50<>+40(SB)/8, $0xbfc5555555555555
-DATA const50<>+48(SB)/8, $0xbfc5555555555555
-DATA const50<>+56(SB)/8, $0xbfc5555555555555
-GLOBL const50<>(SB), RODATA|NOPTR, $64
-
-// func normalsAVX512(first []float64, second []float64, row uint64, stream uint64, draw uint64, seed uint64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·normalsAVX512(SB), NOSPLIT, $0-80
-	MOVQ         first_base+0(FP), AX
-	MOVQ         second_base+24(FP), CX
-	VBROADCASTSD seed+72(FP), Z0
-	VBROADCASTSD stream+56(FP), Z1
-	VBROADCASTSD draw+64(FP), Z2
-	MOVQ         row+48(FP), DX
-	MOVQ         first_len+8(FP), BX
-	XORQ         SI, SI
-	JMP          l2
+// func normalsAVX2(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
+// Requires: AVX, AVX2
+TEXT ·normalsAVX2(SB), $3040-64
+	VBROADCASTSD seed+56(FP), Y0
+	VSHUFPS      $0x00, Y0, Y0, Y1
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	VMOVUPD      Y1, (AX)
+	VMOVUPD      Y0, 32(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 64(AX)
+	VMOVUPD      Y0, 96(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 128(AX)
+	VMOVUPD      Y0, 160(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 192(AX)
+	VMOVUPD      Y0, 224(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 256(AX)
+	VMOVUPD      Y0, 288(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 320(AX)
+	VMOVUPD      Y0, 352(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 384(AX)
+	VMOVUPD      Y0, 416(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 448(AX)
+	VMOVUPD      Y0, 480(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 512(AX)
+	VMOVUPD      Y0, 544(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VMOVUPD      Y1, 576(AX)
+	VMOVUPD      Y0, 608(AX)
+	VPADDD       const30<>+0(SB), Y1, Y1
+	VPADDD       const31<>+0(SB), Y0, Y0
+	VBROADCASTSD stream+40(FP), Y0
+	VSHUFPS      $0x00, Y0, Y0, Y0
+	VMOVUPD      Y0, 640(AX)
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         stride+24(FP), DX
+	MOVQ         draw+48(FP), BX
+	MOVQ         dst_len+8(FP), SI
+	LEAQ         (CX)(SI*8), SI
 
 l1:
-	MOVQ         DX, DI
-	ADDQ         SI, DI
-	VMOVQ        DI, X3
-	VBROADCASTSD X3, Z3
-	VPADDQ       const30<>+0(SB), Z3, Z3
-	VPADDQ       const0<>+0(SB), Z3, Z4
-	VPADDQ       const38<>+0(SB), Z3, Z5
-	VPADDQ       const39<>+0(SB), Z3, Z6
-	VPADDQ       const40<>+0(SB), Z3, Z3
-	VPSRLQ       $0x20, Z4, Z7
-	VPSRLQ       $0x20, Z5, Z8
-	VPSRLQ       $0x20, Z6, Z9
-	VPSRLQ       $0x20, Z3, Z10
-	VORPD        Z1, Z7, Z7
-	VORPD        Z1, Z8, Z8
-	VORPD        Z1, Z9, Z9
-	VORPD        Z1, Z10, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPSRLQ       $0x20, Z0, Z12
-	VPMULUDQ     const32<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z5, Z5
-	VPMULUDQ     const32<>+0(SB), Z6, Z6
-	VPMULUDQ     const32<>+0(SB), Z3, Z3
-	VPMULUDQ     const33<>+0(SB), Z2, Z13
-	VPMULUDQ     const33<>+0(SB), Z2, Z14
-	VPMULUDQ     const33<>+0(SB), Z2, Z15
-	VPMULUDQ     const33<>+0(SB), Z2, Z16
-	VPSRLQ       $0x20, Z13, Z17
-	VPSRLQ       $0x20, Z14, Z18
-	VPSRLQ       $0x20, Z15, Z19
-	VPSRLQ       $0x20, Z16, Z20
-	VPTERNLOGQ   $0x96, Z0, Z7, Z17
-	VPTERNLOGQ   $0x96, Z0, Z8, Z18
-	VPTERNLOGQ   $0x96, Z0, Z9, Z19
-	VPTERNLOGQ   $0x96, Z0, Z10, Z20
-	VPSRLQ       $0x20, Z4, Z7
-	VPSRLQ       $0x20, Z5, Z8
-	VPSRLQ       $0x20, Z6, Z9
-	VPSRLQ       $0x20, Z3, Z10
-	VPTERNLOGQ   $0x96, Z12, Z11, Z7
-	VPTERNLOGQ   $0x96, Z12, Z11, Z8
-	VPTERNLOGQ   $0x96, Z12, Z11, Z9
-	VPTERNLOGQ   $0x96, Z12, Z11, Z10
-	VPADDQ       const34<>+0(SB), Z0, Z11
-	VPADDQ       const35<>+0(SB), Z12, Z12
-	VPMULUDQ     const32<>+0(SB), Z17, Z17
-	VPMULUDQ     const32<>+0(SB), Z18, Z18
-	VPMULUDQ     const32<>+0(SB), Z19, Z19
-	VPMULUDQ     const32<>+0(SB), Z20, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z11, Z13, Z21
-	VPTERNLOGQ   $0x96, Z11, Z14, Z22
-	VPTERNLOGQ   $0x96, Z11, Z15, Z23
-	VPTERNLOGQ   $0x96, Z11, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z12, Z4, Z13
-	VPTERNLOGQ   $0x96, Z12, Z5, Z14
-	VPTERNLOGQ   $0x96, Z12, Z6, Z15
-	VPTERNLOGQ   $0x96, Z12, Z3, Z16
-	VPADDQ       const34<>+0(SB), Z11, Z3
-	VPADDQ       const35<>+0(SB), Z12, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z5
-	VPMULUDQ     const32<>+0(SB), Z22, Z6
-	VPMULUDQ     const32<>+0(SB), Z23, Z11
-	VPMULUDQ     const32<>+0(SB), Z24, Z12
-	VPMULUDQ     const33<>+0(SB), Z13, Z13
-	VPMULUDQ     const33<>+0(SB), Z14, Z14
-	VPMULUDQ     const33<>+0(SB), Z15, Z15
-	VPMULUDQ     const33<>+0(SB), Z16, Z16
-	VPSRLQ       $0x20, Z13, Z21
-	VPSRLQ       $0x20, Z14, Z22
-	VPSRLQ       $0x20, Z15, Z23
-	VPSRLQ       $0x20, Z16, Z24
-	VPTERNLOGQ   $0x96, Z3, Z7, Z21
-	VPTERNLOGQ   $0x96, Z3, Z8, Z22
-	VPTERNLOGQ   $0x96, Z3, Z9, Z23
-	VPTERNLOGQ   $0x96, Z3, Z10, Z24
-	VPSRLQ       $0x20, Z5, Z7
-	VPSRLQ       $0x20, Z6, Z8
-	VPSRLQ       $0x20, Z11, Z9
-	VPSRLQ       $0x20, Z12, Z10
-	VPTERNLOGQ   $0x96, Z4, Z17, Z7
-	VPTERNLOGQ   $0x96, Z4, Z18, Z8
-	VPTERNLOGQ   $0x96, Z4, Z19, Z9
-	VPTERNLOGQ   $0x96, Z4, Z20, Z10
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z4
-	VPMULUDQ     const32<>+0(SB), Z21, Z17
-	VPMULUDQ     const32<>+0(SB), Z22, Z18
-	VPMULUDQ     const32<>+0(SB), Z23, Z19
-	VPMULUDQ     const32<>+0(SB), Z24, Z20
-	VPMULUDQ     const33<>+0(SB), Z7, Z7
-	VPMULUDQ     const33<>+0(SB), Z8, Z8
-	VPMULUDQ     const33<>+0(SB), Z9, Z9
-	VPMULUDQ     const33<>+0(SB), Z10, Z10
-	VPSRLQ       $0x20, Z7, Z21
-	VPSRLQ       $0x20, Z8, Z22
-	VPSRLQ       $0x20, Z9, Z23
-	VPSRLQ       $0x20, Z10, Z24
-	VPTERNLOGQ   $0x96, Z3, Z13, Z21
-	VPTERNLOGQ   $0x96, Z3, Z14, Z22
-	VPTERNLOGQ   $0x96, Z3, Z15, Z23
-	VPTERNLOGQ   $0x96, Z3, Z16, Z24
-	VPSRLQ       $0x20, Z17, Z13
-	VPSRLQ       $0x20, Z18, Z14
-	VPSRLQ       $0x20, Z19, Z15
-	VPSRLQ       $0x20, Z20, Z16
-	VPTERNLOGQ   $0x96, Z4, Z5, Z13
-	VPTERNLOGQ   $0x96, Z4, Z6, Z14
-	VPTERNLOGQ   $0x96, Z4, Z11, Z15
-	VPTERNLOGQ   $0x96, Z4, Z12, Z16
-	VPADDQ       const34<>+0(SB), Z3, Z3
-	VPADDQ       const35<>+0(SB), Z4, Z3
-	VPSLLQ       $0x20, Z21, Z3
-	VPSLLQ       $0x20, Z22, Z4
-	VPSLLQ       $0x20, Z23, Z5
-	VPSLLQ       $0x20, Z24, Z6
-	VANDPD       const36<>+0(SB), Z7, Z7
-	VANDPD       const36<>+0(SB), Z8, Z8
-	VANDPD       const36<>+0(SB), Z9, Z9
-	VANDPD       const36<>+0(SB), Z10, Z10
-	VORPD        Z7, Z3, Z3
-	VORPD        Z8, Z4, Z4
-	VORPD        Z9, Z5, Z5
-	VORPD        Z10, Z6, Z6
-	VPSLLQ       $0x20, Z13, Z7
-	VPSLLQ       $0x20, Z14, Z8
-	VPSLLQ       $0x20, Z15, Z9
-	VPSLLQ       $0x20, Z16, Z10
-	VANDPD       const36<>+0(SB), Z17, Z11
-	VANDPD       const36<>+0(SB), Z18, Z12
-	VANDPD       const36<>+0(SB), Z19, Z13
-	VANDPD       const36<>+0(SB), Z20, Z14
-	VORPD        Z11, Z7, Z7
-	VORPD        Z12, Z8, Z8
-	VORPD        Z13, Z9, Z9
-	VORPD        Z14, Z10, Z10
-	VPSRLQ       $0x0c, Z3, Z3
-	VPSRLQ       $0x0c, Z4, Z4
-	VPSRLQ       $0x0c, Z5, Z5
-	VPSRLQ       $0x0c, Z6, Z6
-	VORPD        const11<>+0(SB), Z3, Z3
-	VORPD        const11<>+0(SB), Z4, Z4
-	VORPD        const11<>+0(SB), Z5, Z5
-	VORPD        const11<>+0(SB), Z6, Z6
-	VSUBPD       const37<>+0(SB), Z3, Z3
-	VSUBPD       const37<>+0(SB), Z4, Z4
-	VSUBPD       const37<>+0(SB), Z5, Z5
-	VSUBPD       const37<>+0(SB), Z6, Z6
-	VPADDQ       const13<>+0(SB), Z3, Z3
-	VPADDQ       const13<>+0(SB), Z4, Z4
-	VPADDQ       const13<>+0(SB), Z5, Z5
-	VPADDQ       const13<>+0(SB), Z6, Z6
-	VPSRLQ       $0x34, Z3, Z11
-	VPSRLQ       $0x34, Z4, Z12
-	VPSRLQ       $0x34, Z5, Z13
-	VPSRLQ       $0x34, Z6, Z14
-	VORPD        const14<>+0(SB), Z11, Z11
-	VORPD        const14<>+0(SB), Z12, Z12
-	VORPD        const14<>+0(SB), Z13, Z13
-	VORPD        const14<>+0(SB), Z14, Z14
-	VSUBPD       const15<>+0(SB), Z11, Z11
-	VSUBPD       const15<>+0(SB), Z12, Z12
-	VSUBPD       const15<>+0(SB), Z13, Z13
-	VSUBPD       const15<>+0(SB), Z14, Z14
-	VANDPD       const16<>+0(SB), Z3, Z3
-	VANDPD       const16<>+0(SB), Z4, Z4
-	VANDPD       const16<>+0(SB), Z5, Z5
-	VANDPD       const16<>+0(SB), Z6, Z6
-	VPADDQ       const17<>+0(SB), Z3, Z3
-	VPADDQ       const17<>+0(SB), Z4, Z4
-	VPADDQ       const17<>+0(SB), Z5, Z5
-	VPADDQ       const17<>+0(SB), Z6, Z6
-	VSUBPD       const11<>+0(SB), Z3, Z15
-	VSUBPD       const11<>+0(SB), Z4, Z16
-	VSUBPD       const11<>+0(SB), Z5, Z17
-	VSUBPD       const11<>+0(SB), Z6, Z18
-	VADDPD       const11<>+0(SB), Z3, Z3
-	VADDPD       const11<>+0(SB), Z4, Z4
-	VADDPD       const11<>+0(SB), Z5, Z5
-	VADDPD       const11<>+0(SB), Z6, Z6
-	VDIVPD       Z3, Z15, Z3
-	VDIVPD       Z4, Z16, Z4
-	VDIVPD       Z5, Z17, Z5
-	VDIVPD       Z6, Z18, Z6
-	VMULPD       Z3, Z3, Z15
-	VMULPD       Z4, Z4, Z16
-	VMULPD       Z5, Z5, Z17
-	VMULPD       Z6, Z6, Z18
-	VMULPD       const18<>+0(SB), Z15, Z19
-	VMULPD       const18<>+0(SB), Z16, Z20
-	VMULPD       const18<>+0(SB), Z17, Z21
-	VMULPD       const18<>+0(SB), Z18, Z22
-	VADDPD       const19<>+0(SB), Z19, Z19
-	VADDPD       const19<>+0(SB), Z20, Z20
-	VADDPD       const19<>+0(SB), Z21, Z21
-	VADDPD       const19<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const20<>+0(SB), Z19, Z19
-	VADDPD       const20<>+0(SB), Z20, Z20
-	VADDPD       const20<>+0(SB), Z21, Z21
-	VADDPD       const20<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const21<>+0(SB), Z19, Z19
-	VADDPD       const21<>+0(SB), Z20, Z20
-	VADDPD       const21<>+0(SB), Z21, Z21
-	VADDPD       const21<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const22<>+0(SB), Z19, Z19
-	VADDPD       const22<>+0(SB), Z20, Z20
-	VADDPD       const22<>+0(SB), Z21, Z21
-	VADDPD       const22<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const23<>+0(SB), Z19, Z19
-	VADDPD       const23<>+0(SB), Z20, Z20
-	VADDPD       const23<>+0(SB), Z21, Z21
-	VADDPD       const23<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const24<>+0(SB), Z19, Z19
-	VADDPD       const24<>+0(SB), Z20, Z20
-	VADDPD       const24<>+0(SB), Z21, Z21
-	VADDPD       const24<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const25<>+0(SB), Z19, Z19
-	VADDPD       const25<>+0(SB), Z20, Z20
-	VADDPD       const25<>+0(SB), Z21, Z21
-	VADDPD       const25<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const26<>+0(SB), Z19, Z19
-	VADDPD       const26<>+0(SB), Z20, Z20
-	VADDPD       const26<>+0(SB), Z21, Z21
-	VADDPD       const26<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z15
-	VMULPD       Z16, Z20, Z16
-	VMULPD       Z17, Z21, Z17
-	VMULPD       Z18, Z22, Z18
-	VADDPD       const27<>+0(SB), Z15, Z15
-	VADDPD       const27<>+0(SB), Z16, Z16
-	VADDPD       const27<>+0(SB), Z17, Z17
-	VADDPD       const27<>+0(SB), Z18, Z18
-	VMULPD       Z15, Z3, Z3
-	VMULPD       Z16, Z4, Z4
-	VMULPD       Z17, Z5, Z5
-	VMULPD       Z18, Z6, Z6
-	VMULPD       const28<>+0(SB), Z11, Z11
-	VMULPD       const28<>+0(SB), Z12, Z12
-	VMULPD       const28<>+0(SB), Z13, Z13
-	VMULPD       const28<>+0(SB), Z14, Z14
-	VADDPD       Z11, Z3, Z3
-	VADDPD       Z12, Z4, Z4
-	VADDPD       Z13, Z5, Z5
-	VADDPD       Z14, Z6, Z6
-	VMULPD       const41<>+0(SB), Z3, Z3
-	VMULPD       const41<>+0(SB), Z4, Z4
-	VMULPD       const41<>+0(SB), Z5, Z5
-	VMULPD       const41<>+0(SB), Z6, Z6
-	VSQRTPD      Z3, Z3
-	VSQRTPD      Z4, Z4
-	VSQRTPD      Z5, Z5
-	VSQRTPD      Z6, Z6
-	VPSRLQ       $0x0c, Z7, Z11
-	VPSRLQ       $0x0c, Z8, Z12
-	VPSRLQ       $0x0c, Z9, Z13
-	VPSRLQ       $0x0c, Z10, Z14
-	VORPD        const11<>+0(SB), Z11, Z11
-	VORPD        const11<>+0(SB), Z12, Z12
-	VORPD        const11<>+0(SB), Z13, Z13
-	VORPD        const11<>+0(SB), Z14, Z14
-	VSUBPD       const37<>+0(SB), Z11, Z11
-	VSUBPD       const37<>+0(SB), Z12, Z12
-	VSUBPD       const37<>+0(SB), Z13, Z13
-	VSUBPD       const37<>+0(SB), Z14, Z14
-	VSUBPD       const42<>+0(SB), Z11, Z11
-	VSUBPD       const42<>+0(SB), Z12, Z12
-	VSUBPD       const42<>+0(SB), Z13, Z13
-	VSUBPD       const42<>+0(SB), Z14, Z14
-	VMULPD       const43<>+0(SB), Z11, Z11
-	VMULPD       const43<>+0(SB), Z12, Z12
-	VMULPD       const43<>+0(SB), Z13, Z13
-	VMULPD       const43<>+0(SB), Z14, Z14
-	VMULPD       Z11, Z11, Z15
-	VMULPD       Z12, Z12, Z16
-	VMULPD       Z13, Z13, Z17
-	VMULPD       Z14, Z14, Z18
-	VMULPD       const44<>+0(SB), Z15, Z19
-	VMULPD       const44<>+0(SB), Z16, Z20
-	VMULPD       const44<>+0(SB), Z17, Z21
-	VMULPD       const44<>+0(SB), Z18, Z22
-	VADDPD       const45<>+0(SB), Z19, Z19
-	VADDPD       const45<>+0(SB), Z20, Z20
-	VADDPD       const45<>+0(SB), Z21, Z21
-	VADDPD       const45<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const46<>+0(SB), Z19, Z19
-	VADDPD       const46<>+0(SB), Z20, Z20
-	VADDPD       const46<>+0(SB), Z21, Z21
-	VADDPD       const46<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const47<>+0(SB), Z19, Z19
-	VADDPD       const47<>+0(SB), Z20, Z20
-	VADDPD       const47<>+0(SB), Z21, Z21
-	VADDPD       const47<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const48<>+0(SB), Z19, Z19
-	VADDPD       const48<>+0(SB), Z20, Z20
-	VADDPD       const48<>+0(SB), Z21, Z21
-	VADDPD       const48<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const49<>+0(SB), Z19, Z19
-	VADDPD       const49<>+0(SB), Z20, Z20
-	VADDPD       const49<>+0(SB), Z21, Z21
-	VADDPD       const49<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z19
-	VMULPD       Z16, Z20, Z20
-	VMULPD       Z17, Z21, Z21
-	VMULPD       Z18, Z22, Z22
-	VADDPD       const50<>+0(SB), Z19, Z19
-	VADDPD       const50<>+0(SB), Z20, Z20
-	VADDPD       const50<>+0(SB), Z21, Z21
-	VADDPD       const50<>+0(SB), Z22, Z22
-	VMULPD       Z15, Z19, Z15
-	VMULPD       Z16, Z20, Z16
-	VMULPD       Z17, Z21, Z17
-	VMULPD       Z18, Z22, Z18
-	VADDPD       const11<>+0(SB), Z15, Z15
-	VADDPD       const11<>+0(SB), Z16, Z16
-	VADDPD       const11<>+0(SB), Z17, Z17
-	VADDPD       const11<>+0(SB), Z18, Z18
-	VMULPD       Z15, Z11, Z11
-	VMULPD       Z16, Z12, Z12
-	VMULPD       Z17, Z13, Z13
-	VMULPD       Z18, Z14, Z14
-	VMULPD       Z11, Z11, Z15
-	VMULPD       Z12, Z12, Z16
-	VMULPD       Z13, Z13, Z17
-	VMULPD       Z14, Z14, Z18
-	VMOVUPD      const11<>+0(SB), Z19
-	VSUBPD       Z15, Z19, Z15
-	VMOVUPD      const11<>+0(SB), Z19
-	VSUBPD       Z16, Z19, Z16
-	VMOVUPD      const11<>+0(SB), Z19
-	VSUBPD       Z17, Z19, Z17
-	VMOVUPD      const11<>+0(SB), Z19
-	VSUBPD       Z18, Z19, Z18
-	VSQRTPD      Z15, Z15
-	VSQRTPD      Z16, Z16
-	VSQRTPD      Z17, Z17
-	VSQRTPD      Z18, Z18
-	VPSLLQ       $0x3f, Z7, Z19
-	VPSLLQ       $0x3f, Z8, Z20
-	VPSLLQ       $0x3f, Z9, Z21
-	VPSLLQ       $0x3f, Z10, Z22
-	VXORPD       Z19, Z15, Z15
-	VXORPD       Z20, Z16, Z16
-	VXORPD       Z21, Z17, Z17
-	VXORPD       Z22, Z18, Z18
-	VPSRLQ       $0x01, Z7, Z7
-	VPSRLQ       $0x01, Z8, Z8
-	VPSRLQ       $0x01, Z9, Z9
-	VPSRLQ       $0x01, Z10, Z10
-	VPSLLQ       $0x3f, Z7, Z7
-	VPSLLQ       $0x3f, Z8, Z8
-	VPSLLQ       $0x3f, Z9, Z9
-	VPSLLQ       $0x3f, Z10, Z10
-	VORPD        const11<>+0(SB), Z7, Z7
-	VORPD        const11<>+0(SB), Z8, Z8
-	VORPD        const11<>+0(SB), Z9, Z9
-	VORPD        const11<>+0(SB), Z10, Z10
-	VCMPPD       $0x11, const0<>+0(SB), Z7, K1
-	VCMPPD       $0x11, const0<>+0(SB), Z8, K2
-	VCMPPD       $0x11, const0<>+0(SB), Z9, K3
-	VCMPPD       $0x11, const0<>+0(SB), Z10, K4
-	VMOVUPD      Z15, Z7
-	VMOVUPD      Z11, K1, Z7
-	VMOVUPD      Z16, Z8
-	VMOVUPD      Z12, K2, Z8
-	VMOVUPD      Z17, Z9
-	VMOVUPD      Z13, K3, Z9
-	VMOVUPD      Z18, Z10
-	VMOVUPD      Z14, K4, Z10
-	VMULPD       Z7, Z3, Z7
-	VMULPD       Z8, Z4, Z8
-	VMULPD       Z9, Z5, Z9
-	VMULPD       Z10, Z6, Z10
-	VMOVUPD      Z7, (AX)(SI*8)
-	VMOVUPD      Z8, 64(AX)(SI*8)
-	VMOVUPD      Z9, 128(AX)(SI*8)
-	VMOVUPD      Z10, 192(AX)(SI*8)
-	VMOVUPD      Z11, Z7
-	VMOVUPD      Z15, K1, Z7
-	VMOVUPD      Z12, Z8
-	VMOVUPD      Z16, K2, Z8
-	VMOVUPD      Z13, Z9
-	VMOVUPD      Z17, K3, Z9
-	VMOVUPD      Z14, Z10
-	VMOVUPD      Z18, K4, Z10
-	VMULPD       Z7, Z3, Z3
-	VMULPD       Z8, Z4, Z4
-	VMULPD       Z9, Z5, Z5
-	VMULPD       Z10, Z6, Z6
-	VMOVUPD      Z3, (CX)(SI*8)
-	VMOVUPD      Z4, 64(CX)(SI*8)
-	VMOVUPD      Z5, 128(CX)(SI*8)
-	VMOVUPD      Z6, 192(CX)(SI*8)
-	ADDQ         $+32, SI
+	LEAQ (CX)(DX*8), DI
+	XORQ R8, R8
+	JMP  l3
 
 l2:
-	CMPQ SI, BX
-	JLT  l1
+	MOVQ         row+32(FP), R9
+	ADDQ         R8, R9
+	VMOVQ        R9, X0
+	VBROADCASTSD X0, Y0
+	VPADDQ       const32<>+0(SB), Y0, Y0
+	VMOVQ        BX, X1
+	VBROADCASTSD X1, Y1
+	VPADDQ       const0<>+0(SB), Y0, Y2
+	VPADDQ       const33<>+0(SB), Y0, Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VSHUFPS      $0xd8, Y2, Y2, Y2
+	VORPD        640(AX), Y2, Y2
+	VSHUFPS      $0x00, Y1, Y1, Y3
+	VSHUFPS      $0x55, Y1, Y1, Y5
+	VPADDQ       const34<>+0(SB), Y0, Y6
+	VPADDQ       const35<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y6, Y7
+	VSHUFPS      $0xdd, Y0, Y6, Y0
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VORPD        640(AX), Y0, Y0
+	VSHUFPS      $0x00, Y1, Y1, Y6
+	VSHUFPS      $0x55, Y1, Y1, Y1
+	VMOVUPD      const36<>+0(SB), Y8
+	VMOVUPD      const37<>+0(SB), Y9
+	VXORPD       32(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       (AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       (AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       96(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       64(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       96(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       64(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       160(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       128(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       160(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       128(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       224(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       192(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       256(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       288(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       256(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       320(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       352(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       416(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       416(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       384(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       480(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       448(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       512(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       544(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       512(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       576(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       608(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       576(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y8
+	VPSRLQ       $0x20, Y1, Y10
+	VPMULUDQ     Y9, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VXORPD       Y6, Y8, Y6
+	VPMULLD      Y9, Y1, Y1
+	VSHUFPS      $0xd8, Y5, Y5, Y5
+	VUNPCKLPS    Y3, Y5, Y8
+	VMOVUPD      Y8, 672(AX)
+	VUNPCKHPS    Y3, Y5, Y3
+	VMOVUPD      Y3, 704(AX)
+	VSHUFPS      $0xd8, Y1, Y1, Y1
+	VUNPCKLPS    Y6, Y1, Y3
+	VMOVUPD      Y3, 736(AX)
+	VUNPCKHPS    Y6, Y1, Y1
+	VMOVUPD      Y1, 768(AX)
+	VSHUFPS      $0xd8, Y2, Y2, Y1
+	VUNPCKLPS    Y4, Y1, Y2
+	VMOVUPD      Y2, 800(AX)
+	VUNPCKHPS    Y4, Y1, Y1
+	VMOVUPD      Y1, 832(AX)
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VUNPCKLPS    Y7, Y0, Y1
+	VMOVUPD      Y1, 864(AX)
+	VUNPCKHPS    Y7, Y0, Y0
+	VMOVUPD      Y0, 896(AX)
+	VMOVQ        R9, X0
+	VBROADCASTSD X0, Y0
+	VPADDQ       const32<>+0(SB), Y0, Y0
+	VMOVQ        BX, X1
+	VBROADCASTSD X1, Y1
+	VPADDQ       const38<>+0(SB), Y0, Y2
+	VPADDQ       const39<>+0(SB), Y0, Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VSHUFPS      $0xd8, Y2, Y2, Y2
+	VORPD        640(AX), Y2, Y2
+	VSHUFPS      $0x00, Y1, Y1, Y3
+	VSHUFPS      $0x55, Y1, Y1, Y5
+	VPADDQ       const40<>+0(SB), Y0, Y6
+	VPADDQ       const41<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y6, Y7
+	VSHUFPS      $0xdd, Y0, Y6, Y0
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VORPD        640(AX), Y0, Y0
+	VSHUFPS      $0x00, Y1, Y1, Y6
+	VSHUFPS      $0x55, Y1, Y1, Y1
+	VMOVUPD      const36<>+0(SB), Y8
+	VMOVUPD      const37<>+0(SB), Y9
+	VXORPD       32(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       (AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       (AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       96(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       64(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       96(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       64(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       160(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       128(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       160(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       128(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       224(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       192(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       256(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       288(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       256(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       320(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       352(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y9, Y1, Y1
+	VXORPD       416(AX), Y2, Y2
+	VPMULUDQ     Y8, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y8, Y3, Y3
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y9, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y9, Y4, Y4
+	VXORPD       416(AX), Y0, Y0
+	VPMULUDQ     Y8, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y8, Y6, Y6
+	VXORPD       384(AX), Y1, Y1
+	VPMULUDQ     Y9, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y9, Y7, Y7
+	VXORPD       480(AX), Y3, Y3
+	VPMULUDQ     Y8, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y8, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y9, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y9, Y2, Y2
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y8, Y1, Y10
+	VPSRLQ       $0x20, Y1, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y8, Y1, Y1
+	VXORPD       448(AX), Y7, Y7
+	VPMULUDQ     Y9, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y9, Y0, Y0
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y8, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y8, Y4, Y4
+	VXORPD       512(AX), Y2, Y2
+	VPMULUDQ     Y9, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y9, Y3, Y3
+	VXORPD       544(AX), Y1, Y1
+	VPMULUDQ     Y8, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y1, Y10, Y1
+	VPMULLD      Y8, Y7, Y7
+	VXORPD       512(AX), Y0, Y0
+	VPMULUDQ     Y9, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y0, Y10, Y0
+	VPMULLD      Y9, Y6, Y6
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y8, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y8, Y2, Y2
+	VXORPD       576(AX), Y3, Y3
+	VPMULUDQ     Y9, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y9, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y9, Y5, Y5
+	VXORPD       608(AX), Y7, Y7
+	VPMULUDQ     Y8, Y0, Y10
+	VPSRLQ       $0x20, Y0, Y11
+	VPMULUDQ     Y8, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y8, Y0, Y0
+	VXORPD       576(AX), Y6, Y6
+	VPMULUDQ     Y9, Y1, Y8
+	VPSRLQ       $0x20, Y1, Y10
+	VPMULUDQ     Y9, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y8, Y8
+	VXORPD       Y6, Y8, Y6
+	VPMULLD      Y9, Y1, Y1
+	VSHUFPS      $0xd8, Y5, Y5, Y5
+	VUNPCKLPS    Y3, Y5, Y8
+	VMOVUPD      Y8, 928(AX)
+	VUNPCKHPS    Y3, Y5, Y3
+	VMOVUPD      Y3, 960(AX)
+	VSHUFPS      $0xd8, Y1, Y1, Y1
+	VUNPCKLPS    Y6, Y1, Y3
+	VMOVUPD      Y3, 992(AX)
+	VUNPCKHPS    Y6, Y1, Y1
+	VMOVUPD      Y1, 1024(AX)
+	VSHUFPS      $0xd8, Y2, Y2, Y1
+	VUNPCKLPS    Y4, Y1, Y2
+	VMOVUPD      Y2, 1056(AX)
+	VUNPCKHPS    Y4, Y1, Y1
+	VMOVUPD      Y1, 1088(AX)
+	VSHUFPS      $0xd8, Y0, Y0, Y0
+	VUNPCKLPS    Y7, Y0, Y1
+	VMOVUPD      Y1, 1120(AX)
+	VUNPCKHPS    Y7, Y0, Y0
+	VMOVUPD      Y0, 1152(AX)
+	VMOVUPD      672(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1184(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1216(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 1248(AX)
+	VMOVUPD      800(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 1280(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1312(AX)
+	VMOVUPD      704(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1344(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1376(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 1408(AX)
+	VMOVUPD      832(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 1440(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1472(AX)
+	VMOVUPD      736(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1504(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1536(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 1568(AX)
+	VMOVUPD      864(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 1600(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1632(AX)
+	VMOVUPD      768(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1664(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1696(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 1728(AX)
+	VMOVUPD      896(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 1760(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1792(AX)
+	VMOVUPD      928(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1824(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1856(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 1888(AX)
+	VMOVUPD      1056(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 1920(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 1952(AX)
+	VMOVUPD      960(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 1984(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2016(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 2048(AX)
+	VMOVUPD      1088(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 2080(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2112(AX)
+	VMOVUPD      992(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 2144(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2176(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 2208(AX)
+	VMOVUPD      1120(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 2240(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2272(AX)
+	VMOVUPD      1024(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VPADDQ       const13<>+0(SB), Y0, Y0
+	VPSRLQ       $0x34, Y0, Y1
+	VORPD        const14<>+0(SB), Y1, Y1
+	VSUBPD       const15<>+0(SB), Y1, Y1
+	VANDPD       const16<>+0(SB), Y0, Y0
+	VPADDQ       const17<>+0(SB), Y0, Y0
+	VSUBPD       const11<>+0(SB), Y0, Y2
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y2, Y0
+	VMOVUPD      Y0, 2304(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2336(AX)
+	VMULPD       const28<>+0(SB), Y1, Y0
+	VMOVUPD      Y0, 2368(AX)
+	VMOVUPD      1152(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const42<>+0(SB), Y0, Y0
+	VSUBPD       const43<>+0(SB), Y0, Y0
+	VMULPD       const44<>+0(SB), Y0, Y0
+	VMOVUPD      Y0, 2400(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2432(AX)
+	VMOVUPD      const45<>+0(SB), Y0
+	VMOVUPD      1312(AX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      1472(AX), Y2
+	VMULPD       Y0, Y2, Y2
+	VMOVUPD      1632(AX), Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      1792(AX), Y4
+	VMULPD       Y0, Y4, Y4
+	VMOVUPD      1952(AX), Y5
+	VMULPD       Y0, Y5, Y5
+	VMOVUPD      2112(AX), Y6
+	VMULPD       Y0, Y6, Y6
+	VMOVUPD      2272(AX), Y7
+	VMULPD       Y0, Y7, Y7
+	VMOVUPD      2432(AX), Y8
+	VMULPD       Y0, Y8, Y0
+	VMOVUPD      const46<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const48<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const49<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const50<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const51<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
+	VMOVUPD      const11<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1280(AX), Y1, Y1
+	VMULPD       1440(AX), Y2, Y2
+	VMULPD       1600(AX), Y3, Y3
+	VMULPD       1760(AX), Y4, Y4
+	VMULPD       1920(AX), Y5, Y5
+	VMULPD       2080(AX), Y6, Y6
+	VMULPD       2240(AX), Y7, Y7
+	VMULPD       2400(AX), Y0, Y0
+	VMOVUPD      Y1, 2464(AX)
+	VMOVUPD      Y2, 2496(AX)
+	VMOVUPD      Y3, 2528(AX)
+	VMOVUPD      Y4, 2560(AX)
+	VMOVUPD      Y5, 2592(AX)
+	VMOVUPD      Y6, 2624(AX)
+	VMOVUPD      Y7, 2656(AX)
+	VMOVUPD      Y0, 2688(AX)
+	VMOVUPD      const18<>+0(SB), Y0
+	VMOVUPD      1216(AX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      1376(AX), Y2
+	VMULPD       Y0, Y2, Y2
+	VMOVUPD      1536(AX), Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      1696(AX), Y4
+	VMULPD       Y0, Y4, Y4
+	VMOVUPD      1856(AX), Y5
+	VMULPD       Y0, Y5, Y5
+	VMOVUPD      2016(AX), Y6
+	VMULPD       Y0, Y6, Y6
+	VMOVUPD      2176(AX), Y7
+	VMULPD       Y0, Y7, Y7
+	VMOVUPD      2336(AX), Y8
+	VMULPD       Y0, Y8, Y0
+	VMOVUPD      const19<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2464(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2720(AX)
+	VMOVUPD      const20<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2496(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2752(AX)
+	VMOVUPD      const21<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2528(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2784(AX)
+	VMOVUPD      const22<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2560(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2816(AX)
+	VMOVUPD      const23<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2592(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2848(AX)
+	VMOVUPD      const24<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2624(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2880(AX)
+	VMOVUPD      const25<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2656(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2912(AX)
+	VMOVUPD      const26<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1216(AX), Y1, Y1
+	VMULPD       1376(AX), Y2, Y2
+	VMULPD       1536(AX), Y3, Y3
+	VMULPD       1696(AX), Y4, Y4
+	VMULPD       1856(AX), Y5, Y5
+	VMULPD       2016(AX), Y6, Y6
+	VMULPD       2176(AX), Y7, Y7
+	VMULPD       2336(AX), Y0, Y0
+	VMOVUPD      2688(AX), Y8
+	VMULPD       Y8, Y8, Y8
+	VMOVUPD      const11<>+0(SB), Y9
+	VSUBPD       Y8, Y9, Y8
+	VSQRTPD      Y8, Y8
+	VMOVUPD      Y8, 2944(AX)
+	VMOVUPD      const27<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1184(AX), Y1, Y1
+	VMULPD       1344(AX), Y2, Y2
+	VMULPD       1504(AX), Y3, Y3
+	VMULPD       1664(AX), Y4, Y4
+	VMULPD       1824(AX), Y5, Y5
+	VMULPD       1984(AX), Y6, Y6
+	VMULPD       2144(AX), Y7, Y7
+	VMULPD       2304(AX), Y0, Y0
+	VADDPD       1248(AX), Y1, Y1
+	VADDPD       1408(AX), Y2, Y2
+	VADDPD       1568(AX), Y3, Y3
+	VADDPD       1728(AX), Y4, Y4
+	VADDPD       1888(AX), Y5, Y5
+	VADDPD       2048(AX), Y6, Y6
+	VADDPD       2208(AX), Y7, Y7
+	VADDPD       2368(AX), Y0, Y0
+	VMULPD       const52<>+0(SB), Y1, Y1
+	VMULPD       const52<>+0(SB), Y2, Y2
+	VMULPD       const52<>+0(SB), Y3, Y3
+	VMULPD       const52<>+0(SB), Y4, Y4
+	VMULPD       const52<>+0(SB), Y5, Y5
+	VMULPD       const52<>+0(SB), Y6, Y6
+	VMULPD       const52<>+0(SB), Y7, Y7
+	VMULPD       const52<>+0(SB), Y0, Y0
+	VSQRTPD      Y1, Y1
+	VMOVUPD      800(AX), Y8
+	VMOVUPD      2464(AX), Y9
+	VPSLLQ       $0x3f, Y8, Y10
+	VXORPD       2720(AX), Y10, Y10
+	VPSLLQ       $0x3e, Y8, Y8
+	VBLENDVPD    Y8, Y9, Y10, Y11
+	VMULPD       Y11, Y1, Y11
+	VMOVUPD      Y11, (CX)(R8*8)
+	VBLENDVPD    Y8, Y10, Y9, Y8
+	VMULPD       Y8, Y1, Y1
+	VMOVUPD      Y1, (DI)(R8*8)
+	VSQRTPD      Y2, Y1
+	VMOVUPD      832(AX), Y2
+	VMOVUPD      2496(AX), Y8
+	VPSLLQ       $0x3f, Y2, Y9
+	VXORPD       2752(AX), Y9, Y9
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y8, Y9, Y10
+	VMULPD       Y10, Y1, Y10
+	VMOVUPD      Y10, 32(CX)(R8*8)
+	VBLENDVPD    Y2, Y9, Y8, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 32(DI)(R8*8)
+	VSQRTPD      Y3, Y1
+	VMOVUPD      864(AX), Y2
+	VMOVUPD      2528(AX), Y3
+	VPSLLQ       $0x3f, Y2, Y8
+	VXORPD       2784(AX), Y8, Y8
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y3, Y8, Y9
+	VMULPD       Y9, Y1, Y9
+	VMOVUPD      Y9, 64(CX)(R8*8)
+	VBLENDVPD    Y2, Y8, Y3, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 64(DI)(R8*8)
+	VSQRTPD      Y4, Y1
+	VMOVUPD      896(AX), Y2
+	VMOVUPD      2560(AX), Y3
+	VPSLLQ       $0x3f, Y2, Y4
+	VXORPD       2816(AX), Y4, Y4
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y3, Y4, Y8
+	VMULPD       Y8, Y1, Y8
+	VMOVUPD      Y8, 96(CX)(R8*8)
+	VBLENDVPD    Y2, Y4, Y3, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 96(DI)(R8*8)
+	VSQRTPD      Y5, Y1
+	VMOVUPD      1056(AX), Y2
+	VMOVUPD      2592(AX), Y3
+	VPSLLQ       $0x3f, Y2, Y4
+	VXORPD       2848(AX), Y4, Y4
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y3, Y4, Y5
+	VMULPD       Y5, Y1, Y5
+	VMOVUPD      Y5, 128(CX)(R8*8)
+	VBLENDVPD    Y2, Y4, Y3, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 128(DI)(R8*8)
+	VSQRTPD      Y6, Y1
+	VMOVUPD      1088(AX), Y2
+	VMOVUPD      2624(AX), Y3
+	VPSLLQ       $0x3f, Y2, Y4
+	VXORPD       2880(AX), Y4, Y4
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y3, Y4, Y5
+	VMULPD       Y5, Y1, Y5
+	VMOVUPD      Y5, 160(CX)(R8*8)
+	VBLENDVPD    Y2, Y4, Y3, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 160(DI)(R8*8)
+	VSQRTPD      Y7, Y1
+	VMOVUPD      1120(AX), Y2
+	VMOVUPD      2656(AX), Y3
+	VPSLLQ       $0x3f, Y2, Y4
+	VXORPD       2912(AX), Y4, Y4
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, Y3, Y4, Y5
+	VMULPD       Y5, Y1, Y5
+	VMOVUPD      Y5, 192(CX)(R8*8)
+	VBLENDVPD    Y2, Y4, Y3, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 192(DI)(R8*8)
+	VSQRTPD      Y0, Y0
+	VMOVUPD      1152(AX), Y1
+	VMOVUPD      2688(AX), Y2
+	VPSLLQ       $0x3f, Y1, Y3
+	VXORPD       2944(AX), Y3, Y3
+	VPSLLQ       $0x3e, Y1, Y1
+	VBLENDVPD    Y1, Y2, Y3, Y4
+	VMULPD       Y4, Y0, Y4
+	VMOVUPD      Y4, 224(CX)(R8*8)
+	VBLENDVPD    Y1, Y3, Y2, Y1
+	VMULPD       Y1, Y0, Y0
+	VMOVUPD      Y0, 224(DI)(R8*8)
+	ADDQ         $+32, R8
+
+l3:
+	CMPQ R8, DX
+	JLT  l2
+	LEAQ (DI)(DX*8), CX
+	INCQ BX
+	CMPQ CX, SI
+	JCS  l1
+	VZEROUPPER
+	RET
+
+DATA const43<>+0(SB)/8, $0x3fe0000000000000
+DATA const43<>+8(SB)/8, $0x3fe0000000000000
+DATA const43<>+16(SB)/8, $0x3fe0000000000000
+DATA const43<>+24(SB)/8, $0x3fe0000000000000
+DATA const43<>+32(SB)/8, $0x3fe0000000000000
+DATA const43<>+40(SB)/8, $0x3fe0000000000000
+DATA const43<>+48(SB)/8, $0x3fe0000000000000
+DATA const43<>+56(SB)/8, $0x3fe0000000000000
+GLOBL const43<>(SB), RODATA|NOPTR, $64
+
+DATA const44<>+0(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+8(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+16(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+24(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+32(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+40(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+48(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+56(SB)/8, $0x3ff921fb54442d18
+GLOBL const44<>(SB), RODATA|NOPTR, $64
+
+DATA const45<>+0(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+8(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+16(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+24(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+32(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+40(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+48(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+56(SB)/8, $0xbd6ae7f3e733b81f
+GLOBL const45<>(SB), RODATA|NOPTR, $64
+
+DATA const46<>+0(SB)/8, $0x3de6124613a86d09
+DATA const46<>+8(SB)/8, $0x3de6124613a86d09
+DATA const46<>+16(SB)/8, $0x3de6124613a86d09
+DATA const46<>+24(SB)/8, $0x3de6124613a86d09
+DATA const46<>+32(SB)/8, $0x3de6124613a86d09
+DATA const46<>+40(SB)/8, $0x3de6124613a86d09
+DATA const46<>+48(SB)/8, $0x3de6124613a86d09
+DATA const46<>+56(SB)/8, $0x3de6124613a86d09
+GLOBL const46<>(SB), RODATA|NOPTR, $64
+
+DATA const47<>+0(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+8(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+16(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+24(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+32(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+40(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+48(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+56(SB)/8, $0xbe5ae64567f544e4
+GLOBL const47<>(SB), RODATA|NOPTR, $64
+
+DATA const48<>+0(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+8(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+16(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+24(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+32(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+40(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+48(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+56(SB)/8, $0x3ec71de3a556c734
+GLOBL const48<>(SB), RODATA|NOPTR, $64
+
+DATA const49<>+0(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+8(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+16(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+24(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+32(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+40(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+48(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+56(SB)/8, $0xbf2a01a01a01a01a
+GLOBL const49<>(SB), RODATA|NOPTR, $64
+
+DATA const50<>+0(SB)/8, $0x3f81111111111111
+DATA const50<>+8(SB)/8, $0x3f81111111111111
+DATA const50<>+16(SB)/8, $0x3f81111111111111
+DATA const50<>+24(SB)/8, $0x3f81111111111111
+DATA const50<>+32(SB)/8, $0x3f81111111111111
+DATA const50<>+40(SB)/8, $0x3f81111111111111
+DATA const50<>+48(SB)/8, $0x3f81111111111111
+DATA const50<>+56(SB)/8, $0x3f81111111111111
+GLOBL const50<>(SB), RODATA|NOPTR, $64
+
+DATA const51<>+0(SB)/8, $0xbfc5555555555555
+DATA const51<>+8(SB)/8, $0xbfc5555555555555
+DATA const51<>+16(SB)/8, $0xbfc5555555555555
+DATA const51<>+24(SB)/8, $0xbfc5555555555555
+DATA const51<>+32(SB)/8, $0xbfc5555555555555
+DATA const51<>+40(SB)/8, $0xbfc5555555555555
+DATA const51<>+48(SB)/8, $0xbfc5555555555555
+DATA const51<>+56(SB)/8, $0xbfc5555555555555
+GLOBL const51<>(SB), RODATA|NOPTR, $64
+
+DATA const52<>+0(SB)/8, $0xc000000000000000
+DATA const52<>+8(SB)/8, $0xc000000000000000
+DATA const52<>+16(SB)/8, $0xc000000000000000
+DATA const52<>+24(SB)/8, $0xc000000000000000
+DATA const52<>+32(SB)/8, $0xc000000000000000
+DATA const52<>+40(SB)/8, $0xc000000000000000
+DATA const52<>+48(SB)/8, $0xc000000000000000
+DATA const52<>+56(SB)/8, $0xc000000000000000
+GLOBL const52<>(SB), RODATA|NOPTR, $64
+
+// func normalsAVX512(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·normalsAVX512(SB), $3712-64
+	VBROADCASTSD seed+56(FP), Z0
+	VSHUFPS      $0x00, Z0, Z0, Z1
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	LEAQ         63(SP), AX
+	ANDQ         $-64, AX
+	VMOVUPD      Z1, (AX)
+	VMOVUPD      Z0, 64(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 128(AX)
+	VMOVUPD      Z0, 192(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 256(AX)
+	VMOVUPD      Z0, 320(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 384(AX)
+	VMOVUPD      Z0, 448(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 512(AX)
+	VMOVUPD      Z0, 576(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 640(AX)
+	VMOVUPD      Z0, 704(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 768(AX)
+	VMOVUPD      Z0, 832(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 896(AX)
+	VMOVUPD      Z0, 960(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 1024(AX)
+	VMOVUPD      Z0, 1088(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VMOVUPD      Z1, 1152(AX)
+	VMOVUPD      Z0, 1216(AX)
+	VPADDD       const30<>+0(SB), Z1, Z1
+	VPADDD       const31<>+0(SB), Z0, Z0
+	VBROADCASTSD stream+40(FP), Z0
+	VSHUFPS      $0x00, Z0, Z0, Z0
+	VMOVUPD      Z0, 1280(AX)
+	MOVQ         dst_base+0(FP), CX
+	MOVQ         stride+24(FP), DX
+	MOVQ         draw+48(FP), BX
+	MOVQ         dst_len+8(FP), SI
+	LEAQ         (CX)(SI*8), SI
+
+l1:
+	LEAQ (CX)(DX*8), DI
+	XORQ R8, R8
+	JMP  l3
+
+l2:
+	MOVQ         row+32(FP), R9
+	ADDQ         R8, R9
+	VMOVQ        R9, X0
+	VBROADCASTSD X0, Z0
+	VPADDQ       const32<>+0(SB), Z0, Z0
+	VMOVQ        BX, X1
+	VBROADCASTSD X1, Z1
+	VPADDQ       const0<>+0(SB), Z0, Z2
+	VPADDQ       const34<>+0(SB), Z0, Z3
+	VSHUFPS      $0x88, Z3, Z2, Z4
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VSHUFPS      $0xd8, Z2, Z2, Z2
+	VORPD        1280(AX), Z2, Z2
+	VSHUFPS      $0x00, Z1, Z1, Z3
+	VSHUFPS      $0x55, Z1, Z1, Z5
+	VPADDQ       const38<>+0(SB), Z0, Z6
+	VPADDQ       const40<>+0(SB), Z0, Z0
+	VSHUFPS      $0x88, Z0, Z6, Z7
+	VSHUFPS      $0xdd, Z0, Z6, Z0
+	VSHUFPS      $0xd8, Z0, Z0, Z0
+	VORPD        1280(AX), Z0, Z0
+	VSHUFPS      $0x00, Z1, Z1, Z6
+	VSHUFPS      $0x55, Z1, Z1, Z1
+	VMOVUPD      const36<>+0(SB), Z8
+	VMOVUPD      const37<>+0(SB), Z9
+	VXORPD       64(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       (AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       64(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       (AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       192(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       128(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       192(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       128(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z9, Z1, Z1
+	VXORPD       320(AX), Z2, Z2
+	VPMULUDQ     Z8, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z8, Z3, Z3
+	VXORPD       256(AX), Z5, Z5
+	VPMULUDQ     Z9, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z9, Z4, Z4
+	VXORPD       320(AX), Z0, Z0
+	VPMULUDQ     Z8, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z8, Z6, Z6
+	VXORPD       256(AX), Z1, Z1
+	VPMULUDQ     Z9, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z9, Z7, Z7
+	VXORPD       448(AX), Z3, Z3
+	VPMULUDQ     Z8, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z8, Z5, Z5
+	VXORPD       384(AX), Z4, Z4
+	VPMULUDQ     Z9, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z9, Z2, Z2
+	VXORPD       448(AX), Z6, Z6
+	VPMULUDQ     Z8, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z8, Z1, Z1
+	VXORPD       384(AX), Z7, Z7
+	VPMULUDQ     Z9, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z9, Z0, Z0
+	VXORPD       576(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       512(AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       576(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       512(AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       704(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       640(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       704(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       640(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z9, Z1, Z1
+	VXORPD       832(AX), Z2, Z2
+	VPMULUDQ     Z8, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z8, Z3, Z3
+	VXORPD       768(AX), Z5, Z5
+	VPMULUDQ     Z9, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z9, Z4, Z4
+	VXORPD       832(AX), Z0, Z0
+	VPMULUDQ     Z8, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z8, Z6, Z6
+	VXORPD       768(AX), Z1, Z1
+	VPMULUDQ     Z9, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z9, Z7, Z7
+	VXORPD       960(AX), Z3, Z3
+	VPMULUDQ     Z8, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z8, Z5, Z5
+	VXORPD       896(AX), Z4, Z4
+	VPMULUDQ     Z9, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z9, Z2, Z2
+	VXORPD       960(AX), Z6, Z6
+	VPMULUDQ     Z8, Z1, Z10
+	VPSRLQ       $0x20, Z1, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z8, Z1, Z1
+	VXORPD       896(AX), Z7, Z7
+	VPMULUDQ     Z9, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z9, Z0, Z0
+	VXORPD       1088(AX), Z5, Z5
+	VPMULUDQ     Z8, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z8, Z4, Z4
+	VXORPD       1024(AX), Z2, Z2
+	VPMULUDQ     Z9, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z9, Z3, Z3
+	VXORPD       1088(AX), Z1, Z1
+	VPMULUDQ     Z8, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z1, Z10, Z1
+	VPMULLD      Z8, Z7, Z7
+	VXORPD       1024(AX), Z0, Z0
+	VPMULUDQ     Z9, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z0, Z10, Z0
+	VPMULLD      Z9, Z6, Z6
+	VXORPD       1216(AX), Z4, Z4
+	VPMULUDQ     Z8, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z8, Z2, Z2
+	VXORPD       1152(AX), Z3, Z3
+	VPMULUDQ     Z9, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z9, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z9, Z5, Z5
+	VXORPD       1216(AX), Z7, Z7
+	VPMULUDQ     Z8, Z0, Z10
+	VPSRLQ       $0x20, Z0, Z11
+	VPMULUDQ     Z8, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z8, Z0, Z0
+	VXORPD       1152(AX), Z6, Z6
+	VPMULUDQ     Z9, Z1, Z8
+	VPSRLQ       $0x20, Z1, Z10
+	VPMULUDQ     Z9, Z10, Z10
+	VSHUFPS      $0xdd, Z10, Z8, Z8
+	VXORPD       Z6, Z8, Z6
+	VPMULLD      Z9, Z1, Z1
+	VSHUFPS      $0xd8, Z5, Z5, Z5
+	VUNPCKLPS    Z3, Z5, Z8
+	VMOVUPD      Z8, 1344(AX)
+	VUNPCKHPS    Z3, Z5, Z3
+	VMOVUPD      Z3, 1408(AX)
+	VSHUFPS      $0xd8, Z1, Z1, Z1
+	VUNPCKLPS    Z6, Z1, Z3
+	VMOVUPD      Z3, 1472(AX)
+	VUNPCKHPS    Z6, Z1, Z1
+	VMOVUPD      Z1, 1536(AX)
+	VSHUFPS      $0xd8, Z2, Z2, Z1
+	VUNPCKLPS    Z4, Z1, Z2
+	VMOVUPD      Z2, 1600(AX)
+	VUNPCKHPS    Z4, Z1, Z1
+	VMOVUPD      Z1, 1664(AX)
+	VSHUFPS      $0xd8, Z0, Z0, Z0
+	VUNPCKLPS    Z7, Z0, Z1
+	VMOVUPD      Z1, 1728(AX)
+	VUNPCKHPS    Z7, Z0, Z0
+	VMOVUPD      Z0, 1792(AX)
+	VMOVUPD      1344(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VPADDQ       const13<>+0(SB), Z0, Z0
+	VPSRLQ       $0x34, Z0, Z1
+	VORPD        const14<>+0(SB), Z1, Z1
+	VSUBPD       const15<>+0(SB), Z1, Z1
+	VANDPD       const16<>+0(SB), Z0, Z0
+	VPADDQ       const17<>+0(SB), Z0, Z0
+	VSUBPD       const11<>+0(SB), Z0, Z2
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 1856(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 1920(AX)
+	VMULPD       const28<>+0(SB), Z1, Z0
+	VMOVUPD      Z0, 1984(AX)
+	VMOVUPD      1600(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VSUBPD       const43<>+0(SB), Z0, Z0
+	VMULPD       const44<>+0(SB), Z0, Z0
+	VMOVUPD      Z0, 2048(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2112(AX)
+	VMOVUPD      1408(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VPADDQ       const13<>+0(SB), Z0, Z0
+	VPSRLQ       $0x34, Z0, Z1
+	VORPD        const14<>+0(SB), Z1, Z1
+	VSUBPD       const15<>+0(SB), Z1, Z1
+	VANDPD       const16<>+0(SB), Z0, Z0
+	VPADDQ       const17<>+0(SB), Z0, Z0
+	VSUBPD       const11<>+0(SB), Z0, Z2
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 2176(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2240(AX)
+	VMULPD       const28<>+0(SB), Z1, Z0
+	VMOVUPD      Z0, 2304(AX)
+	VMOVUPD      1664(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VSUBPD       const43<>+0(SB), Z0, Z0
+	VMULPD       const44<>+0(SB), Z0, Z0
+	VMOVUPD      Z0, 2368(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2432(AX)
+	VMOVUPD      1472(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VPADDQ       const13<>+0(SB), Z0, Z0
+	VPSRLQ       $0x34, Z0, Z1
+	VORPD        const14<>+0(SB), Z1, Z1
+	VSUBPD       const15<>+0(SB), Z1, Z1
+	VANDPD       const16<>+0(SB), Z0, Z0
+	VPADDQ       const17<>+0(SB), Z0, Z0
+	VSUBPD       const11<>+0(SB), Z0, Z2
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 2496(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2560(AX)
+	VMULPD       const28<>+0(SB), Z1, Z0
+	VMOVUPD      Z0, 2624(AX)
+	VMOVUPD      1728(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VSUBPD       const43<>+0(SB), Z0, Z0
+	VMULPD       const44<>+0(SB), Z0, Z0
+	VMOVUPD      Z0, 2688(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2752(AX)
+	VMOVUPD      1536(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VPADDQ       const13<>+0(SB), Z0, Z0
+	VPSRLQ       $0x34, Z0, Z1
+	VORPD        const14<>+0(SB), Z1, Z1
+	VSUBPD       const15<>+0(SB), Z1, Z1
+	VANDPD       const16<>+0(SB), Z0, Z0
+	VPADDQ       const17<>+0(SB), Z0, Z0
+	VSUBPD       const11<>+0(SB), Z0, Z2
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 2816(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 2880(AX)
+	VMULPD       const28<>+0(SB), Z1, Z0
+	VMOVUPD      Z0, 2944(AX)
+	VMOVUPD      1792(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const42<>+0(SB), Z0, Z0
+	VSUBPD       const43<>+0(SB), Z0, Z0
+	VMULPD       const44<>+0(SB), Z0, Z0
+	VMOVUPD      Z0, 3008(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 3072(AX)
+	VMOVUPD      2112(AX), Z0
+	VMULPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      2432(AX), Z1
+	VMULPD       const45<>+0(SB), Z1, Z1
+	VMOVUPD      2752(AX), Z2
+	VMULPD       const45<>+0(SB), Z2, Z2
+	VMOVUPD      3072(AX), Z3
+	VMULPD       const45<>+0(SB), Z3, Z3
+	VADDPD       const46<>+0(SB), Z0, Z0
+	VADDPD       const46<>+0(SB), Z1, Z1
+	VADDPD       const46<>+0(SB), Z2, Z2
+	VADDPD       const46<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const47<>+0(SB), Z0, Z0
+	VADDPD       const47<>+0(SB), Z1, Z1
+	VADDPD       const47<>+0(SB), Z2, Z2
+	VADDPD       const47<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const48<>+0(SB), Z0, Z0
+	VADDPD       const48<>+0(SB), Z1, Z1
+	VADDPD       const48<>+0(SB), Z2, Z2
+	VADDPD       const48<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const49<>+0(SB), Z0, Z0
+	VADDPD       const49<>+0(SB), Z1, Z1
+	VADDPD       const49<>+0(SB), Z2, Z2
+	VADDPD       const49<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const50<>+0(SB), Z0, Z0
+	VADDPD       const50<>+0(SB), Z1, Z1
+	VADDPD       const50<>+0(SB), Z2, Z2
+	VADDPD       const50<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const51<>+0(SB), Z0, Z0
+	VADDPD       const51<>+0(SB), Z1, Z1
+	VADDPD       const51<>+0(SB), Z2, Z2
+	VADDPD       const51<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VADDPD       const11<>+0(SB), Z1, Z1
+	VADDPD       const11<>+0(SB), Z2, Z2
+	VADDPD       const11<>+0(SB), Z3, Z3
+	VMULPD       2048(AX), Z0, Z0
+	VMULPD       2368(AX), Z1, Z1
+	VMULPD       2688(AX), Z2, Z2
+	VMULPD       3008(AX), Z3, Z3
+	VMOVUPD      Z0, 3136(AX)
+	VMOVUPD      Z1, 3200(AX)
+	VMOVUPD      Z2, 3264(AX)
+	VMOVUPD      Z3, 3328(AX)
+	VMOVUPD      1920(AX), Z0
+	VMULPD       const18<>+0(SB), Z0, Z0
+	VMOVUPD      2240(AX), Z1
+	VMULPD       const18<>+0(SB), Z1, Z1
+	VMOVUPD      2560(AX), Z2
+	VMULPD       const18<>+0(SB), Z2, Z2
+	VMOVUPD      2880(AX), Z3
+	VMULPD       const18<>+0(SB), Z3, Z3
+	VADDPD       const19<>+0(SB), Z0, Z0
+	VADDPD       const19<>+0(SB), Z1, Z1
+	VADDPD       const19<>+0(SB), Z2, Z2
+	VADDPD       const19<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VMOVUPD      3136(AX), Z4
+	VMULPD       Z4, Z4, Z4
+	VMOVUPD      const11<>+0(SB), Z5
+	VSUBPD       Z4, Z5, Z4
+	VSQRTPD      Z4, Z4
+	VMOVUPD      Z4, 3392(AX)
+	VADDPD       const20<>+0(SB), Z0, Z0
+	VADDPD       const20<>+0(SB), Z1, Z1
+	VADDPD       const20<>+0(SB), Z2, Z2
+	VADDPD       const20<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VMOVUPD      3200(AX), Z4
+	VMULPD       Z4, Z4, Z4
+	VMOVUPD      const11<>+0(SB), Z5
+	VSUBPD       Z4, Z5, Z4
+	VSQRTPD      Z4, Z4
+	VMOVUPD      Z4, 3456(AX)
+	VADDPD       const21<>+0(SB), Z0, Z0
+	VADDPD       const21<>+0(SB), Z1, Z1
+	VADDPD       const21<>+0(SB), Z2, Z2
+	VADDPD       const21<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VMOVUPD      3264(AX), Z4
+	VMULPD       Z4, Z4, Z4
+	VMOVUPD      const11<>+0(SB), Z5
+	VSUBPD       Z4, Z5, Z4
+	VSQRTPD      Z4, Z4
+	VMOVUPD      Z4, 3520(AX)
+	VADDPD       const22<>+0(SB), Z0, Z0
+	VADDPD       const22<>+0(SB), Z1, Z1
+	VADDPD       const22<>+0(SB), Z2, Z2
+	VADDPD       const22<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VMOVUPD      3328(AX), Z4
+	VMULPD       Z4, Z4, Z4
+	VMOVUPD      const11<>+0(SB), Z5
+	VSUBPD       Z4, Z5, Z4
+	VSQRTPD      Z4, Z4
+	VMOVUPD      Z4, 3584(AX)
+	VADDPD       const23<>+0(SB), Z0, Z0
+	VADDPD       const23<>+0(SB), Z1, Z1
+	VADDPD       const23<>+0(SB), Z2, Z2
+	VADDPD       const23<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VADDPD       const24<>+0(SB), Z0, Z0
+	VADDPD       const24<>+0(SB), Z1, Z1
+	VADDPD       const24<>+0(SB), Z2, Z2
+	VADDPD       const24<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VADDPD       const25<>+0(SB), Z0, Z0
+	VADDPD       const25<>+0(SB), Z1, Z1
+	VADDPD       const25<>+0(SB), Z2, Z2
+	VADDPD       const25<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VADDPD       const26<>+0(SB), Z0, Z0
+	VADDPD       const26<>+0(SB), Z1, Z1
+	VADDPD       const26<>+0(SB), Z2, Z2
+	VADDPD       const26<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
+	VADDPD       const27<>+0(SB), Z0, Z0
+	VADDPD       const27<>+0(SB), Z1, Z1
+	VADDPD       const27<>+0(SB), Z2, Z2
+	VADDPD       const27<>+0(SB), Z3, Z3
+	VMULPD       1856(AX), Z0, Z0
+	VMULPD       2176(AX), Z1, Z1
+	VMULPD       2496(AX), Z2, Z2
+	VMULPD       2816(AX), Z3, Z3
+	VADDPD       1984(AX), Z0, Z0
+	VADDPD       2304(AX), Z1, Z1
+	VADDPD       2624(AX), Z2, Z2
+	VADDPD       2944(AX), Z3, Z3
+	VMULPD       const52<>+0(SB), Z0, Z0
+	VMULPD       const52<>+0(SB), Z1, Z1
+	VMULPD       const52<>+0(SB), Z2, Z2
+	VMULPD       const52<>+0(SB), Z3, Z3
+	VSQRTPD      Z0, Z0
+	VMOVUPD      1600(AX), Z4
+	VMOVUPD      3136(AX), Z5
+	VPSLLQ       $0x3f, Z4, Z6
+	VXORPD       3392(AX), Z6, Z6
+	VPSLLQ       $0x3e, Z4, Z4
+	VPMOVQ2M     Z4, K1
+	VMOVUPD      Z6, Z4
+	VMOVUPD      Z5, K1, Z4
+	VMULPD       Z4, Z0, Z4
+	VMOVUPD      Z4, (CX)(R8*8)
+	VMOVUPD      Z5, Z4
+	VMOVUPD      Z6, K1, Z4
+	VMULPD       Z4, Z0, Z0
+	VMOVUPD      Z0, (DI)(R8*8)
+	VSQRTPD      Z1, Z0
+	VMOVUPD      1664(AX), Z1
+	VMOVUPD      3200(AX), Z4
+	VPSLLQ       $0x3f, Z1, Z5
+	VXORPD       3456(AX), Z5, Z5
+	VPSLLQ       $0x3e, Z1, Z1
+	VPMOVQ2M     Z1, K1
+	VMOVUPD      Z5, Z1
+	VMOVUPD      Z4, K1, Z1
+	VMULPD       Z1, Z0, Z1
+	VMOVUPD      Z1, 64(CX)(R8*8)
+	VMOVUPD      Z4, Z1
+	VMOVUPD      Z5, K1, Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, 64(DI)(R8*8)
+	VSQRTPD      Z2, Z0
+	VMOVUPD      1728(AX), Z1
+	VMOVUPD      3264(AX), Z2
+	VPSLLQ       $0x3f, Z1, Z4
+	VXORPD       3520(AX), Z4, Z4
+	VPSLLQ       $0x3e, Z1, Z1
+	VPMOVQ2M     Z1, K1
+	VMOVUPD      Z4, Z1
+	VMOVUPD      Z2, K1, Z1
+	VMULPD       Z1, Z0, Z1
+	VMOVUPD      Z1, 128(CX)(R8*8)
+	VMOVUPD      Z2, Z1
+	VMOVUPD      Z4, K1, Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, 128(DI)(R8*8)
+	VSQRTPD      Z3, Z0
+	VMOVUPD      1792(AX), Z1
+	VMOVUPD      3328(AX), Z2
+	VPSLLQ       $0x3f, Z1, Z3
+	VXORPD       3584(AX), Z3, Z3
+	VPSLLQ       $0x3e, Z1, Z1
+	VPMOVQ2M     Z1, K1
+	VMOVUPD      Z3, Z1
+	VMOVUPD      Z2, K1, Z1
+	VMULPD       Z1, Z0, Z1
+	VMOVUPD      Z1, 192(CX)(R8*8)
+	VMOVUPD      Z2, Z1
+	VMOVUPD      Z3, K1, Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, 192(DI)(R8*8)
+	ADDQ         $+32, R8
+
+l3:
+	CMPQ R8, DX
+	JLT  l2
+	LEAQ (DI)(DX*8), CX
+	INCQ BX
+	CMPQ CX, SI
+	JCS  l1
 	VZEROUPPER
 	RET
 
@@ -5363,57 +7137,57 @@ l17:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Y0, Y0
-	VXORPD  const52<>+0(SB), Y1, Y1
+	VXORPD  const54<>+0(SB), Y0, Y0
+	VXORPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -5425,57 +7199,57 @@ l18:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Y0, Y0
-	VANDPD  const53<>+0(SB), Y1, Y1
+	VANDPD  const55<>+0(SB), Y0, Y0
+	VANDPD  const55<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -5553,44 +7327,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -5601,12 +7363,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -5617,8 +7379,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -5629,8 +7403,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -5656,44 +7430,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -5704,12 +7466,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -5720,8 +7482,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -5732,8 +7506,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -5759,44 +7533,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -5807,12 +7569,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -5823,8 +7585,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -5835,8 +7609,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -5862,44 +7636,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -5910,12 +7672,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -5926,8 +7688,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -5938,8 +7712,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -5965,44 +7739,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -6013,12 +7775,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -6029,8 +7791,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -6041,8 +7815,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -6068,44 +7842,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -6116,12 +7878,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -6132,8 +7894,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -6144,8 +7918,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -6171,44 +7945,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -6219,12 +7981,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -6235,8 +7997,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -6247,8 +8021,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -6274,44 +8048,32 @@ l19:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const57<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const54<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const56<>+0(SB), Y0, Y2
-	VMULPD  const56<>+0(SB), Y1, Y3
+	VMULPD  const58<>+0(SB), Y0, Y2
+	VMULPD  const58<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const57<>+0(SB), Y4, Y6
-	VMULPD  const57<>+0(SB), Y5, Y7
+	VMULPD  const59<>+0(SB), Y4, Y6
+	VMULPD  const59<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const58<>+0(SB), Y4, Y4
-	VMULPD  const58<>+0(SB), Y5, Y5
+	VMULPD  const60<>+0(SB), Y4, Y4
+	VMULPD  const60<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const59<>+0(SB), Y4, Y4
-	VADDPD  const59<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
+	VMULPD  const46<>+0(SB), Y0, Y4
+	VMULPD  const46<>+0(SB), Y1, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const62<>+0(SB), Y4, Y4
@@ -6322,12 +8084,12 @@ l19:
 	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const48<>+0(SB), Y4, Y4
+	VADDPD  const48<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const64<>+0(SB), Y4, Y4
+	VADDPD  const64<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const65<>+0(SB), Y4, Y4
@@ -6338,8 +8100,20 @@ l19:
 	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const50<>+0(SB), Y4, Y4
+	VADDPD  const50<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const67<>+0(SB), Y4, Y4
+	VADDPD  const67<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const68<>+0(SB), Y4, Y4
+	VADDPD  const68<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
+	VADDPD  const43<>+0(SB), Y4, Y4
+	VADDPD  const43<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -6350,8 +8124,8 @@ l19:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const43<>+0(SB), Y2, Y4
+	VMULPD  const43<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -6383,10 +8157,10 @@ l20:
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6451,8 +8225,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6465,17 +8239,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6540,8 +8314,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6554,17 +8328,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6629,8 +8403,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6643,17 +8417,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6718,8 +8492,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6732,17 +8506,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6807,8 +8581,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6821,17 +8595,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6896,8 +8670,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6910,17 +8684,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -6985,8 +8759,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -6999,17 +8773,17 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const67<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const67<>+0(SB), Y1, Y3
-	VMULPD    const68<>+0(SB), Y0, Y4
-	VMULPD    const68<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
+	VMULPD    const70<>+0(SB), Y0, Y4
+	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const13<>+0(SB), Y4, Y4
@@ -7074,8 +8848,8 @@ l20:
 	VMULPD    const28<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const69<>+0(SB), Y4, Y6
-	VSUBPD    const69<>+0(SB), Y5, Y7
+	VSUBPD    const71<>+0(SB), Y4, Y6
+	VSUBPD    const71<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -7088,8 +8862,8 @@ l20:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7115,8 +8889,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7129,8 +8903,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7143,8 +8917,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7157,8 +8931,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7171,8 +8945,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7185,8 +8959,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7199,8 +8973,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7213,8 +8987,8 @@ l15:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7238,8 +9012,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7252,8 +9026,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7266,8 +9040,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7280,8 +9054,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7294,8 +9068,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7308,8 +9082,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7322,8 +9096,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7336,8 +9110,8 @@ l22:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7363,8 +9137,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7381,8 +9155,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7399,8 +9173,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7417,8 +9191,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7435,8 +9209,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7453,8 +9227,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7471,8 +9245,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7489,8 +9263,8 @@ l23:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7518,8 +9292,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7536,8 +9310,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7554,8 +9328,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7572,8 +9346,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7590,8 +9364,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7608,8 +9382,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7626,8 +9400,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7644,8 +9418,8 @@ l21:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7673,8 +9447,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7691,8 +9465,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7709,8 +9483,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7727,8 +9501,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7745,8 +9519,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7763,8 +9537,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7781,8 +9555,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7799,8 +9573,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -7830,8 +9604,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -7849,8 +9623,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -7868,8 +9642,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -7887,8 +9661,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -7906,8 +9680,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -7925,8 +9699,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -7944,8 +9718,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -7963,8 +9737,8 @@ l25:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const51<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const51<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 
@@ -7979,195 +9753,195 @@ l3:
 	VZEROUPPER
 	RET
 
-DATA const51<>+0(SB)/8, $0x7ff8000000000001
-DATA const51<>+8(SB)/8, $0x7ff8000000000001
-DATA const51<>+16(SB)/8, $0x7ff8000000000001
-DATA const51<>+24(SB)/8, $0x7ff8000000000001
-DATA const51<>+32(SB)/8, $0x7ff8000000000001
-DATA const51<>+40(SB)/8, $0x7ff8000000000001
-DATA const51<>+48(SB)/8, $0x7ff8000000000001
-DATA const51<>+56(SB)/8, $0x7ff8000000000001
-GLOBL const51<>(SB), RODATA|NOPTR, $64
-
-DATA const52<>+0(SB)/8, $0x8000000000000000
-DATA const52<>+8(SB)/8, $0x8000000000000000
-DATA const52<>+16(SB)/8, $0x8000000000000000
-DATA const52<>+24(SB)/8, $0x8000000000000000
-DATA const52<>+32(SB)/8, $0x8000000000000000
-DATA const52<>+40(SB)/8, $0x8000000000000000
-DATA const52<>+48(SB)/8, $0x8000000000000000
-DATA const52<>+56(SB)/8, $0x8000000000000000
-GLOBL const52<>(SB), RODATA|NOPTR, $64
-
-DATA const53<>+0(SB)/8, $0x7fffffffffffffff
-DATA const53<>+8(SB)/8, $0x7fffffffffffffff
-DATA const53<>+16(SB)/8, $0x7fffffffffffffff
-DATA const53<>+24(SB)/8, $0x7fffffffffffffff
-DATA const53<>+32(SB)/8, $0x7fffffffffffffff
-DATA const53<>+40(SB)/8, $0x7fffffffffffffff
-DATA const53<>+48(SB)/8, $0x7fffffffffffffff
-DATA const53<>+56(SB)/8, $0x7fffffffffffffff
+DATA const53<>+0(SB)/8, $0x7ff8000000000001
+DATA const53<>+8(SB)/8, $0x7ff8000000000001
+DATA const53<>+16(SB)/8, $0x7ff8000000000001
+DATA const53<>+24(SB)/8, $0x7ff8000000000001
+DATA const53<>+32(SB)/8, $0x7ff8000000000001
+DATA const53<>+40(SB)/8, $0x7ff8000000000001
+DATA const53<>+48(SB)/8, $0x7ff8000000000001
+DATA const53<>+56(SB)/8, $0x7ff8000000000001
 GLOBL const53<>(SB), RODATA|NOPTR, $64
 
-DATA const54<>+0(SB)/8, $0x4086300000000000
-DATA const54<>+8(SB)/8, $0x4086300000000000
-DATA const54<>+16(SB)/8, $0x4086300000000000
-DATA const54<>+24(SB)/8, $0x4086300000000000
-DATA const54<>+32(SB)/8, $0x4086300000000000
-DATA const54<>+40(SB)/8, $0x4086300000000000
-DATA const54<>+48(SB)/8, $0x4086300000000000
-DATA const54<>+56(SB)/8, $0x4086300000000000
+DATA const54<>+0(SB)/8, $0x8000000000000000
+DATA const54<>+8(SB)/8, $0x8000000000000000
+DATA const54<>+16(SB)/8, $0x8000000000000000
+DATA const54<>+24(SB)/8, $0x8000000000000000
+DATA const54<>+32(SB)/8, $0x8000000000000000
+DATA const54<>+40(SB)/8, $0x8000000000000000
+DATA const54<>+48(SB)/8, $0x8000000000000000
+DATA const54<>+56(SB)/8, $0x8000000000000000
 GLOBL const54<>(SB), RODATA|NOPTR, $64
 
-DATA const55<>+0(SB)/8, $0xc087500000000000
-DATA const55<>+8(SB)/8, $0xc087500000000000
-DATA const55<>+16(SB)/8, $0xc087500000000000
-DATA const55<>+24(SB)/8, $0xc087500000000000
-DATA const55<>+32(SB)/8, $0xc087500000000000
-DATA const55<>+40(SB)/8, $0xc087500000000000
-DATA const55<>+48(SB)/8, $0xc087500000000000
-DATA const55<>+56(SB)/8, $0xc087500000000000
+DATA const55<>+0(SB)/8, $0x7fffffffffffffff
+DATA const55<>+8(SB)/8, $0x7fffffffffffffff
+DATA const55<>+16(SB)/8, $0x7fffffffffffffff
+DATA const55<>+24(SB)/8, $0x7fffffffffffffff
+DATA const55<>+32(SB)/8, $0x7fffffffffffffff
+DATA const55<>+40(SB)/8, $0x7fffffffffffffff
+DATA const55<>+48(SB)/8, $0x7fffffffffffffff
+DATA const55<>+56(SB)/8, $0x7fffffffffffffff
 GLOBL const55<>(SB), RODATA|NOPTR, $64
 
-DATA const56<>+0(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+8(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+16(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+24(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+32(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+40(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+48(SB)/8, $0x3ff71547652b82fe
-DATA const56<>+56(SB)/8, $0x3ff71547652b82fe
+DATA const56<>+0(SB)/8, $0x4086300000000000
+DATA const56<>+8(SB)/8, $0x4086300000000000
+DATA const56<>+16(SB)/8, $0x4086300000000000
+DATA const56<>+24(SB)/8, $0x4086300000000000
+DATA const56<>+32(SB)/8, $0x4086300000000000
+DATA const56<>+40(SB)/8, $0x4086300000000000
+DATA const56<>+48(SB)/8, $0x4086300000000000
+DATA const56<>+56(SB)/8, $0x4086300000000000
 GLOBL const56<>(SB), RODATA|NOPTR, $64
 
-DATA const57<>+0(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+8(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+16(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+24(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+32(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+40(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+48(SB)/8, $0x3fe62e42fee00000
-DATA const57<>+56(SB)/8, $0x3fe62e42fee00000
+DATA const57<>+0(SB)/8, $0xc087500000000000
+DATA const57<>+8(SB)/8, $0xc087500000000000
+DATA const57<>+16(SB)/8, $0xc087500000000000
+DATA const57<>+24(SB)/8, $0xc087500000000000
+DATA const57<>+32(SB)/8, $0xc087500000000000
+DATA const57<>+40(SB)/8, $0xc087500000000000
+DATA const57<>+48(SB)/8, $0xc087500000000000
+DATA const57<>+56(SB)/8, $0xc087500000000000
 GLOBL const57<>(SB), RODATA|NOPTR, $64
 
-DATA const58<>+0(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+8(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+16(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+24(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+32(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+40(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+48(SB)/8, $0x3dea39ef35793c76
-DATA const58<>+56(SB)/8, $0x3dea39ef35793c76
+DATA const58<>+0(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+8(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+16(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+24(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+32(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+40(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+48(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+56(SB)/8, $0x3ff71547652b82fe
 GLOBL const58<>(SB), RODATA|NOPTR, $64
 
-DATA const59<>+0(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+8(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+16(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+24(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+32(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+40(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+48(SB)/8, $0x3e21eed8eff8d898
-DATA const59<>+56(SB)/8, $0x3e21eed8eff8d898
+DATA const59<>+0(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+8(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+16(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+24(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+32(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+40(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+48(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+56(SB)/8, $0x3fe62e42fee00000
 GLOBL const59<>(SB), RODATA|NOPTR, $64
 
-DATA const60<>+0(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+8(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+16(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+24(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+32(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+40(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+48(SB)/8, $0x3e5ae64567f544e4
-DATA const60<>+56(SB)/8, $0x3e5ae64567f544e4
+DATA const60<>+0(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+8(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+16(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+24(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+32(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+40(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+48(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+56(SB)/8, $0x3dea39ef35793c76
 GLOBL const60<>(SB), RODATA|NOPTR, $64
 
-DATA const61<>+0(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+8(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+16(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+24(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+32(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+40(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+48(SB)/8, $0x3e927e4fb7789f5c
-DATA const61<>+56(SB)/8, $0x3e927e4fb7789f5c
+DATA const61<>+0(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+8(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+16(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+24(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+32(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+40(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+48(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+56(SB)/8, $0x3e21eed8eff8d898
 GLOBL const61<>(SB), RODATA|NOPTR, $64
 
-DATA const62<>+0(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+8(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+16(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+24(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+32(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+40(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+48(SB)/8, $0x3efa01a01a01a01a
-DATA const62<>+56(SB)/8, $0x3efa01a01a01a01a
+DATA const62<>+0(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+8(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+16(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+24(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+32(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+40(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+48(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+56(SB)/8, $0x3e5ae64567f544e4
 GLOBL const62<>(SB), RODATA|NOPTR, $64
 
-DATA const63<>+0(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+8(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+16(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+24(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+32(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+40(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+48(SB)/8, $0x3f2a01a01a01a01a
-DATA const63<>+56(SB)/8, $0x3f2a01a01a01a01a
+DATA const63<>+0(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+8(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+16(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+24(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+32(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+40(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+48(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+56(SB)/8, $0x3e927e4fb7789f5c
 GLOBL const63<>(SB), RODATA|NOPTR, $64
 
-DATA const64<>+0(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+8(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+16(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+24(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+32(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+40(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+48(SB)/8, $0x3f56c16c16c16c17
-DATA const64<>+56(SB)/8, $0x3f56c16c16c16c17
+DATA const64<>+0(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+8(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+16(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+24(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+32(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+40(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+48(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+56(SB)/8, $0x3efa01a01a01a01a
 GLOBL const64<>(SB), RODATA|NOPTR, $64
 
-DATA const65<>+0(SB)/8, $0x3fa5555555555555
-DATA const65<>+8(SB)/8, $0x3fa5555555555555
-DATA const65<>+16(SB)/8, $0x3fa5555555555555
-DATA const65<>+24(SB)/8, $0x3fa5555555555555
-DATA const65<>+32(SB)/8, $0x3fa5555555555555
-DATA const65<>+40(SB)/8, $0x3fa5555555555555
-DATA const65<>+48(SB)/8, $0x3fa5555555555555
-DATA const65<>+56(SB)/8, $0x3fa5555555555555
+DATA const65<>+0(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+8(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+16(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+24(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+32(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+40(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+48(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+56(SB)/8, $0x3f2a01a01a01a01a
 GLOBL const65<>(SB), RODATA|NOPTR, $64
 
-DATA const66<>+0(SB)/8, $0x3fc5555555555555
-DATA const66<>+8(SB)/8, $0x3fc5555555555555
-DATA const66<>+16(SB)/8, $0x3fc5555555555555
-DATA const66<>+24(SB)/8, $0x3fc5555555555555
-DATA const66<>+32(SB)/8, $0x3fc5555555555555
-DATA const66<>+40(SB)/8, $0x3fc5555555555555
-DATA const66<>+48(SB)/8, $0x3fc5555555555555
-DATA const66<>+56(SB)/8, $0x3fc5555555555555
+DATA const66<>+0(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+8(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+16(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+24(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+32(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+40(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+48(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+56(SB)/8, $0x3f56c16c16c16c17
 GLOBL const66<>(SB), RODATA|NOPTR, $64
 
-DATA const67<>+0(SB)/8, $0x0010000000000000
-DATA const67<>+8(SB)/8, $0x0010000000000000
-DATA const67<>+16(SB)/8, $0x0010000000000000
-DATA const67<>+24(SB)/8, $0x0010000000000000
-DATA const67<>+32(SB)/8, $0x0010000000000000
-DATA const67<>+40(SB)/8, $0x0010000000000000
-DATA const67<>+48(SB)/8, $0x0010000000000000
-DATA const67<>+56(SB)/8, $0x0010000000000000
+DATA const67<>+0(SB)/8, $0x3fa5555555555555
+DATA const67<>+8(SB)/8, $0x3fa5555555555555
+DATA const67<>+16(SB)/8, $0x3fa5555555555555
+DATA const67<>+24(SB)/8, $0x3fa5555555555555
+DATA const67<>+32(SB)/8, $0x3fa5555555555555
+DATA const67<>+40(SB)/8, $0x3fa5555555555555
+DATA const67<>+48(SB)/8, $0x3fa5555555555555
+DATA const67<>+56(SB)/8, $0x3fa5555555555555
 GLOBL const67<>(SB), RODATA|NOPTR, $64
 
-DATA const68<>+0(SB)/8, $0x4350000000000000
-DATA const68<>+8(SB)/8, $0x4350000000000000
-DATA const68<>+16(SB)/8, $0x4350000000000000
-DATA const68<>+24(SB)/8, $0x4350000000000000
-DATA const68<>+32(SB)/8, $0x4350000000000000
-DATA const68<>+40(SB)/8, $0x4350000000000000
-DATA const68<>+48(SB)/8, $0x4350000000000000
-DATA const68<>+56(SB)/8, $0x4350000000000000
+DATA const68<>+0(SB)/8, $0x3fc5555555555555
+DATA const68<>+8(SB)/8, $0x3fc5555555555555
+DATA const68<>+16(SB)/8, $0x3fc5555555555555
+DATA const68<>+24(SB)/8, $0x3fc5555555555555
+DATA const68<>+32(SB)/8, $0x3fc5555555555555
+DATA const68<>+40(SB)/8, $0x3fc5555555555555
+DATA const68<>+48(SB)/8, $0x3fc5555555555555
+DATA const68<>+56(SB)/8, $0x3fc5555555555555
 GLOBL const68<>(SB), RODATA|NOPTR, $64
 
-DATA const69<>+0(SB)/8, $0x4042b708872320e2
-DATA const69<>+8(SB)/8, $0x4042b708872320e2
-DATA const69<>+16(SB)/8, $0x4042b708872320e2
-DATA const69<>+24(SB)/8, $0x4042b708872320e2
-DATA const69<>+32(SB)/8, $0x4042b708872320e2
-DATA const69<>+40(SB)/8, $0x4042b708872320e2
-DATA const69<>+48(SB)/8, $0x4042b708872320e2
-DATA const69<>+56(SB)/8, $0x4042b708872320e2
+DATA const69<>+0(SB)/8, $0x0010000000000000
+DATA const69<>+8(SB)/8, $0x0010000000000000
+DATA const69<>+16(SB)/8, $0x0010000000000000
+DATA const69<>+24(SB)/8, $0x0010000000000000
+DATA const69<>+32(SB)/8, $0x0010000000000000
+DATA const69<>+40(SB)/8, $0x0010000000000000
+DATA const69<>+48(SB)/8, $0x0010000000000000
+DATA const69<>+56(SB)/8, $0x0010000000000000
 GLOBL const69<>(SB), RODATA|NOPTR, $64
+
+DATA const70<>+0(SB)/8, $0x4350000000000000
+DATA const70<>+8(SB)/8, $0x4350000000000000
+DATA const70<>+16(SB)/8, $0x4350000000000000
+DATA const70<>+24(SB)/8, $0x4350000000000000
+DATA const70<>+32(SB)/8, $0x4350000000000000
+DATA const70<>+40(SB)/8, $0x4350000000000000
+DATA const70<>+48(SB)/8, $0x4350000000000000
+DATA const70<>+56(SB)/8, $0x4350000000000000
+GLOBL const70<>(SB), RODATA|NOPTR, $64
+
+DATA const71<>+0(SB)/8, $0x4042b708872320e2
+DATA const71<>+8(SB)/8, $0x4042b708872320e2
+DATA const71<>+16(SB)/8, $0x4042b708872320e2
+DATA const71<>+24(SB)/8, $0x4042b708872320e2
+DATA const71<>+32(SB)/8, $0x4042b708872320e2
+DATA const71<>+40(SB)/8, $0x4042b708872320e2
+DATA const71<>+48(SB)/8, $0x4042b708872320e2
+DATA const71<>+56(SB)/8, $0x4042b708872320e2
+GLOBL const71<>(SB), RODATA|NOPTR, $64
 
 // func executeAVX512(code []uint32, memory []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
@@ -9165,35 +10939,35 @@ l17:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const52<>+0(SB), Z0, Z0
+	VXORPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9203,35 +10977,35 @@ l18:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const53<>+0(SB), Z0, Z0
+	VANDPD  const55<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -9283,45 +11057,45 @@ l19:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9335,45 +11109,45 @@ l19:
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9387,45 +11161,45 @@ l19:
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9439,45 +11213,45 @@ l19:
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9491,45 +11265,45 @@ l19:
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9543,45 +11317,45 @@ l19:
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9595,45 +11369,45 @@ l19:
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9647,45 +11421,45 @@ l19:
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const57<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const54<>+0(SB), Z1
+	VMOVUPD const56<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const56<>+0(SB), Z0, Z1
+	VMULPD  const58<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const57<>+0(SB), Z2, Z3
+	VMULPD  const59<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const58<>+0(SB), Z2, Z2
+	VMULPD  const60<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const59<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
+	VMULPD  const46<>+0(SB), Z0, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const48<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const50<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const67<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const68<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
+	VADDPD  const43<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const43<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
@@ -9705,8 +11479,8 @@ l20:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9740,7 +11514,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9751,12 +11525,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9790,7 +11564,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9801,12 +11575,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9840,7 +11614,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9851,12 +11625,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9890,7 +11664,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9901,12 +11675,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9940,7 +11714,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -9951,12 +11725,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -9990,7 +11764,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -10001,12 +11775,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -10040,7 +11814,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -10051,12 +11825,12 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const67<>+0(SB), Z0, K1
-	VMULPD  const68<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const13<>+0(SB), Z2, Z1
@@ -10090,7 +11864,7 @@ l20:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const28<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const69<>+0(SB), Z1, Z2
+	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -10101,7 +11875,7 @@ l20:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10123,7 +11897,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10132,7 +11906,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10141,7 +11915,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10150,7 +11924,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10159,7 +11933,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10168,7 +11942,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10177,7 +11951,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10186,7 +11960,7 @@ l15:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10206,7 +11980,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10215,7 +11989,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10224,7 +11998,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10233,7 +12007,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10242,7 +12016,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10251,7 +12025,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10260,7 +12034,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10269,7 +12043,7 @@ l22:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10289,7 +12063,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10300,7 +12074,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10311,7 +12085,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10322,7 +12096,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10333,7 +12107,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10344,7 +12118,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10355,7 +12129,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10366,7 +12140,7 @@ l23:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10388,7 +12162,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10399,7 +12173,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10410,7 +12184,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10421,7 +12195,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10432,7 +12206,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10443,7 +12217,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10454,7 +12228,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10465,7 +12239,7 @@ l21:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10487,7 +12261,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10498,7 +12272,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10509,7 +12283,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10520,7 +12294,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10531,7 +12305,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10542,7 +12316,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10553,7 +12327,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10564,7 +12338,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -10589,7 +12363,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10602,7 +12376,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10615,7 +12389,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10628,7 +12402,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10641,7 +12415,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10654,7 +12428,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10667,7 +12441,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -10680,7 +12454,7 @@ l25:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const51<>+0(SB), K1, Z0
+	VMOVUPD const53<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 
 l2:

@@ -60,8 +60,8 @@ func uniforms(dst []float64, row, stream, draw, seed uint64) {
 	uniformsGo(dst, row, stream, draw, seed)
 }
 
-func normals(first, second []float64, row, stream, draw, seed uint64) {
-	normalsGo(first, second, row, stream, draw, seed)
+func normals(dst []float64, stride int, row, stream, draw, seed uint64) {
+	normalsGo(dst, stride, row, stream, draw, seed)
 }
 
 func execute(code []uint32, memory []float64) int {

@@ -29,11 +29,14 @@ func Uniforms(dst []float64, c Counter) {
 	uniforms(dst[:RoundUp(len(dst), RandomGroup)], c.Row, c.stream(), c.Draw, c.Seed)
 }
 
-// Normals fills first and second with two independent standard normal draws
-// for the rows from c.Row on.
-func Normals(first, second []float64, c Counter) {
-	n := RoundUp(len(first), RandomGroup)
-	normals(first[:n], second[:n], c.Row, c.stream(), c.Draw, c.Seed)
+// Normals fills dst with pairs of independent standard normal draws, from c.Draw on, for stride
+// rows from c.Row on. The first of a pair for all the rows comes before the second.
+func Normals(dst []float64, stride int, c Counter) {
+	if stride%RandomGroup != 0 || len(dst)%(2*stride) != 0 {
+		panic("normal draws come in whole groups and pairs")
+	} else if len(dst) > 0 {
+		normals(dst, stride, c.Row, c.stream(), c.Draw, c.Seed)
+	}
 }
 
 func philox(row, stream, draw, seed uint64) (first, second uint64) {
@@ -58,9 +61,15 @@ func uniformsGo(dst []float64, row, stream, draw, seed uint64) {
 	}
 }
 
-// normalsGo is the Box-Muller transform. The angle is drawn in one quarter of
+func normalsGo(dst []float64, stride int, row, stream, draw, seed uint64) {
+	for ; len(dst) > 0; dst, draw = dst[2*stride:], draw+1 {
+		normalPairs(dst[:stride], dst[stride:], row, stream, draw, seed)
+	}
+}
+
+// normalPairs is the Box-Muller transform. The angle is drawn in one quarter of
 // the circle, where a short series is exact, and two spare bits pick the quarter.
-func normalsGo(first, second []float64, row, stream, draw, seed uint64) {
+func normalPairs(first, second []float64, row, stream, draw, seed uint64) {
 	for i := range first {
 		radial, angular := philox(row+uint64(i), stream, draw, seed)
 		radius := math.Sqrt(portable.Log(unit(radial)) * -2)

@@ -110,10 +110,13 @@ func TestJointKernelsEqualTheirTwins(t *testing.T) {
 func TestDrawsEqualTheirTwins(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		c := vec.Counter{Seed: rapid.Uint64().Draw(t, "seed"), Row: rapid.Uint64Max(vec.MaxRows-64).Draw(t, "row"), Draw: rapid.Uint64().Draw(t, "draw"), Stream: rapid.Uint8().Draw(t, "stream")}
+		if rapid.Bool().Draw(t, "carries") { // from the lower word of the row and of the draw
+			c.Row, c.Draw = c.Row>>33<<32|(1<<32-1-c.Row%64), c.Draw|(1<<32-1)
+		}
 		testkit.SameAtAllLevels(t, func() []float64 {
-			all := make([]float64, 192)
+			all := make([]float64, 5*64)
 			vec.Uniforms(all[:64], c)
-			vec.Normals(all[64:128], all[128:], c)
+			vec.Normals(all[64:], 64, c)
 			return all
 		})
 	})
@@ -159,7 +162,7 @@ func BenchmarkKernels(b *testing.B) {
 		{"soften", func() { vec.Worst(y[:256], parts, scales, 256); vec.Soften(y[:256], parts, scales, 256, 0.1) }},
 		{"share", func() { vec.Share(y, parts, x, x, 1, 0.1) }},
 		{"uniforms", func() { vec.Uniforms(y, vec.Counter{}) }},
-		{"normals", func() { vec.Normals(y[:512], y[512:], vec.Counter{}) }},
+		{"normals", func() { vec.Normals(y, 64, vec.Counter{}) }},
 		{"formulas", func() { code.Run(parts) }},
 	} {
 		testkit.AtAllLevels(b, k.name, k.run)

@@ -128,13 +128,13 @@ type sample struct {
 
 // normals fills z with the draws of rows from first on.
 func (s *search) normals(z mixture.Points, draw uint64, first int) {
-	spare := vec.Aligned(vec.RoundUp(len(z[0]), vec.RandomGroup))
-	for j := 0; j < len(z); j += 2 {
-		second := spare
-		if j+1 < len(z) {
-			second = z[j+1]
+	stride := vec.RoundUp(len(z[0]), vec.RandomGroup)
+	pair := vec.Aligned(2 * stride)
+	for j := range z {
+		if j%2 == 0 {
+			vec.Normals(pair, stride, vec.Counter{Seed: s.Seed, Stream: searchStream, Row: uint64(first), Draw: draw<<32 + uint64(j)})
 		}
-		vec.Normals(z[j], second, vec.Counter{Seed: s.Seed, Stream: searchStream, Row: uint64(first), Draw: draw<<32 + uint64(j)})
+		copy(z[j], pair[j%2*stride:][:stride])
 	}
 }
 
