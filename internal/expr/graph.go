@@ -59,7 +59,7 @@ type external struct {
 // A Graph grows as nodes are asked for. It is not safe for concurrent use.
 type Graph struct {
 	nodes []node
-	known map[key]ID
+	known index
 	dots  []dot
 	calls []external
 }
@@ -68,20 +68,21 @@ type Graph struct {
 func (g *Graph) Len() int { return len(g.nodes) }
 
 func (g *Graph) add(n node) ID {
+	if len(g.nodes) == cap(g.nodes) {
+		g.nodes = slices.Grow(g.nodes, len(g.nodes)) // append would copy a large graph five times over
+	}
 	g.nodes = append(g.nodes, n)
 	return ID(len(g.nodes) - 1)
 }
 
 func (g *Graph) intern(n node) ID {
-	id, ok := g.known[n.key]
-	if !ok {
-		if g.known == nil {
-			g.known = map[key]ID{}
-		}
-		id = g.add(n)
-		g.known[n.key] = id
+	g.known.makeRoom(g.nodes)
+	slot := g.known.slot(g.nodes, n.key)
+	if *slot == 0 {
+		*slot = g.add(n) + 1
+		g.known.count++
 	}
-	return id
+	return *slot - 1
 }
 
 // Number is a constant.
@@ -272,15 +273,27 @@ func (g *Graph) operands(id ID) []ID {
 
 // reachable lists, in order, the roots and all that they need.
 func (g *Graph) reachable(roots ...ID) []ID {
-	seen := map[ID]bool{}
+	seen := numberMaps.take()
+	defer numberMaps.give(seen)
 	var found []ID
 	for pending := slices.Clone(roots); len(pending) > 0; {
 		id := pending[len(pending)-1]
-		if pending = pending[:len(pending)-1]; !seen[id] {
-			seen[id], found, pending = true, append(found, id), append(pending, g.operands(id)...)
+		if pending = pending[:len(pending)-1]; seen.get(id) == 0 {
+			seen.set(id, 1)
+			found, pending = append(found, id), append(pending, g.operands(id)...)
 		}
 	}
-	slices.Sort(found)
+	const sparse = 16 // of fewer nodes than one in so many, sorting is quicker than looking at all
+	if sparse*len(found) < len(g.nodes) {
+		slices.Sort(found)
+		return found
+	}
+	found = found[:0]
+	for id := range ID(len(g.nodes)) {
+		if seen.get(id) != 0 {
+			found = append(found, id)
+		}
+	}
 	return found
 }
 

@@ -27,6 +27,7 @@ type link struct{ tape, memory int }
 // A Load is a range of an array's elements that the program reads.
 type Load struct {
 	filled          bool
+	lasting         bool // something reads its lanes after the first segment's code
 	Array, From, To int
 	offset          int
 }
@@ -61,6 +62,7 @@ func (p *Program) Instructions() int {
 
 type scratch struct {
 	memory           []float64
+	inputs           []vec.Input
 	x                []float64
 	ready            bool
 	values, adjoints []float64
@@ -99,9 +101,10 @@ func (p *Program) Run(job Job) {
 		if job.Begin != nil {
 			context = job.Begin(from)
 		}
-		p.load(s.memory, &job, from, count)
-		for i := range p.segments {
-			p.segments[i].run(s, context)
+		p.load(s, &job, from, count)
+		for i, inputs := 0, s.inputs; i < len(p.segments); i, inputs = i+1, nil {
+			p.segments[i].code.RunOnRows(s.memory, inputs, count)
+			p.segments[i].finish(s, context)
 		}
 		for k, output := range p.outputs {
 			job.Store(k, from, s.lanes(output, 0)[:count])
@@ -117,6 +120,7 @@ func (p *Program) Run(job Job) {
 	if job.Gradient != nil {
 		p.collect(s, job.Gradient)
 	}
+	clear(s.inputs)  // which would keep the scenarios in memory
 	p.scratch.Put(s) // not deferred: a fault leaves its sums half made
 }
 
@@ -157,7 +161,10 @@ func (p *Program) prepare(s *scratch, x []float64) {
 }
 
 // load leaves the spare lanes of a short tile as they were, and gives them no weight.
-func (p *Program) load(memory []float64, job *Job, from, count int) {
+// What only the first segment reads, it puts in s.inputs for that to load.
+func (p *Program) load(s *scratch, job *Job, from, count int) {
+	memory := s.memory
+	s.inputs = s.inputs[:0]
 	for _, l := range p.loads {
 		dst := memory[l.offset:][:(l.To-l.From)*vec.Lanes]
 		switch {
@@ -171,12 +178,12 @@ func (p *Program) load(memory []float64, job *Job, from, count int) {
 			copy(dst, job.Arrays[l.Array][from:from+count])
 		default:
 			width := len(job.Arrays[l.Array]) / job.Len
-			rows := job.Arrays[l.Array][from*width+l.From:]
-			var soon []float64
-			if 2*(l.To-l.From) > width { // otherwise most of what follows is not wanted
-				soon = rows[min(8*width, len(rows)):]
+			in := vec.Input{Values: job.Arrays[l.Array][from*width+l.From:], Stride: width, Offset: l.offset, Count: l.To - l.From}
+			if l.lasting {
+				in.Load(memory, count)
+			} else {
+				s.inputs = append(s.inputs, in)
 			}
-			vec.TransposeFetching(dst, rows, vec.Lanes, width, count, l.To-l.From, soon)
 		}
 	}
 	for _, d := range p.dots {
@@ -194,8 +201,7 @@ func (s *scratch) lanes(o vec.Operand, spare int) []float64 {
 	return s.spread[spare][:]
 }
 
-func (g *segment) run(s *scratch, context any) {
-	g.code.Run(s.memory)
+func (g *segment) finish(s *scratch, context any) {
 	if g.call != nil {
 		args := make([][]float64, len(g.args))
 		for i, arg := range g.args {

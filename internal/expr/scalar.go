@@ -11,14 +11,14 @@ import (
 // A tape evaluates nodes that depend on no scenario, one number each.
 type tape struct {
 	steps []node // with operands as positions in steps
-	place map[ID]int
 	flows []flow // in reverse order
 }
 
 // A flow adds adjoint[from]·value[partial] to adjoint[to].
-type flow struct{ from, to, partial int }
+type flow struct{ from, to, partial ID }
 
-func (g *Graph) newTape(roots, differentiated []ID) *tape {
+// newTape puts each node's position in place.
+func (g *Graph) newTape(roots, differentiated []ID, place *byNode[ID]) *tape {
 	var flows [][3]ID
 	needed := slices.Clone(roots)
 	for _, id := range slices.Backward(g.reachable(differentiated...)) {
@@ -26,16 +26,18 @@ func (g *Graph) newTape(roots, differentiated []ID) *tape {
 			flows, needed = append(flows, [3]ID{id, operand, partial}), append(needed, partial)
 		})
 	}
-	t := &tape{place: map[ID]int{}}
-	for i, id := range g.reachable(needed...) {
+	needed = g.reachable(needed...)
+	t := &tape{steps: make([]node, len(needed))}
+	for i, id := range needed {
 		n := g.nodes[id]
 		for k, operand := range g.operands(id) {
-			n.args[k] = ID(t.place[operand])
+			n.args[k] = place.get(operand)
 		}
-		t.steps, t.place[id] = append(t.steps, n), i
+		t.steps[i] = n
+		place.set(id, ID(i))
 	}
 	for _, f := range flows {
-		t.flows = append(t.flows, flow{t.place[f[0]], t.place[f[1]], t.place[f[2]]})
+		t.flows = append(t.flows, flow{place.get(f[0]), place.get(f[1]), place.get(f[2])})
 	}
 	return t
 }
@@ -75,8 +77,10 @@ type Function struct {
 
 // Function compiles a node that is not varying.
 func (g *Graph) Function(root ID) *Function {
-	f := &Function{tape: g.newTape([]ID{root}, []ID{root})}
-	f.root, f.tape.place = f.tape.place[root], nil
+	place := numberMaps.take()
+	defer numberMaps.give(place)
+	f := &Function{tape: g.newTape([]ID{root}, []ID{root}, place)}
+	f.root = int(place.get(root))
 	f.scratch.New = func() any {
 		return &[2][]float64{make([]float64, len(f.tape.steps)), make([]float64, len(f.tape.steps))}
 	}

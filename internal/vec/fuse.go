@@ -11,7 +11,7 @@ import (
 
 const (
 	// A group's instructions, and the cycles of its longest chain, leave room for several turns in the processor's window.
-	groupLength, groupCycles = 16, 45
+	groupLength, groupCycles = 24, 52
 	// A stretch of fewer than leastFused instructions saves too few stores to pay for its call.
 	leastFused = 2
 	// Values are held in the registers below first and second, which are scratch for one instruction.
@@ -60,41 +60,49 @@ type step struct {
 	firstRead, lastRead int
 }
 
-func stepsOf(words []uint32) []step {
+func stepsOf(words []uint32, reach int) []step {
 	steps, args := make([]step, len(words)/instructionWords), make([]place, 3*len(words)/instructionWords)
-	type reads struct{ first, last int }
-	later := map[place]reads{}
+	type reads struct {
+		first, last int
+		seen        bool
+	}
+	later := make([]reads, reach/8+1) // by offset, as operands lie at least eight values apart
+	at := func(p place) *reads { return &later[p.offset/64] }
 	for i := len(steps) - 1; i >= 0; i-- {
 		w, s := words[i*instructionWords:], &steps[i]
 		s.op, s.dst = Op(w[0]), place{true, lanesBase, int32(w[1])}
 		if s.op == Accumulate {
 			s.dst.number = sumsBase
-		} else if r, seen := later[s.dst]; seen {
-			s.firstRead, s.lastRead, later[s.dst] = r.first, r.last, reads{}
+		} else if r := at(s.dst); r.seen {
+			s.firstRead, s.lastRead, *r = r.first, r.last, reads{seen: true}
 		} else {
-			s.lastRead, later[s.dst] = len(steps), reads{}
+			s.lastRead, r.seen = len(steps), true
 		}
 		s.args = args[3*i:][:s.op.operands()]
 		for k := range s.args {
 			if s.args[k] = (place{true, lanesBase, int32(w[2+k])}); w[5+k] == 0 {
 				s.args[k].number = uniformsBase
 			}
-			s.nextReads[k] = later[s.args[k]].first
+			s.nextReads[k] = at(s.args[k]).first
 		}
 		for _, arg := range s.args {
-			r, seen := later[arg]
-			if !seen {
+			r := at(arg)
+			if !r.seen {
 				r.last = len(steps)
 			}
-			later[arg] = reads{i, max(r.last, i)}
+			*r = reads{i, max(r.last, i), true}
 		}
 	}
 	return steps
 }
 
-// translate returns the pieces of some code, and the machine code that they enter.
-func translate(words []uint32) (pieces []piece, code x86) {
-	steps := stepsOf(words)
+// A span is the steps of one group, or some that are left to the interpreter.
+type span struct {
+	from, to int
+	fused    bool
+}
+
+func spansOf(steps []step) (spans []span) {
 	stretch := func(from int) (to int) {
 		for to = from; to < len(steps) && steps[to].op.fusable(); to++ {
 		}
@@ -103,23 +111,45 @@ func translate(words []uint32) (pieces []piece, code x86) {
 	for from := 0; from < len(steps); {
 		to := stretch(from)
 		if to-from >= leastFused {
-			pieces = append(pieces, piece{entry: len(code)})
-			for from < to {
-				g := group{code: &code, end: groupEnd(steps, from, to)}
-				code.loop(func() {
-					for ; from < g.end; from++ {
-						g.emit(&steps[from])
-					}
-				})
+			for ; from < to; from = spans[len(spans)-1].to {
+				spans = append(spans, span{from, groupEnd(steps, from, to), true})
 			}
-			code.leave()
 			continue
 		}
 		for to = from + 1; to < len(steps) && stretch(to)-to < leastFused; to++ {
 		}
-		pieces, from = append(pieces, piece{words: words[from*instructionWords : to*instructionWords]}), to
+		spans, from = append(spans, span{from, to, false}), to
 	}
-	return pieces, code
+	return spans
+}
+
+// translate returns the pieces of some code, and the machine code that they enter.
+func (c *Code) translate(inputs []Input) (f *fused, code x86) {
+	const usualBytes = 40 // of a step
+	words, steps := c.words, stepsOf(c.words, c.reach)
+	code = make(x86, 0, usualBytes*len(steps))
+	spans := spansOf(steps)
+	f = &fused{direct: chooseDirect(steps, spans, inputs)}
+	var direct []Input
+	for k, i := range f.direct {
+		direct, f.strides[k] = append(direct, inputs[i]), inputs[i].Stride
+	}
+	redirect(steps, direct)
+	ahead := newFetcher(direct)
+	for i, s := range spans {
+		if !s.fused {
+			f.pieces = append(f.pieces, piece{words: words[s.from*instructionWords : s.to*instructionWords]})
+			continue
+		} else if i == 0 || !spans[i-1].fused {
+			f.pieces = append(f.pieces, piece{entry: len(code)})
+		}
+		g := group{code: &code, steps: steps, at: s.from, end: s.to, direct: direct}
+		g.write(ahead.next(s.to-s.from, len(steps)-s.from))
+		if i == len(spans)-1 || !spans[i+1].fused {
+			code.leave()
+		}
+	}
+	return f, code
 }
 
 // latency is about the cycles from an operation's operands to its result.
@@ -154,11 +184,29 @@ func groupEnd(steps []step, from, to int) int {
 	return to
 }
 
-// A group writes the body of one loop.
+// A group writes one loop.
 type group struct {
-	code *x86
-	end  int
-	held [valueRegisters]holding
+	code    *x86
+	steps   []step
+	at, end int
+	direct  []Input
+	held    [valueRegisters]holding
+}
+
+// write spreads the lines that are to be fetched ahead among the steps.
+func (g *group) write(ahead pointer) {
+	pointers, from, fetched := g.pointers(), g.at, 0
+	if ahead.step > 0 {
+		pointers = append(pointers, ahead)
+	}
+	g.code.loop(pointers, func() {
+		for ; g.at < g.end; g.at++ {
+			for ; fetched*(g.end-from) < ahead.step*(g.at+1-from); fetched += cacheLine {
+				g.code.fetch(fetched)
+			}
+			g.emit(&g.steps[g.at])
+		}
+	})
 }
 
 // A holding is the value in a register. The register is free if nextRead is 0.
@@ -187,15 +235,23 @@ func (g *group) inRegister(p place, scratch byte) byte {
 	return scratch
 }
 
+func (g *group) free(operands []place) (byte, bool) {
+	for r, h := range g.held {
+		if h.nextRead == 0 && !slices.Contains(operands, place{number: byte(r)}) {
+			return byte(r), true
+		}
+	}
+	return 0, false
+}
+
 // take returns a free register, or else frees the one that is read last (Belady 1966). It spares the operands of the step in hand.
 func (g *group) take(operands []place) byte {
+	if r, ok := g.free(operands); ok {
+		return r
+	}
 	best := -1
 	for r, h := range g.held {
-		if slices.Contains(operands, place{number: byte(r)}) {
-			continue
-		} else if h.nextRead == 0 {
-			return byte(r)
-		} else if best < 0 || h.nextRead > g.held[best].nextRead {
+		if (best < 0 || h.nextRead > g.held[best].nextRead) && !slices.Contains(operands, place{number: byte(r)}) {
 			best = r
 		}
 	}
@@ -219,10 +275,16 @@ func (g *group) emit(s *step) {
 		operands[k] = g.find(arg)
 	}
 	for k, arg := range s.args {
-		if operands[k] = g.find(arg); operands[k].inMemory && g.within(s.nextReads[k]) != 0 {
-			r := g.take(operands[:len(s.args)])
+		inRows := arg.directInput() >= 0
+		if operands[k] = g.find(arg); !operands[k].inMemory || !inRows && g.within(s.nextReads[k]) == 0 {
+			continue
+		}
+		r := g.take(operands[:len(s.args)])
+		g.held[r], operands[k] = holding{home: arg, nextRead: g.end}, place{number: r} // until the step is done
+		if inRows {
+			g.gather(r, arg, operands[:len(s.args)])
+		} else {
 			g.code.vex(vLoad, r, 0, arg)
-			g.held[r], operands[k] = holding{home: arg, nextRead: s.nextReads[k]}, place{number: r}
 		}
 	}
 	dst := g.take(operands[:len(s.args)])
@@ -276,7 +338,7 @@ func (g *group) operate(op Op, dst byte, a, b, c place) {
 		x.vex(vCompare, second, left, zeros, isEqual)
 		x.vex(vAndNot, dst, second, result)
 	case Min, Max:
-		x.vex([...]byte{vMin, vMax}[op-Min], dst, left, b)
+		x.vex([...]int{vMin, vMax}[op-Min], dst, left, b)
 		unlessNaN(b)
 	case Less, AtMost, Equal:
 		x.vex(vCompare, dst, left, b, [...]byte{isLess, isAtMost, isEqual}[op-Less])

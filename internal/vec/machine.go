@@ -2,7 +2,7 @@ package vec
 
 import (
 	"math"
-	"sync/atomic"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/portable"
 )
@@ -144,9 +144,27 @@ type Operand struct {
 type Code struct {
 	words []uint32
 	reach int
-	runs  atomic.Int64
-	fused atomic.Pointer[fused]
+	// One form of machine code has all its operands in lanes, and the other reads whole tiles of inputs from their rows.
+	onLanes, onRows fusion
 }
+
+// An Input is Count adjacent values of each row of an array. The code reads them from Offset on, Lanes apart, and never writes there.
+type Input struct {
+	Values                []float64 // from the first of them on
+	Stride, Offset, Count int
+}
+
+// Load turns so many rows into lanes.
+func (in Input) Load(memory []float64, rows int) {
+	var soon []float64
+	if in.dense() {
+		soon = in.Values[min(8*in.Stride, len(in.Values)):]
+	}
+	TransposeFetching(memory[in.Offset:], in.Values, Lanes, in.Stride, rows, in.Count, soon)
+}
+
+// dense reports whether most of a row is wanted, so that fetching all of it ahead pays.
+func (in Input) dense() bool { return 2*in.Count > in.Stride }
 
 const instructionWords = 8
 
@@ -168,17 +186,27 @@ func (c *Code) Append(op Op, dst Operand, args ...Operand) {
 func (c *Code) Len() int { return len(c.words) / instructionWords }
 
 // Run executes the code. memory must reach Lanes past every operand's offset.
-func (c *Code) Run(memory []float64) {
-	memory = memory[:c.reach]
-	if Active == AVX2 {
-		if f := c.fused.Load(); f != nil {
-			f.run(memory)
-			return
-		} else if c.worthFusing(c.runs.Add(1)) {
-			c.fused.Store(c.fuse())
+func (c *Code) Run(memory []float64) { c.RunOnRows(memory, nil, 0) }
+
+// RunOnRows is Run after the inputs' Load, except that it may leave their lanes as they were.
+// From run to run, the inputs may differ only in their Values.
+func (c *Code) RunOnRows(memory []float64, inputs []Input, rows int) {
+	var f *fused
+	if rows == Lanes && len(inputs) > 0 {
+		f = c.onRows.ready(c, inputs)
+	} else {
+		f = c.onLanes.ready(c, nil)
+	}
+	for i, in := range inputs {
+		if f == nil || !slices.Contains(f.direct, i) {
+			in.Load(memory, rows)
 		}
 	}
-	interpret(c.words, memory)
+	if f != nil {
+		f.run(memory[:c.reach], inputs)
+	} else {
+		interpret(c.words, memory[:c.reach])
+	}
 }
 
 func interpret(words []uint32, memory []float64) {

@@ -16,9 +16,14 @@ type place struct {
 const (
 	constantsBase = 1 // CX
 	sumsBase      = 2 // DX, which is at the lower or the upper half of eight sums
+	rowsTable     = 3 // BX, which is at the addresses of the direct inputs
 	lanesBase     = 6 // SI, which is at the lanes in hand
 	uniformsBase  = 7 // DI
+	fetchBase     = 12
 )
+
+// rowBases are the registers that are at the rows in hand of each direct input.
+var rowBases = [mostDirect]byte{9, 10, 11, 13, 15}
 
 // The opcodes of the operations on four float64 values.
 const (
@@ -35,7 +40,14 @@ const (
 	vDiv     = 0x5e
 	vMax     = 0x5f
 	vCompare = 0xc2
-	vBlend   = 0x4b // of the map 0F3A
+
+	vLowLanes  = 0x14
+	vHighLanes = 0x15
+	vBroadcast = 0x219 // the upper byte is the map: 0F38
+	vBlend     = 0x34b // 0F3A
+	vBlendBy   = 0x30d // a constant mask
+	vInsert    = 0x318
+	vLoadTwo   = 0x1010 // 128 bits
 )
 
 // The predicates of vCompare.
@@ -48,11 +60,11 @@ const (
 )
 
 // vex writes dst = opcode(first, second). An operation of one operand has 0 as first.
-func (x *x86) vex(opcode, dst, first byte, second place, immediate ...byte) {
-	const wideDoubles = 0b101 // 256 bits, and the prefix 66
-	opcodeMap, highDst, last := byte(1), ^dst&8<<4, ^first&15<<3|wideDoubles
-	if opcode == vBlend {
-		opcodeMap = 3
+func (x *x86) vex(operation int, dst, first byte, second place, immediate ...byte) {
+	const wide, doubles = 0b100, 0b01 // 256 bits, and the prefix 66
+	opcode, opcodeMap, highDst, last := byte(operation), max(byte(operation>>8&3), 1), ^dst&8<<4, ^first&15<<3|doubles
+	if operation != vLoadTwo {
+		last |= wide
 	}
 	if opcodeMap == 1 && second.number < 8 {
 		*x = append(*x, 0xc5, highDst|last, opcode)
@@ -70,17 +82,45 @@ func (x *x86) vex(opcode, dst, first byte, second place, immediate ...byte) {
 // blend writes dst = yes where mask is set, and otherwise no.
 func (x *x86) blend(dst, mask byte, yes place, no byte) { x.vex(vBlend, dst, no, yes, mask<<4) }
 
+// A pointer is a general register that starts at an offset from a direct input, and moves by a step for every four lanes.
+type pointer struct {
+	register           byte
+	input, start, step int
+}
+
+func (x *x86) word(v int) { *x = binary.LittleEndian.AppendUint32(*x, uint32(v)) }
+
+func (x *x86) add(register byte, v int) {
+	*x = append(*x, 0x49, 0x81, 0xc0|register&7)
+	x.word(v)
+}
+
+// fetch writes PREFETCHT1 for an offset from fetchBase.
+func (x *x86) fetch(offset int) {
+	*x = append(*x, 0x41, 0x0f, 0x18, 0x94, 0x24)
+	x.word(offset)
+}
+
 // loop repeats what body writes for every four lanes. AX is past the last lane, and R8 turns DX from one half to the other.
-func (x *x86) loop(body func()) {
+func (x *x86) loop(pointers []pointer, body func()) {
 	*x = append(*x, 0x48, 0x89, 0xfe) // MOVQ DI, SI
+	for _, p := range pointers {
+		*x = append(*x, 0x4c, 0x8b, 0x40|p.register&7<<3|rowsTable, byte(8*p.input)) // MOVQ
+		if p.start != 0 {
+			x.add(p.register, p.start)
+		}
+	}
 	start := len(*x)
 	body()
+	for _, p := range pointers {
+		x.add(p.register, p.step)
+	}
 	*x = append(*x,
 		0x48, 0x83, 0xc6, 32, // ADDQ $32, SI
 		0x4c, 0x31, 0xc2, // XORQ R8, DX
 		0x48, 0x39, 0xc6, // CMPQ SI, AX
 		0x0f, 0x85) // JNE
-	*x = binary.LittleEndian.AppendUint32(*x, uint32(start-len(*x)-4))
+	x.word(start - len(*x) - 4)
 }
 
 // leave writes VZEROUPPER and RET.

@@ -14,7 +14,7 @@ import (
 
 // BenchmarkFishing sets each kind of pass of the problem file against the built-in model's.
 func BenchmarkFishing(b *testing.B) {
-	const rows = 16_384
+	const rows = 65_536 // which no cache holds
 	file := testkit.Must(formula.Parse("fishing", string(testkit.Must(data.Files.ReadFile("fishing.toml"))), formula.Options{}))
 	for i, model := range []solver.Model{testkit.Must(models.Load("fishing", models.Options{})), file} {
 		block := solver.Block{Len: rows}

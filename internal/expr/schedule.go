@@ -1,0 +1,108 @@
+package expr
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+)
+
+// merged returns the one operation that does an outer one and the inner one at a position.
+func merged(outer, inner vec.Op, position int) (vec.Op, bool) {
+	switch [2]vec.Op{outer, inner} {
+	case [2]vec.Op{vec.Add, vec.Mul}:
+		return vec.MulAdd, true
+	case [2]vec.Op{vec.Sub, vec.Mul}:
+		return [2]vec.Op{vec.MulSub, vec.SubMul}[position], true
+	case [2]vec.Op{vec.Mul, vec.Mul}:
+		return vec.MulMul, true
+	case [2]vec.Op{vec.Add, vec.Weigh}:
+		return vec.WeighAdd, true
+	case [2]vec.Op{vec.Sub, vec.Weigh}:
+		return vec.SubWeigh, position == 1
+	}
+	return 0, false
+}
+
+// absorb merges a product that is used once into its user, which saves a store and rounds alike. It notes the product's position.
+// A product that can be made earlier than its user is left alone, so that its factors need not be kept.
+func (c *compiler) absorb(needed []ID) {
+	for _, id := range slices.Backward(needed) {
+		n := &c.nodes[id]
+		for i := 1; i >= 0 && n.kind == operation && n.varying && c.absorbed.get(id) == 0; i-- {
+			inner, time := &c.nodes[n.args[i]], c.times.get(n.args[i])
+			early := time != n.args[i] && time+nearInTime < c.times.get(id)
+			if _, ok := merged(n.op, inner.op, i); ok && inner.kind == operation && inner.varying && c.uses.get(n.args[i]) == 1 && !(early && time > 0) {
+				c.absorbs.set(id, ID(i))
+				c.absorbed.set(n.args[i], 1)
+				break
+			}
+		}
+	}
+}
+
+// nearInTime is the number of nodes over which a value is likely to stay in a register or the first cache.
+const nearInTime = 32
+
+// instruction returns a node's operation and its operands, which may be in room.
+func (c *compiler) instruction(id ID, room *[3]ID) (vec.Op, []ID) {
+	n := &c.nodes[id]
+	if i, ok := c.absorbs.lookUp(id); ok {
+		inner := &c.nodes[n.args[i]]
+		op, _ := merged(n.op, inner.op, int(i))
+		*room = [3]ID{inner.args[0], inner.args[1], n.args[1-i]}
+		return op, room[:]
+	} else if n.kind == rowDot {
+		return n.op, nil
+	} else if n.kind == accumulate {
+		return n.op, n.args[:2]
+	}
+	return n.op, c.operands(id)
+}
+
+// schedule keeps the order in which the nodes were made, which is the user's, with each node of the reverse sweep at its
+// time. Two kinds wait for their users: a term that was made for a sum of many, so that they are not all alive at once,
+// and a node of the sweep that is a plain slope or needs only the seeds.
+func (c *compiler) schedule(needed []ID) []ID {
+	done, seeded := numberMaps.take(), numberMaps.take()
+	defer numberMaps.give(done, seeded)
+	var room [3]ID
+	var due, waiting []ID
+	for _, id := range needed {
+		n := &c.nodes[id]
+		if n.kind == input && n.args[0] == seedArray || slices.ContainsFunc(c.operands(id), func(operand ID) bool { return seeded.get(operand) != 0 }) {
+			seeded.set(id, 1)
+		}
+		if !n.varying || c.absorbed.get(id) != 0 {
+			continue
+		}
+		_, operands := c.instruction(id, &room)
+		time, timed := c.times.lookUp(id)
+		isTerm := c.uses.get(id) == 1 && !slices.ContainsFunc(operands, func(operand ID) bool {
+			return c.nodes[operand].varying && c.nodes[operand].kind != input
+		})
+		if inSweep := timed && time != id; isTerm || inSweep && n.kind != accumulate && (time == 0 || seeded.get(id) == 0) {
+			waiting = append(waiting, id)
+		} else if due = append(due, id); !timed {
+			c.times.set(id, id)
+		}
+	}
+	slices.SortFunc(due, func(a, b ID) int { return cmp.Or(cmp.Compare(c.times.get(a), c.times.get(b)), cmp.Compare(a, b)) })
+	order := make([]ID, 0, len(needed))
+	var place func(id ID)
+	place = func(id ID) {
+		if done.get(id) == 0 && c.nodes[id].varying {
+			var room [3]ID
+			_, operands := c.instruction(id, &room)
+			for _, operand := range operands {
+				place(operand)
+			}
+			done.set(id, 1)
+			order = append(order, id)
+		}
+	}
+	for _, id := range slices.Concat(due, waiting) {
+		place(id)
+	}
+	return order
+}
