@@ -12,24 +12,27 @@ import numpy as np
 import polars as pl
 from harness import WORK, command, heading, row
 
-COLUMNS, REPEATS = 10, 3
+COLUMNS, REPEATS = 10, 7
 PROBLEM = 'minimize = "x"\ndecisions.x = {}\nrandom.c = { columns = "c*" }\n[[chance]]\nrisk = 0.1\nhold = ["x >= sum(c)"]\n'
 
 
-def first_use(path: Path) -> float:
+def uses(path: Path) -> tuple[float, float]:
+    """The seconds of a command with an empty cache, and of the same again."""
     shutil.rmtree(os.environ["CHANCERY_CACHE"], ignore_errors=True)
-    return command("validate", WORK / "sum.toml", "--solution", WORK / "sum.json", "--data", path).seconds
+    first, second = (command("validate", WORK / "sum.toml", "--solution", WORK / "sum.json", "--data", path).seconds for _ in range(2))
+    return first, second
 
 
 def compare(name: str, path: Path, read: Callable[[Path], pl.DataFrame]) -> None:
-    ours = statistics.median(first_use(path) for _ in range(REPEATS))
-    theirs = statistics.median(timeit.repeat(partial(read, path), number=1, repeat=REPEATS))
-    row(name, f"{path.stat().st_size / 1e6:.0f}", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}")
+    os.sync()
+    rounds = [(*uses(path), timeit.timeit(partial(read, path), number=1)) for _ in range(REPEATS)]
+    first, second, theirs = (statistics.median(own) for own in zip(*rounds, strict=True))
+    row(name, f"{path.stat().st_size / 1e6:.0f}", f"{theirs:.2f}", *(cell for ours in (first - second, first) for cell in (f"{ours:.2f}", f"{ours / theirs:.1f}")))
     path.unlink()
 
 
 def importing() -> None:
-    heading("Import", "file", "MB", "seconds", "polars, seconds", "times polars")
+    heading("Import", "file", "MB", "polars, seconds", "converting, seconds", "times polars", "whole command, seconds", "times polars")
     os.environ["CHANCERY_CACHE"] = str(WORK / "cache")
     (WORK / "sum.toml").write_text(PROBLEM)
     (WORK / "sum.json").write_text('{"decisions": {"x": 1000}}')

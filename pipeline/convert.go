@@ -162,7 +162,11 @@ func (b *binding) copyRows(dst solver.Block, chunk tabular.Chunk, from int) {
 				copy(out, in)
 			}
 			for row := 0; width < size && row < dst.Len; row++ {
-				copy(out[row*size+offset:], in[row*width:][:width])
+				if width == 1 { // which is too little to call copy for
+					out[row*size+offset] = in[row]
+				} else {
+					copy(out[row*size+offset:], in[row*width:][:width])
+				}
 			}
 			i, offset = i+1, offset+width
 		}

@@ -43,7 +43,7 @@ type Options struct {
 const AllTables = tabular.AllTables
 
 func (o Options) tabular(ctx context.Context, warn func(string)) tabular.Options {
-	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Warn: warn, Stop: ctx.Err}
+	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Threads: o.Threads, Warn: warn, Stop: ctx.Err}
 }
 
 func (o Options) report(done, total int) {

@@ -10,6 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/chancery-opt/chancery/internal/dependence"
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -74,21 +75,26 @@ func copiesWarning(distinct subset, examined int, consequence string) string {
 
 // blockLength returns the number of neighbouring rows that count as one at the decisions x: 1 if they seem independent.
 func (s scan) blockLength(ctx context.Context, x []float64, rows subset) (float64, error) {
-	n, longest := rows.Len(), 1.0
-	for _, step := range slices.Compact([]int{1, max(n/examinedRows, 1)}) {
-		examined := deck(rows.spans).deal(max(n-examinedRows, 0), n)
-		if step > 1 {
-			examined = rows.every(step)
+	n := rows.Len()
+	steps, lengths := slices.Compact([]int{1, max(n/examinedRows, 1)}), []float64{1, 1}
+	err := parallel.For(ctx, len(steps), s.threads, func(_, i int) error {
+		own, examined := s, deck(rows.spans).deal(max(n-examinedRows, 0), n)
+		if steps[i] > 1 {
+			examined = rows.every(steps[i])
 		}
-		s.data, s.progress = subset{rows.whole, examined}, nil
-		margins, parts, err := s.series(ctx, x)
+		own.data, own.progress = subset{rows.whole, examined}, nil
+		margins, parts, err := own.series(ctx, x)
 		if err != nil {
-			return 0, err
+			return err
 		} else if time := dependence.Time(margins, parts); time > 1 {
-			longest = max(longest, blockFactor*time*float64(step))
+			lengths[i] = blockFactor * time * float64(steps[i])
 		}
+		return nil
+	})
+	if err != nil {
+		return 0, err
 	}
-	return math.Round(10*longest) / 10, nil
+	return math.Round(10*slices.Max(lengths)) / 10, nil
 }
 
 // every returns each step-th row.

@@ -39,10 +39,10 @@ func Time(margins, parts [][]float64) float64 {
 	for _, z := range parts {
 		series = append(series, ranks(z))
 	}
-	longest, shown := 1.0, false
+	longest, shown, transform := 1.0, false, new(fourier.FFT)
 	for _, s := range series {
 		if len(s) >= leastRows {
-			time, significant := timeOf(s, falseAlarms/float64(len(series)))
+			time, significant := timeOf(transform, s, falseAlarms/float64(len(series)))
 			longest, shown = max(longest, time), shown || significant
 		}
 	}
@@ -71,8 +71,8 @@ func ranks(values []float64) []float64 {
 }
 
 // timeOf tests the first autocorrelation, their sums over 2, 4, 8, … lags, and each lag alone, as a season would show.
-func timeOf(series []float64, level float64) (time float64, significant bool) {
-	r, skew := autocorrelations(series)
+func timeOf(transform *fourier.FFT, series []float64, level float64) (time float64, significant bool) {
+	r, skew := autocorrelations(transform, series)
 	if r == nil {
 		return 1, false
 	}
@@ -111,7 +111,7 @@ func timeOf(series []float64, level float64) (time float64, significant bool) {
 }
 
 // autocorrelations go up to a quarter of the series. They are nil for a constant one.
-func autocorrelations(series []float64) (r []float64, skew float64) {
+func autocorrelations(transform *fourier.FFT, series []float64) (r []float64, skew float64) {
 	n, mean := len(series), 0.0
 	if slices.Min(series) == slices.Max(series) {
 		return nil, 0
@@ -124,7 +124,9 @@ func autocorrelations(series []float64) (r []float64, skew float64) {
 		d := v - mean
 		padded[i], squares, cubes = d, squares+d*d, cubes+d*d*d
 	}
-	transform := fourier.NewFFT(len(padded))
+	if transform.Len() != len(padded) { // its tables take longer than a transform
+		transform.Reset(len(padded))
+	}
 	power := transform.Coefficients(nil, padded)
 	for i, c := range power {
 		power[i] = complex(real(c)*real(c)+imag(c)*imag(c), 0)

@@ -18,7 +18,7 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 		seeds[i] = g.Input(seedArray, i)
 	}
 	c := &compiler{Graph: g, program: new(Program)}
-	for _, m := range []**byNode[ID]{&c.uses, &c.place, &c.sumPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed} {
+	for _, m := range []**byNode[ID]{&c.uses, &c.place, &c.sumPlace, &c.outputPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed} {
 		*m = numberMaps.take()
 		defer numberMaps.give(*m)
 	}
@@ -42,10 +42,17 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 	}
 	c.layOutUniforms(needed, sums, dotAdjoints)
 	c.layOutInputs(needed)
-	c.emit(needed)
 	p := c.program
-	for _, id := range outputs {
-		p.outputs = append(p.outputs, c.operand(id))
+	p.outputs, p.outputCount = c.reserve(len(outputs)*vec.Lanes), len(outputs)
+	for k, id := range slices.Backward(outputs) {
+		c.outputPlace.set(id, ID(k))
+	}
+	c.emit(needed)
+	for k, id := range outputs {
+		// An input, a uniform value or a repeated one is copied. The larger of a value and itself is that value.
+		if value, slot := c.operand(id), p.output(k); value != slot {
+			p.segments[len(p.segments)-1].code.Append(vec.Max, slot, value, value)
+		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(dotAdjoints)) {
 		p.backDots = append(p.backDots, c.compileDot(id, c.operand(dotAdjoints[id]).Offset))
@@ -60,8 +67,7 @@ func (p *Program) markLasting() {
 	for i := range p.loads {
 		l := &p.loads[i]
 		within := func(offset int) bool { return offset >= l.offset && offset < l.offset+(l.To-l.From)*vec.Lanes }
-		l.lasting = len(p.segments) > 1 || slices.ContainsFunc(p.outputs, func(o vec.Operand) bool { return within(o.Offset) }) ||
-			slices.ContainsFunc(p.backDots, func(d compiledDot) bool { return within(d.lanes) })
+		l.lasting = len(p.segments) > 1 || slices.ContainsFunc(p.backDots, func(d compiledDot) bool { return within(d.lanes) })
 	}
 }
 
@@ -71,6 +77,7 @@ type compiler struct {
 	uses    *byNode[ID]
 	// A node's value is in memory at its place, and the sum of its adjoints at its sumPlace.
 	place, sumPlace, tapePlace *byNode[ID]
+	outputPlace                *byNode[ID] // its first position among the outputs
 	times                      *byNode[ID] // see sweep
 	absorbs, absorbed          *byNode[ID] // see absorb
 	free                       []int
@@ -154,7 +161,9 @@ func (c *compiler) release(args []ID) {
 
 // allocate takes the slot that was freed last, which is still in the cache.
 func (c *compiler) allocate(id ID) (slot vec.Operand) {
-	if last := len(c.free) - 1; last >= 0 {
+	if k, ok := c.outputPlace.lookUp(id); ok {
+		slot = c.program.output(int(k))
+	} else if last := len(c.free) - 1; last >= 0 {
 		slot.Offset, c.free = c.free[last], c.free[:last]
 	} else {
 		slot.Offset = c.reserve(vec.Lanes)

@@ -87,7 +87,7 @@ func TestRandomGraphsMatchPlainArithmetic(t *testing.T) {
 		f, x, rows, weights := randomTwin(g, random, 1+trial%4, trial%3 > 0), draw(variables), draw(n*width), draw(n)
 		values, gradient, evaluator := make([]float64, n), make([]float64, variables), g.Evaluator(f.id)
 		g.Compile([]ID{f.id}, []ID{f.id}).Run(Job{X: x, Len: n, Arrays: [][]float64{rows}, Weights: [][]float64{weights}, Gradient: gradient,
-			Store: func(_, from int, own []float64) { copy(values[from:], own) }})
+			Store: Into(values)})
 		for i, got := range values {
 			want := f.value(x, rows[i*width:][:width])
 			testkit.Near(t, "a value", got, want, 1e-10*(1+math.Abs(want)))

@@ -17,9 +17,12 @@ type Program struct {
 	dots     []compiledDot
 	segments []segment
 	backDots []compiledDot
-	outputs  []vec.Operand
-	scratch  sync.Pool
+	// The outputs lie together, from this offset on.
+	outputs, outputCount int
+	scratch              sync.Pool
 }
+
+func (p *Program) output(k int) vec.Operand { return vec.Operand{Offset: p.outputs + k*vec.Lanes} }
 
 // A link ties a position on the tape to one in memory.
 type link struct{ tape, memory int }
@@ -84,11 +87,20 @@ type Job struct {
 	Fill   func(load Load, dst []float64)
 	// Begin, if set, is called before each tile, and returns the context of its calls.
 	Begin func(from int) any
-	// Store receives output k of the scenarios from from on.
-	Store func(k, from int, values []float64)
+	// Store receives the outputs of count scenarios from from on, vec.Lanes apart.
+	Store func(from, count int, outputs []float64)
 	// Weights has a row for each differentiated node. Their gradient is added to Gradient.
 	Weights  [][]float64
 	Gradient []float64
+}
+
+// Into returns a Store that copies each output to its column.
+func Into(columns ...[]float64) func(from, count int, outputs []float64) {
+	return func(from, count int, outputs []float64) {
+		for k := range len(outputs) / vec.Lanes {
+			copy(columns[k][from:], outputs[k*vec.Lanes:][:count])
+		}
+	}
 }
 
 // Run does the job.
@@ -106,8 +118,8 @@ func (p *Program) Run(job Job) {
 			p.segments[i].code.RunOnRows(s.memory, inputs, count)
 			p.segments[i].finish(s, context)
 		}
-		for k, output := range p.outputs {
-			job.Store(k, from, s.lanes(output, 0)[:count])
+		if p.outputCount > 0 {
+			job.Store(from, count, s.memory[p.outputs:][:p.outputCount*vec.Lanes])
 		}
 		for _, d := range p.backDots {
 			for i, adjoint := range s.memory[d.lanes:][:count] {

@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -20,10 +21,11 @@ import (
 )
 
 type parquetReader struct {
-	source *os.File
-	file   *parquet.File
-	fields []tabular.Field
-	leaves []leaf
+	source  *os.File
+	file    *parquet.File
+	fields  []tabular.Field
+	leaves  []leaf
+	threads int
 }
 
 // A leaf is a column that holds values, with the way to make numbers of them.
@@ -32,12 +34,12 @@ type leaf struct {
 	float func(parquet.Value) float64
 }
 
-func (formats) OpenParquet(path string) (tabular.Reader, error) {
+func (formats) OpenParquet(path string, threads int) (tabular.Reader, error) {
 	source, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	r := &parquetReader{source: source}
+	r := &parquetReader{source: source, threads: parallel.Threads(threads)}
 	err = damaged("Parquet", func() error {
 		info, err := source.Stat()
 		if err != nil {
@@ -110,10 +112,8 @@ func parquetFloat(t parquet.Type) (convert func(parquet.Value) float64, numeric 
 		return func(v parquet.Value) float64 {
 			if kind == parquet.Int32 || kind == parquet.Int64 {
 				return shortDecimalFloat(integer(v), int(annotation.Scale))
-			} else if n, ok := shortTwosComplement(v.ByteArray()); ok {
-				return shortDecimalFloat(n, int(annotation.Scale))
 			}
-			return decimalFloat(twosComplement(v.ByteArray()), int(annotation.Scale))
+			return bytesDecimalFloat(v.ByteArray(), int(annotation.Scale))
 		}, true
 	case *format.Float16Type:
 		return func(v parquet.Value) float64 { return halfFloat(binary.LittleEndian.Uint16(v.ByteArray())) }, true
@@ -145,6 +145,13 @@ func parquetFloat(t parquet.Type) (convert func(parquet.Value) float64, numeric 
 	return notANumber, false
 }
 
+func bytesDecimalFloat(bigEndian []byte, scale int) float64 {
+	if n, ok := shortTwosComplement(bigEndian); ok {
+		return shortDecimalFloat(n, scale)
+	}
+	return decimalFloat(twosComplement(bigEndian), scale)
+}
+
 func twosComplement(bigEndian []byte) *big.Int {
 	n := new(big.Int).SetBytes(bigEndian)
 	if len(bigEndian) > 0 && bigEndian[0] >= 0x80 {
@@ -155,13 +162,18 @@ func twosComplement(bigEndian []byte) *big.Int {
 
 // shortTwosComplement is twosComplement for a number that fits 64 bits, however many bytes it has.
 func shortTwosComplement(bigEndian []byte) (n int64, ok bool) {
-	if len(bigEndian) > 0 && bigEndian[0] >= 0x80 {
+	if extra := len(bigEndian) - 8; extra >= 0 {
+		n = int64(binary.BigEndian.Uint64(bigEndian[extra:]))
+		for _, b := range bigEndian[:extra] {
+			if b != byte(n>>63) {
+				return 0, false
+			}
+		}
+		return n, true
+	} else if len(bigEndian) > 0 && bigEndian[0] >= 0x80 {
 		n = -1
 	}
 	for _, b := range bigEndian {
-		if n<<8>>8 != n {
-			return 0, false
-		}
 		n = n<<8 | int64(b)
 	}
 	return n, true
@@ -198,13 +210,16 @@ func (r *parquetReader) Read(fields, texts []int, emit func(tabular.Chunk) error
 	size := tabular.ChunkRows(r.fields, fields)
 	for left := r.Rows(); left > 0; left -= size {
 		chunk := tabular.Chunk{Len: min(size, left), Values: make([][]float64, len(fields))}
-		for i := range cursors {
+		if err := parallel.For(context.Background(), len(cursors), r.threads, func(_, i int) error {
 			if err := damaged("Parquet", func() (err error) {
 				chunk.Values[i], err = cursors[i].take(chunk.Len)
 				return err
 			}); err != nil {
 				return fmt.Errorf("column %q: %w", r.fields[fields[i]].Name, err)
 			}
+			return nil
+		}); err != nil {
+			return err
 		}
 		for i := range labels {
 			if err := damaged("Parquet", func() error {
@@ -312,8 +327,10 @@ func (c *cursor) decode(page parquet.Page) ([]float64, error) {
 	} else if page.NumNulls() == 0 && page.Dictionary() == nil && c.Type().Kind() == parquet.Double {
 		data := page.Data()
 		return data.Double(), nil
+	} else if c.dense = c.dense[:0]; page.NumNulls() == 0 && page.Dictionary() == nil && c.decodeDecimals(page) {
+		return c.dense, nil
 	}
-	c.dense, c.scratch = c.dense[:0], slices.Grow(c.scratch[:0], 256)[:256]
+	c.scratch = slices.Grow(c.scratch[:0], 256)[:256]
 	for reader := page.Values(); ; {
 		n, err := reader.ReadValues(c.scratch)
 		for _, v := range c.scratch[:n] {
@@ -329,6 +346,36 @@ func (c *cursor) decode(page parquet.Page) ([]float64, error) {
 			return nil, err
 		}
 	}
+}
+
+// decodeDecimals reads a page of decimals from its bytes, which is several times quicker than through its values.
+func (c *cursor) decodeDecimals(page parquet.Page) bool {
+	logical := c.Type().LogicalType()
+	if logical == nil {
+		return false
+	}
+	decimal, ok := logical.Value.(*format.DecimalType)
+	if !ok {
+		return false
+	}
+	data, scale := page.Data(), int(decimal.Scale)
+	switch c.Type().Kind() {
+	case parquet.Int32:
+		for _, n := range data.Int32() {
+			c.dense = append(c.dense, shortDecimalFloat(int64(n), scale))
+		}
+	case parquet.Int64:
+		for _, n := range data.Int64() {
+			c.dense = append(c.dense, shortDecimalFloat(n, scale))
+		}
+	case parquet.FixedLenByteArray:
+		for own := range slices.Chunk(data.FixedLenByteArray()) {
+			c.dense = append(c.dense, bytesDecimalFloat(own, scale))
+		}
+	default:
+		return false
+	}
+	return true
 }
 
 func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Record, error) {

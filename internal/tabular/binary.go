@@ -11,7 +11,7 @@ import (
 // notebook's worker links them once, and not every cell again.
 var Binary interface {
 	OpenArrow(path string) (Reader, error)
-	OpenParquet(path string) (Reader, error)
+	OpenParquet(path string, threads int) (Reader, error)
 	OpenNumPy(path string) (Reader, error)
 	OpenWorkbook(path string) (Workbook, error)
 	// Unpack returns nil for a file that is neither compressed nor a zip archive of data.

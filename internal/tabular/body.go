@@ -234,8 +234,8 @@ func (t *tally) add(r row) {
 }
 
 // body visits the rows of the chosen table, and refuses to choose among several.
-func (g *grid) body(visit func(row) error) error {
-	next, err := g.walk(&g.layout, g.rows, g.options.Table == AllTables, func(r row) error {
+func (g *grid) body(rows scan, visit func(row) error) error {
+	next, err := g.walk(&g.layout, rows, g.options.Table == AllTables, func(r row) error {
 		if len(r.cells) > len(g.fields) && g.unit == "line" {
 			if r.fault == nil && r.hasNumber() && summaryLabel(r) == "" {
 				return fmt.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))

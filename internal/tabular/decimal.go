@@ -12,6 +12,7 @@ import (
 type decimals struct {
 	given    byte
 	own      []byte // for each column, 0 until a cell shows it
+	assumed  []bool // no cell shows it, and a point is taken for one
 	searched int    // the line up to which all columns have been searched
 	complete bool
 }
@@ -29,11 +30,22 @@ func (g *grid) setDecimal(option string) error {
 	return nil
 }
 
+// settled returns the mark that a plain number of the column may have, or 0 while that is unknown.
+func (d *decimals) settled(column int) byte {
+	switch {
+	case d.given != 0 || d.own == nil:
+		return d.given
+	case d.assumed[column]:
+		return '.'
+	}
+	return d.own[column]
+}
+
 // decimalFor returns the mark under which to read a cell.
 func (g *grid) decimalFor(r row, column int) (byte, error) {
 	d, cell := &g.decimals, r.cell(column)
 	if d.own == nil {
-		d.own = make([]byte, len(g.fields))
+		d.own, d.assumed = make([]byte, len(g.fields)), make([]bool, len(g.fields))
 	}
 	if d.given != 0 {
 		return d.given, nil
@@ -59,6 +71,7 @@ func (g *grid) decimalFor(r row, column int) (byte, error) {
 	case len(elsewhere) == 1:
 		d.own[column] = elsewhere[0]
 	case g.delimiter != ';' && !strings.Contains(cell, ",") && (len(elsewhere) == 0 || g.delimiter == ','):
+		d.assumed[column] = true
 		return '.', nil
 	default:
 		return 0, fmt.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma", g.cellPlace(r, column), cell)

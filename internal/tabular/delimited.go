@@ -45,10 +45,22 @@ func findDelimiter(text source, options Options, wanted func(string) bool, windo
 		best      *grid
 		bestScore float64
 		failure   error
+		unsplit   []row
 	)
 	for _, delimiter := range candidates {
-		g := &grid{format: "CSV", unit: "line", rows: lines(text, delimiter), delimiter: delimiter, options: options}
-		if err := g.findFirstTable(wanted, window); errors.As(err, new(fatal)) {
+		g := &grid{format: "CSV", unit: "line", text: text, rows: lines(text, delimiter, nil), delimiter: delimiter, options: options}
+		head, longer, err := preview(g.rows, 0, window)
+		// Delimiters that the rows do not have all come to the same, and the first of them wins.
+		if err == nil && delimiter != ' ' && !slices.ContainsFunc(head, func(r row) bool { return r.width > 1 }) {
+			if unsplit != nil && slices.EqualFunc(head, unsplit, func(a, b row) bool { return a.cells[0] == b.cells[0] }) {
+				continue
+			}
+			unsplit = head
+		}
+		if err == nil {
+			err = g.findTableIn(head, longer, wanted)
+		}
+		if errors.As(err, new(fatal)) {
 			return nil, err
 		} else if err != nil {
 			if failure == nil || delimiter == ',' {
@@ -90,7 +102,8 @@ func delimiters(text source, option string) ([]rune, error) {
 	return nil, fmt.Errorf("--delimiter is %q: it must be one character, or tab", option)
 }
 
-func lines(text source, delimiter rune) scan {
+// lines leaves out those that batches takes, unless that is nil.
+func lines(text source, delimiter rune, batches *batchReader) scan {
 	return func(visit func(row) error) error {
 		file, err := text()
 		if err != nil {
@@ -98,6 +111,10 @@ func lines(text source, delimiter rune) scan {
 		}
 		defer file.Close()
 		checked := &checkedText{Reader: file, delimiter: []byte(string(delimiter))}
+		ahead := &readAhead{batchReader: batches, text: file}
+		if batches != nil {
+			checked.Reader = ahead
+		}
 		reader := newSplitter(checked, delimiter)
 		var previous, last row
 		short := false    // the last row has numbers, and fewer cells than the one before
@@ -127,6 +144,14 @@ func lines(text source, delimiter rune) scan {
 				short = last.width < previous.width && last.hasNumber()
 				if err := visit(last); err != nil {
 					return err
+				}
+				if reader.drained() {
+					taken, err := ahead.offer(reader.line)
+					if err != nil {
+						return err
+					}
+					reader.skip(taken)
+					checked.lines += taken
 				}
 				end = reader.line
 			}

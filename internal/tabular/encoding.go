@@ -106,13 +106,16 @@ func (r *lineEnds) Read(p []byte) (int, error) {
 		return n, err
 	}
 	kept := p[:0]
-	for _, b := range p[:n] {
-		if ends := b == '\r' || b == '\n'; !ends {
-			kept = append(kept, b)
-		} else if !r.afterCR {
+	for rest := p[:n]; len(rest) > 0; {
+		if r.afterCR && (rest[0] == '\r' || rest[0] == '\n') {
+			r.afterCR, rest = rest[0] == '\r', rest[1:]
+			continue
+		}
+		var line []byte
+		line, rest, r.afterCR = bytes.Cut(rest, []byte("\r"))
+		if kept = append(kept, line...); r.afterCR {
 			kept = append(kept, '\n')
 		}
-		r.afterCR = b == '\r'
 	}
 	return len(kept), err
 }

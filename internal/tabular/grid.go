@@ -1,7 +1,6 @@
 package tabular
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -16,6 +15,7 @@ type grid struct {
 	layout
 	format    string
 	unit      string // "line" or "row"
+	text      source // nil for a sheet
 	rows      scan
 	delimiter rune // 0 for a sheet
 	options   Options
@@ -60,7 +60,7 @@ func (g *grid) survey() error {
 		return nil
 	}
 	var types columnTypes
-	err := g.body(func(r row) error {
+	err := g.body(g.rows, func(r row) error {
 		types.add(r)
 		return nil
 	})
@@ -81,9 +81,8 @@ func (g *grid) number(r *row, column int) (float64, error) {
 		}
 	}
 	cell, decimal := r.cell(column), byte('.')
-	if r.kinds == nil && g.marks.texts == nil && g.decimals.own != nil {
-		// While a column's mark is unknown, this is 0, and takes only whole numbers.
-		if v, ok := simpleDecimal(cell, cmp.Or(g.decimals.given, g.decimals.own[column])); ok {
+	if r.kinds == nil && g.marks.texts == nil {
+		if v, ok := simpleDecimal(cell, g.decimals.settled(column)); ok {
 			return v, nil
 		}
 	}
@@ -125,52 +124,9 @@ func (g *grid) explain(err error, r row, column int) error {
 }
 
 func (g *grid) Read(fields, texts []int, emit func(Chunk) error) error {
-	chunk, size := newChunk(fields, texts), ChunkRows(g.fields, fields)
-	flush := func() error {
-		err := emit(chunk)
-		chunk.Len, chunk.Fault, chunk.Marked, chunk.Lines = 0, nil, chunk.Marked[:0], chunk.Lines[:0]
-		for i := range chunk.Values {
-			chunk.Values[i] = chunk.Values[i][:0]
-		}
-		for i := range chunk.Texts {
-			chunk.Texts[i] = chunk.Texts[i][:0]
-		}
-		return err
-	}
-	anyMarked := false
-	err := g.scenarios(func(r row) error {
-		marked, fault := false, r.fault
-		for i, column := range fields {
-			v, err := math.NaN(), error(nil)
-			if r.fault == nil {
-				v, err = g.number(&r, column)
-			}
-			switch chunk.Values[i] = append(chunk.Values[i], v); {
-			case err == errMarked:
-				marked = true
-			case err == errNotNumber && fault == nil && chunk.Fault == nil:
-				fault = g.explain(err, r, column)
-			case err != nil && err != errNotNumber:
-				return err
-			}
-		}
-		for i, column := range texts {
-			chunk.Texts[i] = append(chunk.Texts[i], strings.Clone(Clean(r.cell(column))))
-		}
-		if marked {
-			chunk.Marked, anyMarked = append(chunk.Marked, chunk.Len), true
-		} else if chunk.Fault == nil {
-			chunk.Fault = fault
-		}
-		if chunk.Len, chunk.Lines = chunk.Len+1, append(chunk.Lines, r.number); chunk.Len == size {
-			return flush()
-		}
-		return nil
-	})
-	if err == nil && chunk.Len > 0 {
-		err = flush()
-	}
-	if anyMarked && len(g.declared) > 0 && len(g.options.Missing) == 0 {
+	c := &collector{grid: g, fields: fields, texts: texts, emit: emit, chunk: newChunk(fields, texts), size: ChunkRows(g.fields, fields)}
+	err := c.collect()
+	if c.anyMarked && len(g.declared) > 0 && len(g.options.Missing) == 0 {
 		g.options.warn("the file's notes say that %s means missing, so it was read as with --missing; --missing none reads it as a number", strings.Join(g.declared, " or "))
 	}
 	if g.commented.count > 0 {
@@ -198,7 +154,7 @@ func wasOrWere(n int) string {
 
 func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error) {
 	var records []Record
-	err := g.body(func(r row) error {
+	err := g.body(g.rows, func(r row) error {
 		if len(records) == limit {
 			return errEnough
 		} else if r.fault != nil && g.delimiter != ' ' {

@@ -107,7 +107,7 @@ func (in *input) reader(options Options, wanted func(string) bool) (Reader, erro
 	case starts("ARROW1"), starts("\xff\xff\xff\xff"):
 		return in.binary(Binary.OpenArrow, options)
 	case starts("PAR1"):
-		return in.binary(Binary.OpenParquet, options)
+		return in.binary(func(path string) (Reader, error) { return Binary.OpenParquet(path, options.Threads) }, options)
 	case starts("\x93NUMPY"):
 		return in.binary(Binary.OpenNumPy, options)
 	case starts("PK\x03\x04"):

@@ -72,11 +72,15 @@ func (l *layout) convincing(wanted func(string) bool) bool {
 
 // findFirstTable goes by the shape of the rows, so that every caller sees the same
 // table. Only if that lacks wanted names does a row that has them become the header.
-func (g *grid) findFirstTable(wanted func(string) bool, window int) (err error) {
+func (g *grid) findFirstTable(wanted func(string) bool, window int) error {
 	head, longer, err := preview(g.rows, 0, window)
 	if err != nil {
 		return err
 	}
+	return g.findTableIn(head, longer, wanted)
+}
+
+func (g *grid) findTableIn(head []row, longer bool, wanted func(string) bool) (err error) {
 	g.longer, g.marks = longer, newMarks(g.options.Missing)
 	g.layout, err = g.tableIn(head, wanted)
 	if wanted != nil && g.options.Table <= 0 {

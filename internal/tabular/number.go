@@ -2,6 +2,7 @@ package tabular
 
 import (
 	"math"
+	"math/bits"
 	"strconv"
 	"strings"
 	"unicode"
@@ -18,39 +19,86 @@ func Plain(cell string) (float64, bool) {
 	return v, err == nil
 }
 
-// simpleDecimal reads digits with a minus and a decimal mark, as most cells are. ok is false for all else, and for very long ones.
+// simpleDecimal reads a cell that is all scanDecimal, and has no other decimal mark than the given one.
 func simpleDecimal(cell string, decimal byte) (v float64, ok bool) {
-	// Up to exactDigits, the digits and the power of ten are exact, and so their quotient is rounded rightly (Clinger 1990).
-	const exactDigits, longest = 15, 40
-	digits := strings.TrimPrefix(cell, "-")
-	whole, mark := uint64(0), -1
-	for i := range len(digits) {
-		if d := digits[i] - '0'; d <= 9 {
-			whole = 10*whole + uint64(d)
-		} else if digits[i] != decimal || decimal == 0 || mark >= 0 {
-			return 0, false
-		} else {
-			mark = i
-		}
+	v, length, mark := scanDecimal(cell, 0)
+	return v, length > 0 && length == len(cell) && (mark == 0 || mark == decimal)
+}
+
+// scanDecimal reads the digits at the start of text with their minus, decimal mark and exponent, as most cells are
+// written. The delimiter is no mark. length is 0 if there is no such number, or it is very long.
+func scanDecimal(text string, delimiter byte) (v float64, length int, mark byte) {
+	const longest, longestExponent = 40, 2 // which cannot overflow
+	start := 0
+	if text != "" && text[0] == '-' {
+		start = 1
 	}
-	count, places := len(digits), 0
-	if mark >= 0 {
-		count, places = count-1, count-1-mark
+	whole, i := scanDigits(text, start, 0)
+	digits, places := i-start, 0
+	if i < len(text) && (text[i] == '.' || text[i] == ',') && text[i] != delimiter {
+		from := i + 1
+		mark = text[i]
+		whole, i = scanDigits(text, from, whole)
+		digits, places = digits+i-from, i-from
+	}
+	if digits == 0 || digits > longest {
+		return 0, 0, 0
+	}
+	if i+1 < len(text) && text[i]|0x20 == 'e' {
+		from := i + 1
+		if text[from] == '-' || text[from] == '+' {
+			from++
+		}
+		exponent, end := scanDigits(text, from, 0)
+		if end == from || end > from+longestExponent {
+			return 0, 0, 0
+		} else if text[i+1] == '-' {
+			exponent = -exponent
+		}
+		places, i = places-int(exponent), end
 	}
 	switch {
-	case count == 0 || count > longest:
-		return 0, false
-	case count <= exactDigits:
-		v = float64(int64(whole)) / math.Pow10(places)
-	case mark < 0 || decimal == '.':
-		v, _ = strconv.ParseFloat(digits, 64)
+	case digits <= exactDigits && places >= 0 && places < len(tens):
+		v = float64(int64(whole)) / tens[places]
+	case digits <= wordDigits && places >= 0 && places <= wordFives:
+		v = quotient(whole, places)
 	default:
-		v, _ = strconv.ParseFloat(digits[:mark]+"."+digits[mark+1:], 64)
+		v, _ = strconv.ParseFloat(strings.Replace(text[start:i], ",", ".", 1), 64)
 	}
-	if len(digits) < len(cell) {
-		v = -v
+	return math.Float64frombits(math.Float64bits(v) | uint64(start)<<63), i, mark
+}
+
+func scanDigits(text string, i int, whole uint64) (uint64, int) {
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		whole = 10*whole + uint64(text[i]-'0')
 	}
-	return v, true
+	return whole, i
+}
+
+const (
+	// Up to exactDigits, the digits and the power of ten are exact, and so their quotient is rounded rightly (Clinger 1990).
+	exactDigits = 15
+	// So many digits, and this power of five, fit 64 bits.
+	wordDigits, wordFives = 19, 27
+)
+
+var tens = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
+
+var fives = func() (powers [wordFives + 1]uint64) {
+	for i, power := 0, uint64(1); i < len(powers); i, power = i+1, 5*power {
+		powers[i] = power
+	}
+	return powers
+}()
+
+// quotient is whole/10^places, rounded rightly. It divides by the power of five to over 60 bits, the last of which stands for any remainder.
+func quotient(whole uint64, places int) float64 {
+	if whole == 0 {
+		return 0
+	}
+	up, down := bits.LeadingZeros64(whole), bits.LeadingZeros64(fives[places])
+	q, remainder := bits.Div64(whole<<up>>2, whole<<up<<62, fives[places]<<down)
+	return float64(int64(q|min(remainder, 1))) * math.Float64frombits(uint64(1023-62+down-up-places)<<52)
 }
 
 // isGrouped recognises digits in thousands, as in 1,234,567, or in the Indian way, as in 12,34,567.
@@ -125,11 +173,17 @@ func mayBeNumber(cell string) bool {
 	if len(cell) > longestNumber || strings.Count(cell, ".") > 1 && strings.Count(cell, ",") > 1 {
 		return false
 	}
-	digits, letters := false, false
+	const longestGroup = 3
+	digits, letters, separator := false, false, -1
 	for i := range len(cell) {
 		switch c := cell[i]; {
 		case c >= '0' && c <= '9':
 			digits = true
+		case c == ',' || c == '.':
+			if separator >= 0 && cell[separator] == c && i-separator > longestGroup+1 {
+				return false
+			}
+			separator = i
 		case c == ':' || c == '/' || c == ';' || c == '|' || c == '-' && i > 0 && i < len(cell)-1 && isDigit(cell[i-1]) && isDigit(cell[i+1]):
 			return false
 		case c|0x20 >= 'a' && c|0x20 <= 'z' && c|0x20 != 'e':
@@ -204,6 +258,8 @@ func evidence(cell string) (decimal byte, ambiguous bool) {
 	at := strings.IndexAny(cell, ".,")
 	if at < 0 {
 		return 0, false
+	} else if whole := strings.TrimPrefix(cell[:at], "-"); len(cell)-at == len(".000") && len(whole) > 0 && len(whole) <= 3 && whole[0] != '0' && isDecimal(cell) {
+		return 0, true // as in every cell of some files
 	} else if _, plain := Plain(cell); plain && len(cell)-at != len(".000") {
 		return '.', false
 	}

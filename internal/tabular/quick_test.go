@@ -38,7 +38,9 @@ func TestShortDecimalsAreReadToTheBit(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 0))
 	cells := []string{"", "-", ".", "-.", "1..2", "1-", "--1", "-0", "-0.0", "5.", ".5", "9007199254740993", "18446744073709551617", "0.00000000000000000000001"}
 	for range 200_000 {
-		cells = append(cells, strconv.FormatFloat(r.NormFloat64()*math.Pow10(r.IntN(24)-8), 'f', r.IntN(22)-1, 64))
+		cells = append(cells, strconv.FormatFloat(r.NormFloat64()*math.Pow10(r.IntN(24)-8), "ffe"[r.IntN(3)], r.IntN(22)-1, 64))
+		// Halfway between two neighbours, and just beside that.
+		cells = append(cells, strconv.FormatUint(1<<53+r.Uint64N(1<<53), 10)+[]string{".0", ".5", ".01", ".99"}[r.IntN(4)])
 	}
 	for _, cell := range cells {
 		want, err := strconv.ParseFloat(cell, 64)

@@ -23,12 +23,14 @@ type splitter struct {
 	plain bool
 }
 
+const usualDelimiters = ",;|\t"
+
 func newSplitter(text io.Reader, delimiter rune) *splitter {
 	s := &splitter{in: bufio.NewReaderSize(text, 64<<10)}
 	s.quoted = csv.NewReader(s.in)
 	s.quoted.Comma, s.quoted.FieldsPerRecord, s.quoted.ReuseRecord = delimiter, -1, true
 	s.quoted.LazyQuotes, s.quoted.TrimLeadingSpace = true, delimiter != '\t'
-	if strings.ContainsRune(",;|\t", delimiter) {
+	if strings.ContainsRune(usualDelimiters, delimiter) {
 		s.delimiter = byte(delimiter)
 	}
 	return s
@@ -68,6 +70,17 @@ func (s *splitter) take() bool {
 	return s.run != ""
 }
 
+// drained reports whether it has given all the rows that it has read.
+func (s *splitter) drained() bool { return s.run == "" && s.in.Buffered() == 0 }
+
+// skip counts lines that it will not be given.
+func (s *splitter) skip(lines int) { s.line, s.taken = s.line+lines, s.taken+lines }
+
+func startsWithSpace(cell string) bool {
+	first, _ := utf8.DecodeRuneInString(cell)
+	return unicode.IsSpace(first)
+}
+
 func (s *splitter) split(text string) []string {
 	cells := s.cells[:0]
 	for more := true; more; {
@@ -77,7 +90,7 @@ func (s *splitter) split(text string) []string {
 		} else {
 			more = false
 		}
-		if cell != "" && (cell[0] <= ' ' || cell[0] >= utf8.RuneSelf) && s.quoted.TrimLeadingSpace {
+		if startsWithSpace(cell) && s.quoted.TrimLeadingSpace {
 			cell = strings.TrimLeftFunc(cell, unicode.IsSpace)
 		}
 		cells = append(cells, cell)

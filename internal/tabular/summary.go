@@ -55,6 +55,13 @@ func (m *moments) add(v float64) {
 	}
 }
 
+func (m *moments) merge(other moments) {
+	if m.count > 0 {
+		other.low, other.high = min(m.low, other.low), max(m.high, other.high)
+	}
+	*m = moments{m.count + other.count, m.nonzero + other.nonzero, m.sum + other.sum, m.squares + other.squares, other.low, other.high}
+}
+
 // mostWitnesses keeps the search cheap in a wide table. They are the same whichever columns are read.
 const mostWitnesses = 4
 
@@ -72,7 +79,7 @@ type summaryFinder struct {
 	after     bool   // the row above is a summary
 }
 
-func (g *grid) scenarios(visit func(row) error) error {
+func (g *grid) newSummaryFinder(visit func(row) error) *summaryFinder {
 	f := &summaryFinder{grid: g, visit: visit}
 	for column, field := range g.fields {
 		if field.Numeric && (column > 0 || !g.firstIsLabel()) {
@@ -82,7 +89,12 @@ func (g *grid) scenarios(visit func(row) error) error {
 	if extra := len(f.witnesses) - mostWitnesses; extra > 0 {
 		f.witnesses = slices.Delete(f.witnesses, mostWitnesses/2, mostWitnesses/2+extra)
 	}
-	err := g.body(func(r row) (err error) {
+	return f
+}
+
+// run visits the rows of the table.
+func (f *summaryFinder) run(rows scan) error {
+	err := f.grid.body(rows, func(r row) (err error) {
 		if f.holding {
 			err = f.release(&r)
 		}
@@ -94,6 +106,23 @@ func (g *grid) scenarios(visit func(row) error) error {
 		if err = f.release(nil); err == nil {
 			err = f.checkFirst()
 		}
+	}
+	return err
+}
+
+// skip passes on the row that is held, and takes note of ordinary lines that follow it.
+func (f *summaryFinder) skip(b *block, lines batch) error {
+	err := f.release(&f.held) // which they are like
+	f.holding = false
+	for i := range f.witnesses {
+		w := &f.witnesses[i]
+		var own moments
+		for _, v := range b.values[w.column][lines.row:][:lines.count] {
+			own.add(v)
+		}
+		w.all.merge(own)
+		w.section.merge(own)
+		w.rest.merge(own)
 	}
 	return err
 }
@@ -164,7 +193,7 @@ func (f *summaryFinder) whySummary(r row, next *row) string {
 	if statistic != "" && len(statistic) > 1 && (f.after || apart || next != nil && summaryLabel(*next) != "") && !looksNumeric(statistic) || statistic != "" && f.after {
 		return fmt.Sprintf("is labelled %q", statistic)
 	}
-	totalled := len(r.cells[0]) > 5 && strings.Contains(strings.ToLower(r.cells[0]), "total") // as in "Q1 Total"
+	totalled := speaksOfTotal(r.cells[0])
 	if !apart && !unlabelled && statistic == "" && !totalled && next != nil {
 		return ""
 	}
@@ -187,6 +216,11 @@ func (f *summaryFinder) whySummary(r row, next *row) string {
 		f.grid.options.warn("%s equals the sum of the rows above it: if it is their total, delete it or label it Total", f.grid.place(r))
 	}
 	return ""
+}
+
+// speaksOfTotal recognises a label such as "Q1 Total".
+func speaksOfTotal(cell string) bool {
+	return len(cell) > len("total") && strings.Contains(strings.ToLower(cell), "total")
 }
 
 // isFigure quickly recognises most numbers and dates.

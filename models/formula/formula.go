@@ -51,7 +51,7 @@ type Model struct {
 	banks                  []bank
 	stored                 []int // the variable behind each column
 	variables              int
-	elements               [][2]int // the column and element of each output of sampling
+	drawn                  []int // the columns that the outputs of sampling fill
 }
 
 type gradients struct {
@@ -147,11 +147,8 @@ func (c *compilation) link() *Model {
 		} else if drawn && c.draw != nil && !v.drawn {
 			v.fail("--draw %s: it calls no law of its own, so name the variables that it is a formula of", v.key)
 		}
-		for j, id := range v.sampled.ids {
-			if !drawn {
-				break
-			}
-			sampled, m.elements = append(sampled, id), append(m.elements, [2]int{len(m.stored), j})
+		if drawn {
+			sampled, m.drawn = append(sampled, v.sampled.ids...), append(m.drawn, len(m.stored))
 		}
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
@@ -200,7 +197,7 @@ func (m *Model) job(x []float64, b solver.Block, outputs ...[]float64) expr.Job 
 	for c, variable := range m.stored {
 		arrays[variable] = b.Columns[c]
 	}
-	return expr.Job{X: x, Len: b.Len, Arrays: arrays, Store: func(k, from int, values []float64) { copy(outputs[k][from:], values) }}
+	return expr.Job{X: x, Len: b.Len, Arrays: arrays, Store: expr.Into(outputs...)}
 }
 
 // Objective implements solver.Model.
@@ -221,8 +218,6 @@ func (m *Model) Constraints(x []float64, b solver.Block, g [][]float64) {
 // Sample implements pipeline.Sampler, for a problem that takes nothing from data.
 func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
 	var tile pipeline.Draws
-	// Elements are gathered eight at a time, and then turned into rows.
-	pending := vec.Aligned(8 * vec.Lanes)
 	var observed [][]float64
 	if m.beside {
 		observed = m.job(nil, b).Arrays
@@ -234,13 +229,15 @@ func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
 			return &tile
 		},
 		Fill: func(load expr.Load, dst []float64) { m.banks[load.Array].fill(&tile, load.From, dst) },
-		Store: func(k, from int, values []float64) {
-			c, j := m.elements[k][0], m.elements[k][1]
-			width := m.spec.Columns[c].Width()
-			if width == 1 {
-				copy(b.Columns[c][from:], values)
-			} else if copy(pending[j%8*vec.Lanes:], values); j%8 == 7 || j == width-1 {
-				vec.Transpose(b.Columns[c][from*width+j&^7:], pending, width, vec.Lanes, j%8+1, len(values))
+		Store: func(from, count int, outputs []float64) {
+			for _, c := range m.drawn {
+				width := m.spec.Columns[c].Width()
+				if width == 1 {
+					copy(b.Columns[c][from:], outputs[:count])
+				} else {
+					vec.Transpose(b.Columns[c][from*width:], outputs, width, vec.Lanes, width, count)
+				}
+				outputs = outputs[width*vec.Lanes:]
 			}
 		},
 	})

@@ -220,7 +220,7 @@ func (c *compilation) measuring(m *Model, objective solver.Objective, of expr.ID
 	return &Model{
 		spec:      solver.Spec{Name: m.spec.Name, Decisions: m.spec.Decisions, Columns: m.spec.Columns, Objective: objective, Weights: m.spec.Weights},
 		objective: c.compile(f, nil), constraints: c.compile(nil, nil), gradients: func() gradients { return slopes },
-		stored: m.stored, variables: m.variables, sampling: m.sampling, banks: m.banks, elements: m.elements,
+		stored: m.stored, variables: m.variables, sampling: m.sampling, banks: m.banks, drawn: m.drawn,
 	}
 }
 

@@ -96,6 +96,9 @@ func (c *compilation) simulate(nodes []expr.ID, rows, gridBank int) [][]float64 
 	)
 	all.Reset(pipeline.Plan{}, 0, rows)
 	values := make([][]float64, len(nodes))
+	for k := range values {
+		values[k] = make([]float64, rows)
+	}
 	c.compile(nodes, nil).Run(expr.Job{
 		Len: rows,
 		Begin: func(from int) any {
@@ -109,7 +112,7 @@ func (c *compilation) simulate(nodes []expr.ID, rows, gridBank int) [][]float64 
 				}
 			}
 		},
-		Store: func(k, _ int, own []float64) { values[k] = append(values[k], own...) },
+		Store: expr.Into(values...),
 	})
 	return values
 }

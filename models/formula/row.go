@@ -47,7 +47,7 @@ func compileRow(text string, fields []tabular.Field) (f *rowwise.Formula, err er
 	}
 	program := c.Compile(result.ids, nil)
 	f.Inputs, f.Run = c.inputs, func(dst []float64, inputs [][]float64) {
-		program.Run(expr.Job{Len: len(dst), Arrays: inputs, Store: func(_, from int, values []float64) { copy(dst[from:], values) }})
+		program.Run(expr.Job{Len: len(dst), Arrays: inputs, Store: expr.Into(dst)})
 	}
 	return f, nil
 }
