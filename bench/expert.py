@@ -52,10 +52,14 @@ def slsqp(objective: Callable[[Array], tuple[float, Array]], q: Quantile, start:
     return x
 
 
+def fishing_prices(data: Columns) -> list[Array]:
+    """Laid out as (block, time, scenario), which is what vector code needs."""
+    size, n = data["p"].shape
+    return [np.pad(data[name], ((0, -size % compiled.BLOCK), (0, 0))).reshape(-1, compiled.BLOCK, n).transpose(0, 2, 1).copy() for name in "pdc"]
+
+
 def fishing(data: Columns) -> Callable[[], Decisions]:
-    r, k, x0, (size, n) = data["r"], data["K"], data["x0"], data["p"].shape
-    padding = ((0, -size % compiled.BLOCK), (0, 0))
-    p, d, c = (np.pad(data[name], padding).reshape(-1, compiled.BLOCK, n).transpose(0, 2, 1).copy() for name in "pdc")
+    r, k, x0, (size, n), (p, d, c) = data["r"], data["K"], data["x0"], data["p"].shape, fishing_prices(data)
     even, none, scale = np.full(size, 1 / size), np.empty((0, 0, 0)), (10 / n) ** -0.5
 
     def objective(v: Array) -> tuple[float, Array]:

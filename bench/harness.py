@@ -24,10 +24,13 @@ class Problem:
     constants: tuple[str, ...] = ()
 
     @property
+    def built_in(self) -> bool:
+        return self.name in ("fishing", "separator", "gas")
+
+    @property
     def arguments(self) -> list[str]:
         file = ROOT / "data" / f"{self.name}.toml"
-        built_in = self.name in ("fishing", "separator", "gas")
-        return [self.name if built_in else str(file), *(f"--set={c}" for c in self.constants)]
+        return [self.name if self.built_in else str(file), *(f"--set={c}" for c in self.constants)]
 
     def __str__(self) -> str:
         return " ".join((self.name, *self.constants))

@@ -27,7 +27,12 @@ def compare(name: str, path: Path, read: Callable[[Path], pl.DataFrame]) -> None
     os.sync()
     rounds = [(*uses(path), timeit.timeit(partial(read, path), number=1)) for _ in range(REPEATS)]
     first, second, theirs = (statistics.median(own) for own in zip(*rounds, strict=True))
-    row(name, f"{path.stat().st_size / 1e6:.0f}", f"{theirs:.2f}", *(cell for ours in (first - second, first) for cell in (f"{ours:.2f}", f"{ours / theirs:.1f}")))
+    row(
+        name,
+        f"{path.stat().st_size / 1e6:.0f}",
+        f"{theirs:.2f}",
+        *(cell for ours in (first - second, first) for cell in (f"{ours:.2f}", f"{ours / theirs:.1f}")),
+    )
     path.unlink()
 
 

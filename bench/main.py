@@ -12,8 +12,10 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import expert
+import expert_models as compiled
 import numpy as np
 import usual
 from harness import ROOT, WORK, Problem, command, heading, load, median_of, row, sample
@@ -37,48 +39,82 @@ def judge(problem: Problem, data: Path, route: str, decisions: expert.Decisions 
     row(problem, route, *times, f"{training['objective']:.6g}", *rates)
 
 
-def timed(solve: Callable[[], expert.Decisions | None], repeats: int) -> tuple[expert.Decisions | None, float]:
-    times = []
+Answer = TypeVar("Answer")
+
+
+def timed(solve: Callable[[], Answer], repeats: int) -> tuple[Answer, float]:
+    answers, times = [], []
     for _ in range(repeats):
         began = time.perf_counter()
-        decisions = solve()
+        answers.append(solve())
         times.append(time.perf_counter() - began)
-    return decisions, statistics.median(times)
+    return answers[-1], statistics.median(times)
 
 
-PEER_COLUMNS = ("problem", "route", "seconds", "times ours", "objective", "training risk", "fresh risk")
+PEER_COLUMNS = ("problem", "route", "seconds", "times ours", "objective", "fails in training", "fails out of sample")
+FISHING_FILE = ROOT / "data" / "fishing.toml"
+# Idle threads of numba and of the matrix library spin for about this many seconds, and would take a core from what follows.
+SETTLING = 0.3
 
 
-def against(problem: Problem, path: Path) -> Callable[[str, expert.Decisions | None, float], None]:
-    """Shows our own solve, and returns what shows another route beside it."""
+def against(problem: Problem, path: Path) -> tuple[Callable[[str, expert.Decisions | None, float], None], float]:
+    """Shows our own solve. Returns what shows another route beside it, and our seconds."""
     ours = median_of(9, "solve", *problem.arguments, "--data", path)
     show = partial(judge, problem, path, ours=ours.seconds)
     show("Chancery", ours.result["decisions"], ours.seconds)
-    return show
+    return show, ours.seconds
 
 
-def peers() -> None:
-    heading("An expert's code", *PEER_COLUMNS)
-    for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",))]:
-        path = sample(problem, SIZE)
-        show, solve = against(problem, path), expert.ROUTES[problem.name](load(path))
+def peers(size: int = SIZE) -> None:
+    heading(f"An expert's code, on {size:,} scenarios", *PEER_COLUMNS)
+    built_in: list[float] = []
+    files: list[float] = []
+    for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",))][: None if size == SIZE else -1]:
+        path = sample(problem, size)
+        (show, ours), solve = against(problem, path), expert.ROUTES[problem.name](load(path))
         solve()  # compiles
-        show("numba and SLSQP", *timed(solve, 5))
+        decisions, theirs = timed(solve, 5)
+        show("numba and SLSQP", decisions, theirs)
+        if not problem.constants:
+            (built_in if problem.built_in else files).append(theirs / ours)
         if problem.name == "fishing":
-            file = median_of(9, "solve", ROOT / "data" / "fishing.toml", "--data", path)
+            file = median_of(9, "solve", FISHING_FILE, "--data", path)
             show("Chancery, as a problem file", file.result["decisions"], file.seconds)
+            files.append(theirs / file.seconds)
+        if problem.name == "fishing" and size == SIZE:
             paper = command(path, program="paper")
             show("the paper's, with its merge", paper.result["decisions"], paper.seconds)
             sgd = command("solve", "fishing", "--data", path, "--method=sgd", "--step=0.01", "--penalty=10", "--minibatch=100", "--epochs=1", "--levels=10")
             show("sgd, with the paper's parameters", sgd.result["decisions"], sgd.seconds)
         path.unlink()
+    means = (statistics.geometric_mean(ratios) for ratios in (built_in, files))
+    print("\nIn geometric mean the built-in models are {:.1f} times quicker than the expert, and the problem files {:.1f} times.".format(*means))
+
+
+def passes() -> None:
+    heading("One pass of fishing as a problem file", "pass", "milliseconds", "numba, milliseconds", "ours over numba")
+    path = sample(Problem("fishing"), SIZE)
+    data, u = load(path), np.full(100, 0.2)
+    laws, (p, d, c) = (u, data["r"], data["K"], data["x0"]), expert.fishing_prices(data)
+    loops: dict[str, Callable[[], object]] = {
+        "constraint": partial(compiled.fishing_stock, *laws),
+        "gradient": partial(compiled.fishing_adjoint, *laws, p, d, c, np.ones(SIZE)),
+    }
+    for name, loop in loops.items():
+        rounds = []
+        for _ in range(5):
+            time.sleep(SETTLING)
+            rounds.append((command(FISHING_FILE, path, program="pass").result[name], timed(loop, 15)[1]))
+        ours, theirs = (statistics.median(own) for own in zip(*rounds, strict=True))
+        row(name, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.2f}")
+    path.unlink()
 
 
 def textbook() -> None:
     heading("Textbook forms", *PEER_COLUMNS)
     for problem in map(Problem, ("gas", "norm", "portfolio", "blending")):
         path = sample(problem, SIZE)
-        show, data = against(problem, path), load(path)
+        (show, _), data = against(problem, path), load(path)
         if problem.name != "gas":
             show("CVaR in CVXPY", *timed(partial(usual.cvar, problem.name, data), 1))
         if problem.name in ("gas", "blending"):
@@ -200,6 +236,8 @@ def vector() -> None:
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
     "peers": peers,
+    "million": partial(peers, 10 * SIZE),
+    "passes": passes,
     "textbook": textbook,
     "import": importing,
     "linear": linear,

@@ -1,41 +1,68 @@
 """The usual routes, for the problems that are convex in each scenario. Each returns None if it has no answer in time."""
 
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import cvxpy as cp
 import numpy as np
 from expert import Decisions, gas_needs
 from harness import Array, Columns
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 TIME_LIMIT = 60
+# The CVaR approximation starts from an answer on so many scenarios, with this many times the rows that its tail needs.
+PILOT, SPARE = 2000, 1.2
+
+
+@dataclass
+class Tail:
+    """Losses slopes[scenario, condition]·x + offsets[condition], whose CVaR is the objective if there is no other."""
+
+    slopes: Array
+    offsets: Array
+    risk: float
+    objective: Callable[[cp.Variable], cp.Expression] | None = None
+
+    def solve(self, chosen: NDArray[np.bool_], size: int, seconds: float) -> tuple[Array, float]:
+        """The decisions and the tail's level, with a row for each chosen condition of a scenario."""
+        scenario, condition = np.nonzero(chosen)
+        _, own = np.unique(scenario, return_inverse=True)
+        x, level, excess = cp.Variable(self.slopes.shape[2], nonneg=True), cp.Variable(), cp.Variable(own.max() + 1, nonneg=True)
+        tail, rows = level + cp.sum(excess) / (self.risk * size), excess[own] >= self.slopes[scenario, condition] @ x + self.offsets[condition] - level
+        goal, limit = (self.objective(x), tail <= 0) if self.objective else (tail, cp.sum(x) == 1)
+        cp.Problem(cp.Minimize(goal), [rows, limit]).solve(solver=cp.CLARABEL, time_limit=seconds)
+        return np.maximum(np.asarray(x.value), 0), float(np.asarray(level.value))
+
+    def add_rows(self) -> Array:
+        """Solves on the worst conditions of the worst scenarios, and adds the rows that the answer breaks, until it breaks none."""
+        size, end = len(self.slopes), time.perf_counter() + TIME_LIMIT
+        x, _ = self.solve(np.ones((PILOT, len(self.offsets)), bool), PILOT, TIME_LIMIT)
+        losses = self.slopes @ x + self.offsets
+        chosen, level = np.zeros(losses.shape, bool), float(np.quantile(losses.max(axis=1), 1 - SPARE * self.risk))
+        while (broken := (losses == losses.max(axis=1, keepdims=True)) & (losses > level + 1e-7) & ~chosen).any() and time.perf_counter() < end:
+            chosen |= broken
+            x, level = self.solve(chosen, size, end - time.perf_counter())
+            losses = self.slopes @ x + self.offsets
+        return x
 
 
 def cvar(name: str, data: Columns) -> Decisions | None:
     """The CVaR approximation in CVXPY, with Clarabel."""
-    size = len(next(iter(data.values())))
-    level, excess = cp.Variable(), cp.Variable(size, nonneg=True)
-    if name == "portfolio":
-        x = cp.Variable(data["xi"].shape[1], nonneg=True)
-        goal, constraints = level + cp.sum(excess) / (0.05 * size), [excess >= -data["xi"] @ x - level, cp.sum(x) == 1]
-    elif name == "norm":  # in the squares of x, which makes the scenarios linear
-        x, xi2 = cp.Variable(10, nonneg=True), np.square(data["xi"]).reshape(-1, 10, 10)
-        goal = -cp.sum(cp.sqrt(x))
-        constraints = [*(excess >= xi2[:, i] @ x - 100 - level for i in range(10)), level + cp.sum(excess) / (0.1 * size) <= 0]
-    else:
-        x = cp.Variable(2, nonneg=True)
-        goal = cp.sum(x)
-        constraints = [excess >= need - data[w] * x[0] - x[1] - level for w, need in (("w1", 7), ("w2", 4))]
-        constraints.append(level + cp.sum(excess) / (0.05 * size) <= 0)
     try:
-        cp.Problem(cp.Minimize(goal), constraints).solve(solver=cp.CLARABEL, time_limit=TIME_LIMIT)
+        if name == "portfolio":
+            x = Tail(-data["xi"][:, None], np.zeros(1), 0.05).add_rows()
+            return {"x": list(x / x.sum())}
+        if name == "norm":  # in the squares of x, which makes the scenarios linear
+            tail = Tail(np.square(data["xi"]).reshape(-1, 10, 10), np.full(10, -100.0), 0.1, lambda x: -cp.sum(cp.sqrt(x)))
+            return {"x": list(np.sqrt(tail.add_rows()))}
+        shares = np.c_[data["w1"], data["w2"]]
+        x = Tail(-np.stack([shares, np.ones_like(shares)], axis=2), np.array([7.0, 4.0]), 0.05, cp.sum).add_rows()
+        return {"x1": x[0], "x2": x[1]}
     except cp.SolverError:
         return None
-    if x.value is None:
-        return None
-    values = np.maximum(x.value, 0)
-    if name == "blending":
-        return {"x1": values[0], "x2": values[1]}
-    return {"x": list(np.sqrt(values) if name == "norm" else values / values.sum())}
 
 
 def with_switches(cost: Array, rows: Array, needs: Array, slack: Array, scenario: Array, allowed: int, lower: Array) -> Array | None:
