@@ -64,7 +64,14 @@ func (s *sweep) time(id ID) ID {
 	return time
 }
 
+// send moves a sign out of the product, where the sum takes it for nothing.
 func (s *sweep) send(to, adjoint, partial ID) {
+	negative := false
+	for _, factor := range []*ID{&adjoint, &partial} {
+		if n := s.nodes[*factor]; n.kind == operation && n.op == vec.Neg && s.nodes[to].varying {
+			*factor, negative = n.args[0], !negative
+		}
+	}
 	if !s.nodes[to].varying {
 		sum := s.add(node{key: key{kind: accumulate, args: [3]ID{adjoint, partial, to}}, varying: true})
 		s.time(sum)
@@ -77,6 +84,9 @@ func (s *sweep) send(to, adjoint, partial ID) {
 		op = vec.Mul
 	}
 	value := s.Apply(op, adjoint, partial)
+	if negative {
+		value = s.Apply(vec.Neg, value)
+	}
 	s.time(value)
 	s.terms = append(s.terms, term{value, s.first.get(to)})
 	s.first.set(to, ID(len(s.terms)-1))

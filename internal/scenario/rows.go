@@ -179,11 +179,16 @@ func copyRows(dst, src []float64, rows []int, width int) {
 			dst[i] = src[row]
 		}
 	}
-	for i := 0; width > 1 && i < len(rows); i++ {
-		if i+2 < len(rows) {
-			vec.Prefetch(src[rows[i+2]*width:][:min(width, 128)])
+	// Enough is fetched ahead to keep the memory busy. The processor follows a longer row by itself.
+	const aheadValues, mostOfRow = 512, 128
+	ahead := max(aheadValues/width, 2)
+	for i := -ahead; width > 1 && i < len(rows); i++ {
+		if i+ahead < len(rows) {
+			vec.Prefetch(src[rows[i+ahead]*width:][:min(width, mostOfRow)])
 		}
-		copy(dst[i*width:], src[rows[i]*width:][:width])
+		if i >= 0 {
+			copy(dst[i*width:], src[rows[i]*width:][:width])
+		}
 	}
 }
 
