@@ -175,7 +175,7 @@ func (v Validation) Objective() float64 { return v.Result().Objective }
 // Rate is the share of the scenarios in which the only chance constraint fails. Levels has those of several.
 func (v Validation) Rate() float64 {
 	if n := len(v.Result().Chance); n != 1 {
-		check(fmt.Errorf("the problem has %d chance constraints: Levels has the rate of each", n))
+		check(fmt.Errorf("the problem has %d chance constraints: Levels has the failure level of each", n))
 	}
 	return v.Result().Chance[0].Rate
 }

@@ -234,7 +234,7 @@ func distribution(name string, margins []float64) Chart {
 	}
 	return Chart{
 		Title:   fmt.Sprintf("Distribution of g for %q", name),
-		Caption: fmt.Sprintf("How far the constraint is from its limit, in %s scenarios. A joint constraint shows its worst part.", table.Count(len(margins))),
+		Caption: fmt.Sprintf("How far the constraint is from its limit, in %s scenarios. A joint constraint shows its worst condition.", table.Count(len(margins))),
 		X:       picture.Axis{Label: "g, in the constraint's own unit (above 0 fails)"}, Y: picture.Axis{Label: "share of scenarios", Percent: true},
 		Series: []picture.Series{holds, fails, {Kind: picture.Vertical, X: []float64{0}}},
 	}

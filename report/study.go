@@ -109,7 +109,7 @@ func (v view) frontier() (Chart, Chart) {
 	for i := range level.Series[0].Low {
 		level.Series[0].Low[i], level.Series[0].High[i] = level.Series[0].Low[i]-v.groups[i].Risk, level.Series[0].High[i]-v.groups[i].Risk
 	}
-	frontier := Chart{Title: "The frontier", Caption: "What each level of risk buys.", X: rateAxis(v.groups[0].Risk), Y: picture.Axis{Label: v.label}}
+	frontier := Chart{Title: "The frontier", Caption: "What each risk buys.", X: rateAxis(v.groups[0].Risk), Y: picture.Axis{Label: v.label}}
 	training, unsolved := v.means("training", trainingRate, objective), picture.Series{Name: "not solved", Kind: picture.Points, Tone: picture.Bad}
 	training.Kind, frontier.Series = picture.Line, v.outOfSample(rate, validationObjective, false)
 	for _, g := range v.groups {

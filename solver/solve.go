@@ -203,7 +203,7 @@ func (r *Result) judge(spec Spec, best *incumbent.Point) (Status, string) {
 		case !r.Method.descends():
 			return Infeasible, fmt.Sprintf("No point was found that meets %q: the lowest risk reached is %.4g, and %v is allowed.", c.Name, c.Rate, c.Risk)
 		default:
-			return Stopped, fmt.Sprintf("The run ended with %q failing at a rate of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)
+			return Stopped, fmt.Sprintf("The run ended with %q at a failure level of %.5g, above the allowed %v. A penalty method nears the limit from above; auto ends within it.", c.Name, c.Rate, c.Risk)
 		}
 	}
 	return Stopped, "The run ended at a point that breaks " + unmet + "."

@@ -277,7 +277,7 @@ func (c *Comparison) tables() table.Tables {
 	tables := table.Tables{{Title: c.Verdict()}, list(fmt.Sprintf("Objective on %s scenarios", table.Count(c.Validations[0].Scenarios)),
 		func(v *Validation) string { return table.Estimate(v.Objective, v.StandardError) }, func(d Difference) Estimate { return d.Objective }, func(v float64) string { return table.Digits(v, 4) })}
 	for _, k := range c.shown() {
-		tables = append(tables, list(fmt.Sprintf("Failure rate of %q", c.Validations[0].Chance[k].Name),
+		tables = append(tables, list(fmt.Sprintf("Failure level of %q", c.Validations[0].Chance[k].Name),
 			func(v *Validation) string {
 				return fmt.Sprintf("%s (%s allowed)", table.Percent(v.Chance[k].Rate), table.Level(v.Chance[k].Risk))
 			},

@@ -224,7 +224,7 @@ func (l *Level) setWeighted(f failingWeights, total float64, rows int) (warning 
 	if l.Trusted = l.Effective >= leastEffective && f.heaviest <= heaviestShare*f.sum; l.Trusted {
 		return ""
 	}
-	return fmt.Sprintf("the weights cannot be trusted for %q: its failures are worth %s equal ones, and the heaviest has %s of their weight, so the true rate may lie outside the interval",
+	return fmt.Sprintf("the weights cannot be trusted for %q: its failures are worth %s equal ones, and the heaviest has %s of their weight, so the true failure level may lie outside the interval",
 		l.Name, table.Digits(l.Effective, 2), table.Percent(f.heaviest/f.sum))
 }
 

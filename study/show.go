@@ -166,7 +166,7 @@ func (s *Solution) tables() table.Tables {
 	}
 	if s.HeldOut != nil {
 		if notes = append([]string{s.HeldOut.Description}, notes...); s.Guarantee != nil {
-			notes = append(notes, "The held-out rows also served to certify, so their rate is a little low; the guarantee allows for that.")
+			notes = append(notes, "The held-out rows also served to certify, so their failure level is a little low; the guarantee allows for that.")
 		}
 	}
 	return table.Tables{facts, levels, v.weightingTable(), measuresTable(s.Measures, v), s.Guarantee.table(), remarks(warnings, notes)}
@@ -235,7 +235,7 @@ func (s *Solution) Against() interface {
 func (v *Validation) tables(trained ...solver.Count) table.Tables {
 	facts := table.Table{Title: v.Verdict()}
 	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
-	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "rate", "95% interval"}}
+	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "failure level", "95% interval"}}
 	if len(trained) == len(v.Chance) {
 		levels.Header = []string{"constraint", "allowed", "training", "failures", "out-of-sample", "95% interval"}
 	}
@@ -258,7 +258,7 @@ func (v *Validation) tables(trained ...solver.Count) table.Tables {
 
 // tables show the parts that fail most, and the worst scenarios.
 func (c Level) tables() table.Tables {
-	parts := table.Table{Title: fmt.Sprintf("Parts of %q that fail most", c.Name), Header: []string{"part", "failures", "rate"}}
+	parts := table.Table{Title: fmt.Sprintf("Conditions of %q that fail most", c.Name), Header: []string{"condition", "failures", "failure level"}}
 	for i, part := range slices.SortedStableFunc(slices.Values(c.Parts), func(a, b Part) int { return cmp.Compare(b.Failures, a.Failures) }) {
 		if i < 5 && len(c.Parts) > 1 {
 			parts.Add(part.Name, part.Failures, table.Percent(part.Rate))
@@ -274,7 +274,7 @@ func (c Level) tables() table.Tables {
 			worst.Header[0], row[0] = "scenario", s.Label
 		}
 		if len(c.Parts) > 1 {
-			worst.Header, row = append(worst.Header, "in part"), append(row, s.Part)
+			worst.Header, row = append(worst.Header, "in condition"), append(row, s.Part)
 		}
 		for _, name := range slices.Sorted(maps.Keys(s.Values)) {
 			if len(s.Values) <= 6 {

@@ -34,7 +34,7 @@ func (t *Table) Verdict() string {
 	} else if first.Chance == "" {
 		return fmt.Sprintf("Trained on %s scenarios, the out-of-sample objective averages %s; trained on %s, it averages %s.", table.Count(first.Scenarios), table.Number(first.ValidationObjective), table.Count(last.Scenarios), table.Number(last.ValidationObjective))
 	}
-	return fmt.Sprintf("Trained on %s scenarios, %q fails in %s of new ones on average; trained on %s, in %s. The allowed level is %s.", table.Count(first.Scenarios), first.Chance, table.Percent(first.Rate), table.Count(last.Scenarios), table.Percent(last.Rate), table.Level(first.Risk))
+	return fmt.Sprintf("Trained on %s scenarios, %q fails in %s of new ones on average; trained on %s, in %s. The allowed risk is %s.", table.Count(first.Scenarios), first.Chance, table.Percent(first.Rate), table.Count(last.Scenarios), table.Percent(last.Rate), table.Level(first.Risk))
 }
 
 // Shown names the chance constraints that the summary shows: all but those of a group, of which it

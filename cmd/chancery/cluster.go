@@ -41,9 +41,9 @@ func (s *shardFlag) Set(text string) error {
 const defaultShards = 16
 
 func (f *flags) addCluster(c *cobra.Command) {
-	c.Flags().Var(&f.cluster.shard, "shard", "do only part i of N, counted from 0, into the --out folder")
-	c.Flags().Var((*count)(&f.cluster.shards), "shards", fmt.Sprintf("do the missing ones of N parts, and merge them (default %d with --slurm)", defaultShards))
-	c.Flags().BoolVar(&f.cluster.slurm, "slurm", false, "submit the missing parts as a Slurm job array, wait, and merge")
+	c.Flags().Var(&f.cluster.shard, "shard", "do only shard i of N, counted from 0, into the --out folder")
+	c.Flags().Var((*count)(&f.cluster.shards), "shards", fmt.Sprintf("do the missing ones of N shards, and merge them (default %d with --slurm)", defaultShards))
+	c.Flags().BoolVar(&f.cluster.slurm, "slurm", false, "submit the missing shards as a Slurm job array, wait, and merge")
 	c.Flags().StringArrayVar(&f.cluster.sbatch, "sbatch", nil, "an `OPTION` for sbatch, as in --sbatch=--time=10; repeatable")
 	c.MarkFlagsMutuallyExclusive("shard", "shards")
 	c.MarkFlagsMutuallyExclusive("shard", "slurm")

@@ -162,7 +162,7 @@ func (f *flags) addSampling(c *cobra.Command, ways ...pipeline.Sampling) {
 }
 
 func (f *flags) addRisk(c *cobra.Command) {
-	c.Flags().StringArrayVar(&f.risks, "risk", nil, "the allowed failure level `E`, or NAME=E for one constraint; repeatable")
+	c.Flags().StringArrayVar(&f.risks, "risk", nil, "the share `E` of scenarios that may fail, or NAME=E for one constraint; repeatable")
 }
 
 func (f *flags) addData(c *cobra.Command) {

@@ -86,7 +86,7 @@ func (e *Evaluator) CheckGradients() error {
 		for k := 0; k < chance.Width() && err == nil; k++ {
 			w, name := Matrix(p.Parts(), b.Len), fmt.Sprintf("%q", chance.Name)
 			if w[p.FirstPart[c]+k] = weights; len(chance.Parts) > 0 {
-				name = fmt.Sprintf("part %q of %s", chance.Parts[k], name)
+				name = fmt.Sprintf("condition %q of %s", chance.Parts[k], name)
 			}
 			err = e.compareGradient(name, e.constraintSum(b, w), func(x, grad []float64) { p.Gradients.ConstraintGradient(x, b, w, grad) })
 		}
