@@ -103,6 +103,26 @@ func TestTheSolverReadsBlocksInTheMappedFile(t *testing.T) {
 	}
 }
 
+func TestADatasetCanBeReadWhileItIsStored(t *testing.T) {
+	plan, folder := pipeline.Plan{Rows: 5000, Seed: 3}, t.TempDir()
+	want, path := open(t, sample(t, "a.arrow", plan), options(t)), filepath.Join(folder, "b.arrow")
+	got := testkit.Must(pipeline.SampleAndOpen(t.Context(), weather{}, plan, path, options(t)))
+	if name := columns[0].Name; got.Path != path || !slices.Equal(testkit.Must(got.Column(name)), testkit.Must(want.Column(name))) {
+		t.Error(got)
+	}
+	if err := got.Close(); err != nil || len(testkit.Must(os.ReadDir(folder))) != 1 || testkit.Must(pipeline.ReadManifest(path)).Hash != want.Manifest.Hash {
+		t.Error("the file was not stored", err)
+	}
+
+	// The path is taken while the scenarios are drawn.
+	path = filepath.Join(folder, "c.arrow")
+	got = testkit.Must(pipeline.SampleAndOpen(t.Context(), weather{}, plan, path, pipeline.Options{Progress: func(int, int) { _ = os.Mkdir(path, 0o777) }}))
+	testkit.Refused(t, got.Close(), "cannot write", "c.arrow")
+	if entries := testkit.Must(os.ReadDir(folder)); len(entries) != 2 {
+		t.Error(entries)
+	}
+}
+
 func TestRegenerateChecksTheHash(t *testing.T) {
 	manifest, again := testkit.Must(pipeline.ReadManifest(sample(t, "a.parquet", pipeline.Plan{Rows: 99, Seed: 2}))), filepath.Join(t.TempDir(), "b.arrow")
 	if testkit.Must(pipeline.Regenerate(t.Context(), weather{}, manifest, again, pipeline.Options{})).Hash != manifest.Hash {

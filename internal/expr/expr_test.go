@@ -110,6 +110,28 @@ func TestRandomGraphsMatchPlainArithmetic(t *testing.T) {
 	}
 }
 
+// So many rows get the code fused part of the way through, and end in a short tile.
+func TestLongRunsHaveTheSameBitsAtEveryLevel(t *testing.T) {
+	const n = 1500*vec.Lanes + 37
+	random, rows := rand.New(rand.NewPCG(2, 1)), make([]float64, n*width)
+	for i := range rows {
+		rows[i] = 0.6 * random.NormFloat64()
+	}
+	for range 20 {
+		g := new(Graph)
+		f, element := randomTwin(g, random, 3, true), g.Input(0, 7)
+		program := g.Compile([]ID{f.id, element, f.id, g.Variable(1)}, []ID{f.id})
+		testkit.SameAtAllLevels(t, func() []float64 {
+			all := make([]float64, 4*n+variables)
+			program.Run(Job{X: rows[:variables], Len: n, Arrays: [][]float64{rows}, Weights: [][]float64{rows}, Gradient: all[4*n:], Store: Into(all, all[n:], all[2*n:], all[3*n:])})
+			if last := n - 100; all[n+last] != rows[last*width+7] || all[2*n+last] != all[last] || all[3*n+last] != rows[1] {
+				t.Error("an output that is an input, a repeat or a decision is wrong")
+			}
+			return all
+		})
+	}
+}
+
 func TestWhatTheGraphKnowsOfANode(t *testing.T) {
 	g := new(Graph)
 	x, y, w := g.Variable(0), g.Variable(1), g.Input(0, 0)
