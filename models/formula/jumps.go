@@ -121,6 +121,12 @@ func (f *jumpFinder) jumps(id expr.ID) bool {
 		evaluator.Run(p)
 		return int(min(evaluator.Value(args[0]), 1)) & 1, evaluator.Value(id)
 	}
+	compared := func() (size float64) {
+		for _, operand := range f.Operands(args[0]) {
+			size = max(size, math.Abs(evaluator.Value(operand)))
+		}
+		return size
+	}
 	var sides [2]point
 	crossed := 0
 	for range tries {
@@ -133,7 +139,7 @@ func (f *jumpFinder) jumps(id expr.ID) bool {
 		}
 		if sides[0] == nil || sides[1] == nil {
 			continue
-		} else if stepRemains(sides, evaluate) {
+		} else if stepRemains(sides, evaluate, compared) {
 			return true
 		} else if sides, crossed = [2]point{}, crossed+1; crossed == borders {
 			return false
@@ -145,9 +151,10 @@ func (f *jumpFinder) jumps(id expr.ID) bool {
 }
 
 // stepRemains bisects between the sides. The step across the border shrinks with the interval, unless it is a jump.
-func stepRemains(sides [2]point, evaluate func(point) (int, float64)) bool {
+// compared is the size of what the condition has just compared. If that grows, a made-up divisor has passed 0, and no border.
+func stepRemains(sides [2]point, evaluate func(point) (int, float64), compared func() float64) bool {
 	const early, late, shrinking, rounding = 26, 46, 0.01, 1e-9 // a square root shrinks by 0.001 in 20 halvings
-	ends, values, earlier, size := [2]float64{0, 1}, [2]float64{}, 0.0, 0.0
+	ends, values, earlier, size, comparedEarlier := [2]float64{0, 1}, [2]float64{}, 0.0, 0.0, 0.0
 	for side, p := range sides {
 		_, values[side] = evaluate(p)
 		size = max(size, math.Abs(values[side]))
@@ -156,9 +163,10 @@ func stepRemains(sides [2]point, evaluate func(point) (int, float64)) bool {
 		t := (ends[0] + ends[1]) / 2
 		side, value := evaluate(func(leaf expr.Leaf) float64 { return sides[0](leaf) + t*(sides[1](leaf)-sides[0](leaf)) })
 		if ends[side], values[side] = t, value; halving == early {
-			earlier = math.Abs(values[1] - values[0])
+			earlier, comparedEarlier = math.Abs(values[1]-values[0]), compared()
 		}
 	}
 	step := math.Abs(values[1] - values[0])
-	return step > shrinking*earlier && step > rounding*max(math.Abs(values[0]), math.Abs(values[1])) && step > 1e-13*size
+	pole := shrinking*compared() > comparedEarlier && shrinking*step > earlier
+	return !pole && step > shrinking*earlier && step > rounding*max(math.Abs(values[0]), math.Abs(values[1])) && step > 1e-13*size
 }
