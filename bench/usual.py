@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 TIME_LIMIT = 60
-# The CVaR approximation starts from an answer on so many scenarios, with this many times the rows that its tail needs.
-PILOT, SPARE = 2000, 1.2
+# The CVaR approximation starts from an answer on so many scenarios. Its rounds then add at most so many times the rows of its tail.
+PILOT, FIRST_ROWS, FURTHER_ROWS = 2000, 1.3, 0.5
 
 
 @dataclass
@@ -40,12 +40,15 @@ class Tail:
         """Solves on the worst conditions of the worst scenarios, and adds the rows that the answer breaks, until it breaks none."""
         size, end = len(self.slopes), time.perf_counter() + TIME_LIMIT
         x, _ = self.solve(np.ones((PILOT, len(self.offsets)), bool), PILOT, TIME_LIMIT)
-        losses = self.slopes @ x + self.offsets
-        chosen, level = np.zeros(losses.shape, bool), float(np.quantile(losses.max(axis=1), 1 - SPARE * self.risk))
-        while (broken := (losses == losses.max(axis=1, keepdims=True)) & (losses > level + 1e-7) & ~chosen).any() and time.perf_counter() < end:
-            chosen |= broken
-            x, level = self.solve(chosen, size, end - time.perf_counter())
-            losses = self.slopes @ x + self.offsets
+        chosen, level, most = np.zeros(self.slopes.shape[:2], bool), -np.inf, int(FIRST_ROWS * self.risk * size)
+        while time.perf_counter() < end:
+            losses = np.where(chosen, -np.inf, self.slopes @ x + self.offsets)
+            worst = losses.max(axis=1)
+            broken = np.argsort(-worst)[: min(most, (worst > level + 1e-7).sum())]
+            if len(broken) == 0:
+                break
+            chosen[broken, losses[broken].argmax(axis=1)] = True
+            (x, level), most = self.solve(chosen, size, end - time.perf_counter()), int(FURTHER_ROWS * self.risk * size)
         return x
 
 
