@@ -29,6 +29,20 @@ def fishing_stock(u: Array, r: Array, k: Array, x0: Array) -> Array:
 
 
 @compiled
+def fishing_stock_as_written(u: Array, r: Array, k: Array, x0: Array) -> Array:
+    """fishing_stock with the problem file's own formula, which divides in every step."""
+    out, dt = x0.copy(), 10 / len(u)
+    for b in prange((len(r) + BLOCK - 1) // BLOCK):
+        rows = slice(b * BLOCK, (b + 1) * BLOCK)
+        x, rate, capacity = out[rows], r[rows], k[rows]
+        for t in range(len(u)):
+            effort = u[t]
+            for i in range(len(x)):
+                x[i] += dt * (rate[i] * x[i] * (1 - x[i] / capacity[i]) - effort * x[i])
+    return out
+
+
+@compiled
 def fishing_adjoint(u: Array, r: Array, k: Array, x0: Array, p: Array, d: Array, c: Array, weights: Array) -> tuple[float, Array]:
     """The weighted profit with its gradient. Prices are laid out as (block, time, scenario). With none, the gradient of the final stock."""
     n, dt, blocks = len(u), 10 / len(u), (len(r) + BLOCK - 1) // BLOCK

@@ -92,21 +92,22 @@ def peers(size: int = SIZE) -> None:
 
 
 def passes() -> None:
-    heading("One pass of fishing as a problem file", "pass", "milliseconds", "numba, milliseconds", "ours over numba")
+    heading("One pass of fishing as a problem file", "pass", "numba's loop", "our milliseconds", "numba's milliseconds", "ours over numba")
     path = sample(Problem("fishing"), SIZE)
     data, u = load(path), np.full(100, 0.2)
     laws, (p, d, c) = (u, data["r"], data["K"], data["x0"]), expert.fishing_prices(data)
-    loops: dict[str, Callable[[], object]] = {
-        "constraint": partial(compiled.fishing_stock, *laws),
-        "gradient": partial(compiled.fishing_adjoint, *laws, p, d, c, np.ones(SIZE)),
-    }
-    for name, loop in loops.items():
+    loops: list[tuple[str, str, Callable[[], object]]] = [
+        ("constraint", "the same formula", partial(compiled.fishing_stock_as_written, *laws)),
+        ("constraint", "simplified by hand", partial(compiled.fishing_stock, *laws)),
+        ("gradient", "simplified by hand", partial(compiled.fishing_adjoint, *laws, p, d, c, np.ones(SIZE))),
+    ]
+    for name, kind, loop in loops:
         rounds = []
-        for _ in range(5):
+        for _ in range(9):
             time.sleep(SETTLING)
             rounds.append((command(FISHING_FILE, path, program="pass").result[name], timed(loop, 15)[1]))
         ours, theirs = (statistics.median(own) for own in zip(*rounds, strict=True))
-        row(name, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.2f}")
+        row(name, kind, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.2f}")
     path.unlink()
 
 

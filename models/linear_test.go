@@ -295,3 +295,17 @@ func TestALinearProblemMayHaveAHundredThousandConditions(t *testing.T) {
 	data := draw(t, m, 100, 1)
 	testkit.Near(t, "the objective", solved(t, m, data, solver.Settings{}).Objective, 99_999+5+slices.Sorted(slices.Values(column(data, "w")))[89], 1e-6)
 }
+
+// The engine would take minutes on these, for rows that are all dense.
+func TestManyRandomCoefficientsGoToTheSmoothMethod(t *testing.T) {
+	testkit.Engine(t)
+	const head = "constraints = ['sum(x) == 1']\ndecisions.x = { size = 600, min = 0 }\nrandom.r = { size = 600, draw = 'normal(1 + i/2000, 0.02 + i/3000)' }\n"
+	for _, text := range []string{"maximize = 'quantile(dot(r, x), 0.05)'\n" + head, "maximize = 'dot(r, x)'\n" + head + "[[chance]]\nrisk = 0.05\nhold = ['dot(r, x) >= 1.22']"} {
+		model := testkit.Must(formula.Parse("wide.toml", text, formula.Options{}))
+		data := testkit.Must(pipeline.Draw(t.Context(), model, pipeline.Plan{Rows: 2000}, pipeline.Options{}))
+		got, want := testkit.Must(solver.Solve(t.Context(), model, data, solver.Settings{})), testkit.Must(solver.Solve(t.Context(), model, data, solver.Settings{Method: solver.Smooth}))
+		if got.Status != solver.Solved || got.Engine != "" || got.Objective != want.Objective || len(got.Notes) != 1 {
+			t.Error(got.Status, got.Engine, got.Objective, want.Objective, got.Notes)
+		}
+	}
+}

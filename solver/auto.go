@@ -30,6 +30,10 @@ type auto struct {
 // are random and the parts few, and with many scenarios it leaves the LP less than a tenth of a percent to gain.
 const fewDecisions, fewParts, manyScenarios = 500, 8, 20_000
 
+// With more random coefficients than this in a condition, every row of the LP is dense. It then takes
+// minutes where the smooth method takes a second, and gains about a tenth of a percent on the sample alone.
+const fewCoefficients = 200
+
 // wideGap to the bound, which degenerate prices can leave, is worth a try of the smooth method too.
 const wideGap = 2e-3
 
@@ -77,11 +81,17 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 		return a.searchSmoothly(e, best)
 	}
 	p, many, s := e.Problem, e.All.Len() > manyScenarios && !a.insists(), a.linear.Structure()
-	quick := a.choice != Linear && p.Whole == nil && len(p.Start) <= fewDecisions && len(p.Constraints) <= fewDecisions
-	smoothFirst := quick && (s.Coefficients && p.Parts() <= fewParts || many && !s.Coefficients && (s.Joint || s.Recourse))
+	smoothable := a.choice != Linear && p.Whole == nil && len(p.Constraints) <= fewDecisions && !tooLargeForSmooth(p)
+	quick, dense := smoothable && len(p.Start) <= fewDecisions, smoothable && s.Widest > fewCoefficients && !a.insists()
+	smoothFirst := (quick || dense) && s.Coefficients && p.Parts() <= fewParts || quick && many && !s.Coefficients && (s.Joint || s.Recourse)
 	if smoothFirst {
-		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime || many && complete(e, ending, best.Best) {
+		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime {
 			return ending, err
+		} else if many && ending.Converged && usesRisks(e, ending, best.Best, nearlyAll) {
+			return ending, nil
+		} else if dense && usesRisks(e, ending, best.Best, most) {
+			a.notes = append(a.notes, "The smooth method was used, as the LP engine is slow with so many random coefficients. --method linear may gain a little.")
+			return ending, nil
 		}
 	}
 	own, err := a.linear.Search(e, best)
@@ -119,15 +129,20 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	return own, err
 }
 
-// complete reports whether the smooth method has converged and used the risks that have a price. Ties can keep it from that.
-func complete(e *eval.Evaluator, ending incumbent.Ending, point *incumbent.Point) bool {
-	const used = 0.99
+// The shares of its allowed failures that a smooth answer must have. A few are left over on a small sample.
+const nearlyAll, most = 0.99, 0.9
+
+// usesRisks reports whether the point is feasible, and uses a share of the risks that have a price. Ties can keep the smooth method from that.
+func usesRisks(e *eval.Evaluator, ending incumbent.Ending, point *incumbent.Point, used float64) bool {
+	if point == nil {
+		return false
+	}
 	for c, price := range ending.Prices {
 		if price != 0 && float64(point.Failures[c]) < used*float64(e.Problem.Chance[c].Allowed(e.All.Len())) {
 			return false
 		}
 	}
-	return ending.Converged && point.Feasible()
+	return point.Feasible()
 }
 
 // searchInTime is the smooth method under the time limit.

@@ -86,6 +86,15 @@ func (f *function) fixedCoefficients() bool {
 	return f.uses == nil && !slices.ContainsFunc(f.groups, func(g group) bool { return g.factor > 0 && len(g.Index) > 0 })
 }
 
+func (f *function) randomCoefficients() (count int) {
+	for _, g := range f.groups {
+		if g.factor > 0 {
+			count += len(g.Index)
+		}
+	}
+	return count
+}
+
 // greatestBlock of rows stays in a core's own cache, with a few vectors of results.
 const greatestBlock = 1024
 

@@ -47,6 +47,7 @@ func (m *Method) Accepts(p *problem.Problem) (err error) {
 // A Structure is what makes a linear problem more than one LP.
 type Structure struct {
 	Coefficients bool // of a chance constraint are random
+	Widest       int  // the most random coefficients that one condition has
 	Joint        bool // some chance constraint has more than one condition
 	Recourse     bool // the objective has a maximum of random values
 }
@@ -54,7 +55,11 @@ type Structure struct {
 // Structure is that of the accepted problem.
 func (m *Method) Structure() Structure {
 	joint := slices.ContainsFunc(m.form.chance, func(c *chance) bool { return len(c.conditions) > 1 })
-	return Structure{Coefficients: !m.form.fixedCoefficients(), Joint: joint, Recourse: m.form.objective.uses != nil}
+	widest := 0
+	for c := range m.form.conditions {
+		widest = max(widest, c.randomCoefficients())
+	}
+	return Structure{Coefficients: !m.form.fixedCoefficients(), Widest: widest, Joint: joint, Recourse: m.form.objective.uses != nil}
 }
 
 // A strategy chooses the scenarios to discard.
