@@ -87,9 +87,9 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	if smoothFirst {
 		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime {
 			return ending, err
-		} else if many && ending.Converged && usesRisks(e, ending, best.Best, nearlyAll) {
+		} else if many && ending.Converged && usesRisks(e, ending, best.Best, usedShare) {
 			return ending, nil
-		} else if dense && usesRisks(e, ending, best.Best, most) {
+		} else if dense && usesRisks(e, ending, best.Best, usedShareIfDense) {
 			a.notes = append(a.notes, "The smooth method was used, as the LP engine is slow with so many random coefficients. --method linear may gain a little.")
 			return ending, nil
 		}
@@ -130,7 +130,7 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 }
 
 // The shares of its allowed failures that a smooth answer must have. A few are left over on a small sample.
-const nearlyAll, most = 0.99, 0.9
+const usedShare, usedShareIfDense = 0.99, 0.9
 
 // usesRisks reports whether the point is feasible, and uses a share of the risks that have a price. Ties can keep the smooth method from that.
 func usesRisks(e *eval.Evaluator, ending incumbent.Ending, point *incumbent.Point, used float64) bool {
