@@ -18,9 +18,9 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 		seeds[i] = g.Input(seedArray, i)
 	}
 	c := &compiler{Graph: g, program: new(Program)}
-	for _, m := range []**byNode[ID]{&c.uses, &c.place, &c.sumPlace, &c.outputPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed} {
-		*m = numberMaps.take()
-		defer numberMaps.give(*m)
+	for _, m := range []**byNode{&c.uses, &c.place, &c.sumPlace, &c.outputPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed} {
+		*m = newByNode()
+		defer (*m).release()
 	}
 	sums, dotAdjoints := g.reverse(differentiated, seeds, c.times)
 	kept := slices.Clone(outputs)
@@ -57,29 +57,20 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 	for _, id := range slices.Sorted(maps.Keys(dotAdjoints)) {
 		p.backDots = append(p.backDots, c.compileDot(id, c.operand(dotAdjoints[id]).Offset))
 	}
-	p.markLasting()
 	p.size += vec.Lanes
 	p.scratch.New = func() any { return p.newScratch() }
 	return p
 }
 
-func (p *Program) markLasting() {
-	for i := range p.loads {
-		l := &p.loads[i]
-		within := func(offset int) bool { return offset >= l.offset && offset < l.offset+(l.To-l.From)*vec.Lanes }
-		l.lasting = len(p.segments) > 1 || slices.ContainsFunc(p.backDots, func(d compiledDot) bool { return within(d.lanes) })
-	}
-}
-
 type compiler struct {
 	*Graph
 	program *Program
-	uses    *byNode[ID]
+	uses    *byNode
 	// A node's value is in memory at its place, and the sum of its adjoints at its sumPlace.
-	place, sumPlace, tapePlace *byNode[ID]
-	outputPlace                *byNode[ID] // its first position among the outputs
-	times                      *byNode[ID] // see sweep
-	absorbs, absorbed          *byNode[ID] // see absorb
+	place, sumPlace, tapePlace *byNode
+	outputPlace                *byNode // its first position among the outputs
+	times                      *byNode // see sweep
+	absorbs, absorbed          *byNode // see absorb
 	free                       []int
 }
 
@@ -137,7 +128,7 @@ func (c *compiler) layOutInputs(needed []ID) {
 const placeUnit = 8
 
 // placeIn gives a uniform node eight values of memory on first use, and ties them to the tape.
-func (c *compiler) placeIn(places *byNode[ID], id ID, links *[]link) int {
+func (c *compiler) placeIn(places *byNode, id ID, links *[]link) int {
 	if _, placed := places.lookUp(id); !placed {
 		offset := c.reserve(8)
 		places.set(id, ID(offset/placeUnit))

@@ -273,8 +273,8 @@ func (g *Graph) operands(id ID) []ID {
 
 // reachable lists, in order, the roots and all that they need.
 func (g *Graph) reachable(roots ...ID) []ID {
-	seen := numberMaps.take()
-	defer numberMaps.give(seen)
+	seen := newByNode()
+	defer seen.release()
 	var found []ID
 	for pending := slices.Clone(roots); len(pending) > 0; {
 		id := pending[len(pending)-1]

@@ -30,7 +30,6 @@ type link struct{ tape, memory int }
 // A Load is a range of an array's elements that the program reads.
 type Load struct {
 	filled          bool
-	lasting         bool // something reads its lanes after the first segment's code
 	Array, From, To int
 	offset          int
 }
@@ -114,9 +113,8 @@ func (p *Program) Run(job Job) {
 			context = job.Begin(from)
 		}
 		p.load(s, &job, from, count)
-		for i, inputs := 0, s.inputs; i < len(p.segments); i, inputs = i+1, nil {
-			p.segments[i].code.RunOnRows(s.memory, inputs, count)
-			p.segments[i].finish(s, context)
+		for i := range p.segments {
+			p.segments[i].run(s, count, context)
 		}
 		if p.outputCount > 0 {
 			job.Store(from, count, s.memory[p.outputs:][:p.outputCount*vec.Lanes])
@@ -173,7 +171,7 @@ func (p *Program) prepare(s *scratch, x []float64) {
 }
 
 // load leaves the spare lanes of a short tile as they were, and gives them no weight.
-// What only the first segment reads, it puts in s.inputs for that to load.
+// If there is only one segment, it leaves rows in s.inputs for that to read.
 func (p *Program) load(s *scratch, job *Job, from, count int) {
 	memory := s.memory
 	s.inputs = s.inputs[:0]
@@ -191,7 +189,7 @@ func (p *Program) load(s *scratch, job *Job, from, count int) {
 		default:
 			width := len(job.Arrays[l.Array]) / job.Len
 			in := vec.Input{Values: job.Arrays[l.Array][from*width+l.From:], Stride: width, Offset: l.offset, Count: l.To - l.From}
-			if l.lasting {
+			if len(p.segments) > 1 {
 				in.Load(memory, count)
 			} else {
 				s.inputs = append(s.inputs, in)
@@ -213,7 +211,8 @@ func (s *scratch) lanes(o vec.Operand, spare int) []float64 {
 	return s.spread[spare][:]
 }
 
-func (g *segment) finish(s *scratch, context any) {
+func (g *segment) run(s *scratch, count int, context any) {
+	g.code.Run(s.memory, s.inputs, count)
 	if g.call != nil {
 		args := make([][]float64, len(g.args))
 		for i, arg := range g.args {

@@ -12,19 +12,19 @@ import (
 // for later. So each new node has a time, which is the last forward node that it needs.
 type sweep struct {
 	*Graph
-	times *byNode[ID]
+	times *byNode
 	// terms of a node's adjoint form a list that starts at its entry in first.
 	terms []term
-	first *byNode[ID]
+	first *byNode
 	sums  []ID
 }
 
 type term struct{ value, next ID }
 
 // reverse returns the accumulations into uniform nodes, and the adjoint of each rowDot. It fills in times.
-func (g *Graph) reverse(roots, seeds []ID, times *byNode[ID]) (sums []ID, dots map[ID]ID) {
-	s := sweep{Graph: g, times: times, terms: make([]term, 1), first: numberMaps.take()}
-	defer numberMaps.give(s.first)
+func (g *Graph) reverse(roots, seeds []ID, times *byNode) (sums []ID, dots map[ID]ID) {
+	s := sweep{Graph: g, times: times, terms: make([]term, 1), first: newByNode()}
+	defer s.first.release()
 	forward, dots := g.reachable(roots...), map[ID]ID{}
 	for _, id := range slices.Backward(forward) {
 		if g.nodes[id].varying && g.nodes[id].kind != input {
@@ -64,19 +64,19 @@ func (s *sweep) time(id ID) ID {
 	return time
 }
 
-// send moves a sign out of the product, where the sum takes it for nothing.
 func (s *sweep) send(to, adjoint, partial ID) {
-	negative := false
-	for _, factor := range []*ID{&adjoint, &partial} {
-		if n := s.nodes[*factor]; n.kind == operation && n.op == vec.Neg && s.nodes[to].varying {
-			*factor, negative = n.args[0], !negative
-		}
-	}
 	if !s.nodes[to].varying {
 		sum := s.add(node{key: key{kind: accumulate, args: [3]ID{adjoint, partial, to}}, varying: true})
 		s.time(sum)
 		s.sums = append(s.sums, sum)
 		return
+	}
+	// A sign moves out of the product, where the sum takes it for nothing.
+	negative := false
+	for _, factor := range []*ID{&adjoint, &partial} {
+		if n := s.nodes[*factor]; n.kind == operation && n.op == vec.Neg {
+			*factor, negative = n.args[0], !negative
+		}
 	}
 	// Weigh keeps the NaN of a branch that was not taken out of the sum. Scenarios and decisions are finite.
 	op := vec.Weigh

@@ -18,7 +18,7 @@ type tape struct {
 type flow struct{ from, to, partial ID }
 
 // newTape puts each node's position in place.
-func (g *Graph) newTape(roots, differentiated []ID, place *byNode[ID]) *tape {
+func (g *Graph) newTape(roots, differentiated []ID, place *byNode) *tape {
 	var flows [][3]ID
 	needed := slices.Clone(roots)
 	for _, id := range slices.Backward(g.reachable(differentiated...)) {
@@ -77,8 +77,8 @@ type Function struct {
 
 // Function compiles a node that is not varying.
 func (g *Graph) Function(root ID) *Function {
-	place := numberMaps.take()
-	defer numberMaps.give(place)
+	place := newByNode()
+	defer place.release()
 	f := &Function{tape: g.newTape([]ID{root}, []ID{root}, place)}
 	f.root = int(place.get(root))
 	f.scratch.New = func() any {

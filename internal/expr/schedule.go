@@ -31,8 +31,8 @@ func (c *compiler) absorb(needed []ID) {
 		n := &c.nodes[id]
 		for i := 1; i >= 0 && n.kind == operation && n.varying && c.absorbed.get(id) == 0; i-- {
 			inner, time := &c.nodes[n.args[i]], c.times.get(n.args[i])
-			early := time != n.args[i] && time+nearInTime < c.times.get(id)
-			if _, ok := merged(n.op, inner.op, i); ok && inner.kind == operation && inner.varying && c.uses.get(n.args[i]) == 1 && !(early && time > 0) {
+			early := time > 0 && time != n.args[i] && time+nearInTime < c.times.get(id)
+			if _, ok := merged(n.op, inner.op, i); ok && inner.kind == operation && inner.varying && c.uses.get(n.args[i]) == 1 && !early {
 				c.absorbs.set(id, ID(i))
 				c.absorbed.set(n.args[i], 1)
 				break
@@ -64,8 +64,9 @@ func (c *compiler) instruction(id ID, room *[3]ID) (vec.Op, []ID) {
 // time. Two kinds wait for their users: a term that was made for a sum of many, so that they are not all alive at once,
 // and a node of the sweep that is a plain slope or needs only the seeds.
 func (c *compiler) schedule(needed []ID) []ID {
-	done, seeded := numberMaps.take(), numberMaps.take()
-	defer numberMaps.give(done, seeded)
+	done, seeded := newByNode(), newByNode()
+	defer done.release()
+	defer seeded.release()
 	var room [3]ID
 	var due, waiting []ID
 	for _, id := range needed {

@@ -2,57 +2,47 @@ package expr
 
 import "sync"
 
-// A byNode maps nodes to values. It is several times quicker than a map, and is emptied in
-// constant time, which matters when many small parts of a large graph are compiled.
-type byNode[T any] struct {
-	entries []entry[T]
-	round   uint32 // of the entries that count, less 1
+// A byNode gives nodes numbers, such as counts, positions and marks. It is several times quicker than a map, and is
+// emptied in constant time, which matters when many small parts of a large graph are compiled.
+type byNode struct {
+	entries []entry
+	round   uint32 // of the entries that count
 }
 
-type entry[T any] struct {
+type entry struct {
 	round uint32
-	value T
+	value ID
 }
 
-func (m *byNode[T]) empty() { m.round++ }
+var spareMaps = sync.Pool{New: func() any { return new(byNode) }}
 
-func (m *byNode[T]) lookUp(id ID) (value T, ok bool) {
-	if int(id) < len(m.entries) && m.entries[id].round == m.round+1 {
+// newByNode lends an empty map, until its release.
+func newByNode() *byNode {
+	m := spareMaps.Get().(*byNode)
+	m.round++
+	return m
+}
+
+func (m *byNode) release() { spareMaps.Put(m) }
+
+func (m *byNode) lookUp(id ID) (value ID, ok bool) {
+	if int(id) < len(m.entries) && m.entries[id].round == m.round {
 		return m.entries[id].value, true
 	}
-	return value, false
+	return 0, false
 }
 
-func (m *byNode[T]) get(id ID) T {
+func (m *byNode) get(id ID) ID {
 	value, _ := m.lookUp(id)
 	return value
 }
 
-func (m *byNode[T]) set(id ID, value T) {
+func (m *byNode) set(id, value ID) {
 	if int(id) >= len(m.entries) {
-		m.entries = append(m.entries, make([]entry[T], int(id)+1)...)
+		m.entries = append(m.entries, make([]entry, int(id)+1)...)
 	}
-	m.entries[id] = entry[T]{m.round + 1, value}
+	m.entries[id] = entry{m.round, value}
 }
-
-// A pool lends empty maps.
-type pool[T any] struct{ spare sync.Pool }
-
-func (p *pool[T]) take() *byNode[T] {
-	if m, ok := p.spare.Get().(*byNode[T]); ok {
-		m.empty()
-		return m
-	}
-	return new(byNode[T])
-}
-
-func (p *pool[T]) give(maps ...*byNode[T]) {
-	for _, m := range maps {
-		p.spare.Put(m)
-	}
-}
-
-var numberMaps pool[ID] // for counts, positions and marks too
 
 // An index finds a node by its key, by linear probing. A slot holds an ID plus 1.
 type index struct {

@@ -154,7 +154,7 @@ func (p *lineParser) kindOf(cells []string) lineKind {
 	r := row{cells: trimmed(cells)}
 	first := r.cells[0]
 	switch {
-	case p.delimiter == ' ' && len(r.cells) < len(cells), !filled(first), first[0] == '#' || first[0] == '%' || first[0] == '/', strings.HasPrefix(first, "sep="), p.layout.repeatedBy(r):
+	case p.delimiter == ' ' && len(r.cells) < len(cells), !filled(first), isCommentSign(first[0]), strings.HasPrefix(first, "sep="), p.layout.repeatedBy(r):
 		return unusualLine
 	case isFigure(first) && (len(r.cells) == 1 || isFigure(r.cells[1])):
 		return figuresLine

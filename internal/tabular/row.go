@@ -65,11 +65,13 @@ func (r row) kind(column int) CellKind {
 
 func (r row) hasNumber() bool { return slices.ContainsFunc(r.cells, looksNumeric) }
 
+func isCommentSign(c byte) bool { return c == '#' || c == '%' || c == '/' }
+
 // uncommented returns the first cell without its comment sign, if it has one.
 // A lone "#" among other cells names a column, and "#N/A" is a value.
 func (r row) uncommented() (rest string, ok bool) {
 	first := r.cells[0]
-	if first == "" || first[0] != '#' && first[0] != '%' && first[0] != '/' {
+	if first == "" || !isCommentSign(first[0]) {
 		return "", false
 	}
 	rest = strings.TrimLeft(first, first[:1])

@@ -79,7 +79,7 @@ func TestFusedCodeHasTheBitsOfPlainGo(t *testing.T) {
 		want, f := slices.Clone(got), code.fuse(inputs)
 		code.onRows.fused.Store(f)
 		code.onLanes.fused.Store(f)
-		code.RunOnRows(got, inputs, Lanes)
+		code.Run(got, inputs, Lanes)
 		for _, in := range inputs {
 			in.Load(want, Lanes)
 			in.Load(got, Lanes)
@@ -111,7 +111,7 @@ func TestCodeIsFusedOnceItIsUsedMuch(t *testing.T) {
 	memory := append(slices.Repeat([]float64{1}, 8), make([]float64, Lanes)...)
 	const runs = 5000
 	for run := range runs {
-		if code.Run(memory); run == 0 && code.onLanes.fused.Load() != nil {
+		if code.Run(memory, nil, 0); run == 0 && code.onLanes.fused.Load() != nil {
 			t.Error("it was fused at once")
 		}
 	}

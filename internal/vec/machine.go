@@ -185,12 +185,9 @@ func (c *Code) Append(op Op, dst Operand, args ...Operand) {
 // Len is the number of instructions.
 func (c *Code) Len() int { return len(c.words) / instructionWords }
 
-// Run executes the code. memory must reach Lanes past every operand's offset.
-func (c *Code) Run(memory []float64) { c.RunOnRows(memory, nil, 0) }
-
-// RunOnRows is Run after the inputs' Load, except that it may leave their lanes as they were.
-// From run to run, the inputs may differ only in their Values.
-func (c *Code) RunOnRows(memory []float64, inputs []Input, rows int) {
+// Run executes the code as if after the inputs' Load of so many rows, but may leave their lanes as they were. From
+// run to run, the inputs may differ only in their Values. memory must reach Lanes past every operand's offset.
+func (c *Code) Run(memory []float64, inputs []Input, rows int) {
 	var f *fused
 	if rows == Lanes && len(inputs) > 0 {
 		f = c.onRows.ready(c, inputs)

@@ -130,7 +130,7 @@ func TestEveryOperationEqualsItsTwin(t *testing.T) {
 			code.Append(op, vec.Operand{Offset: 3 * vec.Lanes}, vec.Operand{}, vec.Operand{Offset: vec.Lanes}, vec.Operand{Offset: 2 * vec.Lanes})
 			testkit.SameAtAllLevels(t, func() []float64 {
 				memory := slices.Clone(inputs)
-				code.Run(memory)
+				code.Run(memory, nil, 0)
 				return memory
 			})
 		}
@@ -163,7 +163,7 @@ func BenchmarkKernels(b *testing.B) {
 		{"share", func() { vec.Share(y, parts, x, x, 1, 0.1) }},
 		{"uniforms", func() { vec.Uniforms(y, vec.Counter{}) }},
 		{"normals", func() { vec.Normals(y, 64, vec.Counter{}) }},
-		{"formulas", func() { code.Run(parts) }},
+		{"formulas", func() { code.Run(parts, nil, 0) }},
 	} {
 		testkit.AtAllLevels(b, k.name, k.run)
 	}
