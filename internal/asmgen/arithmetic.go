@@ -24,6 +24,20 @@ func (e *emitter) xor(a, b value) value      { return e.binary(e.VXORPD, a, b) }
 func (e *emitter) addWords(a, b value) value { return e.binary(e.VPADDQ, a, b) }
 func (e *emitter) mulLow32(a, b value) value { return e.binary(e.VPMULUDQ, a, b) }
 
+// fused applies an instruction of the 231 form, which adds to or subtracts from its last operand.
+func (e *emitter) fused(instruction func(...operand.Op), a, b, c value) value {
+	dst := e.fresh(c)
+	for way := range dst {
+		instruction(b[way], e.inRegister(a[way]), dst[way])
+	}
+	return dst
+}
+
+// mulAdd is a·b + c, mulSub a·b − c, and subMul c − a·b. Each rounds once.
+func (e *emitter) mulAdd(a, b, c value) value { return e.fused(e.VFMADD231PD, a, b, c) }
+func (e *emitter) mulSub(a, b, c value) value { return e.fused(e.VFMSUB231PD, a, b, c) }
+func (e *emitter) subMul(a, b, c value) value { return e.fused(e.VFNMADD231PD, a, b, c) }
+
 // lesser is a if a < b and otherwise b, so b when either is NaN. greater mirrors it.
 func (e *emitter) lesser(a, b value) value  { return e.binary(e.VMINPD, a, b) }
 func (e *emitter) greater(a, b value) value { return e.binary(e.VMAXPD, a, b) }

@@ -19,7 +19,10 @@ type operation struct {
 	apply    func(a, b, c value) value
 }
 
-// operations is in the order of the vec.Op constants, which start with Accumulate.
+// accumulations come first among the operations. Their c is the sum so far.
+const accumulations = 2
+
+// operations is in the order of the vec.Op constants.
 func (e *emitter) operations() []operation {
 	nan, zero := e.number(math.NaN()), e.number(0)
 	unlessNaN := func(a, b, result value) value { return e.choose(e.compare(a, isUnordered, b), nan, result) }
@@ -28,9 +31,11 @@ func (e *emitter) operations() []operation {
 			return unlessNaN(a, b, e.choose(e.compare(a, predicate, b), e.number(1), zero))
 		}}
 	}
-	weigh := func(a, b value) value { return e.choose(e.compare(a, isEqual, zero), zero, e.mul(a, b)) }
+	unlessZero := func(a, b value) value { return e.choose(e.compare(a, isEqual, zero), zero, b) }
+	weighAdd := func(a, b, c value) value { return e.mulAdd(a, unlessZero(a, b), c) }
 	return []operation{
-		{2, func(a, b, _ value) value { return weigh(a, b) }}, // Accumulate
+		{2, weighAdd},
+		{2, e.mulAdd},
 		{2, func(a, b, _ value) value { return e.add(a, b) }},
 		{2, func(a, b, _ value) value { return e.sub(a, b) }},
 		{2, func(a, b, _ value) value { return e.mul(a, b) }},
@@ -38,9 +43,12 @@ func (e *emitter) operations() []operation {
 		{3, func(a, b, c value) value { return e.sub(e.mul(a, b), c) }},
 		{3, func(a, b, c value) value { return e.sub(c, e.mul(a, b)) }},
 		{3, func(a, b, c value) value { return e.mul(e.mul(a, b), c) }},
-		{2, func(a, b, _ value) value { return weigh(a, b) }},
-		{3, func(a, b, c value) value { return e.add(weigh(a, b), c) }},
-		{3, func(a, b, c value) value { return e.sub(c, weigh(a, b)) }},
+		{3, e.mulAdd},
+		{3, e.mulSub},
+		{3, e.subMul},
+		{2, func(a, b, _ value) value { return unlessZero(a, e.mul(a, b)) }},
+		{3, weighAdd},
+		{3, func(a, b, c value) value { return e.subMul(a, unlessZero(a, b), c) }},
 		{2, func(a, b, _ value) value { return e.div(a, b) }},
 		{1, func(a, _, _ value) value { return e.neg(a) }},
 		{1, func(a, _, _ value) value { return e.abs(a) }},
@@ -89,23 +97,23 @@ func emitExecute(e *emitter) {
 			pointers, strides = append(pointers, address(2+i)), append(strides, field(5+i))
 		}
 		var sum value
-		if index == 0 {
+		if index < accumulations {
 			sum = e.fresh(e.at(pointee(dst)))
 		}
 		for lane := 0; lane < machineLanes; lane += 8 {
-			var args [3]value
+			args := [3]value{2: sum}
 			for i, p := range pointers {
 				args[i] = e.fresh(e.at(pointee(p)))
 				e.ADDQ(strides[i], p)
 			}
 			result := operations[index].apply(args[0], args[1], args[2])
-			if index == 0 {
-				sum = e.add(sum, result)
+			if index < accumulations {
+				sum = result
 			} else {
 				e.set(e.at(pointee(dst).Offset(8*lane)), result)
 			}
 		}
-		if index == 0 {
+		if index < accumulations {
 			e.set(e.at(pointee(dst)), sum)
 		}
 		e.JMP(next)

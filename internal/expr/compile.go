@@ -18,11 +18,14 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 		seeds[i] = g.Input(seedArray, i)
 	}
 	c := &compiler{Graph: g, program: new(Program)}
-	for _, m := range []**byNode{&c.uses, &c.place, &c.sumPlace, &c.outputPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed} {
+	for _, m := range []**byNode{&c.uses, &c.place, &c.sumPlace, &c.outputPlace, &c.tapePlace, &c.times, &c.absorbs, &c.absorbed, &c.exact, &c.inverses} {
 		*m = newByNode()
 		defer (*m).release()
 	}
-	sums, dotAdjoints := g.reverse(differentiated, seeds, c.times)
+	if len(differentiated) > 0 {
+		c.relax(slices.Concat(outputs, differentiated))
+	}
+	sums, dotAdjoints := c.reverse(differentiated, seeds)
 	kept := slices.Clone(outputs)
 	for _, id := range slices.Sorted(maps.Keys(dotAdjoints)) {
 		kept = append(kept, dotAdjoints[id])
@@ -32,8 +35,17 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 		roots = append(roots, g.operands(id)...)
 	}
 	needed := g.reachable(roots...)
+	if c.relaxed {
+		for _, id := range needed {
+			if inverse, ok := c.inverses.lookUp(id); ok {
+				roots = append(roots, inverse)
+			}
+		}
+		needed = g.reachable(roots...)
+	}
+	var room [3]ID
 	for _, id := range needed {
-		for _, operand := range g.operands(id) {
+		for _, operand := range c.reads(id, &room) {
 			c.use(operand, 1)
 		}
 	}
@@ -57,6 +69,9 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 	for _, id := range slices.Sorted(maps.Keys(dotAdjoints)) {
 		p.backDots = append(p.backDots, c.compileDot(id, c.operand(dotAdjoints[id]).Offset))
 	}
+	for i := 0; c.relaxed && i < len(p.segments); i++ {
+		p.segments[i].unguarded = p.segments[i].code.Unguarded()
+	}
 	p.size += vec.Lanes
 	p.scratch.New = func() any { return p.newScratch() }
 	return p
@@ -71,6 +86,8 @@ type compiler struct {
 	outputPlace                *byNode // its first position among the outputs
 	times                      *byNode // see sweep
 	absorbs, absorbed          *byNode // see absorb
+	exact, inverses            *byNode // see relax
+	relaxed                    bool
 	free                       []int
 }
 
@@ -183,7 +200,7 @@ func (c *compiler) emit(needed []ID) {
 		}
 		switch n.kind {
 		case accumulate:
-			current.code.Append(vec.Accumulate, vec.Operand{Offset: c.placeIn(c.sumPlace, n.args[2], &p.sums)}, places...)
+			current.code.Append(vec.AccumulateWeigh, vec.Operand{Offset: c.placeIn(c.sumPlace, n.args[2], &p.sums)}, places...)
 			c.release(args)
 		case call:
 			current.call, current.args, current.dst = c.calls[n.args[0]].run, slices.Clone(places), c.allocate(id).Offset

@@ -45,9 +45,11 @@ type compiledDot struct {
 // A segment is vector code, then perhaps a call.
 type segment struct {
 	code vec.Code
-	call Func
-	args []vec.Operand
-	dst  int
+	// unguarded is the code of a gradient, for as long as all goes well.
+	unguarded *vec.Code
+	call      Func
+	args      []vec.Operand
+	dst       int
 }
 
 // Bytes is the memory that each thread needs.
@@ -67,6 +69,7 @@ type scratch struct {
 	inputs           []vec.Input
 	x                []float64
 	ready            bool
+	guardedRuns      int // that are still to come
 	values, adjoints []float64
 	spread           [3][vec.Lanes]float64
 }
@@ -104,15 +107,34 @@ func Into(columns ...[]float64) func(from, count int, outputs []float64) {
 
 // Run does the job.
 func (p *Program) Run(job Job) {
+	// A branch that is not taken may be NaN in many scenarios, so that trying unguarded code every time would be a waste.
+	const patience = 50
 	s := p.scratch.Get().(*scratch)
 	p.prepare(s, job.X)
+	p.runTiles(s, &job)
+	if job.Gradient != nil {
+		if p.collect(s); s.guardedRuns > 0 {
+			s.guardedRuns--
+		} else if vec.FirstNonFinite(s.adjoints) >= 0 {
+			clear(s.adjoints)
+			s.guardedRuns = patience
+			p.runTiles(s, &job)
+			p.collect(s)
+		}
+		p.tape.backward(s.adjoints, s.values, job.Gradient)
+	}
+	clear(s.inputs)  // which would keep the scenarios in memory
+	p.scratch.Put(s) // not deferred: a fault leaves its sums half made
+}
+
+func (p *Program) runTiles(s *scratch, job *Job) {
 	for from := 0; from < job.Len; from += vec.Lanes {
 		count := min(vec.Lanes, job.Len-from)
 		var context any
 		if job.Begin != nil {
 			context = job.Begin(from)
 		}
-		p.load(s, &job, from, count)
+		p.load(s, job, from, count)
 		for i := range p.segments {
 			p.segments[i].run(s, count, context)
 		}
@@ -127,11 +149,6 @@ func (p *Program) Run(job Job) {
 			}
 		}
 	}
-	if job.Gradient != nil {
-		p.collect(s, job.Gradient)
-	}
-	clear(s.inputs)  // which would keep the scenarios in memory
-	p.scratch.Put(s) // not deferred: a fault leaves its sums half made
 }
 
 func (d *compiledDot) addAdjoint(memory, row []float64, adjoint float64) {
@@ -212,7 +229,11 @@ func (s *scratch) lanes(o vec.Operand, spare int) []float64 {
 }
 
 func (g *segment) run(s *scratch, count int, context any) {
-	g.code.Run(s.memory, s.inputs, count)
+	if g.unguarded != nil && s.guardedRuns == 0 && count == vec.Lanes { // spare lanes may hold anything
+		g.unguarded.Run(s.memory, s.inputs, count)
+	} else {
+		g.code.Run(s.memory, s.inputs, count)
+	}
 	if g.call != nil {
 		args := make([][]float64, len(g.args))
 		for i, arg := range g.args {
@@ -222,7 +243,8 @@ func (g *segment) run(s *scratch, count int, context any) {
 	}
 }
 
-func (p *Program) collect(s *scratch, gradient []float64) {
+// collect moves the sums to the tape's adjoints.
+func (p *Program) collect(s *scratch) {
 	for _, l := range p.sums {
 		s.adjoints[l.tape] += vec.Sum8(s.memory[l.memory:])
 		clear(s.memory[l.memory:][:8])
@@ -233,5 +255,4 @@ func (p *Program) collect(s *scratch, gradient []float64) {
 		}
 		clear(s.memory[d.vector:][:len(d.weights)])
 	}
-	p.tape.backward(s.adjoints, s.values, gradient)
 }

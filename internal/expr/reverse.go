@@ -11,8 +11,8 @@ import (
 // of a period's profit, say, is known in that period. Doing it then finds its operands in registers, and keeps fewer
 // for later. So each new node has a time, which is the last forward node that it needs.
 type sweep struct {
-	*Graph
-	times *byNode
+	*compiler
+	factors *byNode // see chooseRecomputed
 	// terms of a node's adjoint form a list that starts at its entry in first.
 	terms []term
 	first *byNode
@@ -22,10 +22,12 @@ type sweep struct {
 type term struct{ value, next ID }
 
 // reverse returns the accumulations into uniform nodes, and the adjoint of each rowDot. It fills in times.
-func (g *Graph) reverse(roots, seeds []ID, times *byNode) (sums []ID, dots map[ID]ID) {
-	s := sweep{Graph: g, times: times, terms: make([]term, 1), first: newByNode()}
+func (c *compiler) reverse(roots, seeds []ID) (sums []ID, dots map[ID]ID) {
+	g, times, s := c.Graph, c.times, sweep{compiler: c, factors: newByNode(), terms: make([]term, 1), first: newByNode()}
+	defer s.factors.release()
 	defer s.first.release()
 	forward, dots := g.reachable(roots...), map[ID]ID{}
+	s.chooseRecomputed(forward)
 	for _, id := range slices.Backward(forward) {
 		if g.nodes[id].varying && g.nodes[id].kind != input {
 			times.set(id, id)
@@ -65,6 +67,9 @@ func (s *sweep) time(id ID) ID {
 }
 
 func (s *sweep) send(to, adjoint, partial ID) {
+	if s.factors.get(partial) == recomputed && s.time(adjoint) > partial+nearInTime {
+		partial = s.again(partial)
+	}
 	if !s.nodes[to].varying {
 		sum := s.add(node{key: key{kind: accumulate, args: [3]ID{adjoint, partial, to}}, varying: true})
 		s.time(sum)

@@ -21,7 +21,12 @@ func init() {
 	unary := func(partial func(g *Graph, y, a ID) ID) rule {
 		return rule{1, func(g *Graph, _ int, y, a, _ ID) ID { return partial(g, y, a) }}
 	}
-	product := rule{2, func(_ *Graph, i int, _, a, b ID) ID { return [2]ID{b, a}[i] }}
+	product := rule{2, func(g *Graph, i int, _, a, b ID) ID {
+		if a == b { // a square needs only one term
+			return [2]ID{g.Apply(vec.Add, a, a), g.Number(0)}[i]
+		}
+		return [2]ID{b, a}[i]
+	}}
 	// At a tie the first operand of min and max takes the derivative.
 	extreme := func(greatest bool) rule {
 		return rule{2, func(g *Graph, i int, _, a, b ID) ID {

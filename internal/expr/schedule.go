@@ -7,34 +7,47 @@ import (
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
-// merged returns the one operation that does an outer one and the inner one at a position.
-func merged(outer, inner vec.Op, position int) (vec.Op, bool) {
-	switch [2]vec.Op{outer, inner} {
-	case [2]vec.Op{vec.Add, vec.Mul}:
-		return vec.MulAdd, true
-	case [2]vec.Op{vec.Sub, vec.Mul}:
-		return [2]vec.Op{vec.MulSub, vec.SubMul}[position], true
-	case [2]vec.Op{vec.Mul, vec.Mul}:
-		return vec.MulMul, true
-	case [2]vec.Op{vec.Add, vec.Weigh}:
-		return vec.WeighAdd, true
-	case [2]vec.Op{vec.Sub, vec.Weigh}:
-		return vec.SubWeigh, position == 1
+// merged returns the one operation that does an outer one and the inner one at a position. Unless it may fuse them, it rounds alike.
+func merged(outer, inner vec.Op, position int, fuse bool) (vec.Op, bool) {
+	var ops [3]vec.Op // for a sum, and for a difference with the product first or second
+	switch {
+	case outer == vec.Mul:
+		return vec.MulMul, inner == vec.Mul && !fuse
+	case inner == vec.Mul && fuse:
+		ops = [3]vec.Op{vec.FusedMulAdd, vec.FusedMulSub, vec.FusedSubMul}
+	case inner == vec.Mul:
+		ops = [3]vec.Op{vec.MulAdd, vec.MulSub, vec.SubMul}
+	case inner == vec.Weigh && (outer == vec.Add || position == 1):
+		ops = [3]vec.Op{0: vec.WeighAdd, 2: vec.SubWeigh}
+	default:
+		return 0, false
 	}
-	return 0, false
+	if outer == vec.Add {
+		return ops[0], true
+	}
+	return ops[1+position], outer == vec.Sub
 }
 
-// absorb merges a product that is used once into its user, which saves a store and rounds alike. It notes the product's position.
+// merger is merged for a node and its operand at a position. It also returns the operands of the whole.
+func (c *compiler) merger(id ID, position int) (op vec.Op, args [3]ID, ok bool) {
+	outer, outerArgs := c.operation(id)
+	inner, innerArgs := c.operation(outerArgs[position])
+	op, ok = merged(outer, inner, position, c.relaxed && c.exact.get(id) == 0)
+	return op, [3]ID{innerArgs[0], innerArgs[1], outerArgs[1-position]}, ok
+}
+
+// absorb merges a product that is used once into its user, which saves a store. It notes the product's position.
 // A product that can be made earlier than its user is left alone, so that its factors need not be kept.
 func (c *compiler) absorb(needed []ID) {
 	for _, id := range slices.Backward(needed) {
 		n := &c.nodes[id]
 		for i := 1; i >= 0 && n.kind == operation && n.varying && c.absorbed.get(id) == 0; i-- {
-			inner, time := &c.nodes[n.args[i]], c.times.get(n.args[i])
-			early := time > 0 && time != n.args[i] && time+nearInTime < c.times.get(id)
-			if _, ok := merged(n.op, inner.op, i); ok && inner.kind == operation && inner.varying && c.uses.get(n.args[i]) == 1 && !early {
+			_, args := c.operation(id)
+			inner, time := &c.nodes[args[i]], c.times.get(args[i])
+			early := time > 0 && time != args[i] && time+nearInTime < c.times.get(id)
+			if _, _, ok := c.merger(id, i); ok && inner.kind == operation && inner.varying && c.uses.get(args[i]) == 1 && !early {
 				c.absorbs.set(id, ID(i))
-				c.absorbed.set(n.args[i], 1)
+				c.absorbed.set(args[i], 1)
 				break
 			}
 		}
@@ -48,16 +61,16 @@ const nearInTime = 32
 func (c *compiler) instruction(id ID, room *[3]ID) (vec.Op, []ID) {
 	n := &c.nodes[id]
 	if i, ok := c.absorbs.lookUp(id); ok {
-		inner := &c.nodes[n.args[i]]
-		op, _ := merged(n.op, inner.op, int(i))
-		*room = [3]ID{inner.args[0], inner.args[1], n.args[1-i]}
+		var op vec.Op
+		op, *room, _ = c.merger(id, int(i))
 		return op, room[:]
 	} else if n.kind == rowDot {
 		return n.op, nil
 	} else if n.kind == accumulate {
 		return n.op, n.args[:2]
 	}
-	return n.op, c.operands(id)
+	op, _ := c.operation(id)
+	return op, c.reads(id, room)
 }
 
 // schedule keeps the order in which the nodes were made, which is the user's, with each node of the reverse sweep at its

@@ -11,7 +11,9 @@ import (
 
 const (
 	// A group's instructions, and the cycles of its longest chain, leave room for several turns in the processor's window.
-	groupLength, groupCycles = 24, 52
+	groupLength, groupCycles = 32, 52
+	// A group gives up as much as a third of its length for a better cut.
+	cutShare = 3
 	// A stretch of fewer than leastFused instructions saves too few stores to pay for its call.
 	leastFused = 2
 	// Values are held in the registers below first and second, which are scratch for one instruction.
@@ -43,7 +45,7 @@ func (op Op) operands() int {
 	switch op {
 	case Neg, Abs, Sqrt, Exp, Log, Sin, Cos, Tan, Tanh, NormalCDF:
 		return 1
-	case MulAdd, MulSub, SubMul, MulMul, WeighAdd, SubWeigh, Select:
+	case MulAdd, MulSub, SubMul, MulMul, FusedMulAdd, FusedMulSub, FusedSubMul, WeighAdd, SubWeigh, Select:
 		return 3
 	}
 	return 2
@@ -71,7 +73,7 @@ func stepsOf(words []uint32, reach int) []step {
 	for i := len(steps) - 1; i >= 0; i-- {
 		w, s := words[i*instructionWords:], &steps[i]
 		s.op, s.dst = Op(w[0]), place{true, lanesBase, int32(w[1])}
-		if s.op == Accumulate {
+		if s.op.accumulates() {
 			s.dst.number = sumsBase
 		} else if r := at(s.dst); r.seen {
 			s.firstRead, s.lastRead, *r = r.first, r.last, reads{seen: true}
@@ -112,7 +114,7 @@ func spansOf(steps []step) (spans []span) {
 		to := stretch(from)
 		if to-from >= leastFused {
 			for ; from < to; from = spans[len(spans)-1].to {
-				spans = append(spans, span{from, groupEnd(steps, from, to), true})
+				spans = append(spans, span{from, bestCut(steps, from, groupEnd(steps, from, to), to), true})
 			}
 			continue
 		}
@@ -154,8 +156,10 @@ func (c *Code) translate(inputs []Input) (f *fused, code x86) {
 
 // latency is about the cycles from an operation's operands to its result.
 func (op Op) latency() int {
-	const simple, division = 3, 13
+	const simple, fused, division = 3, 4, 13
 	switch op {
+	case AccumulateMul, FusedMulAdd, FusedMulSub, FusedSubMul:
+		return fused
 	case Div, Sqrt:
 		return division
 	case Add, Sub, Mul, Neg, Abs:
@@ -171,7 +175,7 @@ func groupEnd(steps []step, from, to int) int {
 	for i := from; i < to; i++ {
 		start := 0
 		for j, earlier := range steps[from:i] {
-			if steps[i].op == Accumulate && earlier.dst == steps[i].dst {
+			if steps[i].op.accumulates() && earlier.dst == steps[i].dst {
 				return i
 			} else if earlier.lastRead >= i && slices.Contains(steps[i].args, earlier.dst) {
 				start = max(start, ready[j])
@@ -182,6 +186,26 @@ func groupEnd(steps []step, from, to int) int {
 		}
 	}
 	return to
+}
+
+// bestCut ends a group, at or a little before its longest, where the fewest values must wait in memory for the next.
+func bestCut(steps []step, from, longest, end int) (best int) {
+	fewest := math.MaxInt
+	for cut := longest; cut >= longest-(longest-from)/cutShare; cut-- {
+		waiting := 0
+		for _, s := range steps[from:cut] {
+			if s.lastRead >= cut && s.lastRead < cut+groupLength {
+				waiting++
+			}
+		}
+		if waiting < fewest {
+			best, fewest = cut, waiting
+		}
+		if longest == end {
+			break
+		}
+	}
+	return best
 }
 
 // A group writes one loop.
@@ -287,15 +311,20 @@ func (g *group) emit(s *step) {
 			g.code.vex(vLoad, r, 0, arg)
 		}
 	}
-	dst := g.take(operands[:len(s.args)])
+	if s.op.accumulates() {
+		operands[2] = s.dst
+	}
+	dst, reused := g.spent(s, operands)
+	if !reused {
+		dst = g.take(operands[:len(s.args)])
+	}
 	g.operate(s.op, dst, operands[0], operands[1], operands[2])
 	for k := range s.args {
 		if !operands[k].inMemory {
 			g.held[operands[k].number].nextRead = g.within(s.nextReads[k])
 		}
 	}
-	if s.op == Accumulate {
-		g.code.vex(vAdd, dst, dst, s.dst)
+	if s.op.accumulates() {
 		g.code.vex(vStore, dst, 0, s.dst)
 		return
 	}
@@ -306,14 +335,65 @@ func (g *group) emit(s *step) {
 	g.held[dst] = holding{s.dst, g.within(s.firstRead), !outlasts}
 }
 
-// operate writes dst = op(a, b, c), as Op.Apply has it. dst is none of the operands.
+// spent finds the register of an operand that a fused multiply-add reads last, and so may overwrite.
+func (g *group) spent(s *step, operands [3]place) (byte, bool) {
+	for k := 2; k >= 0 && s.op >= FusedMulAdd && s.op <= FusedSubMul; k-- {
+		if !operands[k].inMemory && g.within(s.nextReads[k]) == 0 {
+			return operands[k].number, true
+		}
+	}
+	return 0, false
+}
+
+// fuse writes a multiply-add. dst may be an operand.
+func (g *group) fuse(operation int, dst byte, a, b, c place) {
+	x, result := g.code, place{number: dst}
+	if b == result || a.inMemory {
+		a, b = b, a
+	}
+	switch {
+	case c == result:
+		x.vex(operation+order231, dst, g.inRegister(a, first), b)
+	case a != result && (c.inMemory || !b.inMemory):
+		x.vex(vLoad, dst, 0, c)
+		x.vex(operation+order231, dst, g.inRegister(a, first), b)
+	case a != result:
+		x.vex(vLoad, dst, 0, b)
+		x.vex(operation+order132, dst, c.number, a)
+	case c.inMemory:
+		x.vex(operation+order213, dst, g.inRegister(b, first), c)
+	default:
+		x.vex(operation+order132, dst, c.number, b)
+	}
+}
+
+// operate writes dst = op(a, b, c), as Op.Apply has it. dst is none of the operands, unless spent has chosen it.
 func (g *group) operate(op Op, dst byte, a, b, c place) {
 	x, result := g.code, place{number: dst}
-	if op == Sqrt {
+	switch op {
+	case Sqrt:
 		x.vex(vSqrt, dst, 0, a)
 		return
-	} else if (op == Add || op == Mul || op >= MulAdd && op <= MulMul) && a.inMemory {
-		a, b = b, a // saves a load
+	case AccumulateWeigh, WeighAdd, SubWeigh:
+		a = place{number: g.inRegister(a, first)}
+		x.vex(vCompare, second, a.number, zeros, isEqual)
+		x.vex(vAndNot, second, second, b)
+		b = place{number: second}
+	case Add, Mul, MulAdd, MulSub, SubMul, MulMul:
+		if a.inMemory {
+			a, b = b, a // saves a load
+		}
+	}
+	switch op {
+	case AccumulateWeigh, AccumulateMul, WeighAdd, FusedMulAdd:
+		g.fuse(vMulAdd, dst, a, b, c)
+		return
+	case FusedMulSub:
+		g.fuse(vMulSub, dst, a, b, c)
+		return
+	case SubWeigh, FusedSubMul:
+		g.fuse(vSubMul, dst, a, b, c)
+		return
 	}
 	left := g.inRegister(a, first)
 	unlessNaN := func(other place) {
@@ -333,7 +413,7 @@ func (g *group) operate(op Op, dst byte, a, b, c place) {
 		x.vex(vAnd, dst, left, magnitudes)
 	case Mul, MulAdd, MulSub, SubMul, MulMul:
 		x.vex(vMul, dst, left, b)
-	case Accumulate, Weigh, WeighAdd, SubWeigh:
+	case Weigh:
 		x.vex(vMul, dst, left, b)
 		x.vex(vCompare, second, left, zeros, isEqual)
 		x.vex(vAndNot, dst, second, result)
@@ -350,13 +430,13 @@ func (g *group) operate(op Op, dst byte, a, b, c place) {
 		unlessNaN(place{number: left})
 	}
 	switch op {
-	case MulAdd, WeighAdd:
+	case MulAdd:
 		x.vex(vAdd, dst, dst, c)
 	case MulSub:
 		x.vex(vSub, dst, dst, c)
 	case MulMul:
 		x.vex(vMul, dst, dst, c)
-	case SubMul, SubWeigh:
+	case SubMul:
 		x.vex(vSub, dst, g.inRegister(c, first), result)
 	}
 }

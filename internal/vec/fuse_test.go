@@ -45,7 +45,7 @@ func randomCode(r *rand.Rand) (code *Code, memory []float64, inputs []Input) {
 		for tries := r.IntN(8); tries > 0 && !op.fusable(); tries-- {
 			op = Op(r.IntN(int(Sin)))
 		}
-		if op == Accumulate {
+		if op.accumulates() {
 			dst = Operand{Offset: 8 * (uniforms + r.IntN(sums))}
 		}
 		args := make([]Operand, op.operands())

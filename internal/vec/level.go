@@ -41,7 +41,7 @@ func Levels() []Level {
 	switch {
 	case cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL:
 		return []Level{Plain, AVX2, AVX512}
-	case cpu.X86.HasAVX2:
+	case cpu.X86.HasAVX2 && cpu.X86.HasFMA:
 		return []Level{Plain, AVX2}
 	}
 	return []Level{Plain}

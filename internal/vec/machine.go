@@ -16,17 +16,21 @@ type Op uint32
 
 // The operations. Those before Sin have a vector form, in this order in internal/asmgen.
 const (
-	Accumulate Op = iota // adds Weigh(a, b) into the eight lanes of dst
+	AccumulateWeigh Op = iota // WeighAdd into the eight lanes of dst
+	AccumulateMul             // FusedMulAdd into them
 	Add
 	Sub
 	Mul
-	MulAdd   // a·b + c
-	MulSub   // a·b − c
-	SubMul   // c − a·b
-	MulMul   // a·b·c
+	MulAdd      // a·b + c
+	MulSub      // a·b − c
+	SubMul      // c − a·b
+	MulMul      // a·b·c
+	FusedMulAdd // these three round once, and not after the product
+	FusedMulSub
+	FusedSubMul
 	Weigh    // a·b, but 0 where a is 0
-	WeighAdd // Weigh(a, b) + c
-	SubWeigh // c − Weigh(a, b)
+	WeighAdd // FusedMulAdd, but c where a is 0
+	SubWeigh // FusedSubMul, likewise
 	Div
 	Neg
 	Abs
@@ -64,12 +68,18 @@ func (op Op) Apply(a, b, c float64) float64 {
 		return c - float64(a*b)
 	case MulMul:
 		return float64(a * b * c)
-	case Accumulate, Weigh:
-		return weigh(a, b)
-	case WeighAdd:
-		return weigh(a, b) + c
+	case AccumulateMul, FusedMulAdd:
+		return math.FMA(a, b, c)
+	case FusedMulSub:
+		return math.FMA(a, b, -c)
+	case FusedSubMul:
+		return math.FMA(-a, b, c)
+	case Weigh:
+		return unlessZero(a, a*b)
+	case AccumulateWeigh, WeighAdd:
+		return math.FMA(a, unlessZero(a, b), c)
 	case SubWeigh:
-		return c - weigh(a, b)
+		return math.FMA(-a, unlessZero(a, b), c)
 	case Div:
 		return a / b
 	case Neg:
@@ -117,11 +127,13 @@ func (op Op) function(a, b float64) float64 {
 	return sin / cos
 }
 
-func weigh(a, b float64) float64 {
+func (op Op) accumulates() bool { return op <= AccumulateMul }
+
+func unlessZero(a, b float64) float64 {
 	if a == 0 {
 		return 0
 	}
-	return float64(a * b)
+	return float64(b)
 }
 
 func pick(a, b float64, condition bool, yes, no float64) float64 {
@@ -182,6 +194,24 @@ func (c *Code) Append(op Op, dst Operand, args ...Operand) {
 	c.words = append(c.words, words[:]...)
 }
 
+// Unguarded returns the code with a plain product wherever it weighs. That is quicker, and the same if no factor is infinite or NaN.
+func (c *Code) Unguarded() *Code {
+	plain := &Code{words: slices.Clone(c.words), reach: c.reach}
+	for i := 0; i < len(plain.words); i += instructionWords {
+		switch op := &plain.words[i]; Op(*op) {
+		case AccumulateWeigh:
+			*op = uint32(AccumulateMul)
+		case Weigh:
+			*op = uint32(Mul)
+		case WeighAdd:
+			*op = uint32(FusedMulAdd)
+		case SubWeigh:
+			*op = uint32(FusedSubMul)
+		}
+	}
+	return plain
+}
+
 // Len is the number of instructions.
 func (c *Code) Len() int { return len(c.words) / instructionWords }
 
@@ -224,9 +254,17 @@ func executeGo(code []uint32, memory []float64) int {
 		b, maskB := operand(1)
 		c, maskC := operand(2)
 		switch op {
-		case Accumulate:
+		case AccumulateWeigh:
 			for i := range dst {
-				dst[i&7] += weigh(a[i&maskA], b[i&maskB])
+				dst[i&7] = math.FMA(a[i&maskA], unlessZero(a[i&maskA], b[i&maskB]), dst[i&7])
+			}
+		case AccumulateMul:
+			for i := range dst {
+				dst[i&7] = math.FMA(a[i&maskA], b[i&maskB], dst[i&7])
+			}
+		case FusedMulAdd:
+			for i := range dst {
+				dst[i] = math.FMA(a[i&maskA], b[i&maskB], c[i&maskC])
 			}
 		case Add:
 			for i := range dst {

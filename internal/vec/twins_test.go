@@ -125,7 +125,7 @@ func TestDrawsEqualTheirTwins(t *testing.T) {
 func TestEveryOperationEqualsItsTwin(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		inputs := numbers(t, awkward, 4*vec.Lanes)
-		for op := vec.Accumulate; op <= vec.Pow; op++ {
+		for op := vec.AccumulateWeigh; op <= vec.Pow; op++ {
 			var code vec.Code
 			code.Append(op, vec.Operand{Offset: 3 * vec.Lanes}, vec.Operand{}, vec.Operand{Offset: vec.Lanes}, vec.Operand{Offset: 2 * vec.Lanes})
 			testkit.SameAtAllLevels(t, func() []float64 {

@@ -48,7 +48,15 @@ const (
 	vBlendBy   = 0x30d // a constant mask
 	vInsert    = 0x318
 	vLoadTwo   = 0x1010 // 128 bits
+
+	// These take dst as a third operand. Adding an order says which.
+	vMulAdd = 0x2288
+	vMulSub = 0x228a
+	vSubMul = 0x228c
 )
+
+// The orders of a fused multiply-add: dst·second and first, first·dst and second, or first·second and dst.
+const order132, order213, order231 = 0x10, 0x20, 0x30
 
 // The predicates of vCompare.
 const (
@@ -65,6 +73,9 @@ func (x *x86) vex(operation int, dst, first byte, second place, immediate ...byt
 	opcode, opcodeMap, highDst, last := byte(operation), max(byte(operation>>8&3), 1), ^dst&8<<4, ^first&15<<3|doubles
 	if operation != vLoadTwo {
 		last |= wide
+	}
+	if operation&0x2000 != 0 { // VEX.W, which tells doubles from singles
+		last |= 0x80
 	}
 	if opcodeMap == 1 && second.number < 8 {
 		*x = append(*x, 0xc5, highDst|last, opcode)
