@@ -216,7 +216,14 @@ func emitWorst(e *emitter) {
 func (e *emitter) roughExp2(x value) value {
 	x = e.greater(x, e.number(-60))
 	shifted := e.add(x, e.number(rounder))
-	return e.mul(e.horner(e.sub(x, e.sub(shifted, e.number(rounder))), exp2Series), e.powerOfTwo(shifted))
+	x = e.sub(x, e.sub(shifted, e.number(rounder)))
+	sum := e.fresh(e.number(exp2Series[0]))
+	for _, c := range exp2Series[1:] {
+		for way, c := range e.loaded(e.number(c)) {
+			e.VFMADD213PD(c, x[way], sum[way])
+		}
+	}
+	return e.addWords(sum, e.shiftLeft(shifted, 52))
 }
 
 var exp2Series = []float64{0.000154673649698, 0.00134004321653, 0.00961803595861, 0.0555032721421, 0.240226510841, 0.693147206711, 1}

@@ -1,7 +1,7 @@
 // Asmgen writes the vector kernels. Each is described once and emitted for AVX2
 // and AVX-512, with a dispatcher that falls back to its hand-written Go twin.
 //
-// No kernel fuses a multiply with an add, and sums run over eight lanes at every
+// A kernel fuses a multiply with an add only where its twin does, and sums run over eight lanes at every
 // width, so all three versions give the same bits.
 //
 // It is a module of its own so that users do not download avo. Run it with

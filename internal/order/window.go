@@ -22,54 +22,41 @@ func (a Entry) Before(b Entry) bool {
 
 // A Selector holds the scratch of Window.
 type Selector struct {
-	sample    []float64
-	counts    []int
-	entries   []Entry
-	positions []int
-	inside    []float64
+	sample          []float64
+	positions       []int
+	buckets, counts []uint32
+	entries         []Entry
 }
 
 // Window returns the entries of rank low to high, counted from 0, in order.
-// values must not hold NaN. The result is valid until the next call.
+// If the ranks reach a NaN, which counts as the largest, all are NaN. The result is valid until the next call.
 //
-// It is one step of a bucket sort that keeps only the buckets it needs: two
-// passes over values, and memory for little more than the result.
+// A sample gives two values that bracket the ranks (Floyd and Rivest 1975), a vector
+// pass drops what lies outside them, and one step of a bucket sort orders the rest.
 func (s *Selector) Window(values []float64, low, high int) []Entry {
 	s.takeSample(values)
-	// A bracket of two to three standard errors now and then misses, and one of eight all but never.
-	if entries := s.within(values, low, high, s.bracket(len(values), low, high, 1), false); entries != nil {
-		return entries
-	}
-	return s.within(values, low, high, s.bracket(len(values), low, high, 4), true)
+	return s.window(values, low, high)
 }
 
-// within returns nil if the bracket misses the ranks, unless it must insist.
-func (s *Selector) within(values []float64, low, high int, b bracket, insist bool) []Entry {
-	if len(values) < 2048 || 3*b.expected > len(values) || b.expected > 1<<20 {
-		return s.sort(values, low, high, b, insist)
+func (s *Selector) window(values []float64, low, high int) []Entry {
+	// A bracket of two to three standard errors now and then misses, and one of eight all but never.
+	for caution := 1; ; caution *= 4 {
+		b := s.bracket(len(values), low, high, caution)
+		var below int
+		s.positions, below = vec.Between(slices.Grow(s.positions[:0], b.expected+b.expected/4), values, b.from, b.to)
+		if below <= low && high < below+len(s.positions) {
+			return s.sort(values, low-below, high-below, b)
+		} else if math.IsInf(b.from, -1) && math.IsInf(b.to, 1) { // only NaN lies outside
+			return slices.Repeat([]Entry{{math.NaN(), slices.IndexFunc(values, math.IsNaN)}}, high-low+1)
+		}
 	}
-	// A vector pass first drops what lies outside the bracket.
-	s.positions = slices.Grow(s.positions[:0], 2*b.expected)
-	positions, below, fits := vec.Between(s.positions[:cap(s.positions)], values, b.from, b.to)
-	if !fits || below > low || below+len(positions) <= high {
-		return s.sort(values, low, high, b, insist)
-	}
-	s.inside = slices.Grow(s.inside[:0], len(positions))[:len(positions)]
-	for i, p := range positions {
-		s.inside[i] = values[p]
-	}
-	entries := s.sort(s.inside, low-below, high-below, bracket{b.from, b.to, len(positions)}, true)
-	for i := range entries {
-		entries[i].Index = positions[entries[i].Index]
-	}
-	return entries
 }
 
 // Mark sets a bit for the position of each entry of rank low to high, and returns
 // the first and the last. It sorts only near those two.
 func (s *Selector) Mark(set []uint64, values []float64, low, high int) (first, last Entry) {
 	first = s.Window(values, low, low)[0]
-	last = s.Window(values, high, high)[0]
+	last = s.window(values, high, high)[0]
 	vec.Inside(values, first.Value, last.Value, func(word int, inside uint64) {
 		for rest := inside; rest != 0; rest &= rest - 1 { // ties at either end may fall outside
 			i := 64*word + bits.TrailingZeros64(rest)
@@ -82,56 +69,58 @@ func (s *Selector) Mark(set []uint64, values []float64, low, high int) (first, l
 	return first, last
 }
 
-func (s *Selector) sort(values []float64, low, high int, b bracket, insist bool) []Entry {
-	buckets := min(max(b.expected, 4), 1<<18)
-	from, slope := b.from, float64(buckets)/(b.to-b.from)
+// count puts the values at s.positions into so many buckets, of equal width within the bracket.
+func (s *Selector) count(values []float64, b bracket, buckets int) {
+	from, to := max(b.from, b.least), min(b.to, b.greatest)
+	slope, last := float64(buckets)/(to-from), float64(buckets-1)
 	if !(slope > 0 && slope < math.MaxFloat64) {
 		from, slope = max(min(from, 1e300), -1e300), 1e300
 	}
-	// The first and the last bucket take what lies outside the bracket.
-	last := float64(buckets + 1)
-	bucket := func(v float64) int {
-		place := (v-from)*slope + 1
+	s.buckets, s.counts = slices.Grow(s.buckets[:0], len(s.positions))[:len(s.positions)], append(s.counts[:0], make([]uint32, buckets)...)
+	counts, own := s.counts, s.buckets
+	for i, position := range s.positions {
+		place := (values[position] - from) * slope
 		if !(place > 0) { // min and max would also order zeros and NaNs, at some cost
-			return 0
+			place = 0
 		} else if place > last {
-			return buckets + 1
+			place = last
 		}
-		return int(place)
+		own[i] = uint32(int64(place))
+		counts[own[i]]++
 	}
+}
 
-	s.counts = append(s.counts[:0], make([]int, buckets+2)...)
-	counts := s.counts
-	for _, v := range values {
-		counts[bucket(v)]++
+// sort orders those of the values at s.positions that have ranks from low to high among them.
+func (s *Selector) sort(values []float64, low, high int, b bracket) []Entry {
+	const (
+		// Two buckets for each entry that is wanted leave most of them in order, and the others need only be told from those.
+		bucketsWanted, unwantedInBucket = 2, 8
+		mostBuckets                     = 1 << 20 // beyond which counting misses the cache
+		mostInserted                    = 24      // entries of one bucket
+	)
+	s.count(values, b, min(bucketsWanted*(high-low+1)+len(s.positions)/unwantedInBucket, mostBuckets))
+	counts, first, below := s.counts, 0, 0
+	for ; below+int(counts[first]) <= low; first++ {
+		below += int(counts[first])
 	}
-	first, below := 0, 0
-	for below+counts[first] <= low {
-		below += counts[first]
-		first++
+	end, kept, fullest := first, uint32(0), uint32(0)
+	for ; below+int(kept) <= high; end++ {
+		counts[end], kept, fullest = kept, kept+counts[end], max(fullest, counts[end])
 	}
-	end, kept := first, 0
-	for ; below+kept <= high; end++ {
-		counts[end], kept = kept, kept+counts[end]
+	// The unwanted all go to one slot more, which saves a branch that could not be foreseen.
+	s.entries = slices.Grow(s.entries[:0], int(kept)+1)[:kept+1]
+	entries, slots, spare := s.entries, append(counts[first:end], kept), uint32(end-first)
+	for i, position := range s.positions {
+		at := min(s.buckets[i]-uint32(first), spare)
+		entries[slots[at]] = Entry{values[position], position}
+		slots[at] += min(spare-at, 1)
 	}
-	if outside := first == 0 || end == len(counts); outside && !insist && kept > high-low+b.expected {
-		return nil
-	}
-	s.entries = slices.Grow(s.entries[:0], kept)[:kept]
-	entries, slots := s.entries, counts[first:end]
-	for i, v := range values {
-		if at := uint(bucket(v) - first); at < uint(len(slots)) {
-			entries[slots[at]] = Entry{v, i}
-			slots[at]++
+	for i, start := uint32(0), uint32(0); fullest > mostInserted && i < spare; i, start = i+1, slots[i] {
+		if slots[i]-start > mostInserted {
+			slices.SortFunc(entries[start:slots[i]], compare)
 		}
 	}
-	start := 0
-	for _, stop := range slots {
-		if stop-start > 1 {
-			sortBucket(entries[start:stop])
-		}
-		start = stop
-	}
+	insertionSort(entries[:kept])
 	return entries[low-below : high-below+1]
 }
 
@@ -152,37 +141,44 @@ func (s *Selector) takeSample(values []float64) {
 
 // A bracket estimates values just outside two ranks, and how many lie between.
 type bracket struct {
-	from, to float64
-	expected int
+	from, to        float64 // which are infinite beyond the sample's ends
+	least, greatest float64 // of the sample
+	expected        int
 }
 
 func (s *Selector) bracket(n, low, high, caution int) bracket {
+	b := bracket{from: math.Inf(-1), to: math.Inf(1), greatest: 1, expected: n}
 	if len(s.sample) == 0 {
-		return bracket{0, 1, 1}
+		return b
 	}
 	size := sampleSize(n)
 	margin := caution * (int(math.Sqrt(float64(size))) + 1)
-	b := min(high*size/n+margin, len(s.sample)-1)
-	a := min(max(low*size/n-margin, 0), b)
-	return bracket{s.sample[a], s.sample[b], (b - a + 1) * n / size}
+	first, last := low*size/n-margin, high*size/n+margin
+	if first >= 0 {
+		b.from = s.sample[min(first, len(s.sample)-1)]
+	}
+	if last < len(s.sample) {
+		b.to = s.sample[last]
+	}
+	b.least, b.greatest, b.expected = s.sample[0], s.sample[len(s.sample)-1], (min(last, size)-max(first, 0)+1)*n/size
+	return b
 }
 
-// sortBucket sorts entries that are already in order of position.
-func sortBucket(entries []Entry) {
-	if len(entries) > 24 {
-		slices.SortFunc(entries, func(a, b Entry) int {
-			if a.Before(b) {
-				return -1
-			}
-			return 1
-		})
-		return
+func compare(a, b Entry) int {
+	if a.Before(b) {
+		return -1
 	}
+	return 1
+}
+
+// insertionSort is for entries that are near their places, with equal ones in order of position.
+func insertionSort(entries []Entry) {
 	for i := 1; i < len(entries); i++ {
-		entry, j := entries[i], i
-		for ; j > 0 && entry.Value < entries[j-1].Value; j-- {
-			entries[j] = entries[j-1]
+		if entry, j := entries[i], i; entry.Value < entries[i-1].Value {
+			for ; j > 0 && entry.Value < entries[j-1].Value; j-- {
+				entries[j] = entries[j-1]
+			}
+			entries[j] = entry
 		}
-		entries[j] = entry
 	}
 }

@@ -73,6 +73,9 @@ func (r *Rows) Len() int {
 	return r.starts[len(r.blocks)]
 }
 
+// InOrder reports whether the rows are all those of some blocks, and not picked.
+func (r *Rows) InOrder() bool { return r.index == nil }
+
 func (r *Rows) stored(i int) int {
 	if r.index != nil {
 		return r.index[i]

@@ -927,7 +927,7 @@ l2:
 	RET
 
 // func softenAVX2(dst []float64, parts []float64, scales []float64, stride int, width float64, sharpness float64)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, FMA3
 TEXT ·softenAVX2(SB), NOSPLIT, $0-96
 	VBROADCASTSD width+80(FP), Y0
 	VBROADCASTSD sharpness+88(FP), Y1
@@ -963,38 +963,32 @@ l3:
 	VSUBPD       const4<>+0(SB), Y7, Y9
 	VSUBPD       Y8, Y5, Y5
 	VSUBPD       Y9, Y4, Y4
-	VMULPD       const5<>+0(SB), Y5, Y8
-	VMULPD       const5<>+0(SB), Y4, Y9
-	VADDPD       const6<>+0(SB), Y8, Y8
-	VADDPD       const6<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const7<>+0(SB), Y8, Y8
-	VADDPD       const7<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const8<>+0(SB), Y8, Y8
-	VADDPD       const8<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const9<>+0(SB), Y8, Y8
-	VADDPD       const9<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y8
-	VMULPD       Y4, Y9, Y9
-	VADDPD       const10<>+0(SB), Y8, Y8
-	VADDPD       const10<>+0(SB), Y9, Y9
-	VMULPD       Y5, Y8, Y5
-	VMULPD       Y4, Y9, Y4
-	VADDPD       const11<>+0(SB), Y5, Y5
-	VADDPD       const11<>+0(SB), Y4, Y4
-	VPADDQ       const12<>+0(SB), Y6, Y6
-	VPADDQ       const12<>+0(SB), Y7, Y7
-	VPSLLQ       $0x34, Y6, Y6
-	VPSLLQ       $0x34, Y7, Y7
-	VMULPD       Y6, Y5, Y5
-	VMULPD       Y7, Y4, Y4
-	VADDPD       Y5, Y2, Y2
-	VADDPD       Y4, Y3, Y3
+	VMOVUPD      const5<>+0(SB), Y8
+	VMOVUPD      const5<>+0(SB), Y9
+	VMOVUPD      const6<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VMOVUPD      const7<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VMOVUPD      const8<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VMOVUPD      const9<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VMOVUPD      const10<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VMOVUPD      const11<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD213PD  Y10, Y4, Y9
+	VPSLLQ       $0x34, Y6, Y4
+	VPSLLQ       $0x34, Y7, Y5
+	VPADDQ       Y4, Y8, Y4
+	VPADDQ       Y5, Y9, Y5
+	VADDPD       Y4, Y2, Y2
+	VADDPD       Y5, Y3, Y3
 	VMOVUPD      Y2, Y2
 	VMOVUPD      Y3, Y3
 	LEAQ         (R9)(SI*8), R9
@@ -1003,18 +997,18 @@ l3:
 l4:
 	CMPQ    R10, BX
 	JLT     l3
-	VPADDQ  const13<>+0(SB), Y2, Y2
-	VPADDQ  const13<>+0(SB), Y3, Y3
+	VPADDQ  const12<>+0(SB), Y2, Y2
+	VPADDQ  const12<>+0(SB), Y3, Y3
 	VPSRLQ  $0x34, Y2, Y4
 	VPSRLQ  $0x34, Y3, Y5
-	VORPD   const14<>+0(SB), Y4, Y4
-	VORPD   const14<>+0(SB), Y5, Y5
-	VSUBPD  const15<>+0(SB), Y4, Y4
-	VSUBPD  const15<>+0(SB), Y5, Y5
-	VANDPD  const16<>+0(SB), Y2, Y2
-	VANDPD  const16<>+0(SB), Y3, Y3
-	VPADDQ  const17<>+0(SB), Y2, Y2
-	VPADDQ  const17<>+0(SB), Y3, Y3
+	VORPD   const13<>+0(SB), Y4, Y4
+	VORPD   const13<>+0(SB), Y5, Y5
+	VSUBPD  const14<>+0(SB), Y4, Y4
+	VSUBPD  const14<>+0(SB), Y5, Y5
+	VANDPD  const15<>+0(SB), Y2, Y2
+	VANDPD  const15<>+0(SB), Y3, Y3
+	VPADDQ  const16<>+0(SB), Y2, Y2
+	VPADDQ  const16<>+0(SB), Y3, Y3
 	VSUBPD  const11<>+0(SB), Y2, Y6
 	VSUBPD  const11<>+0(SB), Y3, Y7
 	VADDPD  const11<>+0(SB), Y2, Y2
@@ -1023,8 +1017,12 @@ l4:
 	VDIVPD  Y3, Y7, Y3
 	VMULPD  Y2, Y2, Y6
 	VMULPD  Y3, Y3, Y7
-	VMULPD  const18<>+0(SB), Y6, Y8
-	VMULPD  const18<>+0(SB), Y7, Y9
+	VMULPD  const17<>+0(SB), Y6, Y8
+	VMULPD  const17<>+0(SB), Y7, Y9
+	VADDPD  const18<>+0(SB), Y8, Y8
+	VADDPD  const18<>+0(SB), Y9, Y9
+	VMULPD  Y6, Y8, Y8
+	VMULPD  Y7, Y9, Y9
 	VADDPD  const19<>+0(SB), Y8, Y8
 	VADDPD  const19<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y8
@@ -1051,18 +1049,14 @@ l4:
 	VMULPD  Y7, Y9, Y9
 	VADDPD  const25<>+0(SB), Y8, Y8
 	VADDPD  const25<>+0(SB), Y9, Y9
-	VMULPD  Y6, Y8, Y8
-	VMULPD  Y7, Y9, Y9
-	VADDPD  const26<>+0(SB), Y8, Y8
-	VADDPD  const26<>+0(SB), Y9, Y9
 	VMULPD  Y6, Y8, Y6
 	VMULPD  Y7, Y9, Y7
-	VADDPD  const27<>+0(SB), Y6, Y6
-	VADDPD  const27<>+0(SB), Y7, Y7
+	VADDPD  const26<>+0(SB), Y6, Y6
+	VADDPD  const26<>+0(SB), Y7, Y7
 	VMULPD  Y6, Y2, Y2
 	VMULPD  Y7, Y3, Y3
-	VMULPD  const28<>+0(SB), Y4, Y4
-	VMULPD  const28<>+0(SB), Y5, Y5
+	VMULPD  const27<>+0(SB), Y4, Y4
+	VMULPD  const27<>+0(SB), Y5, Y5
 	VADDPD  Y4, Y2, Y2
 	VADDPD  Y5, Y3, Y3
 	VMULPD  Y2, Y0, Y2
@@ -1169,175 +1163,165 @@ DATA const11<>+48(SB)/8, $0x3ff0000000000000
 DATA const11<>+56(SB)/8, $0x3ff0000000000000
 GLOBL const11<>(SB), RODATA|NOPTR, $64
 
-DATA const12<>+0(SB)/8, $0x00000000000003ff
-DATA const12<>+8(SB)/8, $0x00000000000003ff
-DATA const12<>+16(SB)/8, $0x00000000000003ff
-DATA const12<>+24(SB)/8, $0x00000000000003ff
-DATA const12<>+32(SB)/8, $0x00000000000003ff
-DATA const12<>+40(SB)/8, $0x00000000000003ff
-DATA const12<>+48(SB)/8, $0x00000000000003ff
-DATA const12<>+56(SB)/8, $0x00000000000003ff
+DATA const12<>+0(SB)/8, $0x00095f619980c433
+DATA const12<>+8(SB)/8, $0x00095f619980c433
+DATA const12<>+16(SB)/8, $0x00095f619980c433
+DATA const12<>+24(SB)/8, $0x00095f619980c433
+DATA const12<>+32(SB)/8, $0x00095f619980c433
+DATA const12<>+40(SB)/8, $0x00095f619980c433
+DATA const12<>+48(SB)/8, $0x00095f619980c433
+DATA const12<>+56(SB)/8, $0x00095f619980c433
 GLOBL const12<>(SB), RODATA|NOPTR, $64
 
-DATA const13<>+0(SB)/8, $0x00095f619980c433
-DATA const13<>+8(SB)/8, $0x00095f619980c433
-DATA const13<>+16(SB)/8, $0x00095f619980c433
-DATA const13<>+24(SB)/8, $0x00095f619980c433
-DATA const13<>+32(SB)/8, $0x00095f619980c433
-DATA const13<>+40(SB)/8, $0x00095f619980c433
-DATA const13<>+48(SB)/8, $0x00095f619980c433
-DATA const13<>+56(SB)/8, $0x00095f619980c433
+DATA const13<>+0(SB)/8, $0x4330000000000000
+DATA const13<>+8(SB)/8, $0x4330000000000000
+DATA const13<>+16(SB)/8, $0x4330000000000000
+DATA const13<>+24(SB)/8, $0x4330000000000000
+DATA const13<>+32(SB)/8, $0x4330000000000000
+DATA const13<>+40(SB)/8, $0x4330000000000000
+DATA const13<>+48(SB)/8, $0x4330000000000000
+DATA const13<>+56(SB)/8, $0x4330000000000000
 GLOBL const13<>(SB), RODATA|NOPTR, $64
 
-DATA const14<>+0(SB)/8, $0x4330000000000000
-DATA const14<>+8(SB)/8, $0x4330000000000000
-DATA const14<>+16(SB)/8, $0x4330000000000000
-DATA const14<>+24(SB)/8, $0x4330000000000000
-DATA const14<>+32(SB)/8, $0x4330000000000000
-DATA const14<>+40(SB)/8, $0x4330000000000000
-DATA const14<>+48(SB)/8, $0x4330000000000000
-DATA const14<>+56(SB)/8, $0x4330000000000000
+DATA const14<>+0(SB)/8, $0x43300000000003ff
+DATA const14<>+8(SB)/8, $0x43300000000003ff
+DATA const14<>+16(SB)/8, $0x43300000000003ff
+DATA const14<>+24(SB)/8, $0x43300000000003ff
+DATA const14<>+32(SB)/8, $0x43300000000003ff
+DATA const14<>+40(SB)/8, $0x43300000000003ff
+DATA const14<>+48(SB)/8, $0x43300000000003ff
+DATA const14<>+56(SB)/8, $0x43300000000003ff
 GLOBL const14<>(SB), RODATA|NOPTR, $64
 
-DATA const15<>+0(SB)/8, $0x43300000000003ff
-DATA const15<>+8(SB)/8, $0x43300000000003ff
-DATA const15<>+16(SB)/8, $0x43300000000003ff
-DATA const15<>+24(SB)/8, $0x43300000000003ff
-DATA const15<>+32(SB)/8, $0x43300000000003ff
-DATA const15<>+40(SB)/8, $0x43300000000003ff
-DATA const15<>+48(SB)/8, $0x43300000000003ff
-DATA const15<>+56(SB)/8, $0x43300000000003ff
+DATA const15<>+0(SB)/8, $0x000fffffffffffff
+DATA const15<>+8(SB)/8, $0x000fffffffffffff
+DATA const15<>+16(SB)/8, $0x000fffffffffffff
+DATA const15<>+24(SB)/8, $0x000fffffffffffff
+DATA const15<>+32(SB)/8, $0x000fffffffffffff
+DATA const15<>+40(SB)/8, $0x000fffffffffffff
+DATA const15<>+48(SB)/8, $0x000fffffffffffff
+DATA const15<>+56(SB)/8, $0x000fffffffffffff
 GLOBL const15<>(SB), RODATA|NOPTR, $64
 
-DATA const16<>+0(SB)/8, $0x000fffffffffffff
-DATA const16<>+8(SB)/8, $0x000fffffffffffff
-DATA const16<>+16(SB)/8, $0x000fffffffffffff
-DATA const16<>+24(SB)/8, $0x000fffffffffffff
-DATA const16<>+32(SB)/8, $0x000fffffffffffff
-DATA const16<>+40(SB)/8, $0x000fffffffffffff
-DATA const16<>+48(SB)/8, $0x000fffffffffffff
-DATA const16<>+56(SB)/8, $0x000fffffffffffff
+DATA const16<>+0(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+8(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+16(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+24(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+32(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+40(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+48(SB)/8, $0x3fe6a09e667f3bcd
+DATA const16<>+56(SB)/8, $0x3fe6a09e667f3bcd
 GLOBL const16<>(SB), RODATA|NOPTR, $64
 
-DATA const17<>+0(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+8(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+16(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+24(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+32(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+40(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+48(SB)/8, $0x3fe6a09e667f3bcd
-DATA const17<>+56(SB)/8, $0x3fe6a09e667f3bcd
+DATA const17<>+0(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+8(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+16(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+24(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+32(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+40(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+48(SB)/8, $0x3fbaf286bca1af28
+DATA const17<>+56(SB)/8, $0x3fbaf286bca1af28
 GLOBL const17<>(SB), RODATA|NOPTR, $64
 
-DATA const18<>+0(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+8(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+16(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+24(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+32(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+40(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+48(SB)/8, $0x3fbaf286bca1af28
-DATA const18<>+56(SB)/8, $0x3fbaf286bca1af28
+DATA const18<>+0(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+8(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+16(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+24(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+32(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+40(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+48(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const18<>+56(SB)/8, $0x3fbe1e1e1e1e1e1e
 GLOBL const18<>(SB), RODATA|NOPTR, $64
 
-DATA const19<>+0(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+8(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+16(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+24(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+32(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+40(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+48(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA const19<>+56(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA const19<>+0(SB)/8, $0x3fc1111111111111
+DATA const19<>+8(SB)/8, $0x3fc1111111111111
+DATA const19<>+16(SB)/8, $0x3fc1111111111111
+DATA const19<>+24(SB)/8, $0x3fc1111111111111
+DATA const19<>+32(SB)/8, $0x3fc1111111111111
+DATA const19<>+40(SB)/8, $0x3fc1111111111111
+DATA const19<>+48(SB)/8, $0x3fc1111111111111
+DATA const19<>+56(SB)/8, $0x3fc1111111111111
 GLOBL const19<>(SB), RODATA|NOPTR, $64
 
-DATA const20<>+0(SB)/8, $0x3fc1111111111111
-DATA const20<>+8(SB)/8, $0x3fc1111111111111
-DATA const20<>+16(SB)/8, $0x3fc1111111111111
-DATA const20<>+24(SB)/8, $0x3fc1111111111111
-DATA const20<>+32(SB)/8, $0x3fc1111111111111
-DATA const20<>+40(SB)/8, $0x3fc1111111111111
-DATA const20<>+48(SB)/8, $0x3fc1111111111111
-DATA const20<>+56(SB)/8, $0x3fc1111111111111
+DATA const20<>+0(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+8(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+16(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+24(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+32(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+40(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+48(SB)/8, $0x3fc3b13b13b13b14
+DATA const20<>+56(SB)/8, $0x3fc3b13b13b13b14
 GLOBL const20<>(SB), RODATA|NOPTR, $64
 
-DATA const21<>+0(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+8(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+16(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+24(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+32(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+40(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+48(SB)/8, $0x3fc3b13b13b13b14
-DATA const21<>+56(SB)/8, $0x3fc3b13b13b13b14
+DATA const21<>+0(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+8(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+16(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+24(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+32(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+40(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+48(SB)/8, $0x3fc745d1745d1746
+DATA const21<>+56(SB)/8, $0x3fc745d1745d1746
 GLOBL const21<>(SB), RODATA|NOPTR, $64
 
-DATA const22<>+0(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+8(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+16(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+24(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+32(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+40(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+48(SB)/8, $0x3fc745d1745d1746
-DATA const22<>+56(SB)/8, $0x3fc745d1745d1746
+DATA const22<>+0(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+8(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+16(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+24(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+32(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+40(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+48(SB)/8, $0x3fcc71c71c71c71c
+DATA const22<>+56(SB)/8, $0x3fcc71c71c71c71c
 GLOBL const22<>(SB), RODATA|NOPTR, $64
 
-DATA const23<>+0(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+8(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+16(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+24(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+32(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+40(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+48(SB)/8, $0x3fcc71c71c71c71c
-DATA const23<>+56(SB)/8, $0x3fcc71c71c71c71c
+DATA const23<>+0(SB)/8, $0x3fd2492492492492
+DATA const23<>+8(SB)/8, $0x3fd2492492492492
+DATA const23<>+16(SB)/8, $0x3fd2492492492492
+DATA const23<>+24(SB)/8, $0x3fd2492492492492
+DATA const23<>+32(SB)/8, $0x3fd2492492492492
+DATA const23<>+40(SB)/8, $0x3fd2492492492492
+DATA const23<>+48(SB)/8, $0x3fd2492492492492
+DATA const23<>+56(SB)/8, $0x3fd2492492492492
 GLOBL const23<>(SB), RODATA|NOPTR, $64
 
-DATA const24<>+0(SB)/8, $0x3fd2492492492492
-DATA const24<>+8(SB)/8, $0x3fd2492492492492
-DATA const24<>+16(SB)/8, $0x3fd2492492492492
-DATA const24<>+24(SB)/8, $0x3fd2492492492492
-DATA const24<>+32(SB)/8, $0x3fd2492492492492
-DATA const24<>+40(SB)/8, $0x3fd2492492492492
-DATA const24<>+48(SB)/8, $0x3fd2492492492492
-DATA const24<>+56(SB)/8, $0x3fd2492492492492
+DATA const24<>+0(SB)/8, $0x3fd999999999999a
+DATA const24<>+8(SB)/8, $0x3fd999999999999a
+DATA const24<>+16(SB)/8, $0x3fd999999999999a
+DATA const24<>+24(SB)/8, $0x3fd999999999999a
+DATA const24<>+32(SB)/8, $0x3fd999999999999a
+DATA const24<>+40(SB)/8, $0x3fd999999999999a
+DATA const24<>+48(SB)/8, $0x3fd999999999999a
+DATA const24<>+56(SB)/8, $0x3fd999999999999a
 GLOBL const24<>(SB), RODATA|NOPTR, $64
 
-DATA const25<>+0(SB)/8, $0x3fd999999999999a
-DATA const25<>+8(SB)/8, $0x3fd999999999999a
-DATA const25<>+16(SB)/8, $0x3fd999999999999a
-DATA const25<>+24(SB)/8, $0x3fd999999999999a
-DATA const25<>+32(SB)/8, $0x3fd999999999999a
-DATA const25<>+40(SB)/8, $0x3fd999999999999a
-DATA const25<>+48(SB)/8, $0x3fd999999999999a
-DATA const25<>+56(SB)/8, $0x3fd999999999999a
+DATA const25<>+0(SB)/8, $0x3fe5555555555555
+DATA const25<>+8(SB)/8, $0x3fe5555555555555
+DATA const25<>+16(SB)/8, $0x3fe5555555555555
+DATA const25<>+24(SB)/8, $0x3fe5555555555555
+DATA const25<>+32(SB)/8, $0x3fe5555555555555
+DATA const25<>+40(SB)/8, $0x3fe5555555555555
+DATA const25<>+48(SB)/8, $0x3fe5555555555555
+DATA const25<>+56(SB)/8, $0x3fe5555555555555
 GLOBL const25<>(SB), RODATA|NOPTR, $64
 
-DATA const26<>+0(SB)/8, $0x3fe5555555555555
-DATA const26<>+8(SB)/8, $0x3fe5555555555555
-DATA const26<>+16(SB)/8, $0x3fe5555555555555
-DATA const26<>+24(SB)/8, $0x3fe5555555555555
-DATA const26<>+32(SB)/8, $0x3fe5555555555555
-DATA const26<>+40(SB)/8, $0x3fe5555555555555
-DATA const26<>+48(SB)/8, $0x3fe5555555555555
-DATA const26<>+56(SB)/8, $0x3fe5555555555555
+DATA const26<>+0(SB)/8, $0x4000000000000000
+DATA const26<>+8(SB)/8, $0x4000000000000000
+DATA const26<>+16(SB)/8, $0x4000000000000000
+DATA const26<>+24(SB)/8, $0x4000000000000000
+DATA const26<>+32(SB)/8, $0x4000000000000000
+DATA const26<>+40(SB)/8, $0x4000000000000000
+DATA const26<>+48(SB)/8, $0x4000000000000000
+DATA const26<>+56(SB)/8, $0x4000000000000000
 GLOBL const26<>(SB), RODATA|NOPTR, $64
 
-DATA const27<>+0(SB)/8, $0x4000000000000000
-DATA const27<>+8(SB)/8, $0x4000000000000000
-DATA const27<>+16(SB)/8, $0x4000000000000000
-DATA const27<>+24(SB)/8, $0x4000000000000000
-DATA const27<>+32(SB)/8, $0x4000000000000000
-DATA const27<>+40(SB)/8, $0x4000000000000000
-DATA const27<>+48(SB)/8, $0x4000000000000000
-DATA const27<>+56(SB)/8, $0x4000000000000000
+DATA const27<>+0(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+8(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+16(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+24(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+32(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+40(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+48(SB)/8, $0x3fe62e42fefa39ef
+DATA const27<>+56(SB)/8, $0x3fe62e42fefa39ef
 GLOBL const27<>(SB), RODATA|NOPTR, $64
-
-DATA const28<>+0(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+8(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+16(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+24(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+32(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+40(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+48(SB)/8, $0x3fe62e42fefa39ef
-DATA const28<>+56(SB)/8, $0x3fe62e42fefa39ef
-GLOBL const28<>(SB), RODATA|NOPTR, $64
 
 // func softenAVX512(dst []float64, parts []float64, scales []float64, stride int, width float64, sharpness float64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -1392,70 +1376,52 @@ l3:
 	VSUBPD       Z15, Z8, Z8
 	VSUBPD       Z16, Z9, Z9
 	VSUBPD       Z17, Z6, Z6
-	VMULPD       const5<>+0(SB), Z7, Z14
-	VMULPD       const5<>+0(SB), Z8, Z15
-	VMULPD       const5<>+0(SB), Z9, Z16
-	VMULPD       const5<>+0(SB), Z6, Z17
-	VADDPD       const6<>+0(SB), Z14, Z14
-	VADDPD       const6<>+0(SB), Z15, Z15
-	VADDPD       const6<>+0(SB), Z16, Z16
-	VADDPD       const6<>+0(SB), Z17, Z17
-	VMULPD       Z7, Z14, Z14
-	VMULPD       Z8, Z15, Z15
-	VMULPD       Z9, Z16, Z16
-	VMULPD       Z6, Z17, Z17
-	VADDPD       const7<>+0(SB), Z14, Z14
-	VADDPD       const7<>+0(SB), Z15, Z15
-	VADDPD       const7<>+0(SB), Z16, Z16
-	VADDPD       const7<>+0(SB), Z17, Z17
-	VMULPD       Z7, Z14, Z14
-	VMULPD       Z8, Z15, Z15
-	VMULPD       Z9, Z16, Z16
-	VMULPD       Z6, Z17, Z17
-	VADDPD       const8<>+0(SB), Z14, Z14
-	VADDPD       const8<>+0(SB), Z15, Z15
-	VADDPD       const8<>+0(SB), Z16, Z16
-	VADDPD       const8<>+0(SB), Z17, Z17
-	VMULPD       Z7, Z14, Z14
-	VMULPD       Z8, Z15, Z15
-	VMULPD       Z9, Z16, Z16
-	VMULPD       Z6, Z17, Z17
-	VADDPD       const9<>+0(SB), Z14, Z14
-	VADDPD       const9<>+0(SB), Z15, Z15
-	VADDPD       const9<>+0(SB), Z16, Z16
-	VADDPD       const9<>+0(SB), Z17, Z17
-	VMULPD       Z7, Z14, Z14
-	VMULPD       Z8, Z15, Z15
-	VMULPD       Z9, Z16, Z16
-	VMULPD       Z6, Z17, Z17
-	VADDPD       const10<>+0(SB), Z14, Z14
-	VADDPD       const10<>+0(SB), Z15, Z15
-	VADDPD       const10<>+0(SB), Z16, Z16
-	VADDPD       const10<>+0(SB), Z17, Z17
-	VMULPD       Z7, Z14, Z7
-	VMULPD       Z8, Z15, Z8
-	VMULPD       Z9, Z16, Z9
-	VMULPD       Z6, Z17, Z6
-	VADDPD       const11<>+0(SB), Z7, Z7
-	VADDPD       const11<>+0(SB), Z8, Z8
-	VADDPD       const11<>+0(SB), Z9, Z9
-	VADDPD       const11<>+0(SB), Z6, Z6
-	VPADDQ       const12<>+0(SB), Z10, Z10
-	VPADDQ       const12<>+0(SB), Z11, Z11
-	VPADDQ       const12<>+0(SB), Z12, Z12
-	VPADDQ       const12<>+0(SB), Z13, Z13
-	VPSLLQ       $0x34, Z10, Z10
-	VPSLLQ       $0x34, Z11, Z11
-	VPSLLQ       $0x34, Z12, Z12
-	VPSLLQ       $0x34, Z13, Z13
-	VMULPD       Z10, Z7, Z7
-	VMULPD       Z11, Z8, Z8
-	VMULPD       Z12, Z9, Z9
-	VMULPD       Z13, Z6, Z6
-	VADDPD       Z7, Z2, Z2
-	VADDPD       Z8, Z3, Z3
-	VADDPD       Z9, Z4, Z4
-	VADDPD       Z6, Z5, Z5
+	VMOVUPD      const5<>+0(SB), Z14
+	VMOVUPD      const5<>+0(SB), Z15
+	VMOVUPD      const5<>+0(SB), Z16
+	VMOVUPD      const5<>+0(SB), Z17
+	VMOVUPD      const6<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VMOVUPD      const7<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VMOVUPD      const8<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VMOVUPD      const9<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VMOVUPD      const10<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VMOVUPD      const11<>+0(SB), Z18
+	VFMADD213PD  Z18, Z7, Z14
+	VFMADD213PD  Z18, Z8, Z15
+	VFMADD213PD  Z18, Z9, Z16
+	VFMADD213PD  Z18, Z6, Z17
+	VPSLLQ       $0x34, Z10, Z6
+	VPSLLQ       $0x34, Z11, Z7
+	VPSLLQ       $0x34, Z12, Z8
+	VPSLLQ       $0x34, Z13, Z9
+	VPADDQ       Z6, Z14, Z6
+	VPADDQ       Z7, Z15, Z7
+	VPADDQ       Z8, Z16, Z8
+	VPADDQ       Z9, Z17, Z9
+	VADDPD       Z6, Z2, Z2
+	VADDPD       Z7, Z3, Z3
+	VADDPD       Z8, Z4, Z4
+	VADDPD       Z9, Z5, Z5
 	VMOVUPD      Z2, Z2
 	VMOVUPD      Z3, Z3
 	VMOVUPD      Z4, Z4
@@ -1466,30 +1432,30 @@ l3:
 l4:
 	CMPQ    R10, BX
 	JLT     l3
-	VPADDQ  const13<>+0(SB), Z2, Z2
-	VPADDQ  const13<>+0(SB), Z3, Z3
-	VPADDQ  const13<>+0(SB), Z4, Z4
-	VPADDQ  const13<>+0(SB), Z5, Z5
+	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const12<>+0(SB), Z3, Z3
+	VPADDQ  const12<>+0(SB), Z4, Z4
+	VPADDQ  const12<>+0(SB), Z5, Z5
 	VPSRLQ  $0x34, Z2, Z6
 	VPSRLQ  $0x34, Z3, Z7
 	VPSRLQ  $0x34, Z4, Z8
 	VPSRLQ  $0x34, Z5, Z9
-	VORPD   const14<>+0(SB), Z6, Z6
-	VORPD   const14<>+0(SB), Z7, Z7
-	VORPD   const14<>+0(SB), Z8, Z8
-	VORPD   const14<>+0(SB), Z9, Z9
-	VSUBPD  const15<>+0(SB), Z6, Z6
-	VSUBPD  const15<>+0(SB), Z7, Z7
-	VSUBPD  const15<>+0(SB), Z8, Z8
-	VSUBPD  const15<>+0(SB), Z9, Z9
-	VANDPD  const16<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z3, Z3
-	VANDPD  const16<>+0(SB), Z4, Z4
-	VANDPD  const16<>+0(SB), Z5, Z5
-	VPADDQ  const17<>+0(SB), Z2, Z2
-	VPADDQ  const17<>+0(SB), Z3, Z3
-	VPADDQ  const17<>+0(SB), Z4, Z4
-	VPADDQ  const17<>+0(SB), Z5, Z5
+	VORPD   const13<>+0(SB), Z6, Z6
+	VORPD   const13<>+0(SB), Z7, Z7
+	VORPD   const13<>+0(SB), Z8, Z8
+	VORPD   const13<>+0(SB), Z9, Z9
+	VSUBPD  const14<>+0(SB), Z6, Z6
+	VSUBPD  const14<>+0(SB), Z7, Z7
+	VSUBPD  const14<>+0(SB), Z8, Z8
+	VSUBPD  const14<>+0(SB), Z9, Z9
+	VANDPD  const15<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z3, Z3
+	VANDPD  const15<>+0(SB), Z4, Z4
+	VANDPD  const15<>+0(SB), Z5, Z5
+	VPADDQ  const16<>+0(SB), Z2, Z2
+	VPADDQ  const16<>+0(SB), Z3, Z3
+	VPADDQ  const16<>+0(SB), Z4, Z4
+	VPADDQ  const16<>+0(SB), Z5, Z5
 	VSUBPD  const11<>+0(SB), Z2, Z10
 	VSUBPD  const11<>+0(SB), Z3, Z11
 	VSUBPD  const11<>+0(SB), Z4, Z12
@@ -1506,10 +1472,18 @@ l4:
 	VMULPD  Z3, Z3, Z11
 	VMULPD  Z4, Z4, Z12
 	VMULPD  Z5, Z5, Z13
-	VMULPD  const18<>+0(SB), Z10, Z14
-	VMULPD  const18<>+0(SB), Z11, Z15
-	VMULPD  const18<>+0(SB), Z12, Z16
-	VMULPD  const18<>+0(SB), Z13, Z17
+	VMULPD  const17<>+0(SB), Z10, Z14
+	VMULPD  const17<>+0(SB), Z11, Z15
+	VMULPD  const17<>+0(SB), Z12, Z16
+	VMULPD  const17<>+0(SB), Z13, Z17
+	VADDPD  const18<>+0(SB), Z14, Z14
+	VADDPD  const18<>+0(SB), Z15, Z15
+	VADDPD  const18<>+0(SB), Z16, Z16
+	VADDPD  const18<>+0(SB), Z17, Z17
+	VMULPD  Z10, Z14, Z14
+	VMULPD  Z11, Z15, Z15
+	VMULPD  Z12, Z16, Z16
+	VMULPD  Z13, Z17, Z17
 	VADDPD  const19<>+0(SB), Z14, Z14
 	VADDPD  const19<>+0(SB), Z15, Z15
 	VADDPD  const19<>+0(SB), Z16, Z16
@@ -1562,30 +1536,22 @@ l4:
 	VADDPD  const25<>+0(SB), Z15, Z15
 	VADDPD  const25<>+0(SB), Z16, Z16
 	VADDPD  const25<>+0(SB), Z17, Z17
-	VMULPD  Z10, Z14, Z14
-	VMULPD  Z11, Z15, Z15
-	VMULPD  Z12, Z16, Z16
-	VMULPD  Z13, Z17, Z17
-	VADDPD  const26<>+0(SB), Z14, Z14
-	VADDPD  const26<>+0(SB), Z15, Z15
-	VADDPD  const26<>+0(SB), Z16, Z16
-	VADDPD  const26<>+0(SB), Z17, Z17
 	VMULPD  Z10, Z14, Z10
 	VMULPD  Z11, Z15, Z11
 	VMULPD  Z12, Z16, Z12
 	VMULPD  Z13, Z17, Z13
-	VADDPD  const27<>+0(SB), Z10, Z10
-	VADDPD  const27<>+0(SB), Z11, Z11
-	VADDPD  const27<>+0(SB), Z12, Z12
-	VADDPD  const27<>+0(SB), Z13, Z13
+	VADDPD  const26<>+0(SB), Z10, Z10
+	VADDPD  const26<>+0(SB), Z11, Z11
+	VADDPD  const26<>+0(SB), Z12, Z12
+	VADDPD  const26<>+0(SB), Z13, Z13
 	VMULPD  Z10, Z2, Z2
 	VMULPD  Z11, Z3, Z3
 	VMULPD  Z12, Z4, Z4
 	VMULPD  Z13, Z5, Z5
-	VMULPD  const28<>+0(SB), Z6, Z6
-	VMULPD  const28<>+0(SB), Z7, Z7
-	VMULPD  const28<>+0(SB), Z8, Z8
-	VMULPD  const28<>+0(SB), Z9, Z9
+	VMULPD  const27<>+0(SB), Z6, Z6
+	VMULPD  const27<>+0(SB), Z7, Z7
+	VMULPD  const27<>+0(SB), Z8, Z8
+	VMULPD  const27<>+0(SB), Z9, Z9
 	VADDPD  Z6, Z2, Z2
 	VADDPD  Z7, Z3, Z3
 	VADDPD  Z8, Z4, Z4
@@ -1611,7 +1577,7 @@ l2:
 	RET
 
 // func shareAVX2(dst []float64, part []float64, blended []float64, weights []float64, scale float64, sharpness float64)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, FMA3
 TEXT ·shareAVX2(SB), NOSPLIT, $0-112
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         part_base+24(FP), CX
@@ -1624,63 +1590,57 @@ TEXT ·shareAVX2(SB), NOSPLIT, $0-112
 	JMP          l2
 
 l1:
-	VMULPD    (CX)(DI*8), Y0, Y2
-	VMULPD    32(CX)(DI*8), Y0, Y3
-	VSUBPD    (DX)(DI*8), Y2, Y2
-	VSUBPD    32(DX)(DI*8), Y3, Y3
-	VMULPD    Y1, Y2, Y2
-	VMULPD    Y1, Y3, Y3
-	VMAXPD    const3<>+0(SB), Y2, Y4
-	VMAXPD    const3<>+0(SB), Y3, Y5
-	VADDPD    const4<>+0(SB), Y4, Y6
-	VADDPD    const4<>+0(SB), Y5, Y7
-	VSUBPD    const4<>+0(SB), Y6, Y8
-	VSUBPD    const4<>+0(SB), Y7, Y9
-	VSUBPD    Y8, Y4, Y4
-	VSUBPD    Y9, Y5, Y5
-	VMULPD    const5<>+0(SB), Y4, Y8
-	VMULPD    const5<>+0(SB), Y5, Y9
-	VADDPD    const6<>+0(SB), Y8, Y8
-	VADDPD    const6<>+0(SB), Y9, Y9
-	VMULPD    Y4, Y8, Y8
-	VMULPD    Y5, Y9, Y9
-	VADDPD    const7<>+0(SB), Y8, Y8
-	VADDPD    const7<>+0(SB), Y9, Y9
-	VMULPD    Y4, Y8, Y8
-	VMULPD    Y5, Y9, Y9
-	VADDPD    const8<>+0(SB), Y8, Y8
-	VADDPD    const8<>+0(SB), Y9, Y9
-	VMULPD    Y4, Y8, Y8
-	VMULPD    Y5, Y9, Y9
-	VADDPD    const9<>+0(SB), Y8, Y8
-	VADDPD    const9<>+0(SB), Y9, Y9
-	VMULPD    Y4, Y8, Y8
-	VMULPD    Y5, Y9, Y9
-	VADDPD    const10<>+0(SB), Y8, Y8
-	VADDPD    const10<>+0(SB), Y9, Y9
-	VMULPD    Y4, Y8, Y4
-	VMULPD    Y5, Y9, Y5
-	VADDPD    const11<>+0(SB), Y4, Y4
-	VADDPD    const11<>+0(SB), Y5, Y5
-	VPADDQ    const12<>+0(SB), Y6, Y6
-	VPADDQ    const12<>+0(SB), Y7, Y7
-	VPSLLQ    $0x34, Y6, Y6
-	VPSLLQ    $0x34, Y7, Y7
-	VMULPD    Y6, Y4, Y4
-	VMULPD    Y7, Y5, Y5
-	VMULPD    Y0, Y4, Y4
-	VMULPD    Y0, Y5, Y5
-	VMULPD    (BX)(DI*8), Y4, Y4
-	VMULPD    32(BX)(DI*8), Y5, Y5
-	VCMPPD    $0x1d, const29<>+0(SB), Y2, Y2
-	VCMPPD    $0x1d, const29<>+0(SB), Y3, Y3
-	VMOVUPD   const0<>+0(SB), Y6
-	VBLENDVPD Y2, Y4, Y6, Y2
-	VMOVUPD   const0<>+0(SB), Y4
-	VBLENDVPD Y3, Y5, Y4, Y3
-	VMOVUPD   Y2, (AX)(DI*8)
-	VMOVUPD   Y3, 32(AX)(DI*8)
-	ADDQ      $+8, DI
+	VMULPD      (CX)(DI*8), Y0, Y2
+	VMULPD      32(CX)(DI*8), Y0, Y3
+	VSUBPD      (DX)(DI*8), Y2, Y2
+	VSUBPD      32(DX)(DI*8), Y3, Y3
+	VMULPD      Y1, Y2, Y2
+	VMULPD      Y1, Y3, Y3
+	VMAXPD      const3<>+0(SB), Y2, Y4
+	VMAXPD      const3<>+0(SB), Y3, Y5
+	VADDPD      const4<>+0(SB), Y4, Y6
+	VADDPD      const4<>+0(SB), Y5, Y7
+	VSUBPD      const4<>+0(SB), Y6, Y8
+	VSUBPD      const4<>+0(SB), Y7, Y9
+	VSUBPD      Y8, Y4, Y4
+	VSUBPD      Y9, Y5, Y5
+	VMOVUPD     const5<>+0(SB), Y8
+	VMOVUPD     const5<>+0(SB), Y9
+	VMOVUPD     const6<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VMOVUPD     const7<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VMOVUPD     const8<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VMOVUPD     const9<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VMOVUPD     const10<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VMOVUPD     const11<>+0(SB), Y10
+	VFMADD213PD Y10, Y4, Y8
+	VFMADD213PD Y10, Y5, Y9
+	VPSLLQ      $0x34, Y6, Y4
+	VPSLLQ      $0x34, Y7, Y5
+	VPADDQ      Y4, Y8, Y4
+	VPADDQ      Y5, Y9, Y5
+	VMULPD      Y0, Y4, Y4
+	VMULPD      Y0, Y5, Y5
+	VMULPD      (BX)(DI*8), Y4, Y4
+	VMULPD      32(BX)(DI*8), Y5, Y5
+	VCMPPD      $0x1d, const28<>+0(SB), Y2, Y2
+	VCMPPD      $0x1d, const28<>+0(SB), Y3, Y3
+	VMOVUPD     const0<>+0(SB), Y6
+	VBLENDVPD   Y2, Y4, Y6, Y2
+	VMOVUPD     const0<>+0(SB), Y4
+	VBLENDVPD   Y3, Y5, Y4, Y3
+	VMOVUPD     Y2, (AX)(DI*8)
+	VMOVUPD     Y3, 32(AX)(DI*8)
+	ADDQ        $+8, DI
 
 l2:
 	CMPQ DI, SI
@@ -1688,15 +1648,15 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const29<>+0(SB)/8, $0xc031000000000000
-DATA const29<>+8(SB)/8, $0xc031000000000000
-DATA const29<>+16(SB)/8, $0xc031000000000000
-DATA const29<>+24(SB)/8, $0xc031000000000000
-DATA const29<>+32(SB)/8, $0xc031000000000000
-DATA const29<>+40(SB)/8, $0xc031000000000000
-DATA const29<>+48(SB)/8, $0xc031000000000000
-DATA const29<>+56(SB)/8, $0xc031000000000000
-GLOBL const29<>(SB), RODATA|NOPTR, $64
+DATA const28<>+0(SB)/8, $0xc031000000000000
+DATA const28<>+8(SB)/8, $0xc031000000000000
+DATA const28<>+16(SB)/8, $0xc031000000000000
+DATA const28<>+24(SB)/8, $0xc031000000000000
+DATA const28<>+32(SB)/8, $0xc031000000000000
+DATA const28<>+40(SB)/8, $0xc031000000000000
+DATA const28<>+48(SB)/8, $0xc031000000000000
+DATA const28<>+56(SB)/8, $0xc031000000000000
+GLOBL const28<>(SB), RODATA|NOPTR, $64
 
 // func shareAVX512(dst []float64, part []float64, blended []float64, weights []float64, scale float64, sharpness float64)
 // Requires: AVX, AVX512F
@@ -1712,63 +1672,57 @@ TEXT ·shareAVX512(SB), NOSPLIT, $0-112
 	JMP          l2
 
 l1:
-	VMULPD  (CX)(DI*8), Z0, Z2
-	VMULPD  64(CX)(DI*8), Z0, Z3
-	VSUBPD  (DX)(DI*8), Z2, Z2
-	VSUBPD  64(DX)(DI*8), Z3, Z3
-	VMULPD  Z1, Z2, Z2
-	VMULPD  Z1, Z3, Z3
-	VMAXPD  const3<>+0(SB), Z2, Z4
-	VMAXPD  const3<>+0(SB), Z3, Z5
-	VADDPD  const4<>+0(SB), Z4, Z6
-	VADDPD  const4<>+0(SB), Z5, Z7
-	VSUBPD  const4<>+0(SB), Z6, Z8
-	VSUBPD  const4<>+0(SB), Z7, Z9
-	VSUBPD  Z8, Z4, Z4
-	VSUBPD  Z9, Z5, Z5
-	VMULPD  const5<>+0(SB), Z4, Z8
-	VMULPD  const5<>+0(SB), Z5, Z9
-	VADDPD  const6<>+0(SB), Z8, Z8
-	VADDPD  const6<>+0(SB), Z9, Z9
-	VMULPD  Z4, Z8, Z8
-	VMULPD  Z5, Z9, Z9
-	VADDPD  const7<>+0(SB), Z8, Z8
-	VADDPD  const7<>+0(SB), Z9, Z9
-	VMULPD  Z4, Z8, Z8
-	VMULPD  Z5, Z9, Z9
-	VADDPD  const8<>+0(SB), Z8, Z8
-	VADDPD  const8<>+0(SB), Z9, Z9
-	VMULPD  Z4, Z8, Z8
-	VMULPD  Z5, Z9, Z9
-	VADDPD  const9<>+0(SB), Z8, Z8
-	VADDPD  const9<>+0(SB), Z9, Z9
-	VMULPD  Z4, Z8, Z8
-	VMULPD  Z5, Z9, Z9
-	VADDPD  const10<>+0(SB), Z8, Z8
-	VADDPD  const10<>+0(SB), Z9, Z9
-	VMULPD  Z4, Z8, Z4
-	VMULPD  Z5, Z9, Z5
-	VADDPD  const11<>+0(SB), Z4, Z4
-	VADDPD  const11<>+0(SB), Z5, Z5
-	VPADDQ  const12<>+0(SB), Z6, Z6
-	VPADDQ  const12<>+0(SB), Z7, Z7
-	VPSLLQ  $0x34, Z6, Z6
-	VPSLLQ  $0x34, Z7, Z7
-	VMULPD  Z6, Z4, Z4
-	VMULPD  Z7, Z5, Z5
-	VMULPD  Z0, Z4, Z4
-	VMULPD  Z0, Z5, Z5
-	VMULPD  (BX)(DI*8), Z4, Z4
-	VMULPD  64(BX)(DI*8), Z5, Z5
-	VCMPPD  $0x1d, const29<>+0(SB), Z2, K1
-	VCMPPD  $0x1d, const29<>+0(SB), Z3, K2
-	VMOVUPD const0<>+0(SB), Z2
-	VMOVUPD Z4, K1, Z2
-	VMOVUPD const0<>+0(SB), Z3
-	VMOVUPD Z5, K2, Z3
-	VMOVUPD Z2, (AX)(DI*8)
-	VMOVUPD Z3, 64(AX)(DI*8)
-	ADDQ    $+16, DI
+	VMULPD      (CX)(DI*8), Z0, Z2
+	VMULPD      64(CX)(DI*8), Z0, Z3
+	VSUBPD      (DX)(DI*8), Z2, Z2
+	VSUBPD      64(DX)(DI*8), Z3, Z3
+	VMULPD      Z1, Z2, Z2
+	VMULPD      Z1, Z3, Z3
+	VMAXPD      const3<>+0(SB), Z2, Z4
+	VMAXPD      const3<>+0(SB), Z3, Z5
+	VADDPD      const4<>+0(SB), Z4, Z6
+	VADDPD      const4<>+0(SB), Z5, Z7
+	VSUBPD      const4<>+0(SB), Z6, Z8
+	VSUBPD      const4<>+0(SB), Z7, Z9
+	VSUBPD      Z8, Z4, Z4
+	VSUBPD      Z9, Z5, Z5
+	VMOVUPD     const5<>+0(SB), Z8
+	VMOVUPD     const5<>+0(SB), Z9
+	VMOVUPD     const6<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VMOVUPD     const7<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VMOVUPD     const8<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VMOVUPD     const9<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VMOVUPD     const10<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VMOVUPD     const11<>+0(SB), Z10
+	VFMADD213PD Z10, Z4, Z8
+	VFMADD213PD Z10, Z5, Z9
+	VPSLLQ      $0x34, Z6, Z4
+	VPSLLQ      $0x34, Z7, Z5
+	VPADDQ      Z4, Z8, Z4
+	VPADDQ      Z5, Z9, Z5
+	VMULPD      Z0, Z4, Z4
+	VMULPD      Z0, Z5, Z5
+	VMULPD      (BX)(DI*8), Z4, Z4
+	VMULPD      64(BX)(DI*8), Z5, Z5
+	VCMPPD      $0x1d, const28<>+0(SB), Z2, K1
+	VCMPPD      $0x1d, const28<>+0(SB), Z3, K2
+	VMOVUPD     const0<>+0(SB), Z2
+	VMOVUPD     Z4, K1, Z2
+	VMOVUPD     const0<>+0(SB), Z3
+	VMOVUPD     Z5, K2, Z3
+	VMOVUPD     Z2, (AX)(DI*8)
+	VMOVUPD     Z3, 64(AX)(DI*8)
+	ADDQ        $+16, DI
 
 l2:
 	CMPQ DI, SI
@@ -2080,44 +2034,44 @@ TEXT ·uniformsAVX2(SB), $1248-56
 	ANDQ         $-64, AX
 	VMOVUPD      Y1, (AX)
 	VMOVUPD      Y0, 32(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 64(AX)
 	VMOVUPD      Y0, 96(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y0, 160(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 192(AX)
 	VMOVUPD      Y0, 224(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 256(AX)
 	VMOVUPD      Y0, 288(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 320(AX)
 	VMOVUPD      Y0, 352(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 384(AX)
 	VMOVUPD      Y0, 416(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 448(AX)
 	VMOVUPD      Y0, 480(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 512(AX)
 	VMOVUPD      Y0, 544(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 576(AX)
 	VMOVUPD      Y0, 608(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VBROADCASTSD stream+32(FP), Y0
 	VSHUFPS      $0x00, Y0, Y0, Y0
 	VMOVUPD      Y0, 640(AX)
@@ -2132,27 +2086,27 @@ l1:
 	ADDQ         SI, DI
 	VMOVQ        DI, X0
 	VBROADCASTSD X0, Y0
-	VPADDQ       const32<>+0(SB), Y0, Y0
+	VPADDQ       const31<>+0(SB), Y0, Y0
 	VMOVQ        DX, X1
 	VBROADCASTSD X1, Y1
 	VPADDQ       const0<>+0(SB), Y0, Y2
-	VPADDQ       const33<>+0(SB), Y0, Y3
+	VPADDQ       const32<>+0(SB), Y0, Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VSHUFPS      $0xd8, Y2, Y2, Y2
 	VORPD        640(AX), Y2, Y2
 	VSHUFPS      $0x00, Y1, Y1, Y3
 	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const34<>+0(SB), Y0, Y6
-	VPADDQ       const35<>+0(SB), Y0, Y0
+	VPADDQ       const33<>+0(SB), Y0, Y6
+	VPADDQ       const34<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y6, Y7
 	VSHUFPS      $0xdd, Y0, Y6, Y0
 	VSHUFPS      $0xd8, Y0, Y0, Y0
 	VORPD        640(AX), Y0, Y0
 	VSHUFPS      $0x00, Y1, Y1, Y6
 	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const36<>+0(SB), Y8
-	VMOVUPD      const37<>+0(SB), Y9
+	VMOVUPD      const35<>+0(SB), Y8
+	VMOVUPD      const36<>+0(SB), Y9
 	VXORPD       32(AX), Y5, Y5
 	VPMULUDQ     Y8, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -2455,27 +2409,27 @@ l1:
 	VMOVUPD      Y0, 896(AX)
 	VMOVQ        DI, X0
 	VBROADCASTSD X0, Y0
-	VPADDQ       const32<>+0(SB), Y0, Y0
+	VPADDQ       const31<>+0(SB), Y0, Y0
 	VMOVQ        DX, X1
 	VBROADCASTSD X1, Y1
-	VPADDQ       const38<>+0(SB), Y0, Y2
-	VPADDQ       const39<>+0(SB), Y0, Y3
+	VPADDQ       const37<>+0(SB), Y0, Y2
+	VPADDQ       const38<>+0(SB), Y0, Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VSHUFPS      $0xd8, Y2, Y2, Y2
 	VORPD        640(AX), Y2, Y2
 	VSHUFPS      $0x00, Y1, Y1, Y3
 	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const40<>+0(SB), Y0, Y6
-	VPADDQ       const41<>+0(SB), Y0, Y0
+	VPADDQ       const39<>+0(SB), Y0, Y6
+	VPADDQ       const40<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y6, Y7
 	VSHUFPS      $0xdd, Y0, Y6, Y0
 	VSHUFPS      $0xd8, Y0, Y0, Y0
 	VORPD        640(AX), Y0, Y0
 	VSHUFPS      $0x00, Y1, Y1, Y6
 	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const36<>+0(SB), Y8
-	VMOVUPD      const37<>+0(SB), Y9
+	VMOVUPD      const35<>+0(SB), Y8
+	VMOVUPD      const36<>+0(SB), Y9
 	VXORPD       32(AX), Y5, Y5
 	VPMULUDQ     Y8, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -2800,14 +2754,14 @@ l1:
 	VORPD        const11<>+0(SB), Y5, Y5
 	VORPD        const11<>+0(SB), Y6, Y6
 	VORPD        const11<>+0(SB), Y7, Y7
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y1, Y1
-	VSUBPD       const42<>+0(SB), Y2, Y2
-	VSUBPD       const42<>+0(SB), Y3, Y3
-	VSUBPD       const42<>+0(SB), Y4, Y4
-	VSUBPD       const42<>+0(SB), Y5, Y5
-	VSUBPD       const42<>+0(SB), Y6, Y6
-	VSUBPD       const42<>+0(SB), Y7, Y7
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y1, Y1
+	VSUBPD       const41<>+0(SB), Y2, Y2
+	VSUBPD       const41<>+0(SB), Y3, Y3
+	VSUBPD       const41<>+0(SB), Y4, Y4
+	VSUBPD       const41<>+0(SB), Y5, Y5
+	VSUBPD       const41<>+0(SB), Y6, Y6
+	VSUBPD       const41<>+0(SB), Y7, Y7
 	VMOVUPD      Y0, (CX)(SI*8)
 	VMOVUPD      Y1, 32(CX)(SI*8)
 	VMOVUPD      Y2, 64(CX)(SI*8)
@@ -2824,135 +2778,135 @@ l2:
 	VZEROUPPER
 	RET
 
-DATA const30<>+0(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+8(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+16(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+24(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+32(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+40(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+48(SB)/8, $0x9e3779b99e3779b9
-DATA const30<>+56(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+0(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+8(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+16(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+24(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+32(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+40(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+48(SB)/8, $0x9e3779b99e3779b9
+DATA const29<>+56(SB)/8, $0x9e3779b99e3779b9
+GLOBL const29<>(SB), RODATA|NOPTR, $64
+
+DATA const30<>+0(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+8(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+16(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+24(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+32(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+40(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+48(SB)/8, $0xbb67ae85bb67ae85
+DATA const30<>+56(SB)/8, $0xbb67ae85bb67ae85
 GLOBL const30<>(SB), RODATA|NOPTR, $64
 
-DATA const31<>+0(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+8(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+16(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+24(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+32(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+40(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+48(SB)/8, $0xbb67ae85bb67ae85
-DATA const31<>+56(SB)/8, $0xbb67ae85bb67ae85
+DATA const31<>+0(SB)/8, $0x0000000000000000
+DATA const31<>+8(SB)/8, $0x0000000000000001
+DATA const31<>+16(SB)/8, $0x0000000000000002
+DATA const31<>+24(SB)/8, $0x0000000000000003
+DATA const31<>+32(SB)/8, $0x0000000000000004
+DATA const31<>+40(SB)/8, $0x0000000000000005
+DATA const31<>+48(SB)/8, $0x0000000000000006
+DATA const31<>+56(SB)/8, $0x0000000000000007
 GLOBL const31<>(SB), RODATA|NOPTR, $64
 
-DATA const32<>+0(SB)/8, $0x0000000000000000
-DATA const32<>+8(SB)/8, $0x0000000000000001
-DATA const32<>+16(SB)/8, $0x0000000000000002
-DATA const32<>+24(SB)/8, $0x0000000000000003
+DATA const32<>+0(SB)/8, $0x0000000000000004
+DATA const32<>+8(SB)/8, $0x0000000000000004
+DATA const32<>+16(SB)/8, $0x0000000000000004
+DATA const32<>+24(SB)/8, $0x0000000000000004
 DATA const32<>+32(SB)/8, $0x0000000000000004
-DATA const32<>+40(SB)/8, $0x0000000000000005
-DATA const32<>+48(SB)/8, $0x0000000000000006
-DATA const32<>+56(SB)/8, $0x0000000000000007
+DATA const32<>+40(SB)/8, $0x0000000000000004
+DATA const32<>+48(SB)/8, $0x0000000000000004
+DATA const32<>+56(SB)/8, $0x0000000000000004
 GLOBL const32<>(SB), RODATA|NOPTR, $64
 
-DATA const33<>+0(SB)/8, $0x0000000000000004
-DATA const33<>+8(SB)/8, $0x0000000000000004
-DATA const33<>+16(SB)/8, $0x0000000000000004
-DATA const33<>+24(SB)/8, $0x0000000000000004
-DATA const33<>+32(SB)/8, $0x0000000000000004
-DATA const33<>+40(SB)/8, $0x0000000000000004
-DATA const33<>+48(SB)/8, $0x0000000000000004
-DATA const33<>+56(SB)/8, $0x0000000000000004
+DATA const33<>+0(SB)/8, $0x0000000000000008
+DATA const33<>+8(SB)/8, $0x0000000000000008
+DATA const33<>+16(SB)/8, $0x0000000000000008
+DATA const33<>+24(SB)/8, $0x0000000000000008
+DATA const33<>+32(SB)/8, $0x0000000000000008
+DATA const33<>+40(SB)/8, $0x0000000000000008
+DATA const33<>+48(SB)/8, $0x0000000000000008
+DATA const33<>+56(SB)/8, $0x0000000000000008
 GLOBL const33<>(SB), RODATA|NOPTR, $64
 
-DATA const34<>+0(SB)/8, $0x0000000000000008
-DATA const34<>+8(SB)/8, $0x0000000000000008
-DATA const34<>+16(SB)/8, $0x0000000000000008
-DATA const34<>+24(SB)/8, $0x0000000000000008
-DATA const34<>+32(SB)/8, $0x0000000000000008
-DATA const34<>+40(SB)/8, $0x0000000000000008
-DATA const34<>+48(SB)/8, $0x0000000000000008
-DATA const34<>+56(SB)/8, $0x0000000000000008
+DATA const34<>+0(SB)/8, $0x000000000000000c
+DATA const34<>+8(SB)/8, $0x000000000000000c
+DATA const34<>+16(SB)/8, $0x000000000000000c
+DATA const34<>+24(SB)/8, $0x000000000000000c
+DATA const34<>+32(SB)/8, $0x000000000000000c
+DATA const34<>+40(SB)/8, $0x000000000000000c
+DATA const34<>+48(SB)/8, $0x000000000000000c
+DATA const34<>+56(SB)/8, $0x000000000000000c
 GLOBL const34<>(SB), RODATA|NOPTR, $64
 
-DATA const35<>+0(SB)/8, $0x000000000000000c
-DATA const35<>+8(SB)/8, $0x000000000000000c
-DATA const35<>+16(SB)/8, $0x000000000000000c
-DATA const35<>+24(SB)/8, $0x000000000000000c
-DATA const35<>+32(SB)/8, $0x000000000000000c
-DATA const35<>+40(SB)/8, $0x000000000000000c
-DATA const35<>+48(SB)/8, $0x000000000000000c
-DATA const35<>+56(SB)/8, $0x000000000000000c
+DATA const35<>+0(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+8(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+16(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+24(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+32(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+40(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+48(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+56(SB)/8, $0xd2511f53d2511f53
 GLOBL const35<>(SB), RODATA|NOPTR, $64
 
-DATA const36<>+0(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+8(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+16(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+24(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+32(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+40(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+48(SB)/8, $0xd2511f53d2511f53
-DATA const36<>+56(SB)/8, $0xd2511f53d2511f53
+DATA const36<>+0(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+8(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+16(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+24(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+32(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+40(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+48(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+56(SB)/8, $0xcd9e8d57cd9e8d57
 GLOBL const36<>(SB), RODATA|NOPTR, $64
 
-DATA const37<>+0(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+8(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+16(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+24(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+32(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+40(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+48(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const37<>+56(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const37<>+0(SB)/8, $0x0000000000000010
+DATA const37<>+8(SB)/8, $0x0000000000000010
+DATA const37<>+16(SB)/8, $0x0000000000000010
+DATA const37<>+24(SB)/8, $0x0000000000000010
+DATA const37<>+32(SB)/8, $0x0000000000000010
+DATA const37<>+40(SB)/8, $0x0000000000000010
+DATA const37<>+48(SB)/8, $0x0000000000000010
+DATA const37<>+56(SB)/8, $0x0000000000000010
 GLOBL const37<>(SB), RODATA|NOPTR, $64
 
-DATA const38<>+0(SB)/8, $0x0000000000000010
-DATA const38<>+8(SB)/8, $0x0000000000000010
-DATA const38<>+16(SB)/8, $0x0000000000000010
-DATA const38<>+24(SB)/8, $0x0000000000000010
-DATA const38<>+32(SB)/8, $0x0000000000000010
-DATA const38<>+40(SB)/8, $0x0000000000000010
-DATA const38<>+48(SB)/8, $0x0000000000000010
-DATA const38<>+56(SB)/8, $0x0000000000000010
+DATA const38<>+0(SB)/8, $0x0000000000000014
+DATA const38<>+8(SB)/8, $0x0000000000000014
+DATA const38<>+16(SB)/8, $0x0000000000000014
+DATA const38<>+24(SB)/8, $0x0000000000000014
+DATA const38<>+32(SB)/8, $0x0000000000000014
+DATA const38<>+40(SB)/8, $0x0000000000000014
+DATA const38<>+48(SB)/8, $0x0000000000000014
+DATA const38<>+56(SB)/8, $0x0000000000000014
 GLOBL const38<>(SB), RODATA|NOPTR, $64
 
-DATA const39<>+0(SB)/8, $0x0000000000000014
-DATA const39<>+8(SB)/8, $0x0000000000000014
-DATA const39<>+16(SB)/8, $0x0000000000000014
-DATA const39<>+24(SB)/8, $0x0000000000000014
-DATA const39<>+32(SB)/8, $0x0000000000000014
-DATA const39<>+40(SB)/8, $0x0000000000000014
-DATA const39<>+48(SB)/8, $0x0000000000000014
-DATA const39<>+56(SB)/8, $0x0000000000000014
+DATA const39<>+0(SB)/8, $0x0000000000000018
+DATA const39<>+8(SB)/8, $0x0000000000000018
+DATA const39<>+16(SB)/8, $0x0000000000000018
+DATA const39<>+24(SB)/8, $0x0000000000000018
+DATA const39<>+32(SB)/8, $0x0000000000000018
+DATA const39<>+40(SB)/8, $0x0000000000000018
+DATA const39<>+48(SB)/8, $0x0000000000000018
+DATA const39<>+56(SB)/8, $0x0000000000000018
 GLOBL const39<>(SB), RODATA|NOPTR, $64
 
-DATA const40<>+0(SB)/8, $0x0000000000000018
-DATA const40<>+8(SB)/8, $0x0000000000000018
-DATA const40<>+16(SB)/8, $0x0000000000000018
-DATA const40<>+24(SB)/8, $0x0000000000000018
-DATA const40<>+32(SB)/8, $0x0000000000000018
-DATA const40<>+40(SB)/8, $0x0000000000000018
-DATA const40<>+48(SB)/8, $0x0000000000000018
-DATA const40<>+56(SB)/8, $0x0000000000000018
+DATA const40<>+0(SB)/8, $0x000000000000001c
+DATA const40<>+8(SB)/8, $0x000000000000001c
+DATA const40<>+16(SB)/8, $0x000000000000001c
+DATA const40<>+24(SB)/8, $0x000000000000001c
+DATA const40<>+32(SB)/8, $0x000000000000001c
+DATA const40<>+40(SB)/8, $0x000000000000001c
+DATA const40<>+48(SB)/8, $0x000000000000001c
+DATA const40<>+56(SB)/8, $0x000000000000001c
 GLOBL const40<>(SB), RODATA|NOPTR, $64
 
-DATA const41<>+0(SB)/8, $0x000000000000001c
-DATA const41<>+8(SB)/8, $0x000000000000001c
-DATA const41<>+16(SB)/8, $0x000000000000001c
-DATA const41<>+24(SB)/8, $0x000000000000001c
-DATA const41<>+32(SB)/8, $0x000000000000001c
-DATA const41<>+40(SB)/8, $0x000000000000001c
-DATA const41<>+48(SB)/8, $0x000000000000001c
-DATA const41<>+56(SB)/8, $0x000000000000001c
+DATA const41<>+0(SB)/8, $0x3fefffffffffffff
+DATA const41<>+8(SB)/8, $0x3fefffffffffffff
+DATA const41<>+16(SB)/8, $0x3fefffffffffffff
+DATA const41<>+24(SB)/8, $0x3fefffffffffffff
+DATA const41<>+32(SB)/8, $0x3fefffffffffffff
+DATA const41<>+40(SB)/8, $0x3fefffffffffffff
+DATA const41<>+48(SB)/8, $0x3fefffffffffffff
+DATA const41<>+56(SB)/8, $0x3fefffffffffffff
 GLOBL const41<>(SB), RODATA|NOPTR, $64
-
-DATA const42<>+0(SB)/8, $0x3fefffffffffffff
-DATA const42<>+8(SB)/8, $0x3fefffffffffffff
-DATA const42<>+16(SB)/8, $0x3fefffffffffffff
-DATA const42<>+24(SB)/8, $0x3fefffffffffffff
-DATA const42<>+32(SB)/8, $0x3fefffffffffffff
-DATA const42<>+40(SB)/8, $0x3fefffffffffffff
-DATA const42<>+48(SB)/8, $0x3fefffffffffffff
-DATA const42<>+56(SB)/8, $0x3fefffffffffffff
-GLOBL const42<>(SB), RODATA|NOPTR, $64
 
 // func uniformsAVX512(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -2964,44 +2918,44 @@ TEXT ·uniformsAVX512(SB), $1920-56
 	ANDQ         $-64, AX
 	VMOVUPD      Z1, (AX)
 	VMOVUPD      Z0, 64(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 128(AX)
 	VMOVUPD      Z0, 192(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 256(AX)
 	VMOVUPD      Z0, 320(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 384(AX)
 	VMOVUPD      Z0, 448(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 512(AX)
 	VMOVUPD      Z0, 576(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 640(AX)
 	VMOVUPD      Z0, 704(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 768(AX)
 	VMOVUPD      Z0, 832(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 896(AX)
 	VMOVUPD      Z0, 960(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 1024(AX)
 	VMOVUPD      Z0, 1088(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 1152(AX)
 	VMOVUPD      Z0, 1216(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VBROADCASTSD stream+32(FP), Z0
 	VSHUFPS      $0x00, Z0, Z0, Z0
 	VMOVUPD      Z0, 1280(AX)
@@ -3016,27 +2970,27 @@ l1:
 	ADDQ         SI, DI
 	VMOVQ        DI, X0
 	VBROADCASTSD X0, Z0
-	VPADDQ       const32<>+0(SB), Z0, Z0
+	VPADDQ       const31<>+0(SB), Z0, Z0
 	VMOVQ        DX, X1
 	VBROADCASTSD X1, Z1
 	VPADDQ       const0<>+0(SB), Z0, Z2
-	VPADDQ       const34<>+0(SB), Z0, Z3
+	VPADDQ       const33<>+0(SB), Z0, Z3
 	VSHUFPS      $0x88, Z3, Z2, Z4
 	VSHUFPS      $0xdd, Z3, Z2, Z2
 	VSHUFPS      $0xd8, Z2, Z2, Z2
 	VORPD        1280(AX), Z2, Z2
 	VSHUFPS      $0x00, Z1, Z1, Z3
 	VSHUFPS      $0x55, Z1, Z1, Z5
-	VPADDQ       const38<>+0(SB), Z0, Z6
-	VPADDQ       const40<>+0(SB), Z0, Z0
+	VPADDQ       const37<>+0(SB), Z0, Z6
+	VPADDQ       const39<>+0(SB), Z0, Z0
 	VSHUFPS      $0x88, Z0, Z6, Z7
 	VSHUFPS      $0xdd, Z0, Z6, Z0
 	VSHUFPS      $0xd8, Z0, Z0, Z0
 	VORPD        1280(AX), Z0, Z0
 	VSHUFPS      $0x00, Z1, Z1, Z6
 	VSHUFPS      $0x55, Z1, Z1, Z1
-	VMOVUPD      const36<>+0(SB), Z8
-	VMOVUPD      const37<>+0(SB), Z9
+	VMOVUPD      const35<>+0(SB), Z8
+	VMOVUPD      const36<>+0(SB), Z9
 	VXORPD       64(AX), Z5, Z5
 	VPMULUDQ     Z8, Z4, Z10
 	VPSRLQ       $0x20, Z4, Z11
@@ -3349,10 +3303,10 @@ l1:
 	VORPD        const11<>+0(SB), Z1, Z1
 	VORPD        const11<>+0(SB), Z2, Z2
 	VORPD        const11<>+0(SB), Z3, Z3
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z1, Z1
-	VSUBPD       const42<>+0(SB), Z2, Z2
-	VSUBPD       const42<>+0(SB), Z3, Z3
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z1, Z1
+	VSUBPD       const41<>+0(SB), Z2, Z2
+	VSUBPD       const41<>+0(SB), Z3, Z3
 	VMOVUPD      Z0, (CX)(SI*8)
 	VMOVUPD      Z1, 64(CX)(SI*8)
 	VMOVUPD      Z2, 128(CX)(SI*8)
@@ -3375,44 +3329,44 @@ TEXT ·normalsAVX2(SB), $3040-64
 	ANDQ         $-64, AX
 	VMOVUPD      Y1, (AX)
 	VMOVUPD      Y0, 32(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 64(AX)
 	VMOVUPD      Y0, 96(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y0, 160(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 192(AX)
 	VMOVUPD      Y0, 224(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 256(AX)
 	VMOVUPD      Y0, 288(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 320(AX)
 	VMOVUPD      Y0, 352(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 384(AX)
 	VMOVUPD      Y0, 416(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 448(AX)
 	VMOVUPD      Y0, 480(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 512(AX)
 	VMOVUPD      Y0, 544(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VMOVUPD      Y1, 576(AX)
 	VMOVUPD      Y0, 608(AX)
-	VPADDD       const30<>+0(SB), Y1, Y1
-	VPADDD       const31<>+0(SB), Y0, Y0
+	VPADDD       const29<>+0(SB), Y1, Y1
+	VPADDD       const30<>+0(SB), Y0, Y0
 	VBROADCASTSD stream+40(FP), Y0
 	VSHUFPS      $0x00, Y0, Y0, Y0
 	VMOVUPD      Y0, 640(AX)
@@ -3432,27 +3386,27 @@ l2:
 	ADDQ         R8, R9
 	VMOVQ        R9, X0
 	VBROADCASTSD X0, Y0
-	VPADDQ       const32<>+0(SB), Y0, Y0
+	VPADDQ       const31<>+0(SB), Y0, Y0
 	VMOVQ        BX, X1
 	VBROADCASTSD X1, Y1
 	VPADDQ       const0<>+0(SB), Y0, Y2
-	VPADDQ       const33<>+0(SB), Y0, Y3
+	VPADDQ       const32<>+0(SB), Y0, Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VSHUFPS      $0xd8, Y2, Y2, Y2
 	VORPD        640(AX), Y2, Y2
 	VSHUFPS      $0x00, Y1, Y1, Y3
 	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const34<>+0(SB), Y0, Y6
-	VPADDQ       const35<>+0(SB), Y0, Y0
+	VPADDQ       const33<>+0(SB), Y0, Y6
+	VPADDQ       const34<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y6, Y7
 	VSHUFPS      $0xdd, Y0, Y6, Y0
 	VSHUFPS      $0xd8, Y0, Y0, Y0
 	VORPD        640(AX), Y0, Y0
 	VSHUFPS      $0x00, Y1, Y1, Y6
 	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const36<>+0(SB), Y8
-	VMOVUPD      const37<>+0(SB), Y9
+	VMOVUPD      const35<>+0(SB), Y8
+	VMOVUPD      const36<>+0(SB), Y9
 	VXORPD       32(AX), Y5, Y5
 	VPMULUDQ     Y8, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -3755,27 +3709,27 @@ l2:
 	VMOVUPD      Y0, 896(AX)
 	VMOVQ        R9, X0
 	VBROADCASTSD X0, Y0
-	VPADDQ       const32<>+0(SB), Y0, Y0
+	VPADDQ       const31<>+0(SB), Y0, Y0
 	VMOVQ        BX, X1
 	VBROADCASTSD X1, Y1
-	VPADDQ       const38<>+0(SB), Y0, Y2
-	VPADDQ       const39<>+0(SB), Y0, Y3
+	VPADDQ       const37<>+0(SB), Y0, Y2
+	VPADDQ       const38<>+0(SB), Y0, Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VSHUFPS      $0xd8, Y2, Y2, Y2
 	VORPD        640(AX), Y2, Y2
 	VSHUFPS      $0x00, Y1, Y1, Y3
 	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const40<>+0(SB), Y0, Y6
-	VPADDQ       const41<>+0(SB), Y0, Y0
+	VPADDQ       const39<>+0(SB), Y0, Y6
+	VPADDQ       const40<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y6, Y7
 	VSHUFPS      $0xdd, Y0, Y6, Y0
 	VSHUFPS      $0xd8, Y0, Y0, Y0
 	VORPD        640(AX), Y0, Y0
 	VSHUFPS      $0x00, Y1, Y1, Y6
 	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const36<>+0(SB), Y8
-	VMOVUPD      const37<>+0(SB), Y9
+	VMOVUPD      const35<>+0(SB), Y8
+	VMOVUPD      const36<>+0(SB), Y9
 	VXORPD       32(AX), Y5, Y5
 	VPMULUDQ     Y8, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -4079,220 +4033,220 @@ l2:
 	VMOVUPD      672(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1184(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1216(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 1248(AX)
 	VMOVUPD      800(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 1280(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1312(AX)
 	VMOVUPD      704(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1344(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1376(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 1408(AX)
 	VMOVUPD      832(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 1440(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1472(AX)
 	VMOVUPD      736(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1504(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1536(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 1568(AX)
 	VMOVUPD      864(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 1600(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1632(AX)
 	VMOVUPD      768(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1664(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1696(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 1728(AX)
 	VMOVUPD      896(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 1760(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1792(AX)
 	VMOVUPD      928(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1824(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1856(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 1888(AX)
 	VMOVUPD      1056(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 1920(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1952(AX)
 	VMOVUPD      960(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 1984(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2016(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 2048(AX)
 	VMOVUPD      1088(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 2080(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2112(AX)
 	VMOVUPD      992(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 2144(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2176(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 2208(AX)
 	VMOVUPD      1120(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 2240(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2272(AX)
 	VMOVUPD      1024(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VPADDQ       const13<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VPADDQ       const12<>+0(SB), Y0, Y0
 	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const14<>+0(SB), Y1, Y1
-	VSUBPD       const15<>+0(SB), Y1, Y1
-	VANDPD       const16<>+0(SB), Y0, Y0
-	VPADDQ       const17<>+0(SB), Y0, Y0
+	VORPD        const13<>+0(SB), Y1, Y1
+	VSUBPD       const14<>+0(SB), Y1, Y1
+	VANDPD       const15<>+0(SB), Y0, Y0
+	VPADDQ       const16<>+0(SB), Y0, Y0
 	VSUBPD       const11<>+0(SB), Y0, Y2
 	VADDPD       const11<>+0(SB), Y0, Y0
 	VDIVPD       Y0, Y2, Y0
 	VMOVUPD      Y0, 2304(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2336(AX)
-	VMULPD       const28<>+0(SB), Y1, Y0
+	VMULPD       const27<>+0(SB), Y1, Y0
 	VMOVUPD      Y0, 2368(AX)
 	VMOVUPD      1152(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
 	VSUBPD       const42<>+0(SB), Y0, Y0
-	VSUBPD       const43<>+0(SB), Y0, Y0
-	VMULPD       const44<>+0(SB), Y0, Y0
+	VMULPD       const43<>+0(SB), Y0, Y0
 	VMOVUPD      Y0, 2400(AX)
 	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2432(AX)
-	VMOVUPD      const45<>+0(SB), Y0
+	VMOVUPD      const44<>+0(SB), Y0
 	VMOVUPD      1312(AX), Y1
 	VMULPD       Y0, Y1, Y1
 	VMOVUPD      1472(AX), Y2
@@ -4309,6 +4263,23 @@ l2:
 	VMULPD       Y0, Y7, Y7
 	VMOVUPD      2432(AX), Y8
 	VMULPD       Y0, Y8, Y0
+	VMOVUPD      const45<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1312(AX), Y1, Y1
+	VMULPD       1472(AX), Y2, Y2
+	VMULPD       1632(AX), Y3, Y3
+	VMULPD       1792(AX), Y4, Y4
+	VMULPD       1952(AX), Y5, Y5
+	VMULPD       2112(AX), Y6, Y6
+	VMULPD       2272(AX), Y7, Y7
+	VMULPD       2432(AX), Y0, Y0
 	VMOVUPD      const46<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4394,23 +4365,6 @@ l2:
 	VMULPD       2112(AX), Y6, Y6
 	VMULPD       2272(AX), Y7, Y7
 	VMULPD       2432(AX), Y0, Y0
-	VMOVUPD      const51<>+0(SB), Y8
-	VADDPD       Y8, Y1, Y1
-	VADDPD       Y8, Y2, Y2
-	VADDPD       Y8, Y3, Y3
-	VADDPD       Y8, Y4, Y4
-	VADDPD       Y8, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VADDPD       Y8, Y7, Y7
-	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
 	VMOVUPD      const11<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4436,7 +4390,7 @@ l2:
 	VMOVUPD      Y6, 2624(AX)
 	VMOVUPD      Y7, 2656(AX)
 	VMOVUPD      Y0, 2688(AX)
-	VMOVUPD      const18<>+0(SB), Y0
+	VMOVUPD      const17<>+0(SB), Y0
 	VMOVUPD      1216(AX), Y1
 	VMULPD       Y0, Y1, Y1
 	VMOVUPD      1376(AX), Y2
@@ -4453,7 +4407,7 @@ l2:
 	VMULPD       Y0, Y7, Y7
 	VMOVUPD      2336(AX), Y8
 	VMULPD       Y0, Y8, Y0
-	VMOVUPD      const19<>+0(SB), Y8
+	VMOVUPD      const18<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4476,7 +4430,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2720(AX)
-	VMOVUPD      const20<>+0(SB), Y8
+	VMOVUPD      const19<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4499,7 +4453,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2752(AX)
-	VMOVUPD      const21<>+0(SB), Y8
+	VMOVUPD      const20<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4522,7 +4476,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2784(AX)
-	VMOVUPD      const22<>+0(SB), Y8
+	VMOVUPD      const21<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4545,7 +4499,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2816(AX)
-	VMOVUPD      const23<>+0(SB), Y8
+	VMOVUPD      const22<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4568,7 +4522,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2848(AX)
-	VMOVUPD      const24<>+0(SB), Y8
+	VMOVUPD      const23<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4591,7 +4545,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2880(AX)
-	VMOVUPD      const25<>+0(SB), Y8
+	VMOVUPD      const24<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4614,7 +4568,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2912(AX)
-	VMOVUPD      const26<>+0(SB), Y8
+	VMOVUPD      const25<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4637,7 +4591,7 @@ l2:
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
 	VMOVUPD      Y8, 2944(AX)
-	VMOVUPD      const27<>+0(SB), Y8
+	VMOVUPD      const26<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4662,14 +4616,14 @@ l2:
 	VADDPD       2048(AX), Y6, Y6
 	VADDPD       2208(AX), Y7, Y7
 	VADDPD       2368(AX), Y0, Y0
-	VMULPD       const52<>+0(SB), Y1, Y1
-	VMULPD       const52<>+0(SB), Y2, Y2
-	VMULPD       const52<>+0(SB), Y3, Y3
-	VMULPD       const52<>+0(SB), Y4, Y4
-	VMULPD       const52<>+0(SB), Y5, Y5
-	VMULPD       const52<>+0(SB), Y6, Y6
-	VMULPD       const52<>+0(SB), Y7, Y7
-	VMULPD       const52<>+0(SB), Y0, Y0
+	VMULPD       const51<>+0(SB), Y1, Y1
+	VMULPD       const51<>+0(SB), Y2, Y2
+	VMULPD       const51<>+0(SB), Y3, Y3
+	VMULPD       const51<>+0(SB), Y4, Y4
+	VMULPD       const51<>+0(SB), Y5, Y5
+	VMULPD       const51<>+0(SB), Y6, Y6
+	VMULPD       const51<>+0(SB), Y7, Y7
+	VMULPD       const51<>+0(SB), Y0, Y0
 	VSQRTPD      Y1, Y1
 	VMOVUPD      800(AX), Y8
 	VMOVUPD      2464(AX), Y9
@@ -4778,105 +4732,105 @@ l3:
 	VZEROUPPER
 	RET
 
-DATA const43<>+0(SB)/8, $0x3fe0000000000000
-DATA const43<>+8(SB)/8, $0x3fe0000000000000
-DATA const43<>+16(SB)/8, $0x3fe0000000000000
-DATA const43<>+24(SB)/8, $0x3fe0000000000000
-DATA const43<>+32(SB)/8, $0x3fe0000000000000
-DATA const43<>+40(SB)/8, $0x3fe0000000000000
-DATA const43<>+48(SB)/8, $0x3fe0000000000000
-DATA const43<>+56(SB)/8, $0x3fe0000000000000
+DATA const42<>+0(SB)/8, $0x3fe0000000000000
+DATA const42<>+8(SB)/8, $0x3fe0000000000000
+DATA const42<>+16(SB)/8, $0x3fe0000000000000
+DATA const42<>+24(SB)/8, $0x3fe0000000000000
+DATA const42<>+32(SB)/8, $0x3fe0000000000000
+DATA const42<>+40(SB)/8, $0x3fe0000000000000
+DATA const42<>+48(SB)/8, $0x3fe0000000000000
+DATA const42<>+56(SB)/8, $0x3fe0000000000000
+GLOBL const42<>(SB), RODATA|NOPTR, $64
+
+DATA const43<>+0(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+8(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+16(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+24(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+32(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+40(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+48(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+56(SB)/8, $0x3ff921fb54442d18
 GLOBL const43<>(SB), RODATA|NOPTR, $64
 
-DATA const44<>+0(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+8(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+16(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+24(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+32(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+40(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+48(SB)/8, $0x3ff921fb54442d18
-DATA const44<>+56(SB)/8, $0x3ff921fb54442d18
+DATA const44<>+0(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+8(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+16(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+24(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+32(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+40(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+48(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+56(SB)/8, $0xbd6ae7f3e733b81f
 GLOBL const44<>(SB), RODATA|NOPTR, $64
 
-DATA const45<>+0(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+8(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+16(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+24(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+32(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+40(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+48(SB)/8, $0xbd6ae7f3e733b81f
-DATA const45<>+56(SB)/8, $0xbd6ae7f3e733b81f
+DATA const45<>+0(SB)/8, $0x3de6124613a86d09
+DATA const45<>+8(SB)/8, $0x3de6124613a86d09
+DATA const45<>+16(SB)/8, $0x3de6124613a86d09
+DATA const45<>+24(SB)/8, $0x3de6124613a86d09
+DATA const45<>+32(SB)/8, $0x3de6124613a86d09
+DATA const45<>+40(SB)/8, $0x3de6124613a86d09
+DATA const45<>+48(SB)/8, $0x3de6124613a86d09
+DATA const45<>+56(SB)/8, $0x3de6124613a86d09
 GLOBL const45<>(SB), RODATA|NOPTR, $64
 
-DATA const46<>+0(SB)/8, $0x3de6124613a86d09
-DATA const46<>+8(SB)/8, $0x3de6124613a86d09
-DATA const46<>+16(SB)/8, $0x3de6124613a86d09
-DATA const46<>+24(SB)/8, $0x3de6124613a86d09
-DATA const46<>+32(SB)/8, $0x3de6124613a86d09
-DATA const46<>+40(SB)/8, $0x3de6124613a86d09
-DATA const46<>+48(SB)/8, $0x3de6124613a86d09
-DATA const46<>+56(SB)/8, $0x3de6124613a86d09
+DATA const46<>+0(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+8(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+16(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+24(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+32(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+40(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+48(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+56(SB)/8, $0xbe5ae64567f544e4
 GLOBL const46<>(SB), RODATA|NOPTR, $64
 
-DATA const47<>+0(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+8(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+16(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+24(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+32(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+40(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+48(SB)/8, $0xbe5ae64567f544e4
-DATA const47<>+56(SB)/8, $0xbe5ae64567f544e4
+DATA const47<>+0(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+8(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+16(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+24(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+32(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+40(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+48(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+56(SB)/8, $0x3ec71de3a556c734
 GLOBL const47<>(SB), RODATA|NOPTR, $64
 
-DATA const48<>+0(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+8(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+16(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+24(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+32(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+40(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+48(SB)/8, $0x3ec71de3a556c734
-DATA const48<>+56(SB)/8, $0x3ec71de3a556c734
+DATA const48<>+0(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+8(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+16(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+24(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+32(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+40(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+48(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+56(SB)/8, $0xbf2a01a01a01a01a
 GLOBL const48<>(SB), RODATA|NOPTR, $64
 
-DATA const49<>+0(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+8(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+16(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+24(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+32(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+40(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+48(SB)/8, $0xbf2a01a01a01a01a
-DATA const49<>+56(SB)/8, $0xbf2a01a01a01a01a
+DATA const49<>+0(SB)/8, $0x3f81111111111111
+DATA const49<>+8(SB)/8, $0x3f81111111111111
+DATA const49<>+16(SB)/8, $0x3f81111111111111
+DATA const49<>+24(SB)/8, $0x3f81111111111111
+DATA const49<>+32(SB)/8, $0x3f81111111111111
+DATA const49<>+40(SB)/8, $0x3f81111111111111
+DATA const49<>+48(SB)/8, $0x3f81111111111111
+DATA const49<>+56(SB)/8, $0x3f81111111111111
 GLOBL const49<>(SB), RODATA|NOPTR, $64
 
-DATA const50<>+0(SB)/8, $0x3f81111111111111
-DATA const50<>+8(SB)/8, $0x3f81111111111111
-DATA const50<>+16(SB)/8, $0x3f81111111111111
-DATA const50<>+24(SB)/8, $0x3f81111111111111
-DATA const50<>+32(SB)/8, $0x3f81111111111111
-DATA const50<>+40(SB)/8, $0x3f81111111111111
-DATA const50<>+48(SB)/8, $0x3f81111111111111
-DATA const50<>+56(SB)/8, $0x3f81111111111111
+DATA const50<>+0(SB)/8, $0xbfc5555555555555
+DATA const50<>+8(SB)/8, $0xbfc5555555555555
+DATA const50<>+16(SB)/8, $0xbfc5555555555555
+DATA const50<>+24(SB)/8, $0xbfc5555555555555
+DATA const50<>+32(SB)/8, $0xbfc5555555555555
+DATA const50<>+40(SB)/8, $0xbfc5555555555555
+DATA const50<>+48(SB)/8, $0xbfc5555555555555
+DATA const50<>+56(SB)/8, $0xbfc5555555555555
 GLOBL const50<>(SB), RODATA|NOPTR, $64
 
-DATA const51<>+0(SB)/8, $0xbfc5555555555555
-DATA const51<>+8(SB)/8, $0xbfc5555555555555
-DATA const51<>+16(SB)/8, $0xbfc5555555555555
-DATA const51<>+24(SB)/8, $0xbfc5555555555555
-DATA const51<>+32(SB)/8, $0xbfc5555555555555
-DATA const51<>+40(SB)/8, $0xbfc5555555555555
-DATA const51<>+48(SB)/8, $0xbfc5555555555555
-DATA const51<>+56(SB)/8, $0xbfc5555555555555
+DATA const51<>+0(SB)/8, $0xc000000000000000
+DATA const51<>+8(SB)/8, $0xc000000000000000
+DATA const51<>+16(SB)/8, $0xc000000000000000
+DATA const51<>+24(SB)/8, $0xc000000000000000
+DATA const51<>+32(SB)/8, $0xc000000000000000
+DATA const51<>+40(SB)/8, $0xc000000000000000
+DATA const51<>+48(SB)/8, $0xc000000000000000
+DATA const51<>+56(SB)/8, $0xc000000000000000
 GLOBL const51<>(SB), RODATA|NOPTR, $64
-
-DATA const52<>+0(SB)/8, $0xc000000000000000
-DATA const52<>+8(SB)/8, $0xc000000000000000
-DATA const52<>+16(SB)/8, $0xc000000000000000
-DATA const52<>+24(SB)/8, $0xc000000000000000
-DATA const52<>+32(SB)/8, $0xc000000000000000
-DATA const52<>+40(SB)/8, $0xc000000000000000
-DATA const52<>+48(SB)/8, $0xc000000000000000
-DATA const52<>+56(SB)/8, $0xc000000000000000
-GLOBL const52<>(SB), RODATA|NOPTR, $64
 
 // func normalsAVX512(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
@@ -4888,44 +4842,44 @@ TEXT ·normalsAVX512(SB), $3712-64
 	ANDQ         $-64, AX
 	VMOVUPD      Z1, (AX)
 	VMOVUPD      Z0, 64(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 128(AX)
 	VMOVUPD      Z0, 192(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 256(AX)
 	VMOVUPD      Z0, 320(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 384(AX)
 	VMOVUPD      Z0, 448(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 512(AX)
 	VMOVUPD      Z0, 576(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 640(AX)
 	VMOVUPD      Z0, 704(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 768(AX)
 	VMOVUPD      Z0, 832(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 896(AX)
 	VMOVUPD      Z0, 960(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 1024(AX)
 	VMOVUPD      Z0, 1088(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VMOVUPD      Z1, 1152(AX)
 	VMOVUPD      Z0, 1216(AX)
-	VPADDD       const30<>+0(SB), Z1, Z1
-	VPADDD       const31<>+0(SB), Z0, Z0
+	VPADDD       const29<>+0(SB), Z1, Z1
+	VPADDD       const30<>+0(SB), Z0, Z0
 	VBROADCASTSD stream+40(FP), Z0
 	VSHUFPS      $0x00, Z0, Z0, Z0
 	VMOVUPD      Z0, 1280(AX)
@@ -4945,27 +4899,27 @@ l2:
 	ADDQ         R8, R9
 	VMOVQ        R9, X0
 	VBROADCASTSD X0, Z0
-	VPADDQ       const32<>+0(SB), Z0, Z0
+	VPADDQ       const31<>+0(SB), Z0, Z0
 	VMOVQ        BX, X1
 	VBROADCASTSD X1, Z1
 	VPADDQ       const0<>+0(SB), Z0, Z2
-	VPADDQ       const34<>+0(SB), Z0, Z3
+	VPADDQ       const33<>+0(SB), Z0, Z3
 	VSHUFPS      $0x88, Z3, Z2, Z4
 	VSHUFPS      $0xdd, Z3, Z2, Z2
 	VSHUFPS      $0xd8, Z2, Z2, Z2
 	VORPD        1280(AX), Z2, Z2
 	VSHUFPS      $0x00, Z1, Z1, Z3
 	VSHUFPS      $0x55, Z1, Z1, Z5
-	VPADDQ       const38<>+0(SB), Z0, Z6
-	VPADDQ       const40<>+0(SB), Z0, Z0
+	VPADDQ       const37<>+0(SB), Z0, Z6
+	VPADDQ       const39<>+0(SB), Z0, Z0
 	VSHUFPS      $0x88, Z0, Z6, Z7
 	VSHUFPS      $0xdd, Z0, Z6, Z0
 	VSHUFPS      $0xd8, Z0, Z0, Z0
 	VORPD        1280(AX), Z0, Z0
 	VSHUFPS      $0x00, Z1, Z1, Z6
 	VSHUFPS      $0x55, Z1, Z1, Z1
-	VMOVUPD      const36<>+0(SB), Z8
-	VMOVUPD      const37<>+0(SB), Z9
+	VMOVUPD      const35<>+0(SB), Z8
+	VMOVUPD      const36<>+0(SB), Z9
 	VXORPD       64(AX), Z5, Z5
 	VPMULUDQ     Z8, Z4, Z10
 	VPSRLQ       $0x20, Z4, Z11
@@ -5269,119 +5223,127 @@ l2:
 	VMOVUPD      1344(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VPADDQ       const13<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VPADDQ       const12<>+0(SB), Z0, Z0
 	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const14<>+0(SB), Z1, Z1
-	VSUBPD       const15<>+0(SB), Z1, Z1
-	VANDPD       const16<>+0(SB), Z0, Z0
-	VPADDQ       const17<>+0(SB), Z0, Z0
+	VORPD        const13<>+0(SB), Z1, Z1
+	VSUBPD       const14<>+0(SB), Z1, Z1
+	VANDPD       const15<>+0(SB), Z0, Z0
+	VPADDQ       const16<>+0(SB), Z0, Z0
 	VSUBPD       const11<>+0(SB), Z0, Z2
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VDIVPD       Z0, Z2, Z0
 	VMOVUPD      Z0, 1856(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 1920(AX)
-	VMULPD       const28<>+0(SB), Z1, Z0
+	VMULPD       const27<>+0(SB), Z1, Z0
 	VMOVUPD      Z0, 1984(AX)
 	VMOVUPD      1600(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
 	VSUBPD       const42<>+0(SB), Z0, Z0
-	VSUBPD       const43<>+0(SB), Z0, Z0
-	VMULPD       const44<>+0(SB), Z0, Z0
+	VMULPD       const43<>+0(SB), Z0, Z0
 	VMOVUPD      Z0, 2048(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2112(AX)
 	VMOVUPD      1408(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VPADDQ       const13<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VPADDQ       const12<>+0(SB), Z0, Z0
 	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const14<>+0(SB), Z1, Z1
-	VSUBPD       const15<>+0(SB), Z1, Z1
-	VANDPD       const16<>+0(SB), Z0, Z0
-	VPADDQ       const17<>+0(SB), Z0, Z0
+	VORPD        const13<>+0(SB), Z1, Z1
+	VSUBPD       const14<>+0(SB), Z1, Z1
+	VANDPD       const15<>+0(SB), Z0, Z0
+	VPADDQ       const16<>+0(SB), Z0, Z0
 	VSUBPD       const11<>+0(SB), Z0, Z2
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VDIVPD       Z0, Z2, Z0
 	VMOVUPD      Z0, 2176(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2240(AX)
-	VMULPD       const28<>+0(SB), Z1, Z0
+	VMULPD       const27<>+0(SB), Z1, Z0
 	VMOVUPD      Z0, 2304(AX)
 	VMOVUPD      1664(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
 	VSUBPD       const42<>+0(SB), Z0, Z0
-	VSUBPD       const43<>+0(SB), Z0, Z0
-	VMULPD       const44<>+0(SB), Z0, Z0
+	VMULPD       const43<>+0(SB), Z0, Z0
 	VMOVUPD      Z0, 2368(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2432(AX)
 	VMOVUPD      1472(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VPADDQ       const13<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VPADDQ       const12<>+0(SB), Z0, Z0
 	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const14<>+0(SB), Z1, Z1
-	VSUBPD       const15<>+0(SB), Z1, Z1
-	VANDPD       const16<>+0(SB), Z0, Z0
-	VPADDQ       const17<>+0(SB), Z0, Z0
+	VORPD        const13<>+0(SB), Z1, Z1
+	VSUBPD       const14<>+0(SB), Z1, Z1
+	VANDPD       const15<>+0(SB), Z0, Z0
+	VPADDQ       const16<>+0(SB), Z0, Z0
 	VSUBPD       const11<>+0(SB), Z0, Z2
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VDIVPD       Z0, Z2, Z0
 	VMOVUPD      Z0, 2496(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2560(AX)
-	VMULPD       const28<>+0(SB), Z1, Z0
+	VMULPD       const27<>+0(SB), Z1, Z0
 	VMOVUPD      Z0, 2624(AX)
 	VMOVUPD      1728(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
 	VSUBPD       const42<>+0(SB), Z0, Z0
-	VSUBPD       const43<>+0(SB), Z0, Z0
-	VMULPD       const44<>+0(SB), Z0, Z0
+	VMULPD       const43<>+0(SB), Z0, Z0
 	VMOVUPD      Z0, 2688(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2752(AX)
 	VMOVUPD      1536(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VPADDQ       const13<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VPADDQ       const12<>+0(SB), Z0, Z0
 	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const14<>+0(SB), Z1, Z1
-	VSUBPD       const15<>+0(SB), Z1, Z1
-	VANDPD       const16<>+0(SB), Z0, Z0
-	VPADDQ       const17<>+0(SB), Z0, Z0
+	VORPD        const13<>+0(SB), Z1, Z1
+	VSUBPD       const14<>+0(SB), Z1, Z1
+	VANDPD       const15<>+0(SB), Z0, Z0
+	VPADDQ       const16<>+0(SB), Z0, Z0
 	VSUBPD       const11<>+0(SB), Z0, Z2
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VDIVPD       Z0, Z2, Z0
 	VMOVUPD      Z0, 2816(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2880(AX)
-	VMULPD       const28<>+0(SB), Z1, Z0
+	VMULPD       const27<>+0(SB), Z1, Z0
 	VMOVUPD      Z0, 2944(AX)
 	VMOVUPD      1792(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
 	VSUBPD       const42<>+0(SB), Z0, Z0
-	VSUBPD       const43<>+0(SB), Z0, Z0
-	VMULPD       const44<>+0(SB), Z0, Z0
+	VMULPD       const43<>+0(SB), Z0, Z0
 	VMOVUPD      Z0, 3008(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 3072(AX)
 	VMOVUPD      2112(AX), Z0
-	VMULPD       const45<>+0(SB), Z0, Z0
+	VMULPD       const44<>+0(SB), Z0, Z0
 	VMOVUPD      2432(AX), Z1
-	VMULPD       const45<>+0(SB), Z1, Z1
+	VMULPD       const44<>+0(SB), Z1, Z1
 	VMOVUPD      2752(AX), Z2
-	VMULPD       const45<>+0(SB), Z2, Z2
+	VMULPD       const44<>+0(SB), Z2, Z2
 	VMOVUPD      3072(AX), Z3
-	VMULPD       const45<>+0(SB), Z3, Z3
+	VMULPD       const44<>+0(SB), Z3, Z3
+	VADDPD       const45<>+0(SB), Z0, Z0
+	VADDPD       const45<>+0(SB), Z1, Z1
+	VADDPD       const45<>+0(SB), Z2, Z2
+	VADDPD       const45<>+0(SB), Z3, Z3
+	VMULPD       2112(AX), Z0, Z0
+	VMULPD       2432(AX), Z1, Z1
+	VMULPD       2752(AX), Z2, Z2
+	VMULPD       3072(AX), Z3, Z3
 	VADDPD       const46<>+0(SB), Z0, Z0
 	VADDPD       const46<>+0(SB), Z1, Z1
 	VADDPD       const46<>+0(SB), Z2, Z2
@@ -5422,14 +5384,6 @@ l2:
 	VMULPD       2432(AX), Z1, Z1
 	VMULPD       2752(AX), Z2, Z2
 	VMULPD       3072(AX), Z3, Z3
-	VADDPD       const51<>+0(SB), Z0, Z0
-	VADDPD       const51<>+0(SB), Z1, Z1
-	VADDPD       const51<>+0(SB), Z2, Z2
-	VADDPD       const51<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VADDPD       const11<>+0(SB), Z1, Z1
 	VADDPD       const11<>+0(SB), Z2, Z2
@@ -5443,17 +5397,17 @@ l2:
 	VMOVUPD      Z2, 3264(AX)
 	VMOVUPD      Z3, 3328(AX)
 	VMOVUPD      1920(AX), Z0
-	VMULPD       const18<>+0(SB), Z0, Z0
+	VMULPD       const17<>+0(SB), Z0, Z0
 	VMOVUPD      2240(AX), Z1
-	VMULPD       const18<>+0(SB), Z1, Z1
+	VMULPD       const17<>+0(SB), Z1, Z1
 	VMOVUPD      2560(AX), Z2
-	VMULPD       const18<>+0(SB), Z2, Z2
+	VMULPD       const17<>+0(SB), Z2, Z2
 	VMOVUPD      2880(AX), Z3
-	VMULPD       const18<>+0(SB), Z3, Z3
-	VADDPD       const19<>+0(SB), Z0, Z0
-	VADDPD       const19<>+0(SB), Z1, Z1
-	VADDPD       const19<>+0(SB), Z2, Z2
-	VADDPD       const19<>+0(SB), Z3, Z3
+	VMULPD       const17<>+0(SB), Z3, Z3
+	VADDPD       const18<>+0(SB), Z0, Z0
+	VADDPD       const18<>+0(SB), Z1, Z1
+	VADDPD       const18<>+0(SB), Z2, Z2
+	VADDPD       const18<>+0(SB), Z3, Z3
 	VMULPD       1920(AX), Z0, Z0
 	VMULPD       2240(AX), Z1, Z1
 	VMULPD       2560(AX), Z2, Z2
@@ -5464,10 +5418,10 @@ l2:
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
 	VMOVUPD      Z4, 3392(AX)
-	VADDPD       const20<>+0(SB), Z0, Z0
-	VADDPD       const20<>+0(SB), Z1, Z1
-	VADDPD       const20<>+0(SB), Z2, Z2
-	VADDPD       const20<>+0(SB), Z3, Z3
+	VADDPD       const19<>+0(SB), Z0, Z0
+	VADDPD       const19<>+0(SB), Z1, Z1
+	VADDPD       const19<>+0(SB), Z2, Z2
+	VADDPD       const19<>+0(SB), Z3, Z3
 	VMULPD       1920(AX), Z0, Z0
 	VMULPD       2240(AX), Z1, Z1
 	VMULPD       2560(AX), Z2, Z2
@@ -5478,10 +5432,10 @@ l2:
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
 	VMOVUPD      Z4, 3456(AX)
-	VADDPD       const21<>+0(SB), Z0, Z0
-	VADDPD       const21<>+0(SB), Z1, Z1
-	VADDPD       const21<>+0(SB), Z2, Z2
-	VADDPD       const21<>+0(SB), Z3, Z3
+	VADDPD       const20<>+0(SB), Z0, Z0
+	VADDPD       const20<>+0(SB), Z1, Z1
+	VADDPD       const20<>+0(SB), Z2, Z2
+	VADDPD       const20<>+0(SB), Z3, Z3
 	VMULPD       1920(AX), Z0, Z0
 	VMULPD       2240(AX), Z1, Z1
 	VMULPD       2560(AX), Z2, Z2
@@ -5492,10 +5446,10 @@ l2:
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
 	VMOVUPD      Z4, 3520(AX)
-	VADDPD       const22<>+0(SB), Z0, Z0
-	VADDPD       const22<>+0(SB), Z1, Z1
-	VADDPD       const22<>+0(SB), Z2, Z2
-	VADDPD       const22<>+0(SB), Z3, Z3
+	VADDPD       const21<>+0(SB), Z0, Z0
+	VADDPD       const21<>+0(SB), Z1, Z1
+	VADDPD       const21<>+0(SB), Z2, Z2
+	VADDPD       const21<>+0(SB), Z3, Z3
 	VMULPD       1920(AX), Z0, Z0
 	VMULPD       2240(AX), Z1, Z1
 	VMULPD       2560(AX), Z2, Z2
@@ -5506,6 +5460,14 @@ l2:
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
 	VMOVUPD      Z4, 3584(AX)
+	VADDPD       const22<>+0(SB), Z0, Z0
+	VADDPD       const22<>+0(SB), Z1, Z1
+	VADDPD       const22<>+0(SB), Z2, Z2
+	VADDPD       const22<>+0(SB), Z3, Z3
+	VMULPD       1920(AX), Z0, Z0
+	VMULPD       2240(AX), Z1, Z1
+	VMULPD       2560(AX), Z2, Z2
+	VMULPD       2880(AX), Z3, Z3
 	VADDPD       const23<>+0(SB), Z0, Z0
 	VADDPD       const23<>+0(SB), Z1, Z1
 	VADDPD       const23<>+0(SB), Z2, Z2
@@ -5534,14 +5496,6 @@ l2:
 	VADDPD       const26<>+0(SB), Z1, Z1
 	VADDPD       const26<>+0(SB), Z2, Z2
 	VADDPD       const26<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VADDPD       const27<>+0(SB), Z0, Z0
-	VADDPD       const27<>+0(SB), Z1, Z1
-	VADDPD       const27<>+0(SB), Z2, Z2
-	VADDPD       const27<>+0(SB), Z3, Z3
 	VMULPD       1856(AX), Z0, Z0
 	VMULPD       2176(AX), Z1, Z1
 	VMULPD       2496(AX), Z2, Z2
@@ -5550,10 +5504,10 @@ l2:
 	VADDPD       2304(AX), Z1, Z1
 	VADDPD       2624(AX), Z2, Z2
 	VADDPD       2944(AX), Z3, Z3
-	VMULPD       const52<>+0(SB), Z0, Z0
-	VMULPD       const52<>+0(SB), Z1, Z1
-	VMULPD       const52<>+0(SB), Z2, Z2
-	VMULPD       const52<>+0(SB), Z3, Z3
+	VMULPD       const51<>+0(SB), Z0, Z0
+	VMULPD       const51<>+0(SB), Z1, Z1
+	VMULPD       const51<>+0(SB), Z2, Z2
+	VMULPD       const51<>+0(SB), Z3, Z3
 	VSQRTPD      Z0, Z0
 	VMOVUPD      1600(AX), Z4
 	VMOVUPD      3136(AX), Z5
@@ -7634,57 +7588,57 @@ l18:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Y0, Y0
-	VXORPD  const54<>+0(SB), Y1, Y1
+	VXORPD  const53<>+0(SB), Y0, Y0
+	VXORPD  const53<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -7696,57 +7650,57 @@ l22:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Y0, Y0
-	VANDPD  const55<>+0(SB), Y1, Y1
+	VANDPD  const54<>+0(SB), Y0, Y0
+	VANDPD  const54<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -7822,30 +7776,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -7854,12 +7812,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -7870,24 +7828,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -7898,8 +7852,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -7908,14 +7862,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -7925,30 +7879,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -7957,12 +7915,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -7973,24 +7931,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8001,8 +7955,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8011,14 +7965,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8028,30 +7982,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8060,12 +8018,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8076,24 +8034,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8104,8 +8058,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8114,14 +8068,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8131,30 +8085,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8163,12 +8121,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8179,24 +8137,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8207,8 +8161,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8217,14 +8171,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8234,30 +8188,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8266,12 +8224,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8282,24 +8240,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8310,8 +8264,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8320,14 +8274,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8337,30 +8291,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8369,12 +8327,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8385,24 +8343,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8413,8 +8367,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8423,14 +8377,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8440,30 +8394,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8472,12 +8430,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8488,24 +8446,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8516,8 +8470,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8526,14 +8480,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8543,30 +8497,34 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const57<>+0(SB), Y2
+	VMOVUPD const56<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const55<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const58<>+0(SB), Y0, Y2
-	VMULPD  const58<>+0(SB), Y1, Y3
+	VMULPD  const57<>+0(SB), Y0, Y2
+	VMULPD  const57<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const59<>+0(SB), Y4, Y6
-	VMULPD  const59<>+0(SB), Y5, Y7
+	VMULPD  const58<>+0(SB), Y4, Y6
+	VMULPD  const58<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const60<>+0(SB), Y4, Y4
-	VMULPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const59<>+0(SB), Y4, Y4
+	VMULPD  const59<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const46<>+0(SB), Y0, Y4
-	VMULPD  const46<>+0(SB), Y1, Y5
+	VMULPD  const45<>+0(SB), Y0, Y4
+	VMULPD  const45<>+0(SB), Y1, Y5
+	VADDPD  const60<>+0(SB), Y4, Y4
+	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  Y0, Y4, Y4
+	VMULPD  Y1, Y5, Y5
 	VADDPD  const61<>+0(SB), Y4, Y4
 	VADDPD  const61<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
@@ -8575,12 +8533,12 @@ l23:
 	VADDPD  const62<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const47<>+0(SB), Y4, Y4
+	VADDPD  const47<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const48<>+0(SB), Y4, Y4
-	VADDPD  const48<>+0(SB), Y5, Y5
+	VADDPD  const63<>+0(SB), Y4, Y4
+	VADDPD  const63<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const64<>+0(SB), Y4, Y4
@@ -8591,24 +8549,20 @@ l23:
 	VADDPD  const65<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const49<>+0(SB), Y4, Y4
+	VADDPD  const49<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const50<>+0(SB), Y4, Y4
-	VADDPD  const50<>+0(SB), Y5, Y5
+	VADDPD  const66<>+0(SB), Y4, Y4
+	VADDPD  const66<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const67<>+0(SB), Y4, Y4
 	VADDPD  const67<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const68<>+0(SB), Y4, Y4
-	VADDPD  const68<>+0(SB), Y5, Y5
-	VMULPD  Y0, Y4, Y4
-	VMULPD  Y1, Y5, Y5
-	VADDPD  const43<>+0(SB), Y4, Y4
-	VADDPD  const43<>+0(SB), Y5, Y5
+	VADDPD  const42<>+0(SB), Y4, Y4
+	VADDPD  const42<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8619,8 +8573,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const43<>+0(SB), Y2, Y4
-	VMULPD  const43<>+0(SB), Y3, Y5
+	VMULPD  const42<>+0(SB), Y2, Y4
+	VMULPD  const42<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8629,14 +8583,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const12<>+0(SB), Y4, Y4
-	VPADDQ  const12<>+0(SB), Y5, Y5
+	VPADDQ  const68<>+0(SB), Y4, Y4
+	VPADDQ  const68<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const12<>+0(SB), Y2, Y2
-	VPADDQ  const12<>+0(SB), Y3, Y3
+	VPADDQ  const68<>+0(SB), Y2, Y2
+	VPADDQ  const68<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8662,18 +8616,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -8682,8 +8636,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -8710,18 +8668,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -8738,8 +8692,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -8751,18 +8705,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -8771,8 +8725,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -8799,18 +8757,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -8827,8 +8781,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -8840,18 +8794,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -8860,8 +8814,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -8888,18 +8846,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -8916,8 +8870,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -8929,18 +8883,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -8949,8 +8903,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -8977,18 +8935,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -9005,8 +8959,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9018,18 +8972,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -9038,8 +8992,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -9066,18 +9024,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -9094,8 +9048,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9107,18 +9061,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -9127,8 +9081,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -9155,18 +9113,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -9183,8 +9137,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9196,18 +9150,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -9216,8 +9170,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -9244,18 +9202,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -9272,8 +9226,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9285,18 +9239,18 @@ l17:
 	VMULPD    const70<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
-	VPADDQ    const13<>+0(SB), Y4, Y4
-	VPADDQ    const13<>+0(SB), Y5, Y5
+	VPADDQ    const12<>+0(SB), Y4, Y4
+	VPADDQ    const12<>+0(SB), Y5, Y5
 	VPSRLQ    $0x34, Y4, Y6
 	VPSRLQ    $0x34, Y5, Y7
-	VORPD     const14<>+0(SB), Y6, Y6
-	VORPD     const14<>+0(SB), Y7, Y7
-	VSUBPD    const15<>+0(SB), Y6, Y6
-	VSUBPD    const15<>+0(SB), Y7, Y7
-	VANDPD    const16<>+0(SB), Y4, Y4
-	VANDPD    const16<>+0(SB), Y5, Y5
-	VPADDQ    const17<>+0(SB), Y4, Y4
-	VPADDQ    const17<>+0(SB), Y5, Y5
+	VORPD     const13<>+0(SB), Y6, Y6
+	VORPD     const13<>+0(SB), Y7, Y7
+	VSUBPD    const14<>+0(SB), Y6, Y6
+	VSUBPD    const14<>+0(SB), Y7, Y7
+	VANDPD    const15<>+0(SB), Y4, Y4
+	VANDPD    const15<>+0(SB), Y5, Y5
+	VPADDQ    const16<>+0(SB), Y4, Y4
+	VPADDQ    const16<>+0(SB), Y5, Y5
 	VSUBPD    const11<>+0(SB), Y4, Y8
 	VSUBPD    const11<>+0(SB), Y5, Y9
 	VADDPD    const11<>+0(SB), Y4, Y4
@@ -9305,8 +9259,12 @@ l17:
 	VDIVPD    Y5, Y9, Y5
 	VMULPD    Y4, Y4, Y8
 	VMULPD    Y5, Y5, Y9
-	VMULPD    const18<>+0(SB), Y8, Y10
-	VMULPD    const18<>+0(SB), Y9, Y11
+	VMULPD    const17<>+0(SB), Y8, Y10
+	VMULPD    const17<>+0(SB), Y9, Y11
+	VADDPD    const18<>+0(SB), Y10, Y10
+	VADDPD    const18<>+0(SB), Y11, Y11
+	VMULPD    Y8, Y10, Y10
+	VMULPD    Y9, Y11, Y11
 	VADDPD    const19<>+0(SB), Y10, Y10
 	VADDPD    const19<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y10
@@ -9333,18 +9291,14 @@ l17:
 	VMULPD    Y9, Y11, Y11
 	VADDPD    const25<>+0(SB), Y10, Y10
 	VADDPD    const25<>+0(SB), Y11, Y11
-	VMULPD    Y8, Y10, Y10
-	VMULPD    Y9, Y11, Y11
-	VADDPD    const26<>+0(SB), Y10, Y10
-	VADDPD    const26<>+0(SB), Y11, Y11
 	VMULPD    Y8, Y10, Y8
 	VMULPD    Y9, Y11, Y9
-	VADDPD    const27<>+0(SB), Y8, Y8
-	VADDPD    const27<>+0(SB), Y9, Y9
+	VADDPD    const26<>+0(SB), Y8, Y8
+	VADDPD    const26<>+0(SB), Y9, Y9
 	VMULPD    Y8, Y4, Y4
 	VMULPD    Y9, Y5, Y5
-	VMULPD    const28<>+0(SB), Y6, Y6
-	VMULPD    const28<>+0(SB), Y7, Y7
+	VMULPD    const27<>+0(SB), Y6, Y6
+	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
 	VSUBPD    const71<>+0(SB), Y4, Y6
@@ -9361,8 +9315,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9386,8 +9340,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9400,8 +9354,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9414,8 +9368,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9428,8 +9382,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9442,8 +9396,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9456,8 +9410,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9470,8 +9424,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9484,8 +9438,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9507,8 +9461,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9521,8 +9475,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9535,8 +9489,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9549,8 +9503,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9563,8 +9517,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9577,8 +9531,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9591,8 +9545,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9605,8 +9559,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9636,8 +9590,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9654,8 +9608,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9672,8 +9626,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9690,8 +9644,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9708,8 +9662,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9726,8 +9680,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9744,8 +9698,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9762,8 +9716,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9789,8 +9743,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9807,8 +9761,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9825,8 +9779,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9843,8 +9797,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9861,8 +9815,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9879,8 +9833,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9897,8 +9851,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9915,8 +9869,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9944,8 +9898,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9962,8 +9916,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9980,8 +9934,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9998,8 +9952,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -10016,8 +9970,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -10034,8 +9988,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -10052,8 +10006,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -10070,8 +10024,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -10101,8 +10055,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -10120,8 +10074,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -10139,8 +10093,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -10158,8 +10112,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -10177,8 +10131,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -10196,8 +10150,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -10215,8 +10169,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -10234,8 +10188,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const53<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const53<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 
@@ -10250,164 +10204,174 @@ l3:
 	VZEROUPPER
 	RET
 
-DATA const53<>+0(SB)/8, $0x7ff8000000000001
-DATA const53<>+8(SB)/8, $0x7ff8000000000001
-DATA const53<>+16(SB)/8, $0x7ff8000000000001
-DATA const53<>+24(SB)/8, $0x7ff8000000000001
-DATA const53<>+32(SB)/8, $0x7ff8000000000001
-DATA const53<>+40(SB)/8, $0x7ff8000000000001
-DATA const53<>+48(SB)/8, $0x7ff8000000000001
-DATA const53<>+56(SB)/8, $0x7ff8000000000001
+DATA const52<>+0(SB)/8, $0x7ff8000000000001
+DATA const52<>+8(SB)/8, $0x7ff8000000000001
+DATA const52<>+16(SB)/8, $0x7ff8000000000001
+DATA const52<>+24(SB)/8, $0x7ff8000000000001
+DATA const52<>+32(SB)/8, $0x7ff8000000000001
+DATA const52<>+40(SB)/8, $0x7ff8000000000001
+DATA const52<>+48(SB)/8, $0x7ff8000000000001
+DATA const52<>+56(SB)/8, $0x7ff8000000000001
+GLOBL const52<>(SB), RODATA|NOPTR, $64
+
+DATA const53<>+0(SB)/8, $0x8000000000000000
+DATA const53<>+8(SB)/8, $0x8000000000000000
+DATA const53<>+16(SB)/8, $0x8000000000000000
+DATA const53<>+24(SB)/8, $0x8000000000000000
+DATA const53<>+32(SB)/8, $0x8000000000000000
+DATA const53<>+40(SB)/8, $0x8000000000000000
+DATA const53<>+48(SB)/8, $0x8000000000000000
+DATA const53<>+56(SB)/8, $0x8000000000000000
 GLOBL const53<>(SB), RODATA|NOPTR, $64
 
-DATA const54<>+0(SB)/8, $0x8000000000000000
-DATA const54<>+8(SB)/8, $0x8000000000000000
-DATA const54<>+16(SB)/8, $0x8000000000000000
-DATA const54<>+24(SB)/8, $0x8000000000000000
-DATA const54<>+32(SB)/8, $0x8000000000000000
-DATA const54<>+40(SB)/8, $0x8000000000000000
-DATA const54<>+48(SB)/8, $0x8000000000000000
-DATA const54<>+56(SB)/8, $0x8000000000000000
+DATA const54<>+0(SB)/8, $0x7fffffffffffffff
+DATA const54<>+8(SB)/8, $0x7fffffffffffffff
+DATA const54<>+16(SB)/8, $0x7fffffffffffffff
+DATA const54<>+24(SB)/8, $0x7fffffffffffffff
+DATA const54<>+32(SB)/8, $0x7fffffffffffffff
+DATA const54<>+40(SB)/8, $0x7fffffffffffffff
+DATA const54<>+48(SB)/8, $0x7fffffffffffffff
+DATA const54<>+56(SB)/8, $0x7fffffffffffffff
 GLOBL const54<>(SB), RODATA|NOPTR, $64
 
-DATA const55<>+0(SB)/8, $0x7fffffffffffffff
-DATA const55<>+8(SB)/8, $0x7fffffffffffffff
-DATA const55<>+16(SB)/8, $0x7fffffffffffffff
-DATA const55<>+24(SB)/8, $0x7fffffffffffffff
-DATA const55<>+32(SB)/8, $0x7fffffffffffffff
-DATA const55<>+40(SB)/8, $0x7fffffffffffffff
-DATA const55<>+48(SB)/8, $0x7fffffffffffffff
-DATA const55<>+56(SB)/8, $0x7fffffffffffffff
+DATA const55<>+0(SB)/8, $0x4086300000000000
+DATA const55<>+8(SB)/8, $0x4086300000000000
+DATA const55<>+16(SB)/8, $0x4086300000000000
+DATA const55<>+24(SB)/8, $0x4086300000000000
+DATA const55<>+32(SB)/8, $0x4086300000000000
+DATA const55<>+40(SB)/8, $0x4086300000000000
+DATA const55<>+48(SB)/8, $0x4086300000000000
+DATA const55<>+56(SB)/8, $0x4086300000000000
 GLOBL const55<>(SB), RODATA|NOPTR, $64
 
-DATA const56<>+0(SB)/8, $0x4086300000000000
-DATA const56<>+8(SB)/8, $0x4086300000000000
-DATA const56<>+16(SB)/8, $0x4086300000000000
-DATA const56<>+24(SB)/8, $0x4086300000000000
-DATA const56<>+32(SB)/8, $0x4086300000000000
-DATA const56<>+40(SB)/8, $0x4086300000000000
-DATA const56<>+48(SB)/8, $0x4086300000000000
-DATA const56<>+56(SB)/8, $0x4086300000000000
+DATA const56<>+0(SB)/8, $0xc087500000000000
+DATA const56<>+8(SB)/8, $0xc087500000000000
+DATA const56<>+16(SB)/8, $0xc087500000000000
+DATA const56<>+24(SB)/8, $0xc087500000000000
+DATA const56<>+32(SB)/8, $0xc087500000000000
+DATA const56<>+40(SB)/8, $0xc087500000000000
+DATA const56<>+48(SB)/8, $0xc087500000000000
+DATA const56<>+56(SB)/8, $0xc087500000000000
 GLOBL const56<>(SB), RODATA|NOPTR, $64
 
-DATA const57<>+0(SB)/8, $0xc087500000000000
-DATA const57<>+8(SB)/8, $0xc087500000000000
-DATA const57<>+16(SB)/8, $0xc087500000000000
-DATA const57<>+24(SB)/8, $0xc087500000000000
-DATA const57<>+32(SB)/8, $0xc087500000000000
-DATA const57<>+40(SB)/8, $0xc087500000000000
-DATA const57<>+48(SB)/8, $0xc087500000000000
-DATA const57<>+56(SB)/8, $0xc087500000000000
+DATA const57<>+0(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+8(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+16(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+24(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+32(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+40(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+48(SB)/8, $0x3ff71547652b82fe
+DATA const57<>+56(SB)/8, $0x3ff71547652b82fe
 GLOBL const57<>(SB), RODATA|NOPTR, $64
 
-DATA const58<>+0(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+8(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+16(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+24(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+32(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+40(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+48(SB)/8, $0x3ff71547652b82fe
-DATA const58<>+56(SB)/8, $0x3ff71547652b82fe
+DATA const58<>+0(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+8(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+16(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+24(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+32(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+40(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+48(SB)/8, $0x3fe62e42fee00000
+DATA const58<>+56(SB)/8, $0x3fe62e42fee00000
 GLOBL const58<>(SB), RODATA|NOPTR, $64
 
-DATA const59<>+0(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+8(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+16(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+24(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+32(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+40(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+48(SB)/8, $0x3fe62e42fee00000
-DATA const59<>+56(SB)/8, $0x3fe62e42fee00000
+DATA const59<>+0(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+8(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+16(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+24(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+32(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+40(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+48(SB)/8, $0x3dea39ef35793c76
+DATA const59<>+56(SB)/8, $0x3dea39ef35793c76
 GLOBL const59<>(SB), RODATA|NOPTR, $64
 
-DATA const60<>+0(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+8(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+16(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+24(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+32(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+40(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+48(SB)/8, $0x3dea39ef35793c76
-DATA const60<>+56(SB)/8, $0x3dea39ef35793c76
+DATA const60<>+0(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+8(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+16(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+24(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+32(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+40(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+48(SB)/8, $0x3e21eed8eff8d898
+DATA const60<>+56(SB)/8, $0x3e21eed8eff8d898
 GLOBL const60<>(SB), RODATA|NOPTR, $64
 
-DATA const61<>+0(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+8(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+16(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+24(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+32(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+40(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+48(SB)/8, $0x3e21eed8eff8d898
-DATA const61<>+56(SB)/8, $0x3e21eed8eff8d898
+DATA const61<>+0(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+8(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+16(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+24(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+32(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+40(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+48(SB)/8, $0x3e5ae64567f544e4
+DATA const61<>+56(SB)/8, $0x3e5ae64567f544e4
 GLOBL const61<>(SB), RODATA|NOPTR, $64
 
-DATA const62<>+0(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+8(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+16(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+24(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+32(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+40(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+48(SB)/8, $0x3e5ae64567f544e4
-DATA const62<>+56(SB)/8, $0x3e5ae64567f544e4
+DATA const62<>+0(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+8(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+16(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+24(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+32(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+40(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+48(SB)/8, $0x3e927e4fb7789f5c
+DATA const62<>+56(SB)/8, $0x3e927e4fb7789f5c
 GLOBL const62<>(SB), RODATA|NOPTR, $64
 
-DATA const63<>+0(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+8(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+16(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+24(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+32(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+40(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+48(SB)/8, $0x3e927e4fb7789f5c
-DATA const63<>+56(SB)/8, $0x3e927e4fb7789f5c
+DATA const63<>+0(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+8(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+16(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+24(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+32(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+40(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+48(SB)/8, $0x3efa01a01a01a01a
+DATA const63<>+56(SB)/8, $0x3efa01a01a01a01a
 GLOBL const63<>(SB), RODATA|NOPTR, $64
 
-DATA const64<>+0(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+8(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+16(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+24(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+32(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+40(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+48(SB)/8, $0x3efa01a01a01a01a
-DATA const64<>+56(SB)/8, $0x3efa01a01a01a01a
+DATA const64<>+0(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+8(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+16(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+24(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+32(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+40(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+48(SB)/8, $0x3f2a01a01a01a01a
+DATA const64<>+56(SB)/8, $0x3f2a01a01a01a01a
 GLOBL const64<>(SB), RODATA|NOPTR, $64
 
-DATA const65<>+0(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+8(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+16(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+24(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+32(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+40(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+48(SB)/8, $0x3f2a01a01a01a01a
-DATA const65<>+56(SB)/8, $0x3f2a01a01a01a01a
+DATA const65<>+0(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+8(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+16(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+24(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+32(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+40(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+48(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+56(SB)/8, $0x3f56c16c16c16c17
 GLOBL const65<>(SB), RODATA|NOPTR, $64
 
-DATA const66<>+0(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+8(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+16(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+24(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+32(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+40(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+48(SB)/8, $0x3f56c16c16c16c17
-DATA const66<>+56(SB)/8, $0x3f56c16c16c16c17
+DATA const66<>+0(SB)/8, $0x3fa5555555555555
+DATA const66<>+8(SB)/8, $0x3fa5555555555555
+DATA const66<>+16(SB)/8, $0x3fa5555555555555
+DATA const66<>+24(SB)/8, $0x3fa5555555555555
+DATA const66<>+32(SB)/8, $0x3fa5555555555555
+DATA const66<>+40(SB)/8, $0x3fa5555555555555
+DATA const66<>+48(SB)/8, $0x3fa5555555555555
+DATA const66<>+56(SB)/8, $0x3fa5555555555555
 GLOBL const66<>(SB), RODATA|NOPTR, $64
 
-DATA const67<>+0(SB)/8, $0x3fa5555555555555
-DATA const67<>+8(SB)/8, $0x3fa5555555555555
-DATA const67<>+16(SB)/8, $0x3fa5555555555555
-DATA const67<>+24(SB)/8, $0x3fa5555555555555
-DATA const67<>+32(SB)/8, $0x3fa5555555555555
-DATA const67<>+40(SB)/8, $0x3fa5555555555555
-DATA const67<>+48(SB)/8, $0x3fa5555555555555
-DATA const67<>+56(SB)/8, $0x3fa5555555555555
+DATA const67<>+0(SB)/8, $0x3fc5555555555555
+DATA const67<>+8(SB)/8, $0x3fc5555555555555
+DATA const67<>+16(SB)/8, $0x3fc5555555555555
+DATA const67<>+24(SB)/8, $0x3fc5555555555555
+DATA const67<>+32(SB)/8, $0x3fc5555555555555
+DATA const67<>+40(SB)/8, $0x3fc5555555555555
+DATA const67<>+48(SB)/8, $0x3fc5555555555555
+DATA const67<>+56(SB)/8, $0x3fc5555555555555
 GLOBL const67<>(SB), RODATA|NOPTR, $64
 
-DATA const68<>+0(SB)/8, $0x3fc5555555555555
-DATA const68<>+8(SB)/8, $0x3fc5555555555555
-DATA const68<>+16(SB)/8, $0x3fc5555555555555
-DATA const68<>+24(SB)/8, $0x3fc5555555555555
-DATA const68<>+32(SB)/8, $0x3fc5555555555555
-DATA const68<>+40(SB)/8, $0x3fc5555555555555
-DATA const68<>+48(SB)/8, $0x3fc5555555555555
-DATA const68<>+56(SB)/8, $0x3fc5555555555555
+DATA const68<>+0(SB)/8, $0x00000000000003ff
+DATA const68<>+8(SB)/8, $0x00000000000003ff
+DATA const68<>+16(SB)/8, $0x00000000000003ff
+DATA const68<>+24(SB)/8, $0x00000000000003ff
+DATA const68<>+32(SB)/8, $0x00000000000003ff
+DATA const68<>+40(SB)/8, $0x00000000000003ff
+DATA const68<>+48(SB)/8, $0x00000000000003ff
+DATA const68<>+56(SB)/8, $0x00000000000003ff
 GLOBL const68<>(SB), RODATA|NOPTR, $64
 
 DATA const69<>+0(SB)/8, $0x0010000000000000
@@ -11755,35 +11719,35 @@ l18:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const54<>+0(SB), Z0, Z0
+	VXORPD  const53<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -11793,35 +11757,35 @@ l22:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const55<>+0(SB), Z0, Z0
+	VANDPD  const54<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -11871,417 +11835,417 @@ l23:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const57<>+0(SB), Z1
-	VMAXPD  Z0, Z1, Z0
 	VMOVUPD const56<>+0(SB), Z1
+	VMAXPD  Z0, Z1, Z0
+	VMOVUPD const55<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const58<>+0(SB), Z0, Z1
+	VMULPD  const57<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const59<>+0(SB), Z2, Z3
+	VMULPD  const58<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const59<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const46<>+0(SB), Z0, Z2
+	VMULPD  const45<>+0(SB), Z0, Z2
+	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  Z0, Z2, Z2
 	VADDPD  const61<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const62<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const47<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const48<>+0(SB), Z2, Z2
+	VADDPD  const63<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const64<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const65<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const49<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const50<>+0(SB), Z2, Z2
+	VADDPD  const66<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const67<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const68<>+0(SB), Z2, Z2
-	VMULPD  Z0, Z2, Z2
-	VADDPD  const43<>+0(SB), Z2, Z2
+	VADDPD  const42<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const43<>+0(SB), Z1, Z2
+	VMULPD  const42<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const12<>+0(SB), Z2, Z2
+	VPADDQ  const68<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const12<>+0(SB), Z1, Z1
+	VPADDQ  const68<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 448(DI)
@@ -12301,17 +12265,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12325,12 +12291,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12343,7 +12307,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12351,17 +12315,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12375,12 +12341,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12393,7 +12357,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12401,17 +12365,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12425,12 +12391,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12443,7 +12407,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12451,17 +12415,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12475,12 +12441,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12493,7 +12457,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12501,17 +12465,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12525,12 +12491,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12543,7 +12507,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12551,17 +12515,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12575,12 +12541,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12593,7 +12557,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12601,17 +12565,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12625,12 +12591,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12643,7 +12607,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12651,17 +12615,19 @@ l17:
 	VMULPD  const70<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
-	VPADDQ  const13<>+0(SB), Z2, Z1
+	VPADDQ  const12<>+0(SB), Z2, Z1
 	VPSRLQ  $0x34, Z1, Z2
-	VORPD   const14<>+0(SB), Z2, Z2
-	VSUBPD  const15<>+0(SB), Z2, Z2
-	VANDPD  const16<>+0(SB), Z1, Z1
-	VPADDQ  const17<>+0(SB), Z1, Z1
+	VORPD   const13<>+0(SB), Z2, Z2
+	VSUBPD  const14<>+0(SB), Z2, Z2
+	VANDPD  const15<>+0(SB), Z1, Z1
+	VPADDQ  const16<>+0(SB), Z1, Z1
 	VSUBPD  const11<>+0(SB), Z1, Z3
 	VADDPD  const11<>+0(SB), Z1, Z1
 	VDIVPD  Z1, Z3, Z1
 	VMULPD  Z1, Z1, Z3
-	VMULPD  const18<>+0(SB), Z3, Z4
+	VMULPD  const17<>+0(SB), Z3, Z4
+	VADDPD  const18<>+0(SB), Z4, Z4
+	VMULPD  Z3, Z4, Z4
 	VADDPD  const19<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const20<>+0(SB), Z4, Z4
@@ -12675,12 +12641,10 @@ l17:
 	VADDPD  const24<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z4
 	VADDPD  const25<>+0(SB), Z4, Z4
-	VMULPD  Z3, Z4, Z4
-	VADDPD  const26<>+0(SB), Z4, Z4
 	VMULPD  Z3, Z4, Z3
-	VADDPD  const27<>+0(SB), Z3, Z3
+	VADDPD  const26<>+0(SB), Z3, Z3
 	VMULPD  Z3, Z1, Z1
-	VMULPD  const28<>+0(SB), Z2, Z2
+	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
 	VSUBPD  const71<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
@@ -12693,7 +12657,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12713,7 +12677,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12722,7 +12686,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12731,7 +12695,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12740,7 +12704,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12749,7 +12713,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12758,7 +12722,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12767,7 +12731,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12776,7 +12740,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12794,7 +12758,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12803,7 +12767,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12812,7 +12776,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12821,7 +12785,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12830,7 +12794,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12839,7 +12803,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12848,7 +12812,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12857,7 +12821,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12881,7 +12845,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12892,7 +12856,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12903,7 +12867,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12914,7 +12878,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12925,7 +12889,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12936,7 +12900,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12947,7 +12911,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12958,7 +12922,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12978,7 +12942,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12989,7 +12953,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13000,7 +12964,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13011,7 +12975,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13022,7 +12986,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13033,7 +12997,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13044,7 +13008,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13055,7 +13019,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -13077,7 +13041,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13088,7 +13052,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13099,7 +13063,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13110,7 +13074,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13121,7 +13085,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13132,7 +13096,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13143,7 +13107,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13154,7 +13118,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -13179,7 +13143,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13192,7 +13156,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13205,7 +13169,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13218,7 +13182,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13231,7 +13195,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13244,7 +13208,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13257,7 +13221,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13270,7 +13234,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const53<>+0(SB), K1, Z0
+	VMOVUPD const52<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 
 l2:

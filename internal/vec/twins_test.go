@@ -32,7 +32,7 @@ func TestLinearKernelsEqualTheirTwins(t *testing.T) {
 			return slices.Concat(sum, clamped, []float64{vec.Dot(a, b)})
 		})
 		testkit.SameAtAllLevels(t, func() []float64 {
-			positions, below, _ := vec.Between(make([]int, n), odd, -1, 7)
+			positions, below := vec.Between(nil, odd, -1, 7)
 			inside := slices.DeleteFunc(slices.Clone(odd), func(v float64) bool { return !(v >= -1 && v <= 7) })
 			failing := slices.DeleteFunc(slices.Clone(odd), func(v float64) bool { return v <= 0 && v-v == 0 })
 			if len(positions) != len(inside) || vec.Failures(odd) != len(failing) || vec.FirstNonFinite(odd) != slices.IndexFunc(odd, func(v float64) bool { return v-v != 0 }) {
@@ -156,7 +156,7 @@ func BenchmarkKernels(b *testing.B) {
 		{"axpy", func() { vec.Axpy(y, x, 1e-9) }},
 		{"affine", func() { vec.Clamped(y, x, 2, 1, 0, 2) }},
 		{"finite", func() { vec.FirstNonFinite(x) }},
-		{"between", func() { vec.Between(room, x, 0.4, 0.45) }},
+		{"between", func() { vec.Between(room[:0], x, 0.4, 0.45) }},
 		{"transpose", func() { vec.Transpose(y, x, 32, 32, 32, 32) }},
 		{"worst", func() { vec.Worst(y[:256], parts, scales, 256) }},
 		{"soften", func() { vec.Worst(y[:256], parts, scales, 256); vec.Soften(y[:256], parts, scales, 256, 0.1) }},

@@ -75,7 +75,7 @@ func roughExp2(x float64) float64 {
 	shifted, sum := x+rounder, 0.0
 	x -= shifted - rounder
 	for _, c := range [...]float64{0.000154673649698, 0.00134004321653, 0.00961803595861, 0.0555032721421, 0.240226510841, 0.693147206711, 1} {
-		sum = float64(sum*x) + c
+		sum = math.FMA(sum, x, c)
 	}
-	return float64(sum * math.Float64frombits((math.Float64bits(shifted)+1023)<<52))
+	return math.Float64frombits(math.Float64bits(sum) + math.Float64bits(shifted)<<52)
 }

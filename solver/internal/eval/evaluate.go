@@ -94,9 +94,9 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 				f = q.F[from:][:b.Len]
 			}
 			if gradients.width > 0 {
-				weights := w.weights[:b.Len]
+				weights, each := w.weights[:b.Len], 1/float64(r.Len())
 				for i := range weights {
-					weights[i] = 1 / float64(r.Len())
+					weights[i] = each
 				}
 				e.gradients.ObjectiveGradient(q.X, b, weights, f, gradients.of(chunk))
 			} else {

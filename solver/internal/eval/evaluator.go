@@ -70,6 +70,7 @@ type Worker struct {
 const (
 	blockBytes                = 128 << 10 // of a block with its results, to stay in a core's own cache
 	leastBlock, greatestBlock = 64, 1024  // rows
+	longBlock                 = 256       // rows, of wide ones that are read in place
 	mostChunks                = 256       // enough to keep many cores busy, and few enough to add up quickly
 	leastShared               = 30e3      // nanoseconds of work; less is done before a thread could wake
 	wideRow                   = 64        // values, which are checked after the model has drawn them into the cache
@@ -162,6 +163,9 @@ func (e *Evaluator) Spend(rows int) error {
 func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
 	pass, widths, began := e.Cut(r.Len(), what), e.Problem.Widths[what], time.Now()
 	threads, width := min(len(e.workers), pass.Chunks()), widths.Total()
+	if width >= wideRow && r.InOrder() { // nothing is gathered, and the model's cost for each block counts for more than the cache
+		pass.Block = max(pass.Block, min(longBlock, e.blockRows[problem.ForConstraints]))
+	}
 	if cost := e.rowCost[what]; cost > 0 && cost*float64(r.Len()) < leastShared {
 		threads = 1
 	}

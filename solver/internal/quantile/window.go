@@ -4,8 +4,10 @@ package quantile
 
 import (
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 )
 
@@ -26,7 +28,9 @@ type Window struct {
 	Quantile      float64
 	Failing       int
 	Weights       []float64
+	shape         shape // of the weights
 	entries       []order.Entry
+	positions     []int
 }
 
 // The half-width grows as the 4/5 power of the ranks on the nearer side, which balances
@@ -77,19 +81,8 @@ func (w *Window) Evaluate(selector *order.Selector, values []float64, below, hal
 	for math.IsInf(w.entries[len(w.entries)-1].Value, 0) {
 		w.entries = w.entries[:len(w.entries)-1]
 	}
-	w.Weights = w.Weights[:0]
-	total, running := 0.0, 0.0
-	for i := range w.entries {
-		distance := float64(i-centre) / float64(half+1)
-		weight := max(1-distance*distance, 0)
-		if weight *= weight; w.Tail > 0 {
-			running += weight
-			weight = running
-		}
-		w.Weights, total = append(w.Weights, weight), total+weight
-	}
+	w.weigh(shape{len(w.entries), centre, half, w.Tail > 0})
 	for i, entry := range w.entries {
-		w.Weights[i] /= total
 		w.Smooth += w.Weights[i] * (entry.Value - w.Quantile)
 	}
 	w.Smooth += w.Quantile
@@ -106,6 +99,30 @@ func (w *Window) Evaluate(selector *order.Selector, values []float64, below, hal
 	}
 }
 
+// A shape is all that the weights depend on.
+type shape struct {
+	length, centre, half int
+	tail                 bool
+}
+
+func (w *Window) weigh(s shape) {
+	if w.shape == s {
+		return
+	}
+	w.shape, w.Weights = s, make([]float64, s.length)
+	total, running := 0.0, 0.0
+	for i := range w.Weights {
+		distance := float64(i-s.centre) / float64(s.half+1)
+		weight := max(1-distance*distance, 0)
+		if weight *= weight; s.tail {
+			running += weight
+			weight = running
+		}
+		w.Weights[i], total = weight, total+weight
+	}
+	vec.Affine(w.Weights, w.Weights, 1/total, 0)
+}
+
 func (w *Window) rankError() float64 {
 	return math.Sqrt(float64(w.Rank+1) * float64(w.Size-w.Rank) / float64(w.Size))
 }
@@ -113,13 +130,13 @@ func (w *Window) rankError() float64 {
 // Slope is how fast the quantile rises with its level, given its sampling error.
 func (w *Window) Slope(noise float64) float64 { return noise / w.rankError() * float64(w.Size) }
 
-// Positions returns those of the values that Weights belong to.
+// Positions returns those of the values that Weights belong to. They are the caller's until the next call.
 func (w *Window) Positions() []int {
-	positions := make([]int, len(w.entries))
-	for i, entry := range w.entries {
-		positions[i] = entry.Index
+	w.positions = slices.Grow(w.positions[:0], len(w.entries))
+	for _, entry := range w.entries {
+		w.positions = append(w.positions, entry.Index)
 	}
-	return positions
+	return w.positions
 }
 
 // Tied reports whether over a quarter of the window's values are equal to another, as under a discrete law.
