@@ -1,8 +1,10 @@
 package formats
 
-import "os"
+import (
+	"os"
 
-const hugePage = 2 << 20
+	"github.com/chancery-opt/chancery/internal/huge"
+)
 
 // A pagedWriter writes whole, aligned huge pages. Linux then caches the file in
 // such pages where it can, which spares a solve most of its page faults.
@@ -15,10 +17,10 @@ type pagedWriter struct {
 func (w *pagedWriter) Write(data []byte) (int, error) {
 	for rest := data; len(rest) > 0 && w.err == nil; {
 		if w.page == nil {
-			w.page = make([]byte, 0, hugePage)
+			w.page = make([]byte, 0, huge.Page)
 		}
-		n := min(len(rest), hugePage-len(w.page))
-		if w.page, rest = append(w.page, rest[:n]...), rest[n:]; len(w.page) == hugePage {
+		n := min(len(rest), huge.Page-len(w.page))
+		if w.page, rest = append(w.page, rest[:n]...), rest[n:]; len(w.page) == huge.Page {
 			w.flush()
 		}
 	}

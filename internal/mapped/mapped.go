@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"github.com/edsrzf/mmap-go"
+
+	"github.com/chancery-opt/chancery/internal/huge"
 )
 
 // A File is a read-only mapping.
@@ -35,8 +37,15 @@ func Open(path string) (*File, error) {
 		}
 		return nil, fmt.Errorf("cannot map %s: %w", path, err)
 	}
+	if len(f.Bytes) <= mostInHugePages {
+		huge.Advise(f.Bytes)
+	}
 	return f, nil
 }
+
+// A file that is read from disk into huge pages is mapped several times quicker. But one row
+// then costs 2 MB, so a file that may not stay in memory would be read whole for each subsample.
+const mostInHugePages = 1 << 30
 
 // MakePrivate maps the file again, so that Bytes can be written to and the file is not.
 func (f *File) MakePrivate() (err error) {

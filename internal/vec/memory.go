@@ -1,6 +1,10 @@
 package vec
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/chancery-opt/chancery/internal/huge"
+)
 
 // Aligned returns n zeros that start on a cache line.
 func Aligned(n int) []float64 { return alignedTo(64, n) }
@@ -11,15 +15,13 @@ func alignedTo(bytes uintptr, n int) []float64 {
 	return s[skip : skip+n : skip+n]
 }
 
-// Large is Aligned for values that will all be written soon. It asks for huge
-// pages, as faults on small ones can take longer than the work.
+// Large is Aligned for values that will all be written soon, in huge pages if they fill a good part of one.
 func Large(n int) []float64 {
-	const page = 2 << 20
-	if 8*n < page/4 {
+	if 8*n < huge.Page/4 {
 		return Aligned(n)
 	}
-	s := alignedTo(page, RoundUp(n, page/8))
-	adviseHuge(Bytes(s))
+	s := alignedTo(huge.Page, RoundUp(n, huge.Page/8))
+	huge.Advise(Bytes(s))
 	return s[:n:n]
 }
 

@@ -70,7 +70,6 @@ type Worker struct {
 const (
 	blockBytes                = 128 << 10 // of a block with its results, to stay in a core's own cache
 	leastBlock, greatestBlock = 64, 1024  // rows
-	longBlock                 = 256       // rows, of wide ones that are read in place
 	mostChunks                = 256       // enough to keep many cores busy, and few enough to add up quickly
 	leastShared               = 30e3      // nanoseconds of work; less is done before a thread could wake
 	wideRow                   = 64        // values, which are checked after the model has drawn them into the cache
@@ -140,7 +139,17 @@ func (e *Evaluator) Threads() int { return len(e.workers) }
 // Cut returns the pass over n rows. A short one has four blocks, for threads to share.
 func (e *Evaluator) Cut(n int, what problem.Reading) scenario.Pass {
 	block := min(e.blockRows[what], vec.RoundUp(max(n/4, 2*leastBlock), leastBlock))
-	return scenario.Pass{Rows: n, Block: block, Chunk: vec.RoundUp((n+mostChunks-1)/mostChunks, block)}
+	return scenario.Pass{Rows: n, Block: block, Chunk: vec.RoundUp((n+mostChunks-1)/mostChunks, max(block, e.longBlock(n, what)))}
+}
+
+// longBlock is the block of many wide rows that are read in place, or 0. What a model does
+// once for each block, such as adding up a gradient, would be a tenth of a short one's work.
+func (e *Evaluator) longBlock(n int, what problem.Reading) int {
+	const rows, leastBlocks, mostValues = 256, 64, 1 << 17
+	if e.blockRows[what] >= rows || e.blockRows[problem.ForConstraints] < rows || n < leastBlocks*rows || rows*e.Problem.Widths[what].Total() > mostValues {
+		return 0
+	}
+	return rows
 }
 
 // Pass spends an evaluation on each row, and calls visit for each block, which starts at position from.
@@ -163,8 +172,8 @@ func (e *Evaluator) Spend(rows int) error {
 func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
 	pass, widths, began := e.Cut(r.Len(), what), e.Problem.Widths[what], time.Now()
 	threads, width := min(len(e.workers), pass.Chunks()), widths.Total()
-	if width >= wideRow && r.InOrder() { // nothing is gathered, and the model's cost for each block counts for more than the cache
-		pass.Block = max(pass.Block, min(longBlock, e.blockRows[problem.ForConstraints]))
+	if r.InOrder() {
+		pass.Block = max(pass.Block, e.longBlock(r.Len(), what))
 	}
 	if cost := e.rowCost[what]; cost > 0 && cost*float64(r.Len()) < leastShared {
 		threads = 1

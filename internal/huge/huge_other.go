@@ -1,0 +1,6 @@
+//go:build !linux
+
+package huge
+
+// Advise does nothing, as only Linux takes such advice.
+func Advise([]byte) {}

@@ -1,5 +1,0 @@
-package vec
-
-import "syscall"
-
-func adviseHuge(memory []byte) { _ = syscall.Madvise(memory, syscall.MADV_HUGEPAGE) }
