@@ -9,6 +9,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -30,6 +31,8 @@ type scan struct {
 	sampling pipeline.Sampling // as the user asked
 	asked    int               // the fresh scenarios, before any are spared
 	given    int               // the same, if the user chose it
+
+	stream func(w *worker, b solver.Block) bool // see streaming
 }
 
 func newScan(model solver.Model, data solver.Source, plan pipeline.Plan, threads int) (*scan, error) {
@@ -68,10 +71,14 @@ type worker struct {
 	ones  []float64
 	drawn solver.Block
 	draws pipeline.Draws
+	// streamed says that space holds the values of the block in hand, of which only the scalars were stored.
+	streamed bool
 }
 
 func (w *worker) objective(model solver.Model, x []float64, b solver.Block) []float64 {
-	model.Objective(x, b, w.space.F[:b.Len])
+	if !w.streamed {
+		model.Objective(x, b, w.space.F[:b.Len])
+	}
 	return w.space.F[:b.Len]
 }
 
@@ -81,7 +88,9 @@ func (w *worker) constraints(model solver.Model, x []float64, b solver.Block, us
 		return
 	}
 	g, z, first := w.space.Parts(b.Len), w.space.Z[:b.Len], 0
-	model.Constraints(x, b, g)
+	if !w.streamed {
+		model.Constraints(x, b, g)
+	}
 	for c, chance := range w.spec.Chance {
 		w.space.Combine(z, first, scenario.SoftMax{Scales: w.ones[:chance.Width()]})
 		use(c, z, g[first:][:chance.Width()])
@@ -98,6 +107,21 @@ func widthsOf(spec solver.Spec) scenario.Widths {
 		}
 	}
 	return widths
+}
+
+// streaming returns the scan for a visitor that evaluates the model at x alone, and reads no vector of a scenario.
+// Where it can, that scan evaluates fresh scenarios as it draws them.
+func (s scan) streaming(x []float64) *scan {
+	const leastRows = 20_000 // fewer would not pay for compiling
+	if s.data != nil || cmp.Or(s.plan.Sampling, pipeline.Plain) != pipeline.Plain || s.len() < leastRows {
+		return &s
+	}
+	if evaluate := streamed.Of(s.model); evaluate != nil {
+		s.stream = func(w *worker, b solver.Block) bool {
+			return evaluate(&w.draws, x, b, w.space.F[:b.Len], w.space.Parts(b.Len))
+		}
+	}
+	return &s
 }
 
 // A visitor gets the blocks of a cell in order, with the number of each one's first row.
@@ -140,6 +164,12 @@ func (s *scan) walk(ctx context.Context, from, to, step int, visit visitor) erro
 				w.drawn = solver.NewBlock(s.spec.Columns, pass.Block)
 			}
 			b := w.drawn.Slice(0, to-from)
+			if s.stream != nil {
+				w.draws.Reset(s.plan, from, b.Len)
+				if w.streamed = s.stream(w, b); w.streamed {
+					return b, nil
+				}
+			}
 			return b, pipeline.Fill(s.model.(pipeline.Sampler), s.spec.Columns, s.plan, from, b, &w.draws)
 		})
 	}

@@ -168,6 +168,9 @@ func (s *scan) tallies(ctx context.Context, gauges []gauge, from, to int) ([]*ta
 			byThread[thread] = append(byThread[thread], newTally(s.spec))
 		}
 	}
+	if len(gauges) == 1 {
+		s = s.streaming(gauges[0].x)
+	}
 	err := s.walk(ctx, from, to, 1, func(thread int, w *worker, row int, b solver.Block) error {
 		for i, g := range gauges {
 			if err := byThread[thread][i].add(s.model, g, w, row, total, b); err != nil {

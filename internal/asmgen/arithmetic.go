@@ -156,9 +156,10 @@ func (e *emitter) hornerWhile(x value, coefficients []float64, meanwhile func(wa
 
 // The series and constants below are those of internal/portable, the twin.
 const (
-	ln2High = 0x1.62e42feep-1
-	ln2Low  = math.Ln2 - ln2High
-	rounder = 0x1.8p52 // adding it leaves a rounded integer in the low bits
+	ln2High  = 0x1.62e42feep-1
+	ln2Low   = math.Ln2 - ln2High
+	rounder  = 0x1.8p52           // adding it leaves a rounded integer in the low bits
+	rootHalf = 0x3fe6a09e667f3bcd // the bits of √½
 )
 
 var (
@@ -191,7 +192,6 @@ func (e *emitter) exp(x value) value {
 
 // logReduced splits a positive, finite, normal number into (1+s)/(1−s) and the power k of two.
 func (e *emitter) logReduced(x value) (s, k value) {
-	const rootHalf = 0x3fe6a09e667f3bcd
 	word := e.addWords(x, e.bits(0x3ff0000000000000-rootHalf))
 	k = e.sub(e.or(e.shiftRight(word, 52), e.number(0x1p52)), e.number(0x1p52+1023))
 	m := e.addWords(e.and(word, e.bits(1<<52-1)), e.bits(rootHalf))

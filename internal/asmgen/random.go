@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"slices"
 
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -11,10 +12,11 @@ import (
 const randomGroup, philoxRounds = 32, 10
 
 // A generator emits Philox4x32-10 for a group of rows. Each word of the state has a 32-bit lane.
+// The upper halves of the row and of the draw must be the same throughout a call.
 type generator struct {
 	*emitter
-	keys   [philoxRounds][2]value
-	stream value
+	keys              [philoxRounds][2]value
+	rowHigh, drawHigh value // the former with the stream
 }
 
 func (e *emitter) newGenerator() *generator {
@@ -25,12 +27,13 @@ func (e *emitter) newGenerator() *generator {
 		g.keys[round] = [2]value{e.spill(k0), e.spill(k1)}
 		k0, k1 = e.binary(e.VPADDD, k0, e.halves(0x9E3779B9)), e.binary(e.VPADDD, k1, e.halves(0xBB67AE85))
 	}
-	g.stream = e.spill(e.shuffle(e.parameter("stream"), allLow))
+	g.rowHigh = e.spill(e.or(e.shuffle(e.parameter("row"), allHigh), e.shuffle(e.parameter("stream"), allLow)))
+	g.drawHigh = e.spill(e.shuffle(e.parameter("draw"), allHigh))
 	return g
 }
 
 // Orders of the four 32-bit lanes in each 128 bits.
-const allLow, allHigh, evens, odds, middleSwapped = 0x00, 0x55, 0x88, 0xDD, 0xD8
+const allLow, allHigh, evens, odds = 0x00, 0x55, 0x88, 0xDD
 
 func (e *emitter) halves(word uint64) value { return e.bits(word<<32 | word) }
 
@@ -41,44 +44,67 @@ func (e *emitter) pick(a, b value, order uint8) value {
 	return e.binary(func(ops ...operand.Op) { e.VSHUFPS(operand.U8(order), ops[0], ops[1], ops[2]) }, a, b)
 }
 
-// words leaves in memory the two 64-bit words of each row of the group that starts at row.
+// The multipliers of c0 and of c2.
+const philoxM0, philoxM1 = 0xD2511F53, 0xCD9E8D57
+
+// half is half a round: the high word of c·m, mixed with another, and the low word.
 //
-// Gathering the high halves of the products swaps the middle lanes. So c0 and c2 change their
-// order in every round, and c1 and c3 are always in the other one, which is that of the next products.
-func (g *generator) words(row, draw reg.Register) (first, second value) {
+// Gathering the high words swaps the middle lanes. So c0 and c2 change their order in
+// every round, and c1 and c3 are always in the other one, which is that of the next high words.
+func (e *emitter) half(c, m, other value) (mixed, low value) {
+	high := e.pick(e.mulLow32(c, m), e.mulLow32(e.shiftRight(c, 32), m), odds)
+	return e.xor(high, other), e.binary(e.VPMULLD, c, m)
+}
+
+// A rowState is what the first two rounds make of rows. In those rounds a row and a draw are never multiplied
+// together, so each word is a part of the one, xor a part of the other. c1 has its next key mixed in.
+type rowState struct{ c0, c1, c2 value }
+
+// rows leaves in memory the state of the group that starts at row.
+func (g *generator) rows(row reg.Register) (states []rowState) {
 	e := g.emitter
-	for start := 0; start < randomGroup; start += 4 * e.lanes {
-		e.ways = 1
-		base, counter := e.addWords(e.broadcastWord(row), value{e.constants.vector([8]uint64{0, 1, 2, 3, 4, 5, 6, 7})}), e.broadcastWord(draw)
-		var c0, c1, c2, c3 value
-		for way := range 2 {
-			from := start + 2*way*e.lanes
-			lower, upper := e.addWords(base, e.bits(uint64(from))), e.addWords(base, e.bits(uint64(from+e.lanes)))
-			c0, c1 = append(c0, e.pick(lower, upper, evens)...), append(c1, e.or(e.shuffle(e.pick(lower, upper, odds), middleSwapped), g.stream)...)
-			c2, c3 = append(c2, e.shuffle(counter, allLow)...), append(c3, e.shuffle(counter, allHigh)...)
+	e.ways = 1
+	base := e.addWords(e.broadcastWord(row), value{e.constants.vector([8]uint64{0, 1, 2, 3, 4, 5, 6, 7})})
+	for from := 0; from < randomGroup; from += 2 * e.lanes {
+		low := e.pick(e.addWords(base, e.bits(uint64(from))), e.addWords(base, e.bits(uint64(from+e.lanes))), evens)
+		c2, c3 := e.half(low, e.halves(philoxM0), e.xor(g.drawHigh, g.keys[0][1]))
+		c0, c1 := e.half(c2, e.halves(philoxM1), g.keys[1][0])
+		states = append(states, rowState{e.spill(c0), e.spill(e.xor(c1, g.keys[2][0])), e.spill(e.xor(c3, g.keys[1][1]))})
+	}
+	return states
+}
+
+// words leaves in memory the two 64-bit words of each row.
+func (g *generator) words(states []rowState, draw reg.Register) (first, second value) {
+	e := g.emitter
+	e.ways = 1
+	m0, m1 := e.loaded(e.halves(philoxM0)), e.loaded(e.halves(philoxM1))
+	product := e.mulLow32(e.broadcastWord(draw), m1)
+	again := e.mulLow32(e.xor(e.xor(e.shiftRight(product, 32), g.rowHigh), g.keys[0][0]), m0)
+	d0, d2, d3 := e.spill(e.shuffle(product, allLow)), e.spill(e.shuffle(again, allHigh)), e.spill(e.xor(e.shuffle(again, allLow), g.keys[2][1]))
+	for pair := range slices.Chunk(states, 2) { // as many as the registers hold
+		var c [2][4]value
+		for way, s := range pair {
+			c[way][2], c[way][3] = e.half(e.xor(s.c0, d0), m0, d3)
+			c[way][0], c[way][1] = e.half(e.xor(s.c2, d2), m1, s.c1)
 		}
-		m0, m1 := e.loaded(e.halves(0xD2511F53)), e.loaded(e.halves(0xCD9E8D57))
-		half := func(c, other, key, m value) (mixed, low value) {
-			other = e.xor(other, key)
-			high := e.pick(e.mulLow32(c, m), e.mulLow32(e.shiftRight(c, 32), m), odds)
-			return e.xor(high, other), e.binary(e.VPMULLD, c, m)
-		}
-		for _, keys := range g.keys {
-			for way := range 2 {
-				at := func(v value) value { return v[way : way+1] }
-				n2, n3 := half(at(c0), at(c3), keys[1], m0)
-				n0, n1 := half(at(c2), at(c1), keys[0], m1)
-				c0[way], c1[way], c2[way], c3[way] = n0[0], n1[0], n2[0], n3[0]
+		for _, keys := range g.keys[3 : philoxRounds-1] {
+			for way, old := range c {
+				c[way][2], c[way][3] = e.half(old[0], m0, e.xor(old[3], keys[1]))
+				c[way][0], c[way][1] = e.half(old[2], m1, e.xor(old[1], keys[0]))
 			}
 		}
-		join := func(high, low value) (joined value) {
-			for way := range high {
-				h, l := high[way:way+1], e.shuffle(low[way:way+1], middleSwapped)
-				joined = append(joined, e.spill(e.binary(e.VUNPCKLPS, l, h))[0], e.spill(e.binary(e.VUNPCKHPS, l, h))[0])
-			}
-			return joined
+		// The last round leaves its products whole, and they come out in the order of the rows.
+		last := func(c, m, other, key value) value {
+			zero, other := e.loaded(e.number(0)), e.xor(other, key)
+			return slices.Concat(
+				e.spill(e.xor(e.mulLow32(c, m), e.binary(e.VUNPCKLPS, zero, other))),
+				e.spill(e.xor(e.mulLow32(e.shiftRight(c, 32), m), e.binary(e.VUNPCKHPS, zero, other))))
 		}
-		first, second = append(first, join(c0, c1)...), append(second, join(c2, c3)...)
+		for _, c := range c {
+			keys := g.keys[philoxRounds-1]
+			first, second = append(first, last(c[2], m1, c[1], keys[0])...), append(second, last(c[0], m0, c[3], keys[1])...)
+		}
 	}
 	e.ways = randomGroup / e.lanes
 	return first, second
@@ -98,49 +124,68 @@ func (e *emitter) rowAt(i reg.Register) reg.Register {
 func emitUniforms(e *emitter) {
 	g, dst, draw := e.newGenerator(), e.base("dst"), e.integer("draw")
 	e.loop(e.length("dst"), randomGroup, func(i reg.Register) {
-		words, _ := g.words(e.rowAt(i), draw)
+		words, _ := g.words(g.rows(e.rowAt(i)), draw)
 		e.set(e.at(element(dst, i)), e.unit(words))
 	})
+}
+
+// minusTwoLog starts −2·log x for x in (0, 1), as logReduced does. Doubling is exact, so it goes into the constants. The
+// power of two is 2^52 + n as a number, and one fused step takes away the 2^52 and multiplies, which rounds as n·2·ln 2 does.
+func (e *emitter) minusTwoLog(x value) (s, ofPower value) {
+	word := e.binary(e.VPSUBQ, e.bits(rootHalf+1<<52-1), x)
+	m := e.addWords(x, e.and(word, e.bits(0xfff<<52)))
+	ofPower = e.mulAdd(e.or(e.shiftRight(word, 52), e.number(0x1p52)), e.number(2*math.Ln2), e.number(-0x1p53*math.Ln2))
+	return e.div(e.sub(m, e.number(1)), e.add(m, e.number(1))), ofPower
+}
+
+// angle is (unit(word) − ½)·π/2. That difference is exact, so a fused step may add its last bit.
+func (e *emitter) angle(word value) value {
+	return e.mulAdd(e.sub(e.or(e.shiftRight(word, 12), e.number(1)), e.number(1.5)), e.number(math.Pi/2), e.number(0x1p-54*math.Pi))
 }
 
 // emitNormals takes each series through the whole group at once, which hides the latency of its
 // products. The other values wait in memory. Roots are slow, so they are spread among other work.
 func emitNormals(e *emitter) {
-	g, dst, stride, draw := e.newGenerator(), e.base("dst"), e.integer("stride"), e.integer("draw")
-	end, top := e.GP64(), e.newLabel()
+	g, dst, stride := e.newGenerator(), e.base("dst"), e.integer("stride")
+	end := e.GP64()
 	e.LEAQ(element(dst, e.length("dst")), end)
-	e.place(top)
-	second := e.GP64()
-	e.LEAQ(element(dst, stride), second)
+	var series []float64
+	for _, c := range logSeries {
+		series = append(series, -2*c)
+	}
 	e.loop(stride, randomGroup, func(i reg.Register) {
-		radial, angular := g.words(e.rowAt(i), draw)
+		states, draw, first, top := g.rows(e.rowAt(i)), e.integer("draw"), e.GP64(), e.newLabel()
+		e.LEAQ(element(dst, i), first)
+		e.place(top)
+		radial, angular := g.words(states, draw)
 		var s, squares, powers, angles, angleSquares, cosines value
 		keep := func(list *value, v value) { *list = append(*list, e.spill(v)...) }
 		e.singly(func(at func(value) value) {
-			own, power := e.logReduced(e.unit(at(radial)))
+			own, power := e.minusTwoLog(e.unit(at(radial)))
 			keep(&s, own)
 			keep(&squares, e.mul(own, own))
-			keep(&powers, e.mul(power, e.number(math.Ln2)))
-			angle := e.mul(e.sub(e.unit(at(angular)), e.number(0.5)), e.number(math.Pi/2))
+			keep(&powers, power)
+			angle := e.angle(at(angular))
 			keep(&angles, angle)
 			keep(&angleSquares, e.mul(angle, angle))
 		})
 		sines := e.spill(e.mul(e.horner(angleSquares, sineSeries), angles))
-		logs := e.hornerWhile(squares, logSeries, func(way int) {
+		logs := e.hornerWhile(squares, series, func(way int) {
 			sine := e.fresh(sines[way : way+1])
 			keep(&cosines, e.sqrt(e.sub(e.number(1), e.mul(sine, sine))))
 		})
-		radiusSquares := e.mul(e.add(e.mul(logs, s), powers), e.number(-2))
-		firsts, seconds := e.at(element(dst, i)), e.at(element(second, i))
+		radiusSquares, second := e.add(e.mul(logs, s), powers), e.GP64()
+		e.LEAQ(element(first, stride), second)
+		firsts, seconds := e.at(pointee(first)), e.at(pointee(second))
 		e.singly(func(at func(value) value) {
 			radius, word, sine := e.sqrt(at(radiusSquares)), e.fresh(at(angular)), e.fresh(at(sines))
 			cosine, swap := e.xor(e.shiftLeft(word, 63), at(cosines)), e.signs(e.shiftLeft(word, 62))
 			e.set(at(firsts), e.mul(radius, e.choose(swap, sine, cosine)))
 			e.set(at(seconds), e.mul(radius, e.choose(swap, cosine, sine)))
 		})
+		e.LEAQ(element(second, stride), first)
+		e.INCQ(draw)
+		e.CMPQ(first, end)
+		e.JCS(top)
 	})
-	e.LEAQ(element(second, stride), dst)
-	e.INCQ(draw)
-	e.CMPQ(dst, end)
-	e.JCS(top)
 }

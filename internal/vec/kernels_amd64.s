@@ -2026,7 +2026,7 @@ l2:
 
 // func uniformsAVX2(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX2
-TEXT ·uniformsAVX2(SB), $1248-56
+TEXT ·uniformsAVX2(SB), $1760-56
 	VBROADCASTSD seed+48(FP), Y0
 	VSHUFPS      $0x00, Y0, Y0, Y1
 	VSHUFPS      $0x55, Y0, Y0, Y0
@@ -2072,9 +2072,15 @@ TEXT ·uniformsAVX2(SB), $1248-56
 	VMOVUPD      Y0, 608(AX)
 	VPADDD       const29<>+0(SB), Y1, Y1
 	VPADDD       const30<>+0(SB), Y0, Y0
-	VBROADCASTSD stream+32(FP), Y0
-	VSHUFPS      $0x00, Y0, Y0, Y0
+	VBROADCASTSD row+24(FP), Y0
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	VBROADCASTSD stream+32(FP), Y1
+	VSHUFPS      $0x00, Y1, Y1, Y1
+	VORPD        Y1, Y0, Y0
 	VMOVUPD      Y0, 640(AX)
+	VBROADCASTSD draw+40(FP), Y0
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	VMOVUPD      Y0, 672(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         draw+40(FP), DX
 	MOVQ         dst_len+8(FP), BX
@@ -2087,664 +2093,613 @@ l1:
 	VMOVQ        DI, X0
 	VBROADCASTSD X0, Y0
 	VPADDQ       const31<>+0(SB), Y0, Y0
-	VMOVQ        DX, X1
-	VBROADCASTSD X1, Y1
-	VPADDQ       const0<>+0(SB), Y0, Y2
-	VPADDQ       const32<>+0(SB), Y0, Y3
-	VSHUFPS      $0x88, Y3, Y2, Y4
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VSHUFPS      $0xd8, Y2, Y2, Y2
-	VORPD        640(AX), Y2, Y2
-	VSHUFPS      $0x00, Y1, Y1, Y3
-	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const33<>+0(SB), Y0, Y6
-	VPADDQ       const34<>+0(SB), Y0, Y0
-	VSHUFPS      $0x88, Y0, Y6, Y7
-	VSHUFPS      $0xdd, Y0, Y6, Y0
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VORPD        640(AX), Y0, Y0
-	VSHUFPS      $0x00, Y1, Y1, Y6
-	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const35<>+0(SB), Y8
-	VMOVUPD      const36<>+0(SB), Y9
-	VXORPD       32(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       (AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       32(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       (AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       96(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
+	VPADDQ       const0<>+0(SB), Y0, Y1
+	VPADDQ       const32<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       96(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       64(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       160(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       128(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       160(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       128(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       224(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       192(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       224(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       192(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       288(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       256(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       288(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       256(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       352(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       320(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       352(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       320(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       416(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       384(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       416(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       384(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       480(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       448(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       480(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       448(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       544(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       512(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       544(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       512(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       608(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       576(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       608(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       576(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y8
-	VPSRLQ       $0x20, Y1, Y10
-	VPMULUDQ     Y9, Y10, Y10
-	VSHUFPS      $0xdd, Y10, Y8, Y8
-	VXORPD       Y6, Y8, Y6
-	VPMULLD      Y9, Y1, Y1
-	VSHUFPS      $0xd8, Y5, Y5, Y5
-	VUNPCKLPS    Y3, Y5, Y8
-	VMOVUPD      Y8, 672(AX)
-	VUNPCKHPS    Y3, Y5, Y3
+	VPMULLD      const34<>+0(SB), Y2, Y2
 	VMOVUPD      Y3, 704(AX)
-	VSHUFPS      $0xd8, Y1, Y1, Y1
-	VUNPCKLPS    Y6, Y1, Y3
-	VMOVUPD      Y3, 736(AX)
-	VUNPCKHPS    Y6, Y1, Y1
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 736(AX)
+	VXORPD       96(AX), Y1, Y1
 	VMOVUPD      Y1, 768(AX)
-	VSHUFPS      $0xd8, Y2, Y2, Y1
-	VUNPCKLPS    Y4, Y1, Y2
-	VMOVUPD      Y2, 800(AX)
-	VUNPCKHPS    Y4, Y1, Y1
-	VMOVUPD      Y1, 832(AX)
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VUNPCKLPS    Y7, Y0, Y1
-	VMOVUPD      Y1, 864(AX)
-	VUNPCKHPS    Y7, Y0, Y0
-	VMOVUPD      Y0, 896(AX)
-	VMOVQ        DI, X0
-	VBROADCASTSD X0, Y0
-	VPADDQ       const31<>+0(SB), Y0, Y0
-	VMOVQ        DX, X1
-	VBROADCASTSD X1, Y1
-	VPADDQ       const37<>+0(SB), Y0, Y2
-	VPADDQ       const38<>+0(SB), Y0, Y3
-	VSHUFPS      $0x88, Y3, Y2, Y4
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VSHUFPS      $0xd8, Y2, Y2, Y2
-	VORPD        640(AX), Y2, Y2
-	VSHUFPS      $0x00, Y1, Y1, Y3
-	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const39<>+0(SB), Y0, Y6
-	VPADDQ       const40<>+0(SB), Y0, Y0
-	VSHUFPS      $0x88, Y0, Y6, Y7
-	VSHUFPS      $0xdd, Y0, Y6, Y0
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VORPD        640(AX), Y0, Y0
-	VSHUFPS      $0x00, Y1, Y1, Y6
-	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const35<>+0(SB), Y8
-	VMOVUPD      const36<>+0(SB), Y9
-	VXORPD       32(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       (AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       32(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       (AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       96(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
+	VPADDQ       const35<>+0(SB), Y0, Y1
+	VPADDQ       const36<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       96(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       64(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       160(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       128(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       160(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
+	VPMULLD      const34<>+0(SB), Y2, Y2
+	VMOVUPD      Y3, 800(AX)
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 832(AX)
+	VXORPD       96(AX), Y1, Y1
+	VMOVUPD      Y1, 864(AX)
+	VPADDQ       const37<>+0(SB), Y0, Y1
+	VPADDQ       const38<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       64(AX), Y3, Y3
+	VPMULLD      const34<>+0(SB), Y2, Y2
+	VMOVUPD      Y3, 896(AX)
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 928(AX)
+	VXORPD       96(AX), Y1, Y1
+	VMOVUPD      Y1, 960(AX)
+	VPADDQ       const39<>+0(SB), Y0, Y1
+	VPADDQ       const40<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y1, Y0
+	VMOVUPD      672(AX), Y1
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     const33<>+0(SB), Y0, Y2
+	VPSRLQ       $0x20, Y0, Y3
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VXORPD       Y1, Y2, Y1
+	VPMULLD      const33<>+0(SB), Y0, Y0
+	VPMULUDQ     const34<>+0(SB), Y1, Y2
+	VPSRLQ       $0x20, Y1, Y3
+	VPMULUDQ     const34<>+0(SB), Y3, Y3
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VXORPD       64(AX), Y2, Y2
+	VPMULLD      const34<>+0(SB), Y1, Y1
+	VMOVUPD      Y2, 992(AX)
 	VXORPD       128(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       224(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       192(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       224(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       192(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       288(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       256(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       288(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       256(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       352(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       320(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       352(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       320(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       416(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       384(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       416(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       384(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       480(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       448(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       480(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       448(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       544(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       512(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       544(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       512(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       608(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       576(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       608(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       576(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y8
-	VPSRLQ       $0x20, Y1, Y10
-	VPMULUDQ     Y9, Y10, Y10
-	VSHUFPS      $0xdd, Y10, Y8, Y8
-	VXORPD       Y6, Y8, Y6
-	VPMULLD      Y9, Y1, Y1
-	VSHUFPS      $0xd8, Y5, Y5, Y5
-	VUNPCKLPS    Y3, Y5, Y8
-	VMOVUPD      Y8, 928(AX)
-	VUNPCKHPS    Y3, Y5, Y3
-	VMOVUPD      Y3, 960(AX)
-	VSHUFPS      $0xd8, Y1, Y1, Y1
-	VUNPCKLPS    Y6, Y1, Y3
-	VMOVUPD      Y3, 992(AX)
-	VUNPCKHPS    Y6, Y1, Y1
 	VMOVUPD      Y1, 1024(AX)
-	VSHUFPS      $0xd8, Y2, Y2, Y1
-	VUNPCKLPS    Y4, Y1, Y2
-	VMOVUPD      Y2, 1056(AX)
-	VUNPCKHPS    Y4, Y1, Y1
-	VMOVUPD      Y1, 1088(AX)
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VUNPCKLPS    Y7, Y0, Y1
-	VMOVUPD      Y1, 1120(AX)
-	VUNPCKHPS    Y7, Y0, Y0
-	VMOVUPD      Y0, 1152(AX)
-	VMOVUPD      672(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VMOVUPD      704(AX), Y1
-	VPSRLQ       $0x0c, Y1, Y1
-	VMOVUPD      736(AX), Y2
-	VPSRLQ       $0x0c, Y2, Y2
-	VMOVUPD      768(AX), Y3
-	VPSRLQ       $0x0c, Y3, Y3
-	VMOVUPD      928(AX), Y4
-	VPSRLQ       $0x0c, Y4, Y4
-	VMOVUPD      960(AX), Y5
-	VPSRLQ       $0x0c, Y5, Y5
+	VXORPD       96(AX), Y0, Y0
+	VMOVUPD      Y0, 1056(AX)
+	VMOVUPD      const33<>+0(SB), Y0
+	VMOVUPD      const34<>+0(SB), Y1
+	VMOVQ        DX, X2
+	VBROADCASTSD X2, Y2
+	VPMULUDQ     Y1, Y2, Y2
+	VPSRLQ       $0x20, Y2, Y3
+	VXORPD       640(AX), Y3, Y3
+	VXORPD       (AX), Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VSHUFPS      $0x00, Y2, Y2, Y2
+	VMOVUPD      Y2, 1088(AX)
+	VSHUFPS      $0x55, Y3, Y3, Y2
+	VMOVUPD      Y2, 1120(AX)
+	VSHUFPS      $0x00, Y3, Y3, Y2
+	VXORPD       160(AX), Y2, Y2
+	VMOVUPD      Y2, 1152(AX)
+	VMOVUPD      704(AX), Y2
+	VXORPD       1088(AX), Y2, Y2
+	VPMULUDQ     Y0, Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       1152(AX), Y3, Y3
+	VPMULLD      Y0, Y2, Y2
+	VMOVUPD      768(AX), Y4
+	VXORPD       1120(AX), Y4, Y4
+	VPMULUDQ     Y1, Y4, Y5
+	VPSRLQ       $0x20, Y4, Y6
+	VPMULUDQ     Y1, Y6, Y6
+	VSHUFPS      $0xdd, Y6, Y5, Y5
+	VXORPD       736(AX), Y5, Y5
+	VPMULLD      Y1, Y4, Y4
+	VMOVUPD      800(AX), Y6
+	VXORPD       1088(AX), Y6, Y6
+	VPMULUDQ     Y0, Y6, Y7
+	VPSRLQ       $0x20, Y6, Y8
+	VPMULUDQ     Y0, Y8, Y8
+	VSHUFPS      $0xdd, Y8, Y7, Y7
+	VXORPD       1152(AX), Y7, Y7
+	VPMULLD      Y0, Y6, Y6
+	VMOVUPD      864(AX), Y8
+	VXORPD       1120(AX), Y8, Y8
+	VPMULUDQ     Y1, Y8, Y9
+	VPSRLQ       $0x20, Y8, Y10
+	VPMULUDQ     Y1, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y9, Y9
+	VXORPD       832(AX), Y9, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       224(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       192(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       256(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       288(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       256(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y0, Y3, Y3
+	VXORPD       320(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y1, Y5, Y5
+	VXORPD       352(AX), Y8, Y8
+	VPMULUDQ     Y0, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y0, Y7, Y7
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y1, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y1, Y9, Y9
+	VXORPD       416(AX), Y3, Y3
+	VPMULUDQ     Y0, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y0, Y2, Y2
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y1, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y1, Y4, Y4
+	VXORPD       416(AX), Y7, Y7
+	VPMULUDQ     Y0, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y0, Y6, Y6
+	VXORPD       384(AX), Y9, Y9
+	VPMULUDQ     Y1, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       480(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       448(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       512(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       544(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       512(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VMOVUPD      const0<>+0(SB), Y10
+	VXORPD       576(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y11
+	VUNPCKLPS    Y2, Y10, Y12
+	VXORPD       Y12, Y11, Y11
+	VMOVUPD      Y11, 1184(AX)
+	VPSRLQ       $0x20, Y5, Y5
+	VPMULUDQ     Y1, Y5, Y5
+	VUNPCKHPS    Y2, Y10, Y2
+	VXORPD       Y2, Y5, Y2
+	VMOVUPD      Y2, 1216(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y5
+	VUNPCKLPS    Y4, Y2, Y10
+	VXORPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 1248(AX)
+	VPSRLQ       $0x20, Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VUNPCKHPS    Y4, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VMOVUPD      Y2, 1280(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       576(AX), Y6, Y3
+	VPMULUDQ     Y1, Y9, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1312(AX)
+	VPSRLQ       $0x20, Y9, Y4
+	VPMULUDQ     Y1, Y4, Y4
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y4, Y2
+	VMOVUPD      Y2, 1344(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y8, Y3
+	VPMULUDQ     Y0, Y7, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1376(AX)
+	VPSRLQ       $0x20, Y7, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y4, Y2
+	VMOVUPD      Y2, 1408(AX)
+	VMOVUPD      896(AX), Y2
+	VXORPD       1088(AX), Y2, Y2
+	VPMULUDQ     Y0, Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       1152(AX), Y3, Y3
+	VPMULLD      Y0, Y2, Y2
+	VMOVUPD      960(AX), Y4
+	VXORPD       1120(AX), Y4, Y4
+	VPMULUDQ     Y1, Y4, Y5
+	VPSRLQ       $0x20, Y4, Y6
+	VPMULUDQ     Y1, Y6, Y6
+	VSHUFPS      $0xdd, Y6, Y5, Y5
+	VXORPD       928(AX), Y5, Y5
+	VPMULLD      Y1, Y4, Y4
 	VMOVUPD      992(AX), Y6
+	VXORPD       1088(AX), Y6, Y6
+	VPMULUDQ     Y0, Y6, Y7
+	VPSRLQ       $0x20, Y6, Y8
+	VPMULUDQ     Y0, Y8, Y8
+	VSHUFPS      $0xdd, Y8, Y7, Y7
+	VXORPD       1152(AX), Y7, Y7
+	VPMULLD      Y0, Y6, Y6
+	VMOVUPD      1056(AX), Y8
+	VXORPD       1120(AX), Y8, Y8
+	VPMULUDQ     Y1, Y8, Y9
+	VPSRLQ       $0x20, Y8, Y10
+	VPMULUDQ     Y1, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y9, Y9
+	VXORPD       1024(AX), Y9, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       224(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       192(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       256(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       288(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       256(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y0, Y3, Y3
+	VXORPD       320(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y1, Y5, Y5
+	VXORPD       352(AX), Y8, Y8
+	VPMULUDQ     Y0, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y0, Y7, Y7
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y1, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y1, Y9, Y9
+	VXORPD       416(AX), Y3, Y3
+	VPMULUDQ     Y0, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y0, Y2, Y2
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y1, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y1, Y4, Y4
+	VXORPD       416(AX), Y7, Y7
+	VPMULUDQ     Y0, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y0, Y6, Y6
+	VXORPD       384(AX), Y9, Y9
+	VPMULUDQ     Y1, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       480(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       448(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       512(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       544(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       512(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VMOVUPD      const0<>+0(SB), Y10
+	VXORPD       576(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y11
+	VUNPCKLPS    Y2, Y10, Y12
+	VXORPD       Y12, Y11, Y11
+	VMOVUPD      Y11, 1440(AX)
+	VPSRLQ       $0x20, Y5, Y5
+	VPMULUDQ     Y1, Y5, Y5
+	VUNPCKHPS    Y2, Y10, Y2
+	VXORPD       Y2, Y5, Y2
+	VMOVUPD      Y2, 1472(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y5
+	VUNPCKLPS    Y4, Y2, Y10
+	VXORPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 1504(AX)
+	VPSRLQ       $0x20, Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VUNPCKHPS    Y4, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VMOVUPD      Y2, 1536(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       576(AX), Y6, Y3
+	VPMULUDQ     Y1, Y9, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1568(AX)
+	VPSRLQ       $0x20, Y9, Y4
+	VPMULUDQ     Y1, Y4, Y1
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 1600(AX)
+	VMOVUPD      const0<>+0(SB), Y1
+	VXORPD       608(AX), Y8, Y2
+	VPMULUDQ     Y0, Y7, Y3
+	VUNPCKLPS    Y2, Y1, Y4
+	VXORPD       Y4, Y3, Y3
+	VMOVUPD      Y3, 1632(AX)
+	VPSRLQ       $0x20, Y7, Y3
+	VPMULUDQ     Y0, Y3, Y0
+	VUNPCKHPS    Y2, Y1, Y1
+	VXORPD       Y1, Y0, Y0
+	VMOVUPD      Y0, 1664(AX)
+	VMOVUPD      1184(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VMOVUPD      1216(AX), Y1
+	VPSRLQ       $0x0c, Y1, Y1
+	VMOVUPD      1312(AX), Y2
+	VPSRLQ       $0x0c, Y2, Y2
+	VMOVUPD      1344(AX), Y3
+	VPSRLQ       $0x0c, Y3, Y3
+	VMOVUPD      1440(AX), Y4
+	VPSRLQ       $0x0c, Y4, Y4
+	VMOVUPD      1472(AX), Y5
+	VPSRLQ       $0x0c, Y5, Y5
+	VMOVUPD      1568(AX), Y6
 	VPSRLQ       $0x0c, Y6, Y6
-	VMOVUPD      1024(AX), Y7
+	VMOVUPD      1600(AX), Y7
 	VPSRLQ       $0x0c, Y7, Y7
 	VORPD        const11<>+0(SB), Y0, Y0
 	VORPD        const11<>+0(SB), Y1, Y1
@@ -2818,44 +2773,44 @@ DATA const32<>+48(SB)/8, $0x0000000000000004
 DATA const32<>+56(SB)/8, $0x0000000000000004
 GLOBL const32<>(SB), RODATA|NOPTR, $64
 
-DATA const33<>+0(SB)/8, $0x0000000000000008
-DATA const33<>+8(SB)/8, $0x0000000000000008
-DATA const33<>+16(SB)/8, $0x0000000000000008
-DATA const33<>+24(SB)/8, $0x0000000000000008
-DATA const33<>+32(SB)/8, $0x0000000000000008
-DATA const33<>+40(SB)/8, $0x0000000000000008
-DATA const33<>+48(SB)/8, $0x0000000000000008
-DATA const33<>+56(SB)/8, $0x0000000000000008
+DATA const33<>+0(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+8(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+16(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+24(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+32(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+40(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+48(SB)/8, $0xd2511f53d2511f53
+DATA const33<>+56(SB)/8, $0xd2511f53d2511f53
 GLOBL const33<>(SB), RODATA|NOPTR, $64
 
-DATA const34<>+0(SB)/8, $0x000000000000000c
-DATA const34<>+8(SB)/8, $0x000000000000000c
-DATA const34<>+16(SB)/8, $0x000000000000000c
-DATA const34<>+24(SB)/8, $0x000000000000000c
-DATA const34<>+32(SB)/8, $0x000000000000000c
-DATA const34<>+40(SB)/8, $0x000000000000000c
-DATA const34<>+48(SB)/8, $0x000000000000000c
-DATA const34<>+56(SB)/8, $0x000000000000000c
+DATA const34<>+0(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+8(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+16(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+24(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+32(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+40(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+48(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const34<>+56(SB)/8, $0xcd9e8d57cd9e8d57
 GLOBL const34<>(SB), RODATA|NOPTR, $64
 
-DATA const35<>+0(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+8(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+16(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+24(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+32(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+40(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+48(SB)/8, $0xd2511f53d2511f53
-DATA const35<>+56(SB)/8, $0xd2511f53d2511f53
+DATA const35<>+0(SB)/8, $0x0000000000000008
+DATA const35<>+8(SB)/8, $0x0000000000000008
+DATA const35<>+16(SB)/8, $0x0000000000000008
+DATA const35<>+24(SB)/8, $0x0000000000000008
+DATA const35<>+32(SB)/8, $0x0000000000000008
+DATA const35<>+40(SB)/8, $0x0000000000000008
+DATA const35<>+48(SB)/8, $0x0000000000000008
+DATA const35<>+56(SB)/8, $0x0000000000000008
 GLOBL const35<>(SB), RODATA|NOPTR, $64
 
-DATA const36<>+0(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+8(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+16(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+24(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+32(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+40(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+48(SB)/8, $0xcd9e8d57cd9e8d57
-DATA const36<>+56(SB)/8, $0xcd9e8d57cd9e8d57
+DATA const36<>+0(SB)/8, $0x000000000000000c
+DATA const36<>+8(SB)/8, $0x000000000000000c
+DATA const36<>+16(SB)/8, $0x000000000000000c
+DATA const36<>+24(SB)/8, $0x000000000000000c
+DATA const36<>+32(SB)/8, $0x000000000000000c
+DATA const36<>+40(SB)/8, $0x000000000000000c
+DATA const36<>+48(SB)/8, $0x000000000000000c
+DATA const36<>+56(SB)/8, $0x000000000000000c
 GLOBL const36<>(SB), RODATA|NOPTR, $64
 
 DATA const37<>+0(SB)/8, $0x0000000000000010
@@ -2910,7 +2865,7 @@ GLOBL const41<>(SB), RODATA|NOPTR, $64
 
 // func uniformsAVX512(dst []float64, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·uniformsAVX512(SB), $1920-56
+TEXT ·uniformsAVX512(SB), $2560-56
 	VBROADCASTSD seed+48(FP), Z0
 	VSHUFPS      $0x00, Z0, Z0, Z1
 	VSHUFPS      $0x55, Z0, Z0, Z0
@@ -2956,9 +2911,15 @@ TEXT ·uniformsAVX512(SB), $1920-56
 	VMOVUPD      Z0, 1216(AX)
 	VPADDD       const29<>+0(SB), Z1, Z1
 	VPADDD       const30<>+0(SB), Z0, Z0
-	VBROADCASTSD stream+32(FP), Z0
-	VSHUFPS      $0x00, Z0, Z0, Z0
+	VBROADCASTSD row+24(FP), Z0
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	VBROADCASTSD stream+32(FP), Z1
+	VSHUFPS      $0x00, Z1, Z1, Z1
+	VORPD        Z1, Z0, Z0
 	VMOVUPD      Z0, 1280(AX)
+	VBROADCASTSD draw+40(FP), Z0
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	VMOVUPD      Z0, 1344(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         draw+40(FP), DX
 	MOVQ         dst_len+8(FP), BX
@@ -2971,333 +2932,317 @@ l1:
 	VMOVQ        DI, X0
 	VBROADCASTSD X0, Z0
 	VPADDQ       const31<>+0(SB), Z0, Z0
-	VMOVQ        DX, X1
-	VBROADCASTSD X1, Z1
-	VPADDQ       const0<>+0(SB), Z0, Z2
-	VPADDQ       const33<>+0(SB), Z0, Z3
-	VSHUFPS      $0x88, Z3, Z2, Z4
-	VSHUFPS      $0xdd, Z3, Z2, Z2
-	VSHUFPS      $0xd8, Z2, Z2, Z2
-	VORPD        1280(AX), Z2, Z2
-	VSHUFPS      $0x00, Z1, Z1, Z3
-	VSHUFPS      $0x55, Z1, Z1, Z5
-	VPADDQ       const37<>+0(SB), Z0, Z6
-	VPADDQ       const39<>+0(SB), Z0, Z0
-	VSHUFPS      $0x88, Z0, Z6, Z7
-	VSHUFPS      $0xdd, Z0, Z6, Z0
-	VSHUFPS      $0xd8, Z0, Z0, Z0
-	VORPD        1280(AX), Z0, Z0
-	VSHUFPS      $0x00, Z1, Z1, Z6
-	VSHUFPS      $0x55, Z1, Z1, Z1
-	VMOVUPD      const35<>+0(SB), Z8
-	VMOVUPD      const36<>+0(SB), Z9
-	VXORPD       64(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       (AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       64(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       (AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       192(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
+	VPADDQ       const0<>+0(SB), Z0, Z1
+	VPADDQ       const35<>+0(SB), Z0, Z2
+	VSHUFPS      $0x88, Z2, Z1, Z1
+	VMOVUPD      1344(AX), Z2
+	VXORPD       64(AX), Z2, Z2
+	VPMULUDQ     const33<>+0(SB), Z1, Z3
+	VPSRLQ       $0x20, Z1, Z4
+	VPMULUDQ     const33<>+0(SB), Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
+	VXORPD       Z2, Z3, Z2
+	VPMULLD      const33<>+0(SB), Z1, Z1
+	VPMULUDQ     const34<>+0(SB), Z2, Z3
+	VPSRLQ       $0x20, Z2, Z4
+	VPMULUDQ     const34<>+0(SB), Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
 	VXORPD       128(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       192(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       128(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z9, Z1, Z1
-	VXORPD       320(AX), Z2, Z2
-	VPMULUDQ     Z8, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z8, Z3, Z3
-	VXORPD       256(AX), Z5, Z5
-	VPMULUDQ     Z9, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z9, Z4, Z4
-	VXORPD       320(AX), Z0, Z0
-	VPMULUDQ     Z8, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z8, Z6, Z6
-	VXORPD       256(AX), Z1, Z1
-	VPMULUDQ     Z9, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z9, Z7, Z7
-	VXORPD       448(AX), Z3, Z3
-	VPMULUDQ     Z8, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z8, Z5, Z5
-	VXORPD       384(AX), Z4, Z4
-	VPMULUDQ     Z9, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z9, Z2, Z2
-	VXORPD       448(AX), Z6, Z6
-	VPMULUDQ     Z8, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z8, Z1, Z1
-	VXORPD       384(AX), Z7, Z7
-	VPMULUDQ     Z9, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z9, Z0, Z0
-	VXORPD       576(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       512(AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       576(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       512(AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       704(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
-	VXORPD       640(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       704(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       640(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z9, Z1, Z1
-	VXORPD       832(AX), Z2, Z2
-	VPMULUDQ     Z8, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z8, Z3, Z3
-	VXORPD       768(AX), Z5, Z5
-	VPMULUDQ     Z9, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z9, Z4, Z4
-	VXORPD       832(AX), Z0, Z0
-	VPMULUDQ     Z8, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z8, Z6, Z6
-	VXORPD       768(AX), Z1, Z1
-	VPMULUDQ     Z9, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z9, Z7, Z7
-	VXORPD       960(AX), Z3, Z3
-	VPMULUDQ     Z8, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z8, Z5, Z5
-	VXORPD       896(AX), Z4, Z4
-	VPMULUDQ     Z9, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z9, Z2, Z2
-	VXORPD       960(AX), Z6, Z6
-	VPMULUDQ     Z8, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z8, Z1, Z1
-	VXORPD       896(AX), Z7, Z7
-	VPMULUDQ     Z9, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z9, Z0, Z0
-	VXORPD       1088(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       1024(AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       1088(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       1024(AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       1216(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
-	VXORPD       1152(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       1216(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       1152(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z8
-	VPSRLQ       $0x20, Z1, Z10
-	VPMULUDQ     Z9, Z10, Z10
-	VSHUFPS      $0xdd, Z10, Z8, Z8
-	VXORPD       Z6, Z8, Z6
-	VPMULLD      Z9, Z1, Z1
-	VSHUFPS      $0xd8, Z5, Z5, Z5
-	VUNPCKLPS    Z3, Z5, Z8
-	VMOVUPD      Z8, 1344(AX)
-	VUNPCKHPS    Z3, Z5, Z3
+	VPMULLD      const34<>+0(SB), Z2, Z2
 	VMOVUPD      Z3, 1408(AX)
-	VSHUFPS      $0xd8, Z1, Z1, Z1
-	VUNPCKLPS    Z6, Z1, Z3
-	VMOVUPD      Z3, 1472(AX)
-	VUNPCKHPS    Z6, Z1, Z1
+	VXORPD       256(AX), Z2, Z2
+	VMOVUPD      Z2, 1472(AX)
+	VXORPD       192(AX), Z1, Z1
 	VMOVUPD      Z1, 1536(AX)
-	VSHUFPS      $0xd8, Z2, Z2, Z1
-	VUNPCKLPS    Z4, Z1, Z2
+	VPADDQ       const37<>+0(SB), Z0, Z1
+	VPADDQ       const39<>+0(SB), Z0, Z0
+	VSHUFPS      $0x88, Z0, Z1, Z0
+	VMOVUPD      1344(AX), Z1
+	VXORPD       64(AX), Z1, Z1
+	VPMULUDQ     const33<>+0(SB), Z0, Z2
+	VPSRLQ       $0x20, Z0, Z3
+	VPMULUDQ     const33<>+0(SB), Z3, Z3
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VXORPD       Z1, Z2, Z1
+	VPMULLD      const33<>+0(SB), Z0, Z0
+	VPMULUDQ     const34<>+0(SB), Z1, Z2
+	VPSRLQ       $0x20, Z1, Z3
+	VPMULUDQ     const34<>+0(SB), Z3, Z3
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VXORPD       128(AX), Z2, Z2
+	VPMULLD      const34<>+0(SB), Z1, Z1
 	VMOVUPD      Z2, 1600(AX)
-	VUNPCKHPS    Z4, Z1, Z1
+	VXORPD       256(AX), Z1, Z1
 	VMOVUPD      Z1, 1664(AX)
-	VSHUFPS      $0xd8, Z0, Z0, Z0
-	VUNPCKLPS    Z7, Z0, Z1
-	VMOVUPD      Z1, 1728(AX)
-	VUNPCKHPS    Z7, Z0, Z0
-	VMOVUPD      Z0, 1792(AX)
-	VMOVUPD      1344(AX), Z0
+	VXORPD       192(AX), Z0, Z0
+	VMOVUPD      Z0, 1728(AX)
+	VMOVUPD      const33<>+0(SB), Z0
+	VMOVUPD      const34<>+0(SB), Z1
+	VMOVQ        DX, X2
+	VBROADCASTSD X2, Z2
+	VPMULUDQ     Z1, Z2, Z2
+	VPSRLQ       $0x20, Z2, Z3
+	VXORPD       1280(AX), Z3, Z3
+	VXORPD       (AX), Z3, Z3
+	VPMULUDQ     Z0, Z3, Z3
+	VSHUFPS      $0x00, Z2, Z2, Z2
+	VMOVUPD      Z2, 1792(AX)
+	VSHUFPS      $0x55, Z3, Z3, Z2
+	VMOVUPD      Z2, 1856(AX)
+	VSHUFPS      $0x00, Z3, Z3, Z2
+	VXORPD       320(AX), Z2, Z2
+	VMOVUPD      Z2, 1920(AX)
+	VMOVUPD      1408(AX), Z2
+	VXORPD       1792(AX), Z2, Z2
+	VPMULUDQ     Z0, Z2, Z3
+	VPSRLQ       $0x20, Z2, Z4
+	VPMULUDQ     Z0, Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
+	VXORPD       1920(AX), Z3, Z3
+	VPMULLD      Z0, Z2, Z2
+	VMOVUPD      1536(AX), Z4
+	VXORPD       1856(AX), Z4, Z4
+	VPMULUDQ     Z1, Z4, Z5
+	VPSRLQ       $0x20, Z4, Z6
+	VPMULUDQ     Z1, Z6, Z6
+	VSHUFPS      $0xdd, Z6, Z5, Z5
+	VXORPD       1472(AX), Z5, Z5
+	VPMULLD      Z1, Z4, Z4
+	VMOVUPD      1600(AX), Z6
+	VXORPD       1792(AX), Z6, Z6
+	VPMULUDQ     Z0, Z6, Z7
+	VPSRLQ       $0x20, Z6, Z8
+	VPMULUDQ     Z0, Z8, Z8
+	VSHUFPS      $0xdd, Z8, Z7, Z7
+	VXORPD       1920(AX), Z7, Z7
+	VPMULLD      Z0, Z6, Z6
+	VMOVUPD      1728(AX), Z8
+	VXORPD       1856(AX), Z8, Z8
+	VPMULUDQ     Z1, Z8, Z9
+	VPSRLQ       $0x20, Z8, Z10
+	VPMULUDQ     Z1, Z10, Z10
+	VSHUFPS      $0xdd, Z10, Z9, Z9
+	VXORPD       1664(AX), Z9, Z9
+	VPMULLD      Z1, Z8, Z8
+	VXORPD       448(AX), Z2, Z2
+	VPMULUDQ     Z0, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z0, Z5, Z5
+	VXORPD       384(AX), Z4, Z4
+	VPMULUDQ     Z1, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z1, Z3, Z3
+	VXORPD       448(AX), Z6, Z6
+	VPMULUDQ     Z0, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z0, Z9, Z9
+	VXORPD       384(AX), Z8, Z8
+	VPMULUDQ     Z1, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z1, Z7, Z7
+	VXORPD       576(AX), Z5, Z5
+	VPMULUDQ     Z0, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z0, Z4, Z4
+	VXORPD       512(AX), Z3, Z3
+	VPMULUDQ     Z1, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z1, Z2, Z2
+	VXORPD       576(AX), Z9, Z9
+	VPMULUDQ     Z0, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z0, Z8, Z8
+	VXORPD       512(AX), Z7, Z7
+	VPMULUDQ     Z1, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z1, Z6, Z6
+	VXORPD       704(AX), Z4, Z4
+	VPMULUDQ     Z0, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z0, Z3, Z3
+	VXORPD       640(AX), Z2, Z2
+	VPMULUDQ     Z1, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z1, Z5, Z5
+	VXORPD       704(AX), Z8, Z8
+	VPMULUDQ     Z0, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z0, Z7, Z7
+	VXORPD       640(AX), Z6, Z6
+	VPMULUDQ     Z1, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z1, Z9, Z9
+	VXORPD       832(AX), Z3, Z3
+	VPMULUDQ     Z0, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z0, Z2, Z2
+	VXORPD       768(AX), Z5, Z5
+	VPMULUDQ     Z1, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z1, Z4, Z4
+	VXORPD       832(AX), Z7, Z7
+	VPMULUDQ     Z0, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z0, Z6, Z6
+	VXORPD       768(AX), Z9, Z9
+	VPMULUDQ     Z1, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z1, Z8, Z8
+	VXORPD       960(AX), Z2, Z2
+	VPMULUDQ     Z0, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z0, Z5, Z5
+	VXORPD       896(AX), Z4, Z4
+	VPMULUDQ     Z1, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z1, Z3, Z3
+	VXORPD       960(AX), Z6, Z6
+	VPMULUDQ     Z0, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z0, Z9, Z9
+	VXORPD       896(AX), Z8, Z8
+	VPMULUDQ     Z1, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z1, Z7, Z7
+	VXORPD       1088(AX), Z5, Z5
+	VPMULUDQ     Z0, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z0, Z4, Z4
+	VXORPD       1024(AX), Z3, Z3
+	VPMULUDQ     Z1, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z1, Z2, Z2
+	VXORPD       1088(AX), Z9, Z9
+	VPMULUDQ     Z0, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z0, Z8, Z8
+	VXORPD       1024(AX), Z7, Z7
+	VPMULUDQ     Z1, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z1, Z6, Z6
+	VMOVUPD      const0<>+0(SB), Z10
+	VXORPD       1152(AX), Z2, Z2
+	VPMULUDQ     Z1, Z5, Z11
+	VUNPCKLPS    Z2, Z10, Z12
+	VXORPD       Z12, Z11, Z11
+	VMOVUPD      Z11, 1984(AX)
+	VPSRLQ       $0x20, Z5, Z5
+	VPMULUDQ     Z1, Z5, Z5
+	VUNPCKHPS    Z2, Z10, Z2
+	VXORPD       Z2, Z5, Z2
+	VMOVUPD      Z2, 2048(AX)
+	VMOVUPD      const0<>+0(SB), Z2
+	VXORPD       1216(AX), Z4, Z4
+	VPMULUDQ     Z0, Z3, Z5
+	VUNPCKLPS    Z4, Z2, Z10
+	VXORPD       Z10, Z5, Z5
+	VMOVUPD      Z5, 2112(AX)
+	VPSRLQ       $0x20, Z3, Z3
+	VPMULUDQ     Z0, Z3, Z3
+	VUNPCKHPS    Z4, Z2, Z2
+	VXORPD       Z2, Z3, Z2
+	VMOVUPD      Z2, 2176(AX)
+	VMOVUPD      const0<>+0(SB), Z2
+	VXORPD       1152(AX), Z6, Z3
+	VPMULUDQ     Z1, Z9, Z4
+	VUNPCKLPS    Z3, Z2, Z5
+	VXORPD       Z5, Z4, Z4
+	VMOVUPD      Z4, 2240(AX)
+	VPSRLQ       $0x20, Z9, Z4
+	VPMULUDQ     Z1, Z4, Z1
+	VUNPCKHPS    Z3, Z2, Z2
+	VXORPD       Z2, Z1, Z1
+	VMOVUPD      Z1, 2304(AX)
+	VMOVUPD      const0<>+0(SB), Z1
+	VXORPD       1216(AX), Z8, Z2
+	VPMULUDQ     Z0, Z7, Z3
+	VUNPCKLPS    Z2, Z1, Z4
+	VXORPD       Z4, Z3, Z3
+	VMOVUPD      Z3, 2368(AX)
+	VPSRLQ       $0x20, Z7, Z3
+	VPMULUDQ     Z0, Z3, Z0
+	VUNPCKHPS    Z2, Z1, Z1
+	VXORPD       Z1, Z0, Z0
+	VMOVUPD      Z0, 2432(AX)
+	VMOVUPD      1984(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
-	VMOVUPD      1408(AX), Z1
+	VMOVUPD      2048(AX), Z1
 	VPSRLQ       $0x0c, Z1, Z1
-	VMOVUPD      1472(AX), Z2
+	VMOVUPD      2240(AX), Z2
 	VPSRLQ       $0x0c, Z2, Z2
-	VMOVUPD      1536(AX), Z3
+	VMOVUPD      2304(AX), Z3
 	VPSRLQ       $0x0c, Z3, Z3
 	VORPD        const11<>+0(SB), Z0, Z0
 	VORPD        const11<>+0(SB), Z1, Z1
@@ -3320,8 +3265,8 @@ l2:
 	RET
 
 // func normalsAVX2(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
-// Requires: AVX, AVX2
-TEXT ·normalsAVX2(SB), $3040-64
+// Requires: AVX, AVX2, FMA3
+TEXT ·normalsAVX2(SB), $3552-64
 	VBROADCASTSD seed+56(FP), Y0
 	VSHUFPS      $0x00, Y0, Y0, Y1
 	VSHUFPS      $0x55, Y0, Y0, Y0
@@ -3367,970 +3312,865 @@ TEXT ·normalsAVX2(SB), $3040-64
 	VMOVUPD      Y0, 608(AX)
 	VPADDD       const29<>+0(SB), Y1, Y1
 	VPADDD       const30<>+0(SB), Y0, Y0
-	VBROADCASTSD stream+40(FP), Y0
-	VSHUFPS      $0x00, Y0, Y0, Y0
+	VBROADCASTSD row+32(FP), Y0
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	VBROADCASTSD stream+40(FP), Y1
+	VSHUFPS      $0x00, Y1, Y1, Y1
+	VORPD        Y1, Y0, Y0
 	VMOVUPD      Y0, 640(AX)
+	VBROADCASTSD draw+48(FP), Y0
+	VSHUFPS      $0x55, Y0, Y0, Y0
+	VMOVUPD      Y0, 672(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         stride+24(FP), DX
-	MOVQ         draw+48(FP), BX
-	MOVQ         dst_len+8(FP), SI
-	LEAQ         (CX)(SI*8), SI
+	MOVQ         dst_len+8(FP), BX
+	LEAQ         (CX)(BX*8), BX
+	XORQ         SI, SI
+	JMP          l2
 
 l1:
-	LEAQ (CX)(DX*8), DI
-	XORQ R8, R8
-	JMP  l3
-
-l2:
-	MOVQ         row+32(FP), R9
-	ADDQ         R8, R9
-	VMOVQ        R9, X0
+	MOVQ         row+32(FP), DI
+	ADDQ         SI, DI
+	VMOVQ        DI, X0
 	VBROADCASTSD X0, Y0
 	VPADDQ       const31<>+0(SB), Y0, Y0
-	VMOVQ        BX, X1
-	VBROADCASTSD X1, Y1
-	VPADDQ       const0<>+0(SB), Y0, Y2
-	VPADDQ       const32<>+0(SB), Y0, Y3
-	VSHUFPS      $0x88, Y3, Y2, Y4
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VSHUFPS      $0xd8, Y2, Y2, Y2
-	VORPD        640(AX), Y2, Y2
-	VSHUFPS      $0x00, Y1, Y1, Y3
-	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const33<>+0(SB), Y0, Y6
-	VPADDQ       const34<>+0(SB), Y0, Y0
-	VSHUFPS      $0x88, Y0, Y6, Y7
-	VSHUFPS      $0xdd, Y0, Y6, Y0
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VORPD        640(AX), Y0, Y0
-	VSHUFPS      $0x00, Y1, Y1, Y6
-	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const35<>+0(SB), Y8
-	VMOVUPD      const36<>+0(SB), Y9
-	VXORPD       32(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       (AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       32(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       (AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       96(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
+	VPADDQ       const0<>+0(SB), Y0, Y1
+	VPADDQ       const32<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       96(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       64(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       160(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       128(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       160(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       128(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       224(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       192(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       224(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       192(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       288(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       256(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       288(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       256(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       352(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       320(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       352(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       320(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       416(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       384(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       416(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       384(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       480(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       448(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       480(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       448(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       544(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       512(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       544(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       512(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       608(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       576(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       608(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       576(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y8
-	VPSRLQ       $0x20, Y1, Y10
-	VPMULUDQ     Y9, Y10, Y10
-	VSHUFPS      $0xdd, Y10, Y8, Y8
-	VXORPD       Y6, Y8, Y6
-	VPMULLD      Y9, Y1, Y1
-	VSHUFPS      $0xd8, Y5, Y5, Y5
-	VUNPCKLPS    Y3, Y5, Y8
-	VMOVUPD      Y8, 672(AX)
-	VUNPCKHPS    Y3, Y5, Y3
+	VPMULLD      const34<>+0(SB), Y2, Y2
 	VMOVUPD      Y3, 704(AX)
-	VSHUFPS      $0xd8, Y1, Y1, Y1
-	VUNPCKLPS    Y6, Y1, Y3
-	VMOVUPD      Y3, 736(AX)
-	VUNPCKHPS    Y6, Y1, Y1
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 736(AX)
+	VXORPD       96(AX), Y1, Y1
 	VMOVUPD      Y1, 768(AX)
-	VSHUFPS      $0xd8, Y2, Y2, Y1
-	VUNPCKLPS    Y4, Y1, Y2
-	VMOVUPD      Y2, 800(AX)
-	VUNPCKHPS    Y4, Y1, Y1
-	VMOVUPD      Y1, 832(AX)
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VUNPCKLPS    Y7, Y0, Y1
-	VMOVUPD      Y1, 864(AX)
-	VUNPCKHPS    Y7, Y0, Y0
-	VMOVUPD      Y0, 896(AX)
-	VMOVQ        R9, X0
-	VBROADCASTSD X0, Y0
-	VPADDQ       const31<>+0(SB), Y0, Y0
-	VMOVQ        BX, X1
-	VBROADCASTSD X1, Y1
-	VPADDQ       const37<>+0(SB), Y0, Y2
-	VPADDQ       const38<>+0(SB), Y0, Y3
-	VSHUFPS      $0x88, Y3, Y2, Y4
-	VSHUFPS      $0xdd, Y3, Y2, Y2
-	VSHUFPS      $0xd8, Y2, Y2, Y2
-	VORPD        640(AX), Y2, Y2
-	VSHUFPS      $0x00, Y1, Y1, Y3
-	VSHUFPS      $0x55, Y1, Y1, Y5
-	VPADDQ       const39<>+0(SB), Y0, Y6
-	VPADDQ       const40<>+0(SB), Y0, Y0
-	VSHUFPS      $0x88, Y0, Y6, Y7
-	VSHUFPS      $0xdd, Y0, Y6, Y0
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VORPD        640(AX), Y0, Y0
-	VSHUFPS      $0x00, Y1, Y1, Y6
-	VSHUFPS      $0x55, Y1, Y1, Y1
-	VMOVUPD      const35<>+0(SB), Y8
-	VMOVUPD      const36<>+0(SB), Y9
-	VXORPD       32(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       (AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       32(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       (AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       96(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
+	VPADDQ       const35<>+0(SB), Y0, Y1
+	VPADDQ       const36<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       96(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       64(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       160(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       128(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       160(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
+	VPMULLD      const34<>+0(SB), Y2, Y2
+	VMOVUPD      Y3, 800(AX)
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 832(AX)
+	VXORPD       96(AX), Y1, Y1
+	VMOVUPD      Y1, 864(AX)
+	VPADDQ       const37<>+0(SB), Y0, Y1
+	VPADDQ       const38<>+0(SB), Y0, Y2
+	VSHUFPS      $0x88, Y2, Y1, Y1
+	VMOVUPD      672(AX), Y2
+	VXORPD       32(AX), Y2, Y2
+	VPMULUDQ     const33<>+0(SB), Y1, Y3
+	VPSRLQ       $0x20, Y1, Y4
+	VPMULUDQ     const33<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       Y2, Y3, Y2
+	VPMULLD      const33<>+0(SB), Y1, Y1
+	VPMULUDQ     const34<>+0(SB), Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     const34<>+0(SB), Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       64(AX), Y3, Y3
+	VPMULLD      const34<>+0(SB), Y2, Y2
+	VMOVUPD      Y3, 896(AX)
+	VXORPD       128(AX), Y2, Y2
+	VMOVUPD      Y2, 928(AX)
+	VXORPD       96(AX), Y1, Y1
+	VMOVUPD      Y1, 960(AX)
+	VPADDQ       const39<>+0(SB), Y0, Y1
+	VPADDQ       const40<>+0(SB), Y0, Y0
+	VSHUFPS      $0x88, Y0, Y1, Y0
+	VMOVUPD      672(AX), Y1
+	VXORPD       32(AX), Y1, Y1
+	VPMULUDQ     const33<>+0(SB), Y0, Y2
+	VPSRLQ       $0x20, Y0, Y3
+	VPMULUDQ     const33<>+0(SB), Y3, Y3
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VXORPD       Y1, Y2, Y1
+	VPMULLD      const33<>+0(SB), Y0, Y0
+	VPMULUDQ     const34<>+0(SB), Y1, Y2
+	VPSRLQ       $0x20, Y1, Y3
+	VPMULUDQ     const34<>+0(SB), Y3, Y3
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VXORPD       64(AX), Y2, Y2
+	VPMULLD      const34<>+0(SB), Y1, Y1
+	VMOVUPD      Y2, 992(AX)
 	VXORPD       128(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       224(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       192(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       224(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       192(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       288(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       256(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       288(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       256(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       352(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       320(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       352(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       320(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y9, Y1, Y1
-	VXORPD       416(AX), Y2, Y2
-	VPMULUDQ     Y8, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y8, Y3, Y3
-	VXORPD       384(AX), Y5, Y5
-	VPMULUDQ     Y9, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y9, Y4, Y4
-	VXORPD       416(AX), Y0, Y0
-	VPMULUDQ     Y8, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y8, Y6, Y6
-	VXORPD       384(AX), Y1, Y1
-	VPMULUDQ     Y9, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y9, Y7, Y7
-	VXORPD       480(AX), Y3, Y3
-	VPMULUDQ     Y8, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y8, Y5, Y5
-	VXORPD       448(AX), Y4, Y4
-	VPMULUDQ     Y9, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y9, Y2, Y2
-	VXORPD       480(AX), Y6, Y6
-	VPMULUDQ     Y8, Y1, Y10
-	VPSRLQ       $0x20, Y1, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y6, Y10, Y6
-	VPMULLD      Y8, Y1, Y1
-	VXORPD       448(AX), Y7, Y7
-	VPMULUDQ     Y9, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y9, Y0, Y0
-	VXORPD       544(AX), Y5, Y5
-	VPMULUDQ     Y8, Y4, Y10
-	VPSRLQ       $0x20, Y4, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y5, Y10, Y5
-	VPMULLD      Y8, Y4, Y4
-	VXORPD       512(AX), Y2, Y2
-	VPMULUDQ     Y9, Y3, Y10
-	VPSRLQ       $0x20, Y3, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y2, Y10, Y2
-	VPMULLD      Y9, Y3, Y3
-	VXORPD       544(AX), Y1, Y1
-	VPMULUDQ     Y8, Y7, Y10
-	VPSRLQ       $0x20, Y7, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y1, Y10, Y1
-	VPMULLD      Y8, Y7, Y7
-	VXORPD       512(AX), Y0, Y0
-	VPMULUDQ     Y9, Y6, Y10
-	VPSRLQ       $0x20, Y6, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y0, Y10, Y0
-	VPMULLD      Y9, Y6, Y6
-	VXORPD       608(AX), Y4, Y4
-	VPMULUDQ     Y8, Y2, Y10
-	VPSRLQ       $0x20, Y2, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y4, Y10, Y4
-	VPMULLD      Y8, Y2, Y2
-	VXORPD       576(AX), Y3, Y3
-	VPMULUDQ     Y9, Y5, Y10
-	VPSRLQ       $0x20, Y5, Y11
-	VPMULUDQ     Y9, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y3, Y10, Y3
-	VPMULLD      Y9, Y5, Y5
-	VXORPD       608(AX), Y7, Y7
-	VPMULUDQ     Y8, Y0, Y10
-	VPSRLQ       $0x20, Y0, Y11
-	VPMULUDQ     Y8, Y11, Y11
-	VSHUFPS      $0xdd, Y11, Y10, Y10
-	VXORPD       Y7, Y10, Y7
-	VPMULLD      Y8, Y0, Y0
-	VXORPD       576(AX), Y6, Y6
-	VPMULUDQ     Y9, Y1, Y8
-	VPSRLQ       $0x20, Y1, Y10
-	VPMULUDQ     Y9, Y10, Y10
-	VSHUFPS      $0xdd, Y10, Y8, Y8
-	VXORPD       Y6, Y8, Y6
-	VPMULLD      Y9, Y1, Y1
-	VSHUFPS      $0xd8, Y5, Y5, Y5
-	VUNPCKLPS    Y3, Y5, Y8
-	VMOVUPD      Y8, 928(AX)
-	VUNPCKHPS    Y3, Y5, Y3
-	VMOVUPD      Y3, 960(AX)
-	VSHUFPS      $0xd8, Y1, Y1, Y1
-	VUNPCKLPS    Y6, Y1, Y3
-	VMOVUPD      Y3, 992(AX)
-	VUNPCKHPS    Y6, Y1, Y1
 	VMOVUPD      Y1, 1024(AX)
-	VSHUFPS      $0xd8, Y2, Y2, Y1
-	VUNPCKLPS    Y4, Y1, Y2
-	VMOVUPD      Y2, 1056(AX)
-	VUNPCKHPS    Y4, Y1, Y1
-	VMOVUPD      Y1, 1088(AX)
-	VSHUFPS      $0xd8, Y0, Y0, Y0
-	VUNPCKLPS    Y7, Y0, Y1
-	VMOVUPD      Y1, 1120(AX)
-	VUNPCKHPS    Y7, Y0, Y0
-	VMOVUPD      Y0, 1152(AX)
-	VMOVUPD      672(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
-	VMOVUPD      Y0, 1184(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1216(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
-	VMOVUPD      Y0, 1248(AX)
-	VMOVUPD      800(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 1280(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1312(AX)
-	VMOVUPD      704(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
-	VMOVUPD      Y0, 1344(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1376(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
-	VMOVUPD      Y0, 1408(AX)
-	VMOVUPD      832(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 1440(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1472(AX)
-	VMOVUPD      736(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
-	VMOVUPD      Y0, 1504(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1536(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
-	VMOVUPD      Y0, 1568(AX)
-	VMOVUPD      864(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 1600(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1632(AX)
-	VMOVUPD      768(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
+	VXORPD       96(AX), Y0, Y0
+	VMOVUPD      Y0, 1056(AX)
+	MOVQ         draw+48(FP), DI
+	LEAQ         (CX)(SI*8), R8
+
+l3:
+	VMOVUPD      const33<>+0(SB), Y0
+	VMOVUPD      const34<>+0(SB), Y1
+	VMOVQ        DI, X2
+	VBROADCASTSD X2, Y2
+	VPMULUDQ     Y1, Y2, Y2
+	VPSRLQ       $0x20, Y2, Y3
+	VXORPD       640(AX), Y3, Y3
+	VXORPD       (AX), Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VSHUFPS      $0x00, Y2, Y2, Y2
+	VMOVUPD      Y2, 1088(AX)
+	VSHUFPS      $0x55, Y3, Y3, Y2
+	VMOVUPD      Y2, 1120(AX)
+	VSHUFPS      $0x00, Y3, Y3, Y2
+	VXORPD       160(AX), Y2, Y2
+	VMOVUPD      Y2, 1152(AX)
+	VMOVUPD      704(AX), Y2
+	VXORPD       1088(AX), Y2, Y2
+	VPMULUDQ     Y0, Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       1152(AX), Y3, Y3
+	VPMULLD      Y0, Y2, Y2
+	VMOVUPD      768(AX), Y4
+	VXORPD       1120(AX), Y4, Y4
+	VPMULUDQ     Y1, Y4, Y5
+	VPSRLQ       $0x20, Y4, Y6
+	VPMULUDQ     Y1, Y6, Y6
+	VSHUFPS      $0xdd, Y6, Y5, Y5
+	VXORPD       736(AX), Y5, Y5
+	VPMULLD      Y1, Y4, Y4
+	VMOVUPD      800(AX), Y6
+	VXORPD       1088(AX), Y6, Y6
+	VPMULUDQ     Y0, Y6, Y7
+	VPSRLQ       $0x20, Y6, Y8
+	VPMULUDQ     Y0, Y8, Y8
+	VSHUFPS      $0xdd, Y8, Y7, Y7
+	VXORPD       1152(AX), Y7, Y7
+	VPMULLD      Y0, Y6, Y6
+	VMOVUPD      864(AX), Y8
+	VXORPD       1120(AX), Y8, Y8
+	VPMULUDQ     Y1, Y8, Y9
+	VPSRLQ       $0x20, Y8, Y10
+	VPMULUDQ     Y1, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y9, Y9
+	VXORPD       832(AX), Y9, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       224(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       192(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       256(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       288(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       256(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y0, Y3, Y3
+	VXORPD       320(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y1, Y5, Y5
+	VXORPD       352(AX), Y8, Y8
+	VPMULUDQ     Y0, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y0, Y7, Y7
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y1, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y1, Y9, Y9
+	VXORPD       416(AX), Y3, Y3
+	VPMULUDQ     Y0, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y0, Y2, Y2
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y1, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y1, Y4, Y4
+	VXORPD       416(AX), Y7, Y7
+	VPMULUDQ     Y0, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y0, Y6, Y6
+	VXORPD       384(AX), Y9, Y9
+	VPMULUDQ     Y1, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       480(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       448(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       512(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       544(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       512(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VMOVUPD      const0<>+0(SB), Y10
+	VXORPD       576(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y11
+	VUNPCKLPS    Y2, Y10, Y12
+	VXORPD       Y12, Y11, Y11
+	VMOVUPD      Y11, 1184(AX)
+	VPSRLQ       $0x20, Y5, Y5
+	VPMULUDQ     Y1, Y5, Y5
+	VUNPCKHPS    Y2, Y10, Y2
+	VXORPD       Y2, Y5, Y2
+	VMOVUPD      Y2, 1216(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y5
+	VUNPCKLPS    Y4, Y2, Y10
+	VXORPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 1248(AX)
+	VPSRLQ       $0x20, Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VUNPCKHPS    Y4, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VMOVUPD      Y2, 1280(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       576(AX), Y6, Y3
+	VPMULUDQ     Y1, Y9, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1312(AX)
+	VPSRLQ       $0x20, Y9, Y4
+	VPMULUDQ     Y1, Y4, Y4
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y4, Y2
+	VMOVUPD      Y2, 1344(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y8, Y3
+	VPMULUDQ     Y0, Y7, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1376(AX)
+	VPSRLQ       $0x20, Y7, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y4, Y2
+	VMOVUPD      Y2, 1408(AX)
+	VMOVUPD      896(AX), Y2
+	VXORPD       1088(AX), Y2, Y2
+	VPMULUDQ     Y0, Y2, Y3
+	VPSRLQ       $0x20, Y2, Y4
+	VPMULUDQ     Y0, Y4, Y4
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VXORPD       1152(AX), Y3, Y3
+	VPMULLD      Y0, Y2, Y2
+	VMOVUPD      960(AX), Y4
+	VXORPD       1120(AX), Y4, Y4
+	VPMULUDQ     Y1, Y4, Y5
+	VPSRLQ       $0x20, Y4, Y6
+	VPMULUDQ     Y1, Y6, Y6
+	VSHUFPS      $0xdd, Y6, Y5, Y5
+	VXORPD       928(AX), Y5, Y5
+	VPMULLD      Y1, Y4, Y4
+	VMOVUPD      992(AX), Y6
+	VXORPD       1088(AX), Y6, Y6
+	VPMULUDQ     Y0, Y6, Y7
+	VPSRLQ       $0x20, Y6, Y8
+	VPMULUDQ     Y0, Y8, Y8
+	VSHUFPS      $0xdd, Y8, Y7, Y7
+	VXORPD       1152(AX), Y7, Y7
+	VPMULLD      Y0, Y6, Y6
+	VMOVUPD      1056(AX), Y8
+	VXORPD       1120(AX), Y8, Y8
+	VPMULUDQ     Y1, Y8, Y9
+	VPSRLQ       $0x20, Y8, Y10
+	VPMULUDQ     Y1, Y10, Y10
+	VSHUFPS      $0xdd, Y10, Y9, Y9
+	VXORPD       1024(AX), Y9, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       224(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       192(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       224(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       192(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       288(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       256(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       288(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       256(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VXORPD       352(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y0, Y3, Y3
+	VXORPD       320(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y1, Y5, Y5
+	VXORPD       352(AX), Y8, Y8
+	VPMULUDQ     Y0, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y0, Y7, Y7
+	VXORPD       320(AX), Y6, Y6
+	VPMULUDQ     Y1, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y1, Y9, Y9
+	VXORPD       416(AX), Y3, Y3
+	VPMULUDQ     Y0, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y0, Y2, Y2
+	VXORPD       384(AX), Y5, Y5
+	VPMULUDQ     Y1, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y1, Y4, Y4
+	VXORPD       416(AX), Y7, Y7
+	VPMULUDQ     Y0, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y0, Y6, Y6
+	VXORPD       384(AX), Y9, Y9
+	VPMULUDQ     Y1, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y1, Y8, Y8
+	VXORPD       480(AX), Y2, Y2
+	VPMULUDQ     Y0, Y5, Y10
+	VPSRLQ       $0x20, Y5, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y2, Y10, Y2
+	VPMULLD      Y0, Y5, Y5
+	VXORPD       448(AX), Y4, Y4
+	VPMULUDQ     Y1, Y3, Y10
+	VPSRLQ       $0x20, Y3, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y4, Y10, Y4
+	VPMULLD      Y1, Y3, Y3
+	VXORPD       480(AX), Y6, Y6
+	VPMULUDQ     Y0, Y9, Y10
+	VPSRLQ       $0x20, Y9, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y6, Y10, Y6
+	VPMULLD      Y0, Y9, Y9
+	VXORPD       448(AX), Y8, Y8
+	VPMULUDQ     Y1, Y7, Y10
+	VPSRLQ       $0x20, Y7, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y8, Y10, Y8
+	VPMULLD      Y1, Y7, Y7
+	VXORPD       544(AX), Y5, Y5
+	VPMULUDQ     Y0, Y4, Y10
+	VPSRLQ       $0x20, Y4, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y5, Y10, Y5
+	VPMULLD      Y0, Y4, Y4
+	VXORPD       512(AX), Y3, Y3
+	VPMULUDQ     Y1, Y2, Y10
+	VPSRLQ       $0x20, Y2, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y3, Y10, Y3
+	VPMULLD      Y1, Y2, Y2
+	VXORPD       544(AX), Y9, Y9
+	VPMULUDQ     Y0, Y8, Y10
+	VPSRLQ       $0x20, Y8, Y11
+	VPMULUDQ     Y0, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y9, Y10, Y9
+	VPMULLD      Y0, Y8, Y8
+	VXORPD       512(AX), Y7, Y7
+	VPMULUDQ     Y1, Y6, Y10
+	VPSRLQ       $0x20, Y6, Y11
+	VPMULUDQ     Y1, Y11, Y11
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VXORPD       Y7, Y10, Y7
+	VPMULLD      Y1, Y6, Y6
+	VMOVUPD      const0<>+0(SB), Y10
+	VXORPD       576(AX), Y2, Y2
+	VPMULUDQ     Y1, Y5, Y11
+	VUNPCKLPS    Y2, Y10, Y12
+	VXORPD       Y12, Y11, Y11
+	VMOVUPD      Y11, 1440(AX)
+	VPSRLQ       $0x20, Y5, Y5
+	VPMULUDQ     Y1, Y5, Y5
+	VUNPCKHPS    Y2, Y10, Y2
+	VXORPD       Y2, Y5, Y2
+	VMOVUPD      Y2, 1472(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       608(AX), Y4, Y4
+	VPMULUDQ     Y0, Y3, Y5
+	VUNPCKLPS    Y4, Y2, Y10
+	VXORPD       Y10, Y5, Y5
+	VMOVUPD      Y5, 1504(AX)
+	VPSRLQ       $0x20, Y3, Y3
+	VPMULUDQ     Y0, Y3, Y3
+	VUNPCKHPS    Y4, Y2, Y2
+	VXORPD       Y2, Y3, Y2
+	VMOVUPD      Y2, 1536(AX)
+	VMOVUPD      const0<>+0(SB), Y2
+	VXORPD       576(AX), Y6, Y3
+	VPMULUDQ     Y1, Y9, Y4
+	VUNPCKLPS    Y3, Y2, Y5
+	VXORPD       Y5, Y4, Y4
+	VMOVUPD      Y4, 1568(AX)
+	VPSRLQ       $0x20, Y9, Y4
+	VPMULUDQ     Y1, Y4, Y1
+	VUNPCKHPS    Y3, Y2, Y2
+	VXORPD       Y2, Y1, Y1
+	VMOVUPD      Y1, 1600(AX)
+	VMOVUPD      const0<>+0(SB), Y1
+	VXORPD       608(AX), Y8, Y2
+	VPMULUDQ     Y0, Y7, Y3
+	VUNPCKLPS    Y2, Y1, Y4
+	VXORPD       Y4, Y3, Y3
+	VMOVUPD      Y3, 1632(AX)
+	VPSRLQ       $0x20, Y7, Y3
+	VPMULUDQ     Y0, Y3, Y0
+	VUNPCKHPS    Y2, Y1, Y1
+	VXORPD       Y1, Y0, Y0
 	VMOVUPD      Y0, 1664(AX)
-	VMULPD       Y0, Y0, Y0
+	VMOVUPD      1184(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
 	VMOVUPD      Y0, 1696(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
+	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1728(AX)
-	VMOVUPD      896(AX), Y0
+	VMOVUPD      Y2, 1760(AX)
+	VMOVUPD      1248(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 1760(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1792(AX)
-	VMOVUPD      928(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 1792(AX)
+	VMULPD       Y1, Y1, Y0
 	VMOVUPD      Y0, 1824(AX)
-	VMULPD       Y0, Y0, Y0
+	VMOVUPD      1216(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
 	VMOVUPD      Y0, 1856(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
+	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 1888(AX)
-	VMOVUPD      1056(AX), Y0
+	VMOVUPD      Y2, 1920(AX)
+	VMOVUPD      1280(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 1920(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1952(AX)
-	VMOVUPD      960(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 1952(AX)
+	VMULPD       Y1, Y1, Y0
 	VMOVUPD      Y0, 1984(AX)
-	VMULPD       Y0, Y0, Y0
+	VMOVUPD      1312(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
 	VMOVUPD      Y0, 2016(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
+	VMULPD       Y0, Y0, Y0
 	VMOVUPD      Y0, 2048(AX)
-	VMOVUPD      1088(AX), Y0
+	VMOVUPD      Y2, 2080(AX)
+	VMOVUPD      1376(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 2080(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2112(AX)
-	VMOVUPD      992(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2112(AX)
+	VMULPD       Y1, Y1, Y0
 	VMOVUPD      Y0, 2144(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2176(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
-	VMOVUPD      Y0, 2208(AX)
-	VMOVUPD      1120(AX), Y0
+	VMOVUPD      1344(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
 	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 2240(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2272(AX)
-	VMOVUPD      1024(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VPADDQ       const12<>+0(SB), Y0, Y0
-	VPSRLQ       $0x34, Y0, Y1
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
 	VORPD        const13<>+0(SB), Y1, Y1
-	VSUBPD       const14<>+0(SB), Y1, Y1
-	VANDPD       const15<>+0(SB), Y0, Y0
-	VPADDQ       const16<>+0(SB), Y0, Y0
-	VSUBPD       const11<>+0(SB), Y0, Y2
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
 	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y2, Y0
-	VMOVUPD      Y0, 2304(AX)
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2176(AX)
 	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2336(AX)
-	VMULPD       const27<>+0(SB), Y1, Y0
-	VMOVUPD      Y0, 2368(AX)
-	VMOVUPD      1152(AX), Y0
+	VMOVUPD      Y0, 2208(AX)
+	VMOVUPD      Y2, 2240(AX)
+	VMOVUPD      1408(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2272(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2304(AX)
+	VMOVUPD      1440(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
 	VSUBPD       const41<>+0(SB), Y0, Y0
-	VSUBPD       const42<>+0(SB), Y0, Y0
-	VMULPD       const43<>+0(SB), Y0, Y0
-	VMOVUPD      Y0, 2400(AX)
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2336(AX)
 	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2432(AX)
-	VMOVUPD      const44<>+0(SB), Y0
-	VMOVUPD      1312(AX), Y1
+	VMOVUPD      Y0, 2368(AX)
+	VMOVUPD      Y2, 2400(AX)
+	VMOVUPD      1504(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2432(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2464(AX)
+	VMOVUPD      1472(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2496(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2528(AX)
+	VMOVUPD      Y2, 2560(AX)
+	VMOVUPD      1536(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2592(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2624(AX)
+	VMOVUPD      1568(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2656(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2688(AX)
+	VMOVUPD      Y2, 2720(AX)
+	VMOVUPD      1632(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2752(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2784(AX)
+	VMOVUPD      1600(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2816(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2848(AX)
+	VMOVUPD      Y2, 2880(AX)
+	VMOVUPD      1664(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2912(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2944(AX)
+	VMOVUPD      const48<>+0(SB), Y0
+	VMOVUPD      1824(AX), Y1
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      1472(AX), Y2
+	VMOVUPD      1984(AX), Y2
 	VMULPD       Y0, Y2, Y2
-	VMOVUPD      1632(AX), Y3
+	VMOVUPD      2144(AX), Y3
 	VMULPD       Y0, Y3, Y3
-	VMOVUPD      1792(AX), Y4
+	VMOVUPD      2304(AX), Y4
 	VMULPD       Y0, Y4, Y4
-	VMOVUPD      1952(AX), Y5
+	VMOVUPD      2464(AX), Y5
 	VMULPD       Y0, Y5, Y5
-	VMOVUPD      2112(AX), Y6
+	VMOVUPD      2624(AX), Y6
 	VMULPD       Y0, Y6, Y6
-	VMOVUPD      2272(AX), Y7
+	VMOVUPD      2784(AX), Y7
 	VMULPD       Y0, Y7, Y7
-	VMOVUPD      2432(AX), Y8
+	VMOVUPD      2944(AX), Y8
 	VMULPD       Y0, Y8, Y0
-	VMOVUPD      const45<>+0(SB), Y8
-	VADDPD       Y8, Y1, Y1
-	VADDPD       Y8, Y2, Y2
-	VADDPD       Y8, Y3, Y3
-	VADDPD       Y8, Y4, Y4
-	VADDPD       Y8, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VADDPD       Y8, Y7, Y7
-	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
-	VMOVUPD      const46<>+0(SB), Y8
-	VADDPD       Y8, Y1, Y1
-	VADDPD       Y8, Y2, Y2
-	VADDPD       Y8, Y3, Y3
-	VADDPD       Y8, Y4, Y4
-	VADDPD       Y8, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VADDPD       Y8, Y7, Y7
-	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y8
-	VADDPD       Y8, Y1, Y1
-	VADDPD       Y8, Y2, Y2
-	VADDPD       Y8, Y3, Y3
-	VADDPD       Y8, Y4, Y4
-	VADDPD       Y8, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VADDPD       Y8, Y7, Y7
-	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
-	VMOVUPD      const48<>+0(SB), Y8
-	VADDPD       Y8, Y1, Y1
-	VADDPD       Y8, Y2, Y2
-	VADDPD       Y8, Y3, Y3
-	VADDPD       Y8, Y4, Y4
-	VADDPD       Y8, Y5, Y5
-	VADDPD       Y8, Y6, Y6
-	VADDPD       Y8, Y7, Y7
-	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
 	VMOVUPD      const49<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4340,14 +4180,14 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
 	VMOVUPD      const50<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4357,14 +4197,82 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1312(AX), Y1, Y1
-	VMULPD       1472(AX), Y2, Y2
-	VMULPD       1632(AX), Y3, Y3
-	VMULPD       1792(AX), Y4, Y4
-	VMULPD       1952(AX), Y5, Y5
-	VMULPD       2112(AX), Y6, Y6
-	VMULPD       2272(AX), Y7, Y7
-	VMULPD       2432(AX), Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
+	VMOVUPD      const51<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
+	VMOVUPD      const52<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
+	VMOVUPD      const53<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
+	VMOVUPD      const54<>+0(SB), Y8
+	VADDPD       Y8, Y1, Y1
+	VADDPD       Y8, Y2, Y2
+	VADDPD       Y8, Y3, Y3
+	VADDPD       Y8, Y4, Y4
+	VADDPD       Y8, Y5, Y5
+	VADDPD       Y8, Y6, Y6
+	VADDPD       Y8, Y7, Y7
+	VADDPD       Y8, Y0, Y0
+	VMULPD       1824(AX), Y1, Y1
+	VMULPD       1984(AX), Y2, Y2
+	VMULPD       2144(AX), Y3, Y3
+	VMULPD       2304(AX), Y4, Y4
+	VMULPD       2464(AX), Y5, Y5
+	VMULPD       2624(AX), Y6, Y6
+	VMULPD       2784(AX), Y7, Y7
+	VMULPD       2944(AX), Y0, Y0
 	VMOVUPD      const11<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4374,40 +4282,40 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1280(AX), Y1, Y1
-	VMULPD       1440(AX), Y2, Y2
-	VMULPD       1600(AX), Y3, Y3
-	VMULPD       1760(AX), Y4, Y4
-	VMULPD       1920(AX), Y5, Y5
-	VMULPD       2080(AX), Y6, Y6
-	VMULPD       2240(AX), Y7, Y7
-	VMULPD       2400(AX), Y0, Y0
-	VMOVUPD      Y1, 2464(AX)
-	VMOVUPD      Y2, 2496(AX)
-	VMOVUPD      Y3, 2528(AX)
-	VMOVUPD      Y4, 2560(AX)
-	VMOVUPD      Y5, 2592(AX)
-	VMOVUPD      Y6, 2624(AX)
-	VMOVUPD      Y7, 2656(AX)
-	VMOVUPD      Y0, 2688(AX)
-	VMOVUPD      const17<>+0(SB), Y0
-	VMOVUPD      1216(AX), Y1
+	VMULPD       1792(AX), Y1, Y1
+	VMULPD       1952(AX), Y2, Y2
+	VMULPD       2112(AX), Y3, Y3
+	VMULPD       2272(AX), Y4, Y4
+	VMULPD       2432(AX), Y5, Y5
+	VMULPD       2592(AX), Y6, Y6
+	VMULPD       2752(AX), Y7, Y7
+	VMULPD       2912(AX), Y0, Y0
+	VMOVUPD      Y1, 2976(AX)
+	VMOVUPD      Y2, 3008(AX)
+	VMOVUPD      Y3, 3040(AX)
+	VMOVUPD      Y4, 3072(AX)
+	VMOVUPD      Y5, 3104(AX)
+	VMOVUPD      Y6, 3136(AX)
+	VMOVUPD      Y7, 3168(AX)
+	VMOVUPD      Y0, 3200(AX)
+	VMOVUPD      const55<>+0(SB), Y0
+	VMOVUPD      1728(AX), Y1
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      1376(AX), Y2
+	VMOVUPD      1888(AX), Y2
 	VMULPD       Y0, Y2, Y2
-	VMOVUPD      1536(AX), Y3
+	VMOVUPD      2048(AX), Y3
 	VMULPD       Y0, Y3, Y3
-	VMOVUPD      1696(AX), Y4
+	VMOVUPD      2208(AX), Y4
 	VMULPD       Y0, Y4, Y4
-	VMOVUPD      1856(AX), Y5
+	VMOVUPD      2368(AX), Y5
 	VMULPD       Y0, Y5, Y5
-	VMOVUPD      2016(AX), Y6
+	VMOVUPD      2528(AX), Y6
 	VMULPD       Y0, Y6, Y6
-	VMOVUPD      2176(AX), Y7
+	VMOVUPD      2688(AX), Y7
 	VMULPD       Y0, Y7, Y7
-	VMOVUPD      2336(AX), Y8
+	VMOVUPD      2848(AX), Y8
 	VMULPD       Y0, Y8, Y0
-	VMOVUPD      const18<>+0(SB), Y8
+	VMOVUPD      const56<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4416,21 +4324,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2464(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      2976(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2720(AX)
-	VMOVUPD      const19<>+0(SB), Y8
+	VMOVUPD      Y8, 3232(AX)
+	VMOVUPD      const57<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4439,21 +4347,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2496(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3008(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2752(AX)
-	VMOVUPD      const20<>+0(SB), Y8
+	VMOVUPD      Y8, 3264(AX)
+	VMOVUPD      const58<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4462,21 +4370,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2528(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3040(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2784(AX)
-	VMOVUPD      const21<>+0(SB), Y8
+	VMOVUPD      Y8, 3296(AX)
+	VMOVUPD      const59<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4485,21 +4393,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2560(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3072(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2816(AX)
-	VMOVUPD      const22<>+0(SB), Y8
+	VMOVUPD      Y8, 3328(AX)
+	VMOVUPD      const60<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4508,21 +4416,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2592(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3104(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2848(AX)
-	VMOVUPD      const23<>+0(SB), Y8
+	VMOVUPD      Y8, 3360(AX)
+	VMOVUPD      const61<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4531,21 +4439,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2624(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3136(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2880(AX)
-	VMOVUPD      const24<>+0(SB), Y8
+	VMOVUPD      Y8, 3392(AX)
+	VMOVUPD      const62<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4554,21 +4462,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2656(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3168(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2912(AX)
-	VMOVUPD      const25<>+0(SB), Y8
+	VMOVUPD      Y8, 3424(AX)
+	VMOVUPD      const63<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4577,21 +4485,21 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1216(AX), Y1, Y1
-	VMULPD       1376(AX), Y2, Y2
-	VMULPD       1536(AX), Y3, Y3
-	VMULPD       1696(AX), Y4, Y4
-	VMULPD       1856(AX), Y5, Y5
-	VMULPD       2016(AX), Y6, Y6
-	VMULPD       2176(AX), Y7, Y7
-	VMULPD       2336(AX), Y0, Y0
-	VMOVUPD      2688(AX), Y8
+	VMULPD       1728(AX), Y1, Y1
+	VMULPD       1888(AX), Y2, Y2
+	VMULPD       2048(AX), Y3, Y3
+	VMULPD       2208(AX), Y4, Y4
+	VMULPD       2368(AX), Y5, Y5
+	VMULPD       2528(AX), Y6, Y6
+	VMULPD       2688(AX), Y7, Y7
+	VMULPD       2848(AX), Y0, Y0
+	VMOVUPD      3200(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 2944(AX)
-	VMOVUPD      const26<>+0(SB), Y8
+	VMOVUPD      Y8, 3456(AX)
+	VMOVUPD      const64<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
 	VADDPD       Y8, Y3, Y3
@@ -4600,241 +4508,364 @@ l2:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1184(AX), Y1, Y1
-	VMULPD       1344(AX), Y2, Y2
-	VMULPD       1504(AX), Y3, Y3
-	VMULPD       1664(AX), Y4, Y4
-	VMULPD       1824(AX), Y5, Y5
-	VMULPD       1984(AX), Y6, Y6
-	VMULPD       2144(AX), Y7, Y7
-	VMULPD       2304(AX), Y0, Y0
-	VADDPD       1248(AX), Y1, Y1
-	VADDPD       1408(AX), Y2, Y2
-	VADDPD       1568(AX), Y3, Y3
-	VADDPD       1728(AX), Y4, Y4
-	VADDPD       1888(AX), Y5, Y5
-	VADDPD       2048(AX), Y6, Y6
-	VADDPD       2208(AX), Y7, Y7
-	VADDPD       2368(AX), Y0, Y0
-	VMULPD       const51<>+0(SB), Y1, Y1
-	VMULPD       const51<>+0(SB), Y2, Y2
-	VMULPD       const51<>+0(SB), Y3, Y3
-	VMULPD       const51<>+0(SB), Y4, Y4
-	VMULPD       const51<>+0(SB), Y5, Y5
-	VMULPD       const51<>+0(SB), Y6, Y6
-	VMULPD       const51<>+0(SB), Y7, Y7
-	VMULPD       const51<>+0(SB), Y0, Y0
+	VMULPD       1696(AX), Y1, Y1
+	VMULPD       1856(AX), Y2, Y2
+	VMULPD       2016(AX), Y3, Y3
+	VMULPD       2176(AX), Y4, Y4
+	VMULPD       2336(AX), Y5, Y5
+	VMULPD       2496(AX), Y6, Y6
+	VMULPD       2656(AX), Y7, Y7
+	VMULPD       2816(AX), Y0, Y0
+	VADDPD       1760(AX), Y1, Y1
+	VADDPD       1920(AX), Y2, Y2
+	VADDPD       2080(AX), Y3, Y3
+	VADDPD       2240(AX), Y4, Y4
+	VADDPD       2400(AX), Y5, Y5
+	VADDPD       2560(AX), Y6, Y6
+	VADDPD       2720(AX), Y7, Y7
+	VADDPD       2880(AX), Y0, Y0
+	LEAQ         (R8)(DX*8), R9
 	VSQRTPD      Y1, Y1
-	VMOVUPD      800(AX), Y8
-	VMOVUPD      2464(AX), Y9
+	VMOVUPD      1248(AX), Y8
+	VMOVUPD      2976(AX), Y9
 	VPSLLQ       $0x3f, Y8, Y10
-	VXORPD       2720(AX), Y10, Y10
+	VXORPD       3232(AX), Y10, Y10
 	VPSLLQ       $0x3e, Y8, Y8
 	VBLENDVPD    Y8, Y9, Y10, Y11
 	VMULPD       Y11, Y1, Y11
-	VMOVUPD      Y11, (CX)(R8*8)
+	VMOVUPD      Y11, (R8)
 	VBLENDVPD    Y8, Y10, Y9, Y8
 	VMULPD       Y8, Y1, Y1
-	VMOVUPD      Y1, (DI)(R8*8)
+	VMOVUPD      Y1, (R9)
 	VSQRTPD      Y2, Y1
-	VMOVUPD      832(AX), Y2
-	VMOVUPD      2496(AX), Y8
+	VMOVUPD      1280(AX), Y2
+	VMOVUPD      3008(AX), Y8
 	VPSLLQ       $0x3f, Y2, Y9
-	VXORPD       2752(AX), Y9, Y9
+	VXORPD       3264(AX), Y9, Y9
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y8, Y9, Y10
 	VMULPD       Y10, Y1, Y10
-	VMOVUPD      Y10, 32(CX)(R8*8)
+	VMOVUPD      Y10, 32(R8)
 	VBLENDVPD    Y2, Y9, Y8, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 32(DI)(R8*8)
+	VMOVUPD      Y1, 32(R9)
 	VSQRTPD      Y3, Y1
-	VMOVUPD      864(AX), Y2
-	VMOVUPD      2528(AX), Y3
+	VMOVUPD      1376(AX), Y2
+	VMOVUPD      3040(AX), Y3
 	VPSLLQ       $0x3f, Y2, Y8
-	VXORPD       2784(AX), Y8, Y8
+	VXORPD       3296(AX), Y8, Y8
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y3, Y8, Y9
 	VMULPD       Y9, Y1, Y9
-	VMOVUPD      Y9, 64(CX)(R8*8)
+	VMOVUPD      Y9, 64(R8)
 	VBLENDVPD    Y2, Y8, Y3, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 64(DI)(R8*8)
+	VMOVUPD      Y1, 64(R9)
 	VSQRTPD      Y4, Y1
-	VMOVUPD      896(AX), Y2
-	VMOVUPD      2560(AX), Y3
+	VMOVUPD      1408(AX), Y2
+	VMOVUPD      3072(AX), Y3
 	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       2816(AX), Y4, Y4
+	VXORPD       3328(AX), Y4, Y4
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y3, Y4, Y8
 	VMULPD       Y8, Y1, Y8
-	VMOVUPD      Y8, 96(CX)(R8*8)
+	VMOVUPD      Y8, 96(R8)
 	VBLENDVPD    Y2, Y4, Y3, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 96(DI)(R8*8)
+	VMOVUPD      Y1, 96(R9)
 	VSQRTPD      Y5, Y1
-	VMOVUPD      1056(AX), Y2
-	VMOVUPD      2592(AX), Y3
+	VMOVUPD      1504(AX), Y2
+	VMOVUPD      3104(AX), Y3
 	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       2848(AX), Y4, Y4
+	VXORPD       3360(AX), Y4, Y4
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y3, Y4, Y5
 	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 128(CX)(R8*8)
+	VMOVUPD      Y5, 128(R8)
 	VBLENDVPD    Y2, Y4, Y3, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 128(DI)(R8*8)
+	VMOVUPD      Y1, 128(R9)
 	VSQRTPD      Y6, Y1
-	VMOVUPD      1088(AX), Y2
-	VMOVUPD      2624(AX), Y3
+	VMOVUPD      1536(AX), Y2
+	VMOVUPD      3136(AX), Y3
 	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       2880(AX), Y4, Y4
+	VXORPD       3392(AX), Y4, Y4
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y3, Y4, Y5
 	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 160(CX)(R8*8)
+	VMOVUPD      Y5, 160(R8)
 	VBLENDVPD    Y2, Y4, Y3, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 160(DI)(R8*8)
+	VMOVUPD      Y1, 160(R9)
 	VSQRTPD      Y7, Y1
-	VMOVUPD      1120(AX), Y2
-	VMOVUPD      2656(AX), Y3
+	VMOVUPD      1632(AX), Y2
+	VMOVUPD      3168(AX), Y3
 	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       2912(AX), Y4, Y4
+	VXORPD       3424(AX), Y4, Y4
 	VPSLLQ       $0x3e, Y2, Y2
 	VBLENDVPD    Y2, Y3, Y4, Y5
 	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 192(CX)(R8*8)
+	VMOVUPD      Y5, 192(R8)
 	VBLENDVPD    Y2, Y4, Y3, Y2
 	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 192(DI)(R8*8)
+	VMOVUPD      Y1, 192(R9)
 	VSQRTPD      Y0, Y0
-	VMOVUPD      1152(AX), Y1
-	VMOVUPD      2688(AX), Y2
+	VMOVUPD      1664(AX), Y1
+	VMOVUPD      3200(AX), Y2
 	VPSLLQ       $0x3f, Y1, Y3
-	VXORPD       2944(AX), Y3, Y3
+	VXORPD       3456(AX), Y3, Y3
 	VPSLLQ       $0x3e, Y1, Y1
 	VBLENDVPD    Y1, Y2, Y3, Y4
 	VMULPD       Y4, Y0, Y4
-	VMOVUPD      Y4, 224(CX)(R8*8)
+	VMOVUPD      Y4, 224(R8)
 	VBLENDVPD    Y1, Y3, Y2, Y1
 	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y0, 224(DI)(R8*8)
-	ADDQ         $+32, R8
+	VMOVUPD      Y0, 224(R9)
+	LEAQ         (R9)(DX*8), R8
+	INCQ         DI
+	CMPQ         R8, BX
+	JCS          l3
+	ADDQ         $+32, SI
 
-l3:
-	CMPQ R8, DX
-	JLT  l2
-	LEAQ (DI)(DX*8), CX
-	INCQ BX
-	CMPQ CX, SI
-	JCS  l1
+l2:
+	CMPQ SI, DX
+	JLT  l1
 	VZEROUPPER
 	RET
 
-DATA const42<>+0(SB)/8, $0x3fe0000000000000
-DATA const42<>+8(SB)/8, $0x3fe0000000000000
-DATA const42<>+16(SB)/8, $0x3fe0000000000000
-DATA const42<>+24(SB)/8, $0x3fe0000000000000
-DATA const42<>+32(SB)/8, $0x3fe0000000000000
-DATA const42<>+40(SB)/8, $0x3fe0000000000000
-DATA const42<>+48(SB)/8, $0x3fe0000000000000
-DATA const42<>+56(SB)/8, $0x3fe0000000000000
+DATA const42<>+0(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+8(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+16(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+24(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+32(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+40(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+48(SB)/8, $0x3ff6a09e667f3bcc
+DATA const42<>+56(SB)/8, $0x3ff6a09e667f3bcc
 GLOBL const42<>(SB), RODATA|NOPTR, $64
 
-DATA const43<>+0(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+8(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+16(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+24(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+32(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+40(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+48(SB)/8, $0x3ff921fb54442d18
-DATA const43<>+56(SB)/8, $0x3ff921fb54442d18
+DATA const43<>+0(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+8(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+16(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+24(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+32(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+40(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+48(SB)/8, $0x3ff62e42fefa39ef
+DATA const43<>+56(SB)/8, $0x3ff62e42fefa39ef
 GLOBL const43<>(SB), RODATA|NOPTR, $64
 
-DATA const44<>+0(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+8(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+16(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+24(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+32(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+40(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+48(SB)/8, $0xbd6ae7f3e733b81f
-DATA const44<>+56(SB)/8, $0xbd6ae7f3e733b81f
+DATA const44<>+0(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+8(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+16(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+24(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+32(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+40(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+48(SB)/8, $0xc3362e42fefa39ef
+DATA const44<>+56(SB)/8, $0xc3362e42fefa39ef
 GLOBL const44<>(SB), RODATA|NOPTR, $64
 
-DATA const45<>+0(SB)/8, $0x3de6124613a86d09
-DATA const45<>+8(SB)/8, $0x3de6124613a86d09
-DATA const45<>+16(SB)/8, $0x3de6124613a86d09
-DATA const45<>+24(SB)/8, $0x3de6124613a86d09
-DATA const45<>+32(SB)/8, $0x3de6124613a86d09
-DATA const45<>+40(SB)/8, $0x3de6124613a86d09
-DATA const45<>+48(SB)/8, $0x3de6124613a86d09
-DATA const45<>+56(SB)/8, $0x3de6124613a86d09
+DATA const45<>+0(SB)/8, $0x3ff8000000000000
+DATA const45<>+8(SB)/8, $0x3ff8000000000000
+DATA const45<>+16(SB)/8, $0x3ff8000000000000
+DATA const45<>+24(SB)/8, $0x3ff8000000000000
+DATA const45<>+32(SB)/8, $0x3ff8000000000000
+DATA const45<>+40(SB)/8, $0x3ff8000000000000
+DATA const45<>+48(SB)/8, $0x3ff8000000000000
+DATA const45<>+56(SB)/8, $0x3ff8000000000000
 GLOBL const45<>(SB), RODATA|NOPTR, $64
 
-DATA const46<>+0(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+8(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+16(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+24(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+32(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+40(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+48(SB)/8, $0xbe5ae64567f544e4
-DATA const46<>+56(SB)/8, $0xbe5ae64567f544e4
+DATA const46<>+0(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+8(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+16(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+24(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+32(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+40(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+48(SB)/8, $0x3ff921fb54442d18
+DATA const46<>+56(SB)/8, $0x3ff921fb54442d18
 GLOBL const46<>(SB), RODATA|NOPTR, $64
 
-DATA const47<>+0(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+8(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+16(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+24(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+32(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+40(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+48(SB)/8, $0x3ec71de3a556c734
-DATA const47<>+56(SB)/8, $0x3ec71de3a556c734
+DATA const47<>+0(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+8(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+16(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+24(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+32(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+40(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+48(SB)/8, $0x3ca921fb54442d18
+DATA const47<>+56(SB)/8, $0x3ca921fb54442d18
 GLOBL const47<>(SB), RODATA|NOPTR, $64
 
-DATA const48<>+0(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+8(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+16(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+24(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+32(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+40(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+48(SB)/8, $0xbf2a01a01a01a01a
-DATA const48<>+56(SB)/8, $0xbf2a01a01a01a01a
+DATA const48<>+0(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+8(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+16(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+24(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+32(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+40(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+48(SB)/8, $0xbd6ae7f3e733b81f
+DATA const48<>+56(SB)/8, $0xbd6ae7f3e733b81f
 GLOBL const48<>(SB), RODATA|NOPTR, $64
 
-DATA const49<>+0(SB)/8, $0x3f81111111111111
-DATA const49<>+8(SB)/8, $0x3f81111111111111
-DATA const49<>+16(SB)/8, $0x3f81111111111111
-DATA const49<>+24(SB)/8, $0x3f81111111111111
-DATA const49<>+32(SB)/8, $0x3f81111111111111
-DATA const49<>+40(SB)/8, $0x3f81111111111111
-DATA const49<>+48(SB)/8, $0x3f81111111111111
-DATA const49<>+56(SB)/8, $0x3f81111111111111
+DATA const49<>+0(SB)/8, $0x3de6124613a86d09
+DATA const49<>+8(SB)/8, $0x3de6124613a86d09
+DATA const49<>+16(SB)/8, $0x3de6124613a86d09
+DATA const49<>+24(SB)/8, $0x3de6124613a86d09
+DATA const49<>+32(SB)/8, $0x3de6124613a86d09
+DATA const49<>+40(SB)/8, $0x3de6124613a86d09
+DATA const49<>+48(SB)/8, $0x3de6124613a86d09
+DATA const49<>+56(SB)/8, $0x3de6124613a86d09
 GLOBL const49<>(SB), RODATA|NOPTR, $64
 
-DATA const50<>+0(SB)/8, $0xbfc5555555555555
-DATA const50<>+8(SB)/8, $0xbfc5555555555555
-DATA const50<>+16(SB)/8, $0xbfc5555555555555
-DATA const50<>+24(SB)/8, $0xbfc5555555555555
-DATA const50<>+32(SB)/8, $0xbfc5555555555555
-DATA const50<>+40(SB)/8, $0xbfc5555555555555
-DATA const50<>+48(SB)/8, $0xbfc5555555555555
-DATA const50<>+56(SB)/8, $0xbfc5555555555555
+DATA const50<>+0(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+8(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+16(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+24(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+32(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+40(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+48(SB)/8, $0xbe5ae64567f544e4
+DATA const50<>+56(SB)/8, $0xbe5ae64567f544e4
 GLOBL const50<>(SB), RODATA|NOPTR, $64
 
-DATA const51<>+0(SB)/8, $0xc000000000000000
-DATA const51<>+8(SB)/8, $0xc000000000000000
-DATA const51<>+16(SB)/8, $0xc000000000000000
-DATA const51<>+24(SB)/8, $0xc000000000000000
-DATA const51<>+32(SB)/8, $0xc000000000000000
-DATA const51<>+40(SB)/8, $0xc000000000000000
-DATA const51<>+48(SB)/8, $0xc000000000000000
-DATA const51<>+56(SB)/8, $0xc000000000000000
+DATA const51<>+0(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+8(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+16(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+24(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+32(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+40(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+48(SB)/8, $0x3ec71de3a556c734
+DATA const51<>+56(SB)/8, $0x3ec71de3a556c734
 GLOBL const51<>(SB), RODATA|NOPTR, $64
+
+DATA const52<>+0(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+8(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+16(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+24(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+32(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+40(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+48(SB)/8, $0xbf2a01a01a01a01a
+DATA const52<>+56(SB)/8, $0xbf2a01a01a01a01a
+GLOBL const52<>(SB), RODATA|NOPTR, $64
+
+DATA const53<>+0(SB)/8, $0x3f81111111111111
+DATA const53<>+8(SB)/8, $0x3f81111111111111
+DATA const53<>+16(SB)/8, $0x3f81111111111111
+DATA const53<>+24(SB)/8, $0x3f81111111111111
+DATA const53<>+32(SB)/8, $0x3f81111111111111
+DATA const53<>+40(SB)/8, $0x3f81111111111111
+DATA const53<>+48(SB)/8, $0x3f81111111111111
+DATA const53<>+56(SB)/8, $0x3f81111111111111
+GLOBL const53<>(SB), RODATA|NOPTR, $64
+
+DATA const54<>+0(SB)/8, $0xbfc5555555555555
+DATA const54<>+8(SB)/8, $0xbfc5555555555555
+DATA const54<>+16(SB)/8, $0xbfc5555555555555
+DATA const54<>+24(SB)/8, $0xbfc5555555555555
+DATA const54<>+32(SB)/8, $0xbfc5555555555555
+DATA const54<>+40(SB)/8, $0xbfc5555555555555
+DATA const54<>+48(SB)/8, $0xbfc5555555555555
+DATA const54<>+56(SB)/8, $0xbfc5555555555555
+GLOBL const54<>(SB), RODATA|NOPTR, $64
+
+DATA const55<>+0(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+8(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+16(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+24(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+32(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+40(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+48(SB)/8, $0xbfcaf286bca1af28
+DATA const55<>+56(SB)/8, $0xbfcaf286bca1af28
+GLOBL const55<>(SB), RODATA|NOPTR, $64
+
+DATA const56<>+0(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+8(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+16(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+24(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+32(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+40(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+48(SB)/8, $0xbfce1e1e1e1e1e1e
+DATA const56<>+56(SB)/8, $0xbfce1e1e1e1e1e1e
+GLOBL const56<>(SB), RODATA|NOPTR, $64
+
+DATA const57<>+0(SB)/8, $0xbfd1111111111111
+DATA const57<>+8(SB)/8, $0xbfd1111111111111
+DATA const57<>+16(SB)/8, $0xbfd1111111111111
+DATA const57<>+24(SB)/8, $0xbfd1111111111111
+DATA const57<>+32(SB)/8, $0xbfd1111111111111
+DATA const57<>+40(SB)/8, $0xbfd1111111111111
+DATA const57<>+48(SB)/8, $0xbfd1111111111111
+DATA const57<>+56(SB)/8, $0xbfd1111111111111
+GLOBL const57<>(SB), RODATA|NOPTR, $64
+
+DATA const58<>+0(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+8(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+16(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+24(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+32(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+40(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+48(SB)/8, $0xbfd3b13b13b13b14
+DATA const58<>+56(SB)/8, $0xbfd3b13b13b13b14
+GLOBL const58<>(SB), RODATA|NOPTR, $64
+
+DATA const59<>+0(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+8(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+16(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+24(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+32(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+40(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+48(SB)/8, $0xbfd745d1745d1746
+DATA const59<>+56(SB)/8, $0xbfd745d1745d1746
+GLOBL const59<>(SB), RODATA|NOPTR, $64
+
+DATA const60<>+0(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+8(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+16(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+24(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+32(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+40(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+48(SB)/8, $0xbfdc71c71c71c71c
+DATA const60<>+56(SB)/8, $0xbfdc71c71c71c71c
+GLOBL const60<>(SB), RODATA|NOPTR, $64
+
+DATA const61<>+0(SB)/8, $0xbfe2492492492492
+DATA const61<>+8(SB)/8, $0xbfe2492492492492
+DATA const61<>+16(SB)/8, $0xbfe2492492492492
+DATA const61<>+24(SB)/8, $0xbfe2492492492492
+DATA const61<>+32(SB)/8, $0xbfe2492492492492
+DATA const61<>+40(SB)/8, $0xbfe2492492492492
+DATA const61<>+48(SB)/8, $0xbfe2492492492492
+DATA const61<>+56(SB)/8, $0xbfe2492492492492
+GLOBL const61<>(SB), RODATA|NOPTR, $64
+
+DATA const62<>+0(SB)/8, $0xbfe999999999999a
+DATA const62<>+8(SB)/8, $0xbfe999999999999a
+DATA const62<>+16(SB)/8, $0xbfe999999999999a
+DATA const62<>+24(SB)/8, $0xbfe999999999999a
+DATA const62<>+32(SB)/8, $0xbfe999999999999a
+DATA const62<>+40(SB)/8, $0xbfe999999999999a
+DATA const62<>+48(SB)/8, $0xbfe999999999999a
+DATA const62<>+56(SB)/8, $0xbfe999999999999a
+GLOBL const62<>(SB), RODATA|NOPTR, $64
+
+DATA const63<>+0(SB)/8, $0xbff5555555555555
+DATA const63<>+8(SB)/8, $0xbff5555555555555
+DATA const63<>+16(SB)/8, $0xbff5555555555555
+DATA const63<>+24(SB)/8, $0xbff5555555555555
+DATA const63<>+32(SB)/8, $0xbff5555555555555
+DATA const63<>+40(SB)/8, $0xbff5555555555555
+DATA const63<>+48(SB)/8, $0xbff5555555555555
+DATA const63<>+56(SB)/8, $0xbff5555555555555
+GLOBL const63<>(SB), RODATA|NOPTR, $64
+
+DATA const64<>+0(SB)/8, $0xc010000000000000
+DATA const64<>+8(SB)/8, $0xc010000000000000
+DATA const64<>+16(SB)/8, $0xc010000000000000
+DATA const64<>+24(SB)/8, $0xc010000000000000
+DATA const64<>+32(SB)/8, $0xc010000000000000
+DATA const64<>+40(SB)/8, $0xc010000000000000
+DATA const64<>+48(SB)/8, $0xc010000000000000
+DATA const64<>+56(SB)/8, $0xc010000000000000
+GLOBL const64<>(SB), RODATA|NOPTR, $64
 
 // func normalsAVX512(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·normalsAVX512(SB), $3712-64
+TEXT ·normalsAVX512(SB), $4352-64
 	VBROADCASTSD seed+56(FP), Z0
 	VSHUFPS      $0x00, Z0, Z0, Z1
 	VSHUFPS      $0x55, Z0, Z0, Z0
@@ -4880,703 +4911,694 @@ TEXT ·normalsAVX512(SB), $3712-64
 	VMOVUPD      Z0, 1216(AX)
 	VPADDD       const29<>+0(SB), Z1, Z1
 	VPADDD       const30<>+0(SB), Z0, Z0
-	VBROADCASTSD stream+40(FP), Z0
-	VSHUFPS      $0x00, Z0, Z0, Z0
+	VBROADCASTSD row+32(FP), Z0
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	VBROADCASTSD stream+40(FP), Z1
+	VSHUFPS      $0x00, Z1, Z1, Z1
+	VORPD        Z1, Z0, Z0
 	VMOVUPD      Z0, 1280(AX)
+	VBROADCASTSD draw+48(FP), Z0
+	VSHUFPS      $0x55, Z0, Z0, Z0
+	VMOVUPD      Z0, 1344(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         stride+24(FP), DX
-	MOVQ         draw+48(FP), BX
-	MOVQ         dst_len+8(FP), SI
-	LEAQ         (CX)(SI*8), SI
+	MOVQ         dst_len+8(FP), BX
+	LEAQ         (CX)(BX*8), BX
+	XORQ         SI, SI
+	JMP          l2
 
 l1:
-	LEAQ (CX)(DX*8), DI
-	XORQ R8, R8
-	JMP  l3
-
-l2:
-	MOVQ         row+32(FP), R9
-	ADDQ         R8, R9
-	VMOVQ        R9, X0
+	MOVQ         row+32(FP), DI
+	ADDQ         SI, DI
+	VMOVQ        DI, X0
 	VBROADCASTSD X0, Z0
 	VPADDQ       const31<>+0(SB), Z0, Z0
-	VMOVQ        BX, X1
-	VBROADCASTSD X1, Z1
-	VPADDQ       const0<>+0(SB), Z0, Z2
-	VPADDQ       const33<>+0(SB), Z0, Z3
-	VSHUFPS      $0x88, Z3, Z2, Z4
-	VSHUFPS      $0xdd, Z3, Z2, Z2
-	VSHUFPS      $0xd8, Z2, Z2, Z2
-	VORPD        1280(AX), Z2, Z2
-	VSHUFPS      $0x00, Z1, Z1, Z3
-	VSHUFPS      $0x55, Z1, Z1, Z5
-	VPADDQ       const37<>+0(SB), Z0, Z6
-	VPADDQ       const39<>+0(SB), Z0, Z0
-	VSHUFPS      $0x88, Z0, Z6, Z7
-	VSHUFPS      $0xdd, Z0, Z6, Z0
-	VSHUFPS      $0xd8, Z0, Z0, Z0
-	VORPD        1280(AX), Z0, Z0
-	VSHUFPS      $0x00, Z1, Z1, Z6
-	VSHUFPS      $0x55, Z1, Z1, Z1
-	VMOVUPD      const35<>+0(SB), Z8
-	VMOVUPD      const36<>+0(SB), Z9
-	VXORPD       64(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       (AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       64(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       (AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       192(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
+	VPADDQ       const0<>+0(SB), Z0, Z1
+	VPADDQ       const35<>+0(SB), Z0, Z2
+	VSHUFPS      $0x88, Z2, Z1, Z1
+	VMOVUPD      1344(AX), Z2
+	VXORPD       64(AX), Z2, Z2
+	VPMULUDQ     const33<>+0(SB), Z1, Z3
+	VPSRLQ       $0x20, Z1, Z4
+	VPMULUDQ     const33<>+0(SB), Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
+	VXORPD       Z2, Z3, Z2
+	VPMULLD      const33<>+0(SB), Z1, Z1
+	VPMULUDQ     const34<>+0(SB), Z2, Z3
+	VPSRLQ       $0x20, Z2, Z4
+	VPMULUDQ     const34<>+0(SB), Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
 	VXORPD       128(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       192(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       128(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z9, Z1, Z1
-	VXORPD       320(AX), Z2, Z2
-	VPMULUDQ     Z8, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z8, Z3, Z3
-	VXORPD       256(AX), Z5, Z5
-	VPMULUDQ     Z9, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z9, Z4, Z4
-	VXORPD       320(AX), Z0, Z0
-	VPMULUDQ     Z8, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z8, Z6, Z6
-	VXORPD       256(AX), Z1, Z1
-	VPMULUDQ     Z9, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z9, Z7, Z7
-	VXORPD       448(AX), Z3, Z3
-	VPMULUDQ     Z8, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z8, Z5, Z5
-	VXORPD       384(AX), Z4, Z4
-	VPMULUDQ     Z9, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z9, Z2, Z2
-	VXORPD       448(AX), Z6, Z6
-	VPMULUDQ     Z8, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z8, Z1, Z1
-	VXORPD       384(AX), Z7, Z7
-	VPMULUDQ     Z9, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z9, Z0, Z0
-	VXORPD       576(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       512(AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       576(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       512(AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       704(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
-	VXORPD       640(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       704(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       640(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z9, Z1, Z1
-	VXORPD       832(AX), Z2, Z2
-	VPMULUDQ     Z8, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z8, Z3, Z3
-	VXORPD       768(AX), Z5, Z5
-	VPMULUDQ     Z9, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z9, Z4, Z4
-	VXORPD       832(AX), Z0, Z0
-	VPMULUDQ     Z8, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z8, Z6, Z6
-	VXORPD       768(AX), Z1, Z1
-	VPMULUDQ     Z9, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z9, Z7, Z7
-	VXORPD       960(AX), Z3, Z3
-	VPMULUDQ     Z8, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z8, Z5, Z5
-	VXORPD       896(AX), Z4, Z4
-	VPMULUDQ     Z9, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z9, Z2, Z2
-	VXORPD       960(AX), Z6, Z6
-	VPMULUDQ     Z8, Z1, Z10
-	VPSRLQ       $0x20, Z1, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z6, Z10, Z6
-	VPMULLD      Z8, Z1, Z1
-	VXORPD       896(AX), Z7, Z7
-	VPMULUDQ     Z9, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z9, Z0, Z0
-	VXORPD       1088(AX), Z5, Z5
-	VPMULUDQ     Z8, Z4, Z10
-	VPSRLQ       $0x20, Z4, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z5, Z10, Z5
-	VPMULLD      Z8, Z4, Z4
-	VXORPD       1024(AX), Z2, Z2
-	VPMULUDQ     Z9, Z3, Z10
-	VPSRLQ       $0x20, Z3, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z2, Z10, Z2
-	VPMULLD      Z9, Z3, Z3
-	VXORPD       1088(AX), Z1, Z1
-	VPMULUDQ     Z8, Z7, Z10
-	VPSRLQ       $0x20, Z7, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z1, Z10, Z1
-	VPMULLD      Z8, Z7, Z7
-	VXORPD       1024(AX), Z0, Z0
-	VPMULUDQ     Z9, Z6, Z10
-	VPSRLQ       $0x20, Z6, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z0, Z10, Z0
-	VPMULLD      Z9, Z6, Z6
-	VXORPD       1216(AX), Z4, Z4
-	VPMULUDQ     Z8, Z2, Z10
-	VPSRLQ       $0x20, Z2, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z4, Z10, Z4
-	VPMULLD      Z8, Z2, Z2
-	VXORPD       1152(AX), Z3, Z3
-	VPMULUDQ     Z9, Z5, Z10
-	VPSRLQ       $0x20, Z5, Z11
-	VPMULUDQ     Z9, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z3, Z10, Z3
-	VPMULLD      Z9, Z5, Z5
-	VXORPD       1216(AX), Z7, Z7
-	VPMULUDQ     Z8, Z0, Z10
-	VPSRLQ       $0x20, Z0, Z11
-	VPMULUDQ     Z8, Z11, Z11
-	VSHUFPS      $0xdd, Z11, Z10, Z10
-	VXORPD       Z7, Z10, Z7
-	VPMULLD      Z8, Z0, Z0
-	VXORPD       1152(AX), Z6, Z6
-	VPMULUDQ     Z9, Z1, Z8
-	VPSRLQ       $0x20, Z1, Z10
-	VPMULUDQ     Z9, Z10, Z10
-	VSHUFPS      $0xdd, Z10, Z8, Z8
-	VXORPD       Z6, Z8, Z6
-	VPMULLD      Z9, Z1, Z1
-	VSHUFPS      $0xd8, Z5, Z5, Z5
-	VUNPCKLPS    Z3, Z5, Z8
-	VMOVUPD      Z8, 1344(AX)
-	VUNPCKHPS    Z3, Z5, Z3
+	VPMULLD      const34<>+0(SB), Z2, Z2
 	VMOVUPD      Z3, 1408(AX)
-	VSHUFPS      $0xd8, Z1, Z1, Z1
-	VUNPCKLPS    Z6, Z1, Z3
-	VMOVUPD      Z3, 1472(AX)
-	VUNPCKHPS    Z6, Z1, Z1
+	VXORPD       256(AX), Z2, Z2
+	VMOVUPD      Z2, 1472(AX)
+	VXORPD       192(AX), Z1, Z1
 	VMOVUPD      Z1, 1536(AX)
-	VSHUFPS      $0xd8, Z2, Z2, Z1
-	VUNPCKLPS    Z4, Z1, Z2
+	VPADDQ       const37<>+0(SB), Z0, Z1
+	VPADDQ       const39<>+0(SB), Z0, Z0
+	VSHUFPS      $0x88, Z0, Z1, Z0
+	VMOVUPD      1344(AX), Z1
+	VXORPD       64(AX), Z1, Z1
+	VPMULUDQ     const33<>+0(SB), Z0, Z2
+	VPSRLQ       $0x20, Z0, Z3
+	VPMULUDQ     const33<>+0(SB), Z3, Z3
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VXORPD       Z1, Z2, Z1
+	VPMULLD      const33<>+0(SB), Z0, Z0
+	VPMULUDQ     const34<>+0(SB), Z1, Z2
+	VPSRLQ       $0x20, Z1, Z3
+	VPMULUDQ     const34<>+0(SB), Z3, Z3
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VXORPD       128(AX), Z2, Z2
+	VPMULLD      const34<>+0(SB), Z1, Z1
 	VMOVUPD      Z2, 1600(AX)
-	VUNPCKHPS    Z4, Z1, Z1
+	VXORPD       256(AX), Z1, Z1
 	VMOVUPD      Z1, 1664(AX)
-	VSHUFPS      $0xd8, Z0, Z0, Z0
-	VUNPCKLPS    Z7, Z0, Z1
-	VMOVUPD      Z1, 1728(AX)
-	VUNPCKHPS    Z7, Z0, Z0
-	VMOVUPD      Z0, 1792(AX)
-	VMOVUPD      1344(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VPADDQ       const12<>+0(SB), Z0, Z0
-	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const13<>+0(SB), Z1, Z1
-	VSUBPD       const14<>+0(SB), Z1, Z1
-	VANDPD       const15<>+0(SB), Z0, Z0
-	VPADDQ       const16<>+0(SB), Z0, Z0
-	VSUBPD       const11<>+0(SB), Z0, Z2
-	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z2, Z0
-	VMOVUPD      Z0, 1856(AX)
-	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 1920(AX)
-	VMULPD       const27<>+0(SB), Z1, Z0
-	VMOVUPD      Z0, 1984(AX)
-	VMOVUPD      1600(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VMULPD       const43<>+0(SB), Z0, Z0
-	VMOVUPD      Z0, 2048(AX)
-	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 2112(AX)
-	VMOVUPD      1408(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VPADDQ       const12<>+0(SB), Z0, Z0
-	VPSRLQ       $0x34, Z0, Z1
-	VORPD        const13<>+0(SB), Z1, Z1
-	VSUBPD       const14<>+0(SB), Z1, Z1
-	VANDPD       const15<>+0(SB), Z0, Z0
-	VPADDQ       const16<>+0(SB), Z0, Z0
-	VSUBPD       const11<>+0(SB), Z0, Z2
-	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z2, Z0
-	VMOVUPD      Z0, 2176(AX)
-	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 2240(AX)
-	VMULPD       const27<>+0(SB), Z1, Z0
-	VMOVUPD      Z0, 2304(AX)
-	VMOVUPD      1664(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VMULPD       const43<>+0(SB), Z0, Z0
-	VMOVUPD      Z0, 2368(AX)
-	VMULPD       Z0, Z0, Z0
+	VXORPD       192(AX), Z0, Z0
+	VMOVUPD      Z0, 1728(AX)
+	MOVQ         draw+48(FP), DI
+	LEAQ         (CX)(SI*8), R8
+
+l3:
+	VMOVUPD      const33<>+0(SB), Z0
+	VMOVUPD      const34<>+0(SB), Z1
+	VMOVQ        DI, X2
+	VBROADCASTSD X2, Z2
+	VPMULUDQ     Z1, Z2, Z2
+	VPSRLQ       $0x20, Z2, Z3
+	VXORPD       1280(AX), Z3, Z3
+	VXORPD       (AX), Z3, Z3
+	VPMULUDQ     Z0, Z3, Z3
+	VSHUFPS      $0x00, Z2, Z2, Z2
+	VMOVUPD      Z2, 1792(AX)
+	VSHUFPS      $0x55, Z3, Z3, Z2
+	VMOVUPD      Z2, 1856(AX)
+	VSHUFPS      $0x00, Z3, Z3, Z2
+	VXORPD       320(AX), Z2, Z2
+	VMOVUPD      Z2, 1920(AX)
+	VMOVUPD      1408(AX), Z2
+	VXORPD       1792(AX), Z2, Z2
+	VPMULUDQ     Z0, Z2, Z3
+	VPSRLQ       $0x20, Z2, Z4
+	VPMULUDQ     Z0, Z4, Z4
+	VSHUFPS      $0xdd, Z4, Z3, Z3
+	VXORPD       1920(AX), Z3, Z3
+	VPMULLD      Z0, Z2, Z2
+	VMOVUPD      1536(AX), Z4
+	VXORPD       1856(AX), Z4, Z4
+	VPMULUDQ     Z1, Z4, Z5
+	VPSRLQ       $0x20, Z4, Z6
+	VPMULUDQ     Z1, Z6, Z6
+	VSHUFPS      $0xdd, Z6, Z5, Z5
+	VXORPD       1472(AX), Z5, Z5
+	VPMULLD      Z1, Z4, Z4
+	VMOVUPD      1600(AX), Z6
+	VXORPD       1792(AX), Z6, Z6
+	VPMULUDQ     Z0, Z6, Z7
+	VPSRLQ       $0x20, Z6, Z8
+	VPMULUDQ     Z0, Z8, Z8
+	VSHUFPS      $0xdd, Z8, Z7, Z7
+	VXORPD       1920(AX), Z7, Z7
+	VPMULLD      Z0, Z6, Z6
+	VMOVUPD      1728(AX), Z8
+	VXORPD       1856(AX), Z8, Z8
+	VPMULUDQ     Z1, Z8, Z9
+	VPSRLQ       $0x20, Z8, Z10
+	VPMULUDQ     Z1, Z10, Z10
+	VSHUFPS      $0xdd, Z10, Z9, Z9
+	VXORPD       1664(AX), Z9, Z9
+	VPMULLD      Z1, Z8, Z8
+	VXORPD       448(AX), Z2, Z2
+	VPMULUDQ     Z0, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z0, Z5, Z5
+	VXORPD       384(AX), Z4, Z4
+	VPMULUDQ     Z1, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z1, Z3, Z3
+	VXORPD       448(AX), Z6, Z6
+	VPMULUDQ     Z0, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z0, Z9, Z9
+	VXORPD       384(AX), Z8, Z8
+	VPMULUDQ     Z1, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z1, Z7, Z7
+	VXORPD       576(AX), Z5, Z5
+	VPMULUDQ     Z0, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z0, Z4, Z4
+	VXORPD       512(AX), Z3, Z3
+	VPMULUDQ     Z1, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z1, Z2, Z2
+	VXORPD       576(AX), Z9, Z9
+	VPMULUDQ     Z0, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z0, Z8, Z8
+	VXORPD       512(AX), Z7, Z7
+	VPMULUDQ     Z1, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z1, Z6, Z6
+	VXORPD       704(AX), Z4, Z4
+	VPMULUDQ     Z0, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z0, Z3, Z3
+	VXORPD       640(AX), Z2, Z2
+	VPMULUDQ     Z1, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z1, Z5, Z5
+	VXORPD       704(AX), Z8, Z8
+	VPMULUDQ     Z0, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z0, Z7, Z7
+	VXORPD       640(AX), Z6, Z6
+	VPMULUDQ     Z1, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z1, Z9, Z9
+	VXORPD       832(AX), Z3, Z3
+	VPMULUDQ     Z0, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z0, Z2, Z2
+	VXORPD       768(AX), Z5, Z5
+	VPMULUDQ     Z1, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z1, Z4, Z4
+	VXORPD       832(AX), Z7, Z7
+	VPMULUDQ     Z0, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z0, Z6, Z6
+	VXORPD       768(AX), Z9, Z9
+	VPMULUDQ     Z1, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z1, Z8, Z8
+	VXORPD       960(AX), Z2, Z2
+	VPMULUDQ     Z0, Z5, Z10
+	VPSRLQ       $0x20, Z5, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z2, Z10, Z2
+	VPMULLD      Z0, Z5, Z5
+	VXORPD       896(AX), Z4, Z4
+	VPMULUDQ     Z1, Z3, Z10
+	VPSRLQ       $0x20, Z3, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z4, Z10, Z4
+	VPMULLD      Z1, Z3, Z3
+	VXORPD       960(AX), Z6, Z6
+	VPMULUDQ     Z0, Z9, Z10
+	VPSRLQ       $0x20, Z9, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z6, Z10, Z6
+	VPMULLD      Z0, Z9, Z9
+	VXORPD       896(AX), Z8, Z8
+	VPMULUDQ     Z1, Z7, Z10
+	VPSRLQ       $0x20, Z7, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z8, Z10, Z8
+	VPMULLD      Z1, Z7, Z7
+	VXORPD       1088(AX), Z5, Z5
+	VPMULUDQ     Z0, Z4, Z10
+	VPSRLQ       $0x20, Z4, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z5, Z10, Z5
+	VPMULLD      Z0, Z4, Z4
+	VXORPD       1024(AX), Z3, Z3
+	VPMULUDQ     Z1, Z2, Z10
+	VPSRLQ       $0x20, Z2, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z3, Z10, Z3
+	VPMULLD      Z1, Z2, Z2
+	VXORPD       1088(AX), Z9, Z9
+	VPMULUDQ     Z0, Z8, Z10
+	VPSRLQ       $0x20, Z8, Z11
+	VPMULUDQ     Z0, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z9, Z10, Z9
+	VPMULLD      Z0, Z8, Z8
+	VXORPD       1024(AX), Z7, Z7
+	VPMULUDQ     Z1, Z6, Z10
+	VPSRLQ       $0x20, Z6, Z11
+	VPMULUDQ     Z1, Z11, Z11
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VXORPD       Z7, Z10, Z7
+	VPMULLD      Z1, Z6, Z6
+	VMOVUPD      const0<>+0(SB), Z10
+	VXORPD       1152(AX), Z2, Z2
+	VPMULUDQ     Z1, Z5, Z11
+	VUNPCKLPS    Z2, Z10, Z12
+	VXORPD       Z12, Z11, Z11
+	VMOVUPD      Z11, 1984(AX)
+	VPSRLQ       $0x20, Z5, Z5
+	VPMULUDQ     Z1, Z5, Z5
+	VUNPCKHPS    Z2, Z10, Z2
+	VXORPD       Z2, Z5, Z2
+	VMOVUPD      Z2, 2048(AX)
+	VMOVUPD      const0<>+0(SB), Z2
+	VXORPD       1216(AX), Z4, Z4
+	VPMULUDQ     Z0, Z3, Z5
+	VUNPCKLPS    Z4, Z2, Z10
+	VXORPD       Z10, Z5, Z5
+	VMOVUPD      Z5, 2112(AX)
+	VPSRLQ       $0x20, Z3, Z3
+	VPMULUDQ     Z0, Z3, Z3
+	VUNPCKHPS    Z4, Z2, Z2
+	VXORPD       Z2, Z3, Z2
+	VMOVUPD      Z2, 2176(AX)
+	VMOVUPD      const0<>+0(SB), Z2
+	VXORPD       1152(AX), Z6, Z3
+	VPMULUDQ     Z1, Z9, Z4
+	VUNPCKLPS    Z3, Z2, Z5
+	VXORPD       Z5, Z4, Z4
+	VMOVUPD      Z4, 2240(AX)
+	VPSRLQ       $0x20, Z9, Z4
+	VPMULUDQ     Z1, Z4, Z1
+	VUNPCKHPS    Z3, Z2, Z2
+	VXORPD       Z2, Z1, Z1
+	VMOVUPD      Z1, 2304(AX)
+	VMOVUPD      const0<>+0(SB), Z1
+	VXORPD       1216(AX), Z8, Z2
+	VPMULUDQ     Z0, Z7, Z3
+	VUNPCKLPS    Z2, Z1, Z4
+	VXORPD       Z4, Z3, Z3
+	VMOVUPD      Z3, 2368(AX)
+	VPSRLQ       $0x20, Z7, Z3
+	VPMULUDQ     Z0, Z3, Z0
+	VUNPCKHPS    Z2, Z1, Z1
+	VXORPD       Z1, Z0, Z0
 	VMOVUPD      Z0, 2432(AX)
-	VMOVUPD      1472(AX), Z0
+	VMOVUPD      1984(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const41<>+0(SB), Z0, Z0
-	VPADDQ       const12<>+0(SB), Z0, Z0
-	VPSRLQ       $0x34, Z0, Z1
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
 	VORPD        const13<>+0(SB), Z1, Z1
-	VSUBPD       const14<>+0(SB), Z1, Z1
-	VANDPD       const15<>+0(SB), Z0, Z0
-	VPADDQ       const16<>+0(SB), Z0, Z0
-	VSUBPD       const11<>+0(SB), Z0, Z2
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
 	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z2, Z0
+	VDIVPD       Z0, Z1, Z0
 	VMOVUPD      Z0, 2496(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2560(AX)
-	VMULPD       const27<>+0(SB), Z1, Z0
-	VMOVUPD      Z0, 2624(AX)
-	VMOVUPD      1728(AX), Z0
+	VMOVUPD      Z2, 2624(AX)
+	VMOVUPD      2112(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VMULPD       const43<>+0(SB), Z0, Z0
-	VMOVUPD      Z0, 2688(AX)
-	VMULPD       Z0, Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 2688(AX)
+	VMULPD       Z1, Z1, Z0
 	VMOVUPD      Z0, 2752(AX)
-	VMOVUPD      1536(AX), Z0
+	VMOVUPD      2048(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const41<>+0(SB), Z0, Z0
-	VPADDQ       const12<>+0(SB), Z0, Z0
-	VPSRLQ       $0x34, Z0, Z1
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
 	VORPD        const13<>+0(SB), Z1, Z1
-	VSUBPD       const14<>+0(SB), Z1, Z1
-	VANDPD       const15<>+0(SB), Z0, Z0
-	VPADDQ       const16<>+0(SB), Z0, Z0
-	VSUBPD       const11<>+0(SB), Z0, Z2
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
 	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z2, Z0
+	VDIVPD       Z0, Z1, Z0
 	VMOVUPD      Z0, 2816(AX)
 	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 2880(AX)
-	VMULPD       const27<>+0(SB), Z1, Z0
-	VMOVUPD      Z0, 2944(AX)
-	VMOVUPD      1792(AX), Z0
+	VMOVUPD      Z2, 2944(AX)
+	VMOVUPD      2176(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 3008(AX)
+	VMULPD       Z1, Z1, Z0
+	VMOVUPD      Z0, 3072(AX)
+	VMOVUPD      2240(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const41<>+0(SB), Z0, Z0
-	VSUBPD       const42<>+0(SB), Z0, Z0
-	VMULPD       const43<>+0(SB), Z0, Z0
-	VMOVUPD      Z0, 3008(AX)
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VORPD        const13<>+0(SB), Z1, Z1
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z1, Z0
+	VMOVUPD      Z0, 3136(AX)
 	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 3072(AX)
-	VMOVUPD      2112(AX), Z0
-	VMULPD       const44<>+0(SB), Z0, Z0
-	VMOVUPD      2432(AX), Z1
-	VMULPD       const44<>+0(SB), Z1, Z1
-	VMOVUPD      2752(AX), Z2
-	VMULPD       const44<>+0(SB), Z2, Z2
-	VMOVUPD      3072(AX), Z3
-	VMULPD       const44<>+0(SB), Z3, Z3
-	VADDPD       const45<>+0(SB), Z0, Z0
-	VADDPD       const45<>+0(SB), Z1, Z1
-	VADDPD       const45<>+0(SB), Z2, Z2
-	VADDPD       const45<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
-	VADDPD       const46<>+0(SB), Z0, Z0
-	VADDPD       const46<>+0(SB), Z1, Z1
-	VADDPD       const46<>+0(SB), Z2, Z2
-	VADDPD       const46<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
-	VADDPD       const47<>+0(SB), Z0, Z0
-	VADDPD       const47<>+0(SB), Z1, Z1
-	VADDPD       const47<>+0(SB), Z2, Z2
-	VADDPD       const47<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
-	VADDPD       const48<>+0(SB), Z0, Z0
-	VADDPD       const48<>+0(SB), Z1, Z1
-	VADDPD       const48<>+0(SB), Z2, Z2
-	VADDPD       const48<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
+	VMOVUPD      Z0, 3200(AX)
+	VMOVUPD      Z2, 3264(AX)
+	VMOVUPD      2368(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 3328(AX)
+	VMULPD       Z1, Z1, Z0
+	VMOVUPD      Z0, 3392(AX)
+	VMOVUPD      2304(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VORPD        const13<>+0(SB), Z1, Z1
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z1, Z0
+	VMOVUPD      Z0, 3456(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 3520(AX)
+	VMOVUPD      Z2, 3584(AX)
+	VMOVUPD      2432(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 3648(AX)
+	VMULPD       Z1, Z1, Z0
+	VMOVUPD      Z0, 3712(AX)
+	VMOVUPD      2752(AX), Z0
+	VMULPD       const48<>+0(SB), Z0, Z0
+	VMOVUPD      3072(AX), Z1
+	VMULPD       const48<>+0(SB), Z1, Z1
+	VMOVUPD      3392(AX), Z2
+	VMULPD       const48<>+0(SB), Z2, Z2
+	VMOVUPD      3712(AX), Z3
+	VMULPD       const48<>+0(SB), Z3, Z3
 	VADDPD       const49<>+0(SB), Z0, Z0
 	VADDPD       const49<>+0(SB), Z1, Z1
 	VADDPD       const49<>+0(SB), Z2, Z2
 	VADDPD       const49<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
 	VADDPD       const50<>+0(SB), Z0, Z0
 	VADDPD       const50<>+0(SB), Z1, Z1
 	VADDPD       const50<>+0(SB), Z2, Z2
 	VADDPD       const50<>+0(SB), Z3, Z3
-	VMULPD       2112(AX), Z0, Z0
-	VMULPD       2432(AX), Z1, Z1
-	VMULPD       2752(AX), Z2, Z2
-	VMULPD       3072(AX), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
+	VADDPD       const51<>+0(SB), Z0, Z0
+	VADDPD       const51<>+0(SB), Z1, Z1
+	VADDPD       const51<>+0(SB), Z2, Z2
+	VADDPD       const51<>+0(SB), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
+	VADDPD       const52<>+0(SB), Z0, Z0
+	VADDPD       const52<>+0(SB), Z1, Z1
+	VADDPD       const52<>+0(SB), Z2, Z2
+	VADDPD       const52<>+0(SB), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
+	VADDPD       const53<>+0(SB), Z0, Z0
+	VADDPD       const53<>+0(SB), Z1, Z1
+	VADDPD       const53<>+0(SB), Z2, Z2
+	VADDPD       const53<>+0(SB), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
+	VADDPD       const54<>+0(SB), Z0, Z0
+	VADDPD       const54<>+0(SB), Z1, Z1
+	VADDPD       const54<>+0(SB), Z2, Z2
+	VADDPD       const54<>+0(SB), Z3, Z3
+	VMULPD       2752(AX), Z0, Z0
+	VMULPD       3072(AX), Z1, Z1
+	VMULPD       3392(AX), Z2, Z2
+	VMULPD       3712(AX), Z3, Z3
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VADDPD       const11<>+0(SB), Z1, Z1
 	VADDPD       const11<>+0(SB), Z2, Z2
 	VADDPD       const11<>+0(SB), Z3, Z3
-	VMULPD       2048(AX), Z0, Z0
-	VMULPD       2368(AX), Z1, Z1
-	VMULPD       2688(AX), Z2, Z2
-	VMULPD       3008(AX), Z3, Z3
-	VMOVUPD      Z0, 3136(AX)
-	VMOVUPD      Z1, 3200(AX)
-	VMOVUPD      Z2, 3264(AX)
-	VMOVUPD      Z3, 3328(AX)
-	VMOVUPD      1920(AX), Z0
-	VMULPD       const17<>+0(SB), Z0, Z0
-	VMOVUPD      2240(AX), Z1
-	VMULPD       const17<>+0(SB), Z1, Z1
-	VMOVUPD      2560(AX), Z2
-	VMULPD       const17<>+0(SB), Z2, Z2
-	VMOVUPD      2880(AX), Z3
-	VMULPD       const17<>+0(SB), Z3, Z3
-	VADDPD       const18<>+0(SB), Z0, Z0
-	VADDPD       const18<>+0(SB), Z1, Z1
-	VADDPD       const18<>+0(SB), Z2, Z2
-	VADDPD       const18<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VMOVUPD      3136(AX), Z4
+	VMULPD       2688(AX), Z0, Z0
+	VMULPD       3008(AX), Z1, Z1
+	VMULPD       3328(AX), Z2, Z2
+	VMULPD       3648(AX), Z3, Z3
+	VMOVUPD      Z0, 3776(AX)
+	VMOVUPD      Z1, 3840(AX)
+	VMOVUPD      Z2, 3904(AX)
+	VMOVUPD      Z3, 3968(AX)
+	VMOVUPD      2560(AX), Z0
+	VMULPD       const55<>+0(SB), Z0, Z0
+	VMOVUPD      2880(AX), Z1
+	VMULPD       const55<>+0(SB), Z1, Z1
+	VMOVUPD      3200(AX), Z2
+	VMULPD       const55<>+0(SB), Z2, Z2
+	VMOVUPD      3520(AX), Z3
+	VMULPD       const55<>+0(SB), Z3, Z3
+	VADDPD       const56<>+0(SB), Z0, Z0
+	VADDPD       const56<>+0(SB), Z1, Z1
+	VADDPD       const56<>+0(SB), Z2, Z2
+	VADDPD       const56<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VMOVUPD      3776(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 3392(AX)
-	VADDPD       const19<>+0(SB), Z0, Z0
-	VADDPD       const19<>+0(SB), Z1, Z1
-	VADDPD       const19<>+0(SB), Z2, Z2
-	VADDPD       const19<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VMOVUPD      3200(AX), Z4
+	VMOVUPD      Z4, 4032(AX)
+	VADDPD       const57<>+0(SB), Z0, Z0
+	VADDPD       const57<>+0(SB), Z1, Z1
+	VADDPD       const57<>+0(SB), Z2, Z2
+	VADDPD       const57<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VMOVUPD      3840(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 3456(AX)
-	VADDPD       const20<>+0(SB), Z0, Z0
-	VADDPD       const20<>+0(SB), Z1, Z1
-	VADDPD       const20<>+0(SB), Z2, Z2
-	VADDPD       const20<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VMOVUPD      3264(AX), Z4
+	VMOVUPD      Z4, 4096(AX)
+	VADDPD       const58<>+0(SB), Z0, Z0
+	VADDPD       const58<>+0(SB), Z1, Z1
+	VADDPD       const58<>+0(SB), Z2, Z2
+	VADDPD       const58<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VMOVUPD      3904(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 3520(AX)
-	VADDPD       const21<>+0(SB), Z0, Z0
-	VADDPD       const21<>+0(SB), Z1, Z1
-	VADDPD       const21<>+0(SB), Z2, Z2
-	VADDPD       const21<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VMOVUPD      3328(AX), Z4
+	VMOVUPD      Z4, 4160(AX)
+	VADDPD       const59<>+0(SB), Z0, Z0
+	VADDPD       const59<>+0(SB), Z1, Z1
+	VADDPD       const59<>+0(SB), Z2, Z2
+	VADDPD       const59<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VMOVUPD      3968(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 3584(AX)
-	VADDPD       const22<>+0(SB), Z0, Z0
-	VADDPD       const22<>+0(SB), Z1, Z1
-	VADDPD       const22<>+0(SB), Z2, Z2
-	VADDPD       const22<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VADDPD       const23<>+0(SB), Z0, Z0
-	VADDPD       const23<>+0(SB), Z1, Z1
-	VADDPD       const23<>+0(SB), Z2, Z2
-	VADDPD       const23<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VADDPD       const24<>+0(SB), Z0, Z0
-	VADDPD       const24<>+0(SB), Z1, Z1
-	VADDPD       const24<>+0(SB), Z2, Z2
-	VADDPD       const24<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VADDPD       const25<>+0(SB), Z0, Z0
-	VADDPD       const25<>+0(SB), Z1, Z1
-	VADDPD       const25<>+0(SB), Z2, Z2
-	VADDPD       const25<>+0(SB), Z3, Z3
-	VMULPD       1920(AX), Z0, Z0
-	VMULPD       2240(AX), Z1, Z1
-	VMULPD       2560(AX), Z2, Z2
-	VMULPD       2880(AX), Z3, Z3
-	VADDPD       const26<>+0(SB), Z0, Z0
-	VADDPD       const26<>+0(SB), Z1, Z1
-	VADDPD       const26<>+0(SB), Z2, Z2
-	VADDPD       const26<>+0(SB), Z3, Z3
-	VMULPD       1856(AX), Z0, Z0
-	VMULPD       2176(AX), Z1, Z1
-	VMULPD       2496(AX), Z2, Z2
-	VMULPD       2816(AX), Z3, Z3
-	VADDPD       1984(AX), Z0, Z0
-	VADDPD       2304(AX), Z1, Z1
-	VADDPD       2624(AX), Z2, Z2
-	VADDPD       2944(AX), Z3, Z3
-	VMULPD       const51<>+0(SB), Z0, Z0
-	VMULPD       const51<>+0(SB), Z1, Z1
-	VMULPD       const51<>+0(SB), Z2, Z2
-	VMULPD       const51<>+0(SB), Z3, Z3
+	VMOVUPD      Z4, 4224(AX)
+	VADDPD       const60<>+0(SB), Z0, Z0
+	VADDPD       const60<>+0(SB), Z1, Z1
+	VADDPD       const60<>+0(SB), Z2, Z2
+	VADDPD       const60<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VADDPD       const61<>+0(SB), Z0, Z0
+	VADDPD       const61<>+0(SB), Z1, Z1
+	VADDPD       const61<>+0(SB), Z2, Z2
+	VADDPD       const61<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VADDPD       const62<>+0(SB), Z0, Z0
+	VADDPD       const62<>+0(SB), Z1, Z1
+	VADDPD       const62<>+0(SB), Z2, Z2
+	VADDPD       const62<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VADDPD       const63<>+0(SB), Z0, Z0
+	VADDPD       const63<>+0(SB), Z1, Z1
+	VADDPD       const63<>+0(SB), Z2, Z2
+	VADDPD       const63<>+0(SB), Z3, Z3
+	VMULPD       2560(AX), Z0, Z0
+	VMULPD       2880(AX), Z1, Z1
+	VMULPD       3200(AX), Z2, Z2
+	VMULPD       3520(AX), Z3, Z3
+	VADDPD       const64<>+0(SB), Z0, Z0
+	VADDPD       const64<>+0(SB), Z1, Z1
+	VADDPD       const64<>+0(SB), Z2, Z2
+	VADDPD       const64<>+0(SB), Z3, Z3
+	VMULPD       2496(AX), Z0, Z0
+	VMULPD       2816(AX), Z1, Z1
+	VMULPD       3136(AX), Z2, Z2
+	VMULPD       3456(AX), Z3, Z3
+	VADDPD       2624(AX), Z0, Z0
+	VADDPD       2944(AX), Z1, Z1
+	VADDPD       3264(AX), Z2, Z2
+	VADDPD       3584(AX), Z3, Z3
+	LEAQ         (R8)(DX*8), R9
 	VSQRTPD      Z0, Z0
-	VMOVUPD      1600(AX), Z4
-	VMOVUPD      3136(AX), Z5
+	VMOVUPD      2112(AX), Z4
+	VMOVUPD      3776(AX), Z5
 	VPSLLQ       $0x3f, Z4, Z6
-	VXORPD       3392(AX), Z6, Z6
+	VXORPD       4032(AX), Z6, Z6
 	VPSLLQ       $0x3e, Z4, Z4
 	VPMOVQ2M     Z4, K1
 	VMOVUPD      Z6, Z4
 	VMOVUPD      Z5, K1, Z4
 	VMULPD       Z4, Z0, Z4
-	VMOVUPD      Z4, (CX)(R8*8)
+	VMOVUPD      Z4, (R8)
 	VMOVUPD      Z5, Z4
 	VMOVUPD      Z6, K1, Z4
 	VMULPD       Z4, Z0, Z0
-	VMOVUPD      Z0, (DI)(R8*8)
+	VMOVUPD      Z0, (R9)
 	VSQRTPD      Z1, Z0
-	VMOVUPD      1664(AX), Z1
-	VMOVUPD      3200(AX), Z4
+	VMOVUPD      2176(AX), Z1
+	VMOVUPD      3840(AX), Z4
 	VPSLLQ       $0x3f, Z1, Z5
-	VXORPD       3456(AX), Z5, Z5
+	VXORPD       4096(AX), Z5, Z5
 	VPSLLQ       $0x3e, Z1, Z1
 	VPMOVQ2M     Z1, K1
 	VMOVUPD      Z5, Z1
 	VMOVUPD      Z4, K1, Z1
 	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 64(CX)(R8*8)
+	VMOVUPD      Z1, 64(R8)
 	VMOVUPD      Z4, Z1
 	VMOVUPD      Z5, K1, Z1
 	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 64(DI)(R8*8)
+	VMOVUPD      Z0, 64(R9)
 	VSQRTPD      Z2, Z0
-	VMOVUPD      1728(AX), Z1
-	VMOVUPD      3264(AX), Z2
+	VMOVUPD      2368(AX), Z1
+	VMOVUPD      3904(AX), Z2
 	VPSLLQ       $0x3f, Z1, Z4
-	VXORPD       3520(AX), Z4, Z4
+	VXORPD       4160(AX), Z4, Z4
 	VPSLLQ       $0x3e, Z1, Z1
 	VPMOVQ2M     Z1, K1
 	VMOVUPD      Z4, Z1
 	VMOVUPD      Z2, K1, Z1
 	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 128(CX)(R8*8)
+	VMOVUPD      Z1, 128(R8)
 	VMOVUPD      Z2, Z1
 	VMOVUPD      Z4, K1, Z1
 	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 128(DI)(R8*8)
+	VMOVUPD      Z0, 128(R9)
 	VSQRTPD      Z3, Z0
-	VMOVUPD      1792(AX), Z1
-	VMOVUPD      3328(AX), Z2
+	VMOVUPD      2432(AX), Z1
+	VMOVUPD      3968(AX), Z2
 	VPSLLQ       $0x3f, Z1, Z3
-	VXORPD       3584(AX), Z3, Z3
+	VXORPD       4224(AX), Z3, Z3
 	VPSLLQ       $0x3e, Z1, Z1
 	VPMOVQ2M     Z1, K1
 	VMOVUPD      Z3, Z1
 	VMOVUPD      Z2, K1, Z1
 	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 192(CX)(R8*8)
+	VMOVUPD      Z1, 192(R8)
 	VMOVUPD      Z2, Z1
 	VMOVUPD      Z3, K1, Z1
 	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 192(DI)(R8*8)
-	ADDQ         $+32, R8
+	VMOVUPD      Z0, 192(R9)
+	LEAQ         (R9)(DX*8), R8
+	INCQ         DI
+	CMPQ         R8, BX
+	JCS          l3
+	ADDQ         $+32, SI
 
-l3:
-	CMPQ R8, DX
-	JLT  l2
-	LEAQ (DI)(DX*8), CX
-	INCQ BX
-	CMPQ CX, SI
-	JCS  l1
+l2:
+	CMPQ SI, DX
+	JLT  l1
 	VZEROUPPER
 	RET
 
@@ -7588,57 +7610,57 @@ l18:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Y0, Y0
-	VXORPD  const53<>+0(SB), Y1, Y1
+	VXORPD  const66<>+0(SB), Y0, Y0
+	VXORPD  const66<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -7650,57 +7672,57 @@ l22:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, (DI)
 	VMOVUPD Y1, 32(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 64(DI)
 	VMOVUPD Y1, 96(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 128(DI)
 	VMOVUPD Y1, 160(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 192(DI)
 	VMOVUPD Y1, 224(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 256(DI)
 	VMOVUPD Y1, 288(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 320(DI)
 	VMOVUPD Y1, 352(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 384(DI)
 	VMOVUPD Y1, 416(DI)
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Y0, Y0
-	VANDPD  const54<>+0(SB), Y1, Y1
+	VANDPD  const67<>+0(SB), Y0, Y0
+	VANDPD  const67<>+0(SB), Y1, Y1
 	VMOVUPD Y0, 448(DI)
 	VMOVUPD Y1, 480(DI)
 	JMP     l2
@@ -7776,72 +7798,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -7852,8 +7874,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -7862,14 +7884,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -7879,72 +7901,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -7955,8 +7977,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -7965,14 +7987,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -7982,72 +8004,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8058,8 +8080,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8068,14 +8090,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8085,72 +8107,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8161,8 +8183,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8171,14 +8193,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8188,72 +8210,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8264,8 +8286,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8274,14 +8296,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8291,72 +8313,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8367,8 +8389,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8377,14 +8399,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8394,72 +8416,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8470,8 +8492,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8480,14 +8502,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8497,72 +8519,72 @@ l23:
 	VMOVUPD (SI), Y0
 	VMOVUPD 32(SI), Y1
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y0, Y2, Y0
-	VMOVUPD const56<>+0(SB), Y2
+	VMOVUPD const69<>+0(SB), Y2
 	VMAXPD  Y1, Y2, Y1
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y0, Y2, Y0
-	VMOVUPD const55<>+0(SB), Y2
+	VMOVUPD const68<>+0(SB), Y2
 	VMINPD  Y1, Y2, Y1
-	VMULPD  const57<>+0(SB), Y0, Y2
-	VMULPD  const57<>+0(SB), Y1, Y3
+	VMULPD  const70<>+0(SB), Y0, Y2
+	VMULPD  const70<>+0(SB), Y1, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
 	VSUBPD  const4<>+0(SB), Y2, Y4
 	VSUBPD  const4<>+0(SB), Y3, Y5
-	VMULPD  const58<>+0(SB), Y4, Y6
-	VMULPD  const58<>+0(SB), Y5, Y7
+	VMULPD  const71<>+0(SB), Y4, Y6
+	VMULPD  const71<>+0(SB), Y5, Y7
 	VSUBPD  Y6, Y0, Y0
 	VSUBPD  Y7, Y1, Y1
-	VMULPD  const59<>+0(SB), Y4, Y4
-	VMULPD  const59<>+0(SB), Y5, Y5
+	VMULPD  const72<>+0(SB), Y4, Y4
+	VMULPD  const72<>+0(SB), Y5, Y5
 	VSUBPD  Y4, Y0, Y0
 	VSUBPD  Y5, Y1, Y1
-	VMULPD  const45<>+0(SB), Y0, Y4
-	VMULPD  const45<>+0(SB), Y1, Y5
-	VADDPD  const60<>+0(SB), Y4, Y4
-	VADDPD  const60<>+0(SB), Y5, Y5
+	VMULPD  const49<>+0(SB), Y0, Y4
+	VMULPD  const49<>+0(SB), Y1, Y5
+	VADDPD  const73<>+0(SB), Y4, Y4
+	VADDPD  const73<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const61<>+0(SB), Y4, Y4
-	VADDPD  const61<>+0(SB), Y5, Y5
+	VADDPD  const74<>+0(SB), Y4, Y4
+	VADDPD  const74<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const62<>+0(SB), Y4, Y4
-	VADDPD  const62<>+0(SB), Y5, Y5
+	VADDPD  const75<>+0(SB), Y4, Y4
+	VADDPD  const75<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const47<>+0(SB), Y4, Y4
-	VADDPD  const47<>+0(SB), Y5, Y5
+	VADDPD  const51<>+0(SB), Y4, Y4
+	VADDPD  const51<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const63<>+0(SB), Y4, Y4
-	VADDPD  const63<>+0(SB), Y5, Y5
+	VADDPD  const76<>+0(SB), Y4, Y4
+	VADDPD  const76<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const64<>+0(SB), Y4, Y4
-	VADDPD  const64<>+0(SB), Y5, Y5
+	VADDPD  const77<>+0(SB), Y4, Y4
+	VADDPD  const77<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const65<>+0(SB), Y4, Y4
-	VADDPD  const65<>+0(SB), Y5, Y5
+	VADDPD  const78<>+0(SB), Y4, Y4
+	VADDPD  const78<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const49<>+0(SB), Y4, Y4
-	VADDPD  const49<>+0(SB), Y5, Y5
+	VADDPD  const53<>+0(SB), Y4, Y4
+	VADDPD  const53<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const66<>+0(SB), Y4, Y4
-	VADDPD  const66<>+0(SB), Y5, Y5
+	VADDPD  const79<>+0(SB), Y4, Y4
+	VADDPD  const79<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const67<>+0(SB), Y4, Y4
-	VADDPD  const67<>+0(SB), Y5, Y5
+	VADDPD  const80<>+0(SB), Y4, Y4
+	VADDPD  const80<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
-	VADDPD  const42<>+0(SB), Y4, Y4
-	VADDPD  const42<>+0(SB), Y5, Y5
+	VADDPD  const81<>+0(SB), Y4, Y4
+	VADDPD  const81<>+0(SB), Y5, Y5
 	VMULPD  Y0, Y4, Y4
 	VMULPD  Y1, Y5, Y5
 	VADDPD  const11<>+0(SB), Y4, Y4
@@ -8573,8 +8595,8 @@ l23:
 	VADDPD  const11<>+0(SB), Y1, Y1
 	VSUBPD  const4<>+0(SB), Y2, Y2
 	VSUBPD  const4<>+0(SB), Y3, Y3
-	VMULPD  const42<>+0(SB), Y2, Y4
-	VMULPD  const42<>+0(SB), Y3, Y5
+	VMULPD  const81<>+0(SB), Y2, Y4
+	VMULPD  const81<>+0(SB), Y3, Y5
 	VADDPD  const4<>+0(SB), Y4, Y4
 	VADDPD  const4<>+0(SB), Y5, Y5
 	VSUBPD  const4<>+0(SB), Y4, Y6
@@ -8583,14 +8605,14 @@ l23:
 	VSUBPD  Y7, Y3, Y3
 	VADDPD  const4<>+0(SB), Y2, Y2
 	VADDPD  const4<>+0(SB), Y3, Y3
-	VPADDQ  const68<>+0(SB), Y4, Y4
-	VPADDQ  const68<>+0(SB), Y5, Y5
+	VPADDQ  const82<>+0(SB), Y4, Y4
+	VPADDQ  const82<>+0(SB), Y5, Y5
 	VPSLLQ  $0x34, Y4, Y4
 	VPSLLQ  $0x34, Y5, Y5
 	VMULPD  Y4, Y0, Y0
 	VMULPD  Y5, Y1, Y1
-	VPADDQ  const68<>+0(SB), Y2, Y2
-	VPADDQ  const68<>+0(SB), Y3, Y3
+	VPADDQ  const82<>+0(SB), Y2, Y2
+	VPADDQ  const82<>+0(SB), Y3, Y3
 	VPSLLQ  $0x34, Y2, Y2
 	VPSLLQ  $0x34, Y3, Y3
 	VMULPD  Y2, Y0, Y0
@@ -8610,10 +8632,10 @@ l17:
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -8678,8 +8700,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -8692,17 +8714,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -8767,8 +8789,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -8781,17 +8803,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -8856,8 +8878,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -8870,17 +8892,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -8945,8 +8967,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -8959,17 +8981,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -9034,8 +9056,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -9048,17 +9070,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -9123,8 +9145,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -9137,17 +9159,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -9212,8 +9234,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -9226,17 +9248,17 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
 	VMOVUPD   32(SI), Y1
 	ADDQ      R8, SI
-	VCMPPD    $0x11, const69<>+0(SB), Y0, Y2
-	VCMPPD    $0x11, const69<>+0(SB), Y1, Y3
-	VMULPD    const70<>+0(SB), Y0, Y4
-	VMULPD    const70<>+0(SB), Y1, Y5
+	VCMPPD    $0x11, const83<>+0(SB), Y0, Y2
+	VCMPPD    $0x11, const83<>+0(SB), Y1, Y3
+	VMULPD    const84<>+0(SB), Y0, Y4
+	VMULPD    const84<>+0(SB), Y1, Y5
 	VBLENDVPD Y2, Y4, Y0, Y4
 	VBLENDVPD Y3, Y5, Y1, Y5
 	VPADDQ    const12<>+0(SB), Y4, Y4
@@ -9301,8 +9323,8 @@ l17:
 	VMULPD    const27<>+0(SB), Y7, Y7
 	VADDPD    Y6, Y4, Y4
 	VADDPD    Y7, Y5, Y5
-	VSUBPD    const71<>+0(SB), Y4, Y6
-	VSUBPD    const71<>+0(SB), Y5, Y7
+	VSUBPD    const85<>+0(SB), Y4, Y6
+	VSUBPD    const85<>+0(SB), Y5, Y7
 	VBLENDVPD Y2, Y6, Y4, Y2
 	VBLENDVPD Y3, Y7, Y5, Y3
 	VCMPPD    $0x11, const2<>+0(SB), Y0, Y4
@@ -9315,8 +9337,8 @@ l17:
 	VBLENDVPD Y5, const1<>+0(SB), Y3, Y3
 	VCMPPD    $0x11, const0<>+0(SB), Y0, Y0
 	VCMPPD    $0x11, const0<>+0(SB), Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9340,8 +9362,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9354,8 +9376,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9368,8 +9390,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9382,8 +9404,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9396,8 +9418,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9410,8 +9432,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9424,8 +9446,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9438,8 +9460,8 @@ l25:
 	VMINPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9461,8 +9483,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9475,8 +9497,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9489,8 +9511,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9503,8 +9525,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9517,8 +9539,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9531,8 +9553,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9545,8 +9567,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9559,8 +9581,8 @@ l26:
 	VMAXPD    Y3, Y1, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9590,8 +9612,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9608,8 +9630,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9626,8 +9648,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9644,8 +9666,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9662,8 +9684,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9680,8 +9702,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9698,8 +9720,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9716,8 +9738,8 @@ l24:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9743,8 +9765,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9761,8 +9783,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9779,8 +9801,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9797,8 +9819,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9815,8 +9837,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9833,8 +9855,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -9851,8 +9873,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -9869,8 +9891,8 @@ l28:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -9898,8 +9920,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -9916,8 +9938,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -9934,8 +9956,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -9952,8 +9974,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -9970,8 +9992,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -9988,8 +10010,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -10006,8 +10028,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -10024,8 +10046,8 @@ l27:
 	VBLENDVPD Y5, const11<>+0(SB), Y6, Y5
 	VCMPPD    $0x03, Y2, Y0, Y0
 	VCMPPD    $0x03, Y3, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y4, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y5, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y4, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y5, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 	JMP       l2
@@ -10055,8 +10077,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, (DI)
 	VMOVUPD   Y1, 32(DI)
 	VMOVUPD   (SI), Y0
@@ -10074,8 +10096,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 64(DI)
 	VMOVUPD   Y1, 96(DI)
 	VMOVUPD   (SI), Y0
@@ -10093,8 +10115,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 128(DI)
 	VMOVUPD   Y1, 160(DI)
 	VMOVUPD   (SI), Y0
@@ -10112,8 +10134,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 192(DI)
 	VMOVUPD   Y1, 224(DI)
 	VMOVUPD   (SI), Y0
@@ -10131,8 +10153,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 256(DI)
 	VMOVUPD   Y1, 288(DI)
 	VMOVUPD   (SI), Y0
@@ -10150,8 +10172,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 320(DI)
 	VMOVUPD   Y1, 352(DI)
 	VMOVUPD   (SI), Y0
@@ -10169,8 +10191,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 384(DI)
 	VMOVUPD   Y1, 416(DI)
 	VMOVUPD   (SI), Y0
@@ -10188,8 +10210,8 @@ l29:
 	VBLENDVPD Y7, Y3, Y5, Y3
 	VCMPPD    $0x03, Y0, Y0, Y0
 	VCMPPD    $0x03, Y1, Y1, Y1
-	VBLENDVPD Y0, const52<>+0(SB), Y2, Y0
-	VBLENDVPD Y1, const52<>+0(SB), Y3, Y1
+	VBLENDVPD Y0, const65<>+0(SB), Y2, Y0
+	VBLENDVPD Y1, const65<>+0(SB), Y3, Y1
 	VMOVUPD   Y0, 448(DI)
 	VMOVUPD   Y1, 480(DI)
 
@@ -10204,205 +10226,215 @@ l3:
 	VZEROUPPER
 	RET
 
-DATA const52<>+0(SB)/8, $0x7ff8000000000001
-DATA const52<>+8(SB)/8, $0x7ff8000000000001
-DATA const52<>+16(SB)/8, $0x7ff8000000000001
-DATA const52<>+24(SB)/8, $0x7ff8000000000001
-DATA const52<>+32(SB)/8, $0x7ff8000000000001
-DATA const52<>+40(SB)/8, $0x7ff8000000000001
-DATA const52<>+48(SB)/8, $0x7ff8000000000001
-DATA const52<>+56(SB)/8, $0x7ff8000000000001
-GLOBL const52<>(SB), RODATA|NOPTR, $64
-
-DATA const53<>+0(SB)/8, $0x8000000000000000
-DATA const53<>+8(SB)/8, $0x8000000000000000
-DATA const53<>+16(SB)/8, $0x8000000000000000
-DATA const53<>+24(SB)/8, $0x8000000000000000
-DATA const53<>+32(SB)/8, $0x8000000000000000
-DATA const53<>+40(SB)/8, $0x8000000000000000
-DATA const53<>+48(SB)/8, $0x8000000000000000
-DATA const53<>+56(SB)/8, $0x8000000000000000
-GLOBL const53<>(SB), RODATA|NOPTR, $64
-
-DATA const54<>+0(SB)/8, $0x7fffffffffffffff
-DATA const54<>+8(SB)/8, $0x7fffffffffffffff
-DATA const54<>+16(SB)/8, $0x7fffffffffffffff
-DATA const54<>+24(SB)/8, $0x7fffffffffffffff
-DATA const54<>+32(SB)/8, $0x7fffffffffffffff
-DATA const54<>+40(SB)/8, $0x7fffffffffffffff
-DATA const54<>+48(SB)/8, $0x7fffffffffffffff
-DATA const54<>+56(SB)/8, $0x7fffffffffffffff
-GLOBL const54<>(SB), RODATA|NOPTR, $64
-
-DATA const55<>+0(SB)/8, $0x4086300000000000
-DATA const55<>+8(SB)/8, $0x4086300000000000
-DATA const55<>+16(SB)/8, $0x4086300000000000
-DATA const55<>+24(SB)/8, $0x4086300000000000
-DATA const55<>+32(SB)/8, $0x4086300000000000
-DATA const55<>+40(SB)/8, $0x4086300000000000
-DATA const55<>+48(SB)/8, $0x4086300000000000
-DATA const55<>+56(SB)/8, $0x4086300000000000
-GLOBL const55<>(SB), RODATA|NOPTR, $64
-
-DATA const56<>+0(SB)/8, $0xc087500000000000
-DATA const56<>+8(SB)/8, $0xc087500000000000
-DATA const56<>+16(SB)/8, $0xc087500000000000
-DATA const56<>+24(SB)/8, $0xc087500000000000
-DATA const56<>+32(SB)/8, $0xc087500000000000
-DATA const56<>+40(SB)/8, $0xc087500000000000
-DATA const56<>+48(SB)/8, $0xc087500000000000
-DATA const56<>+56(SB)/8, $0xc087500000000000
-GLOBL const56<>(SB), RODATA|NOPTR, $64
-
-DATA const57<>+0(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+8(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+16(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+24(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+32(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+40(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+48(SB)/8, $0x3ff71547652b82fe
-DATA const57<>+56(SB)/8, $0x3ff71547652b82fe
-GLOBL const57<>(SB), RODATA|NOPTR, $64
-
-DATA const58<>+0(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+8(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+16(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+24(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+32(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+40(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+48(SB)/8, $0x3fe62e42fee00000
-DATA const58<>+56(SB)/8, $0x3fe62e42fee00000
-GLOBL const58<>(SB), RODATA|NOPTR, $64
-
-DATA const59<>+0(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+8(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+16(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+24(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+32(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+40(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+48(SB)/8, $0x3dea39ef35793c76
-DATA const59<>+56(SB)/8, $0x3dea39ef35793c76
-GLOBL const59<>(SB), RODATA|NOPTR, $64
-
-DATA const60<>+0(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+8(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+16(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+24(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+32(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+40(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+48(SB)/8, $0x3e21eed8eff8d898
-DATA const60<>+56(SB)/8, $0x3e21eed8eff8d898
-GLOBL const60<>(SB), RODATA|NOPTR, $64
-
-DATA const61<>+0(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+8(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+16(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+24(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+32(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+40(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+48(SB)/8, $0x3e5ae64567f544e4
-DATA const61<>+56(SB)/8, $0x3e5ae64567f544e4
-GLOBL const61<>(SB), RODATA|NOPTR, $64
-
-DATA const62<>+0(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+8(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+16(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+24(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+32(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+40(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+48(SB)/8, $0x3e927e4fb7789f5c
-DATA const62<>+56(SB)/8, $0x3e927e4fb7789f5c
-GLOBL const62<>(SB), RODATA|NOPTR, $64
-
-DATA const63<>+0(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+8(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+16(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+24(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+32(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+40(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+48(SB)/8, $0x3efa01a01a01a01a
-DATA const63<>+56(SB)/8, $0x3efa01a01a01a01a
-GLOBL const63<>(SB), RODATA|NOPTR, $64
-
-DATA const64<>+0(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+8(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+16(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+24(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+32(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+40(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+48(SB)/8, $0x3f2a01a01a01a01a
-DATA const64<>+56(SB)/8, $0x3f2a01a01a01a01a
-GLOBL const64<>(SB), RODATA|NOPTR, $64
-
-DATA const65<>+0(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+8(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+16(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+24(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+32(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+40(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+48(SB)/8, $0x3f56c16c16c16c17
-DATA const65<>+56(SB)/8, $0x3f56c16c16c16c17
+DATA const65<>+0(SB)/8, $0x7ff8000000000001
+DATA const65<>+8(SB)/8, $0x7ff8000000000001
+DATA const65<>+16(SB)/8, $0x7ff8000000000001
+DATA const65<>+24(SB)/8, $0x7ff8000000000001
+DATA const65<>+32(SB)/8, $0x7ff8000000000001
+DATA const65<>+40(SB)/8, $0x7ff8000000000001
+DATA const65<>+48(SB)/8, $0x7ff8000000000001
+DATA const65<>+56(SB)/8, $0x7ff8000000000001
 GLOBL const65<>(SB), RODATA|NOPTR, $64
 
-DATA const66<>+0(SB)/8, $0x3fa5555555555555
-DATA const66<>+8(SB)/8, $0x3fa5555555555555
-DATA const66<>+16(SB)/8, $0x3fa5555555555555
-DATA const66<>+24(SB)/8, $0x3fa5555555555555
-DATA const66<>+32(SB)/8, $0x3fa5555555555555
-DATA const66<>+40(SB)/8, $0x3fa5555555555555
-DATA const66<>+48(SB)/8, $0x3fa5555555555555
-DATA const66<>+56(SB)/8, $0x3fa5555555555555
+DATA const66<>+0(SB)/8, $0x8000000000000000
+DATA const66<>+8(SB)/8, $0x8000000000000000
+DATA const66<>+16(SB)/8, $0x8000000000000000
+DATA const66<>+24(SB)/8, $0x8000000000000000
+DATA const66<>+32(SB)/8, $0x8000000000000000
+DATA const66<>+40(SB)/8, $0x8000000000000000
+DATA const66<>+48(SB)/8, $0x8000000000000000
+DATA const66<>+56(SB)/8, $0x8000000000000000
 GLOBL const66<>(SB), RODATA|NOPTR, $64
 
-DATA const67<>+0(SB)/8, $0x3fc5555555555555
-DATA const67<>+8(SB)/8, $0x3fc5555555555555
-DATA const67<>+16(SB)/8, $0x3fc5555555555555
-DATA const67<>+24(SB)/8, $0x3fc5555555555555
-DATA const67<>+32(SB)/8, $0x3fc5555555555555
-DATA const67<>+40(SB)/8, $0x3fc5555555555555
-DATA const67<>+48(SB)/8, $0x3fc5555555555555
-DATA const67<>+56(SB)/8, $0x3fc5555555555555
+DATA const67<>+0(SB)/8, $0x7fffffffffffffff
+DATA const67<>+8(SB)/8, $0x7fffffffffffffff
+DATA const67<>+16(SB)/8, $0x7fffffffffffffff
+DATA const67<>+24(SB)/8, $0x7fffffffffffffff
+DATA const67<>+32(SB)/8, $0x7fffffffffffffff
+DATA const67<>+40(SB)/8, $0x7fffffffffffffff
+DATA const67<>+48(SB)/8, $0x7fffffffffffffff
+DATA const67<>+56(SB)/8, $0x7fffffffffffffff
 GLOBL const67<>(SB), RODATA|NOPTR, $64
 
-DATA const68<>+0(SB)/8, $0x00000000000003ff
-DATA const68<>+8(SB)/8, $0x00000000000003ff
-DATA const68<>+16(SB)/8, $0x00000000000003ff
-DATA const68<>+24(SB)/8, $0x00000000000003ff
-DATA const68<>+32(SB)/8, $0x00000000000003ff
-DATA const68<>+40(SB)/8, $0x00000000000003ff
-DATA const68<>+48(SB)/8, $0x00000000000003ff
-DATA const68<>+56(SB)/8, $0x00000000000003ff
+DATA const68<>+0(SB)/8, $0x4086300000000000
+DATA const68<>+8(SB)/8, $0x4086300000000000
+DATA const68<>+16(SB)/8, $0x4086300000000000
+DATA const68<>+24(SB)/8, $0x4086300000000000
+DATA const68<>+32(SB)/8, $0x4086300000000000
+DATA const68<>+40(SB)/8, $0x4086300000000000
+DATA const68<>+48(SB)/8, $0x4086300000000000
+DATA const68<>+56(SB)/8, $0x4086300000000000
 GLOBL const68<>(SB), RODATA|NOPTR, $64
 
-DATA const69<>+0(SB)/8, $0x0010000000000000
-DATA const69<>+8(SB)/8, $0x0010000000000000
-DATA const69<>+16(SB)/8, $0x0010000000000000
-DATA const69<>+24(SB)/8, $0x0010000000000000
-DATA const69<>+32(SB)/8, $0x0010000000000000
-DATA const69<>+40(SB)/8, $0x0010000000000000
-DATA const69<>+48(SB)/8, $0x0010000000000000
-DATA const69<>+56(SB)/8, $0x0010000000000000
+DATA const69<>+0(SB)/8, $0xc087500000000000
+DATA const69<>+8(SB)/8, $0xc087500000000000
+DATA const69<>+16(SB)/8, $0xc087500000000000
+DATA const69<>+24(SB)/8, $0xc087500000000000
+DATA const69<>+32(SB)/8, $0xc087500000000000
+DATA const69<>+40(SB)/8, $0xc087500000000000
+DATA const69<>+48(SB)/8, $0xc087500000000000
+DATA const69<>+56(SB)/8, $0xc087500000000000
 GLOBL const69<>(SB), RODATA|NOPTR, $64
 
-DATA const70<>+0(SB)/8, $0x4350000000000000
-DATA const70<>+8(SB)/8, $0x4350000000000000
-DATA const70<>+16(SB)/8, $0x4350000000000000
-DATA const70<>+24(SB)/8, $0x4350000000000000
-DATA const70<>+32(SB)/8, $0x4350000000000000
-DATA const70<>+40(SB)/8, $0x4350000000000000
-DATA const70<>+48(SB)/8, $0x4350000000000000
-DATA const70<>+56(SB)/8, $0x4350000000000000
+DATA const70<>+0(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+8(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+16(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+24(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+32(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+40(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+48(SB)/8, $0x3ff71547652b82fe
+DATA const70<>+56(SB)/8, $0x3ff71547652b82fe
 GLOBL const70<>(SB), RODATA|NOPTR, $64
 
-DATA const71<>+0(SB)/8, $0x4042b708872320e2
-DATA const71<>+8(SB)/8, $0x4042b708872320e2
-DATA const71<>+16(SB)/8, $0x4042b708872320e2
-DATA const71<>+24(SB)/8, $0x4042b708872320e2
-DATA const71<>+32(SB)/8, $0x4042b708872320e2
-DATA const71<>+40(SB)/8, $0x4042b708872320e2
-DATA const71<>+48(SB)/8, $0x4042b708872320e2
-DATA const71<>+56(SB)/8, $0x4042b708872320e2
+DATA const71<>+0(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+8(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+16(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+24(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+32(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+40(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+48(SB)/8, $0x3fe62e42fee00000
+DATA const71<>+56(SB)/8, $0x3fe62e42fee00000
 GLOBL const71<>(SB), RODATA|NOPTR, $64
+
+DATA const72<>+0(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+8(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+16(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+24(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+32(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+40(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+48(SB)/8, $0x3dea39ef35793c76
+DATA const72<>+56(SB)/8, $0x3dea39ef35793c76
+GLOBL const72<>(SB), RODATA|NOPTR, $64
+
+DATA const73<>+0(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+8(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+16(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+24(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+32(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+40(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+48(SB)/8, $0x3e21eed8eff8d898
+DATA const73<>+56(SB)/8, $0x3e21eed8eff8d898
+GLOBL const73<>(SB), RODATA|NOPTR, $64
+
+DATA const74<>+0(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+8(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+16(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+24(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+32(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+40(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+48(SB)/8, $0x3e5ae64567f544e4
+DATA const74<>+56(SB)/8, $0x3e5ae64567f544e4
+GLOBL const74<>(SB), RODATA|NOPTR, $64
+
+DATA const75<>+0(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+8(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+16(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+24(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+32(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+40(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+48(SB)/8, $0x3e927e4fb7789f5c
+DATA const75<>+56(SB)/8, $0x3e927e4fb7789f5c
+GLOBL const75<>(SB), RODATA|NOPTR, $64
+
+DATA const76<>+0(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+8(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+16(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+24(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+32(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+40(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+48(SB)/8, $0x3efa01a01a01a01a
+DATA const76<>+56(SB)/8, $0x3efa01a01a01a01a
+GLOBL const76<>(SB), RODATA|NOPTR, $64
+
+DATA const77<>+0(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+8(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+16(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+24(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+32(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+40(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+48(SB)/8, $0x3f2a01a01a01a01a
+DATA const77<>+56(SB)/8, $0x3f2a01a01a01a01a
+GLOBL const77<>(SB), RODATA|NOPTR, $64
+
+DATA const78<>+0(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+8(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+16(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+24(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+32(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+40(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+48(SB)/8, $0x3f56c16c16c16c17
+DATA const78<>+56(SB)/8, $0x3f56c16c16c16c17
+GLOBL const78<>(SB), RODATA|NOPTR, $64
+
+DATA const79<>+0(SB)/8, $0x3fa5555555555555
+DATA const79<>+8(SB)/8, $0x3fa5555555555555
+DATA const79<>+16(SB)/8, $0x3fa5555555555555
+DATA const79<>+24(SB)/8, $0x3fa5555555555555
+DATA const79<>+32(SB)/8, $0x3fa5555555555555
+DATA const79<>+40(SB)/8, $0x3fa5555555555555
+DATA const79<>+48(SB)/8, $0x3fa5555555555555
+DATA const79<>+56(SB)/8, $0x3fa5555555555555
+GLOBL const79<>(SB), RODATA|NOPTR, $64
+
+DATA const80<>+0(SB)/8, $0x3fc5555555555555
+DATA const80<>+8(SB)/8, $0x3fc5555555555555
+DATA const80<>+16(SB)/8, $0x3fc5555555555555
+DATA const80<>+24(SB)/8, $0x3fc5555555555555
+DATA const80<>+32(SB)/8, $0x3fc5555555555555
+DATA const80<>+40(SB)/8, $0x3fc5555555555555
+DATA const80<>+48(SB)/8, $0x3fc5555555555555
+DATA const80<>+56(SB)/8, $0x3fc5555555555555
+GLOBL const80<>(SB), RODATA|NOPTR, $64
+
+DATA const81<>+0(SB)/8, $0x3fe0000000000000
+DATA const81<>+8(SB)/8, $0x3fe0000000000000
+DATA const81<>+16(SB)/8, $0x3fe0000000000000
+DATA const81<>+24(SB)/8, $0x3fe0000000000000
+DATA const81<>+32(SB)/8, $0x3fe0000000000000
+DATA const81<>+40(SB)/8, $0x3fe0000000000000
+DATA const81<>+48(SB)/8, $0x3fe0000000000000
+DATA const81<>+56(SB)/8, $0x3fe0000000000000
+GLOBL const81<>(SB), RODATA|NOPTR, $64
+
+DATA const82<>+0(SB)/8, $0x00000000000003ff
+DATA const82<>+8(SB)/8, $0x00000000000003ff
+DATA const82<>+16(SB)/8, $0x00000000000003ff
+DATA const82<>+24(SB)/8, $0x00000000000003ff
+DATA const82<>+32(SB)/8, $0x00000000000003ff
+DATA const82<>+40(SB)/8, $0x00000000000003ff
+DATA const82<>+48(SB)/8, $0x00000000000003ff
+DATA const82<>+56(SB)/8, $0x00000000000003ff
+GLOBL const82<>(SB), RODATA|NOPTR, $64
+
+DATA const83<>+0(SB)/8, $0x0010000000000000
+DATA const83<>+8(SB)/8, $0x0010000000000000
+DATA const83<>+16(SB)/8, $0x0010000000000000
+DATA const83<>+24(SB)/8, $0x0010000000000000
+DATA const83<>+32(SB)/8, $0x0010000000000000
+DATA const83<>+40(SB)/8, $0x0010000000000000
+DATA const83<>+48(SB)/8, $0x0010000000000000
+DATA const83<>+56(SB)/8, $0x0010000000000000
+GLOBL const83<>(SB), RODATA|NOPTR, $64
+
+DATA const84<>+0(SB)/8, $0x4350000000000000
+DATA const84<>+8(SB)/8, $0x4350000000000000
+DATA const84<>+16(SB)/8, $0x4350000000000000
+DATA const84<>+24(SB)/8, $0x4350000000000000
+DATA const84<>+32(SB)/8, $0x4350000000000000
+DATA const84<>+40(SB)/8, $0x4350000000000000
+DATA const84<>+48(SB)/8, $0x4350000000000000
+DATA const84<>+56(SB)/8, $0x4350000000000000
+GLOBL const84<>(SB), RODATA|NOPTR, $64
+
+DATA const85<>+0(SB)/8, $0x4042b708872320e2
+DATA const85<>+8(SB)/8, $0x4042b708872320e2
+DATA const85<>+16(SB)/8, $0x4042b708872320e2
+DATA const85<>+24(SB)/8, $0x4042b708872320e2
+DATA const85<>+32(SB)/8, $0x4042b708872320e2
+DATA const85<>+40(SB)/8, $0x4042b708872320e2
+DATA const85<>+48(SB)/8, $0x4042b708872320e2
+DATA const85<>+56(SB)/8, $0x4042b708872320e2
+GLOBL const85<>(SB), RODATA|NOPTR, $64
 
 // func executeAVX512(code []uint32, memory []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
@@ -11719,35 +11751,35 @@ l18:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VXORPD  const53<>+0(SB), Z0, Z0
+	VXORPD  const66<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -11757,35 +11789,35 @@ l22:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VANDPD  const54<>+0(SB), Z0, Z0
+	VANDPD  const67<>+0(SB), Z0, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -11835,417 +11867,417 @@ l23:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VMOVUPD const56<>+0(SB), Z1
+	VMOVUPD const69<>+0(SB), Z1
 	VMAXPD  Z0, Z1, Z0
-	VMOVUPD const55<>+0(SB), Z1
+	VMOVUPD const68<>+0(SB), Z1
 	VMINPD  Z0, Z1, Z0
-	VMULPD  const57<>+0(SB), Z0, Z1
+	VMULPD  const70<>+0(SB), Z0, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
 	VSUBPD  const4<>+0(SB), Z1, Z2
-	VMULPD  const58<>+0(SB), Z2, Z3
+	VMULPD  const71<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z0, Z0
-	VMULPD  const59<>+0(SB), Z2, Z2
+	VMULPD  const72<>+0(SB), Z2, Z2
 	VSUBPD  Z2, Z0, Z0
-	VMULPD  const45<>+0(SB), Z0, Z2
-	VADDPD  const60<>+0(SB), Z2, Z2
+	VMULPD  const49<>+0(SB), Z0, Z2
+	VADDPD  const73<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const61<>+0(SB), Z2, Z2
+	VADDPD  const74<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const62<>+0(SB), Z2, Z2
+	VADDPD  const75<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const47<>+0(SB), Z2, Z2
+	VADDPD  const51<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const63<>+0(SB), Z2, Z2
+	VADDPD  const76<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const64<>+0(SB), Z2, Z2
+	VADDPD  const77<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const65<>+0(SB), Z2, Z2
+	VADDPD  const78<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const49<>+0(SB), Z2, Z2
+	VADDPD  const53<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const66<>+0(SB), Z2, Z2
+	VADDPD  const79<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const67<>+0(SB), Z2, Z2
+	VADDPD  const80<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
-	VADDPD  const42<>+0(SB), Z2, Z2
+	VADDPD  const81<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z2
 	VADDPD  const11<>+0(SB), Z2, Z2
 	VMULPD  Z0, Z2, Z0
 	VADDPD  const11<>+0(SB), Z0, Z0
 	VSUBPD  const4<>+0(SB), Z1, Z1
-	VMULPD  const42<>+0(SB), Z1, Z2
+	VMULPD  const81<>+0(SB), Z1, Z2
 	VADDPD  const4<>+0(SB), Z2, Z2
 	VSUBPD  const4<>+0(SB), Z2, Z3
 	VSUBPD  Z3, Z1, Z1
 	VADDPD  const4<>+0(SB), Z1, Z1
-	VPADDQ  const68<>+0(SB), Z2, Z2
+	VPADDQ  const82<>+0(SB), Z2, Z2
 	VPSLLQ  $0x34, Z2, Z2
 	VMULPD  Z2, Z0, Z0
-	VPADDQ  const68<>+0(SB), Z1, Z1
+	VPADDQ  const82<>+0(SB), Z1, Z1
 	VPSLLQ  $0x34, Z1, Z1
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, 448(DI)
@@ -12261,8 +12293,8 @@ l17:
 	MOVL    20(BX), R8
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12296,7 +12328,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12307,12 +12339,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12346,7 +12378,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12357,12 +12389,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12396,7 +12428,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12407,12 +12439,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12446,7 +12478,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12457,12 +12489,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12496,7 +12528,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12507,12 +12539,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12546,7 +12578,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12557,12 +12589,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12596,7 +12628,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12607,12 +12639,12 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
-	VCMPPD  $0x11, const69<>+0(SB), Z0, K1
-	VMULPD  const70<>+0(SB), Z0, Z1
+	VCMPPD  $0x11, const83<>+0(SB), Z0, K1
+	VMULPD  const84<>+0(SB), Z0, Z1
 	VMOVUPD Z0, Z2
 	VMOVUPD Z1, K1, Z2
 	VPADDQ  const12<>+0(SB), Z2, Z1
@@ -12646,7 +12678,7 @@ l17:
 	VMULPD  Z3, Z1, Z1
 	VMULPD  const27<>+0(SB), Z2, Z2
 	VADDPD  Z2, Z1, Z1
-	VSUBPD  const71<>+0(SB), Z1, Z2
+	VSUBPD  const85<>+0(SB), Z1, Z2
 	VMOVUPD Z1, Z1
 	VMOVUPD Z2, K1, Z1
 	VCMPPD  $0x11, const2<>+0(SB), Z0, K1
@@ -12657,7 +12689,7 @@ l17:
 	VMOVUPD const1<>+0(SB), K1, Z1
 	VCMPPD  $0x11, const0<>+0(SB), Z0, K1
 	VMOVUPD Z1, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12677,7 +12709,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12686,7 +12718,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12695,7 +12727,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12704,7 +12736,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12713,7 +12745,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12722,7 +12754,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12731,7 +12763,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12740,7 +12772,7 @@ l25:
 	VMINPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12758,7 +12790,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12767,7 +12799,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12776,7 +12808,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12785,7 +12817,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12794,7 +12826,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12803,7 +12835,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12812,7 +12844,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12821,7 +12853,7 @@ l26:
 	VMAXPD  Z1, Z0, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12845,7 +12877,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12856,7 +12888,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12867,7 +12899,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12878,7 +12910,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12889,7 +12921,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12900,7 +12932,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12911,7 +12943,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12922,7 +12954,7 @@ l24:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -12942,7 +12974,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12953,7 +12985,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12964,7 +12996,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12975,7 +13007,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12986,7 +13018,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -12997,7 +13029,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13008,7 +13040,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13019,7 +13051,7 @@ l28:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -13041,7 +13073,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13052,7 +13084,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13063,7 +13095,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13074,7 +13106,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13085,7 +13117,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13096,7 +13128,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13107,7 +13139,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13118,7 +13150,7 @@ l27:
 	VMOVUPD const11<>+0(SB), K1, Z2
 	VCMPPD  $0x03, Z1, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 	JMP     l2
 
@@ -13143,7 +13175,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, (DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13156,7 +13188,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 64(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13169,7 +13201,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 128(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13182,7 +13214,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 192(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13195,7 +13227,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 256(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13208,7 +13240,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 320(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13221,7 +13253,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 384(DI)
 	VMOVUPD (SI), Z0
 	ADDQ    R8, SI
@@ -13234,7 +13266,7 @@ l29:
 	VMOVUPD Z1, K1, Z2
 	VCMPPD  $0x03, Z0, Z0, K1
 	VMOVUPD Z2, Z0
-	VMOVUPD const52<>+0(SB), K1, Z0
+	VMOVUPD const65<>+0(SB), K1, Z0
 	VMOVUPD Z0, 448(DI)
 
 l2:

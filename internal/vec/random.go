@@ -24,9 +24,16 @@ type Counter struct {
 
 func (c Counter) stream() uint64 { return uint64(c.Stream) << 24 }
 
+// carries reports whether so many numbers, from first on, differ in their upper halves, which the vector code does not expect.
+func carries(first uint64, count int) bool { return first>>32 != (first+uint64(count)-1)>>32 }
+
 // Uniforms fills dst with a draw from (0, 1) for the rows from c.Row on.
 func Uniforms(dst []float64, c Counter) {
-	uniforms(dst[:RoundUp(len(dst), RandomGroup)], c.Row, c.stream(), c.Draw, c.Seed)
+	if dst = dst[:RoundUp(len(dst), RandomGroup)]; carries(c.Row, len(dst)) {
+		uniformsGo(dst, c.Row, c.stream(), c.Draw, c.Seed)
+	} else {
+		uniforms(dst, c.Row, c.stream(), c.Draw, c.Seed)
+	}
 }
 
 // Normals fills dst with pairs of independent standard normal draws, from c.Draw on, for stride
@@ -34,6 +41,8 @@ func Uniforms(dst []float64, c Counter) {
 func Normals(dst []float64, stride int, c Counter) {
 	if stride%RandomGroup != 0 || len(dst)%(2*stride) != 0 {
 		panic("normal draws come in whole groups and pairs")
+	} else if carries(c.Row, stride) || carries(c.Draw, len(dst)/(2*stride)) {
+		normalsGo(dst, stride, c.Row, c.stream(), c.Draw, c.Seed)
 	} else if len(dst) > 0 {
 		normals(dst, stride, c.Row, c.stream(), c.Draw, c.Seed)
 	}

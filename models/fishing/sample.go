@@ -8,8 +8,10 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-// Sample implements pipeline.Sampler.
-func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
+// firstPrices are p, d and c at the start.
+var firstPrices = [...]float64{2, 0.1, 1.5}
+
+func sampleStock(d *pipeline.Draws, b solver.Block) {
 	r, capacity, x0 := b.Columns[columnR], b.Columns[columnK], b.Columns[columnX0]
 	d.Normal(r, 1, 0.1)
 	d.Normal(capacity, 2, 0.5)
@@ -18,14 +20,18 @@ func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
 		r[i], capacity[i] = max(r[i], 0.01), max(capacity[i], 1)
 		x0[i] *= capacity[i]
 	}
+}
 
+// Sample implements pipeline.Sampler.
+func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
+	sampleStock(d, b)
 	s := m.scratch.Get().(*scratch)
 	defer m.scratch.Put(s)
 	n, factor := m.config.Steps, priceFactor(m.config.Steps)
 	for from := 0; from < b.Len; from += group {
 		part, level := d.Part(from, group), s.state[:3*group]
 		for i := range level {
-			level[i] = [...]float64{2, 0.1, 1.5}[i/group]
+			level[i] = firstPrices[i/group]
 		}
 		for t := 0; t < n; t += tileSteps {
 			steps := min(tileSteps, n-t)

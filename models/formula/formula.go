@@ -14,8 +14,8 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/tabular"
-	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -46,8 +46,9 @@ type Model struct {
 	linear                 *solver.LinearForm
 	factors                *expr.Program
 	composition            *solver.Composition
-	sampling               *expr.Program
-	beside                 bool // sampling reads the columns that it does not draw
+	sampling               func() *expr.Program       // compiled when first needed, if it is small
+	streaming              func() streamed.Evaluation // nil where it would gain nothing
+	beside                 bool                       // sampling reads the columns that it does not draw
 	banks                  []bank
 	stored                 []int // the variable behind each column
 	variables              int
@@ -154,9 +155,11 @@ func (c *compilation) link() *Model {
 	}
 	c.compilePrograms(m)
 	if !observed || c.draw != nil {
-		m.sampling, m.beside = c.compile(sampled, nil), c.draw != nil
+		c.compileSampling(m, sampled)
 	}
-	c.compose(m)
+	if c.compose(m); !observed && c.draw == nil && m.composition == nil {
+		c.offerStreaming(m)
+	}
 	return m
 }
 
@@ -213,49 +216,4 @@ func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []floa
 // Constraints implements solver.Model.
 func (m *Model) Constraints(x []float64, b solver.Block, g [][]float64) {
 	m.constraints.Run(m.job(x, b, g...))
-}
-
-// Sample implements pipeline.Sampler, for a problem that takes nothing from data.
-func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
-	var tile pipeline.Draws
-	var observed [][]float64
-	if m.beside {
-		observed = m.job(nil, b).Arrays
-	}
-	m.sampling.Run(expr.Job{
-		Len: b.Len, Arrays: observed,
-		Begin: func(from int) any {
-			tile = d.Part(from, vec.Lanes)
-			return &tile
-		},
-		Fill: func(load expr.Load, dst []float64) { m.banks[load.Array].fill(&tile, load.From, dst) },
-		Store: func(from, count int, outputs []float64) {
-			for _, c := range m.drawn {
-				width := m.spec.Columns[c].Width()
-				if width == 1 {
-					copy(b.Columns[c][from:], outputs[:count])
-				} else {
-					vec.Transpose(b.Columns[c][from*width:], outputs, width, vec.Lanes, width, count)
-				}
-				outputs = outputs[width*vec.Lanes:]
-			}
-		},
-	})
-}
-
-// fill draws the bank's elements from skip on.
-func (b bank) fill(d *pipeline.Draws, skip int, dst []float64) {
-	d.Substream(b.substream)
-	draw := d.Normals
-	if !b.normal {
-		draw = func(dst []float64) {
-			for lanes := range slices.Chunk(dst, vec.Lanes) {
-				d.Uniform(lanes, 0, 1)
-			}
-		}
-	}
-	for range skip {
-		draw(dst[:vec.Lanes])
-	}
-	draw(dst)
 }

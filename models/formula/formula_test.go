@@ -251,7 +251,7 @@ func exercise(t *testing.T, text string) {
 	if err != nil {
 		testkit.Refused(t, err, "p.toml")
 		return
-	} else if m.gradients().objective.Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || m.sampling != nil && m.sampling.Bytes() > 1<<20 {
+	} else if m.gradients().objective.Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || m.sampling != nil && m.sampling().Bytes() > 1<<20 {
 		return
 	}
 	rows, err := pipeline.Draw(context.Background(), m, pipeline.Plan{Rows: 20}, pipeline.Options{})
