@@ -74,9 +74,9 @@ func (g *generator) rows(row reg.Register) (states []rowState) {
 	return states
 }
 
-// words leaves in memory the two 64-bit words of each row.
-func (g *generator) words(states []rowState, draw reg.Register) (first, second value) {
-	e := g.emitter
+// words writes the two 64-bit words of each row to memory. It emits other work for each way, before it writes that way's words.
+func (g *generator) words(first, second value, states []rowState, draw reg.Register, meanwhile func(way int)) {
+	e, done := g.emitter, 0
 	e.ways = 1
 	m0, m1 := e.loaded(e.halves(philoxM0)), e.loaded(e.halves(philoxM1))
 	product := e.mulLow32(e.broadcastWord(draw), m1)
@@ -88,26 +88,34 @@ func (g *generator) words(states []rowState, draw reg.Register) (first, second v
 			c[way][2], c[way][3] = e.half(e.xor(s.c0, d0), m0, d3)
 			c[way][0], c[way][1] = e.half(e.xor(s.c2, d2), m1, s.c1)
 		}
-		for _, keys := range g.keys[3 : philoxRounds-1] {
+		for round, keys := range g.keys[3 : philoxRounds-1] {
 			for way, old := range c {
 				c[way][2], c[way][3] = e.half(old[0], m0, e.xor(old[3], keys[1]))
 				c[way][0], c[way][1] = e.half(old[2], m1, e.xor(old[1], keys[0]))
 			}
+			if round < 2*len(pair) {
+				meanwhile(done + round)
+			}
 		}
 		// The last round leaves its products whole, and they come out in the order of the rows.
-		last := func(c, m, other, key value) value {
+		last := func(dst, c, m, other, key value) {
 			zero, other := e.loaded(e.number(0)), e.xor(other, key)
-			return slices.Concat(
-				e.spill(e.xor(e.mulLow32(c, m), e.binary(e.VUNPCKLPS, zero, other))),
-				e.spill(e.xor(e.mulLow32(e.shiftRight(c, 32), m), e.binary(e.VUNPCKHPS, zero, other))))
+			e.set(dst[done:][:1], e.xor(e.mulLow32(c, m), e.binary(e.VUNPCKLPS, zero, other)))
+			e.set(dst[done+1:][:1], e.xor(e.mulLow32(e.shiftRight(c, 32), m), e.binary(e.VUNPCKHPS, zero, other)))
 		}
 		for _, c := range c {
-			keys := g.keys[philoxRounds-1]
-			first, second = append(first, last(c[2], m1, c[1], keys[0])...), append(second, last(c[0], m0, c[3], keys[1])...)
+			last(first, c[2], m1, c[1], g.keys[philoxRounds-1][0])
+			last(second, c[0], m0, c[3], g.keys[philoxRounds-1][1])
+			done += 2
 		}
 	}
 	e.ways = randomGroup / e.lanes
-	return first, second
+}
+
+// room is a value on the stack for a whole group. It starts as ones.
+func (g *generator) room() value {
+	g.ways = randomGroup / g.lanes
+	return g.spill(g.loaded(g.number(1)))
 }
 
 // unit maps the top 52 bits of a word to the middle of one of 2^52 cells of (0, 1).
@@ -123,8 +131,9 @@ func (e *emitter) rowAt(i reg.Register) reg.Register {
 
 func emitUniforms(e *emitter) {
 	g, dst, draw := e.newGenerator(), e.base("dst"), e.integer("draw")
+	words, unused := g.room(), g.room()
 	e.loop(e.length("dst"), randomGroup, func(i reg.Register) {
-		words, _ := g.words(g.rows(e.rowAt(i)), draw)
+		g.words(words, unused, g.rows(e.rowAt(i)), draw, func(int) {})
 		e.set(e.at(element(dst, i)), e.unit(words))
 	})
 }
@@ -144,7 +153,8 @@ func (e *emitter) angle(word value) value {
 }
 
 // emitNormals takes each series through the whole group at once, which hides the latency of its
-// products. The other values wait in memory. Roots are slow, so they are spread among other work.
+// products. The other values wait in memory. Roots are slow, so they are spread among other work:
+// a draw is finished during the rounds of the next. What the first of a group finishes is overwritten.
 func emitNormals(e *emitter) {
 	g, dst, stride := e.newGenerator(), e.base("dst"), e.integer("stride")
 	end := e.GP64()
@@ -153,12 +163,22 @@ func emitNormals(e *emitter) {
 	for _, c := range logSeries {
 		series = append(series, -2*c)
 	}
+	radial, angular, radiusSquares, sines, cosines := g.room(), g.room(), g.room(), g.room(), g.room()
 	e.loop(stride, randomGroup, func(i reg.Register) {
 		states, draw, first, top := g.rows(e.rowAt(i)), e.integer("draw"), e.GP64(), e.newLabel()
 		e.LEAQ(element(dst, i), first)
+		finished := e.copyOf(first)
+		finish := func(way int) {
+			at, out := func(v value) value { return v[way : way+1] }, pointee(finished).Offset(8*e.lanes*way)
+			radius := e.sqrt(at(radiusSquares))
+			cosine := e.xor(e.shiftLeft(at(angular), 63), at(cosines))
+			swap := e.signs(e.shiftLeft(at(angular), 62))
+			e.set(e.at(out), e.mul(e.choose(swap, at(sines), cosine), radius))
+			e.set(e.at(out.Idx(stride, 8)), e.mul(e.choose(swap, cosine, at(sines)), radius))
+		}
 		e.place(top)
-		radial, angular := g.words(states, draw)
-		var s, squares, powers, angles, angleSquares, cosines value
+		g.words(radial, angular, states, draw, finish)
+		var s, squares, powers, angles, angleSquares value
 		keep := func(list *value, v value) { *list = append(*list, e.spill(v)...) }
 		e.singly(func(at func(value) value) {
 			own, power := e.minusTwoLog(e.unit(at(radial)))
@@ -169,23 +189,21 @@ func emitNormals(e *emitter) {
 			keep(&angles, angle)
 			keep(&angleSquares, e.mul(angle, angle))
 		})
-		sines := e.spill(e.mul(e.horner(angleSquares, sineSeries), angles))
+		e.set(sines, e.mul(e.horner(angleSquares, sineSeries), angles))
 		logs := e.hornerWhile(squares, series, func(way int) {
 			sine := e.fresh(sines[way : way+1])
-			keep(&cosines, e.sqrt(e.sub(e.number(1), e.mul(sine, sine))))
+			e.set(cosines[way:way+1], e.sqrt(e.sub(e.number(1), e.mul(sine, sine))))
 		})
-		radiusSquares, second := e.add(e.mul(logs, s), powers), e.GP64()
-		e.LEAQ(element(first, stride), second)
-		firsts, seconds := e.at(pointee(first)), e.at(pointee(second))
-		e.singly(func(at func(value) value) {
-			radius, word, sine := e.sqrt(at(radiusSquares)), e.fresh(at(angular)), e.fresh(at(sines))
-			cosine, swap := e.xor(e.shiftLeft(word, 63), at(cosines)), e.signs(e.shiftLeft(word, 62))
-			e.set(at(firsts), e.mul(radius, e.choose(swap, sine, cosine)))
-			e.set(at(seconds), e.mul(radius, e.choose(swap, cosine, sine)))
-		})
-		e.LEAQ(element(second, stride), first)
+		e.set(radiusSquares, e.add(e.mul(logs, s), powers))
+		e.MOVQ(first, finished)
+		e.LEAQ(element(first, stride), first)
+		e.LEAQ(element(first, stride), first)
 		e.INCQ(draw)
 		e.CMPQ(first, end)
 		e.JCS(top)
+		e.ways = 1
+		for way := range sines {
+			finish(way)
+		}
 	})
 }

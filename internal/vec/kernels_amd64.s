@@ -2083,6 +2083,24 @@ TEXT ·uniformsAVX2(SB), $1760-56
 	VMOVUPD      Y0, 672(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         draw+40(FP), DX
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 704(AX)
+	VMOVUPD      Y0, 736(AX)
+	VMOVUPD      Y0, 768(AX)
+	VMOVUPD      Y0, 800(AX)
+	VMOVUPD      Y0, 832(AX)
+	VMOVUPD      Y0, 864(AX)
+	VMOVUPD      Y0, 896(AX)
+	VMOVUPD      Y0, 928(AX)
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 960(AX)
+	VMOVUPD      Y0, 992(AX)
+	VMOVUPD      Y0, 1024(AX)
+	VMOVUPD      Y0, 1056(AX)
+	VMOVUPD      Y0, 1088(AX)
+	VMOVUPD      Y0, 1120(AX)
+	VMOVUPD      Y0, 1152(AX)
+	VMOVUPD      Y0, 1184(AX)
 	MOVQ         dst_len+8(FP), BX
 	XORQ         SI, SI
 	JMP          l2
@@ -2110,11 +2128,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 704(AX)
+	VMOVUPD      Y3, 1216(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 736(AX)
+	VMOVUPD      Y2, 1248(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 768(AX)
+	VMOVUPD      Y1, 1280(AX)
 	VPADDQ       const35<>+0(SB), Y0, Y1
 	VPADDQ       const36<>+0(SB), Y0, Y2
 	VSHUFPS      $0x88, Y2, Y1, Y1
@@ -2132,11 +2150,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 800(AX)
+	VMOVUPD      Y3, 1312(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 832(AX)
+	VMOVUPD      Y2, 1344(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 864(AX)
+	VMOVUPD      Y1, 1376(AX)
 	VPADDQ       const37<>+0(SB), Y0, Y1
 	VPADDQ       const38<>+0(SB), Y0, Y2
 	VSHUFPS      $0x88, Y2, Y1, Y1
@@ -2154,11 +2172,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 896(AX)
+	VMOVUPD      Y3, 1408(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 928(AX)
+	VMOVUPD      Y2, 1440(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 960(AX)
+	VMOVUPD      Y1, 1472(AX)
 	VPADDQ       const39<>+0(SB), Y0, Y1
 	VPADDQ       const40<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y1, Y0
@@ -2176,11 +2194,11 @@ l1:
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VXORPD       64(AX), Y2, Y2
 	VPMULLD      const34<>+0(SB), Y1, Y1
-	VMOVUPD      Y2, 992(AX)
+	VMOVUPD      Y2, 1504(AX)
 	VXORPD       128(AX), Y1, Y1
-	VMOVUPD      Y1, 1024(AX)
+	VMOVUPD      Y1, 1536(AX)
 	VXORPD       96(AX), Y0, Y0
-	VMOVUPD      Y0, 1056(AX)
+	VMOVUPD      Y0, 1568(AX)
 	VMOVUPD      const33<>+0(SB), Y0
 	VMOVUPD      const34<>+0(SB), Y1
 	VMOVQ        DX, X2
@@ -2191,43 +2209,43 @@ l1:
 	VXORPD       (AX), Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VSHUFPS      $0x00, Y2, Y2, Y2
-	VMOVUPD      Y2, 1088(AX)
+	VMOVUPD      Y2, 1600(AX)
 	VSHUFPS      $0x55, Y3, Y3, Y2
-	VMOVUPD      Y2, 1120(AX)
+	VMOVUPD      Y2, 1632(AX)
 	VSHUFPS      $0x00, Y3, Y3, Y2
 	VXORPD       160(AX), Y2, Y2
-	VMOVUPD      Y2, 1152(AX)
-	VMOVUPD      704(AX), Y2
-	VXORPD       1088(AX), Y2, Y2
+	VMOVUPD      Y2, 1664(AX)
+	VMOVUPD      1216(AX), Y2
+	VXORPD       1600(AX), Y2, Y2
 	VPMULUDQ     Y0, Y2, Y3
 	VPSRLQ       $0x20, Y2, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VXORPD       1152(AX), Y3, Y3
+	VXORPD       1664(AX), Y3, Y3
 	VPMULLD      Y0, Y2, Y2
-	VMOVUPD      768(AX), Y4
-	VXORPD       1120(AX), Y4, Y4
+	VMOVUPD      1280(AX), Y4
+	VXORPD       1632(AX), Y4, Y4
 	VPMULUDQ     Y1, Y4, Y5
 	VPSRLQ       $0x20, Y4, Y6
 	VPMULUDQ     Y1, Y6, Y6
 	VSHUFPS      $0xdd, Y6, Y5, Y5
-	VXORPD       736(AX), Y5, Y5
+	VXORPD       1248(AX), Y5, Y5
 	VPMULLD      Y1, Y4, Y4
-	VMOVUPD      800(AX), Y6
-	VXORPD       1088(AX), Y6, Y6
+	VMOVUPD      1312(AX), Y6
+	VXORPD       1600(AX), Y6, Y6
 	VPMULUDQ     Y0, Y6, Y7
 	VPSRLQ       $0x20, Y6, Y8
 	VPMULUDQ     Y0, Y8, Y8
 	VSHUFPS      $0xdd, Y8, Y7, Y7
-	VXORPD       1152(AX), Y7, Y7
+	VXORPD       1664(AX), Y7, Y7
 	VPMULLD      Y0, Y6, Y6
-	VMOVUPD      864(AX), Y8
-	VXORPD       1120(AX), Y8, Y8
+	VMOVUPD      1376(AX), Y8
+	VXORPD       1632(AX), Y8, Y8
 	VPMULUDQ     Y1, Y8, Y9
 	VPSRLQ       $0x20, Y8, Y10
 	VPMULUDQ     Y1, Y10, Y10
 	VSHUFPS      $0xdd, Y10, Y9, Y9
-	VXORPD       832(AX), Y9, Y9
+	VXORPD       1344(AX), Y9, Y9
 	VPMULLD      Y1, Y8, Y8
 	VXORPD       224(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
@@ -2402,76 +2420,76 @@ l1:
 	VPMULUDQ     Y1, Y5, Y11
 	VUNPCKLPS    Y2, Y10, Y12
 	VXORPD       Y12, Y11, Y11
-	VMOVUPD      Y11, 1184(AX)
+	VMOVUPD      Y11, 704(AX)
 	VPSRLQ       $0x20, Y5, Y5
 	VPMULUDQ     Y1, Y5, Y5
 	VUNPCKHPS    Y2, Y10, Y2
 	VXORPD       Y2, Y5, Y2
-	VMOVUPD      Y2, 1216(AX)
+	VMOVUPD      Y2, 736(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y5
 	VUNPCKLPS    Y4, Y2, Y10
 	VXORPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 1248(AX)
+	VMOVUPD      Y5, 960(AX)
 	VPSRLQ       $0x20, Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VUNPCKHPS    Y4, Y2, Y2
 	VXORPD       Y2, Y3, Y2
-	VMOVUPD      Y2, 1280(AX)
+	VMOVUPD      Y2, 992(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       576(AX), Y6, Y3
 	VPMULUDQ     Y1, Y9, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1312(AX)
+	VMOVUPD      Y4, 768(AX)
 	VPSRLQ       $0x20, Y9, Y4
 	VPMULUDQ     Y1, Y4, Y4
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y4, Y2
-	VMOVUPD      Y2, 1344(AX)
+	VMOVUPD      Y2, 800(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y8, Y3
 	VPMULUDQ     Y0, Y7, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1376(AX)
+	VMOVUPD      Y4, 1024(AX)
 	VPSRLQ       $0x20, Y7, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y4, Y2
-	VMOVUPD      Y2, 1408(AX)
-	VMOVUPD      896(AX), Y2
-	VXORPD       1088(AX), Y2, Y2
+	VMOVUPD      Y2, 1056(AX)
+	VMOVUPD      1408(AX), Y2
+	VXORPD       1600(AX), Y2, Y2
 	VPMULUDQ     Y0, Y2, Y3
 	VPSRLQ       $0x20, Y2, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VXORPD       1152(AX), Y3, Y3
+	VXORPD       1664(AX), Y3, Y3
 	VPMULLD      Y0, Y2, Y2
-	VMOVUPD      960(AX), Y4
-	VXORPD       1120(AX), Y4, Y4
+	VMOVUPD      1472(AX), Y4
+	VXORPD       1632(AX), Y4, Y4
 	VPMULUDQ     Y1, Y4, Y5
 	VPSRLQ       $0x20, Y4, Y6
 	VPMULUDQ     Y1, Y6, Y6
 	VSHUFPS      $0xdd, Y6, Y5, Y5
-	VXORPD       928(AX), Y5, Y5
+	VXORPD       1440(AX), Y5, Y5
 	VPMULLD      Y1, Y4, Y4
-	VMOVUPD      992(AX), Y6
-	VXORPD       1088(AX), Y6, Y6
+	VMOVUPD      1504(AX), Y6
+	VXORPD       1600(AX), Y6, Y6
 	VPMULUDQ     Y0, Y6, Y7
 	VPSRLQ       $0x20, Y6, Y8
 	VPMULUDQ     Y0, Y8, Y8
 	VSHUFPS      $0xdd, Y8, Y7, Y7
-	VXORPD       1152(AX), Y7, Y7
+	VXORPD       1664(AX), Y7, Y7
 	VPMULLD      Y0, Y6, Y6
-	VMOVUPD      1056(AX), Y8
-	VXORPD       1120(AX), Y8, Y8
+	VMOVUPD      1568(AX), Y8
+	VXORPD       1632(AX), Y8, Y8
 	VPMULUDQ     Y1, Y8, Y9
 	VPSRLQ       $0x20, Y8, Y10
 	VPMULUDQ     Y1, Y10, Y10
 	VSHUFPS      $0xdd, Y10, Y9, Y9
-	VXORPD       1024(AX), Y9, Y9
+	VXORPD       1536(AX), Y9, Y9
 	VPMULLD      Y1, Y8, Y8
 	VXORPD       224(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
@@ -2646,60 +2664,60 @@ l1:
 	VPMULUDQ     Y1, Y5, Y11
 	VUNPCKLPS    Y2, Y10, Y12
 	VXORPD       Y12, Y11, Y11
-	VMOVUPD      Y11, 1440(AX)
+	VMOVUPD      Y11, 832(AX)
 	VPSRLQ       $0x20, Y5, Y5
 	VPMULUDQ     Y1, Y5, Y5
 	VUNPCKHPS    Y2, Y10, Y2
 	VXORPD       Y2, Y5, Y2
-	VMOVUPD      Y2, 1472(AX)
+	VMOVUPD      Y2, 864(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y5
 	VUNPCKLPS    Y4, Y2, Y10
 	VXORPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 1504(AX)
+	VMOVUPD      Y5, 1088(AX)
 	VPSRLQ       $0x20, Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VUNPCKHPS    Y4, Y2, Y2
 	VXORPD       Y2, Y3, Y2
-	VMOVUPD      Y2, 1536(AX)
+	VMOVUPD      Y2, 1120(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       576(AX), Y6, Y3
 	VPMULUDQ     Y1, Y9, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1568(AX)
+	VMOVUPD      Y4, 896(AX)
 	VPSRLQ       $0x20, Y9, Y4
 	VPMULUDQ     Y1, Y4, Y1
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 1600(AX)
+	VMOVUPD      Y1, 928(AX)
 	VMOVUPD      const0<>+0(SB), Y1
 	VXORPD       608(AX), Y8, Y2
 	VPMULUDQ     Y0, Y7, Y3
 	VUNPCKLPS    Y2, Y1, Y4
 	VXORPD       Y4, Y3, Y3
-	VMOVUPD      Y3, 1632(AX)
+	VMOVUPD      Y3, 1152(AX)
 	VPSRLQ       $0x20, Y7, Y3
 	VPMULUDQ     Y0, Y3, Y0
 	VUNPCKHPS    Y2, Y1, Y1
 	VXORPD       Y1, Y0, Y0
-	VMOVUPD      Y0, 1664(AX)
-	VMOVUPD      1184(AX), Y0
+	VMOVUPD      Y0, 1184(AX)
+	VMOVUPD      704(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
-	VMOVUPD      1216(AX), Y1
+	VMOVUPD      736(AX), Y1
 	VPSRLQ       $0x0c, Y1, Y1
-	VMOVUPD      1312(AX), Y2
+	VMOVUPD      768(AX), Y2
 	VPSRLQ       $0x0c, Y2, Y2
-	VMOVUPD      1344(AX), Y3
+	VMOVUPD      800(AX), Y3
 	VPSRLQ       $0x0c, Y3, Y3
-	VMOVUPD      1440(AX), Y4
+	VMOVUPD      832(AX), Y4
 	VPSRLQ       $0x0c, Y4, Y4
-	VMOVUPD      1472(AX), Y5
+	VMOVUPD      864(AX), Y5
 	VPSRLQ       $0x0c, Y5, Y5
-	VMOVUPD      1568(AX), Y6
+	VMOVUPD      896(AX), Y6
 	VPSRLQ       $0x0c, Y6, Y6
-	VMOVUPD      1600(AX), Y7
+	VMOVUPD      928(AX), Y7
 	VPSRLQ       $0x0c, Y7, Y7
 	VORPD        const11<>+0(SB), Y0, Y0
 	VORPD        const11<>+0(SB), Y1, Y1
@@ -2922,6 +2940,16 @@ TEXT ·uniformsAVX512(SB), $2560-56
 	VMOVUPD      Z0, 1344(AX)
 	MOVQ         dst_base+0(FP), CX
 	MOVQ         draw+40(FP), DX
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 1408(AX)
+	VMOVUPD      Z0, 1472(AX)
+	VMOVUPD      Z0, 1536(AX)
+	VMOVUPD      Z0, 1600(AX)
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 1664(AX)
+	VMOVUPD      Z0, 1728(AX)
+	VMOVUPD      Z0, 1792(AX)
+	VMOVUPD      Z0, 1856(AX)
 	MOVQ         dst_len+8(FP), BX
 	XORQ         SI, SI
 	JMP          l2
@@ -2949,11 +2977,11 @@ l1:
 	VSHUFPS      $0xdd, Z4, Z3, Z3
 	VXORPD       128(AX), Z3, Z3
 	VPMULLD      const34<>+0(SB), Z2, Z2
-	VMOVUPD      Z3, 1408(AX)
+	VMOVUPD      Z3, 1920(AX)
 	VXORPD       256(AX), Z2, Z2
-	VMOVUPD      Z2, 1472(AX)
+	VMOVUPD      Z2, 1984(AX)
 	VXORPD       192(AX), Z1, Z1
-	VMOVUPD      Z1, 1536(AX)
+	VMOVUPD      Z1, 2048(AX)
 	VPADDQ       const37<>+0(SB), Z0, Z1
 	VPADDQ       const39<>+0(SB), Z0, Z0
 	VSHUFPS      $0x88, Z0, Z1, Z0
@@ -2971,11 +2999,11 @@ l1:
 	VSHUFPS      $0xdd, Z3, Z2, Z2
 	VXORPD       128(AX), Z2, Z2
 	VPMULLD      const34<>+0(SB), Z1, Z1
-	VMOVUPD      Z2, 1600(AX)
+	VMOVUPD      Z2, 2112(AX)
 	VXORPD       256(AX), Z1, Z1
-	VMOVUPD      Z1, 1664(AX)
+	VMOVUPD      Z1, 2176(AX)
 	VXORPD       192(AX), Z0, Z0
-	VMOVUPD      Z0, 1728(AX)
+	VMOVUPD      Z0, 2240(AX)
 	VMOVUPD      const33<>+0(SB), Z0
 	VMOVUPD      const34<>+0(SB), Z1
 	VMOVQ        DX, X2
@@ -2986,43 +3014,43 @@ l1:
 	VXORPD       (AX), Z3, Z3
 	VPMULUDQ     Z0, Z3, Z3
 	VSHUFPS      $0x00, Z2, Z2, Z2
-	VMOVUPD      Z2, 1792(AX)
+	VMOVUPD      Z2, 2304(AX)
 	VSHUFPS      $0x55, Z3, Z3, Z2
-	VMOVUPD      Z2, 1856(AX)
+	VMOVUPD      Z2, 2368(AX)
 	VSHUFPS      $0x00, Z3, Z3, Z2
 	VXORPD       320(AX), Z2, Z2
-	VMOVUPD      Z2, 1920(AX)
-	VMOVUPD      1408(AX), Z2
-	VXORPD       1792(AX), Z2, Z2
+	VMOVUPD      Z2, 2432(AX)
+	VMOVUPD      1920(AX), Z2
+	VXORPD       2304(AX), Z2, Z2
 	VPMULUDQ     Z0, Z2, Z3
 	VPSRLQ       $0x20, Z2, Z4
 	VPMULUDQ     Z0, Z4, Z4
 	VSHUFPS      $0xdd, Z4, Z3, Z3
-	VXORPD       1920(AX), Z3, Z3
+	VXORPD       2432(AX), Z3, Z3
 	VPMULLD      Z0, Z2, Z2
-	VMOVUPD      1536(AX), Z4
-	VXORPD       1856(AX), Z4, Z4
+	VMOVUPD      2048(AX), Z4
+	VXORPD       2368(AX), Z4, Z4
 	VPMULUDQ     Z1, Z4, Z5
 	VPSRLQ       $0x20, Z4, Z6
 	VPMULUDQ     Z1, Z6, Z6
 	VSHUFPS      $0xdd, Z6, Z5, Z5
-	VXORPD       1472(AX), Z5, Z5
+	VXORPD       1984(AX), Z5, Z5
 	VPMULLD      Z1, Z4, Z4
-	VMOVUPD      1600(AX), Z6
-	VXORPD       1792(AX), Z6, Z6
+	VMOVUPD      2112(AX), Z6
+	VXORPD       2304(AX), Z6, Z6
 	VPMULUDQ     Z0, Z6, Z7
 	VPSRLQ       $0x20, Z6, Z8
 	VPMULUDQ     Z0, Z8, Z8
 	VSHUFPS      $0xdd, Z8, Z7, Z7
-	VXORPD       1920(AX), Z7, Z7
+	VXORPD       2432(AX), Z7, Z7
 	VPMULLD      Z0, Z6, Z6
-	VMOVUPD      1728(AX), Z8
-	VXORPD       1856(AX), Z8, Z8
+	VMOVUPD      2240(AX), Z8
+	VXORPD       2368(AX), Z8, Z8
 	VPMULUDQ     Z1, Z8, Z9
 	VPSRLQ       $0x20, Z8, Z10
 	VPMULUDQ     Z1, Z10, Z10
 	VSHUFPS      $0xdd, Z10, Z9, Z9
-	VXORPD       1664(AX), Z9, Z9
+	VXORPD       2176(AX), Z9, Z9
 	VPMULLD      Z1, Z8, Z8
 	VXORPD       448(AX), Z2, Z2
 	VPMULUDQ     Z0, Z5, Z10
@@ -3197,52 +3225,52 @@ l1:
 	VPMULUDQ     Z1, Z5, Z11
 	VUNPCKLPS    Z2, Z10, Z12
 	VXORPD       Z12, Z11, Z11
-	VMOVUPD      Z11, 1984(AX)
+	VMOVUPD      Z11, 1408(AX)
 	VPSRLQ       $0x20, Z5, Z5
 	VPMULUDQ     Z1, Z5, Z5
 	VUNPCKHPS    Z2, Z10, Z2
 	VXORPD       Z2, Z5, Z2
-	VMOVUPD      Z2, 2048(AX)
+	VMOVUPD      Z2, 1472(AX)
 	VMOVUPD      const0<>+0(SB), Z2
 	VXORPD       1216(AX), Z4, Z4
 	VPMULUDQ     Z0, Z3, Z5
 	VUNPCKLPS    Z4, Z2, Z10
 	VXORPD       Z10, Z5, Z5
-	VMOVUPD      Z5, 2112(AX)
+	VMOVUPD      Z5, 1664(AX)
 	VPSRLQ       $0x20, Z3, Z3
 	VPMULUDQ     Z0, Z3, Z3
 	VUNPCKHPS    Z4, Z2, Z2
 	VXORPD       Z2, Z3, Z2
-	VMOVUPD      Z2, 2176(AX)
+	VMOVUPD      Z2, 1728(AX)
 	VMOVUPD      const0<>+0(SB), Z2
 	VXORPD       1152(AX), Z6, Z3
 	VPMULUDQ     Z1, Z9, Z4
 	VUNPCKLPS    Z3, Z2, Z5
 	VXORPD       Z5, Z4, Z4
-	VMOVUPD      Z4, 2240(AX)
+	VMOVUPD      Z4, 1536(AX)
 	VPSRLQ       $0x20, Z9, Z4
 	VPMULUDQ     Z1, Z4, Z1
 	VUNPCKHPS    Z3, Z2, Z2
 	VXORPD       Z2, Z1, Z1
-	VMOVUPD      Z1, 2304(AX)
+	VMOVUPD      Z1, 1600(AX)
 	VMOVUPD      const0<>+0(SB), Z1
 	VXORPD       1216(AX), Z8, Z2
 	VPMULUDQ     Z0, Z7, Z3
 	VUNPCKLPS    Z2, Z1, Z4
 	VXORPD       Z4, Z3, Z3
-	VMOVUPD      Z3, 2368(AX)
+	VMOVUPD      Z3, 1792(AX)
 	VPSRLQ       $0x20, Z7, Z3
 	VPMULUDQ     Z0, Z3, Z0
 	VUNPCKHPS    Z2, Z1, Z1
 	VXORPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 2432(AX)
-	VMOVUPD      1984(AX), Z0
+	VMOVUPD      Z0, 1856(AX)
+	VMOVUPD      1408(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
-	VMOVUPD      2048(AX), Z1
+	VMOVUPD      1472(AX), Z1
 	VPSRLQ       $0x0c, Z1, Z1
-	VMOVUPD      2240(AX), Z2
+	VMOVUPD      1536(AX), Z2
 	VPSRLQ       $0x0c, Z2, Z2
-	VMOVUPD      2304(AX), Z3
+	VMOVUPD      1600(AX), Z3
 	VPSRLQ       $0x0c, Z3, Z3
 	VORPD        const11<>+0(SB), Z0, Z0
 	VORPD        const11<>+0(SB), Z1, Z1
@@ -3266,7 +3294,7 @@ l2:
 
 // func normalsAVX2(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX2, FMA3
-TEXT ·normalsAVX2(SB), $3552-64
+TEXT ·normalsAVX2(SB), $3808-64
 	VBROADCASTSD seed+56(FP), Y0
 	VSHUFPS      $0x00, Y0, Y0, Y1
 	VSHUFPS      $0x55, Y0, Y0, Y0
@@ -3325,6 +3353,51 @@ TEXT ·normalsAVX2(SB), $3552-64
 	MOVQ         stride+24(FP), DX
 	MOVQ         dst_len+8(FP), BX
 	LEAQ         (CX)(BX*8), BX
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 704(AX)
+	VMOVUPD      Y0, 736(AX)
+	VMOVUPD      Y0, 768(AX)
+	VMOVUPD      Y0, 800(AX)
+	VMOVUPD      Y0, 832(AX)
+	VMOVUPD      Y0, 864(AX)
+	VMOVUPD      Y0, 896(AX)
+	VMOVUPD      Y0, 928(AX)
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 960(AX)
+	VMOVUPD      Y0, 992(AX)
+	VMOVUPD      Y0, 1024(AX)
+	VMOVUPD      Y0, 1056(AX)
+	VMOVUPD      Y0, 1088(AX)
+	VMOVUPD      Y0, 1120(AX)
+	VMOVUPD      Y0, 1152(AX)
+	VMOVUPD      Y0, 1184(AX)
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 1216(AX)
+	VMOVUPD      Y0, 1248(AX)
+	VMOVUPD      Y0, 1280(AX)
+	VMOVUPD      Y0, 1312(AX)
+	VMOVUPD      Y0, 1344(AX)
+	VMOVUPD      Y0, 1376(AX)
+	VMOVUPD      Y0, 1408(AX)
+	VMOVUPD      Y0, 1440(AX)
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 1472(AX)
+	VMOVUPD      Y0, 1504(AX)
+	VMOVUPD      Y0, 1536(AX)
+	VMOVUPD      Y0, 1568(AX)
+	VMOVUPD      Y0, 1600(AX)
+	VMOVUPD      Y0, 1632(AX)
+	VMOVUPD      Y0, 1664(AX)
+	VMOVUPD      Y0, 1696(AX)
+	VMOVUPD      const11<>+0(SB), Y0
+	VMOVUPD      Y0, 1728(AX)
+	VMOVUPD      Y0, 1760(AX)
+	VMOVUPD      Y0, 1792(AX)
+	VMOVUPD      Y0, 1824(AX)
+	VMOVUPD      Y0, 1856(AX)
+	VMOVUPD      Y0, 1888(AX)
+	VMOVUPD      Y0, 1920(AX)
+	VMOVUPD      Y0, 1952(AX)
 	XORQ         SI, SI
 	JMP          l2
 
@@ -3351,11 +3424,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 704(AX)
+	VMOVUPD      Y3, 1984(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 736(AX)
+	VMOVUPD      Y2, 2016(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 768(AX)
+	VMOVUPD      Y1, 2048(AX)
 	VPADDQ       const35<>+0(SB), Y0, Y1
 	VPADDQ       const36<>+0(SB), Y0, Y2
 	VSHUFPS      $0x88, Y2, Y1, Y1
@@ -3373,11 +3446,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 800(AX)
+	VMOVUPD      Y3, 2080(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 832(AX)
+	VMOVUPD      Y2, 2112(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 864(AX)
+	VMOVUPD      Y1, 2144(AX)
 	VPADDQ       const37<>+0(SB), Y0, Y1
 	VPADDQ       const38<>+0(SB), Y0, Y2
 	VSHUFPS      $0x88, Y2, Y1, Y1
@@ -3395,11 +3468,11 @@ l1:
 	VSHUFPS      $0xdd, Y4, Y3, Y3
 	VXORPD       64(AX), Y3, Y3
 	VPMULLD      const34<>+0(SB), Y2, Y2
-	VMOVUPD      Y3, 896(AX)
+	VMOVUPD      Y3, 2176(AX)
 	VXORPD       128(AX), Y2, Y2
-	VMOVUPD      Y2, 928(AX)
+	VMOVUPD      Y2, 2208(AX)
 	VXORPD       96(AX), Y1, Y1
-	VMOVUPD      Y1, 960(AX)
+	VMOVUPD      Y1, 2240(AX)
 	VPADDQ       const39<>+0(SB), Y0, Y1
 	VPADDQ       const40<>+0(SB), Y0, Y0
 	VSHUFPS      $0x88, Y0, Y1, Y0
@@ -3417,13 +3490,14 @@ l1:
 	VSHUFPS      $0xdd, Y3, Y2, Y2
 	VXORPD       64(AX), Y2, Y2
 	VPMULLD      const34<>+0(SB), Y1, Y1
-	VMOVUPD      Y2, 992(AX)
+	VMOVUPD      Y2, 2272(AX)
 	VXORPD       128(AX), Y1, Y1
-	VMOVUPD      Y1, 1024(AX)
+	VMOVUPD      Y1, 2304(AX)
 	VXORPD       96(AX), Y0, Y0
-	VMOVUPD      Y0, 1056(AX)
+	VMOVUPD      Y0, 2336(AX)
 	MOVQ         draw+48(FP), DI
 	LEAQ         (CX)(SI*8), R8
+	MOVQ         R8, R9
 
 l3:
 	VMOVUPD      const33<>+0(SB), Y0
@@ -3436,43 +3510,43 @@ l3:
 	VXORPD       (AX), Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VSHUFPS      $0x00, Y2, Y2, Y2
-	VMOVUPD      Y2, 1088(AX)
+	VMOVUPD      Y2, 2368(AX)
 	VSHUFPS      $0x55, Y3, Y3, Y2
-	VMOVUPD      Y2, 1120(AX)
+	VMOVUPD      Y2, 2400(AX)
 	VSHUFPS      $0x00, Y3, Y3, Y2
 	VXORPD       160(AX), Y2, Y2
-	VMOVUPD      Y2, 1152(AX)
-	VMOVUPD      704(AX), Y2
-	VXORPD       1088(AX), Y2, Y2
+	VMOVUPD      Y2, 2432(AX)
+	VMOVUPD      1984(AX), Y2
+	VXORPD       2368(AX), Y2, Y2
 	VPMULUDQ     Y0, Y2, Y3
 	VPSRLQ       $0x20, Y2, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VXORPD       1152(AX), Y3, Y3
+	VXORPD       2432(AX), Y3, Y3
 	VPMULLD      Y0, Y2, Y2
-	VMOVUPD      768(AX), Y4
-	VXORPD       1120(AX), Y4, Y4
+	VMOVUPD      2048(AX), Y4
+	VXORPD       2400(AX), Y4, Y4
 	VPMULUDQ     Y1, Y4, Y5
 	VPSRLQ       $0x20, Y4, Y6
 	VPMULUDQ     Y1, Y6, Y6
 	VSHUFPS      $0xdd, Y6, Y5, Y5
-	VXORPD       736(AX), Y5, Y5
+	VXORPD       2016(AX), Y5, Y5
 	VPMULLD      Y1, Y4, Y4
-	VMOVUPD      800(AX), Y6
-	VXORPD       1088(AX), Y6, Y6
+	VMOVUPD      2080(AX), Y6
+	VXORPD       2368(AX), Y6, Y6
 	VPMULUDQ     Y0, Y6, Y7
 	VPSRLQ       $0x20, Y6, Y8
 	VPMULUDQ     Y0, Y8, Y8
 	VSHUFPS      $0xdd, Y8, Y7, Y7
-	VXORPD       1152(AX), Y7, Y7
+	VXORPD       2432(AX), Y7, Y7
 	VPMULLD      Y0, Y6, Y6
-	VMOVUPD      864(AX), Y8
-	VXORPD       1120(AX), Y8, Y8
+	VMOVUPD      2144(AX), Y8
+	VXORPD       2400(AX), Y8, Y8
 	VPMULUDQ     Y1, Y8, Y9
 	VPSRLQ       $0x20, Y8, Y10
 	VPMULUDQ     Y1, Y10, Y10
 	VSHUFPS      $0xdd, Y10, Y9, Y9
-	VXORPD       832(AX), Y9, Y9
+	VXORPD       2112(AX), Y9, Y9
 	VPMULLD      Y1, Y8, Y8
 	VXORPD       224(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
@@ -3502,6 +3576,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y8, Y10, Y8
 	VPMULLD      Y1, Y7, Y7
+	VSQRTPD      1216(AX), Y10
+	VMOVUPD      960(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1728(AX), Y11, Y11
+	VMOVUPD      960(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1472(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, (R9)
+	VMOVUPD      1472(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, (R9)(DX*8)
 	VXORPD       288(AX), Y5, Y5
 	VPMULUDQ     Y0, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -3530,6 +3617,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y7, Y10, Y7
 	VPMULLD      Y1, Y6, Y6
+	VSQRTPD      1248(AX), Y10
+	VMOVUPD      992(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1760(AX), Y11, Y11
+	VMOVUPD      992(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1504(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 32(R9)
+	VMOVUPD      1504(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 32(R9)(DX*8)
 	VXORPD       352(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y10
 	VPSRLQ       $0x20, Y3, Y11
@@ -3558,6 +3658,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y6, Y10, Y6
 	VPMULLD      Y1, Y9, Y9
+	VSQRTPD      1280(AX), Y10
+	VMOVUPD      1024(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1792(AX), Y11, Y11
+	VMOVUPD      1024(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1536(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 64(R9)
+	VMOVUPD      1536(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 64(R9)(DX*8)
 	VXORPD       416(AX), Y3, Y3
 	VPMULUDQ     Y0, Y2, Y10
 	VPSRLQ       $0x20, Y2, Y11
@@ -3586,6 +3699,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y9, Y10, Y9
 	VPMULLD      Y1, Y8, Y8
+	VSQRTPD      1312(AX), Y10
+	VMOVUPD      1056(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1824(AX), Y11, Y11
+	VMOVUPD      1056(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1568(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 96(R9)
+	VMOVUPD      1568(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 96(R9)(DX*8)
 	VXORPD       480(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
 	VPSRLQ       $0x20, Y5, Y11
@@ -3647,76 +3773,76 @@ l3:
 	VPMULUDQ     Y1, Y5, Y11
 	VUNPCKLPS    Y2, Y10, Y12
 	VXORPD       Y12, Y11, Y11
-	VMOVUPD      Y11, 1184(AX)
+	VMOVUPD      Y11, 704(AX)
 	VPSRLQ       $0x20, Y5, Y5
 	VPMULUDQ     Y1, Y5, Y5
 	VUNPCKHPS    Y2, Y10, Y2
 	VXORPD       Y2, Y5, Y2
-	VMOVUPD      Y2, 1216(AX)
+	VMOVUPD      Y2, 736(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y5
 	VUNPCKLPS    Y4, Y2, Y10
 	VXORPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 1248(AX)
+	VMOVUPD      Y5, 960(AX)
 	VPSRLQ       $0x20, Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VUNPCKHPS    Y4, Y2, Y2
 	VXORPD       Y2, Y3, Y2
-	VMOVUPD      Y2, 1280(AX)
+	VMOVUPD      Y2, 992(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       576(AX), Y6, Y3
 	VPMULUDQ     Y1, Y9, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1312(AX)
+	VMOVUPD      Y4, 768(AX)
 	VPSRLQ       $0x20, Y9, Y4
 	VPMULUDQ     Y1, Y4, Y4
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y4, Y2
-	VMOVUPD      Y2, 1344(AX)
+	VMOVUPD      Y2, 800(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y8, Y3
 	VPMULUDQ     Y0, Y7, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1376(AX)
+	VMOVUPD      Y4, 1024(AX)
 	VPSRLQ       $0x20, Y7, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y4, Y2
-	VMOVUPD      Y2, 1408(AX)
-	VMOVUPD      896(AX), Y2
-	VXORPD       1088(AX), Y2, Y2
+	VMOVUPD      Y2, 1056(AX)
+	VMOVUPD      2176(AX), Y2
+	VXORPD       2368(AX), Y2, Y2
 	VPMULUDQ     Y0, Y2, Y3
 	VPSRLQ       $0x20, Y2, Y4
 	VPMULUDQ     Y0, Y4, Y4
 	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VXORPD       1152(AX), Y3, Y3
+	VXORPD       2432(AX), Y3, Y3
 	VPMULLD      Y0, Y2, Y2
-	VMOVUPD      960(AX), Y4
-	VXORPD       1120(AX), Y4, Y4
+	VMOVUPD      2240(AX), Y4
+	VXORPD       2400(AX), Y4, Y4
 	VPMULUDQ     Y1, Y4, Y5
 	VPSRLQ       $0x20, Y4, Y6
 	VPMULUDQ     Y1, Y6, Y6
 	VSHUFPS      $0xdd, Y6, Y5, Y5
-	VXORPD       928(AX), Y5, Y5
+	VXORPD       2208(AX), Y5, Y5
 	VPMULLD      Y1, Y4, Y4
-	VMOVUPD      992(AX), Y6
-	VXORPD       1088(AX), Y6, Y6
+	VMOVUPD      2272(AX), Y6
+	VXORPD       2368(AX), Y6, Y6
 	VPMULUDQ     Y0, Y6, Y7
 	VPSRLQ       $0x20, Y6, Y8
 	VPMULUDQ     Y0, Y8, Y8
 	VSHUFPS      $0xdd, Y8, Y7, Y7
-	VXORPD       1152(AX), Y7, Y7
+	VXORPD       2432(AX), Y7, Y7
 	VPMULLD      Y0, Y6, Y6
-	VMOVUPD      1056(AX), Y8
-	VXORPD       1120(AX), Y8, Y8
+	VMOVUPD      2336(AX), Y8
+	VXORPD       2400(AX), Y8, Y8
 	VPMULUDQ     Y1, Y8, Y9
 	VPSRLQ       $0x20, Y8, Y10
 	VPMULUDQ     Y1, Y10, Y10
 	VSHUFPS      $0xdd, Y10, Y9, Y9
-	VXORPD       1024(AX), Y9, Y9
+	VXORPD       2304(AX), Y9, Y9
 	VPMULLD      Y1, Y8, Y8
 	VXORPD       224(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
@@ -3746,6 +3872,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y8, Y10, Y8
 	VPMULLD      Y1, Y7, Y7
+	VSQRTPD      1344(AX), Y10
+	VMOVUPD      1088(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1856(AX), Y11, Y11
+	VMOVUPD      1088(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1600(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 128(R9)
+	VMOVUPD      1600(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 128(R9)(DX*8)
 	VXORPD       288(AX), Y5, Y5
 	VPMULUDQ     Y0, Y4, Y10
 	VPSRLQ       $0x20, Y4, Y11
@@ -3774,6 +3913,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y7, Y10, Y7
 	VPMULLD      Y1, Y6, Y6
+	VSQRTPD      1376(AX), Y10
+	VMOVUPD      1120(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1888(AX), Y11, Y11
+	VMOVUPD      1120(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1632(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 160(R9)
+	VMOVUPD      1632(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 160(R9)(DX*8)
 	VXORPD       352(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y10
 	VPSRLQ       $0x20, Y3, Y11
@@ -3802,6 +3954,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y6, Y10, Y6
 	VPMULLD      Y1, Y9, Y9
+	VSQRTPD      1408(AX), Y10
+	VMOVUPD      1152(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1920(AX), Y11, Y11
+	VMOVUPD      1152(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1664(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 192(R9)
+	VMOVUPD      1664(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 192(R9)(DX*8)
 	VXORPD       416(AX), Y3, Y3
 	VPMULUDQ     Y0, Y2, Y10
 	VPSRLQ       $0x20, Y2, Y11
@@ -3830,6 +3995,19 @@ l3:
 	VSHUFPS      $0xdd, Y11, Y10, Y10
 	VXORPD       Y9, Y10, Y9
 	VPMULLD      Y1, Y8, Y8
+	VSQRTPD      1440(AX), Y10
+	VMOVUPD      1184(AX), Y11
+	VPSLLQ       $0x3f, Y11, Y11
+	VXORPD       1952(AX), Y11, Y11
+	VMOVUPD      1184(AX), Y12
+	VPSLLQ       $0x3e, Y12, Y12
+	VBLENDVPD    Y12, 1696(AX), Y11, Y13
+	VMULPD       Y10, Y13, Y13
+	VMOVUPD      Y13, 224(R9)
+	VMOVUPD      1696(AX), Y13
+	VBLENDVPD    Y12, Y11, Y13, Y11
+	VMULPD       Y10, Y11, Y10
+	VMOVUPD      Y10, 224(R9)(DX*8)
 	VXORPD       480(AX), Y2, Y2
 	VPMULUDQ     Y0, Y5, Y10
 	VPSRLQ       $0x20, Y5, Y11
@@ -3891,285 +4069,285 @@ l3:
 	VPMULUDQ     Y1, Y5, Y11
 	VUNPCKLPS    Y2, Y10, Y12
 	VXORPD       Y12, Y11, Y11
-	VMOVUPD      Y11, 1440(AX)
+	VMOVUPD      Y11, 832(AX)
 	VPSRLQ       $0x20, Y5, Y5
 	VPMULUDQ     Y1, Y5, Y5
 	VUNPCKHPS    Y2, Y10, Y2
 	VXORPD       Y2, Y5, Y2
-	VMOVUPD      Y2, 1472(AX)
+	VMOVUPD      Y2, 864(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       608(AX), Y4, Y4
 	VPMULUDQ     Y0, Y3, Y5
 	VUNPCKLPS    Y4, Y2, Y10
 	VXORPD       Y10, Y5, Y5
-	VMOVUPD      Y5, 1504(AX)
+	VMOVUPD      Y5, 1088(AX)
 	VPSRLQ       $0x20, Y3, Y3
 	VPMULUDQ     Y0, Y3, Y3
 	VUNPCKHPS    Y4, Y2, Y2
 	VXORPD       Y2, Y3, Y2
-	VMOVUPD      Y2, 1536(AX)
+	VMOVUPD      Y2, 1120(AX)
 	VMOVUPD      const0<>+0(SB), Y2
 	VXORPD       576(AX), Y6, Y3
 	VPMULUDQ     Y1, Y9, Y4
 	VUNPCKLPS    Y3, Y2, Y5
 	VXORPD       Y5, Y4, Y4
-	VMOVUPD      Y4, 1568(AX)
+	VMOVUPD      Y4, 896(AX)
 	VPSRLQ       $0x20, Y9, Y4
 	VPMULUDQ     Y1, Y4, Y1
 	VUNPCKHPS    Y3, Y2, Y2
 	VXORPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 1600(AX)
+	VMOVUPD      Y1, 928(AX)
 	VMOVUPD      const0<>+0(SB), Y1
 	VXORPD       608(AX), Y8, Y2
 	VPMULUDQ     Y0, Y7, Y3
 	VUNPCKLPS    Y2, Y1, Y4
 	VXORPD       Y4, Y3, Y3
-	VMOVUPD      Y3, 1632(AX)
+	VMOVUPD      Y3, 1152(AX)
 	VPSRLQ       $0x20, Y7, Y3
 	VPMULUDQ     Y0, Y3, Y0
 	VUNPCKHPS    Y2, Y1, Y1
 	VXORPD       Y1, Y0, Y0
-	VMOVUPD      Y0, 1664(AX)
+	VMOVUPD      Y0, 1184(AX)
+	VMOVUPD      704(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2464(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2496(AX)
+	VMOVUPD      Y2, 2528(AX)
+	VMOVUPD      960(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2560(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2592(AX)
+	VMOVUPD      736(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2624(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2656(AX)
+	VMOVUPD      Y2, 2688(AX)
+	VMOVUPD      992(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2720(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2752(AX)
+	VMOVUPD      768(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2784(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2816(AX)
+	VMOVUPD      Y2, 2848(AX)
+	VMOVUPD      1024(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 2880(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 2912(AX)
+	VMOVUPD      800(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 2944(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 2976(AX)
+	VMOVUPD      Y2, 3008(AX)
+	VMOVUPD      1056(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 3040(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 3072(AX)
+	VMOVUPD      832(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 3104(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 3136(AX)
+	VMOVUPD      Y2, 3168(AX)
+	VMOVUPD      1088(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 3200(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 3232(AX)
+	VMOVUPD      864(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 3264(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 3296(AX)
+	VMOVUPD      Y2, 3328(AX)
+	VMOVUPD      1120(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 3360(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 3392(AX)
+	VMOVUPD      896(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 3424(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 3456(AX)
+	VMOVUPD      Y2, 3488(AX)
+	VMOVUPD      1152(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const45<>+0(SB), Y0, Y0
+	VMOVUPD      const47<>+0(SB), Y1
+	VFMADD231PD  const46<>+0(SB), Y0, Y1
+	VMOVUPD      Y1, 3520(AX)
+	VMULPD       Y1, Y1, Y0
+	VMOVUPD      Y0, 3552(AX)
+	VMOVUPD      928(AX), Y0
+	VPSRLQ       $0x0c, Y0, Y0
+	VORPD        const11<>+0(SB), Y0, Y0
+	VSUBPD       const41<>+0(SB), Y0, Y0
+	VMOVUPD      const42<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y1
+	VANDPD       const1<>+0(SB), Y1, Y2
+	VPADDQ       Y2, Y0, Y0
+	VPSRLQ       $0x34, Y1, Y1
+	VORPD        const13<>+0(SB), Y1, Y1
+	VMOVUPD      const44<>+0(SB), Y2
+	VFMADD231PD  const43<>+0(SB), Y1, Y2
+	VSUBPD       const11<>+0(SB), Y0, Y1
+	VADDPD       const11<>+0(SB), Y0, Y0
+	VDIVPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 3584(AX)
+	VMULPD       Y0, Y0, Y0
+	VMOVUPD      Y0, 3616(AX)
+	VMOVUPD      Y2, 3648(AX)
 	VMOVUPD      1184(AX), Y0
 	VPSRLQ       $0x0c, Y0, Y0
 	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 1696(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1728(AX)
-	VMOVUPD      Y2, 1760(AX)
-	VMOVUPD      1248(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
 	VSUBPD       const45<>+0(SB), Y0, Y0
 	VMOVUPD      const47<>+0(SB), Y1
 	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 1792(AX)
+	VMOVUPD      Y1, 3680(AX)
 	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 1824(AX)
-	VMOVUPD      1216(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 1856(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 1888(AX)
-	VMOVUPD      Y2, 1920(AX)
-	VMOVUPD      1280(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 1952(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 1984(AX)
-	VMOVUPD      1312(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2016(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2048(AX)
-	VMOVUPD      Y2, 2080(AX)
-	VMOVUPD      1376(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2112(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2144(AX)
-	VMOVUPD      1344(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2176(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2208(AX)
-	VMOVUPD      Y2, 2240(AX)
-	VMOVUPD      1408(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2272(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2304(AX)
-	VMOVUPD      1440(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2336(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2368(AX)
-	VMOVUPD      Y2, 2400(AX)
-	VMOVUPD      1504(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2432(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2464(AX)
-	VMOVUPD      1472(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2496(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2528(AX)
-	VMOVUPD      Y2, 2560(AX)
-	VMOVUPD      1536(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2592(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2624(AX)
-	VMOVUPD      1568(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2656(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2688(AX)
-	VMOVUPD      Y2, 2720(AX)
-	VMOVUPD      1632(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2752(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2784(AX)
-	VMOVUPD      1600(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const41<>+0(SB), Y0, Y0
-	VMOVUPD      const42<>+0(SB), Y1
-	VPSUBQ       Y0, Y1, Y1
-	VANDPD       const1<>+0(SB), Y1, Y2
-	VPADDQ       Y2, Y0, Y0
-	VPSRLQ       $0x34, Y1, Y1
-	VORPD        const13<>+0(SB), Y1, Y1
-	VMOVUPD      const44<>+0(SB), Y2
-	VFMADD231PD  const43<>+0(SB), Y1, Y2
-	VSUBPD       const11<>+0(SB), Y0, Y1
-	VADDPD       const11<>+0(SB), Y0, Y0
-	VDIVPD       Y0, Y1, Y0
-	VMOVUPD      Y0, 2816(AX)
-	VMULPD       Y0, Y0, Y0
-	VMOVUPD      Y0, 2848(AX)
-	VMOVUPD      Y2, 2880(AX)
-	VMOVUPD      1664(AX), Y0
-	VPSRLQ       $0x0c, Y0, Y0
-	VORPD        const11<>+0(SB), Y0, Y0
-	VSUBPD       const45<>+0(SB), Y0, Y0
-	VMOVUPD      const47<>+0(SB), Y1
-	VFMADD231PD  const46<>+0(SB), Y0, Y1
-	VMOVUPD      Y1, 2912(AX)
-	VMULPD       Y1, Y1, Y0
-	VMOVUPD      Y0, 2944(AX)
+	VMOVUPD      Y0, 3712(AX)
 	VMOVUPD      const48<>+0(SB), Y0
-	VMOVUPD      1824(AX), Y1
+	VMOVUPD      2592(AX), Y1
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      1984(AX), Y2
+	VMOVUPD      2752(AX), Y2
 	VMULPD       Y0, Y2, Y2
-	VMOVUPD      2144(AX), Y3
+	VMOVUPD      2912(AX), Y3
 	VMULPD       Y0, Y3, Y3
-	VMOVUPD      2304(AX), Y4
+	VMOVUPD      3072(AX), Y4
 	VMULPD       Y0, Y4, Y4
-	VMOVUPD      2464(AX), Y5
+	VMOVUPD      3232(AX), Y5
 	VMULPD       Y0, Y5, Y5
-	VMOVUPD      2624(AX), Y6
+	VMOVUPD      3392(AX), Y6
 	VMULPD       Y0, Y6, Y6
-	VMOVUPD      2784(AX), Y7
+	VMOVUPD      3552(AX), Y7
 	VMULPD       Y0, Y7, Y7
-	VMOVUPD      2944(AX), Y8
+	VMOVUPD      3712(AX), Y8
 	VMULPD       Y0, Y8, Y0
 	VMOVUPD      const49<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
@@ -4180,14 +4358,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const50<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4197,14 +4375,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const51<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4214,14 +4392,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const52<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4231,14 +4409,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const53<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4248,14 +4426,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const54<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4265,14 +4443,14 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1824(AX), Y1, Y1
-	VMULPD       1984(AX), Y2, Y2
-	VMULPD       2144(AX), Y3, Y3
-	VMULPD       2304(AX), Y4, Y4
-	VMULPD       2464(AX), Y5, Y5
-	VMULPD       2624(AX), Y6, Y6
-	VMULPD       2784(AX), Y7, Y7
-	VMULPD       2944(AX), Y0, Y0
+	VMULPD       2592(AX), Y1, Y1
+	VMULPD       2752(AX), Y2, Y2
+	VMULPD       2912(AX), Y3, Y3
+	VMULPD       3072(AX), Y4, Y4
+	VMULPD       3232(AX), Y5, Y5
+	VMULPD       3392(AX), Y6, Y6
+	VMULPD       3552(AX), Y7, Y7
+	VMULPD       3712(AX), Y0, Y0
 	VMOVUPD      const11<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4282,38 +4460,38 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1792(AX), Y1, Y1
-	VMULPD       1952(AX), Y2, Y2
-	VMULPD       2112(AX), Y3, Y3
-	VMULPD       2272(AX), Y4, Y4
-	VMULPD       2432(AX), Y5, Y5
-	VMULPD       2592(AX), Y6, Y6
-	VMULPD       2752(AX), Y7, Y7
-	VMULPD       2912(AX), Y0, Y0
-	VMOVUPD      Y1, 2976(AX)
-	VMOVUPD      Y2, 3008(AX)
-	VMOVUPD      Y3, 3040(AX)
-	VMOVUPD      Y4, 3072(AX)
-	VMOVUPD      Y5, 3104(AX)
-	VMOVUPD      Y6, 3136(AX)
-	VMOVUPD      Y7, 3168(AX)
-	VMOVUPD      Y0, 3200(AX)
+	VMULPD       2560(AX), Y1, Y1
+	VMULPD       2720(AX), Y2, Y2
+	VMULPD       2880(AX), Y3, Y3
+	VMULPD       3040(AX), Y4, Y4
+	VMULPD       3200(AX), Y5, Y5
+	VMULPD       3360(AX), Y6, Y6
+	VMULPD       3520(AX), Y7, Y7
+	VMULPD       3680(AX), Y0, Y0
+	VMOVUPD      Y1, 1472(AX)
+	VMOVUPD      Y2, 1504(AX)
+	VMOVUPD      Y3, 1536(AX)
+	VMOVUPD      Y4, 1568(AX)
+	VMOVUPD      Y5, 1600(AX)
+	VMOVUPD      Y6, 1632(AX)
+	VMOVUPD      Y7, 1664(AX)
+	VMOVUPD      Y0, 1696(AX)
 	VMOVUPD      const55<>+0(SB), Y0
-	VMOVUPD      1728(AX), Y1
+	VMOVUPD      2496(AX), Y1
 	VMULPD       Y0, Y1, Y1
-	VMOVUPD      1888(AX), Y2
+	VMOVUPD      2656(AX), Y2
 	VMULPD       Y0, Y2, Y2
-	VMOVUPD      2048(AX), Y3
+	VMOVUPD      2816(AX), Y3
 	VMULPD       Y0, Y3, Y3
-	VMOVUPD      2208(AX), Y4
+	VMOVUPD      2976(AX), Y4
 	VMULPD       Y0, Y4, Y4
-	VMOVUPD      2368(AX), Y5
+	VMOVUPD      3136(AX), Y5
 	VMULPD       Y0, Y5, Y5
-	VMOVUPD      2528(AX), Y6
+	VMOVUPD      3296(AX), Y6
 	VMULPD       Y0, Y6, Y6
-	VMOVUPD      2688(AX), Y7
+	VMOVUPD      3456(AX), Y7
 	VMULPD       Y0, Y7, Y7
-	VMOVUPD      2848(AX), Y8
+	VMOVUPD      3616(AX), Y8
 	VMULPD       Y0, Y8, Y0
 	VMOVUPD      const56<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
@@ -4324,20 +4502,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      2976(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1472(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3232(AX)
+	VMOVUPD      Y8, 1728(AX)
 	VMOVUPD      const57<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4347,20 +4525,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3008(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1504(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3264(AX)
+	VMOVUPD      Y8, 1760(AX)
 	VMOVUPD      const58<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4370,20 +4548,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3040(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1536(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3296(AX)
+	VMOVUPD      Y8, 1792(AX)
 	VMOVUPD      const59<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4393,20 +4571,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3072(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1568(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3328(AX)
+	VMOVUPD      Y8, 1824(AX)
 	VMOVUPD      const60<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4416,20 +4594,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3104(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1600(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3360(AX)
+	VMOVUPD      Y8, 1856(AX)
 	VMOVUPD      const61<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4439,20 +4617,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3136(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1632(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3392(AX)
+	VMOVUPD      Y8, 1888(AX)
 	VMOVUPD      const62<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4462,20 +4640,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3168(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1664(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3424(AX)
+	VMOVUPD      Y8, 1920(AX)
 	VMOVUPD      const63<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4485,20 +4663,20 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1728(AX), Y1, Y1
-	VMULPD       1888(AX), Y2, Y2
-	VMULPD       2048(AX), Y3, Y3
-	VMULPD       2208(AX), Y4, Y4
-	VMULPD       2368(AX), Y5, Y5
-	VMULPD       2528(AX), Y6, Y6
-	VMULPD       2688(AX), Y7, Y7
-	VMULPD       2848(AX), Y0, Y0
-	VMOVUPD      3200(AX), Y8
+	VMULPD       2496(AX), Y1, Y1
+	VMULPD       2656(AX), Y2, Y2
+	VMULPD       2816(AX), Y3, Y3
+	VMULPD       2976(AX), Y4, Y4
+	VMULPD       3136(AX), Y5, Y5
+	VMULPD       3296(AX), Y6, Y6
+	VMULPD       3456(AX), Y7, Y7
+	VMULPD       3616(AX), Y0, Y0
+	VMOVUPD      1696(AX), Y8
 	VMULPD       Y8, Y8, Y8
 	VMOVUPD      const11<>+0(SB), Y9
 	VSUBPD       Y8, Y9, Y8
 	VSQRTPD      Y8, Y8
-	VMOVUPD      Y8, 3456(AX)
+	VMOVUPD      Y8, 1952(AX)
 	VMOVUPD      const64<>+0(SB), Y8
 	VADDPD       Y8, Y1, Y1
 	VADDPD       Y8, Y2, Y2
@@ -4508,123 +4686,140 @@ l3:
 	VADDPD       Y8, Y6, Y6
 	VADDPD       Y8, Y7, Y7
 	VADDPD       Y8, Y0, Y0
-	VMULPD       1696(AX), Y1, Y1
-	VMULPD       1856(AX), Y2, Y2
-	VMULPD       2016(AX), Y3, Y3
-	VMULPD       2176(AX), Y4, Y4
-	VMULPD       2336(AX), Y5, Y5
-	VMULPD       2496(AX), Y6, Y6
-	VMULPD       2656(AX), Y7, Y7
-	VMULPD       2816(AX), Y0, Y0
-	VADDPD       1760(AX), Y1, Y1
-	VADDPD       1920(AX), Y2, Y2
-	VADDPD       2080(AX), Y3, Y3
-	VADDPD       2240(AX), Y4, Y4
-	VADDPD       2400(AX), Y5, Y5
-	VADDPD       2560(AX), Y6, Y6
-	VADDPD       2720(AX), Y7, Y7
-	VADDPD       2880(AX), Y0, Y0
-	LEAQ         (R8)(DX*8), R9
-	VSQRTPD      Y1, Y1
-	VMOVUPD      1248(AX), Y8
-	VMOVUPD      2976(AX), Y9
-	VPSLLQ       $0x3f, Y8, Y10
-	VXORPD       3232(AX), Y10, Y10
-	VPSLLQ       $0x3e, Y8, Y8
-	VBLENDVPD    Y8, Y9, Y10, Y11
-	VMULPD       Y11, Y1, Y11
-	VMOVUPD      Y11, (R8)
-	VBLENDVPD    Y8, Y10, Y9, Y8
-	VMULPD       Y8, Y1, Y1
-	VMOVUPD      Y1, (R9)
-	VSQRTPD      Y2, Y1
-	VMOVUPD      1280(AX), Y2
-	VMOVUPD      3008(AX), Y8
-	VPSLLQ       $0x3f, Y2, Y9
-	VXORPD       3264(AX), Y9, Y9
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y8, Y9, Y10
-	VMULPD       Y10, Y1, Y10
-	VMOVUPD      Y10, 32(R8)
-	VBLENDVPD    Y2, Y9, Y8, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 32(R9)
-	VSQRTPD      Y3, Y1
-	VMOVUPD      1376(AX), Y2
-	VMOVUPD      3040(AX), Y3
-	VPSLLQ       $0x3f, Y2, Y8
-	VXORPD       3296(AX), Y8, Y8
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y3, Y8, Y9
-	VMULPD       Y9, Y1, Y9
-	VMOVUPD      Y9, 64(R8)
-	VBLENDVPD    Y2, Y8, Y3, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 64(R9)
-	VSQRTPD      Y4, Y1
-	VMOVUPD      1408(AX), Y2
-	VMOVUPD      3072(AX), Y3
-	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       3328(AX), Y4, Y4
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y3, Y4, Y8
-	VMULPD       Y8, Y1, Y8
-	VMOVUPD      Y8, 96(R8)
-	VBLENDVPD    Y2, Y4, Y3, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 96(R9)
-	VSQRTPD      Y5, Y1
-	VMOVUPD      1504(AX), Y2
-	VMOVUPD      3104(AX), Y3
-	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       3360(AX), Y4, Y4
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y3, Y4, Y5
-	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 128(R8)
-	VBLENDVPD    Y2, Y4, Y3, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 128(R9)
-	VSQRTPD      Y6, Y1
-	VMOVUPD      1536(AX), Y2
-	VMOVUPD      3136(AX), Y3
-	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       3392(AX), Y4, Y4
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y3, Y4, Y5
-	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 160(R8)
-	VBLENDVPD    Y2, Y4, Y3, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 160(R9)
-	VSQRTPD      Y7, Y1
-	VMOVUPD      1632(AX), Y2
-	VMOVUPD      3168(AX), Y3
-	VPSLLQ       $0x3f, Y2, Y4
-	VXORPD       3424(AX), Y4, Y4
-	VPSLLQ       $0x3e, Y2, Y2
-	VBLENDVPD    Y2, Y3, Y4, Y5
-	VMULPD       Y5, Y1, Y5
-	VMOVUPD      Y5, 192(R8)
-	VBLENDVPD    Y2, Y4, Y3, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 192(R9)
-	VSQRTPD      Y0, Y0
-	VMOVUPD      1664(AX), Y1
-	VMOVUPD      3200(AX), Y2
-	VPSLLQ       $0x3f, Y1, Y3
-	VXORPD       3456(AX), Y3, Y3
-	VPSLLQ       $0x3e, Y1, Y1
-	VBLENDVPD    Y1, Y2, Y3, Y4
-	VMULPD       Y4, Y0, Y4
-	VMOVUPD      Y4, 224(R8)
-	VBLENDVPD    Y1, Y3, Y2, Y1
-	VMULPD       Y1, Y0, Y0
-	VMOVUPD      Y0, 224(R9)
-	LEAQ         (R9)(DX*8), R8
+	VMULPD       2464(AX), Y1, Y1
+	VMULPD       2624(AX), Y2, Y2
+	VMULPD       2784(AX), Y3, Y3
+	VMULPD       2944(AX), Y4, Y4
+	VMULPD       3104(AX), Y5, Y5
+	VMULPD       3264(AX), Y6, Y6
+	VMULPD       3424(AX), Y7, Y7
+	VMULPD       3584(AX), Y0, Y0
+	VADDPD       2528(AX), Y1, Y1
+	VADDPD       2688(AX), Y2, Y2
+	VADDPD       2848(AX), Y3, Y3
+	VADDPD       3008(AX), Y4, Y4
+	VADDPD       3168(AX), Y5, Y5
+	VADDPD       3328(AX), Y6, Y6
+	VADDPD       3488(AX), Y7, Y7
+	VADDPD       3648(AX), Y0, Y0
+	VMOVUPD      Y1, 1216(AX)
+	VMOVUPD      Y2, 1248(AX)
+	VMOVUPD      Y3, 1280(AX)
+	VMOVUPD      Y4, 1312(AX)
+	VMOVUPD      Y5, 1344(AX)
+	VMOVUPD      Y6, 1376(AX)
+	VMOVUPD      Y7, 1408(AX)
+	VMOVUPD      Y0, 1440(AX)
+	MOVQ         R8, R9
+	LEAQ         (R8)(DX*8), R8
+	LEAQ         (R8)(DX*8), R8
 	INCQ         DI
 	CMPQ         R8, BX
 	JCS          l3
+	VSQRTPD      1216(AX), Y0
+	VMOVUPD      960(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1728(AX), Y1, Y1
+	VMOVUPD      960(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1472(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	VMOVUPD      1472(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, (R9)(DX*8)
+	VSQRTPD      1248(AX), Y0
+	VMOVUPD      992(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1760(AX), Y1, Y1
+	VMOVUPD      992(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1504(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 32(R9)
+	VMOVUPD      1504(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 32(R9)(DX*8)
+	VSQRTPD      1280(AX), Y0
+	VMOVUPD      1024(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1792(AX), Y1, Y1
+	VMOVUPD      1024(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1536(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 64(R9)
+	VMOVUPD      1536(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 64(R9)(DX*8)
+	VSQRTPD      1312(AX), Y0
+	VMOVUPD      1056(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1824(AX), Y1, Y1
+	VMOVUPD      1056(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1568(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 96(R9)
+	VMOVUPD      1568(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 96(R9)(DX*8)
+	VSQRTPD      1344(AX), Y0
+	VMOVUPD      1088(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1856(AX), Y1, Y1
+	VMOVUPD      1088(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1600(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 128(R9)
+	VMOVUPD      1600(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 128(R9)(DX*8)
+	VSQRTPD      1376(AX), Y0
+	VMOVUPD      1120(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1888(AX), Y1, Y1
+	VMOVUPD      1120(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1632(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 160(R9)
+	VMOVUPD      1632(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 160(R9)(DX*8)
+	VSQRTPD      1408(AX), Y0
+	VMOVUPD      1152(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1920(AX), Y1, Y1
+	VMOVUPD      1152(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1664(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 192(R9)
+	VMOVUPD      1664(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 192(R9)(DX*8)
+	VSQRTPD      1440(AX), Y0
+	VMOVUPD      1184(AX), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VXORPD       1952(AX), Y1, Y1
+	VMOVUPD      1184(AX), Y2
+	VPSLLQ       $0x3e, Y2, Y2
+	VBLENDVPD    Y2, 1696(AX), Y1, Y3
+	VMULPD       Y0, Y3, Y3
+	VMOVUPD      Y3, 224(R9)
+	VMOVUPD      1696(AX), Y3
+	VBLENDVPD    Y2, Y1, Y3, Y1
+	VMULPD       Y0, Y1, Y0
+	VMOVUPD      Y0, 224(R9)(DX*8)
 	ADDQ         $+32, SI
 
 l2:
@@ -4865,7 +5060,7 @@ GLOBL const64<>(SB), RODATA|NOPTR, $64
 
 // func normalsAVX512(dst []float64, stride int, row uint64, stream uint64, draw uint64, seed uint64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·normalsAVX512(SB), $4352-64
+TEXT ·normalsAVX512(SB), $4608-64
 	VBROADCASTSD seed+56(FP), Z0
 	VSHUFPS      $0x00, Z0, Z0, Z1
 	VSHUFPS      $0x55, Z0, Z0, Z0
@@ -4924,6 +5119,31 @@ TEXT ·normalsAVX512(SB), $4352-64
 	MOVQ         stride+24(FP), DX
 	MOVQ         dst_len+8(FP), BX
 	LEAQ         (CX)(BX*8), BX
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 1408(AX)
+	VMOVUPD      Z0, 1472(AX)
+	VMOVUPD      Z0, 1536(AX)
+	VMOVUPD      Z0, 1600(AX)
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 1664(AX)
+	VMOVUPD      Z0, 1728(AX)
+	VMOVUPD      Z0, 1792(AX)
+	VMOVUPD      Z0, 1856(AX)
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 1920(AX)
+	VMOVUPD      Z0, 1984(AX)
+	VMOVUPD      Z0, 2048(AX)
+	VMOVUPD      Z0, 2112(AX)
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 2176(AX)
+	VMOVUPD      Z0, 2240(AX)
+	VMOVUPD      Z0, 2304(AX)
+	VMOVUPD      Z0, 2368(AX)
+	VMOVUPD      const11<>+0(SB), Z0
+	VMOVUPD      Z0, 2432(AX)
+	VMOVUPD      Z0, 2496(AX)
+	VMOVUPD      Z0, 2560(AX)
+	VMOVUPD      Z0, 2624(AX)
 	XORQ         SI, SI
 	JMP          l2
 
@@ -4950,11 +5170,11 @@ l1:
 	VSHUFPS      $0xdd, Z4, Z3, Z3
 	VXORPD       128(AX), Z3, Z3
 	VPMULLD      const34<>+0(SB), Z2, Z2
-	VMOVUPD      Z3, 1408(AX)
+	VMOVUPD      Z3, 2688(AX)
 	VXORPD       256(AX), Z2, Z2
-	VMOVUPD      Z2, 1472(AX)
+	VMOVUPD      Z2, 2752(AX)
 	VXORPD       192(AX), Z1, Z1
-	VMOVUPD      Z1, 1536(AX)
+	VMOVUPD      Z1, 2816(AX)
 	VPADDQ       const37<>+0(SB), Z0, Z1
 	VPADDQ       const39<>+0(SB), Z0, Z0
 	VSHUFPS      $0x88, Z0, Z1, Z0
@@ -4972,13 +5192,14 @@ l1:
 	VSHUFPS      $0xdd, Z3, Z2, Z2
 	VXORPD       128(AX), Z2, Z2
 	VPMULLD      const34<>+0(SB), Z1, Z1
-	VMOVUPD      Z2, 1600(AX)
+	VMOVUPD      Z2, 2880(AX)
 	VXORPD       256(AX), Z1, Z1
-	VMOVUPD      Z1, 1664(AX)
+	VMOVUPD      Z1, 2944(AX)
 	VXORPD       192(AX), Z0, Z0
-	VMOVUPD      Z0, 1728(AX)
+	VMOVUPD      Z0, 3008(AX)
 	MOVQ         draw+48(FP), DI
 	LEAQ         (CX)(SI*8), R8
+	MOVQ         R8, R9
 
 l3:
 	VMOVUPD      const33<>+0(SB), Z0
@@ -4991,43 +5212,43 @@ l3:
 	VXORPD       (AX), Z3, Z3
 	VPMULUDQ     Z0, Z3, Z3
 	VSHUFPS      $0x00, Z2, Z2, Z2
-	VMOVUPD      Z2, 1792(AX)
+	VMOVUPD      Z2, 3072(AX)
 	VSHUFPS      $0x55, Z3, Z3, Z2
-	VMOVUPD      Z2, 1856(AX)
+	VMOVUPD      Z2, 3136(AX)
 	VSHUFPS      $0x00, Z3, Z3, Z2
 	VXORPD       320(AX), Z2, Z2
-	VMOVUPD      Z2, 1920(AX)
-	VMOVUPD      1408(AX), Z2
-	VXORPD       1792(AX), Z2, Z2
+	VMOVUPD      Z2, 3200(AX)
+	VMOVUPD      2688(AX), Z2
+	VXORPD       3072(AX), Z2, Z2
 	VPMULUDQ     Z0, Z2, Z3
 	VPSRLQ       $0x20, Z2, Z4
 	VPMULUDQ     Z0, Z4, Z4
 	VSHUFPS      $0xdd, Z4, Z3, Z3
-	VXORPD       1920(AX), Z3, Z3
+	VXORPD       3200(AX), Z3, Z3
 	VPMULLD      Z0, Z2, Z2
-	VMOVUPD      1536(AX), Z4
-	VXORPD       1856(AX), Z4, Z4
+	VMOVUPD      2816(AX), Z4
+	VXORPD       3136(AX), Z4, Z4
 	VPMULUDQ     Z1, Z4, Z5
 	VPSRLQ       $0x20, Z4, Z6
 	VPMULUDQ     Z1, Z6, Z6
 	VSHUFPS      $0xdd, Z6, Z5, Z5
-	VXORPD       1472(AX), Z5, Z5
+	VXORPD       2752(AX), Z5, Z5
 	VPMULLD      Z1, Z4, Z4
-	VMOVUPD      1600(AX), Z6
-	VXORPD       1792(AX), Z6, Z6
+	VMOVUPD      2880(AX), Z6
+	VXORPD       3072(AX), Z6, Z6
 	VPMULUDQ     Z0, Z6, Z7
 	VPSRLQ       $0x20, Z6, Z8
 	VPMULUDQ     Z0, Z8, Z8
 	VSHUFPS      $0xdd, Z8, Z7, Z7
-	VXORPD       1920(AX), Z7, Z7
+	VXORPD       3200(AX), Z7, Z7
 	VPMULLD      Z0, Z6, Z6
-	VMOVUPD      1728(AX), Z8
-	VXORPD       1856(AX), Z8, Z8
+	VMOVUPD      3008(AX), Z8
+	VXORPD       3136(AX), Z8, Z8
 	VPMULUDQ     Z1, Z8, Z9
 	VPSRLQ       $0x20, Z8, Z10
 	VPMULUDQ     Z1, Z10, Z10
 	VSHUFPS      $0xdd, Z10, Z9, Z9
-	VXORPD       1664(AX), Z9, Z9
+	VXORPD       2944(AX), Z9, Z9
 	VPMULLD      Z1, Z8, Z8
 	VXORPD       448(AX), Z2, Z2
 	VPMULUDQ     Z0, Z5, Z10
@@ -5057,6 +5278,21 @@ l3:
 	VSHUFPS      $0xdd, Z11, Z10, Z10
 	VXORPD       Z8, Z10, Z8
 	VPMULLD      Z1, Z7, Z7
+	VSQRTPD      1920(AX), Z10
+	VMOVUPD      1664(AX), Z11
+	VPSLLQ       $0x3f, Z11, Z11
+	VXORPD       2432(AX), Z11, Z11
+	VMOVUPD      1664(AX), Z12
+	VPSLLQ       $0x3e, Z12, Z12
+	VPMOVQ2M     Z12, K1
+	VMOVUPD      Z11, Z12
+	VMOVUPD      2176(AX), K1, Z12
+	VMULPD       Z10, Z12, Z12
+	VMOVUPD      Z12, (R9)
+	VMOVUPD      2176(AX), Z12
+	VMOVUPD      Z11, K1, Z12
+	VMULPD       Z10, Z12, Z10
+	VMOVUPD      Z10, (R9)(DX*8)
 	VXORPD       576(AX), Z5, Z5
 	VPMULUDQ     Z0, Z4, Z10
 	VPSRLQ       $0x20, Z4, Z11
@@ -5085,6 +5321,21 @@ l3:
 	VSHUFPS      $0xdd, Z11, Z10, Z10
 	VXORPD       Z7, Z10, Z7
 	VPMULLD      Z1, Z6, Z6
+	VSQRTPD      1984(AX), Z10
+	VMOVUPD      1728(AX), Z11
+	VPSLLQ       $0x3f, Z11, Z11
+	VXORPD       2496(AX), Z11, Z11
+	VMOVUPD      1728(AX), Z12
+	VPSLLQ       $0x3e, Z12, Z12
+	VPMOVQ2M     Z12, K1
+	VMOVUPD      Z11, Z12
+	VMOVUPD      2240(AX), K1, Z12
+	VMULPD       Z10, Z12, Z12
+	VMOVUPD      Z12, 64(R9)
+	VMOVUPD      2240(AX), Z12
+	VMOVUPD      Z11, K1, Z12
+	VMULPD       Z10, Z12, Z10
+	VMOVUPD      Z10, 64(R9)(DX*8)
 	VXORPD       704(AX), Z4, Z4
 	VPMULUDQ     Z0, Z3, Z10
 	VPSRLQ       $0x20, Z3, Z11
@@ -5113,6 +5364,21 @@ l3:
 	VSHUFPS      $0xdd, Z11, Z10, Z10
 	VXORPD       Z6, Z10, Z6
 	VPMULLD      Z1, Z9, Z9
+	VSQRTPD      2048(AX), Z10
+	VMOVUPD      1792(AX), Z11
+	VPSLLQ       $0x3f, Z11, Z11
+	VXORPD       2560(AX), Z11, Z11
+	VMOVUPD      1792(AX), Z12
+	VPSLLQ       $0x3e, Z12, Z12
+	VPMOVQ2M     Z12, K1
+	VMOVUPD      Z11, Z12
+	VMOVUPD      2304(AX), K1, Z12
+	VMULPD       Z10, Z12, Z12
+	VMOVUPD      Z12, 128(R9)
+	VMOVUPD      2304(AX), Z12
+	VMOVUPD      Z11, K1, Z12
+	VMULPD       Z10, Z12, Z10
+	VMOVUPD      Z10, 128(R9)(DX*8)
 	VXORPD       832(AX), Z3, Z3
 	VPMULUDQ     Z0, Z2, Z10
 	VPSRLQ       $0x20, Z2, Z11
@@ -5141,6 +5407,21 @@ l3:
 	VSHUFPS      $0xdd, Z11, Z10, Z10
 	VXORPD       Z9, Z10, Z9
 	VPMULLD      Z1, Z8, Z8
+	VSQRTPD      2112(AX), Z10
+	VMOVUPD      1856(AX), Z11
+	VPSLLQ       $0x3f, Z11, Z11
+	VXORPD       2624(AX), Z11, Z11
+	VMOVUPD      1856(AX), Z12
+	VPSLLQ       $0x3e, Z12, Z12
+	VPMOVQ2M     Z12, K1
+	VMOVUPD      Z11, Z12
+	VMOVUPD      2368(AX), K1, Z12
+	VMULPD       Z10, Z12, Z12
+	VMOVUPD      Z12, 192(R9)
+	VMOVUPD      2368(AX), Z12
+	VMOVUPD      Z11, K1, Z12
+	VMULPD       Z10, Z12, Z10
+	VMOVUPD      Z10, 192(R9)(DX*8)
 	VXORPD       960(AX), Z2, Z2
 	VPMULUDQ     Z0, Z5, Z10
 	VPSRLQ       $0x20, Z5, Z11
@@ -5202,46 +5483,46 @@ l3:
 	VPMULUDQ     Z1, Z5, Z11
 	VUNPCKLPS    Z2, Z10, Z12
 	VXORPD       Z12, Z11, Z11
-	VMOVUPD      Z11, 1984(AX)
+	VMOVUPD      Z11, 1408(AX)
 	VPSRLQ       $0x20, Z5, Z5
 	VPMULUDQ     Z1, Z5, Z5
 	VUNPCKHPS    Z2, Z10, Z2
 	VXORPD       Z2, Z5, Z2
-	VMOVUPD      Z2, 2048(AX)
+	VMOVUPD      Z2, 1472(AX)
 	VMOVUPD      const0<>+0(SB), Z2
 	VXORPD       1216(AX), Z4, Z4
 	VPMULUDQ     Z0, Z3, Z5
 	VUNPCKLPS    Z4, Z2, Z10
 	VXORPD       Z10, Z5, Z5
-	VMOVUPD      Z5, 2112(AX)
+	VMOVUPD      Z5, 1664(AX)
 	VPSRLQ       $0x20, Z3, Z3
 	VPMULUDQ     Z0, Z3, Z3
 	VUNPCKHPS    Z4, Z2, Z2
 	VXORPD       Z2, Z3, Z2
-	VMOVUPD      Z2, 2176(AX)
+	VMOVUPD      Z2, 1728(AX)
 	VMOVUPD      const0<>+0(SB), Z2
 	VXORPD       1152(AX), Z6, Z3
 	VPMULUDQ     Z1, Z9, Z4
 	VUNPCKLPS    Z3, Z2, Z5
 	VXORPD       Z5, Z4, Z4
-	VMOVUPD      Z4, 2240(AX)
+	VMOVUPD      Z4, 1536(AX)
 	VPSRLQ       $0x20, Z9, Z4
 	VPMULUDQ     Z1, Z4, Z1
 	VUNPCKHPS    Z3, Z2, Z2
 	VXORPD       Z2, Z1, Z1
-	VMOVUPD      Z1, 2304(AX)
+	VMOVUPD      Z1, 1600(AX)
 	VMOVUPD      const0<>+0(SB), Z1
 	VXORPD       1216(AX), Z8, Z2
 	VPMULUDQ     Z0, Z7, Z3
 	VUNPCKLPS    Z2, Z1, Z4
 	VXORPD       Z4, Z3, Z3
-	VMOVUPD      Z3, 2368(AX)
+	VMOVUPD      Z3, 1792(AX)
 	VPSRLQ       $0x20, Z7, Z3
 	VPMULUDQ     Z0, Z3, Z0
 	VUNPCKHPS    Z2, Z1, Z1
 	VXORPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 2432(AX)
-	VMOVUPD      1984(AX), Z0
+	VMOVUPD      Z0, 1856(AX)
+	VMOVUPD      1408(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const41<>+0(SB), Z0, Z0
@@ -5256,344 +5537,349 @@ l3:
 	VSUBPD       const11<>+0(SB), Z0, Z1
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VDIVPD       Z0, Z1, Z0
-	VMOVUPD      Z0, 2496(AX)
+	VMOVUPD      Z0, 3264(AX)
 	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 2560(AX)
-	VMOVUPD      Z2, 2624(AX)
-	VMOVUPD      2112(AX), Z0
+	VMOVUPD      Z0, 3328(AX)
+	VMOVUPD      Z2, 3392(AX)
+	VMOVUPD      1664(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const45<>+0(SB), Z0, Z0
 	VMOVUPD      const47<>+0(SB), Z1
 	VFMADD231PD  const46<>+0(SB), Z0, Z1
-	VMOVUPD      Z1, 2688(AX)
+	VMOVUPD      Z1, 3456(AX)
 	VMULPD       Z1, Z1, Z0
-	VMOVUPD      Z0, 2752(AX)
-	VMOVUPD      2048(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VMOVUPD      const42<>+0(SB), Z1
-	VPSUBQ       Z0, Z1, Z1
-	VANDPD       const1<>+0(SB), Z1, Z2
-	VPADDQ       Z2, Z0, Z0
-	VPSRLQ       $0x34, Z1, Z1
-	VORPD        const13<>+0(SB), Z1, Z1
-	VMOVUPD      const44<>+0(SB), Z2
-	VFMADD231PD  const43<>+0(SB), Z1, Z2
-	VSUBPD       const11<>+0(SB), Z0, Z1
-	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z1, Z0
-	VMOVUPD      Z0, 2816(AX)
-	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 2880(AX)
-	VMOVUPD      Z2, 2944(AX)
-	VMOVUPD      2176(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const45<>+0(SB), Z0, Z0
-	VMOVUPD      const47<>+0(SB), Z1
-	VFMADD231PD  const46<>+0(SB), Z0, Z1
-	VMOVUPD      Z1, 3008(AX)
-	VMULPD       Z1, Z1, Z0
-	VMOVUPD      Z0, 3072(AX)
-	VMOVUPD      2240(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VMOVUPD      const42<>+0(SB), Z1
-	VPSUBQ       Z0, Z1, Z1
-	VANDPD       const1<>+0(SB), Z1, Z2
-	VPADDQ       Z2, Z0, Z0
-	VPSRLQ       $0x34, Z1, Z1
-	VORPD        const13<>+0(SB), Z1, Z1
-	VMOVUPD      const44<>+0(SB), Z2
-	VFMADD231PD  const43<>+0(SB), Z1, Z2
-	VSUBPD       const11<>+0(SB), Z0, Z1
-	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z1, Z0
-	VMOVUPD      Z0, 3136(AX)
-	VMULPD       Z0, Z0, Z0
-	VMOVUPD      Z0, 3200(AX)
-	VMOVUPD      Z2, 3264(AX)
-	VMOVUPD      2368(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const45<>+0(SB), Z0, Z0
-	VMOVUPD      const47<>+0(SB), Z1
-	VFMADD231PD  const46<>+0(SB), Z0, Z1
-	VMOVUPD      Z1, 3328(AX)
-	VMULPD       Z1, Z1, Z0
-	VMOVUPD      Z0, 3392(AX)
-	VMOVUPD      2304(AX), Z0
-	VPSRLQ       $0x0c, Z0, Z0
-	VORPD        const11<>+0(SB), Z0, Z0
-	VSUBPD       const41<>+0(SB), Z0, Z0
-	VMOVUPD      const42<>+0(SB), Z1
-	VPSUBQ       Z0, Z1, Z1
-	VANDPD       const1<>+0(SB), Z1, Z2
-	VPADDQ       Z2, Z0, Z0
-	VPSRLQ       $0x34, Z1, Z1
-	VORPD        const13<>+0(SB), Z1, Z1
-	VMOVUPD      const44<>+0(SB), Z2
-	VFMADD231PD  const43<>+0(SB), Z1, Z2
-	VSUBPD       const11<>+0(SB), Z0, Z1
-	VADDPD       const11<>+0(SB), Z0, Z0
-	VDIVPD       Z0, Z1, Z0
-	VMOVUPD      Z0, 3456(AX)
-	VMULPD       Z0, Z0, Z0
 	VMOVUPD      Z0, 3520(AX)
-	VMOVUPD      Z2, 3584(AX)
-	VMOVUPD      2432(AX), Z0
+	VMOVUPD      1472(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VORPD        const13<>+0(SB), Z1, Z1
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z1, Z0
+	VMOVUPD      Z0, 3584(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 3648(AX)
+	VMOVUPD      Z2, 3712(AX)
+	VMOVUPD      1728(AX), Z0
 	VPSRLQ       $0x0c, Z0, Z0
 	VORPD        const11<>+0(SB), Z0, Z0
 	VSUBPD       const45<>+0(SB), Z0, Z0
 	VMOVUPD      const47<>+0(SB), Z1
 	VFMADD231PD  const46<>+0(SB), Z0, Z1
-	VMOVUPD      Z1, 3648(AX)
+	VMOVUPD      Z1, 3776(AX)
 	VMULPD       Z1, Z1, Z0
-	VMOVUPD      Z0, 3712(AX)
-	VMOVUPD      2752(AX), Z0
+	VMOVUPD      Z0, 3840(AX)
+	VMOVUPD      1536(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VORPD        const13<>+0(SB), Z1, Z1
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z1, Z0
+	VMOVUPD      Z0, 3904(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 3968(AX)
+	VMOVUPD      Z2, 4032(AX)
+	VMOVUPD      1792(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 4096(AX)
+	VMULPD       Z1, Z1, Z0
+	VMOVUPD      Z0, 4160(AX)
+	VMOVUPD      1600(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const41<>+0(SB), Z0, Z0
+	VMOVUPD      const42<>+0(SB), Z1
+	VPSUBQ       Z0, Z1, Z1
+	VANDPD       const1<>+0(SB), Z1, Z2
+	VPADDQ       Z2, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VORPD        const13<>+0(SB), Z1, Z1
+	VMOVUPD      const44<>+0(SB), Z2
+	VFMADD231PD  const43<>+0(SB), Z1, Z2
+	VSUBPD       const11<>+0(SB), Z0, Z1
+	VADDPD       const11<>+0(SB), Z0, Z0
+	VDIVPD       Z0, Z1, Z0
+	VMOVUPD      Z0, 4224(AX)
+	VMULPD       Z0, Z0, Z0
+	VMOVUPD      Z0, 4288(AX)
+	VMOVUPD      Z2, 4352(AX)
+	VMOVUPD      1856(AX), Z0
+	VPSRLQ       $0x0c, Z0, Z0
+	VORPD        const11<>+0(SB), Z0, Z0
+	VSUBPD       const45<>+0(SB), Z0, Z0
+	VMOVUPD      const47<>+0(SB), Z1
+	VFMADD231PD  const46<>+0(SB), Z0, Z1
+	VMOVUPD      Z1, 4416(AX)
+	VMULPD       Z1, Z1, Z0
+	VMOVUPD      Z0, 4480(AX)
+	VMOVUPD      3520(AX), Z0
 	VMULPD       const48<>+0(SB), Z0, Z0
-	VMOVUPD      3072(AX), Z1
+	VMOVUPD      3840(AX), Z1
 	VMULPD       const48<>+0(SB), Z1, Z1
-	VMOVUPD      3392(AX), Z2
+	VMOVUPD      4160(AX), Z2
 	VMULPD       const48<>+0(SB), Z2, Z2
-	VMOVUPD      3712(AX), Z3
+	VMOVUPD      4480(AX), Z3
 	VMULPD       const48<>+0(SB), Z3, Z3
 	VADDPD       const49<>+0(SB), Z0, Z0
 	VADDPD       const49<>+0(SB), Z1, Z1
 	VADDPD       const49<>+0(SB), Z2, Z2
 	VADDPD       const49<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const50<>+0(SB), Z0, Z0
 	VADDPD       const50<>+0(SB), Z1, Z1
 	VADDPD       const50<>+0(SB), Z2, Z2
 	VADDPD       const50<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const51<>+0(SB), Z0, Z0
 	VADDPD       const51<>+0(SB), Z1, Z1
 	VADDPD       const51<>+0(SB), Z2, Z2
 	VADDPD       const51<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const52<>+0(SB), Z0, Z0
 	VADDPD       const52<>+0(SB), Z1, Z1
 	VADDPD       const52<>+0(SB), Z2, Z2
 	VADDPD       const52<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const53<>+0(SB), Z0, Z0
 	VADDPD       const53<>+0(SB), Z1, Z1
 	VADDPD       const53<>+0(SB), Z2, Z2
 	VADDPD       const53<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const54<>+0(SB), Z0, Z0
 	VADDPD       const54<>+0(SB), Z1, Z1
 	VADDPD       const54<>+0(SB), Z2, Z2
 	VADDPD       const54<>+0(SB), Z3, Z3
-	VMULPD       2752(AX), Z0, Z0
-	VMULPD       3072(AX), Z1, Z1
-	VMULPD       3392(AX), Z2, Z2
-	VMULPD       3712(AX), Z3, Z3
+	VMULPD       3520(AX), Z0, Z0
+	VMULPD       3840(AX), Z1, Z1
+	VMULPD       4160(AX), Z2, Z2
+	VMULPD       4480(AX), Z3, Z3
 	VADDPD       const11<>+0(SB), Z0, Z0
 	VADDPD       const11<>+0(SB), Z1, Z1
 	VADDPD       const11<>+0(SB), Z2, Z2
 	VADDPD       const11<>+0(SB), Z3, Z3
-	VMULPD       2688(AX), Z0, Z0
-	VMULPD       3008(AX), Z1, Z1
-	VMULPD       3328(AX), Z2, Z2
-	VMULPD       3648(AX), Z3, Z3
-	VMOVUPD      Z0, 3776(AX)
-	VMOVUPD      Z1, 3840(AX)
-	VMOVUPD      Z2, 3904(AX)
-	VMOVUPD      Z3, 3968(AX)
-	VMOVUPD      2560(AX), Z0
+	VMULPD       3456(AX), Z0, Z0
+	VMULPD       3776(AX), Z1, Z1
+	VMULPD       4096(AX), Z2, Z2
+	VMULPD       4416(AX), Z3, Z3
+	VMOVUPD      Z0, 2176(AX)
+	VMOVUPD      Z1, 2240(AX)
+	VMOVUPD      Z2, 2304(AX)
+	VMOVUPD      Z3, 2368(AX)
+	VMOVUPD      3328(AX), Z0
 	VMULPD       const55<>+0(SB), Z0, Z0
-	VMOVUPD      2880(AX), Z1
+	VMOVUPD      3648(AX), Z1
 	VMULPD       const55<>+0(SB), Z1, Z1
-	VMOVUPD      3200(AX), Z2
+	VMOVUPD      3968(AX), Z2
 	VMULPD       const55<>+0(SB), Z2, Z2
-	VMOVUPD      3520(AX), Z3
+	VMOVUPD      4288(AX), Z3
 	VMULPD       const55<>+0(SB), Z3, Z3
 	VADDPD       const56<>+0(SB), Z0, Z0
 	VADDPD       const56<>+0(SB), Z1, Z1
 	VADDPD       const56<>+0(SB), Z2, Z2
 	VADDPD       const56<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
-	VMOVUPD      3776(AX), Z4
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
+	VMOVUPD      2176(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 4032(AX)
+	VMOVUPD      Z4, 2432(AX)
 	VADDPD       const57<>+0(SB), Z0, Z0
 	VADDPD       const57<>+0(SB), Z1, Z1
 	VADDPD       const57<>+0(SB), Z2, Z2
 	VADDPD       const57<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
-	VMOVUPD      3840(AX), Z4
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
+	VMOVUPD      2240(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 4096(AX)
+	VMOVUPD      Z4, 2496(AX)
 	VADDPD       const58<>+0(SB), Z0, Z0
 	VADDPD       const58<>+0(SB), Z1, Z1
 	VADDPD       const58<>+0(SB), Z2, Z2
 	VADDPD       const58<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
-	VMOVUPD      3904(AX), Z4
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
+	VMOVUPD      2304(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 4160(AX)
+	VMOVUPD      Z4, 2560(AX)
 	VADDPD       const59<>+0(SB), Z0, Z0
 	VADDPD       const59<>+0(SB), Z1, Z1
 	VADDPD       const59<>+0(SB), Z2, Z2
 	VADDPD       const59<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
-	VMOVUPD      3968(AX), Z4
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
+	VMOVUPD      2368(AX), Z4
 	VMULPD       Z4, Z4, Z4
 	VMOVUPD      const11<>+0(SB), Z5
 	VSUBPD       Z4, Z5, Z4
 	VSQRTPD      Z4, Z4
-	VMOVUPD      Z4, 4224(AX)
+	VMOVUPD      Z4, 2624(AX)
 	VADDPD       const60<>+0(SB), Z0, Z0
 	VADDPD       const60<>+0(SB), Z1, Z1
 	VADDPD       const60<>+0(SB), Z2, Z2
 	VADDPD       const60<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
 	VADDPD       const61<>+0(SB), Z0, Z0
 	VADDPD       const61<>+0(SB), Z1, Z1
 	VADDPD       const61<>+0(SB), Z2, Z2
 	VADDPD       const61<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
 	VADDPD       const62<>+0(SB), Z0, Z0
 	VADDPD       const62<>+0(SB), Z1, Z1
 	VADDPD       const62<>+0(SB), Z2, Z2
 	VADDPD       const62<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
 	VADDPD       const63<>+0(SB), Z0, Z0
 	VADDPD       const63<>+0(SB), Z1, Z1
 	VADDPD       const63<>+0(SB), Z2, Z2
 	VADDPD       const63<>+0(SB), Z3, Z3
-	VMULPD       2560(AX), Z0, Z0
-	VMULPD       2880(AX), Z1, Z1
-	VMULPD       3200(AX), Z2, Z2
-	VMULPD       3520(AX), Z3, Z3
+	VMULPD       3328(AX), Z0, Z0
+	VMULPD       3648(AX), Z1, Z1
+	VMULPD       3968(AX), Z2, Z2
+	VMULPD       4288(AX), Z3, Z3
 	VADDPD       const64<>+0(SB), Z0, Z0
 	VADDPD       const64<>+0(SB), Z1, Z1
 	VADDPD       const64<>+0(SB), Z2, Z2
 	VADDPD       const64<>+0(SB), Z3, Z3
-	VMULPD       2496(AX), Z0, Z0
-	VMULPD       2816(AX), Z1, Z1
-	VMULPD       3136(AX), Z2, Z2
-	VMULPD       3456(AX), Z3, Z3
-	VADDPD       2624(AX), Z0, Z0
-	VADDPD       2944(AX), Z1, Z1
-	VADDPD       3264(AX), Z2, Z2
-	VADDPD       3584(AX), Z3, Z3
-	LEAQ         (R8)(DX*8), R9
-	VSQRTPD      Z0, Z0
-	VMOVUPD      2112(AX), Z4
-	VMOVUPD      3776(AX), Z5
-	VPSLLQ       $0x3f, Z4, Z6
-	VXORPD       4032(AX), Z6, Z6
-	VPSLLQ       $0x3e, Z4, Z4
-	VPMOVQ2M     Z4, K1
-	VMOVUPD      Z6, Z4
-	VMOVUPD      Z5, K1, Z4
-	VMULPD       Z4, Z0, Z4
-	VMOVUPD      Z4, (R8)
-	VMOVUPD      Z5, Z4
-	VMOVUPD      Z6, K1, Z4
-	VMULPD       Z4, Z0, Z0
-	VMOVUPD      Z0, (R9)
-	VSQRTPD      Z1, Z0
-	VMOVUPD      2176(AX), Z1
-	VMOVUPD      3840(AX), Z4
-	VPSLLQ       $0x3f, Z1, Z5
-	VXORPD       4096(AX), Z5, Z5
-	VPSLLQ       $0x3e, Z1, Z1
-	VPMOVQ2M     Z1, K1
-	VMOVUPD      Z5, Z1
-	VMOVUPD      Z4, K1, Z1
-	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 64(R8)
-	VMOVUPD      Z4, Z1
-	VMOVUPD      Z5, K1, Z1
-	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 64(R9)
-	VSQRTPD      Z2, Z0
-	VMOVUPD      2368(AX), Z1
-	VMOVUPD      3904(AX), Z2
-	VPSLLQ       $0x3f, Z1, Z4
-	VXORPD       4160(AX), Z4, Z4
-	VPSLLQ       $0x3e, Z1, Z1
-	VPMOVQ2M     Z1, K1
-	VMOVUPD      Z4, Z1
-	VMOVUPD      Z2, K1, Z1
-	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 128(R8)
-	VMOVUPD      Z2, Z1
-	VMOVUPD      Z4, K1, Z1
-	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 128(R9)
-	VSQRTPD      Z3, Z0
-	VMOVUPD      2432(AX), Z1
-	VMOVUPD      3968(AX), Z2
-	VPSLLQ       $0x3f, Z1, Z3
-	VXORPD       4224(AX), Z3, Z3
-	VPSLLQ       $0x3e, Z1, Z1
-	VPMOVQ2M     Z1, K1
-	VMOVUPD      Z3, Z1
-	VMOVUPD      Z2, K1, Z1
-	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, 192(R8)
-	VMOVUPD      Z2, Z1
-	VMOVUPD      Z3, K1, Z1
-	VMULPD       Z1, Z0, Z0
-	VMOVUPD      Z0, 192(R9)
-	LEAQ         (R9)(DX*8), R8
+	VMULPD       3264(AX), Z0, Z0
+	VMULPD       3584(AX), Z1, Z1
+	VMULPD       3904(AX), Z2, Z2
+	VMULPD       4224(AX), Z3, Z3
+	VADDPD       3392(AX), Z0, Z0
+	VADDPD       3712(AX), Z1, Z1
+	VADDPD       4032(AX), Z2, Z2
+	VADDPD       4352(AX), Z3, Z3
+	VMOVUPD      Z0, 1920(AX)
+	VMOVUPD      Z1, 1984(AX)
+	VMOVUPD      Z2, 2048(AX)
+	VMOVUPD      Z3, 2112(AX)
+	MOVQ         R8, R9
+	LEAQ         (R8)(DX*8), R8
+	LEAQ         (R8)(DX*8), R8
 	INCQ         DI
 	CMPQ         R8, BX
 	JCS          l3
+	VSQRTPD      1920(AX), Z0
+	VMOVUPD      1664(AX), Z1
+	VPSLLQ       $0x3f, Z1, Z1
+	VXORPD       2432(AX), Z1, Z1
+	VMOVUPD      1664(AX), Z2
+	VPSLLQ       $0x3e, Z2, Z2
+	VPMOVQ2M     Z2, K1
+	VMOVUPD      Z1, Z2
+	VMOVUPD      2176(AX), K1, Z2
+	VMULPD       Z0, Z2, Z2
+	VMOVUPD      Z2, (R9)
+	VMOVUPD      2176(AX), Z2
+	VMOVUPD      Z1, K1, Z2
+	VMULPD       Z0, Z2, Z0
+	VMOVUPD      Z0, (R9)(DX*8)
+	VSQRTPD      1984(AX), Z0
+	VMOVUPD      1728(AX), Z1
+	VPSLLQ       $0x3f, Z1, Z1
+	VXORPD       2496(AX), Z1, Z1
+	VMOVUPD      1728(AX), Z2
+	VPSLLQ       $0x3e, Z2, Z2
+	VPMOVQ2M     Z2, K1
+	VMOVUPD      Z1, Z2
+	VMOVUPD      2240(AX), K1, Z2
+	VMULPD       Z0, Z2, Z2
+	VMOVUPD      Z2, 64(R9)
+	VMOVUPD      2240(AX), Z2
+	VMOVUPD      Z1, K1, Z2
+	VMULPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 64(R9)(DX*8)
+	VSQRTPD      2048(AX), Z0
+	VMOVUPD      1792(AX), Z1
+	VPSLLQ       $0x3f, Z1, Z1
+	VXORPD       2560(AX), Z1, Z1
+	VMOVUPD      1792(AX), Z2
+	VPSLLQ       $0x3e, Z2, Z2
+	VPMOVQ2M     Z2, K1
+	VMOVUPD      Z1, Z2
+	VMOVUPD      2304(AX), K1, Z2
+	VMULPD       Z0, Z2, Z2
+	VMOVUPD      Z2, 128(R9)
+	VMOVUPD      2304(AX), Z2
+	VMOVUPD      Z1, K1, Z2
+	VMULPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 128(R9)(DX*8)
+	VSQRTPD      2112(AX), Z0
+	VMOVUPD      1856(AX), Z1
+	VPSLLQ       $0x3f, Z1, Z1
+	VXORPD       2624(AX), Z1, Z1
+	VMOVUPD      1856(AX), Z2
+	VPSLLQ       $0x3e, Z2, Z2
+	VPMOVQ2M     Z2, K1
+	VMOVUPD      Z1, Z2
+	VMOVUPD      2368(AX), K1, Z2
+	VMULPD       Z0, Z2, Z2
+	VMOVUPD      Z2, 192(R9)
+	VMOVUPD      2368(AX), Z2
+	VMOVUPD      Z1, K1, Z2
+	VMULPD       Z0, Z2, Z0
+	VMOVUPD      Z0, 192(R9)(DX*8)
 	ADDQ         $+32, SI
 
 l2:
