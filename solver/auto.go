@@ -22,8 +22,9 @@ type auto struct {
 	smooth smooth.Method
 	linear linear.Method
 
-	engine          string // if it was used
-	notes, warnings []string
+	isLinear, soughtEngine bool
+	engine                 string // if it was used
+	notes, warnings        []string
 }
 
 // The smooth method is quick on a problem with few decisions. It is then the better start where coefficients
@@ -44,17 +45,29 @@ func (a *auto) insists() bool {
 	return a.choice == Linear || a.linear.Gap > 0 || a.linear.TimeLimit > 0
 }
 
-// Accepts loads the engine, if the problem can use it.
-func (a *auto) Accepts(p *problem.Problem) (err error) {
+// Accepts loads the engine, if the solve cannot do without it.
+func (a *auto) Accepts(p *problem.Problem) error {
 	if a.choice == Smooth {
 		return nil
-	} else if err := a.linear.Accepts(p); err != nil && a.choice != Linear && a.insists() {
+	}
+	err := a.linear.Accepts(p)
+	switch a.isLinear = err == nil; {
+	case a.isLinear && (p.Whole != nil || a.insists() || highs.Chosen() || tooLargeForSmooth(p)):
+		return a.loadEngine(p)
+	case a.isLinear || !a.insists():
+		return nil
+	case a.choice != Linear:
 		return fmt.Errorf("a gap and a time limit are for linear problems, and %w", err)
-	} else if err != nil && a.insists() {
-		return err
-	} else if err != nil {
+	}
+	return err
+}
+
+// loadEngine leaves a note or a warning if there is no engine, and the smooth method can take its place.
+func (a *auto) loadEngine(p *problem.Problem) (err error) {
+	if a.soughtEngine {
 		return nil
 	}
+	a.soughtEngine = true
 	a.linear.Library, err = highs.Find()
 	switch missing := errors.Is(err, highs.ErrMissing); {
 	case err == nil:
@@ -76,24 +89,53 @@ func tooLargeForSmooth(p *problem.Problem) bool {
 	return len(p.Start) > mostSmoothDecisions || len(p.Constraints) > mostSmoothConstraints
 }
 
+// A route is how the two methods share a linear problem.
+type route struct {
+	quick       bool // the smooth method would be
+	smoothFirst bool
+	// The smooth answer stands if it has converged on many scenarios, or if the LP is dense.
+	many, dense bool
+}
+
+func (a *auto) chooseRoute(p *problem.Problem, scenarios int) (r route) {
+	s, smoothable := a.linear.Structure(), a.choice != Linear && p.Whole == nil && len(p.Constraints) <= fewDecisions && !tooLargeForSmooth(p)
+	r.many = scenarios > manyScenarios && !a.insists()
+	r.quick, r.dense = smoothable && len(p.Start) <= fewDecisions, smoothable && s.Widest > fewCoefficients && !a.insists()
+	if s.Coefficients {
+		r.smoothFirst = (r.quick || r.dense) && p.Parts() <= fewParts
+	} else {
+		r.smoothFirst = r.quick && r.many && (s.Joint || s.Recourse)
+	}
+	return r
+}
+
 func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
-	if a.linear.Library == nil {
+	if !a.isLinear {
 		return a.searchSmoothly(e, best)
 	}
-	p, many, s := e.Problem, e.All.Len() > manyScenarios && !a.insists(), a.linear.Structure()
-	smoothable := a.choice != Linear && p.Whole == nil && len(p.Constraints) <= fewDecisions && !tooLargeForSmooth(p)
-	quick, dense := smoothable && len(p.Start) <= fewDecisions, smoothable && s.Widest > fewCoefficients && !a.insists()
-	smoothFirst := (quick || dense) && s.Coefficients && p.Parts() <= fewParts || quick && many && !s.Coefficients && (s.Joint || s.Recourse)
-	if smoothFirst {
+	r := a.chooseRoute(e.Problem, e.All.Len())
+	if r.smoothFirst {
 		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime {
 			return ending, err
-		} else if many && ending.Converged && usesRisks(e, ending, best.Best, usedShare) {
+		} else if r.many && ending.Converged && usesRisks(e, ending, best.Best, usedShare) {
 			return ending, nil
-		} else if dense && usesRisks(e, ending, best.Best, usedShareIfDense) {
+		} else if r.dense && usesRisks(e, ending, best.Best, usedShareIfDense) {
 			a.notes = append(a.notes, "The smooth method was used, as the LP engine is slow with so many random coefficients. --method linear may gain a little.")
 			return ending, nil
 		}
 	}
+	switch err := a.loadEngine(e.Problem); {
+	case err != nil || a.linear.Library == nil && r.smoothFirst:
+		return ending, err
+	case a.linear.Library == nil:
+		return a.searchSmoothly(e, best)
+	}
+	return a.searchLinearly(e, best, r, ending)
+}
+
+// searchLinearly follows the smooth method's ending, if that went first. Otherwise that may follow it.
+func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r route, ending incumbent.Ending) (incumbent.Ending, error) {
+	p := e.Problem
 	own, err := a.linear.Search(e, best)
 	var (
 		unsuited linear.Unsuited
@@ -104,7 +146,7 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 		if failed {
 			a.warnings = append(a.warnings, "the smooth method was used, since "+err.Error())
 		}
-		if smoothFirst {
+		if r.smoothFirst {
 			return ending, nil
 		}
 		return a.searchSmoothly(e, best)
@@ -114,13 +156,13 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	case err != nil || own.Conflict != nil || own.Unbounded != "" || own.OutOfTime:
 	case ending.Unbounded != "":
 		own.Unbounded = ending.Unbounded
-	case smoothFirst || a.choice == Linear || p.Whole != nil || a.insists():
+	case r.smoothFirst || a.choice == Linear || p.Whole != nil || a.insists():
 	case !found && !tooLargeForSmooth(p):
 		if _, err = best.Consider(best.Current); err == nil {
 			ending, err = a.smooth.Search(e, best)
 			own.Converged, own.Unbounded = ending.Converged, ending.Unbounded
 		}
-	case quick && own.Bound != nil && math.Abs(best.Best.Objective-*own.Bound) > wideGap*math.Abs(best.Best.Objective):
+	case r.quick && own.Bound != nil && math.Abs(best.Best.Objective-*own.Bound) > wideGap*math.Abs(best.Best.Objective):
 		ending, err = a.smooth.Search(e, best)
 	}
 	if ending.Prices != nil && !slices.Contains(own.Prices, 0) { // those of wide windows are steadier
