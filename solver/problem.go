@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
@@ -107,6 +108,10 @@ func (m modelOnBlocks) Constraints(chance []int, x []float64, b scenario.Block, 
 	} else {
 		m.model.Constraints(x, Block(b), g)
 	}
+}
+
+func (m modelOnBlocks) Joint(rows int, withGradient bool) joint.Evaluation {
+	return joint.For(m.model, rows, withGradient)
 }
 
 func (m modelOnBlocks) Check(b scenario.Block, number func(int) int) error {

@@ -127,7 +127,8 @@ func (p *Price) UnmarshalJSON(text []byte) error {
 	return json.Unmarshal(text, &p.Value)
 }
 
-// Timing splits the elapsed seconds. Gradients count with their functions.
+// Timing splits the elapsed seconds. Gradients count with their functions,
+// and a pass that computes f and g at once counts for f.
 type Timing struct {
 	Objective   float64 `json:"f"`
 	Constraints float64 `json:"g"`

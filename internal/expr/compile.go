@@ -11,7 +11,7 @@ import (
 const seedArray = -1
 
 // Compile makes a program that computes the outputs, and the weighted gradient
-// of the differentiated nodes.
+// of the differentiated nodes. An output that has the same position among those is relaxed.
 func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 	seeds := make([]ID, len(differentiated))
 	for i := range seeds {
@@ -23,7 +23,7 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 		defer (*m).release()
 	}
 	if len(differentiated) > 0 {
-		c.relax(slices.Concat(outputs, differentiated))
+		c.relax(outputs, differentiated)
 	}
 	sums, dotAdjoints := c.reverse(differentiated, seeds)
 	kept := slices.Clone(outputs)
@@ -191,7 +191,11 @@ func (c *compiler) emit(needed []ID) {
 	p.segments = []segment{{}}
 	var room [3]ID
 	var places []vec.Operand
-	for _, id := range c.schedule(needed) {
+	order := c.schedule(needed)
+	if len(c.calls) == 0 {
+		p.segments[0].code.Grow(len(order))
+	}
+	for _, id := range order {
 		n, current := &c.nodes[id], &p.segments[len(p.segments)-1]
 		op, args := c.instruction(id, &room)
 		places = places[:0]

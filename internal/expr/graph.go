@@ -67,6 +67,11 @@ type Graph struct {
 // Len is the number of nodes.
 func (g *Graph) Len() int { return len(g.nodes) }
 
+// Clone returns a graph that can be used, and grow, while this one does.
+func (g *Graph) Clone() *Graph {
+	return &Graph{slices.Clip(g.nodes), index{slices.Clone(g.known.slots), g.known.count}, slices.Clip(g.dots), slices.Clip(g.calls)}
+}
+
 func (g *Graph) add(n node) ID {
 	if len(g.nodes) == cap(g.nodes) {
 		g.nodes = slices.Grow(g.nodes, len(g.nodes)) // append would copy a large graph five times over

@@ -6,11 +6,6 @@ import (
 	"github.com/chancery-opt/chancery/internal/vec"
 )
 
-// Frozen returns the graph as it is now, which may be read while the original grows.
-func (g *Graph) Frozen() *Graph {
-	return &Graph{nodes: slices.Clip(g.nodes), dots: slices.Clip(g.dots), calls: slices.Clip(g.calls)}
-}
-
 // An Inlined graph computes its inputs, each just before it is first needed, so that few are alive at once.
 type Inlined struct {
 	*Graph

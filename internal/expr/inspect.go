@@ -18,6 +18,18 @@ func (g *Graph) Decided(id ID) bool { return g.nodes[id].degree > 0 }
 // Needed lists, in order, the roots and all that they need.
 func (g *Graph) Needed(roots ...ID) []ID { return g.reachable(roots...) }
 
+// Work is the number of operations that the roots take for each scenario.
+func (g *Graph) Work(roots ...ID) (operations int) {
+	for _, id := range g.reachable(roots...) {
+		if n := &g.nodes[id]; n.kind == rowDot {
+			operations += len(g.operands(id))
+		} else if n.varying && n.kind != input {
+			operations++
+		}
+	}
+	return operations
+}
+
 // IsInput reports whether Input or Filled made the node.
 func (g *Graph) IsInput(id ID) bool { return g.nodes[id].kind == input }
 

@@ -8,7 +8,8 @@ import (
 
 // A program that only computes values rounds as the formula is written, since a tie must stay a tie: x/K is 1 at x = K,
 // and x·(1/K) may not be. A program with a gradient only guides a search, so it is relaxed: it multiplies by inverses, and
-// fuses products with sums. Neither loses accuracy. What leads to a corner, a jump or a pole is still computed as written.
+// fuses products with sums. Neither loses accuracy. What leads to a corner, a jump, a pole
+// or an output that is not differentiated is still computed as written.
 
 // smoothIn reports whether an operation is smooth in an operand, at every value of it.
 func smoothIn(op vec.Op, operand int) bool {
@@ -25,9 +26,14 @@ func smoothIn(op vec.Op, operand int) bool {
 
 // relax marks the nodes that must be exact, and finds inverses for the other divisions.
 // It takes those that cost nothing: a uniform one, or one that the gradient needs anyway.
-func (c *compiler) relax(roots []ID) {
+func (c *compiler) relax(outputs, differentiated []ID) {
 	c.relaxed = true
-	for _, id := range slices.Backward(c.reachable(roots...)) {
+	for k, id := range outputs {
+		if k >= len(differentiated) || differentiated[k] != id {
+			c.exact.set(id, 1)
+		}
+	}
+	for _, id := range slices.Backward(c.reachable(slices.Concat(outputs, differentiated)...)) {
 		n, exact := c.nodes[id], c.exact.get(id) != 0
 		for i, operand := range c.operands(id) {
 			if exact || n.kind != operation || !smoothIn(n.op, i) {

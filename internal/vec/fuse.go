@@ -137,7 +137,7 @@ func (c *Code) translate(inputs []Input) (f *fused, code x86) {
 		direct, f.strides[k] = append(direct, inputs[i]), inputs[i].Stride
 	}
 	redirect(steps, direct)
-	ahead := newFetcher(direct)
+	ahead := newFetcher(steps, direct)
 	for i, s := range spans {
 		if !s.fused {
 			f.pieces = append(f.pieces, piece{words: words[s.from*instructionWords : s.to*instructionWords]})
@@ -146,7 +146,7 @@ func (c *Code) translate(inputs []Input) (f *fused, code x86) {
 			f.pieces = append(f.pieces, piece{entry: len(code)})
 		}
 		g := group{code: &code, steps: steps, at: s.from, end: s.to, direct: direct}
-		g.write(ahead.next(s.to-s.from, len(steps)-s.from))
+		g.write(ahead(s))
 		if i == len(spans)-1 || !spans[i+1].fused {
 			code.leave()
 		}
@@ -217,16 +217,11 @@ type group struct {
 	held    [valueRegisters]holding
 }
 
-// write spreads the lines that are to be fetched ahead among the steps.
-func (g *group) write(ahead pointer) {
-	pointers, from, fetched := g.pointers(), g.at, 0
-	if ahead.step > 0 {
-		pointers = append(pointers, ahead)
-	}
-	g.code.loop(pointers, func() {
-		for ; g.at < g.end; g.at++ {
-			for ; fetched*(g.end-from) < ahead.step*(g.at+1-from); fetched += cacheLine {
-				g.code.fetch(fetched)
+func (g *group) write(ahead fetching) {
+	g.code.loop(g.pointers(ahead), func() {
+		for left := ahead.fetches; g.at < g.end; g.at++ {
+			for ; len(left) > 0 && left[0].step <= g.at; left = left[1:] {
+				g.code.fetch(left[0].line)
 			}
 			g.emit(&g.steps[g.at])
 		}

@@ -23,7 +23,7 @@ func randomCode(r *rand.Rand) (code *Code, memory []float64, inputs []Input) {
 	end := 8*(uniforms+sums) + Lanes*(slots+1)
 	for range r.IntN(8) {
 		in := Input{Offset: end, Count: 1 + r.IntN(12)}
-		in.Stride = in.Count + r.IntN(2)*r.IntN(20)
+		in.Stride = in.Count + r.IntN(2)*r.IntN(60)
 		for range (Lanes-1)*in.Stride + in.Count {
 			in.Values = append(in.Values, r.NormFloat64())
 		}

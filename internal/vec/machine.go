@@ -180,6 +180,9 @@ func (in Input) dense() bool { return 2*in.Count > in.Stride }
 
 const instructionWords = 8
 
+// Grow makes room for so many more instructions.
+func (c *Code) Grow(n int) { c.words = slices.Grow(c.words, n*instructionWords) }
+
 // Append adds dst = op(args). dst may be one of the operands.
 func (c *Code) Append(op Op, dst Operand, args ...Operand) {
 	words := [instructionWords]uint32{uint32(op), uint32(8 * dst.Offset)}

@@ -7,19 +7,18 @@ import (
 )
 
 // Fused code takes an input that it reads only once or twice straight from its rows. That saves storing and loading the
-// lanes, which seldom fit the first cache. Meanwhile it fetches the next tile, so that memory is never idle.
+// lanes, which seldom fit the first cache.
 
 const (
 	mostDirect = 5 // inputs, as each has a register
 	// mostGathers is how many groups may read an element, on average, before turning the rows into lanes is the quicker.
 	mostGathers = 3
-	cacheLine   = 64
 )
 
 // chooseDirect returns the widest of the inputs that only fused groups read, and those seldom.
 func chooseDirect(steps []step, spans []span, inputs []Input) (direct []int) {
 	for i, in := range inputs {
-		gathers, lastSpan, possible := 0, make([]int, in.Count), 8*2*Lanes*in.Stride < math.MaxInt32
+		gathers, lastSpan, possible := 0, make([]int, in.Count), 8*(furthestTile+1)*Lanes*in.Stride < math.MaxInt32
 		for s, span := range spans {
 			for _, step := range steps[span.from:span.to] {
 				for _, arg := range step.args {
@@ -95,53 +94,24 @@ func (g *group) gather(dst byte, element place, operands []place) {
 	x.vex(vBlendBy, dst, dst, place{number: first}, 0b1100)
 }
 
-// pointers are those of the direct inputs that the group reads.
-func (g *group) pointers() (pointers []pointer) {
-	var reads [mostDirect]bool
-	for _, s := range g.steps[g.at:g.end] {
-		for _, arg := range s.args {
-			if i := arg.directInput(); i >= 0 && !reads[i] {
-				reads[i], pointers = true, append(pointers, pointer{register: rowBases[i], input: i, step: 4 * 8 * g.direct[i].Stride})
-			}
+// pointers are those of the direct inputs that the group reads, and of what it fetches.
+func (g *group) pointers(ahead fetching) (pointers []pointer) {
+	var seen [mostDirect]bool
+	add := func(p place) {
+		if i := p.directInput(); i >= 0 && !seen[i] {
+			seen[i], pointers = true, append(pointers, pointer{register: rowBases[i], input: i, step: 4 * 8 * g.direct[i].Stride})
 		}
 	}
+	for _, s := range g.steps[g.at:g.end] {
+		for _, arg := range s.args {
+			add(arg)
+		}
+	}
+	for _, f := range ahead.fetches {
+		add(f.line)
+	}
+	if ahead.own.step > 0 {
+		pointers = append(pointers, ahead.own)
+	}
 	return pointers
-}
-
-// A fetcher shares the cache lines of the next tile among the groups, by their length. Lines are counted for one turn of a loop.
-type fetcher struct {
-	direct      []Input
-	input, done int // the input in hand, and the lines of it that have been shared out
-	lines       int // that are left
-}
-
-func (in Input) linesAhead() int {
-	if !in.dense() {
-		return 0
-	}
-	return (4*8*in.Stride + cacheLine - 1) / cacheLine
-}
-
-func newFetcher(direct []Input) *fetcher {
-	f := &fetcher{direct: direct}
-	for _, in := range direct {
-		f.lines += in.linesAhead()
-	}
-	return f
-}
-
-// next returns the pointer of a group that has so many of the steps that are left. Its step is 0 if there is nothing to fetch.
-func (f *fetcher) next(steps, left int) pointer {
-	const turns = Lanes / 4
-	if f.lines == 0 {
-		return pointer{}
-	}
-	for f.done == f.direct[f.input].linesAhead() {
-		f.input, f.done = f.input+1, 0
-	}
-	in := f.direct[f.input]
-	lines := min((f.lines*steps+left-1)/left, in.linesAhead()-f.done)
-	p := pointer{fetchBase, f.input, 8*Lanes*in.Stride + f.done*turns*cacheLine, lines * cacheLine}
-	f.done, f.lines = f.done+lines, f.lines-lines
-	return p
 }

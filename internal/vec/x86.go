@@ -106,10 +106,10 @@ func (x *x86) add(register byte, v int) {
 	x.word(v)
 }
 
-// fetch writes PREFETCHT1 for an offset from fetchBase.
-func (x *x86) fetch(offset int) {
-	*x = append(*x, 0x41, 0x0f, 0x18, 0x94, 0x24)
-	x.word(offset)
+// fetch writes PREFETCHT1, for a base from R8 on.
+func (x *x86) fetch(line place) {
+	*x = append(*x, 0x41, 0x0f, 0x18, 0x94, 0x20|line.number&7)
+	x.word(int(line.offset))
 }
 
 // loop repeats what body writes for every four lanes. AX is past the last lane, and R8 turns DX from one half to the other.

@@ -25,7 +25,8 @@ type drawer struct {
 	own        map[bool]int // its banks, by whether they are normal
 	substreams int
 	// copula holds correlated standard normals, one for each law that is yet to be called.
-	copula []expr.ID
+	copula       []expr.ID
+	lastValidity validity
 }
 
 func (c *compilation) newDrawer(name string) *drawer { return &drawer{compilation: c, name: name} }
@@ -76,18 +77,37 @@ func (d *drawer) draw(call *term, args []value) value {
 		return d.discrete(call.at, args[0], args[1])
 	}
 	l := laws[call.name]
-	needs := parseExpression(&source{text: l.needs})
 	return d.each(call.at, func(parameters ...expr.ID) expr.ID {
-		names := map[string]value{}
-		for i, name := range l.parameters {
-			names[name] = scalar(parameters[i])
-		}
-		valid := d.all(d.evalTerm(needs, names).clauses...).truth
+		valid := d.validity(call.name, parameters)
 		if truth, known := d.Constant(valid); known && truth != 1 {
 			call.at.fail("%s needs %s", l.signature(call.name), strings.Replace(l.needs, "n + 2^52 - 2^52 == n", "a whole n", 1))
 		}
 		return d.Apply(vec.Select, valid, l.draw(d, parameters), d.Number(math.NaN()))
 	}, args...)
+}
+
+// A validity is the node that says whether a law's parameters are in range.
+type validity struct {
+	law        string
+	term       *term
+	parameters []expr.ID
+	truth      expr.ID
+}
+
+// validity keeps its last answer, as the elements of a vector mostly ask the same.
+func (d *drawer) validity(name string, parameters []expr.ID) expr.ID {
+	l, last := laws[name], &d.lastValidity
+	if last.law != name {
+		*last = validity{law: name, term: parseExpression(&source{text: l.needs})}
+	}
+	if !slices.Equal(last.parameters, parameters) {
+		names := map[string]value{}
+		for i, name := range l.parameters {
+			names[name] = scalar(parameters[i])
+		}
+		last.parameters, last.truth = slices.Clone(parameters), d.all(d.evalTerm(last.term, names).clauses...).truth
+	}
+	return last.truth
 }
 
 func (d *drawer) multinormal(at position, mean, covariance value) value {

@@ -39,25 +39,23 @@ type Options struct {
 
 // A Model is a solver.Model with gradients and a sampler.
 type Model struct {
-	spec                   solver.Spec
-	objective, constraints *expr.Program
-	gradients              func() gradients // compiled when first needed, if the problem is linear
-	pieces                 func() []pieces  // for each chance constraint; compiled when first needed
-	linear                 *solver.LinearForm
-	factors                *expr.Program
-	composition            *solver.Composition
-	sampling               func() *expr.Program       // compiled when first needed, if it is small
-	streaming              func() streamed.Evaluation // nil where it would gain nothing
-	beside                 bool                       // sampling reads the columns that it does not draw
-	banks                  []bank
-	stored                 []int // the variable behind each column
-	variables              int
-	drawn                  []int // the columns that the outputs of sampling fill
-}
-
-type gradients struct {
-	objective *expr.Program
-	chance    []*expr.Program
+	spec              solver.Spec
+	objective         func() *expr.Program
+	constraints       *expr.Program
+	objectiveGradient func() *expr.Program
+	chanceGradients   func() []*expr.Program
+	pieces            func() []pieces       // for each chance constraint; compiled when first needed
+	joint             map[bool]jointProgram // by whether it has the gradient
+	linear            *solver.LinearForm
+	factors           *expr.Program
+	composition       *solver.Composition
+	sampling          func() *expr.Program
+	streaming         func() streamed.Evaluation // nil where it would gain nothing
+	beside            bool                       // sampling reads the columns that it does not draw
+	banks             []bank
+	stored            []int // the variable behind each column
+	variables         int
+	drawn             []int // the columns that the outputs of sampling fill
 }
 
 // Load reads a problem file.
@@ -163,35 +161,6 @@ func (c *compilation) link() *Model {
 	return m
 }
 
-func (c *compilation) compilePrograms(m *Model) {
-	f, each := []expr.ID{c.objective}, slices.Clone(c.parts)
-	parts := slices.Concat(each...)
-	m.objective, m.constraints = c.compile(f, nil), c.compile(parts, nil)
-	compile := c.compile
-	if c.linearize(m); m.linear != nil {
-		compile = c.Compile // later, when a fault has no way out
-	}
-	m.gradients = sync.OnceValue(func() gradients {
-		g := gradients{objective: compile(f, f)}
-		for _, own := range each {
-			g.chance = append(g.chance, compile(nil, own))
-		}
-		return g
-	})
-	if m.linear == nil {
-		m.gradients()
-	}
-	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, each) })
-}
-
-func (c *compilation) compile(outputs, differentiated []expr.ID) *expr.Program {
-	p := c.Compile(outputs, differentiated)
-	if p.Bytes() > maxThreadBytes {
-		c.root.fail("the problem is too large: each thread would need %d bytes, and the limit is %d", p.Bytes(), maxThreadBytes)
-	}
-	return p
-}
-
 // Spec implements solver.Model.
 func (m *Model) Spec() solver.Spec { return m.spec }
 
@@ -204,13 +173,15 @@ func (m *Model) job(x []float64, b solver.Block, outputs ...[]float64) expr.Job 
 }
 
 // Objective implements solver.Model.
-func (m *Model) Objective(x []float64, b solver.Block, f []float64) { m.objective.Run(m.job(x, b, f)) }
+func (m *Model) Objective(x []float64, b solver.Block, f []float64) {
+	m.objective().Run(m.job(x, b, f))
+}
 
 // ObjectiveGradient implements solver.Gradients.
 func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []float64) {
 	job := m.job(x, b, f)
 	job.Weights, job.Gradient = [][]float64{w}, grad
-	m.gradients().objective.Run(job)
+	m.objectiveGradient().Run(job)
 }
 
 // Constraints implements solver.Model.

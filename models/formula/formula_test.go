@@ -127,8 +127,8 @@ func TestABranchNotTakenCannotSpoilAGradient(t *testing.T) {
 
 func TestWorkWithoutAScenarioStaysOutOfTheInnerLoop(t *testing.T) {
 	plain, heavy := testkit.Must(withObjective("w * x", "")), testkit.Must(withObjective("w * s", "s := x\nfor range 100 { s = sin(s) + y }"))
-	if plain.gradients().objective.Instructions() != heavy.gradients().objective.Instructions() {
-		t.Fatal(plain.gradients().objective.Instructions(), heavy.gradients().objective.Instructions())
+	if plain.objectiveGradient().Instructions() != heavy.objectiveGradient().Instructions() {
+		t.Fatal(plain.objectiveGradient().Instructions(), heavy.objectiveGradient().Instructions())
 	}
 }
 
@@ -251,7 +251,7 @@ func exercise(t *testing.T, text string) {
 	if err != nil {
 		testkit.Refused(t, err, "p.toml")
 		return
-	} else if m.gradients().objective.Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || m.sampling != nil && m.sampling().Bytes() > 1<<20 {
+	} else if m.objectiveGradient().Bytes()+m.constraints.Bytes() > 1<<20 || m.spec.Decisions[0].Size > 100 || m.sampling != nil && m.sampling().Bytes() > 1<<20 {
 		return
 	}
 	rows, err := pipeline.Draw(context.Background(), m, pipeline.Plan{Rows: 20}, pipeline.Options{})

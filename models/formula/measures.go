@@ -216,10 +216,10 @@ func (c *compilation) compose(m *Model) {
 // measuring is a model with the decisions and columns of another, and nothing but an objective.
 func (c *compilation) measuring(m *Model, objective solver.Objective, of expr.ID) *Model {
 	f := []expr.ID{of}
-	slopes := gradients{objective: c.compile(f, f)}
 	return &Model{
 		spec:      solver.Spec{Name: m.spec.Name, Decisions: m.spec.Decisions, Columns: m.spec.Columns, Objective: objective, Weights: m.spec.Weights},
-		objective: c.compile(f, nil), constraints: c.compile(nil, nil), gradients: func() gradients { return slopes },
+		objective: ready(c.compile(f, nil)), objectiveGradient: ready(c.compile(f, f)),
+		constraints: c.compile(nil, nil), chanceGradients: func() []*expr.Program { return nil },
 		stored: m.stored, variables: m.variables, sampling: m.sampling, banks: m.banks, drawn: m.drawn,
 	}
 }

@@ -35,6 +35,9 @@ func (t *tracer) lawArguments(n *term, l law) []value {
 	if len(n.args) != len(l.parameters) {
 		n.at.fail("%s takes %d arguments, and has %d", l.signature(n.name), len(l.parameters), len(n.args))
 	}
+	if !slices.ContainsFunc(n.args, func(arg *term) bool { return arg.op == namedForm }) {
+		return t.evalAll(n.args)
+	}
 	given, args := map[string]value{}, make([]value, len(n.args))
 	for i, arg := range n.args {
 		name := l.parameters[i]

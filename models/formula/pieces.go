@@ -23,7 +23,7 @@ const (
 
 // compilePieces does all at once and in order, since compiling adds to the graph, and the order of its nodes is that of the sums.
 func (m *Model) compilePieces(graph *expr.Graph, parts [][]expr.ID) []pieces {
-	gradients := m.gradients().chance
+	gradients := m.chanceGradients()
 	all, first, left := make([]pieces, len(parts)), 0, mostRepeated*m.constraints.Instructions()
 	for c, own := range parts {
 		if all[c].first, first = first, first+len(own); len(parts) > 1 && left > 0 {
@@ -68,7 +68,7 @@ func (m *Model) ConstraintGradient(x []float64, b solver.Block, w [][]float64, g
 		}
 		return len(row) > 0 && &row[0] != zeros
 	}
-	for c, whole := range m.gradients().chance {
+	for c, whole := range m.chanceGradients() {
 		own := w[:m.spec.Chance[c].Width()]
 		if w = w[len(own):]; !slices.ContainsFunc(own, weighted) {
 			continue

@@ -11,12 +11,9 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-// mostInlined nodes compile in a fraction of a second, to a program far below the limit on memory.
-const mostInlined = 200_000
-
 // inliner returns what copies nodes of the graph, as it is now, with the formulas of the random variables in place of their columns.
 func (c *compilation) inliner() func(roots []expr.ID) *expr.Inlined {
-	graph, sampled := c.Frozen(), make([][]expr.ID, len(c.random))
+	graph, sampled := c.Clone(), make([][]expr.ID, len(c.random))
 	for i, v := range c.random {
 		sampled[i] = v.sampled.ids
 	}
@@ -36,9 +33,8 @@ func (c *compilation) columnsOf(m *Model, wanted func(solver.Column) bool) (inpu
 }
 
 func (c *compilation) compileSampling(m *Model, sampled []expr.ID) {
-	if m.beside = c.draw != nil; m.beside || c.Len() > mostInlined {
-		program := c.compile(sampled, nil)
-		m.sampling = func() *expr.Program { return program }
+	if m.beside = c.draw != nil; m.beside || c.Len() > smallGraph {
+		m.sampling = ready(c.compile(sampled, nil))
 		return
 	}
 	// A file's formulas go vector by vector. Inlining takes each element through all of them, which keeps it in a register.
@@ -95,7 +91,7 @@ func init() {
 // offerStreaming spares a validation the turning of vectors into rows, and back.
 func (c *compilation) offerStreaming(m *Model) {
 	isScalar := func(column solver.Column) bool { return column.Size == 0 }
-	if c.InlinedLen() > mostInlined || !slices.ContainsFunc(m.spec.Columns, func(column solver.Column) bool { return column.Size > 1 }) {
+	if c.InlinedLen() > smallGraph || !slices.ContainsFunc(m.spec.Columns, func(column solver.Column) bool { return column.Size > 1 }) {
 		return
 	}
 	// A column that no formula reads is drawn too, so that a fault in its law still shows.

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
@@ -86,6 +87,10 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 	if chunks := e.Cut(r.Len(), what).Chunks(); q.Mean != nil {
 		sums, gradients = make([]moments, chunks), newChunkSums(chunks, len(q.Mean.Gradient))
 	}
+	var both joint.Evaluation
+	if wantsF && len(asked) > 0 && selected == nil {
+		both = p.Model.Joint(r.Len(), gradients.width > 0)
+	}
 	err := e.Pass(r, what, func(w *Worker, chunk, from int, b scenario.Block) {
 		began := time.Now()
 		if wantsF {
@@ -93,13 +98,16 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			if q.F != nil {
 				f = q.F[from:][:b.Len]
 			}
+			var weights, gradient []float64
 			if gradients.width > 0 {
-				weights, each := w.weights[:b.Len], 1/float64(r.Len())
-				for i := range weights {
-					weights[i] = each
-				}
-				e.gradients.ObjectiveGradient(q.X, b, weights, f, gradients.of(chunk))
-			} else {
+				weights, gradient = w.evenWeights(b.Len, 1/float64(r.Len())), gradients.of(chunk)
+			}
+			switch {
+			case both != nil:
+				both(q.X, b, weights, f, gradient, w.Parts(b.Len))
+			case gradient != nil:
+				e.gradients.ObjectiveGradient(q.X, b, weights, f, gradient)
+			default:
 				p.Model.Objective(q.X, b, f)
 			}
 			if sums != nil {
@@ -108,7 +116,7 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			elapsed := time.Since(began)
 			w.inF, began = w.inF+elapsed, began.Add(elapsed)
 		}
-		if len(asked) > 0 {
+		if len(asked) > 0 && both == nil {
 			p.Model.Constraints(selected, q.X, b, w.Parts(b.Len))
 		}
 		for _, c := range asked {
@@ -129,6 +137,13 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 		gradients.addTo(q.Mean.Gradient)
 	}
 	return err
+}
+
+func (w *Worker) evenWeights(n int, each float64) []float64 {
+	for i := range w.weights[:n] {
+		w.weights[i] = each
+	}
+	return w.weights[:n]
 }
 
 // only names chance constraints to the model, if they are few among many.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -21,6 +22,8 @@ type Model interface {
 	Objective(x []float64, b scenario.Block, f []float64)
 	// Constraints sets the parts of at least these chance constraints, or of all for nil.
 	Constraints(chance []int, x []float64, b scenario.Block, g [][]float64)
+	// Joint returns what computes the objective and all constraints at once in a pass over so many rows, or nil.
+	Joint(rows int, withGradient bool) joint.Evaluation
 	// Check returns an error for a value that is not finite. number gives a row's scenario.
 	Check(b scenario.Block, number func(row int) int) error
 }

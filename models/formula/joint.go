@@ -1,0 +1,60 @@
+package formula
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/joint"
+	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// A jointProgram has the objective and all parts as its outputs.
+type jointProgram struct {
+	leastRows int // of a pass that pays for compiling it
+	program   func() *expr.Program
+}
+
+func init() {
+	joint.For = func(model any, rows int, withGradient bool) joint.Evaluation {
+		m, _ := model.(*Model)
+		if m == nil {
+			return nil
+		}
+		own, ok := m.joint[withGradient]
+		if !ok || rows < own.leastRows {
+			return nil
+		}
+		program := own.program()
+		return func(x []float64, b scenario.Block, w, f, grad []float64, g [][]float64) {
+			job := m.job(x, solver.Block(b), append([][]float64{f}, g...)...)
+			job.Weights, job.Gradient = [][]float64{w}, grad
+			program.Run(job)
+		}
+	}
+}
+
+// offerJoint prepares the joint programs, if the objective and the constraints have much in common.
+func (c *compilation) offerJoint(m *Model) {
+	const (
+		leastShared = 32 // operations; fewer take less time than reading a scenario
+		// Compiling an operation takes as long as running it on so many rows, and with its derivative eight times that.
+		compilingRows, gradientCost = 10_000, 8
+	)
+	f, parts := []expr.ID{c.objective}, slices.Concat(c.parts...)
+	all := slices.Concat(f, parts)
+	if c.Len() > smallGraph {
+		return
+	}
+	whole := c.Work(all...)
+	shared := c.Work(f...) + c.Work(parts...) - whole
+	if shared < leastShared {
+		return
+	}
+	graph, rows := c.Clone(), compilingRows*whole/shared
+	m.joint = map[bool]jointProgram{
+		false: {rows, sync.OnceValue(func() *expr.Program { return graph.Clone().Compile(all, nil) })},
+		true:  {gradientCost * rows, sync.OnceValue(func() *expr.Program { return graph.Clone().Compile(all, f) })},
+	}
+}
