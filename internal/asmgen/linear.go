@@ -10,6 +10,7 @@ import (
 func vecKernels() []kernel {
 	const counter = "row, stream, draw, seed uint64"
 	const dots = "dst, weights, rows []float64, width, stride, ahead int"
+	const addRows = "dst, factors, rows []float64, stride int"
 	return []kernel{
 		{"dot", "a, b []float64", "float64", emitDot},
 		{"axpy", "dst, x []float64, a float64", "", emitAxpy},
@@ -19,6 +20,8 @@ func vecKernels() []kernel {
 		{"transposeFetching", "dst, src []float64, dstStride, srcStride, cols int, soon []float64", "", func(e *emitter) { emitTranspose(e, true) }},
 		{"dots", dots, "", func(e *emitter) { emitDots(e, false) }},
 		{"dotsOfSquares", dots, "", func(e *emitter) { emitDots(e, true) }},
+		{"addRows", addRows, "", func(e *emitter) { emitAddRows(e, 8) }},
+		{"addWideRows", addRows, "", func(e *emitter) { emitAddRows(e, 32) }},
 		{"prefetch", "x []float64", "", emitPrefetch},
 		{"worst", "dst, parts, scales []float64, stride int", "", emitWorst},
 		{"soften", "dst, parts, scales []float64, stride int, width, sharpness float64", "", emitSoften},
@@ -82,32 +85,79 @@ func emitPrefetch(e *emitter) {
 	e.loop(e.length("x"), 8, func(i reg.Register) { e.PREFETCHT0(element(x, i)) })
 }
 
+// dotRows are taken at once, and share the loads of the weights and the adding of lanes.
+const dotRows = 4
+
 func emitDots(e *emitter, squared bool) {
 	e.ways = 8 / e.lanes
-	dst, weights, row := e.base("dst"), e.base("weights"), e.base("rows")
-	width, stride, whole := e.integer("width"), e.integer("stride"), e.length("weights")
-	e.advance(-8, whole)
-	soon := e.GP64()
-	e.LEAQ(element(row, e.integer("ahead")), soon)
-	term := func(weight, from operand.Mem) value {
-		v := e.at(from)
-		if squared {
-			v = e.fresh(v)
-			v = e.mul(v, v)
+	dst, weights, first := e.base("dst"), e.base("weights"), e.base("rows")
+	width, stride, whole, soon := e.integer("width"), e.integer("stride"), e.length("weights"), e.GP64()
+	e.advance(-8, whole, width)
+	e.loop(e.length("dst"), dotRows, func(i reg.Register) {
+		rows, sums := []reg.Register{first}, []value{e.fresh(e.number(0))}
+		for r := 1; r < dotRows; r++ {
+			rows, sums = append(rows, e.GP64()), append(sums, e.fresh(e.number(0)))
+			e.LEAQ(element(rows[r-1], stride), rows[r])
 		}
-		return e.mul(e.at(weight), v)
+		ahead := e.integer("ahead")
+		addTerms := func(j, from reg.Register) {
+			own := e.fresh(e.at(element(weights, j)))
+			e.LEAQ(pointee(ahead).Idx(j, 1), soon)
+			for r, row := range rows {
+				v := e.at(element(row, from))
+				if e.PREFETCHT0(element(row, soon)); squared {
+					v = e.fresh(v)
+					v = e.mul(v, v)
+				}
+				e.set(sums[r], e.add(sums[r], e.mul(own, v)))
+			}
+		}
+		e.loop(whole, 8, func(j reg.Register) { addTerms(j, j) })
+		addTerms(whole, width)
+		e.VMOVUPD(e.laneSums(sums), element(dst, i))
+		e.LEAQ(element(rows[dotRows-1], stride), first)
+	})
+}
+
+// laneSums is laneSum for four values of eight lanes.
+func (e *emitter) laneSums(values []value) reg.Register {
+	var quads, pairs []reg.VecVirtual
+	for _, v := range values {
+		low, high := v[0].(reg.VecVirtual), e.YMM()
+		if e.wide() {
+			e.VEXTRACTF64X4(operand.U8(1), low, high)
+		} else {
+			e.VMOVUPD(v[1], high)
+		}
+		e.VADDPD(high, low.AsY(), high)
+		quads = append(quads, high)
 	}
-	e.loop(e.length("dst"), 1, func(i reg.Register) {
-		sum := e.fresh(e.number(0))
-		e.loop(whole, 8, func(j reg.Register) {
-			e.PREFETCHT0(element(soon, j))
-			e.set(sum, e.add(sum, term(element(weights, j), element(row, j))))
+	for r := range 2 {
+		low, high := e.YMM(), e.YMM()
+		e.VPERM2F128(operand.U8(0x20), quads[r+2], quads[r], low)
+		e.VPERM2F128(operand.U8(0x31), quads[r+2], quads[r], high)
+		e.VADDPD(high, low, low)
+		pairs = append(pairs, low)
+	}
+	e.VHADDPD(pairs[1], pairs[0], pairs[0])
+	return pairs[0]
+}
+
+// emitAddRows keeps a stretch of dst in registers, while it goes down the rows.
+func emitAddRows(e *emitter, stretch int) {
+	e.ways = stretch / e.lanes
+	dst, factors, rows, stride := e.base("dst"), e.base("factors"), e.base("rows"), e.integer("stride")
+	e.loop(e.length("dst"), stretch, func(j reg.Register) {
+		sum, row := e.fresh(e.at(element(dst, j))), e.GP64()
+		e.LEAQ(element(rows, j), row)
+		e.loop(e.length("factors"), 1, func(k reg.Register) {
+			factor := e.broadcast(element(factors, k))
+			for way, v := range e.at(pointee(row)) {
+				e.VFMADD231PD(v, factor[way], sum[way])
+			}
+			e.LEAQ(element(row, stride), row)
 		})
-		e.PREFETCHT0(element(soon, whole))
-		sum = e.add(sum, term(element(weights, whole), element(row, width).Offset(-64)))
-		e.VMOVSD(e.laneSum(sum), element(dst, i))
-		e.LEAQ(element(row, stride), row)
-		e.LEAQ(element(soon, stride), soon)
+		e.set(e.at(element(dst, j)), sum)
 	})
 }
 

@@ -132,6 +132,79 @@ func TestLongRunsHaveTheSameBitsAtEveryLevel(t *testing.T) {
 	}
 }
 
+// At x = K = 49, x·(1/K) is just under 1, and a fused 0.1·x − 0.1·K is not 0.
+func TestAGradientKeepsTheTiesThatMatter(t *testing.T) {
+	g := new(Graph)
+	x, capacity, tenth := g.Apply(vec.Mul, g.Variable(0), g.Input(0, 0)), g.Input(1, 0), g.Number(0.1)
+	share, gap := g.Apply(vec.Div, x, capacity), g.Apply(vec.Sub, g.Apply(vec.Mul, tenth, x), g.Apply(vec.Mul, tenth, g.Number(49)))
+	room := g.Apply(vec.Sub, g.Number(1), share)
+	full := g.Apply(vec.Select, g.Apply(vec.AtMost, g.Number(1), share), x, g.Number(0))
+	for name, c := range map[string]struct {
+		outputs []ID
+		want    float64 // of the last
+	}{
+		"a jump":                            {[]ID{full}, 49},
+		"a pole":                            {[]ID{g.Apply(vec.Div, g.Number(1), room)}, math.Inf(1)},
+		"a root":                            {[]ID{g.Apply(vec.Sqrt, room)}, 0},
+		"a second output":                   {[]ID{g.Apply(vec.Exp, room), room}, 0},
+		"a product in a second output":      {[]ID{g.Apply(vec.Exp, gap), gap}, 0},
+		"a second output that is the first": {[]ID{room, room}, 0},
+	} {
+		got := []float64{math.NaN()}
+		g.Compile(c.outputs, c.outputs[:1]).Run(Job{X: []float64{1}, Len: 1, Arrays: [][]float64{{49}, {49}}, Weights: [][]float64{{1}}, Gradient: []float64{0}, Store: Into(got, got)})
+		if got[0] != c.want {
+			t.Errorf("%s: got %v, want %v", name, got[0], c.want)
+		}
+	}
+}
+
+// Only one scenario, in the second tile, has a branch that is NaN.
+func TestAGradientIsTheSameWithAndWithoutItsGuards(t *testing.T) {
+	const n = 3 * vec.Lanes
+	g := new(Graph)
+	y := g.Apply(vec.Mul, g.Variable(0), g.Input(0, 0))
+	f := g.Apply(vec.Select, g.Apply(vec.Less, g.Number(0), y), g.Apply(vec.Sqrt, y), y)
+	program, rows, ones := g.Compile(nil, []ID{f}), slices.Repeat([]float64{3}, n), slices.Repeat([]float64{1}, n)
+	slope := func() float64 {
+		gradient := []float64{0}
+		program.Run(Job{X: []float64{1}, Len: n, Arrays: [][]float64{rows}, Weights: [][]float64{ones}, Gradient: gradient})
+		return gradient[0]
+	}
+	unguarded := slope()
+	rows[100] = -2
+	testkit.Near(t, "the slope", slope(), (n-1)*math.Sqrt(3)/2-2, 1e-10)
+	if rows[100] = 3; slope() != unguarded {
+		t.Error(slope(), unguarded)
+	}
+}
+
+// The recurrence is long enough for its factors to be computed again.
+func TestTheGradientOfARecurrence(t *testing.T) {
+	const steps, n = 60, 70
+	g, random := new(Graph), rand.New(rand.NewPCG(3, 1))
+	rate, capacity, stock := g.Input(0, 0), g.Input(0, 1), g.Input(0, 2)
+	for step := range steps {
+		growth := g.Apply(vec.Mul, g.Apply(vec.Mul, rate, stock), g.Apply(vec.Sub, g.Number(1), g.Apply(vec.Div, stock, capacity)))
+		stock = g.Apply(vec.Add, stock, g.Apply(vec.Sub, growth, g.Apply(vec.Mul, g.Variable(step%variables), stock)))
+	}
+	var rows []float64
+	for range n {
+		rows = append(rows, 0.1+0.1*random.Float64(), 2+random.Float64(), 1)
+	}
+	x, gradient := []float64{0.02, 0.05, 0.03}, make([]float64, variables)
+	g.Compile(nil, []ID{stock}).Run(Job{X: x, Len: n, Arrays: [][]float64{rows}, Weights: [][]float64{slices.Repeat([]float64{1}, n)}, Gradient: gradient})
+	checkGradient(t, gradient, x, func(x []float64) (sum float64) {
+		for row := range slices.Chunk(rows, 3) {
+			stock := row[2]
+			for step := range steps {
+				stock += row[0]*stock*(1-stock/row[1]) - x[step%variables]*stock
+			}
+			sum += stock
+		}
+		return sum
+	})
+}
+
 func TestWhatTheGraphKnowsOfANode(t *testing.T) {
 	g := new(Graph)
 	x, y, w := g.Variable(0), g.Variable(1), g.Input(0, 0)

@@ -142,30 +142,31 @@ func (p *Program) runTiles(s *scratch, job *Job) {
 			job.Store(from, count, s.memory[p.outputs:][:p.outputCount*vec.Lanes])
 		}
 		for _, d := range p.backDots {
-			for i, adjoint := range s.memory[d.lanes:][:count] {
-				if adjoint != 0 {
-					d.addAdjoint(s.memory, job.row(d, from+i), adjoint)
-				}
+			d.addAdjoints(s.memory, job.row(d, from), job.stride(d), count)
+		}
+	}
+}
+
+func (d *compiledDot) addAdjoints(memory, rows []float64, stride, count int) {
+	sums, adjoints := memory[d.vector:][:len(d.weights)], memory[d.lanes:][:count]
+	if !d.squared && vec.Dense(vec.Outside(adjoints, 0, 0), count) {
+		vec.AddRows(sums, adjoints, rows, stride)
+		return
+	}
+	for i, adjoint := range adjoints {
+		if row := rows[i*stride:][:len(sums)]; adjoint != 0 && !d.squared {
+			vec.Axpy(sums, row, adjoint)
+		} else if adjoint != 0 {
+			for j, v := range row {
+				sums[j] += float64(adjoint * (v * v))
 			}
 		}
 	}
 }
 
-func (d *compiledDot) addAdjoint(memory, row []float64, adjoint float64) {
-	sums := memory[d.vector:][:len(d.weights)]
-	if !d.squared {
-		vec.Axpy(sums, row, adjoint)
-		return
-	}
-	for j, v := range row[:len(sums)] {
-		sums[j] += float64(adjoint * (v * v))
-	}
-}
+func (j *Job) stride(d compiledDot) int { return len(j.Arrays[d.array]) / j.Len }
 
-func (j *Job) row(d compiledDot, i int) []float64 {
-	array := j.Arrays[d.array]
-	return array[i*(len(array)/j.Len)+d.offset:]
-}
+func (j *Job) row(d compiledDot, i int) []float64 { return j.Arrays[d.array][i*j.stride(d)+d.offset:] }
 
 // prepare computes what depends on no scenario, unless x is as it was.
 func (p *Program) prepare(s *scratch, x []float64) {
@@ -214,7 +215,7 @@ func (p *Program) load(s *scratch, job *Job, from, count int) {
 		}
 	}
 	for _, d := range p.dots {
-		vec.Dots(memory[d.lanes:][:count], memory[d.vector:], job.row(d, from), len(d.weights), len(job.Arrays[d.array])/job.Len, d.squared)
+		vec.Dots(memory[d.lanes:][:count], memory[d.vector:], job.row(d, from), len(d.weights), job.stride(d), d.squared)
 	}
 }
 

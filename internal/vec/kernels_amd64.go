@@ -138,6 +138,40 @@ func dotsOfSquaresAVX2(dst, weights, rows []float64, width, stride, ahead int)
 //go:noescape
 func dotsOfSquaresAVX512(dst, weights, rows []float64, width, stride, ahead int)
 
+func addRows(dst, factors, rows []float64, stride int) {
+	switch Active {
+	case AVX512:
+		addRowsAVX512(dst, factors, rows, stride)
+	case AVX2:
+		addRowsAVX2(dst, factors, rows, stride)
+	default:
+		addRowsGo(dst, factors, rows, stride)
+	}
+}
+
+//go:noescape
+func addRowsAVX2(dst, factors, rows []float64, stride int)
+
+//go:noescape
+func addRowsAVX512(dst, factors, rows []float64, stride int)
+
+func addWideRows(dst, factors, rows []float64, stride int) {
+	switch Active {
+	case AVX512:
+		addWideRowsAVX512(dst, factors, rows, stride)
+	case AVX2:
+		addWideRowsAVX2(dst, factors, rows, stride)
+	default:
+		addWideRowsGo(dst, factors, rows, stride)
+	}
+}
+
+//go:noescape
+func addWideRowsAVX2(dst, factors, rows []float64, stride int)
+
+//go:noescape
+func addWideRowsAVX512(dst, factors, rows []float64, stride int)
+
 func prefetch(x []float64) {
 	switch Active {
 	case AVX512:

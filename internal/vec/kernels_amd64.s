@@ -534,8 +534,7 @@ TEXT ·dotsAVX2(SB), NOSPLIT, $0-96
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ ahead+88(FP), R8
-	LEAQ (DX)(R8*8), R8
+	ADDQ $-8, BX
 	MOVQ dst_len+8(FP), R9
 	XORQ R10, R10
 	JMP  l2
@@ -543,39 +542,105 @@ TEXT ·dotsAVX2(SB), NOSPLIT, $0-96
 l1:
 	VMOVUPD const0<>+0(SB), Y0
 	VMOVUPD const0<>+0(SB), Y1
-	XORQ    R11, R11
+	VMOVUPD const0<>+0(SB), Y2
+	VMOVUPD const0<>+0(SB), Y3
+	LEAQ    (DX)(SI*8), R11
+	VMOVUPD const0<>+0(SB), Y4
+	VMOVUPD const0<>+0(SB), Y5
+	LEAQ    (R11)(SI*8), R12
+	VMOVUPD const0<>+0(SB), Y6
+	VMOVUPD const0<>+0(SB), Y7
+	LEAQ    (R12)(SI*8), R13
+	MOVQ    ahead+88(FP), R14
+	XORQ    R15, R15
 	JMP     l4
 
 l3:
-	PREFETCHT0 (R8)(R11*8)
-	VMOVUPD    (CX)(R11*8), Y2
-	VMULPD     (DX)(R11*8), Y2, Y2
-	VMOVUPD    32(CX)(R11*8), Y3
-	VMULPD     32(DX)(R11*8), Y3, Y3
-	VADDPD     Y2, Y0, Y0
-	VADDPD     Y3, Y1, Y1
+	VMOVUPD    (CX)(R15*8), Y8
+	VMOVUPD    32(CX)(R15*8), Y9
+	LEAQ       (R14)(R15*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMULPD     (DX)(R15*8), Y8, Y10
+	VMULPD     32(DX)(R15*8), Y9, Y11
+	VADDPD     Y10, Y0, Y0
+	VADDPD     Y11, Y1, Y1
 	VMOVUPD    Y0, Y0
 	VMOVUPD    Y1, Y1
-	ADDQ       $+8, R11
+	PREFETCHT0 (R11)(R8*8)
+	VMULPD     (R11)(R15*8), Y8, Y10
+	VMULPD     32(R11)(R15*8), Y9, Y11
+	VADDPD     Y10, Y2, Y2
+	VADDPD     Y11, Y3, Y3
+	VMOVUPD    Y2, Y2
+	VMOVUPD    Y3, Y3
+	PREFETCHT0 (R12)(R8*8)
+	VMULPD     (R12)(R15*8), Y8, Y10
+	VMULPD     32(R12)(R15*8), Y9, Y11
+	VADDPD     Y10, Y4, Y4
+	VADDPD     Y11, Y5, Y5
+	VMOVUPD    Y4, Y4
+	VMOVUPD    Y5, Y5
+	PREFETCHT0 (R13)(R8*8)
+	VMULPD     (R13)(R15*8), Y8, Y8
+	VMULPD     32(R13)(R15*8), Y9, Y9
+	VADDPD     Y8, Y6, Y6
+	VADDPD     Y9, Y7, Y7
+	VMOVUPD    Y6, Y6
+	VMOVUPD    Y7, Y7
+	ADDQ       $+8, R15
 
 l4:
-	CMPQ         R11, DI
-	JLT          l3
-	PREFETCHT0   (R8)(DI*8)
-	VMOVUPD      (CX)(DI*8), Y2
-	VMULPD       -64(DX)(BX*8), Y2, Y2
-	VMOVUPD      32(CX)(DI*8), Y3
-	VMULPD       -32(DX)(BX*8), Y3, Y3
-	VADDPD       Y2, Y0, Y0
-	VADDPD       Y3, Y1, Y1
-	VADDPD       Y1, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPD       X1, X0, X1
-	VHADDPD      X1, X1, X1
-	VMOVSD       X1, (AX)(R10*8)
-	LEAQ         (DX)(SI*8), DX
-	LEAQ         (R8)(SI*8), R8
-	ADDQ         $+1, R10
+	CMPQ       R15, DI
+	JLT        l3
+	VMOVUPD    (CX)(DI*8), Y8
+	VMOVUPD    32(CX)(DI*8), Y9
+	LEAQ       (R14)(DI*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMULPD     (DX)(BX*8), Y8, Y10
+	VMULPD     32(DX)(BX*8), Y9, Y11
+	VADDPD     Y10, Y0, Y0
+	VADDPD     Y11, Y1, Y1
+	VMOVUPD    Y0, Y0
+	VMOVUPD    Y1, Y1
+	PREFETCHT0 (R11)(R8*8)
+	VMULPD     (R11)(BX*8), Y8, Y10
+	VMULPD     32(R11)(BX*8), Y9, Y11
+	VADDPD     Y10, Y2, Y2
+	VADDPD     Y11, Y3, Y3
+	VMOVUPD    Y2, Y2
+	VMOVUPD    Y3, Y3
+	PREFETCHT0 (R12)(R8*8)
+	VMULPD     (R12)(BX*8), Y8, Y10
+	VMULPD     32(R12)(BX*8), Y9, Y11
+	VADDPD     Y10, Y4, Y4
+	VADDPD     Y11, Y5, Y5
+	VMOVUPD    Y4, Y4
+	VMOVUPD    Y5, Y5
+	PREFETCHT0 (R13)(R8*8)
+	VMULPD     (R13)(BX*8), Y8, Y8
+	VMULPD     32(R13)(BX*8), Y9, Y9
+	VADDPD     Y8, Y6, Y6
+	VADDPD     Y9, Y7, Y7
+	VMOVUPD    Y6, Y6
+	VMOVUPD    Y7, Y7
+	VMOVUPD    Y1, Y1
+	VADDPD     Y1, Y0, Y1
+	VMOVUPD    Y3, Y0
+	VADDPD     Y0, Y2, Y0
+	VMOVUPD    Y5, Y2
+	VADDPD     Y2, Y4, Y2
+	VMOVUPD    Y7, Y3
+	VADDPD     Y3, Y6, Y3
+	VPERM2F128 $0x20, Y2, Y1, Y4
+	VPERM2F128 $0x31, Y2, Y1, Y1
+	VADDPD     Y1, Y4, Y4
+	VPERM2F128 $0x20, Y3, Y0, Y1
+	VPERM2F128 $0x31, Y3, Y0, Y0
+	VADDPD     Y0, Y1, Y1
+	VHADDPD    Y1, Y4, Y4
+	VMOVUPD    Y4, (AX)(R10*8)
+	LEAQ       (R13)(SI*8), DX
+	ADDQ       $+4, R10
 
 l2:
 	CMPQ R10, R9
@@ -593,41 +658,83 @@ TEXT ·dotsAVX512(SB), NOSPLIT, $0-96
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ ahead+88(FP), R8
-	LEAQ (DX)(R8*8), R8
+	ADDQ $-8, BX
 	MOVQ dst_len+8(FP), R9
 	XORQ R10, R10
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Z0
-	XORQ    R11, R11
+	VMOVUPD const0<>+0(SB), Z1
+	LEAQ    (DX)(SI*8), R11
+	VMOVUPD const0<>+0(SB), Z2
+	LEAQ    (R11)(SI*8), R12
+	VMOVUPD const0<>+0(SB), Z3
+	LEAQ    (R12)(SI*8), R13
+	MOVQ    ahead+88(FP), R14
+	XORQ    R15, R15
 	JMP     l4
 
 l3:
-	PREFETCHT0 (R8)(R11*8)
-	VMOVUPD    (CX)(R11*8), Z1
-	VMULPD     (DX)(R11*8), Z1, Z1
-	VADDPD     Z1, Z0, Z0
+	VMOVUPD    (CX)(R15*8), Z4
+	LEAQ       (R14)(R15*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMULPD     (DX)(R15*8), Z4, Z5
+	VADDPD     Z5, Z0, Z0
 	VMOVUPD    Z0, Z0
-	ADDQ       $+8, R11
+	PREFETCHT0 (R11)(R8*8)
+	VMULPD     (R11)(R15*8), Z4, Z5
+	VADDPD     Z5, Z1, Z1
+	VMOVUPD    Z1, Z1
+	PREFETCHT0 (R12)(R8*8)
+	VMULPD     (R12)(R15*8), Z4, Z5
+	VADDPD     Z5, Z2, Z2
+	VMOVUPD    Z2, Z2
+	PREFETCHT0 (R13)(R8*8)
+	VMULPD     (R13)(R15*8), Z4, Z4
+	VADDPD     Z4, Z3, Z3
+	VMOVUPD    Z3, Z3
+	ADDQ       $+8, R15
 
 l4:
-	CMPQ          R11, DI
+	CMPQ          R15, DI
 	JLT           l3
-	PREFETCHT0    (R8)(DI*8)
-	VMOVUPD       (CX)(DI*8), Z1
-	VMULPD        -64(DX)(BX*8), Z1, Z1
-	VADDPD        Z1, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y1, Y0, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X1, X0, X1
-	VHADDPD       X1, X1, X1
-	VMOVSD        X1, (AX)(R10*8)
-	LEAQ          (DX)(SI*8), DX
-	LEAQ          (R8)(SI*8), R8
-	ADDQ          $+1, R10
+	VMOVUPD       (CX)(DI*8), Z4
+	LEAQ          (R14)(DI*1), R8
+	PREFETCHT0    (DX)(R8*8)
+	VMULPD        (DX)(BX*8), Z4, Z5
+	VADDPD        Z5, Z0, Z0
+	VMOVUPD       Z0, Z0
+	PREFETCHT0    (R11)(R8*8)
+	VMULPD        (R11)(BX*8), Z4, Z5
+	VADDPD        Z5, Z1, Z1
+	VMOVUPD       Z1, Z1
+	PREFETCHT0    (R12)(R8*8)
+	VMULPD        (R12)(BX*8), Z4, Z5
+	VADDPD        Z5, Z2, Z2
+	VMOVUPD       Z2, Z2
+	PREFETCHT0    (R13)(R8*8)
+	VMULPD        (R13)(BX*8), Z4, Z4
+	VADDPD        Z4, Z3, Z3
+	VMOVUPD       Z3, Z3
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y4, Y0, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y0, Y1, Y0
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y1, Y2, Y1
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y2, Y3, Y2
+	VPERM2F128    $0x20, Y1, Y4, Y3
+	VPERM2F128    $0x31, Y1, Y4, Y1
+	VADDPD        Y1, Y3, Y3
+	VPERM2F128    $0x20, Y2, Y0, Y1
+	VPERM2F128    $0x31, Y2, Y0, Y0
+	VADDPD        Y0, Y1, Y1
+	VHADDPD       Y1, Y3, Y3
+	VMOVUPD       Y3, (AX)(R10*8)
+	LEAQ          (R13)(SI*8), DX
+	ADDQ          $+4, R10
 
 l2:
 	CMPQ R10, R9
@@ -645,8 +752,7 @@ TEXT ·dotsOfSquaresAVX2(SB), NOSPLIT, $0-96
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ ahead+88(FP), R8
-	LEAQ (DX)(R8*8), R8
+	ADDQ $-8, BX
 	MOVQ dst_len+8(FP), R9
 	XORQ R10, R10
 	JMP  l2
@@ -654,47 +760,137 @@ TEXT ·dotsOfSquaresAVX2(SB), NOSPLIT, $0-96
 l1:
 	VMOVUPD const0<>+0(SB), Y0
 	VMOVUPD const0<>+0(SB), Y1
-	XORQ    R11, R11
+	VMOVUPD const0<>+0(SB), Y2
+	VMOVUPD const0<>+0(SB), Y3
+	LEAQ    (DX)(SI*8), R11
+	VMOVUPD const0<>+0(SB), Y4
+	VMOVUPD const0<>+0(SB), Y5
+	LEAQ    (R11)(SI*8), R12
+	VMOVUPD const0<>+0(SB), Y6
+	VMOVUPD const0<>+0(SB), Y7
+	LEAQ    (R12)(SI*8), R13
+	MOVQ    ahead+88(FP), R14
+	XORQ    R15, R15
 	JMP     l4
 
 l3:
-	PREFETCHT0 (R8)(R11*8)
-	VMOVUPD    (DX)(R11*8), Y2
-	VMOVUPD    32(DX)(R11*8), Y3
-	VMULPD     Y2, Y2, Y2
-	VMULPD     Y3, Y3, Y3
-	VMOVUPD    (CX)(R11*8), Y4
-	VMULPD     Y2, Y4, Y2
-	VMOVUPD    32(CX)(R11*8), Y4
-	VMULPD     Y3, Y4, Y3
-	VADDPD     Y2, Y0, Y0
-	VADDPD     Y3, Y1, Y1
+	VMOVUPD    (CX)(R15*8), Y8
+	VMOVUPD    32(CX)(R15*8), Y9
+	LEAQ       (R14)(R15*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMOVUPD    (DX)(R15*8), Y10
+	VMOVUPD    32(DX)(R15*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y0, Y0
+	VADDPD     Y11, Y1, Y1
 	VMOVUPD    Y0, Y0
 	VMOVUPD    Y1, Y1
-	ADDQ       $+8, R11
+	PREFETCHT0 (R11)(R8*8)
+	VMOVUPD    (R11)(R15*8), Y10
+	VMOVUPD    32(R11)(R15*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y2, Y2
+	VADDPD     Y11, Y3, Y3
+	VMOVUPD    Y2, Y2
+	VMOVUPD    Y3, Y3
+	PREFETCHT0 (R12)(R8*8)
+	VMOVUPD    (R12)(R15*8), Y10
+	VMOVUPD    32(R12)(R15*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y4, Y4
+	VADDPD     Y11, Y5, Y5
+	VMOVUPD    Y4, Y4
+	VMOVUPD    Y5, Y5
+	PREFETCHT0 (R13)(R8*8)
+	VMOVUPD    (R13)(R15*8), Y10
+	VMOVUPD    32(R13)(R15*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y8
+	VMULPD     Y11, Y9, Y9
+	VADDPD     Y8, Y6, Y6
+	VADDPD     Y9, Y7, Y7
+	VMOVUPD    Y6, Y6
+	VMOVUPD    Y7, Y7
+	ADDQ       $+8, R15
 
 l4:
-	CMPQ         R11, DI
-	JLT          l3
-	PREFETCHT0   (R8)(DI*8)
-	VMOVUPD      -64(DX)(BX*8), Y2
-	VMOVUPD      -32(DX)(BX*8), Y3
-	VMULPD       Y2, Y2, Y2
-	VMULPD       Y3, Y3, Y3
-	VMOVUPD      (CX)(DI*8), Y4
-	VMULPD       Y2, Y4, Y2
-	VMOVUPD      32(CX)(DI*8), Y4
-	VMULPD       Y3, Y4, Y3
-	VADDPD       Y2, Y0, Y0
-	VADDPD       Y3, Y1, Y1
-	VADDPD       Y1, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPD       X1, X0, X1
-	VHADDPD      X1, X1, X1
-	VMOVSD       X1, (AX)(R10*8)
-	LEAQ         (DX)(SI*8), DX
-	LEAQ         (R8)(SI*8), R8
-	ADDQ         $+1, R10
+	CMPQ       R15, DI
+	JLT        l3
+	VMOVUPD    (CX)(DI*8), Y8
+	VMOVUPD    32(CX)(DI*8), Y9
+	LEAQ       (R14)(DI*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMOVUPD    (DX)(BX*8), Y10
+	VMOVUPD    32(DX)(BX*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y0, Y0
+	VADDPD     Y11, Y1, Y1
+	VMOVUPD    Y0, Y0
+	VMOVUPD    Y1, Y1
+	PREFETCHT0 (R11)(R8*8)
+	VMOVUPD    (R11)(BX*8), Y10
+	VMOVUPD    32(R11)(BX*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y2, Y2
+	VADDPD     Y11, Y3, Y3
+	VMOVUPD    Y2, Y2
+	VMOVUPD    Y3, Y3
+	PREFETCHT0 (R12)(R8*8)
+	VMOVUPD    (R12)(BX*8), Y10
+	VMOVUPD    32(R12)(BX*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y10
+	VMULPD     Y11, Y9, Y11
+	VADDPD     Y10, Y4, Y4
+	VADDPD     Y11, Y5, Y5
+	VMOVUPD    Y4, Y4
+	VMOVUPD    Y5, Y5
+	PREFETCHT0 (R13)(R8*8)
+	VMOVUPD    (R13)(BX*8), Y10
+	VMOVUPD    32(R13)(BX*8), Y11
+	VMULPD     Y10, Y10, Y10
+	VMULPD     Y11, Y11, Y11
+	VMULPD     Y10, Y8, Y8
+	VMULPD     Y11, Y9, Y9
+	VADDPD     Y8, Y6, Y6
+	VADDPD     Y9, Y7, Y7
+	VMOVUPD    Y6, Y6
+	VMOVUPD    Y7, Y7
+	VMOVUPD    Y1, Y1
+	VADDPD     Y1, Y0, Y1
+	VMOVUPD    Y3, Y0
+	VADDPD     Y0, Y2, Y0
+	VMOVUPD    Y5, Y2
+	VADDPD     Y2, Y4, Y2
+	VMOVUPD    Y7, Y3
+	VADDPD     Y3, Y6, Y3
+	VPERM2F128 $0x20, Y2, Y1, Y4
+	VPERM2F128 $0x31, Y2, Y1, Y1
+	VADDPD     Y1, Y4, Y4
+	VPERM2F128 $0x20, Y3, Y0, Y1
+	VPERM2F128 $0x31, Y3, Y0, Y0
+	VADDPD     Y0, Y1, Y1
+	VHADDPD    Y1, Y4, Y4
+	VMOVUPD    Y4, (AX)(R10*8)
+	LEAQ       (R13)(SI*8), DX
+	ADDQ       $+4, R10
 
 l2:
 	CMPQ R10, R9
@@ -712,48 +908,279 @@ TEXT ·dotsOfSquaresAVX512(SB), NOSPLIT, $0-96
 	MOVQ stride+80(FP), SI
 	MOVQ weights_len+32(FP), DI
 	ADDQ $-8, DI
-	MOVQ ahead+88(FP), R8
-	LEAQ (DX)(R8*8), R8
+	ADDQ $-8, BX
 	MOVQ dst_len+8(FP), R9
 	XORQ R10, R10
 	JMP  l2
 
 l1:
 	VMOVUPD const0<>+0(SB), Z0
-	XORQ    R11, R11
+	VMOVUPD const0<>+0(SB), Z1
+	LEAQ    (DX)(SI*8), R11
+	VMOVUPD const0<>+0(SB), Z2
+	LEAQ    (R11)(SI*8), R12
+	VMOVUPD const0<>+0(SB), Z3
+	LEAQ    (R12)(SI*8), R13
+	MOVQ    ahead+88(FP), R14
+	XORQ    R15, R15
 	JMP     l4
 
 l3:
-	PREFETCHT0 (R8)(R11*8)
-	VMOVUPD    (DX)(R11*8), Z1
-	VMULPD     Z1, Z1, Z1
-	VMOVUPD    (CX)(R11*8), Z2
-	VMULPD     Z1, Z2, Z1
-	VADDPD     Z1, Z0, Z0
+	VMOVUPD    (CX)(R15*8), Z4
+	LEAQ       (R14)(R15*1), R8
+	PREFETCHT0 (DX)(R8*8)
+	VMOVUPD    (DX)(R15*8), Z5
+	VMULPD     Z5, Z5, Z5
+	VMULPD     Z5, Z4, Z5
+	VADDPD     Z5, Z0, Z0
 	VMOVUPD    Z0, Z0
-	ADDQ       $+8, R11
+	PREFETCHT0 (R11)(R8*8)
+	VMOVUPD    (R11)(R15*8), Z5
+	VMULPD     Z5, Z5, Z5
+	VMULPD     Z5, Z4, Z5
+	VADDPD     Z5, Z1, Z1
+	VMOVUPD    Z1, Z1
+	PREFETCHT0 (R12)(R8*8)
+	VMOVUPD    (R12)(R15*8), Z5
+	VMULPD     Z5, Z5, Z5
+	VMULPD     Z5, Z4, Z5
+	VADDPD     Z5, Z2, Z2
+	VMOVUPD    Z2, Z2
+	PREFETCHT0 (R13)(R8*8)
+	VMOVUPD    (R13)(R15*8), Z5
+	VMULPD     Z5, Z5, Z5
+	VMULPD     Z5, Z4, Z4
+	VADDPD     Z4, Z3, Z3
+	VMOVUPD    Z3, Z3
+	ADDQ       $+8, R15
 
 l4:
-	CMPQ          R11, DI
+	CMPQ          R15, DI
 	JLT           l3
-	PREFETCHT0    (R8)(DI*8)
-	VMOVUPD       -64(DX)(BX*8), Z1
-	VMULPD        Z1, Z1, Z1
-	VMOVUPD       (CX)(DI*8), Z2
-	VMULPD        Z1, Z2, Z1
-	VADDPD        Z1, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y1, Y0, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X1, X0, X1
-	VHADDPD       X1, X1, X1
-	VMOVSD        X1, (AX)(R10*8)
-	LEAQ          (DX)(SI*8), DX
-	LEAQ          (R8)(SI*8), R8
-	ADDQ          $+1, R10
+	VMOVUPD       (CX)(DI*8), Z4
+	LEAQ          (R14)(DI*1), R8
+	PREFETCHT0    (DX)(R8*8)
+	VMOVUPD       (DX)(BX*8), Z5
+	VMULPD        Z5, Z5, Z5
+	VMULPD        Z5, Z4, Z5
+	VADDPD        Z5, Z0, Z0
+	VMOVUPD       Z0, Z0
+	PREFETCHT0    (R11)(R8*8)
+	VMOVUPD       (R11)(BX*8), Z5
+	VMULPD        Z5, Z5, Z5
+	VMULPD        Z5, Z4, Z5
+	VADDPD        Z5, Z1, Z1
+	VMOVUPD       Z1, Z1
+	PREFETCHT0    (R12)(R8*8)
+	VMOVUPD       (R12)(BX*8), Z5
+	VMULPD        Z5, Z5, Z5
+	VMULPD        Z5, Z4, Z5
+	VADDPD        Z5, Z2, Z2
+	VMOVUPD       Z2, Z2
+	PREFETCHT0    (R13)(R8*8)
+	VMOVUPD       (R13)(BX*8), Z5
+	VMULPD        Z5, Z5, Z5
+	VMULPD        Z5, Z4, Z4
+	VADDPD        Z4, Z3, Z3
+	VMOVUPD       Z3, Z3
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y4, Y0, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y0, Y1, Y0
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y1, Y2, Y1
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y2, Y3, Y2
+	VPERM2F128    $0x20, Y1, Y4, Y3
+	VPERM2F128    $0x31, Y1, Y4, Y1
+	VADDPD        Y1, Y3, Y3
+	VPERM2F128    $0x20, Y2, Y0, Y1
+	VPERM2F128    $0x31, Y2, Y0, Y0
+	VADDPD        Y0, Y1, Y1
+	VHADDPD       Y1, Y3, Y3
+	VMOVUPD       Y3, (AX)(R10*8)
+	LEAQ          (R13)(SI*8), DX
+	ADDQ          $+4, R10
 
 l2:
 	CMPQ R10, R9
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func addRowsAVX2(dst []float64, factors []float64, rows []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·addRowsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ factors_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+	JMP  l2
+
+l1:
+	VMOVUPD (AX)(DI*8), Y0
+	VMOVUPD 32(AX)(DI*8), Y1
+	LEAQ    (DX)(DI*8), R8
+	MOVQ    factors_len+32(FP), R9
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	VBROADCASTSD (CX)(R10*8), Y2
+	VFMADD231PD  (R8), Y2, Y0
+	VFMADD231PD  32(R8), Y2, Y1
+	LEAQ         (R8)(BX*8), R8
+	ADDQ         $+1, R10
+
+l4:
+	CMPQ    R10, R9
+	JLT     l3
+	VMOVUPD Y0, (AX)(DI*8)
+	VMOVUPD Y1, 32(AX)(DI*8)
+	ADDQ    $+8, DI
+
+l2:
+	CMPQ DI, SI
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func addRowsAVX512(dst []float64, factors []float64, rows []float64, stride int)
+// Requires: AVX, AVX512F
+TEXT ·addRowsAVX512(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ factors_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+	JMP  l2
+
+l1:
+	VMOVUPD (AX)(DI*8), Z0
+	LEAQ    (DX)(DI*8), R8
+	MOVQ    factors_len+32(FP), R9
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	VBROADCASTSD (CX)(R10*8), Z1
+	VFMADD231PD  (R8), Z1, Z0
+	LEAQ         (R8)(BX*8), R8
+	ADDQ         $+1, R10
+
+l4:
+	CMPQ    R10, R9
+	JLT     l3
+	VMOVUPD Z0, (AX)(DI*8)
+	ADDQ    $+8, DI
+
+l2:
+	CMPQ DI, SI
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func addWideRowsAVX2(dst []float64, factors []float64, rows []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·addWideRowsAVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ factors_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+	JMP  l2
+
+l1:
+	VMOVUPD (AX)(DI*8), Y0
+	VMOVUPD 32(AX)(DI*8), Y1
+	VMOVUPD 64(AX)(DI*8), Y2
+	VMOVUPD 96(AX)(DI*8), Y3
+	VMOVUPD 128(AX)(DI*8), Y4
+	VMOVUPD 160(AX)(DI*8), Y5
+	VMOVUPD 192(AX)(DI*8), Y6
+	VMOVUPD 224(AX)(DI*8), Y7
+	LEAQ    (DX)(DI*8), R8
+	MOVQ    factors_len+32(FP), R9
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	VBROADCASTSD (CX)(R10*8), Y8
+	VFMADD231PD  (R8), Y8, Y0
+	VFMADD231PD  32(R8), Y8, Y1
+	VFMADD231PD  64(R8), Y8, Y2
+	VFMADD231PD  96(R8), Y8, Y3
+	VFMADD231PD  128(R8), Y8, Y4
+	VFMADD231PD  160(R8), Y8, Y5
+	VFMADD231PD  192(R8), Y8, Y6
+	VFMADD231PD  224(R8), Y8, Y7
+	LEAQ         (R8)(BX*8), R8
+	ADDQ         $+1, R10
+
+l4:
+	CMPQ    R10, R9
+	JLT     l3
+	VMOVUPD Y0, (AX)(DI*8)
+	VMOVUPD Y1, 32(AX)(DI*8)
+	VMOVUPD Y2, 64(AX)(DI*8)
+	VMOVUPD Y3, 96(AX)(DI*8)
+	VMOVUPD Y4, 128(AX)(DI*8)
+	VMOVUPD Y5, 160(AX)(DI*8)
+	VMOVUPD Y6, 192(AX)(DI*8)
+	VMOVUPD Y7, 224(AX)(DI*8)
+	ADDQ    $+32, DI
+
+l2:
+	CMPQ DI, SI
+	JLT  l1
+	VZEROUPPER
+	RET
+
+// func addWideRowsAVX512(dst []float64, factors []float64, rows []float64, stride int)
+// Requires: AVX, AVX512F
+TEXT ·addWideRowsAVX512(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ factors_base+24(FP), CX
+	MOVQ rows_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+	JMP  l2
+
+l1:
+	VMOVUPD (AX)(DI*8), Z0
+	VMOVUPD 64(AX)(DI*8), Z1
+	VMOVUPD 128(AX)(DI*8), Z2
+	VMOVUPD 192(AX)(DI*8), Z3
+	LEAQ    (DX)(DI*8), R8
+	MOVQ    factors_len+32(FP), R9
+	XORQ    R10, R10
+	JMP     l4
+
+l3:
+	VBROADCASTSD (CX)(R10*8), Z4
+	VFMADD231PD  (R8), Z4, Z0
+	VFMADD231PD  64(R8), Z4, Z1
+	VFMADD231PD  128(R8), Z4, Z2
+	VFMADD231PD  192(R8), Z4, Z3
+	LEAQ         (R8)(BX*8), R8
+	ADDQ         $+1, R10
+
+l4:
+	CMPQ    R10, R9
+	JLT     l3
+	VMOVUPD Z0, (AX)(DI*8)
+	VMOVUPD Z1, 64(AX)(DI*8)
+	VMOVUPD Z2, 128(AX)(DI*8)
+	VMOVUPD Z3, 192(AX)(DI*8)
+	ADDQ    $+32, DI
+
+l2:
+	CMPQ DI, SI
 	JLT  l1
 	VZEROUPPER
 	RET

@@ -36,6 +36,14 @@ func dotsOfSquares(dst, weights, rows []float64, width, stride, ahead int) {
 	dotsOfSquaresGo(dst, weights, rows, width, stride, ahead)
 }
 
+func addRows(dst, factors, rows []float64, stride int) {
+	addRowsGo(dst, factors, rows, stride)
+}
+
+func addWideRows(dst, factors, rows []float64, stride int) {
+	addWideRowsGo(dst, factors, rows, stride)
+}
+
 func prefetch(x []float64) {
 	prefetchGo(x)
 }

@@ -45,11 +45,51 @@ func DotWeights(weights []float64) {
 // Dots sets dst[i] to the inner product of those weights and width values from rows[i·stride] on, or their squares.
 func Dots(dst, weights, rows []float64, width, stride int, squared bool) {
 	_, _ = rows[(len(dst)-1)*stride+width-1], rows[width-8]
-	ahead := (256 + width - 1) / width * stride // the same stretch of a later row is fetched meanwhile
-	if weights = weights[:RoundUp(width, 8)]; squared {
-		dotsOfSquares(dst, weights, rows, width, stride, ahead)
-	} else {
-		dots(dst, weights, rows, width, stride, ahead)
+	const together, aheadValues = 4, 512 // rows; the same stretch of a later one is fetched meanwhile
+	ahead, last := RoundUp((aheadValues+width-1)/width, together)*stride, len(dst)-together
+	weights = weights[:RoundUp(width, 8)]
+	run := func(dst, rows []float64) {
+		if squared {
+			dotsOfSquares(dst, weights, rows, width, stride, ahead)
+		} else {
+			dots(dst, weights, rows, width, stride, ahead)
+		}
+	}
+	if last < 0 { // one row four times over
+		var same [together]float64
+		step := stride
+		stride = 0
+		for i := range dst {
+			run(same[:], rows[i*step:])
+			dst[i] = same[0]
+		}
+	} else if run(dst[:len(dst)&^(together-1)], rows); len(dst)%together != 0 {
+		run(dst[last:], rows[last*stride:])
+	}
+}
+
+// AddRows adds factors[k] times the values from rows[k·stride] on to dst, of which there must be at least 8.
+func AddRows(dst, factors, rows []float64, stride int) {
+	if len(factors) == 0 {
+		return
+	}
+	_ = rows[(len(factors)-1)*stride+len(dst)-1]
+	wide, whole, last := len(dst)&^31, len(dst)&^7, len(dst)-8
+	addWideRows(dst[:wide], factors, rows, stride)
+	if addRows(dst[wide:whole], factors, rows[wide:], stride); whole < len(dst) {
+		overlapping := [8]float64(dst[last:])
+		addRows(overlapping[:], factors, rows[last:], stride)
+		copy(dst[whole:], overlapping[whole-last:])
+	}
+}
+
+func addWideRowsGo(dst, factors, rows []float64, stride int) { addRowsGo(dst, factors, rows, stride) }
+
+func addRowsGo(dst, factors, rows []float64, stride int) {
+	for k, factor := range factors {
+		for j := range dst {
+			dst[j] = math.FMA(factor, rows[k*stride+j], dst[j])
+		}
 	}
 }
 

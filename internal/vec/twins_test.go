@@ -45,7 +45,7 @@ func TestLinearKernelsEqualTheirTwins(t *testing.T) {
 
 func TestDots(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		n, width := rapid.IntRange(1, 5).Draw(t, "n"), rapid.IntRange(8, 41).Draw(t, "width")
+		n, width := rapid.IntRange(1, 11).Draw(t, "n"), rapid.IntRange(8, 41).Draw(t, "width")
 		rows, weights := numbers(t, ordinary, n*(width+3)-3), numbers(t, ordinary, width)
 		laidOut := append(slices.Clone(weights), 1, 2, 3, 4, 5, 6, 7)
 		vec.DotWeights(laidOut[:width])
@@ -58,6 +58,25 @@ func TestDots(t *testing.T) {
 			vec.Dots(dst, laidOut, rows, width, width+3, squared)
 			for i, got := range dst {
 				testkit.Near(t, "a product", got, vec.Dot(weights, terms[i*(width+3):]), 1e-9)
+			}
+			return dst
+		})
+	})
+}
+
+func TestAddRows(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		n, width := rapid.IntRange(1, 5).Draw(t, "n"), rapid.IntRange(8, 80).Draw(t, "width")
+		rows, factors, start := numbers(t, ordinary, n*(width+3)-3), numbers(t, ordinary, n), numbers(t, ordinary, width)
+		want := slices.Clone(start)
+		for k, factor := range factors {
+			floats.AddScaled(want, factor, rows[k*(width+3):][:width])
+		}
+		testkit.SameAtAllLevels(t, func() []float64 {
+			dst := slices.Clone(start)
+			vec.AddRows(dst, factors, rows, width+3)
+			for j, got := range dst {
+				testkit.Near(t, "a sum", got, want[j], 1e-9)
 			}
 			return dst
 		})

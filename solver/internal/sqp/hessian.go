@@ -12,21 +12,34 @@ import (
 type hessian struct {
 	sigma float64
 	steps [][]float64
-	raise [][]float64
-	lower [][]float64
+	// vectors has a raise and a lower for each step, with zeros up to a multiple of 8. It is never written again.
+	vectors []float64
+	scratch []float64
 }
 
-func (h hessian) clone() hessian {
-	// The vectors themselves are never written again.
-	return hessian{h.sigma, slices.Clone(h.steps), slices.Clone(h.raise), slices.Clone(h.lower)}
-}
+func (h hessian) clone() hessian { return hessian{h.sigma, slices.Clone(h.steps), h.vectors, nil} }
+
+func padded(n int) int { return vec.RoundUp(n, 8) }
+
+// vector is the raise of step k/2 if k is even, and otherwise its lower.
+func (h *hessian) vector(k, n int) []float64 { return h.vectors[k*padded(n):][:n] }
 
 func (h *hessian) times(dst, x []float64) {
-	vec.Affine(dst, x, h.sigma, 0)
-	for k, lower := range h.lower {
-		vec.Axpy(dst, h.raise[k], vec.Dot(x, h.raise[k]))
-		vec.Axpy(dst, lower, -vec.Dot(x, lower))
+	if len(h.steps) == 0 {
+		vec.Affine(dst, x, h.sigma, 0)
+		return
 	}
+	var room [2 * Memory]float64
+	width, products := padded(len(x)), room[:2*len(h.steps)]
+	h.scratch = resized(h.scratch, width)
+	copy(h.scratch, x)
+	vec.Dots(products, h.scratch, h.vectors, width, width, false)
+	for k := 1; k < len(products); k += 2 {
+		products[k] = -products[k]
+	}
+	vec.Affine(h.scratch, h.scratch, h.sigma, 0)
+	vec.AddRows(h.scratch, products, h.vectors, width)
+	copy(dst, h.scratch)
 }
 
 // Memory is the most steps whose curvature is kept.
@@ -42,7 +55,7 @@ func memory(variables int) int {
 }
 
 // update takes in a step and the change of gradient along it, with Powell's
-// damping (1978). It keeps both slices.
+// damping (1978). It keeps the step, and overwrites the change.
 func (h *hessian) update(step, change []float64) {
 	product := make([]float64, len(step))
 	h.times(product, step)
@@ -62,19 +75,23 @@ func (h *hessian) update(step, change []float64) {
 	}
 	h.sigma = min(max(seen/vec.Dot(step, step), 1e-30), 1e12)
 	vec.Affine(change, change, 1/math.Sqrt(seen), 0)
-	forget := max(len(h.steps)+1-memory(len(step)), 0)
-	h.rebuild(append(h.steps[forget:], step), append(h.raise[forget:], change))
+	old, n := *h, len(step)
+	forget := max(len(old.steps)+1-memory(n), 0)
+	h.steps, h.vectors = make([][]float64, 0, len(old.steps)+1), make([]float64, 2*(len(old.steps)+1-forget)*padded(n))
+	for k := forget; k < len(old.steps); k++ {
+		h.add(old.steps[k], old.vector(2*k, n))
+	}
+	h.add(step, change)
 }
 
-func (h *hessian) rebuild(steps, raise [][]float64) {
-	h.steps, h.raise, h.lower = nil, nil, nil
-	for k, step := range steps {
-		product := make([]float64, len(step))
-		h.times(product, step)
-		if curvature := vec.Dot(step, product); curvature > 1e-12*h.sigma*vec.Dot(step, step) {
-			vec.Affine(product, product, 1/math.Sqrt(curvature), 0)
-			h.steps, h.raise, h.lower = append(h.steps, step), append(h.raise, raise[k]), append(h.lower, product)
-		}
+// add works out a step's lower from the steps before it, as each depends on σ.
+func (h *hessian) add(step, raise []float64) {
+	lower := h.vector(2*len(h.steps)+1, len(step))
+	h.times(lower, step)
+	if curvature := vec.Dot(step, lower); curvature > 1e-12*h.sigma*vec.Dot(step, step) {
+		vec.Affine(lower, lower, 1/math.Sqrt(curvature), 0)
+		copy(h.vector(2*len(h.steps), len(step)), raise)
+		h.steps = append(h.steps, step)
 	}
 }
 
@@ -99,10 +116,10 @@ func (s *shifted) factor(h *hessian, diagonal []float64) {
 			s.place[j], s.free, s.inverse = len(s.free), append(s.free, j), append(s.inverse, 1/(h.sigma+d))
 		}
 	}
-	n, pairs := len(s.free), len(h.lower)
-	s.slab, s.work, s.columns = resized(s.slab, 2*pairs*n), resized(s.work, n), s.columns[:0]
-	for k, column := range slices.Concat(h.raise, h.lower) {
-		packed := s.slab[k*n:][:n]
+	n, pairs, width := len(s.free), len(h.steps), max(padded(len(s.free)), 8)
+	s.slab, s.work, s.columns = resized(s.slab, 2*pairs*width), resized(s.work, width)[:n], s.columns[:0]
+	for k := range 2 * pairs {
+		packed, column := s.slab[k*width:][:n], h.vector(2*(k%pairs)+k/pairs, len(diagonal))
 		for i, j := range s.free {
 			packed[i] = column[j]
 		}
@@ -112,12 +129,16 @@ func (s *shifted) factor(h *hessian, diagonal []float64) {
 
 	if s.dense = n <= 2*pairs; s.dense {
 		s.matrix.resize(n)
+		var factors [2 * Memory]float64
 		for i := range n {
-			row := s.matrix.row(i)
 			for k, column := range s.columns {
-				vec.Axpy(row, column, sign(k)*column[i])
+				factors[k] = sign(k) * column[i]
 			}
-			row[i] += 1 / s.inverse[i]
+			sums := s.work[:padded(i+1)]
+			clear(sums)
+			vec.AddRows(sums, factors[:2*pairs], s.slab, width)
+			sums[i] += 1 / s.inverse[i]
+			copy(s.matrix.row(i), sums)
 		}
 		s.matrix.factor(n)
 		return
@@ -130,9 +151,7 @@ func (s *shifted) factor(h *hessian, diagonal []float64) {
 			s.work[i] = v * s.inverse[i]
 		}
 		row := s.matrix.row(k)
-		for l := range row {
-			row[l] = vec.Dot(s.work, s.columns[l])
-		}
+		vec.Dots(row, s.work[:width], s.slab, width, width, false)
 		row[k] += sign(k)
 	}
 	s.matrix.factor(pairs)
