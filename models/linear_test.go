@@ -208,6 +208,15 @@ func TestLinearAnswersAreAsGoodAsSmoothOnesOnAnyThreads(t *testing.T) {
 	}
 }
 
+// The optima are the best of 51 LPs in SciPy, one for each way to share the failures between the two tails.
+func TestFailuresAreSharedWellBetweenTwoTails(t *testing.T) {
+	testkit.Engine(t)
+	m := parse(reserve)
+	for seed, want := range map[uint64]float64{1: 1393.5, 4: 1382.0, 7: 1387.7} {
+		testkit.Near(t, "the cost", solved(t, m, draw(t, m, 1000, seed), solver.Settings{Method: solver.Linear}).Objective, want, 0.05)
+	}
+}
+
 func TestAKnapsackMatchesAnEnumeration(t *testing.T) {
 	testkit.Engine(t)
 	m := parse(projects)

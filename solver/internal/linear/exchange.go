@@ -69,39 +69,74 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 	return highs.Solution{}, err
 }
 
-// polish is a local search from the point last measured: it discards a binding scenario,
-// and takes back the one that then fails least. It takes at most as much work as all before it.
+// polish is a local search from the point last measured. It exchanges one scenario, or where that gains nothing a
+// run of them, since a gap in one tail may lie a few scenarios deep. It takes at most as much work as all before it.
 func (p *penalty) polish() error {
-	const leastWork, tried = 2e6, 8
+	const leastWork = 2e6
 	s, err := p.spend()
-	limit := p.m.work + max(p.m.work/2, leastWork)
-	for improved := s.X != nil; improved && err == nil; {
-		binding := p.binding(s)
-		improved = false
-		for _, c := range binding[:min(len(binding), tried*len(p.rows))] {
-			if p.m.work > limit {
-				return nil
-			} else if err := measure(p.m, p.rows, s.X); err != nil {
-				return err
-			}
-			p.keepTheBest()
-			c.owner.discarded[c.scenario] = true
-			next, err := p.relax()
-			if failing := slices.DeleteFunc(c.owner.failing(), func(s int32) bool { return s == c.scenario }); err == nil && next.Status == highs.Optimal && len(failing) >= c.owner.allowed {
-				delete(c.owner.discarded, failing[len(failing)-1])
-				next, err = p.relax()
-			}
-			if err != nil {
-				return err
-			}
-			if improved = next.Status == highs.Optimal && lower(next.Objective, s.Objective); improved {
-				break
-			}
-		}
-		if improved {
-			s, err = p.spend()
-			improved = s.X != nil
+	for limit := p.m.work + max(p.m.work/2, leastWork); s.X != nil && err == nil; s, err = p.spend() {
+		if improved, err := p.improve(s, limit); !improved {
+			return err
 		}
 	}
 	return err
+}
+
+// improve tries exchanges from the solution last found, until one gains or the work reaches a limit.
+func (p *penalty) improve(s highs.Solution, limit int) (bool, error) {
+	const tried, longestRun = 8, 16 // scenarios, for each chance constraint
+	binding := p.binding(s)
+	for run := 1; run <= longestRun; run *= 2 {
+		for _, c := range binding[:min(len(binding), max(tried/run, 2)*len(p.rows))] {
+			if p.m.work > limit {
+				return false, nil
+			}
+			next, err := p.exchange(s, binding, c, run)
+			if err != nil || next.Status == highs.Optimal && lower(next.Objective, s.Objective) {
+				return err == nil, err
+			}
+		}
+	}
+	return false, nil
+}
+
+// exchange discards c, and each scenario that binds in the place of the last, up to a run of them. It takes back as many that then fail least.
+func (p *penalty) exchange(s highs.Solution, bound []cut, c cut, run int) (next highs.Solution, err error) {
+	if err := measure(p.m, p.rows, s.X); err != nil {
+		return next, err
+	}
+	p.keepTheBest()
+	var added []int32
+	before := map[int32]float64{}
+	for scenario := range c.owner.discarded {
+		before[scenario] = c.owner.excess[scenario]
+	}
+	for {
+		c.owner.discarded[c.scenario], added = true, append(added, c.scenario)
+		if next, err = p.relax(); err != nil || next.Status != highs.Optimal {
+			return next, err
+		}
+		binding := p.binding(next)
+		at := slices.IndexFunc(binding, func(other cut) bool {
+			return other.owner == c.owner && !slices.ContainsFunc(bound, func(old cut) bool { return old.owner == c.owner && old.scenario == other.scenario })
+		})
+		if len(added) == min(run, c.owner.allowed) || at < 0 {
+			break
+		}
+		c = binding[at]
+	}
+	failing := slices.DeleteFunc(c.owner.failing(), func(s int32) bool { return slices.Contains(added, s) })
+	kept := max(c.owner.allowed-len(added), 0)
+	if len(failing) <= kept {
+		return next, nil
+	}
+	if run > 1 { // those beyond the run in its own tail would undo it, and they are the ones whose excess has grown
+		const further = 8 // times the move
+		ahead := func(s int32) float64 { return c.owner.excess[s] + further*max(c.owner.excess[s]-before[s], 0) }
+		slices.SortStableFunc(failing, func(a, b int32) int { return cmp.Compare(ahead(b), ahead(a)) })
+	}
+	for _, scenario := range failing[kept:] {
+		delete(c.owner.discarded, scenario)
+	}
+	return p.relax()
 }
