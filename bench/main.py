@@ -91,23 +91,38 @@ def peers(size: int = SIZE) -> None:
     print("\nIn geometric mean the built-in models are {:.1f} times quicker than the expert, and the problem files {:.1f} times.".format(*means))
 
 
+def simplified_fishing() -> Path:
+    """The problem file with the stock's formula of the expert's loops, which divides only before the loop."""
+    text, path = FISHING_FILE.read_text(), WORK / "fishing.toml"
+    for old, new in {
+        "profit := 0": "profit := 0\ngrowth := 1 + dt*r\ncrowding := dt*r/K",
+        "x += dt * (r*x*(1 - x/K) - catch)": "x *= growth - dt*u[t] - crowding*x",
+    }.items():
+        if old not in text:
+            raise ValueError(f"{FISHING_FILE} no longer has {old}")
+        text = text.replace(old, new)
+    path.write_text(text)
+    return path
+
+
 def passes() -> None:
-    heading("One pass of fishing as a problem file", "pass", "numba's loop", "our milliseconds", "numba's milliseconds", "ours over numba")
-    path = sample(Problem("fishing"), SIZE)
+    heading("One pass of fishing as a problem file", "pass", "our formula", "numba's formula", "our milliseconds", "numba's milliseconds", "ours over numba")
+    path, files = sample(Problem("fishing"), SIZE), {"as written": FISHING_FILE, "simplified": simplified_fishing()}
     data, u = load(path), np.full(100, 0.2)
     laws, (p, d, c) = (u, data["r"], data["K"], data["x0"]), expert.fishing_prices(data)
-    loops: list[tuple[str, str, Callable[[], object]]] = [
-        ("constraint", "the same formula", partial(compiled.fishing_stock_as_written, *laws)),
-        ("constraint", "simplified by hand", partial(compiled.fishing_stock, *laws)),
-        ("gradient", "simplified by hand", partial(compiled.fishing_adjoint, *laws, p, d, c, np.ones(SIZE))),
-    ]
-    for name, kind, loop in loops:
-        rounds = []
-        for _ in range(9):
-            time.sleep(SETTLING)
-            rounds.append((command(FISHING_FILE, path, program="pass").result[name], timed(loop, 15)[1]))
-        ours, theirs = (statistics.median(own) for own in zip(*rounds, strict=True))
-        row(name, kind, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.2f}")
+    loops: dict[tuple[str, str], Callable[[], object]] = {
+        ("constraint", "as written"): partial(compiled.fishing_stock_as_written, *laws),
+        ("constraint", "simplified"): partial(compiled.fishing_stock, *laws),
+        ("gradient", "simplified"): partial(compiled.fishing_adjoint, *laws, p, d, c, np.ones(SIZE)),
+    }
+    for (name, kind), loop in loops.items():
+        for own in dict.fromkeys((kind, "as written")):
+            rounds = []
+            for _ in range(15):
+                time.sleep(SETTLING)
+                rounds.append((command(files[own], path, program="pass").result[name], timed(loop, 15)[1]))
+            ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
+            row(name, own, kind, f"{1000 * ours:.1f}", f"{1000 * theirs:.1f}", f"{ours / theirs:.2f}")
     path.unlink()
 
 

@@ -37,7 +37,6 @@ func main() {
 		"internal/vec":     vecKernels(),
 		"models/fishing":   fishingKernels(),
 		"models/separator": separatorKernels(),
-		"models/gas":       gasKernels(),
 	} {
 		if err := generate(filepath.Join("..", "..", dir), kernels); err != nil {
 			log.Fatalf("%s: %v", dir, err)

@@ -3,7 +3,7 @@ package expr
 import "github.com/chancery-opt/chancery/internal/vec"
 
 // The reverse sweep of a long recurrence reads what the forward pass has stored, and that seldom fits a core's own cache.
-// So a factor that takes one instruction, from others that are stored anyway, is computed again (Griewank and Walther 2008, chapter 12).
+// So a factor that takes an instruction or two, from others that are stored anyway, is computed again (Griewank and Walther 2008, chapter 12).
 
 // What the sweep does for a forward node that is a factor of some product.
 const (
@@ -22,17 +22,15 @@ func (s *sweep) chooseRecomputed(forward []ID) {
 		}
 	}
 	atHand := func(id ID) bool { return !s.Varying(id) || s.factors.get(id) == stored }
-	product := func(id ID) bool {
+	oneStep := func(id ID) bool {
 		op, args := s.operation(id)
-		return s.nodes[id].kind == operation && op == vec.Mul && atHand(args[0]) && atHand(args[1])
+		return s.nodes[id].kind == operation && (op == vec.Add || op == vec.Sub || op == vec.Mul) && atHand(args[0]) && atHand(args[1])
 	}
+	near := func(id ID) bool { return atHand(id) || oneStep(id) }
 	for _, id := range forward {
 		n := s.nodes[id]
-		if s.factors.get(id) == 0 || !n.varying || n.kind != operation {
-			continue
-		}
-		a, b := n.args[0], n.args[1]
-		if product(id) || (n.op == vec.Add || n.op == vec.Sub) && (atHand(a) && (atHand(b) || product(b)) || atHand(b) && product(a)) {
+		isSum := n.kind == operation && (n.op == vec.Add || n.op == vec.Sub)
+		if s.factors.get(id) != 0 && n.varying && (oneStep(id) || isSum && near(n.args[0]) && near(n.args[1])) {
 			s.factors.set(id, recomputed)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync"
 
+	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -30,11 +30,8 @@ type Model struct {
 	config  Config
 	loads   []int // the node of each column
 	column  []int // of each node, or -1
-	scratch sync.Pool
+	program *expr.Program
 }
-
-// tile is the number of scenarios that go through the tree together.
-const tile = 256
 
 // New checks the constants and the network.
 func New(config Config) (*Model, error) {
@@ -53,7 +50,7 @@ func New(config Config) (*Model, error) {
 			m.column[i], m.loads = len(m.loads), append(m.loads, i)
 		}
 	}
-	m.scratch.New = func() any { return (*[tile]float64)(vec.Aligned(tile)) }
+	m.program = m.compile()
 	return m, nil
 }
 
@@ -132,57 +129,40 @@ func total(values []float64) float64 {
 	return sums[0] + sums[1] + sums[2] + sums[3]
 }
 
-// Constraints implements solver.Model. Each row of g holds a node's flow, then
-// its drop, and last its shortfall.
-func (m *Model) Constraints(pmax []float64, b solver.Block, g [][]float64) {
-	buffer := m.scratch.Get().(*[tile]float64)
-	defer m.scratch.Put(buffer)
-	for from := 0; from < b.Len; from += tile {
-		to := min(from+tile, b.Len)
-		top, whole, root := buffer[:to-from], (to-from)&^7, m.downward[0]
-		for _, i := range slices.Backward(m.downward[1:]) {
-			if flow := g[i][from:to]; m.column[i] >= 0 {
-				copy(flow, b.Columns[m.column[i]][from:to])
-			} else {
-				clear(flow)
-			}
-			for _, child := range m.children[i] {
-				vec.Axpy(g[i][from:to], g[child][from:to], 1)
-			}
+// compile sends the flows up the tree, and the drops down it.
+func (m *Model) compile() *expr.Program {
+	g, n := new(expr.Graph), len(m.nodes)
+	flows, drops, shortfalls := make([]expr.ID, n), make([]expr.ID, n), make([]expr.ID, n)
+	for _, i := range slices.Backward(m.downward[1:]) {
+		if flows[i] = g.Number(0); m.column[i] >= 0 {
+			flows[i] = g.Input(m.column[i], 0)
 		}
-		clear(g[root][from:to])
-		vec.Affine(top, g[root][from:to], 0, m.nodes[root].PMin*m.nodes[root].PMin)
-		for _, i := range m.downward[1:] {
-			node, drop, upstream := &m.nodes[i], g[i][from:to], g[m.parent[i]][from:to]
-			pipe(drop[:whole], upstream, top, node.Phi, node.PMin*node.PMin)
-			pipeGo(drop[whole:], upstream[whole:], top[whole:], node.Phi, node.PMin*node.PMin)
-		}
-		for i, p := range pmax {
-			shortfall(g[i][from:from+whole], top, p*p)
-			shortfallGo(g[i][from+whole:to], top[whole:], p*p)
+		for _, child := range m.children[i] {
+			flows[i] = g.Apply(vec.Add, flows[i], flows[child])
 		}
 	}
+	floor := func(i int) expr.ID { return g.Number(m.nodes[i].PMin * m.nodes[i].PMin) }
+	top := floor(m.downward[0]) // the squared pressure that the root needs
+	drops[m.downward[0]] = g.Number(0)
+	for _, i := range m.downward[1:] {
+		own := g.Apply(vec.Mul, g.Apply(vec.Mul, g.Number(m.nodes[i].Phi), flows[i]), g.Apply(vec.Abs, flows[i]))
+		drops[i] = g.Apply(vec.Add, own, drops[m.parent[i]])
+		top = g.Apply(vec.Max, g.Apply(vec.Add, drops[i], floor(i)), top)
+	}
+	for i, drop := range drops {
+		shortfalls[i] = g.Apply(vec.Sub, g.Apply(vec.Sub, top, drop), g.Apply(vec.Mul, g.Variable(i), g.Variable(i)))
+	}
+	return g.Compile(shortfalls, nil)
+}
+
+// Constraints implements solver.Model.
+func (m *Model) Constraints(pmax []float64, b solver.Block, g [][]float64) {
+	m.program.Run(expr.Job{X: pmax, Len: b.Len, Arrays: b.Columns, Store: expr.Into(g...)})
 }
 
 // ConstraintGradient implements solver.Gradients.
 func (m *Model) ConstraintGradient(pmax []float64, _ solver.Block, w [][]float64, grad []float64) {
 	for i, p := range pmax {
 		grad[i] -= 2 * p * total(w[i])
-	}
-}
-
-// pipeGo turns flows into drops, and raises top to the squared pressure that the root then needs.
-func pipeGo(drop, upstream, top []float64, phi, floor float64) {
-	for i, flow := range drop {
-		drop[i] = float64(phi*flow*math.Abs(flow)) + upstream[i]
-		if need := drop[i] + float64(floor); need > top[i] {
-			top[i] = need
-		}
-	}
-}
-
-func shortfallGo(drop, top []float64, supply float64) {
-	for i, h := range drop {
-		drop[i] = top[i] - h - float64(supply)
 	}
 }

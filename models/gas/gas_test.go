@@ -48,6 +48,7 @@ func TestBadNetworks(t *testing.T) {
 }
 
 func BenchmarkKernels(b *testing.B) {
+	const tile = 256
 	m := testkit.Must(New(Default()))
 	block, g := solver.NewBlock(m.Spec().Columns, tile), solver.NewBlock(make([]solver.Column, len(m.nodes)), tile).Columns
 	_ = pipeline.Fill(m, m.Spec().Columns, pipeline.Plan{}, 0, block, new(pipeline.Draws))
