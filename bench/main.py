@@ -57,30 +57,50 @@ FISHING_FILE = ROOT / "data" / "fishing.toml"
 SETTLING = 0.3
 
 
-def against(problem: Problem, path: Path) -> tuple[Callable[[str, expert.Decisions | None, float], None], float]:
-    """Shows our own solve. Returns what shows another route beside it, and our seconds."""
+def against(problem: Problem, path: Path) -> Callable[[str, expert.Decisions | None, float], None]:
+    """Shows our own solve, and returns what shows another route beside it."""
     ours = median_of(9, "solve", *problem.arguments, "--data", path)
     show = partial(judge, problem, path, ours=ours.seconds)
     show("Chancery", ours.result["decisions"], ours.seconds)
-    return show, ours.seconds
+    return show
+
+
+def solving(path: Path, *arguments: object) -> Callable[[], tuple[expert.Decisions, float]]:
+    def solve() -> tuple[expert.Decisions, float]:
+        run = median_of(3, "solve", *arguments, "--data", path)
+        return run.result["decisions"], run.seconds
+
+    return solve
+
+
+def in_turn(routes: dict[str, Callable[[], tuple[expert.Decisions, float]]], rounds: int) -> dict[str, tuple[expert.Decisions, float]]:
+    """Each route's answer and median seconds. They take turns, so that a slow spell of the machine falls on all."""
+    runs: dict[str, list[tuple[expert.Decisions, float]]] = {name: [] for name in routes}
+    for _ in range(rounds):
+        time.sleep(SETTLING)
+        for name, route in routes.items():
+            runs[name].append(route())
+    return {name: (own[-1][0], statistics.median(seconds for _, seconds in own)) for name, own in runs.items()}
 
 
 def peers(size: int = SIZE) -> None:
     heading(f"An expert's code, on {size:,} scenarios", *PEER_COLUMNS)
     built_in: list[float] = []
     files: list[float] = []
+    ours, as_file, theirs = "Chancery", "Chancery, as a problem file", "numba and SLSQP"
     for problem in [*map(Problem, ("fishing", "separator", "gas", "norm", "portfolio")), Problem("portfolio", ("n=200",))][: None if size == SIZE else -1]:
         path = sample(problem, size)
-        (show, ours), solve = against(problem, path), expert.ROUTES[problem.name](load(path))
-        solve()  # compiles
-        decisions, theirs = timed(solve, 5)
-        show("numba and SLSQP", decisions, theirs)
-        if not problem.constants:
-            (built_in if problem.built_in else files).append(theirs / ours)
+        routes, solve = {ours: solving(path, *problem.arguments)}, expert.ROUTES[problem.name](load(path))
         if problem.name == "fishing":
-            file = median_of(9, "solve", FISHING_FILE, "--data", path)
-            show("Chancery, as a problem file", file.result["decisions"], file.seconds)
-            files.append(theirs / file.seconds)
+            routes[as_file] = solving(path, FISHING_FILE)
+        solve()  # compiles
+        # The expert's solves follow one another, so that its threads are awake for most of them.
+        results = in_turn(routes | {theirs: partial(timed, solve, 3 if size == SIZE else 1)}, 11 if size == SIZE else 5)
+        show = partial(judge, problem, path, ours=results[ours][1])
+        for name, (decisions, seconds) in results.items():
+            show(name, decisions, seconds)
+            if name != theirs and not problem.constants:
+                (built_in if problem.built_in and name == ours else files).append(results[theirs][1] / seconds)
         if problem.name == "fishing" and size == SIZE:
             paper = command(path, program="paper")
             show("the paper's, with its merge", paper.result["decisions"], paper.seconds)
@@ -130,7 +150,7 @@ def textbook() -> None:
     heading("Textbook forms", *PEER_COLUMNS)
     for problem in map(Problem, ("gas", "norm", "portfolio", "blending")):
         path = sample(problem, SIZE)
-        (show, _), data = against(problem, path), load(path)
+        show, data = against(problem, path), load(path)
         if problem.name != "gas":
             show("CVaR in CVXPY", *timed(partial(usual.cvar, problem.name, data), 1))
         if problem.name in ("gas", "blending"):
