@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -52,6 +53,9 @@ func (a *app) run(c *cobra.Command, args []string) error {
 	solution, err := study.Run(c.Context(), model, a.options)
 	if solution == nil {
 		return err
+	}
+	if threads := a.options.Solver.Threads; threads > 0 && threads < runtime.GOMAXPROCS(0) { // a report takes all that there are
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
 	}
 	page, failure := report.Run(context.WithoutCancel(c.Context()), model, solution, a.options.Data)
 	if failure == nil {
