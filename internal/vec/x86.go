@@ -50,9 +50,11 @@ const (
 	vLoadTwo   = 0x1010 // 128 bits
 
 	// These take dst as a third operand. Adding an order says which.
-	vMulAdd = 0x2288
-	vMulSub = 0x228a
-	vSubMul = 0x228c
+	vMulAdd = 0x288 | needsW
+	vMulSub = 0x28a | needsW
+	vSubMul = 0x28c | needsW
+
+	needsW = 0x2000 // VEX.W, which tells doubles from singles
 )
 
 // The orders of a fused multiply-add: dst·second and first, first·dst and second, or first·second and dst.
@@ -74,7 +76,7 @@ func (x *x86) vex(operation int, dst, first byte, second place, immediate ...byt
 	if operation != vLoadTwo {
 		last |= wide
 	}
-	if operation&0x2000 != 0 { // VEX.W, which tells doubles from singles
+	if operation&needsW != 0 {
 		last |= 0x80
 	}
 	if opcodeMap == 1 && second.number < 8 {
