@@ -8,8 +8,7 @@ import (
 
 // A program that only computes values rounds as the formula is written, since a tie must stay a tie: x/K is 1 at x = K,
 // and x·(1/K) may not be. A program with a gradient only guides a search, so it is relaxed: it multiplies by inverses, and
-// fuses products with sums. Neither loses accuracy. What leads to a corner, a jump, a pole
-// or an output that is not differentiated is still computed as written.
+// fuses products with sums. What leads to a corner, a jump, a pole or an output that is not differentiated stays as written.
 
 // smoothIn reports whether an operation is smooth in an operand, at every value of it.
 func smoothIn(op vec.Op, operand int) bool {

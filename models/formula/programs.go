@@ -20,20 +20,24 @@ func (c *compilation) compilePrograms(m *Model) {
 	if m.linear != nil {
 		compile = c.Compile // only when first needed, and then a fault has no way out
 	}
-	if m.linear == nil || c.Len() <= smallGraph {
-		m.objectiveGradient = c.compileLater(f, f)
-	} else {
-		graph := c.Clone()
-		m.objectiveGradient = sync.OnceValue(func() *expr.Program { return graph.Compile(f, f) })
-	}
+	small := c.Len() <= smallGraph
+	var ofLarge *expr.Program // which is compiled with the others, in order, as each adds to the graph
 	m.chanceGradients = sync.OnceValue(func() (programs []*expr.Program) {
+		if !small {
+			ofLarge = compile(f, f)
+		}
 		for _, own := range each {
 			programs = append(programs, compile(nil, own))
 		}
 		return programs
 	})
+	if m.objectiveGradient = func() *expr.Program { m.chanceGradients(); return ofLarge }; small {
+		m.objectiveGradient = c.compileLater(f, f)
+	}
 	if m.linear == nil {
-		go m.objectiveGradient()
+		if small {
+			go m.objectiveGradient()
+		}
 		m.chanceGradients()
 	}
 	m.pieces = sync.OnceValue(func() []pieces { return m.compilePieces(c.Graph, each) })
