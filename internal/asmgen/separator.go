@@ -85,7 +85,7 @@ type fallStep struct {
 func (s fallStep) row(r int) value { return s.at(s.origin.Offset(8 * separatorGroup * r)) }
 
 func (s fallStep) reach(position int, h value) value {
-	return s.mulAdd(h, s.row(position+2), s.row(position))
+	return s.add(s.mul(h, s.row(position+2)), s.row(position))
 }
 
 // shortened takes a step that ends on an electrode or the floor in some lanes.
@@ -126,13 +126,10 @@ func (s fallStep) shortened(h, x, y value) {
 
 // move advances the velocity, and all tangents, by h. stretch gives a tangent of h itself.
 func (s fallStep) move(h value, stretch func(tangent int) value) {
-	vx, vy, drag := s.fresh(s.row(separatorVX)), s.fresh(s.row(separatorVY)), s.row(separatorDrag)
-	speed := s.sqrt(s.mulAdd(vx, vx, s.mul(vy, vy)))
-	if s.tangents { // which need the registers
-		vx, vy = s.row(separatorVX), s.row(separatorVY)
-	}
+	vx, vy, drag := s.row(separatorVX), s.row(separatorVY), s.row(separatorDrag)
+	speed := s.sqrt(s.add(s.mul(vx, vx), s.mul(vy, vy)))
 	brake := s.mul(speed, drag)
-	ax, ay := s.subMul(brake, vx, s.row(separatorPull)), s.subMul(brake, vy, s.number(9.81))
+	ax, ay := s.sub(s.row(separatorPull), s.mul(brake, vx)), s.sub(s.number(9.81), s.mul(brake, vy))
 	if s.tangents {
 		untouched := s.newLabel()
 		turn := s.div(drag, s.greater(speed, s.number(1e-100)))
@@ -147,24 +144,24 @@ func (s fallStep) move(h value, stretch func(tangent int) value) {
 				dh = stretch(tangent)
 			}
 			update := func(r int, change, rate value) {
-				next := s.mulAdd(h, change, row(r))
+				next := s.add(s.mul(h, change), row(r))
 				if dh != nil {
-					next = s.mulAdd(dh, rate, next)
+					next = s.add(next, s.mul(dh, rate))
 				}
 				s.set(row(r), next)
 			}
 			update(separatorX, row(separatorVX), vx)
 			update(separatorY, row(separatorVY), vy)
-			dBrake := s.mul(turn, s.mulAdd(vx, row(separatorVX), s.mul(vy, row(separatorVY))))
+			dBrake := s.mul(turn, s.add(s.mul(vx, row(separatorVX)), s.mul(vy, row(separatorVY))))
 			source := s.number(0)
 			if tangent == byPull {
 				source = s.number(1)
 			}
-			update(separatorVX, s.subMul(dBrake, vx, s.subMul(brake, row(separatorVX), source)), ax)
-			update(separatorVY, s.subMul(dBrake, vy, s.subMul(brake, row(separatorVY), s.number(0))), ay)
+			update(separatorVX, s.sub(source, s.add(s.mul(dBrake, vx), s.mul(brake, row(separatorVX)))), ax)
+			update(separatorVY, s.sub(s.number(0), s.add(s.mul(dBrake, vy), s.mul(brake, row(separatorVY)))), ay)
 		}
 		s.place(untouched)
 	}
-	s.set(s.row(separatorVX), s.mulAdd(h, ax, vx))
-	s.set(s.row(separatorVY), s.mulAdd(h, ay, vy))
+	s.set(vx, s.add(s.mul(h, ax), vx))
+	s.set(vy, s.add(s.mul(h, ay), vy))
 }

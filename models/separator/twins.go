@@ -37,7 +37,7 @@ func fallTangentsGo(rows []float64, left, right float64, limit int) {
 	(*state)(rows).fall(left, right, limit, true)
 }
 
-// fall is the plain Go twin of the kernels. It rounds as the assembly does.
+// fall is the plain Go twin of the kernels. Each product is rounded, as in the assembly.
 func (s *state) fall(left, right float64, limit int, tangents bool) {
 	for flying := true; flying && limit > 0; limit-- {
 		flying = false
@@ -49,7 +49,7 @@ func (s *state) fall(left, right float64, limit int, tangents bool) {
 			flying = true
 			x, y, vx, vy := s[rowX*group+i], s[rowY*group+i], s[rowVX*group+i], s[rowVY*group+i]
 			step := motion{h: h, vx: vx, vy: vy, wall: math.NaN()}
-			nextX, nextY := math.FMA(h, vx, x), math.FMA(h, vy, y)
+			nextX, nextY := float64(h*vx)+x, float64(h*vy)+y
 			if nextX < left || nextX > right {
 				step.wall = min(max(nextX, left), right)
 				step.h = (step.wall - x) / vx
@@ -60,14 +60,14 @@ func (s *state) fall(left, right float64, limit int, tangents bool) {
 					step.h, step.landed, bounced = toFloor, true, false
 				}
 			}
-			step.speed = math.Sqrt(math.FMA(vx, vx, vy*vy))
+			step.speed = math.Sqrt(float64(vx*vx) + float64(vy*vy))
 			step.brake = step.speed * s[rowDrag*group+i]
-			step.ax, step.ay = math.FMA(-step.brake, vx, s[rowPull*group+i]), math.FMA(-step.brake, vy, 9.81)
+			step.ax, step.ay = s[rowPull*group+i]-float64(step.brake*vx), 9.81-float64(step.brake*vy)
 			if tangents {
 				s.moveTangents(i, &step, bounced, left, right)
 			}
-			x, y = math.FMA(step.h, vx, x), math.FMA(step.h, vy, y)
-			vx, vy = math.FMA(step.h, step.ax, vx), math.FMA(step.h, step.ay, vy)
+			x, y = float64(step.h*vx)+x, float64(step.h*vy)+y
+			vx, vy = float64(step.h*step.ax)+vx, float64(step.h*step.ay)+vy
 			if bounced {
 				x, vx = step.wall, -vx
 			} else if step.landed {
@@ -89,7 +89,7 @@ func (s *state) moveTangents(i int, m *motion, bounced bool, left, right float64
 	for tangent := byPull; tangent <= byRight; tangent++ {
 		at := func(row int) *float64 { return &s[(row+4*tangent)*group+i] }
 		vx, vy := *at(rowVX), *at(rowVY)
-		x, y := math.FMA(m.h, vx, *at(rowX)), math.FMA(m.h, vy, *at(rowY))
+		x, y := float64(m.h*vx)+*at(rowX), float64(m.h*vy)+*at(rowY)
 		var source, moved, dh float64
 		if tangent == byPull {
 			source = 1
@@ -101,10 +101,10 @@ func (s *state) moveTangents(i int, m *motion, bounced bool, left, right float64
 		} else if m.landed {
 			dh = -y / m.vy
 		}
-		dBrake := turn * math.FMA(m.vx, vx, m.vy*vy)
-		*at(rowX), *at(rowY) = math.FMA(dh, m.vx, x), math.FMA(dh, m.vy, y)
-		*at(rowVX) = math.FMA(dh, m.ax, math.FMA(m.h, math.FMA(-dBrake, m.vx, math.FMA(-m.brake, vx, source)), vx))
-		*at(rowVY) = math.FMA(dh, m.ay, math.FMA(m.h, math.FMA(-dBrake, m.vy, math.FMA(-m.brake, vy, 0)), vy))
+		dBrake := turn * (float64(m.vx*vx) + float64(m.vy*vy))
+		*at(rowX), *at(rowY) = x+float64(dh*m.vx), y+float64(dh*m.vy)
+		*at(rowVX) = float64(m.h*(source-(float64(dBrake*m.vx)+float64(m.brake*vx)))) + vx + float64(dh*m.ax)
+		*at(rowVY) = float64(m.h*-(float64(dBrake*m.vy)+float64(m.brake*vy))) + vy + float64(dh*m.ay)
 		if bounced {
 			*at(rowVX) = -*at(rowVX)
 		}
