@@ -34,15 +34,7 @@ func (g *Graph) Compile(outputs, differentiated []ID) *Program {
 	for id := range dotAdjoints {
 		roots = append(roots, g.operands(id)...)
 	}
-	needed := g.reachable(roots...)
-	if c.relaxed {
-		for _, id := range needed {
-			if inverse, ok := c.inverses.lookUp(id); ok {
-				roots = append(roots, inverse)
-			}
-		}
-		needed = g.reachable(roots...)
-	}
+	needed := c.withInverses(g.reachable(roots...))
 	var room [3]ID
 	for _, id := range needed {
 		for _, operand := range c.reads(id, &room) {

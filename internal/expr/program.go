@@ -154,12 +154,14 @@ func (d *compiledDot) addAdjoints(memory, rows []float64, stride, count int) {
 		return
 	}
 	for i, adjoint := range adjoints {
-		if row := rows[i*stride:][:len(sums)]; adjoint != 0 && !d.squared {
-			vec.Axpy(sums, row, adjoint)
-		} else if adjoint != 0 {
+		switch row := rows[i*stride:][:len(sums)]; {
+		case adjoint == 0:
+		case d.squared:
 			for j, v := range row {
 				sums[j] += float64(adjoint * (v * v))
 			}
+		default:
+			vec.Axpy(sums, row, adjoint)
 		}
 	}
 }

@@ -45,6 +45,22 @@ func (c *compiler) relax(outputs, differentiated []ID) {
 	}
 }
 
+// withInverses adds those that the needed divisions use. A gradient mostly has them already.
+func (c *compiler) withInverses(needed []ID) []ID {
+	var lacking []ID
+	for _, id := range needed {
+		if inverse, ok := c.inverses.lookUp(id); ok {
+			if _, has := slices.BinarySearch(needed, inverse); !has {
+				lacking = append(lacking, inverse)
+			}
+		}
+	}
+	if lacking == nil {
+		return needed
+	}
+	return c.reachable(append(lacking, needed...)...)
+}
+
 // operation is what the program does for a node.
 func (c *compiler) operation(id ID) (op vec.Op, args [3]ID) {
 	n := &c.nodes[id]

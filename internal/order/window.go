@@ -71,7 +71,10 @@ func (s *Selector) Mark(set []uint64, values []float64, low, high int) (first, l
 
 // count puts the values at s.positions into so many buckets, of equal width within the bracket.
 func (s *Selector) count(values []float64, b bracket, buckets int) {
-	from, to := max(b.from, b.least), min(b.to, b.greatest)
+	from, to := 0.0, 1.0
+	if len(s.sample) > 0 {
+		from, to = max(b.from, s.sample[0]), min(b.to, s.sample[len(s.sample)-1])
+	}
 	slope, last := float64(buckets)/(to-from), float64(buckets-1)
 	if !(slope > 0 && slope < math.MaxFloat64) {
 		from, slope = max(min(from, 1e300), -1e300), 1e300
@@ -141,13 +144,12 @@ func (s *Selector) takeSample(values []float64) {
 
 // A bracket estimates values just outside two ranks, and how many lie between.
 type bracket struct {
-	from, to        float64 // which are infinite beyond the sample's ends
-	least, greatest float64 // of the sample
-	expected        int
+	from, to float64 // which are infinite beyond the sample's ends
+	expected int
 }
 
 func (s *Selector) bracket(n, low, high, caution int) bracket {
-	b := bracket{from: math.Inf(-1), to: math.Inf(1), greatest: 1, expected: n}
+	b := bracket{from: math.Inf(-1), to: math.Inf(1), expected: n}
 	if len(s.sample) == 0 {
 		return b
 	}
@@ -160,7 +162,7 @@ func (s *Selector) bracket(n, low, high, caution int) bracket {
 	if last < len(s.sample) {
 		b.to = s.sample[last]
 	}
-	b.least, b.greatest, b.expected = s.sample[0], s.sample[len(s.sample)-1], (min(last, size)-max(first, 0)+1)*n/size
+	b.expected = (min(last, size) - max(first, 0) + 1) * n / size
 	return b
 }
 

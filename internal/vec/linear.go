@@ -48,7 +48,7 @@ func Dots(dst, weights, rows []float64, width, stride int, squared bool) {
 	const together, aheadValues = 4, 512 // rows; the same stretch of a later one is fetched meanwhile
 	ahead, last := RoundUp((aheadValues+width-1)/width, together)*stride, len(dst)-together
 	weights = weights[:RoundUp(width, 8)]
-	run := func(dst, rows []float64) {
+	run := func(dst, rows []float64, stride int) {
 		if squared {
 			dotsOfSquares(dst, weights, rows, width, stride, ahead)
 		} else {
@@ -57,14 +57,12 @@ func Dots(dst, weights, rows []float64, width, stride int, squared bool) {
 	}
 	if last < 0 { // one row four times over
 		var same [together]float64
-		step := stride
-		stride = 0
 		for i := range dst {
-			run(same[:], rows[i*step:])
+			run(same[:], rows[i*stride:], 0)
 			dst[i] = same[0]
 		}
-	} else if run(dst[:len(dst)&^(together-1)], rows); len(dst)%together != 0 {
-		run(dst[last:], rows[last*stride:])
+	} else if run(dst[:len(dst)&^(together-1)], rows, stride); len(dst)%together != 0 {
+		run(dst[last:], rows[last*stride:], stride)
 	}
 }
 

@@ -1,8 +1,23 @@
 package vec
 
-// multiplyAdd writes a fused one. dst may be an operand.
-func (g *group) multiplyAdd(operation int, dst byte, a, b, c place) {
-	x, result := g.code, place{number: dst}
+// multiplyAdds are the operations that are one fused instruction. Some first put 0 in place of b, where a is 0.
+var multiplyAdds = [NormalCDF + 1]struct {
+	instruction int
+	weighs      bool
+}{
+	AccumulateMul: {vMulAdd, false}, FusedMulAdd: {vMulAdd, false}, FusedMulSub: {vMulSub, false}, FusedSubMul: {vSubMul, false},
+	AccumulateWeigh: {vMulAdd, true}, WeighAdd: {vMulAdd, true}, SubWeigh: {vSubMul, true},
+}
+
+// multiplyAdd writes one of them. dst may be an operand.
+func (g *group) multiplyAdd(op Op, dst byte, a, b, c place) {
+	x, result, operation := g.code, place{number: dst}, multiplyAdds[op].instruction
+	if multiplyAdds[op].weighs {
+		a = place{number: g.inRegister(a, first)}
+		x.vex(vCompare, second, a.number, zeros, isEqual)
+		x.vex(vAndNot, second, second, b)
+		b = place{number: second}
+	}
 	if b == result || a.inMemory {
 		a, b = b, a
 	}
@@ -25,30 +40,15 @@ func (g *group) multiplyAdd(operation int, dst byte, a, b, c place) {
 // operate writes dst = op(a, b, c), as Op.Apply has it. dst is none of the operands, unless spent has chosen it.
 func (g *group) operate(op Op, dst byte, a, b, c place) {
 	x, result := g.code, place{number: dst}
-	switch op {
-	case Sqrt:
+	switch {
+	case multiplyAdds[op].instruction != 0:
+		g.multiplyAdd(op, dst, a, b, c)
+		return
+	case op == Sqrt:
 		x.vex(vSqrt, dst, 0, a)
 		return
-	case AccumulateWeigh, WeighAdd, SubWeigh:
-		a = place{number: g.inRegister(a, first)}
-		x.vex(vCompare, second, a.number, zeros, isEqual)
-		x.vex(vAndNot, second, second, b)
-		b = place{number: second}
-	case Add, Mul, MulAdd, MulSub, SubMul, MulMul:
-		if a.inMemory {
-			a, b = b, a // saves a load
-		}
-	}
-	switch op {
-	case AccumulateWeigh, AccumulateMul, WeighAdd, FusedMulAdd:
-		g.multiplyAdd(vMulAdd, dst, a, b, c)
-		return
-	case FusedMulSub:
-		g.multiplyAdd(vMulSub, dst, a, b, c)
-		return
-	case SubWeigh, FusedSubMul:
-		g.multiplyAdd(vSubMul, dst, a, b, c)
-		return
+	case a.inMemory && (op == Add || op == Mul || op >= MulAdd && op <= MulMul):
+		a, b = b, a // saves a load
 	}
 	left := g.inRegister(a, first)
 	unlessNaN := func(other place) {

@@ -21,19 +21,20 @@ func (c *compilation) compilePrograms(m *Model) {
 		compile = c.Compile // only when first needed, and then a fault has no way out
 	}
 	small := c.Len() <= smallGraph
-	var ofLarge *expr.Program // which is compiled with the others, in order, as each adds to the graph
+	if small {
+		m.objectiveGradient = c.compileLater(f, f)
+	} else {
+		m.objectiveGradient = sync.OnceValue(func() *expr.Program { return compile(f, f) })
+	}
 	m.chanceGradients = sync.OnceValue(func() (programs []*expr.Program) {
 		if !small {
-			ofLarge = compile(f, f)
+			m.objectiveGradient() // first, as each adds to the same graph
 		}
 		for _, own := range each {
 			programs = append(programs, compile(nil, own))
 		}
 		return programs
 	})
-	if m.objectiveGradient = func() *expr.Program { m.chanceGradients(); return ofLarge }; small {
-		m.objectiveGradient = c.compileLater(f, f)
-	}
 	if m.linear == nil {
 		if small {
 			go m.objectiveGradient()
