@@ -7,6 +7,8 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+
+	_ "github.com/chancery-opt/chancery/internal/heap/pages"
 )
 
 // quietBytes may be allocated before the first collection.

@@ -4,3 +4,6 @@ package huge
 
 // Advise does nothing, as only Linux takes such advice.
 func Advise([]byte) {}
+
+// AdviseHeap does nothing either.
+func AdviseHeap(uintptr, int) {}

@@ -7,22 +7,19 @@ import (
 )
 
 // Aligned returns n zeros that start on a cache line.
-func Aligned(n int) []float64 { return alignedTo(64, n) }
-
-func alignedTo(bytes uintptr, n int) []float64 {
-	s := make([]float64, n+int(bytes/8))
-	skip := int(-uintptr(unsafe.Pointer(&s[0])) % bytes / 8)
+func Aligned(n int) []float64 {
+	s := make([]float64, n+lineValues)
+	skip := int(-uintptr(unsafe.Pointer(&s[0])) % cacheLine / 8)
 	return s[skip : skip+n : skip+n]
 }
 
 // Large is Aligned for values that will all be written soon, in huge pages if they fill a good part of one.
 func Large(n int) []float64 {
-	if 8*n < huge.Page/4 {
-		return Aligned(n)
+	s := Aligned(n)
+	if 8*n >= huge.Page/4 {
+		huge.AdviseHeap(uintptr(unsafe.Pointer(&s[0])), 8*n)
 	}
-	s := alignedTo(huge.Page, RoundUp(n, huge.Page/8))
-	huge.Advise(Bytes(s))
-	return s[:n:n]
+	return s
 }
 
 // Prefetch starts to bring values into the cache.
