@@ -19,10 +19,14 @@ const rounds = 15
 
 func median(blocks []solver.Block, pass func(b solver.Block, values []float64)) float64 {
 	var seconds []float64
+	values := make([][]float64, len(blocks)) // which a solve also keeps from pass to pass
+	for i, b := range blocks {
+		values[i] = make([]float64, b.Len)
+	}
 	for range rounds {
 		began := time.Now()
 		_ = parallel.For(context.Background(), len(blocks), parallel.Threads(0), func(_, i int) error {
-			pass(blocks[i], make([]float64, blocks[i].Len))
+			pass(blocks[i], values[i])
 			return nil
 		})
 		seconds = append(seconds, time.Since(began).Seconds())

@@ -102,6 +102,7 @@ func stepsOf(words []uint32, reach int) []step {
 type span struct {
 	from, to int
 	fused    bool
+	cycles   int // of a group's longest chain
 }
 
 func spansOf(steps []step) (spans []span) {
@@ -114,13 +115,15 @@ func spansOf(steps []step) (spans []span) {
 		to := stretch(from)
 		if to-from >= leastFused {
 			for ; from < to; from = spans[len(spans)-1].to {
-				spans = append(spans, span{from, bestCut(steps, from, groupEnd(steps, from, to), to), true})
+				ready := chain(steps, from, to)
+				cut := bestCut(steps, from, from+len(ready), to)
+				spans = append(spans, span{from, cut, true, slices.Max(ready[:cut-from])})
 			}
 			continue
 		}
 		for to = from + 1; to < len(steps) && stretch(to)-to < leastFused; to++ {
 		}
-		spans, from = append(spans, span{from, to, false}), to
+		spans, from = append(spans, span{from: from, to: to}), to
 	}
 	return spans
 }
@@ -145,8 +148,9 @@ func (c *Code) translate(inputs []Input) (f *fused, code x86) {
 		} else if i == 0 || !spans[i-1].fused {
 			f.pieces = append(f.pieces, piece{entry: len(code)})
 		}
-		g := group{code: &code, steps: steps, at: s.from, end: s.to, direct: direct}
-		g.write(ahead(s))
+		g := group{code: &code, ways: waysFor(steps, s), direct: direct}
+		g.steps = interleave(steps, s, g.ways, direct)
+		g.write(ahead(s), s.from)
 		if i == len(spans)-1 || !spans[i+1].fused {
 			code.leave()
 		}
@@ -168,24 +172,25 @@ func (op Op) latency() int {
 	return 2 * simple
 }
 
-// groupEnd also stops before a second addition to one sum, as the two would be done in another order.
-func groupEnd(steps []step, from, to int) int {
-	to = min(to, from+groupLength)
-	ready := make([]int, 0, groupLength) // the cycle of each step's result
-	for i := from; i < to; i++ {
+// chain returns the cycle of each step's result, for as many steps as a group can have. It also
+// stops before a second addition to one sum, as the two would be done in another order.
+func chain(steps []step, from, to int) (ready []int) {
+	ready = make([]int, 0, groupLength)
+	for i := from; i < min(to, from+groupLength); i++ {
 		start := 0
 		for j, earlier := range steps[from:i] {
 			if steps[i].op.accumulates() && earlier.dst == steps[i].dst {
-				return i
+				return ready
 			} else if earlier.lastRead >= i && slices.Contains(steps[i].args, earlier.dst) {
 				start = max(start, ready[j])
 			}
 		}
-		if ready = append(ready, start+steps[i].op.latency()); ready[i-from] > groupCycles {
-			return i
+		if start += steps[i].op.latency(); start > groupCycles {
+			break
 		}
+		ready = append(ready, start)
 	}
-	return to
+	return ready
 }
 
 // bestCut ends a group, at or a little before its longest, where the fewest values must wait in memory for the next.

@@ -4,18 +4,28 @@ import "slices"
 
 // A group writes one loop.
 type group struct {
-	code    *x86
-	steps   []step
-	at, end int
-	direct  []Input
-	held    [valueRegisters]holding
+	code   *x86
+	steps  []step
+	at     int
+	ways   int // see interleave
+	direct []Input
+	held   [valueRegisters]holding
 }
 
-func (g *group) write(ahead fetching) {
-	g.code.loop(g.pointers(ahead), func() {
-		for left := ahead.fetches; g.at < g.end; g.at++ {
-			for ; len(left) > 0 && left[0].step <= g.at; left = left[1:] {
-				g.code.fetch(left[0].line)
+// write takes fetches whose steps are counted from first.
+func (g *group) write(ahead fetching, first int) {
+	g.code.loop(g.pointers(ahead), g.ways, func() {
+		for left := ahead.fetches; g.at < len(g.steps); g.at++ {
+			way, due := g.at%g.ways, 0
+			for ; due < len(left) && left[due].step <= first+g.at/g.ways; due++ {
+				line := left[due].line
+				if line.number == fetchBase {
+					line.offset += int32(way * ahead.own.step)
+				}
+				g.code.fetch(line.inWay(way, g.direct))
+			}
+			if way == g.ways-1 {
+				left = left[due:]
 			}
 			g.emit(&g.steps[g.at])
 		}
@@ -57,15 +67,20 @@ func (g *group) free(operands []place) (byte, bool) {
 	return 0, false
 }
 
-// take returns a free register, or else frees the one that is read last (Belady 1966). It spares the operands of the step in hand.
+// take returns a free register, or else frees the one that is read last (Belady 1966), and if it can one whose
+// value an instruction can read from memory. It spares the operands of the step in hand.
 func (g *group) take(operands []place) byte {
 	if r, ok := g.free(operands); ok {
 		return r
 	}
-	best := -1
+	best, bestDelay := -1, -1
 	for r, h := range g.held {
-		if (best < 0 || h.nextRead > g.held[best].nextRead) && !slices.Contains(operands, place{number: byte(r)}) {
-			best = r
+		delay := h.nextRead
+		if !h.unsaved && h.home.directInput() < 0 {
+			delay += len(g.steps)
+		}
+		if delay > bestDelay && !slices.Contains(operands, place{number: byte(r)}) {
+			best, bestDelay = r, delay
 		}
 	}
 	if g.held[best].unsaved {
@@ -76,7 +91,7 @@ func (g *group) take(operands []place) byte {
 }
 
 func (g *group) within(read int) int {
-	if read >= g.end {
+	if read >= len(g.steps) {
 		return 0
 	}
 	return read
@@ -92,8 +107,13 @@ func (g *group) emit(s *step) {
 		if operands[k] = g.find(arg); !operands[k].inMemory || !inRows && g.within(s.nextReads[k]) == 0 {
 			continue
 		}
-		r := g.take(operands[:len(s.args)])
-		g.held[r], operands[k] = holding{home: arg, nextRead: g.end}, place{number: r} // until the step is done
+		r, free := g.free(operands[:len(s.args)])
+		if inRows {
+			r = g.take(operands[:len(s.args)])
+		} else if !free {
+			continue
+		}
+		g.held[r], operands[k] = holding{home: arg, nextRead: len(g.steps)}, place{number: r} // until the step is done
 		if inRows {
 			g.gather(r, arg, operands[:len(s.args)])
 		} else {
@@ -117,7 +137,7 @@ func (g *group) emit(s *step) {
 		g.code.vex(vStore, dst, 0, s.dst)
 		return
 	}
-	outlasts := s.lastRead >= g.end
+	outlasts := s.lastRead >= len(g.steps)
 	if outlasts {
 		g.code.vex(vStore, dst, 0, s.dst)
 	}

@@ -68,7 +68,7 @@ func (g *group) gather(dst byte, element place, operands []place) {
 	row := func(p place, r int32) place { return place{true, p.number, p.offset + r*stride} }
 	for _, by := range []int32{8, -8} {
 		neighbour := place{true, element.number, element.offset + by}
-		read := g.at + slices.IndexFunc(g.steps[g.at:g.end], func(s step) bool { return slices.Contains(s.args, neighbour) })
+		read := g.at + slices.IndexFunc(g.steps[g.at:], func(s step) bool { return slices.Contains(s.args, neighbour) })
 		spare, free := g.free(operands)
 		if read <= g.at || !free || !g.find(neighbour).inMemory {
 			continue
@@ -99,10 +99,10 @@ func (g *group) pointers(ahead fetching) (pointers []pointer) {
 	var seen [mostDirect]bool
 	add := func(p place) {
 		if i := p.directInput(); i >= 0 && !seen[i] {
-			seen[i], pointers = true, append(pointers, pointer{register: rowBases[i], input: i, step: 4 * 8 * g.direct[i].Stride})
+			seen[i], pointers = true, append(pointers, pointer{register: rowBases[i], input: i, step: g.direct[i].turnBytes()})
 		}
 	}
-	for _, s := range g.steps[g.at:g.end] {
+	for _, s := range g.steps {
 		for _, arg := range s.args {
 			add(arg)
 		}

@@ -5,6 +5,8 @@ import "encoding/binary"
 // An x86 collects AVX2 machine code, in the encoding of Intel's manual, volume 2, section 2.3.
 type x86 []byte
 
+const vectorBytes = 32
+
 // A place is a vector register, or memory at an offset from a base.
 type place struct {
 	inMemory bool
@@ -114,8 +116,8 @@ func (x *x86) fetch(line place) {
 	x.word(int(line.offset))
 }
 
-// loop repeats what body writes for every four lanes. AX is past the last lane, and R8 turns DX from one half to the other.
-func (x *x86) loop(pointers []pointer, body func()) {
+// loop repeats what body writes for every so many sets of four lanes. AX is past the last lane, and R8 turns DX from one half to the other.
+func (x *x86) loop(pointers []pointer, ways int, body func()) {
 	*x = append(*x, 0x48, 0x89, 0xfe) // MOVQ DI, SI
 	for _, p := range pointers {
 		*x = append(*x, 0x4c, 0x8b, 0x40|p.register&7<<3|rowsTable, byte(8*p.input)) // MOVQ
@@ -126,11 +128,13 @@ func (x *x86) loop(pointers []pointer, body func()) {
 	start := len(*x)
 	body()
 	for _, p := range pointers {
-		x.add(p.register, p.step)
+		x.add(p.register, ways*p.step)
+	}
+	if ways == 1 {
+		*x = append(*x, 0x4c, 0x31, 0xc2) // XORQ R8, DX
 	}
 	*x = append(*x,
-		0x48, 0x83, 0xc6, 32, // ADDQ $32, SI
-		0x4c, 0x31, 0xc2, // XORQ R8, DX
+		0x48, 0x83, 0xee, byte(-ways*vectorBytes), // SUBQ, as a byte holds -128 and not 128, from SI
 		0x48, 0x39, 0xc6, // CMPQ SI, AX
 		0x0f, 0x85) // JNE
 	x.word(start - len(*x) - 4)
