@@ -42,7 +42,16 @@ func (formats) NewArrowWriter(file *os.File, columns []tabular.Field, key, metad
 	return s, err
 }
 
-func (s *arrowWriter) Prepare(int, tabular.Chunk) error { return nil }
+func (s *arrowWriter) Prepare(_ int, b tabular.Chunk) error {
+	bytes := 0
+	for c, field := range s.schema.Fields() {
+		if field.Type.ID() != arrow.STRING {
+			bytes += 8 * len(b.Values[c])
+		}
+	}
+	s.buffer.expect(int64(bytes))
+	return nil
+}
 
 func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 	var arrays []arrow.Array

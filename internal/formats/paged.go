@@ -2,6 +2,7 @@ package formats
 
 import (
 	"os"
+	"sync/atomic"
 
 	"github.com/chancery-opt/chancery/internal/huge"
 )
@@ -9,9 +10,19 @@ import (
 // A pagedWriter writes whole, aligned huge pages. Linux then caches the file in
 // such pages where it can, which spares a solve most of its page faults.
 type pagedWriter struct {
-	file *os.File
-	page []byte
-	err  error
+	file     *os.File
+	page     []byte
+	err      error
+	expected atomic.Int64
+}
+
+// expect is told of bytes that will be written, from any goroutine, and makes their pages. Only one thread
+// can write to a file at a time, and fresh pages can take it several times as long as the copy.
+func (w *pagedWriter) expect(bytes int64) {
+	end := w.expected.Add(bytes)
+	if from, to := (end-bytes)&^(huge.Page-1), end&^(huge.Page-1); from < to {
+		makePages(w.file, from, to-from)
+	}
 }
 
 func (w *pagedWriter) Write(data []byte) (int, error) {

@@ -5,3 +5,5 @@ package formats
 import "os"
 
 func startWriteback(*os.File) {}
+
+func makePages(*os.File, int64, int64) {}
