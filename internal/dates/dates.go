@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -38,10 +39,15 @@ const (
 )
 
 var (
-	separated = regexp.MustCompile(`^(\d{1,4}|[A-Za-z]{3,9})([-/. ]) ?(\d{1,2}|[A-Za-z]{3,9})(?:[-/.,] ?| )(\d{1,4})` + clockPattern + restPattern)
-	compact   = regexp.MustCompile(`^([12]\d{3})(?:(\d\d)(?:(\d\d)(?:T?(\d\d):?(\d\d)?:?(\d\d)?)?)?)?$`)
-	monthly   = regexp.MustCompile(`^(?:([12]\d{3})(?:[-/]|-?[Mm])(\d{1,2})|([12]\d{3})[- ]?[Qq]([1-4])|([A-Za-z]{3,9}|\d{1,2})[-/. ]([12]\d{3}))$`)
+	separated = lazily(`^(\d{1,4}|[A-Za-z]{3,9})([-/. ]) ?(\d{1,2}|[A-Za-z]{3,9})(?:[-/.,] ?| )(\d{1,4})` + clockPattern + restPattern)
+	compact   = lazily(`^([12]\d{3})(?:(\d\d)(?:(\d\d)(?:T?(\d\d):?(\d\d)?:?(\d\d)?)?)?)?$`)
+	monthly   = lazily(`^(?:([12]\d{3})(?:[-/]|-?[Mm])(\d{1,2})|([12]\d{3})[- ]?[Qq]([1-4])|([A-Za-z]{3,9}|\d{1,2})[-/. ]([12]\d{3}))$`)
 )
+
+// lazily spares the start of every command the compiling.
+func lazily(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
 
 func number(text string) int {
 	n, _ := strconv.Atoi(text)
@@ -66,9 +72,9 @@ func Parse(label string, order Order) (d Date, ok bool) {
 			return Date{Clock: t}, true
 		}
 	}
-	if m := separated.FindStringSubmatch(label); m != nil {
+	if m := separated().FindStringSubmatch(label); m != nil {
 		return parseSeparated(m, order)
-	} else if m := compact.FindStringSubmatch(label); m != nil {
+	} else if m := compact().FindStringSubmatch(label); m != nil {
 		month, day := number(m[2]), number(m[3])
 		if m[3] == "" {
 			if day = 1; m[2] == "" {
@@ -77,7 +83,7 @@ func Parse(label string, order Order) (d Date, ok bool) {
 		}
 		d, ok = onDay(number(m[1]), month, day)
 		return d.at(number(m[4]), number(m[5]), float64(number(m[6])), ok)
-	} else if m := monthly.FindStringSubmatch(label); m != nil && m[1] != "" {
+	} else if m := monthly().FindStringSubmatch(label); m != nil && m[1] != "" {
 		return onDay(number(m[1]), number(m[2]), 1)
 	} else if m != nil && m[3] != "" {
 		return onDay(number(m[3]), 3*number(m[4])-2, 1)
