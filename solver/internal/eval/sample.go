@@ -11,7 +11,7 @@ import (
 func (e *Evaluator) Compact(r *scenario.Rows, what problem.Reading, store *[]float64) (*scenario.Rows, error) {
 	const rowsPerThread = 2048
 	n, widths := r.Len(), e.Problem.Widths[what]
-	if n > e.room(what) {
+	if n > e.Room(what) {
 		return r, nil
 	} else if store == nil {
 		store = new([]float64)
@@ -34,9 +34,9 @@ func (e *Evaluator) Compact(r *scenario.Rows, what problem.Reading, store *[]flo
 	})
 }
 
-// room is how many rows may be copied: a few bytes for each scenario. Rows that are not
+// Room is how many rows may be copied: a few bytes for each scenario. Rows that are not
 // are read again and again from all over the source, which is slow if that is larger than memory.
-func (e *Evaluator) room(what problem.Reading) int {
+func (e *Evaluator) Room(what problem.Reading) int {
 	bytes := max(16<<20, 5*e.All.Len())
 	if what == problem.ForConstraints {
 		bytes = max(bytes, min(16*e.All.Len(), 256<<20))
@@ -55,7 +55,7 @@ func (e *Evaluator) Subsample(size int) (*scenario.Rows, error) {
 	if size >= n {
 		return e.All, nil
 	}
-	block, room := e.Cut(size, problem.ForEverything).Block, e.room(problem.ForEverything)
+	block, room := e.Cut(size, problem.ForEverything).Block, e.Room(problem.ForEverything)
 	switch long := size >= leastRuns*block; {
 	case long && size > mostShrunk*room: // long runs are read in place
 		run = size / leastRuns / block * block

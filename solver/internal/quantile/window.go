@@ -4,6 +4,7 @@ package quantile
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/order"
@@ -30,7 +31,11 @@ type Window struct {
 	Weights       []float64
 	shape         shape // of the weights
 	entries       []order.Entry
+	length        int // of the values that they are from
+
 	positions     []int
+	sortedWeights []float64
+	marks         []marks
 }
 
 // The half-width grows as the 4/5 power of the ranks on the nearer side, which balances
@@ -71,7 +76,7 @@ func (w *Window) Span(reach int) (low, high int) {
 func (w *Window) Evaluate(selector *order.Selector, values []float64, below, half int) {
 	low, high := w.Span(half)
 	w.entries = append(w.entries[:0], selector.Window(values, low-below, high-below)...)
-	w.Failing = eval.Failures(values) + w.Size - below - len(values)
+	w.length, w.Failing = len(values), eval.Failures(values)+w.Size-below-len(values)
 	centre := w.Rank - low
 	w.Quantile = w.entries[centre].Value
 	if w.Smooth, w.Exact, w.Noise = 0, w.Quantile, 0; math.IsInf(w.Exact, 0) {
@@ -137,6 +142,32 @@ func (w *Window) Positions() []int {
 		w.positions = append(w.positions, entry.Index)
 	}
 	return w.positions
+}
+
+// InRowOrder is Positions with their Weights, sorted, as rows are read several times quicker in the order in which they lie.
+func (w *Window) InRowOrder() (positions []int, weights []float64) {
+	words := (w.length + 63) / 64
+	w.marks = append(w.marks[:0], make([]marks, words)...)
+	for _, entry := range w.entries {
+		w.marks[entry.Index/64].bits |= 1 << (entry.Index % 64)
+	}
+	for i := 1; i < words; i++ {
+		w.marks[i].before = w.marks[i-1].before + bits.OnesCount64(w.marks[i-1].bits)
+	}
+	n := len(w.entries)
+	w.positions, w.sortedWeights = slices.Grow(w.positions[:0], n)[:n], slices.Grow(w.sortedWeights[:0], n)[:n]
+	for i, entry := range w.entries {
+		word := w.marks[entry.Index/64]
+		place := word.before + bits.OnesCount64(word.bits&(1<<(entry.Index%64)-1))
+		w.positions[place], w.sortedWeights[place] = entry.Index, w.Weights[i]
+	}
+	return w.positions, w.sortedWeights
+}
+
+// marks say which of 64 positions are in a window, and how many earlier ones are.
+type marks struct {
+	bits   uint64
+	before int
 }
 
 // Tied reports whether over a quarter of the window's values are equal to another, as under a discrete law.

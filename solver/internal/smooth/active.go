@@ -18,7 +18,10 @@ func isNear(w *quantile.Window, failures int) bool { return 2*failures > w.Allow
 // enter gives the candidate a stage. Of many chance constraints, it imposes those that were near on the last.
 func (c *candidate) enter(e *eval.Evaluator, sample, control *scenario.Rows) {
 	old := c.stage
-	if c.stage = newStage(e, sample, control, c.scales.Parts); len(e.Problem.Chance) <= problem.ManyChances {
+	if c.stage = newStage(e, sample, control, c.scales.Parts); old != nil {
+		c.stage.widen(old.reach / reachGrowth) // one step too long may be chance
+	}
+	if len(e.Problem.Chance) <= problem.ManyChances {
 		return
 	}
 	c.stage.limits = nil

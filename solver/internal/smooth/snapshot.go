@@ -28,8 +28,9 @@ type snapshot struct {
 }
 
 const (
-	usualReach = 2.2 // of a working set, in half-widths of its window
-	extraRows  = 50  // on each side, for a narrow window
+	usualReach             = 2.2 // of a working set, in half-widths of its window
+	reachGrowth, mostReach = 1.5, 4.5
+	extraRows              = 50 // on each side, for a narrow window
 )
 
 func (s *stage) dropSnapshot() {
@@ -46,7 +47,22 @@ func (s *stage) nearSnapshot(p *sqp.Point) (bool, error) {
 			return false, err
 		}
 	}
-	return s.rankOn(cmp.Or(s.snapshot.set, s.whole), p)
+	near, err := s.rankOn(cmp.Or(s.snapshot.set, s.whole), p)
+	if !near {
+		s.widen(reachGrowth * s.reach)
+	}
+	return near, err
+}
+
+// widen is for a search whose steps outrun the working set. A wider one is cheaper than snapshots, while it is small.
+func (s *stage) widen(reach float64) {
+	const widestShare, copiedShare = 0.2, 0.8 // of the sample, and of the rows that may be copied, which the monitors also need
+	ranks := 0
+	for _, w := range s.windows() {
+		ranks += 2 * w.UsualHalf(1)
+	}
+	rows := min(widestShare*float64(s.whole.Rows.Len()), copiedShare*float64(s.e.Room(s.reading())))
+	s.reach = max(min(reach, mostReach, rows/float64(ranks)), usualReach)
 }
 
 func (s *stage) controlledMean(x []float64) (near bool, err error) {
@@ -92,7 +108,7 @@ func (s *stage) snapshotAt(x []float64, values *eval.Buffers) (err error) {
 	)
 	s.dropSnapshot()
 	if n := s.whole.Rows.Len(); n >= leastSample && len(s.windows()) > 0 {
-		if err := s.selectSet(values, usualReach, min(n/monitorShare, mostMonitors)); err != nil {
+		if err := s.selectSet(values, s.reach, min(n/monitorShare, mostMonitors)); err != nil {
 			return err
 		}
 	}

@@ -30,7 +30,8 @@ type stage struct {
 	probability bool
 	negate      bool // the goal's values, before they are ranked
 
-	exact          bool // asks for the true quantiles of the hard maximum
+	exact          bool    // asks for the true quantiles of the hard maximum
+	reach          float64 // of the working set, in half-widths of its windows
 	narrowing      float64
 	leastSmoothing float64
 	snapshot       snapshot
@@ -42,7 +43,7 @@ type stage struct {
 
 func newStage(e *eval.Evaluator, sample, control *scenario.Rows, scales [][]float64) *stage {
 	p, n, total := e.Problem, sample.Len(), e.All.Len()
-	s := &stage{e: e, whole: &quantile.WorkingSet{Rows: sample, Values: e.Values}, control: control, maxima: e.Maxima(scales), shifts: make([]float64, len(p.Chance))}
+	s := &stage{e: e, whole: &quantile.WorkingSet{Rows: sample, Values: e.Values}, control: control, reach: usualReach, maxima: e.Maxima(scales), shifts: make([]float64, len(p.Chance))}
 	for c, chance := range p.Chance {
 		allowed := (chance.Allowed(total)*n + total/2) / total
 		s.chances = append(s.chances, &quantile.Window{Term: c, Size: n, Rank: n - 1 - allowed})
@@ -195,7 +196,8 @@ func (s *stage) rankOn(set *quantile.WorkingSet, p *sqp.Point) (bool, error) {
 
 func (s *stage) Gradients(p *sqp.Point) error {
 	gradient := func(grad []float64, w *quantile.Window) error {
-		return s.e.Gradient(grad, p.X, s.ranked.Rows.Pick(w.Positions()), w.Weights, w.Term, s.maximum(w))
+		positions, weights := w.InRowOrder()
+		return s.e.Gradient(grad, p.X, s.ranked.Rows.Pick(positions), weights, w.Term, s.maximum(w))
 	}
 	if s.goal == nil {
 		vec.Axpy(p.Gradient, s.mean.Gradient, s.e.Problem.Sign)
