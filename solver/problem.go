@@ -24,7 +24,7 @@ func newProblem(model Model, settings Settings, means int) (_ *problem.Problem, 
 		return nil, err
 	}
 	p := spec.flattened()
-	p.Model = modelOnBlocks{model, spec.Columns}
+	p.Model, p.Exposure = modelOnBlocks{model, spec.Columns}, joint.ExposureOf(model)
 	if gradients, ok := model.(Gradients); ok {
 		p.Gradients = gradientsOnBlocks{gradients}
 	}

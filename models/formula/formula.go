@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/tabular"
@@ -46,6 +47,7 @@ type Model struct {
 	chanceGradients   func() []*expr.Program
 	pieces            func() []pieces       // for each chance constraint; compiled when first needed
 	joint             map[bool]jointProgram // by whether it has the gradient
+	exposure          joint.Exposure
 	linear            *solver.LinearForm
 	factors           *expr.Program
 	composition       *solver.Composition
@@ -152,6 +154,7 @@ func (c *compilation) link() *Model {
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
 	c.compilePrograms(m)
+	m.exposure = joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
 	if !observed || c.draw != nil {
 		c.compileSampling(m, sampled)
 	}

@@ -17,6 +17,12 @@ type jointProgram struct {
 }
 
 func init() {
+	joint.ExposureOf = func(model any) joint.Exposure {
+		if m, _ := model.(*Model); m != nil {
+			return m.exposure
+		}
+		return joint.Exposure{}
+	}
 	joint.For = func(model any, rows int, withGradient bool) joint.Evaluation {
 		m, _ := model.(*Model)
 		if m == nil {
@@ -57,4 +63,19 @@ func (c *compilation) offerJoint(m *Model) {
 		false: {rows, sync.OnceValue(func() *expr.Program { return graph.Clone().Compile(all, nil) })},
 		true:  {gradientCost * rows, sync.OnceValue(func() *expr.Program { return graph.Clone().Compile(all, f) })},
 	}
+}
+
+// exposed lists the columns of a model that must be finite if the roots are. Checking a narrow one takes no longer than checking those.
+func (c *compilation) exposed(m *Model, roots ...expr.ID) (columns []int) {
+	const leastWidth = 8
+	if !slices.ContainsFunc(m.spec.Columns, func(column solver.Column) bool { return column.Size >= leastWidth }) {
+		return nil
+	}
+	counts := c.Exposed(roots...)
+	for i, column := range m.spec.Columns {
+		if counts[m.stored[i]] == column.Width() {
+			columns = append(columns, i)
+		}
+	}
+	return columns
 }

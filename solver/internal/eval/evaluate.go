@@ -91,6 +91,7 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 	if wantsF && len(asked) > 0 && selected == nil {
 		both = p.Model.Joint(r.Len(), gradients.width > 0)
 	}
+	unchecked := r.Checked < p.Widths[what].Total()
 	err := e.Pass(r, what, func(w *Worker, chunk, from int, b scenario.Block) {
 		began := time.Now()
 		if wantsF {
@@ -113,12 +114,16 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			if sums != nil {
 				sums[chunk].add(f)
 			}
+			if unchecked && vec.FirstNonFinite(f) < 0 {
+				w.finite = append(w.finite, p.Exposure.ByObjective...)
+			}
 			elapsed := time.Since(began)
 			w.inF, began = w.inF+elapsed, began.Add(elapsed)
 		}
 		if len(asked) > 0 && both == nil {
 			p.Model.Constraints(selected, q.X, b, w.Parts(b.Len))
 		}
+		finite := unchecked && p.Exposure.ByParts != nil && len(asked) == len(p.Chance)
 		for _, c := range asked {
 			z := w.Z[:b.Len]
 			if q.Z != nil && q.Z[c] != nil {
@@ -127,6 +132,10 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			if w.Combine(z, p.FirstPart[c], q.Max[c]); q.Tallies != nil {
 				tally(&tallying, &q.Tallies[c], z, q.Worst)
 			}
+			finite = finite && vec.FirstNonFinite(z) < 0
+		}
+		if finite {
+			w.finite = append(w.finite, p.Exposure.ByParts...)
 		}
 		w.inG += time.Since(began)
 	})

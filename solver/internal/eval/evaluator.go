@@ -65,6 +65,8 @@ type Worker struct {
 	weights, weightRoom []float64
 	partWeights         [][]float64
 	inF, inG            time.Duration
+	finite              []int // columns of the block in hand, as its results have shown
+	doubtful            [][]float64
 }
 
 const (
@@ -172,6 +174,7 @@ func (e *Evaluator) Spend(rows int) error {
 func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
 	pass, widths, began := e.Cut(r.Len(), what), e.Problem.Widths[what], time.Now()
 	threads, width := min(len(e.workers), pass.Chunks()), widths.Total()
+	checkAfter := width >= wideRow || e.Problem.Exposure.ByObjective != nil || e.Problem.Exposure.ByParts != nil
 	if r.InOrder() {
 		pass.Block = max(pass.Block, e.longBlock(r.Len(), what))
 	}
@@ -181,15 +184,15 @@ func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *W
 	err := pass.Run(e.Account.Context, threads, func(thread, chunk, from, to int) error {
 		w := e.worker(thread)
 		b := r.Read(&w.View, widths, from, to)
-		if width >= wideRow {
+		if w.finite = w.finite[:0]; checkAfter {
 			visit(w, chunk, from, b)
 		}
 		if r.Checked < width {
-			if err := e.Problem.Model.Check(b, func(i int) int { return r.Scenario(from + i) }); err != nil {
+			if err := e.Problem.Model.Check(w.inDoubt(b), func(i int) int { return r.Scenario(from + i) }); err != nil {
 				return err
 			}
 		}
-		if width < wideRow {
+		if !checkAfter {
 			visit(w, chunk, from, b)
 		}
 		return nil
@@ -199,6 +202,15 @@ func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *W
 	}
 	e.splitTime(time.Since(began), what, r.Len())
 	return err
+}
+
+// inDoubt returns the block without the columns that are known to be finite.
+func (w *Worker) inDoubt(b scenario.Block) scenario.Block {
+	w.doubtful = append(w.doubtful[:0], b.Columns...)
+	for _, c := range w.finite {
+		w.doubtful[c] = nil
+	}
+	return scenario.Block{Len: b.Len, Columns: w.doubtful}
 }
 
 // splitTime splits the elapsed time as the workers' time was split.

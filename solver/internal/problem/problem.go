@@ -92,6 +92,7 @@ type Problem struct {
 	Gradients Gradients          // nil if the model has none
 	Linear    *Linear            // nil if the model has no such form
 	Widths    [2]scenario.Widths // for each Reading
+	Exposure  joint.Exposure
 
 	Measure Measure
 	Level   float64
