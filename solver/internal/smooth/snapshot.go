@@ -23,6 +23,7 @@ type snapshot struct {
 	predicted  bool                 // the set was chosen by a guess of the values, and there is no x
 	correction eval.Average
 	controlF   []float64
+	recent     recent
 
 	setStore, coreStore []float64
 }
@@ -67,6 +68,11 @@ func (s *stage) widen(reach float64) {
 
 func (s *stage) controlledMean(x []float64) (near bool, err error) {
 	const mostScatter = 0.3 // of the changes in f since the snapshot, as a share of f's spread
+	r := s.recentAt(x)
+	if r.mean != nil {
+		s.mean = *r.mean
+		return true, nil
+	}
 	f, offset, correction := make([]float64, s.control.Len()), slices.Clone(x), s.snapshot.correction
 	s.mean = eval.WithGradient(x)
 	if err := s.e.Evaluate(s.control, eval.Query{X: x, F: f, Mean: &s.mean}); err != nil {
@@ -77,7 +83,10 @@ func (s *stage) controlledMean(x []float64) (near bool, err error) {
 	vec.Axpy(s.mean.Gradient, correction.Gradient, 1)
 	vec.Axpy(f, s.snapshot.controlF, -1)
 	_, scatter := eval.Moments(f)
-	return scatter <= mostScatter*correction.Deviation+1e-12*math.Abs(s.mean.Value), nil
+	if near = scatter <= mostScatter*correction.Deviation+1e-12*math.Abs(s.mean.Value); near {
+		r.mean = new(s.mean)
+	}
+	return near, nil
 }
 
 // takeSnapshot evaluates the point on the whole sample.
@@ -134,6 +143,7 @@ func (s *stage) reading() problem.Reading {
 }
 
 func (s *stage) selectSet(values *eval.Buffers, halfWidths float64, monitors int) (err error) {
+	s.snapshot.recent = recent{}
 	s.snapshot.set, err = s.whole.Select(s.e, quantile.Choice{
 		Windows: s.windows(), Values: values, Monitors: monitors, Reading: s.reading(), Store: &s.snapshot.setStore,
 		Reach: func(w *quantile.Window) int { return int(halfWidths*float64(w.UsualHalf(1))) + extraRows },

@@ -75,7 +75,7 @@ func (s *stage) windows() []*quantile.Window {
 // of 1, so a window spans about half/side of it, and corners are rounded well within that.
 func (s *stage) narrow(share float64) {
 	const cornerShare = 0.08
-	s.narrowing = share
+	s.narrowing, s.snapshot.recent = share, recent{}
 	for _, w := range s.windows() {
 		if w.Centre(w.Rank, share); w.Term != eval.Objective {
 			s.maxima[w.Term].Smoothing = max(s.leastSmoothing, cornerShare*float64(w.Half)/float64(w.Side()+w.Half+1))
@@ -189,31 +189,31 @@ func (s *stage) rank(p *sqp.Point, set *quantile.WorkingSet) (trusted bool) {
 }
 
 // rankOn evaluates the windows on a set, and reports whether it can be trusted there.
-func (s *stage) rankOn(set *quantile.WorkingSet, p *sqp.Point) (bool, error) {
-	finite, err := s.evaluate(p.X, set, false)
+func (s *stage) rankOn(set *quantile.WorkingSet, p *sqp.Point) (finite bool, err error) {
+	if set == s.snapshot.set {
+		finite, err = s.evaluateSet(p.X)
+	} else {
+		finite, err = s.evaluate(p.X, set, false)
+	}
 	return finite && s.rank(p, set), err
 }
 
 func (s *stage) Gradients(p *sqp.Point) error {
-	gradient := func(grad []float64, w *quantile.Window) error {
-		positions, weights := w.InRowOrder()
-		return s.e.Gradient(grad, p.X, s.ranked.Rows.Pick(positions), weights, w.Term, s.maximum(w))
-	}
 	if s.goal == nil {
 		vec.Axpy(p.Gradient, s.mean.Gradient, s.e.Problem.Sign)
-	} else if err := gradient(p.Gradient, s.goal); err != nil {
+	} else if gradient, err := s.windowGradient(p.X, s.goal); err != nil {
 		return err
 	} else if s.negate {
-		vec.Affine(p.Gradient, p.Gradient, -s.goalSign(), 0)
+		vec.Affine(p.Gradient, gradient, -s.goalSign(), 0)
 	} else {
-		vec.Affine(p.Gradient, p.Gradient, s.goalSign(), 0)
+		vec.Affine(p.Gradient, gradient, s.goalSign(), 0)
 	}
 	for i, w := range s.limits {
-		row := make([]float64, len(p.X))
-		if err := gradient(row, w); err != nil {
+		gradient, err := s.windowGradient(p.X, w)
+		if err != nil {
 			return err
 		}
-		p.Jacobian[i] = vec.NewRow(row)
+		p.Jacobian[i] = vec.NewRow(gradient)
 	}
 	return deterministic{s.e}.Gradients(p)
 }
