@@ -7,11 +7,12 @@ import (
 
 // Fused code walks down 64 rows at once, which is more than the processor can foresee. So it asks for their cache lines
 // itself, at an even pace. Memory is quickest in order, so a small tile fetches the next one from its start to its end.
-// Two large ones would crowd the cache, so there each line is asked for shortly before it is needed.
+// Two larger ones would crowd the cache, so there the lines are asked for in the order in which they are needed.
+// A tile that fills the cache by itself gives up the even pace too, and asks for each line just in time.
 
 const (
 	cacheLine, lineValues = 64, 8
-	smallTile             = 64 << 10 // bytes
+	smallTile, largeTile  = 64 << 10, 256 << 10 // bytes
 	// The steps between asking for a line and reading it take several times as long as memory does to answer.
 	leadingSteps = 200
 	furthestTile = 2 // that is fetched, from the one in hand
@@ -40,7 +41,7 @@ func newFetcher(steps []step, direct []Input) func(span) fetching {
 	if bytes <= smallTile {
 		return fetchNextTile(len(steps), direct)
 	}
-	left := fetchInTime(steps, direct)
+	left := fetchInTime(steps, direct, bytes <= largeTile)
 	return func(s span) (f fetching) {
 		own, _ := slices.BinarySearchFunc(left, fetch{step: s.to}, byStep)
 		f.fetches, left = left[:own], left[own:]
@@ -74,24 +75,26 @@ func fetchNextTile(steps int, direct []Input) func(span) fetching {
 		lines := min((left*length-1)/(steps-s.from)+1, in.linesAhead()-done)
 		f.own = pointer{fetchBase, input, 8*Lanes*in.Stride + done*turns*cacheLine, lines * cacheLine}
 		for k := range lines {
-			f.fetches = append(f.fetches, fetch{s.from + k*length/lines, place{true, fetchBase, int32(k * cacheLine)}})
+			f.fetches = append(f.fetches, fetch{s.from + k*length/lines, inMemory(fetchBase, int32(k*cacheLine))})
 		}
 		done, left = done+lines, left-lines
 		return f
 	}
 }
 
-// fetchInTime spreads the lines over the steps, early enough for all. The first are asked for at the end of the tile before.
-func fetchInTime(steps []step, direct []Input) []fetch {
+// fetchInTime asks for every line early enough, and may spread them evenly. The first are asked for at the end of the tile before.
+func fetchInTime(steps []step, direct []Input, evenly bool) []fetch {
 	fetches, end := firstReads(steps, direct), len(steps)
-	paced := func(k int) int { return k * end / len(fetches) }
 	early := 0
 	for k, f := range fetches {
-		early = max(early, paced(k)+min(leadingSteps, end)-f.step)
+		if evenly {
+			fetches[k].step = k * end / len(fetches)
+		}
+		early = max(early, fetches[k].step+min(leadingSteps, end)-f.step)
 	}
 	for k := range fetches {
 		f := &fetches[k]
-		for f.step = paced(k) - early; f.step < 0; f.step += end {
+		for f.step -= early; f.step < 0; f.step += end {
 			f.line.offset += int32(8 * Lanes * direct[f.line.directInput()].Stride)
 		}
 	}
@@ -114,7 +117,7 @@ func firstReads(steps []step, direct []Input) (lines []fetch) {
 	}
 	for i, in := range direct {
 		for value := 0; value < 4*in.Stride; value += lineValues {
-			line := fetch{never, place{true, rowBases[i], int32(8 * value)}}
+			line := fetch{never, inMemory(rowBases[i], int32(8*value))}
 			for near := value - lineValues + 1; near < value+lineValues; near++ { // as rows start anywhere in a line
 				line.step = min(line.step, first[i][(near+lineValues*in.Stride)%in.Stride])
 			}

@@ -20,7 +20,7 @@ const (
 	valueRegisters, first, second = 14, 14, 15
 )
 
-// fusedConstants are what constantsBase points at.
+// fusedConstants go into each frame.
 var fusedConstants = func() (c [5][4]uint64) {
 	for i, bits := range []uint64{0, math.Float64bits(1), math.Float64bits(math.NaN()), 1 << 63, 1<<63 - 1} {
 		c[i] = [4]uint64{bits, bits, bits, bits}
@@ -30,7 +30,7 @@ var fusedConstants = func() (c [5][4]uint64) {
 
 var zeros, ones, nans, signs, magnitudes = constant(0), constant(1), constant(2), constant(3), constant(4)
 
-func constant(i int32) place { return place{true, constantsBase, 32 * i} }
+func constant(i int32) place { return inMemory(frameBase, constantsOffset+vectorBytes*i) }
 
 // A piece is the words to interpret or, if there are none, the machine code at entry.
 type piece struct {
@@ -60,6 +60,8 @@ type step struct {
 	// They are 0 if there is none. A result that nothing overwrites is last read after the code.
 	nextReads           [3]int
 	firstRead, lastRead int
+	// ages has the steps since each operand was written, or 0 if the code has not written it.
+	ages [3]int32
 }
 
 func stepsOf(words []uint32, reach int) []step {
@@ -72,7 +74,7 @@ func stepsOf(words []uint32, reach int) []step {
 	at := func(p place) *reads { return &later[p.offset/64] }
 	for i := len(steps) - 1; i >= 0; i-- {
 		w, s := words[i*instructionWords:], &steps[i]
-		s.op, s.dst = Op(w[0]), place{true, lanesBase, int32(w[1])}
+		s.op, s.dst = Op(w[0]), inMemory(lanesBase, int32(w[1]))
 		if s.op.accumulates() {
 			s.dst.number = sumsBase
 		} else if r := at(s.dst); r.seen {
@@ -82,7 +84,7 @@ func stepsOf(words []uint32, reach int) []step {
 		}
 		s.args = args[3*i:][:s.op.operands()]
 		for k := range s.args {
-			if s.args[k] = (place{true, lanesBase, int32(w[2+k])}); w[5+k] == 0 {
+			if s.args[k] = inMemory(lanesBase, int32(w[2+k])); w[5+k] == 0 {
 				s.args[k].number = uniformsBase
 			}
 			s.nextReads[k] = at(s.args[k]).first
@@ -95,6 +97,16 @@ func stepsOf(words []uint32, reach int) []step {
 			*r = reads{i, max(r.last, i), true}
 		}
 	}
+	written := make([]int32, len(later)) // by offset, the step after the last that wrote there
+	for i := range steps {
+		s := &steps[i]
+		for k, arg := range s.args {
+			if after := written[arg.offset/64]; after > 0 {
+				s.ages[k] = int32(i) + 1 - after
+			}
+		}
+		written[s.dst.offset/64] = int32(i) + 1
+	}
 	return steps
 }
 
@@ -103,6 +115,7 @@ type span struct {
 	from, to int
 	fused    bool
 	cycles   int // of a group's longest chain
+	ahead    fetching
 }
 
 func spansOf(steps []step) (spans []span) {
@@ -117,7 +130,7 @@ func spansOf(steps []step) (spans []span) {
 			for ; from < to; from = spans[len(spans)-1].to {
 				ready := chain(steps, from, to)
 				cut := bestCut(steps, from, from+len(ready), to)
-				spans = append(spans, span{from, cut, true, slices.Max(ready[:cut-from])})
+				spans = append(spans, span{from: from, to: cut, fused: true, cycles: slices.Max(ready[:cut-from])})
 			}
 			continue
 		}
@@ -128,30 +141,46 @@ func spansOf(steps []step) (spans []span) {
 	return spans
 }
 
+// plan cuts the code into spans, and chooses the inputs that it reads from their rows.
+func (c *Code) plan(inputs []Input) (steps []step, spans []span, direct []int) {
+	steps = stepsOf(c.words, c.reach)
+	spans = spansOf(steps)
+	direct = chooseDirect(steps, spans, inputs)
+	redirect(steps, picked(inputs, direct))
+	ahead := newFetcher(steps, picked(inputs, direct))
+	for i, s := range spans {
+		if s.fused {
+			spans[i].ahead = ahead(s)
+		}
+	}
+	return steps, spans, direct
+}
+
+func picked(inputs []Input, positions []int) (some []Input) {
+	for _, i := range positions {
+		some = append(some, inputs[i])
+	}
+	return some
+}
+
 // translate returns the pieces of some code, and the machine code that they enter.
 func (c *Code) translate(inputs []Input) (f *fused, code x86) {
-	const usualBytes = 40 // of a step
-	words, steps := c.words, stepsOf(c.words, c.reach)
-	code = make(x86, 0, usualBytes*len(steps))
-	spans := spansOf(steps)
-	f = &fused{direct: chooseDirect(steps, spans, inputs)}
-	var direct []Input
-	for k, i := range f.direct {
-		direct, f.strides[k] = append(direct, inputs[i]), inputs[i].Stride
+	steps, spans, direct := c.plan(inputs)
+	f = &fused{direct: direct}
+	for k, i := range direct {
+		f.strides[k] = inputs[i].Stride
 	}
-	redirect(steps, direct)
-	ahead := newFetcher(steps, direct)
-	for i, s := range spans {
-		if !s.fused {
-			f.pieces = append(f.pieces, piece{words: words[s.from*instructionWords : s.to*instructionWords]})
+	g := group{code: &code, direct: picked(inputs, direct)}
+	for i := 0; i < len(spans); {
+		if s := spans[i]; !s.fused {
+			f.pieces, i = append(f.pieces, piece{words: c.words[s.from*instructionWords : s.to*instructionWords]}), i+1
 			continue
 		} else if i == 0 || !spans[i-1].fused {
 			f.pieces = append(f.pieces, piece{entry: len(code)})
 		}
-		g := group{code: &code, ways: waysFor(steps, s), direct: direct}
-		g.steps = interleave(steps, s, g.ways, direct)
-		g.write(ahead(s), s.from)
-		if i == len(spans)-1 || !spans[i+1].fused {
+		l := findLoop(steps, spans[i:])
+		l.write(steps, spans[i:], &g)
+		if i += l.groups * l.rounds; i == len(spans) || !spans[i].fused {
 			code.leave()
 		}
 	}

@@ -71,26 +71,32 @@ func needFusing(t *testing.T) {
 	Active = AVX2
 }
 
+// compareFused runs code both ways.
+func compareFused(t *testing.T, seed uint64, code *Code, got []float64, inputs []Input) *fused {
+	t.Helper()
+	want, f := slices.Clone(got), code.fuse(inputs)
+	code.onRows.fused.Store(f)
+	code.onLanes.fused.Store(f)
+	code.Run(got, inputs, Lanes)
+	for _, in := range inputs {
+		in.Load(want, Lanes)
+		in.Load(got, Lanes)
+	}
+	executeGo(code.words, want)
+	for i := range want {
+		if math.Float64bits(got[i]) != math.Float64bits(want[i]) && !(math.IsNaN(got[i]) && math.IsNaN(want[i])) {
+			t.Fatalf("seed %d: value %d is %v, want %v", seed, i, got[i], want[i])
+		}
+	}
+	return f
+}
+
 func TestFusedCodeHasTheBitsOfPlainGo(t *testing.T) {
 	needFusing(t)
 	native, direct := 0, 0
 	for seed := range uint64(5000) {
-		code, got, inputs := randomCode(rand.New(rand.NewPCG(seed, 1)))
-		want, f := slices.Clone(got), code.fuse(inputs)
-		code.onRows.fused.Store(f)
-		code.onLanes.fused.Store(f)
-		code.Run(got, inputs, Lanes)
-		for _, in := range inputs {
-			in.Load(want, Lanes)
-			in.Load(got, Lanes)
-		}
-		executeGo(code.words, want)
-		for i := range want {
-			if math.Float64bits(got[i]) != math.Float64bits(want[i]) && !(math.IsNaN(got[i]) && math.IsNaN(want[i])) {
-				t.Fatalf("seed %d: value %d is %v, want %v", seed, i, got[i], want[i])
-			}
-		}
-		if f.code != nil {
+		code, memory, inputs := randomCode(rand.New(rand.NewPCG(seed, 1)))
+		if f := compareFused(t, seed, code, memory, inputs); f.code != nil {
 			native, direct = native+1, direct+len(f.direct)
 		}
 	}

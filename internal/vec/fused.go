@@ -14,7 +14,7 @@ type fusion struct {
 
 // ready returns nil until the runs have taken about as long as fusing would.
 func (u *fusion) ready(c *Code, inputs []Input) *fused {
-	const translating, mapping = 32, 4096 // in runs of the code, and of one instruction
+	const translating, mapping = 16, 4096 // in runs of the code, and of one instruction
 	if Active == Plain {
 		return nil
 	}
@@ -45,17 +45,17 @@ func (c *Code) fuse(inputs []Input) *fused {
 }
 
 func (f *fused) run(memory []float64, inputs []Input) {
-	var rows [mostDirect]*float64
+	own := frame{constants: fusedConstants}
 	for k, i := range f.direct {
 		in := inputs[i]
 		if in.Stride != f.strides[k] || len(in.Values) < (Lanes-1)*in.Stride+in.Count {
 			panic("an array of scenarios has changed its width")
 		}
-		rows[k] = &in.Values[0]
+		own.rows[k] = &in.Values[0]
 	}
 	for _, p := range f.pieces {
 		if p.words == nil && f.code != nil {
-			callFused(&f.code[p.entry], &memory[0], &fusedConstants, &rows)
+			callFused(&f.code[p.entry], &memory[0], &own)
 		} else {
 			interpret(p.words, memory)
 		}

@@ -9,7 +9,7 @@ import (
 // callFused runs machine code that translate has written.
 //
 //go:noescape
-func callFused(entry *byte, memory *float64, constants *[5][4]uint64, rows *[mostDirect]*float64)
+func callFused(entry *byte, memory *float64, f *frame)
 
 // makeExecutable puts code where it can run, for as long as f lives. No page is writable and executable at once.
 func (f *fused) makeExecutable(code []byte) bool {

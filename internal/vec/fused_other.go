@@ -2,7 +2,7 @@
 
 package vec
 
-func callFused(*byte, *float64, *[5][4]uint64, *[mostDirect]*float64) {
+func callFused(*byte, *float64, *frame) {
 	panic("there is no fused code on this system")
 }
 

@@ -2,19 +2,22 @@ package vec
 
 import "slices"
 
-// A group writes one loop.
+// A group writes the turns of one span after another.
 type group struct {
 	code   *x86
 	steps  []step
+	args   []place // of the steps
 	at     int
 	ways   int // see interleave
 	direct []Input
 	held   [valueRegisters]holding
 }
 
-// write takes fetches whose steps are counted from first.
-func (g *group) write(ahead fetching, first int) {
-	g.code.loop(g.pointers(ahead), g.ways, func() {
+func (g *group) write(steps []step, s span) {
+	ahead, first := s.ahead, s.from
+	g.at, g.ways, g.held = 0, waysFor(steps, s), [valueRegisters]holding{}
+	g.interleave(steps, s)
+	g.code.overLanes(g.pointers(ahead), g.ways, func() {
 		for left := ahead.fetches; g.at < len(g.steps); g.at++ {
 			way, due := g.at%g.ways, 0
 			for ; due < len(left) && left[due].step <= first+g.at/g.ways; due++ {

@@ -1,5 +1,7 @@
 package vec
 
+import "slices"
+
 // The processor holds only so many instructions that wait for their operands, which is a few turns of a recurrence.
 // So a group with a long chain and few values does several turns' work in one, with their instructions side by side.
 
@@ -36,9 +38,10 @@ func waysFor(steps []step, s span) int {
 	return ways
 }
 
-// interleave repeats each step of a group for so many sets of four lanes. The copies count their places from 0.
-func interleave(steps []step, s span, ways int, direct []Input) []step {
-	copies, args := make([]step, 0, ways*(s.to-s.from)), make([]place, 0, 3*ways*(s.to-s.from))
+// interleave takes each step of a span once for each way. The copies count their places from 0.
+func (g *group) interleave(steps []step, s span) {
+	ways, direct := g.ways, g.direct
+	copies, args := g.steps[:0], slices.Grow(g.args[:0], 3*ways*(s.to-s.from))
 	for _, original := range steps[s.from:s.to] {
 		for way := range ways {
 			renumbered := func(read, way int) int {
@@ -64,7 +67,7 @@ func interleave(steps []step, s span, ways int, direct []Input) []step {
 			copies = append(copies, c)
 		}
 	}
-	return copies
+	g.steps, g.args = copies, args
 }
 
 // inWay is the place of a value so many sets of four lanes on.

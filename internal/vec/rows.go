@@ -47,7 +47,7 @@ func redirect(steps []step, direct []Input) {
 		for k, arg := range s.args {
 			for i, in := range direct {
 				if element, ok := in.elementAt(arg); ok {
-					s.args[k] = place{true, rowBases[i], int32(8 * element)}
+					s.args[k] = inMemory(rowBases[i], int32(8*element))
 				}
 			}
 		}
@@ -65,9 +65,9 @@ func (p place) directInput() int {
 // gather loads an element of four rows. If the group reads a neighbour later, both come for little more than the price of one.
 func (g *group) gather(dst byte, element place, operands []place) {
 	x, stride := g.code, int32(8*g.direct[element.directInput()].Stride)
-	row := func(p place, r int32) place { return place{true, p.number, p.offset + r*stride} }
+	row := func(p place, r int32) place { return inMemory(p.number, p.offset+r*stride) }
 	for _, by := range []int32{8, -8} {
-		neighbour := place{true, element.number, element.offset + by}
+		neighbour := inMemory(element.number, element.offset+by)
 		read := g.at + slices.IndexFunc(g.steps[g.at:], func(s step) bool { return slices.Contains(s.args, neighbour) })
 		spare, free := g.free(operands)
 		if read <= g.at || !free || !g.find(neighbour).inMemory {

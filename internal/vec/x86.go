@@ -1,6 +1,9 @@
 package vec
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"unsafe"
+)
 
 // An x86 collects AVX2 machine code, in the encoding of Intel's manual, volume 2, section 2.3.
 type x86 []byte
@@ -11,17 +14,39 @@ const vectorBytes = 32
 type place struct {
 	inMemory bool
 	number   byte // of the register, or of the base
+	stride   byte // 0, or 1 more than the position in strideRegisters of what is added
 	offset   int32
+}
+
+func inMemory(base byte, offset int32) place {
+	return place{inMemory: true, number: base, offset: offset}
 }
 
 // The general registers, as callFused sets them.
 const (
-	constantsBase = 1 // CX
-	sumsBase      = 2 // DX, which is at the lower or the upper half of eight sums
-	rowsTable     = 3 // BX, which is at the addresses of the direct inputs
-	lanesBase     = 6 // SI, which is at the lanes in hand
-	uniformsBase  = 7 // DI
-	fetchBase     = 12
+	sumsBase     = 2 // DX, which is at the lower or the upper half of eight sums
+	frameBase    = 3 // BX
+	lanesBase    = 6 // SI, which is at the lanes in hand
+	uniformsBase = 7 // DI
+	fetchBase    = 12
+)
+
+// strideRegisters are AX, CX and R8. In a loop, each has the bytes that some operands have moved by.
+var strideRegisters = [...]byte{0, 1, 8}
+
+// A frame is what machine code finds at frameBase. callFused knows the places of end and otherHalf.
+type frame struct {
+	end       uintptr // past the last lane
+	otherHalf uintptr // turns sumsBase from one half to the other, by exclusive or
+	rounds    int     // that a loop has left
+	rows      [mostDirect]*float64
+	constants [5][4]uint64
+}
+
+const (
+	endOffset, otherHalfOffset = byte(unsafe.Offsetof(frame{}.end)), byte(unsafe.Offsetof(frame{}.otherHalf))
+	roundsOffset, rowsOffset   = byte(unsafe.Offsetof(frame{}.rounds)), byte(unsafe.Offsetof(frame{}.rows))
+	constantsOffset            = int32(unsafe.Offsetof(frame{}.constants))
 )
 
 // rowBases are the registers that are at the rows in hand of each direct input.
@@ -81,14 +106,23 @@ func (x *x86) vex(operation int, dst, first byte, second place, immediate ...byt
 	if operation&needsW != 0 {
 		last |= 0x80
 	}
-	if opcodeMap == 1 && second.number < 8 {
+	index := byte(0)
+	if second.stride > 0 {
+		index = strideRegisters[second.stride-1]
+	}
+	if opcodeMap == 1 && second.number < 8 && index < 8 {
 		*x = append(*x, 0xc5, highDst|last, opcode)
 	} else {
-		*x = append(*x, 0xc4, highDst|0x40|^second.number&8<<2|opcodeMap, last, opcode)
+		*x = append(*x, 0xc4, highDst|^index&8<<3|^second.number&8<<2|opcodeMap, last, opcode)
 	}
-	if registers := dst&7<<3 | second.number&7; second.inMemory {
-		*x = binary.LittleEndian.AppendUint32(append(*x, 0x80|registers), uint32(second.offset))
-	} else {
+	switch registers := dst&7<<3 | second.number&7; {
+	case second.stride > 0:
+		*x = append(*x, 0x84|dst&7<<3, index&7<<3|second.number&7)
+		x.word(int(second.offset))
+	case second.inMemory:
+		*x = append(*x, 0x80|registers)
+		x.word(int(second.offset))
+	default:
 		*x = append(*x, 0xc0|registers)
 	}
 	*x = append(*x, immediate...)
@@ -106,7 +140,7 @@ type pointer struct {
 func (x *x86) word(v int) { *x = binary.LittleEndian.AppendUint32(*x, uint32(v)) }
 
 func (x *x86) add(register byte, v int) {
-	*x = append(*x, 0x49, 0x81, 0xc0|register&7)
+	*x = append(*x, 0x48|register>>3, 0x81, 0xc0|register&7)
 	x.word(v)
 }
 
@@ -116,11 +150,11 @@ func (x *x86) fetch(line place) {
 	x.word(int(line.offset))
 }
 
-// loop repeats what body writes for every so many sets of four lanes. AX is past the last lane, and R8 turns DX from one half to the other.
-func (x *x86) loop(pointers []pointer, ways int, body func()) {
+// overLanes repeats what body writes for every so many sets of four lanes.
+func (x *x86) overLanes(pointers []pointer, ways int, body func()) {
 	*x = append(*x, 0x48, 0x89, 0xfe) // MOVQ DI, SI
 	for _, p := range pointers {
-		*x = append(*x, 0x4c, 0x8b, 0x40|p.register&7<<3|rowsTable, byte(8*p.input)) // MOVQ
+		*x = append(*x, 0x4c, 0x8b, 0x40|p.register&7<<3|frameBase, rowsOffset+byte(8*p.input)) // MOVQ
 		if p.start != 0 {
 			x.add(p.register, p.start)
 		}
@@ -131,13 +165,44 @@ func (x *x86) loop(pointers []pointer, ways int, body func()) {
 		x.add(p.register, ways*p.step)
 	}
 	if ways == 1 {
-		*x = append(*x, 0x4c, 0x31, 0xc2) // XORQ R8, DX
+		*x = append(*x, 0x48, 0x33, 0x53, otherHalfOffset) // XORQ to DX
 	}
 	*x = append(*x,
-		0x48, 0x83, 0xee, byte(-ways*vectorBytes), // SUBQ, as a byte holds -128 and not 128, from SI
-		0x48, 0x39, 0xc6, // CMPQ SI, AX
-		0x0f, 0x85) // JNE
-	x.word(start - len(*x) - 4)
+		0x48, 0x83, 0xee, byte(-ways*vectorBytes), // SUBQ from SI, as a byte holds -128 and not 128
+		0x48, 0x3b, 0x73, endOffset) // CMPQ with SI
+	x.backUnlessZero(start)
+}
+
+// backUnlessZero writes JNE.
+func (x *x86) backUnlessZero(to int) {
+	*x = append(*x, 0x0f, 0x85)
+	x.word(to - len(*x) - 4)
+}
+
+// repeat does what body writes so many times. The stride registers, and the rows in the frame, move on by so many bytes in each.
+func (x *x86) repeat(rounds int, strides, rows []int, body func()) {
+	moveRows := func(times int) {
+		for i, by := range rows {
+			if by != 0 {
+				*x = append(*x, 0x48, 0x81, 0x43, rowsOffset+byte(8*i)) // ADDQ
+				x.word(times * by)
+			}
+		}
+	}
+	for _, register := range strideRegisters[:len(strides)] {
+		*x = append(*x, 0x48|register>>3, 0xc7, 0xc0|register&7, 0, 0, 0, 0) // MOVQ $0
+	}
+	*x = append(*x, 0x48, 0xc7, 0x43, roundsOffset) // MOVQ
+	x.word(rounds)
+	start := len(*x)
+	body()
+	for k, by := range strides {
+		x.add(strideRegisters[k], by)
+	}
+	moveRows(1)
+	*x = append(*x, 0x48, 0xff, 0x4b, roundsOffset) // DECQ
+	x.backUnlessZero(start)
+	moveRows(-rounds)
 }
 
 // leave writes VZEROUPPER and RET.
