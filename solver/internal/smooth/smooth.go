@@ -67,7 +67,6 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent
 }
 
 func (s *search) throughSamples(candidates []*candidate) error {
-	const controlShare = 25 // a mean is corrected from a sample this many times smaller than all
 	var control *scenario.Rows
 	sizes := sampleSizes(s.e.Problem, s.e.All.Len())
 	for level, size := range sizes {
@@ -87,11 +86,21 @@ func (s *search) throughSamples(candidates []*candidate) error {
 		case len(candidates) == 0, candidates[0].outcome == sqp.Unbounded && !last:
 			candidates = nil // the small sample misled: begin again on a larger one
 		}
-		if control == nil || sample.Len() <= s.e.All.Len()/controlShare {
+		if s.betterControl(sample, control) {
 			control = sample
 		}
 	}
 	return s.settle(candidates[0])
+}
+
+// betterControl reports whether a mean is to be corrected from the sample from now on. Only the control's
+// curvature counts, and beside the sampling error of the decisions its error depends on its own rows alone.
+func (s *search) betterControl(sample, control *scenario.Rows) bool {
+	const (
+		leastSmaller                = 25 // times, than all scenarios
+		enoughRows, rowsPerDecision = 3000, 30
+	)
+	return control == nil || sample.Len() <= s.e.All.Len()/leastSmaller && control.Len() < max(enoughRows, rowsPerDecision*len(s.e.Problem.Start))
 }
 
 // mostGrowth from sample to sample keeps the next optimum within a few steps.
