@@ -23,17 +23,30 @@ func Copies(hashes []uint64, values func(row int) []float64) []bool {
 		}
 		groups[places[hash]].count++
 	}
-	keep := keptOfIsolated(groups, values)
-	if keep == nil {
-		keep = keptOfMultiples(groups)
+	// Runs and multiples go first, as they spare the rows that repeat by chance within what was copied.
+	copies := repeatedRuns(hashes, groups)
+	for row, copied := range copies {
+		if copied {
+			groups[places[hashes[row]]].count--
+		}
+	}
+	keep := keptOfMultiples(groups)
+	for i, count := range keep {
+		groups[i].count = count
+	}
+	if fewer := keptOfIsolated(groups, values); fewer != nil {
+		keep = fewer
 	}
 	if keep == nil {
-		return repeatedRuns(hashes, groups)
+		return copies
+	} else if copies == nil {
+		copies = make([]bool, len(hashes))
 	}
-	copies := make([]bool, len(hashes))
 	for row, hash := range hashes {
-		keep[places[hash]]--
-		copies[row] = keep[places[hash]] < 0
+		if !copies[row] {
+			keep[places[hash]]--
+			copies[row] = keep[places[hash]] < 0
+		}
 	}
 	return copies
 }

@@ -73,7 +73,7 @@ func copiesAmong(rows [][]float64) (n int) {
 }
 
 func TestCopiesAreToldFromChance(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
+	var random *rand.Rand
 	rounded := func(sd float64) float64 { return math.Round(sd*random.NormFloat64()) + 0 }
 	for name, draw := range map[string]func() []float64{
 		"measurements":         func() []float64 { return []float64{random.NormFloat64()} },
@@ -85,6 +85,7 @@ func TestCopiesAreToldFromChance(t *testing.T) {
 		"uneven categories":    func() []float64 { return []float64{math.Pow(1.7, float64(random.IntN(15))), rounded(1)} },
 		"dry days":             func() []float64 { return []float64{max(random.NormFloat64(), 0)} },
 	} {
+		random = rand.New(rand.NewPCG(1, 1)) // as the map's order varies
 		for _, n := range []int{100, 1000, 5000} {
 			var rows [][]float64
 			for range n {
@@ -101,6 +102,22 @@ func TestCopiesAreToldFromChance(t *testing.T) {
 			if found := copiesAmong(thrice); math.Abs(float64(found-2*n)) > float64(n)/10 && name != "a coin" {
 				t.Errorf("%d rows of %s, thrice, have %d copies", n, name, found)
 			}
+		}
+	}
+}
+
+func TestRowsThatRepeatByChanceWithinACopiedTableAreKept(t *testing.T) {
+	for seed := range uint64(30) {
+		random := rand.New(rand.NewPCG(seed, 3))
+		var rows [][]float64
+		for range 1000 {
+			rows = append(rows, []float64{math.Round(1000*random.NormFloat64())/100 + 0})
+		}
+		thrice := slices.Repeat(rows, 3)
+		random.Shuffle(len(thrice), func(i, j int) { thrice[i], thrice[j] = thrice[j], thrice[i] })
+		own, overlapping, tripled := copiesAmong(rows), copiesAmong(slices.Concat(rows, rows[250:])), copiesAmong(thrice)
+		if overlapping != 750+own || tripled != 2000+own {
+			t.Errorf("seed %d: %d and %d copies, and %d in the table alone", seed, overlapping, tripled, own)
 		}
 	}
 }
