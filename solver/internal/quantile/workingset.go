@@ -26,6 +26,7 @@ type edge struct {
 	below       int       // scenarios that are outside it and rank lower
 	floor, roof float64   // no scenario outside it was between these
 	was         []float64 // for each of its rows
+	under, over []int     // its rows that were beyond the floor, and the roof
 }
 
 // Of returns the room for a window's values.
@@ -101,7 +102,7 @@ func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) (_ *WorkingSet, err err
 				own.below--
 			}
 		}
-		own.was = slices.Clone(values)
+		own.keep(values)
 	}
 	chosen.Rows, err = e.Compact(s.Rows.Pick(positions), c.Reading, c.Store)
 	return chosen, err
@@ -121,6 +122,17 @@ func members(set []uint64) []int {
 	return positions
 }
 
+func (e *edge) keep(values []float64) {
+	e.was = slices.Clone(values)
+	for i, was := range values {
+		if was < e.floor {
+			e.under = append(e.under, i)
+		} else if was > e.roof {
+			e.over = append(e.over, i)
+		}
+	}
+}
+
 // holds reports whether scenarios outside the set are unlikely to have crossed the
 // quantile, judging by the monitors, and by how far those inside have moved against one another.
 func (e *edge) holds(w *Window, values []float64) bool {
@@ -129,12 +141,15 @@ func (e *edge) holds(w *Window, values []float64) bool {
 		crossedShare = 10 // a tenth of the half-width may cross unseen
 		deviations   = 3  // of the moves, which must fit between the quantile and each edge
 	)
-	monitors, crossed := 0, 0
-	for i, was := range e.was {
-		if was < e.floor || was > e.roof {
-			if monitors++; (was > e.roof) != (values[i] > w.Quantile) {
-				crossed++
-			}
+	monitors, crossed := len(e.under)+len(e.over), 0
+	for _, i := range e.under {
+		if values[i] > w.Quantile {
+			crossed++
+		}
+	}
+	for _, i := range e.over {
+		if !(values[i] > w.Quantile) {
+			crossed++
 		}
 	}
 	if crossed >= leastCrossed && crossedShare*crossed*w.Size > w.Half*monitors {

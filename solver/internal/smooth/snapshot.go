@@ -29,9 +29,10 @@ type snapshot struct {
 }
 
 const (
-	usualReach             = 2.2 // of a working set, in half-widths of its window
+	usualReach = 2.2 // of a working set, in half-widths of its window
+	extraRows  = 50  // on each side, for a narrow window
+	// Twice the usual reach holds the steps from one sample's optimum to the next, even with many decisions.
 	reachGrowth, mostReach = 1.5, 4.5
-	extraRows              = 50 // on each side, for a narrow window
 )
 
 func (s *stage) dropSnapshot() {
