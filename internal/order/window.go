@@ -113,10 +113,13 @@ func (s *Selector) sort(values []float64, low, high int, b bracket) []Entry {
 	// The unwanted all go to one slot more, which saves a branch that could not be foreseen.
 	s.entries = slices.Grow(s.entries[:0], int(kept)+1)[:kept+1]
 	entries, slots, spare := s.entries, append(counts[first:end], kept), uint32(end-first)
+	buckets := s.buckets[:len(s.positions)]
 	for i, position := range s.positions {
-		at := min(s.buckets[i]-uint32(first), spare)
-		entries[slots[at]] = Entry{values[position], position}
-		slots[at] += min(spare-at, 1)
+		beyond := int64(buckets[i]-uint32(first)) - int64(spare)
+		wanted := beyond >> 63 // all bits or none; the compiler would make min a branch, as it leads to an address
+		slot := &slots[int64(spare)+beyond&wanted]
+		entries[*slot] = Entry{values[position], position}
+		*slot -= uint32(wanted)
 	}
 	for i, start := uint32(0), uint32(0); fullest > mostInserted && i < spare; i, start = i+1, slots[i] {
 		if slots[i]-start > mostInserted {
