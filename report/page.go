@@ -2,11 +2,13 @@ package report
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"html"
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 )
@@ -66,8 +68,16 @@ func (p Page) body(picture func(Chart) string) string {
 		fmt.Fprintf(&b, `<div class="summary">%s</div>`, p.Summary.HTML())
 	}
 	b.WriteString(`<div class="charts">`)
-	for _, c := range p.Charts {
-		fmt.Fprintf(&b, `<div class="chart" style="display:inline-block;vertical-align:top;max-width:440px">%s<p class="note">%s</p></div>`+"\n", picture(c), html.EscapeString(c.Caption))
+	pictures := make([]string, len(p.Charts))
+	err := parallel.For(context.Background(), len(pictures), parallel.Threads(0), func(_, i int) error {
+		pictures[i] = picture(p.Charts[i])
+		return nil
+	})
+	if err != nil { // a chart shows its own faults, so this is none of the user's
+		panic(err)
+	}
+	for i, c := range p.Charts {
+		fmt.Fprintf(&b, `<div class="chart" style="display:inline-block;vertical-align:top;max-width:440px">%s<p class="note">%s</p></div>`+"\n", pictures[i], html.EscapeString(c.Caption))
 	}
 	b.WriteString(`</div><div class="details">`)
 	for _, section := range p.Details {
