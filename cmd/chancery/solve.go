@@ -57,6 +57,7 @@ func (a *app) run(c *cobra.Command, args []string) error {
 	if threads := a.options.Solver.Threads; threads > 0 && threads < runtime.GOMAXPROCS(0) { // a report takes all that there are
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
 	}
+	runtime.GC() // so that the report takes the solve's memory, and not fresh pages
 	page, failure := report.Run(context.WithoutCancel(c.Context()), model, solution, a.options.Data)
 	if failure == nil {
 		failure = page.Save(filepath.Join(a.path, "report.html"))
