@@ -6,11 +6,11 @@
 package eval
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math/bits"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/order"
@@ -20,7 +20,7 @@ import (
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
-// An Evaluator serves one goroutine. Fork makes one for another.
+// An Evaluator serves one goroutine. Parallel and Begin make some for others.
 type Evaluator struct {
 	Problem  *problem.Problem
 	All      *scenario.Rows
@@ -32,8 +32,9 @@ type Evaluator struct {
 
 	gradients problem.Gradients
 	workers   []*Worker
-	blockRows [2]int     // for each reading
-	rowCost   [2]float64 // nanoseconds, as last seen
+	lent      *atomic.Int32 // threads that are doing what Begin was given
+	blockRows [2]int        // for each reading
+	rowCost   [2]float64    // nanoseconds, as last seen
 }
 
 // An Account is what one solve may spend, and has spent.
@@ -82,7 +83,7 @@ var ErrEpochs = errors.New("the limit on epochs was reached")
 
 // New returns an evaluator, which needs an Account before it is used.
 func New(p *problem.Problem, all *scenario.Rows, threads int, seed uint64) *Evaluator {
-	e := &Evaluator{Problem: p, All: all, Values: new(Buffers), gradients: p.Gradients, workers: make([]*Worker, parallel.Threads(threads))}
+	e := &Evaluator{Problem: p, All: all, Values: new(Buffers), lent: new(atomic.Int32), gradients: p.Gradients, workers: make([]*Worker, parallel.Threads(threads))}
 	e.Random = rand.New(rand.NewPCG(seed, 0x6368616e63657279))
 	for what, widths := range p.Widths {
 		fit := blockBytes / (8 * (widths.Total() + p.Parts() + 1))
@@ -95,36 +96,6 @@ func New(p *problem.Problem, all *scenario.Rows, threads int, seed uint64) *Eval
 		e.gradients = differences{e}
 	}
 	return e
-}
-
-// Parallel does tasks side by side, each with an evaluator of its own, and adds up their accounts.
-func (e *Evaluator) Parallel(tasks int, do func(task int, own *Evaluator) error) error {
-	forks := make([]*Evaluator, tasks)
-	for i := range forks {
-		fork, all, account := *e, *e.All, *e.Account
-		account.Timing, account.History = Timing{}, nil
-		fork.All, fork.Account, fork.Values, fork.Selector = &all, &account, new(Buffers), order.Selector{}
-		fork.workers, fork.Random = make([]*Worker, max(len(e.workers)/tasks, 1)), rand.New(rand.NewPCG(e.Random.Uint64(), 0))
-		forks[i] = &fork
-	}
-	began, a := time.Now(), e.Account
-	errs := make([]error, tasks) // each task runs to its own end, so that the threads cannot change the epochs
-	err := parallel.For(a.Context, tasks, len(e.workers), func(_, i int) error {
-		errs[i] = do(i, forks[i])
-		return nil
-	})
-	var sum Timing
-	spent := a.Evaluations
-	for _, fork := range forks {
-		own := fork.Account.Timing
-		a.Evaluations += fork.Account.Evaluations - spent
-		sum = Timing{Objective: sum.Objective + own.Objective, Constraints: sum.Constraints + own.Constraints, Quantile: sum.Quantile + own.Quantile}
-	}
-	share := min(1/float64(min(tasks, len(e.workers))), time.Since(began).Seconds()/(sum.Objective+sum.Constraints+sum.Quantile))
-	a.Timing.Objective += share * sum.Objective
-	a.Timing.Constraints += share * sum.Constraints
-	a.Timing.Quantile += share * sum.Quantile
-	return cmp.Or(append(errs, err)...)
 }
 
 func (e *Evaluator) worker(i int) *Worker {
@@ -173,7 +144,7 @@ func (e *Evaluator) Spend(rows int) error {
 
 func (e *Evaluator) pass(r *scenario.Rows, what problem.Reading, visit func(w *Worker, chunk, from int, b scenario.Block)) error {
 	pass, widths, began := e.Cut(r.Len(), what), e.Problem.Widths[what], time.Now()
-	threads, width := min(len(e.workers), pass.Chunks()), widths.Total()
+	threads, width := min(e.spareThreads(), pass.Chunks()), widths.Total()
 	checkAfter := width >= wideRow || e.Problem.Exposure.ByObjective != nil || e.Problem.Exposure.ByParts != nil
 	if r.InOrder() {
 		pass.Block = max(pass.Block, e.longBlock(r.Len(), what))

@@ -28,7 +28,7 @@ func (e *Evaluator) Compact(r *scenario.Rows, what problem.Reading, store *[]flo
 	}
 	pass := e.Cut(n, what)
 	pass.Block = pass.Chunk
-	return r.Copied(copied), pass.Run(e.Account.Context, min(len(e.workers), 1+n/rowsPerThread), func(_, _, from, to int) error {
+	return r.Copied(copied), pass.Run(e.Account.Context, min(e.spareThreads(), 1+n/rowsPerThread), func(_, _, from, to int) error {
 		r.Gather(copied.Slice(from, to), from, to)
 		return nil
 	})

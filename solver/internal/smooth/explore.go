@@ -15,8 +15,8 @@ import (
 )
 
 // explore descends from several starts on one sample. It tries more of them, ever
-// further out, while none has led to a feasible point.
-func (s *search) explore(sample *scenario.Rows) (candidates []*candidate, err error) {
+// further out, while none has led to a feasible point. If the first has, and it may, it leaves the others running as s.rivals.
+func (s *search) explore(sample *scenario.Rows, mayLeave bool) (candidates []*candidate, err error) {
 	const mostRounds, widening = 4, 30
 	p, probe := s.e.Problem, sample
 	if sample.Len() > scaling.Rows {
@@ -41,15 +41,18 @@ func (s *search) explore(sample *scenario.Rows) (candidates []*candidate, err er
 			break
 		}
 		starts = scatter(s.e, centre, count, math.Pow(widening, float64(round)))
-	}
-	if len(candidates) == 0 || candidates[0].scales.Far == nil {
-		return candidates, nil
+		if mayLeave && round == 0 && count > 0 && len(candidates) > 0 && candidates[0].violation() == 0 && candidates[0].scales.Far == nil {
+			return s.startRivals(starts, candidates[0], sample, probe), nil
+		}
 	}
 	return s.exploreFar(candidates, sample, probe)
 }
 
 // exploreFar adds a start to which Newton's steps lead, for a problem whose numbers are too large for any other step to show.
 func (s *search) exploreFar(candidates []*candidate, sample, probe *scenario.Rows) ([]*candidate, error) {
+	if len(candidates) == 0 || candidates[0].scales.Far == nil {
+		return candidates, nil
+	}
 	x, scales := candidates[0].search.X, candidates[0].scales
 	for steps := 2 * len(x); scales.Far != nil && steps > 0; steps-- {
 		var err error
@@ -78,20 +81,29 @@ func (s *search) descendFromAll(starts [][]float64, known []*candidate, sample, 
 			return nil, err
 		}
 	}
-	err := s.e.Parallel(len(starts), func(i int, own *eval.Evaluator) error {
-		found[i] = &candidate{redundant: known[0].basin(starts[i])}
-		ownSample, ownProbe := *sample, *probe // a pass writes to them
-		return found[i].descend(own, starts[i], &ownSample, &ownProbe, nil)
-	})
-	if err != nil {
+	descend, others := s.descents(starts, known[0], sample, probe)
+	if err := s.e.Parallel(len(starts), descend); err != nil {
 		return nil, err
 	}
-	found = slices.DeleteFunc(found, func(c *candidate) bool { return c.redundant(c.search.X) })
-	for _, c := range found {
-		c.redundant, c.stage.e, c.stage.whole = nil, s.e, &quantile.WorkingSet{Rows: sample, Values: s.e.Values}
-		c.stage.dropSnapshot()
+	return others(), nil
+}
+
+// descents returns a task for each start, and what lists the results that have not come to the known optimum.
+func (s *search) descents(starts [][]float64, known *candidate, sample, probe *scenario.Rows) (func(int, *eval.Evaluator) error, func() []*candidate) {
+	found, rows := make([]*candidate, len(starts)), [2]scenario.Rows{*sample, *probe}
+	descend := func(i int, e *eval.Evaluator) error {
+		own := rows // a pass writes to them
+		found[i] = &candidate{redundant: known.basin(starts[i])}
+		return found[i].descend(e, starts[i], &own[0], &own[1], nil)
 	}
-	return found, nil
+	return descend, func() []*candidate {
+		found = slices.DeleteFunc(found, func(c *candidate) bool { return c.redundant(c.search.X) })
+		for _, c := range found {
+			c.redundant, c.stage.e, c.stage.whole = nil, s.e, &quantile.WorkingSet{Rows: sample, Values: s.e.Values}
+			c.stage.dropSnapshot()
+		}
+		return found
+	}
 }
 
 // basin returns a test of whether a search from start has come most of the way to the candidate.

@@ -51,6 +51,7 @@ type search struct {
 	best   *incumbent.Incumbent
 	path   *Path
 	memory *Memory // for the next solve
+	rivals *rivals // while they run
 	ending incumbent.Ending
 }
 
@@ -69,11 +70,23 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent
 func (s *search) throughSamples(candidates []*candidate) error {
 	var control *scenario.Rows
 	sizes := sampleSizes(s.e.Problem, s.e.All.Len())
-	for level, size := range sizes {
-		sample, err := s.e.Subsample(size)
+	ahead := func(level int) bool { return level < len(sizes)-1 && sizes[level] <= mostRowsAhead }
+	defer s.stopRivals()
+	for level := 0; level < len(sizes); level++ {
+		if r := s.rivals; r != nil && (!ahead(level) || candidates == nil) {
+			if back, err := s.judgeRivals(); err != nil {
+				return err
+			} else if back != nil {
+				level, candidates, control = 1, back, r.sample
+				if back[0].outcome == sqp.Unbounded {
+					candidates = nil
+				}
+			}
+		}
+		sample, err := s.e.Subsample(sizes[level])
 		last := level == len(sizes)-1
 		if err == nil && candidates == nil {
-			candidates, err = s.explore(sample)
+			candidates, err = s.explore(sample, level == 0 && ahead(1))
 		}
 		if err == nil && (last || level > 0 && len(candidates) > 0) {
 			candidates, err = s.refine(candidates, sample, control, last)

@@ -100,6 +100,14 @@ func (s *Search) Resume(ctx context.Context, x, lower, upper []float64) *Search 
 	return next
 }
 
+// Clone returns a search that goes on as s would.
+func (s *Search) Clone() *Search {
+	next := *s
+	next.curvature, next.restoration = s.curvature.clone(), s.restoration.clone()
+	next.qp = qp{ctx: s.qp.ctx, equal: s.qp.equal, variables: slices.Clone(s.qp.variables), constraints: slices.Clone(s.qp.constraints)}
+	return &next
+}
+
 // Noise is the sampling error of the optimal value.
 func (s *Search) Noise() float64 {
 	variance := s.NoiseF * s.NoiseF
