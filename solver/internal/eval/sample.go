@@ -34,6 +34,18 @@ func (e *Evaluator) Compact(r *scenario.Rows, what problem.Reading, store *[]flo
 	})
 }
 
+// costlyCopy is the values in a row from which copying it takes longer than all that is done with it.
+const costlyCopy = 32
+
+// ReadsBeforeCopy is how often picked rows can be read where they lie, for the price of a copy in fresh memory.
+func (e *Evaluator) ReadsBeforeCopy(what problem.Reading) int {
+	const reads, cachedBytes = 12, 256 << 20 // a larger source may have to come from the disk each time
+	if e.Problem.Widths[what].Total() < costlyCopy || 8*e.Problem.Widths[problem.ForEverything].Total()*e.All.Len() > cachedBytes {
+		return 0
+	}
+	return reads
+}
+
 // Room is how many rows may be copied: a few bytes for each scenario. Rows that are not
 // are read again and again from all over the source, which is slow if that is larger than memory.
 func (e *Evaluator) Room(what problem.Reading) int {
@@ -49,7 +61,6 @@ func (e *Evaluator) Subsample(size int) (*scenario.Rows, error) {
 	const (
 		leastRuns  = 32 // of neighbouring rows, for a sample to stand for ordered data
 		mostShrunk = 3  // a sample up to this many times too large to copy is cut to fit
-		costlyCopy = 32 // values in a row, from which copying takes longer than all that is done with it
 	)
 	n, run := e.All.Len(), 1
 	if size >= n {

@@ -18,6 +18,19 @@ type WorkingSet struct {
 	Rows   *scenario.Rows
 	Values *eval.Buffers
 	edges  map[*Window]*edge // nil for the whole sample
+
+	// Copying waits until the set has been read so many more times, as many a set is soon given up.
+	readsInPlace int
+	copy         func() (*scenario.Rows, error) // nil once it is done
+}
+
+// Read returns the rows, for a pass over all or many of them.
+func (s *WorkingSet) Read() (_ *scenario.Rows, err error) {
+	if s.readsInPlace--; s.readsInPlace < 0 && s.copy != nil {
+		s.Rows, err = s.copy()
+		s.copy = nil
+	}
+	return s.Rows, err
 }
 
 // An edge is what a working set knows of one window, from the values that it was chosen by.
@@ -66,15 +79,15 @@ type Choice struct {
 	Store    *[]float64 // for the copy of the rows
 }
 
-// Select gathers the rows within reach of any window's centre. It returns nil if they are over half, and would save little.
-func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) (_ *WorkingSet, err error) {
+// Select picks the rows within reach of any window's centre. It returns nil if they are over half, and would save little.
+func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) *WorkingSet {
 	defer e.TimeQuantile(time.Now())
 	n, chosen := s.Rows.Len(), &WorkingSet{edges: map[*Window]*edge{}, Values: new(eval.Buffers)}
 	member, lowest := make([]uint64, (n+63)/64), map[*Window]order.Entry{}
 	for _, w := range c.Windows {
 		low, high := w.Span(c.Reach(w))
 		if high-low > n/2 || !s.covers(w, c.Reach(w)) {
-			return nil, nil
+			return nil
 		}
 		first, last := e.Selector.Mark(member, c.Values.Of(w.Term, n), low-s.below(w), high-s.below(w))
 		own := &edge{low: low, high: high, below: low, floor: math.Inf(-1), roof: math.Inf(1)}
@@ -93,7 +106,7 @@ func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) (_ *WorkingSet, err err
 	}
 	positions := members(member)
 	if len(positions) > n/2 {
-		return nil, nil
+		return nil
 	}
 	for w, first := range lowest {
 		all, own, values := c.Values.Of(w.Term, n), chosen.edges[w], chosen.Values.Of(w.Term, len(positions))
@@ -104,8 +117,9 @@ func (s *WorkingSet) Select(e *eval.Evaluator, c Choice) (_ *WorkingSet, err err
 		}
 		own.keep(values)
 	}
-	chosen.Rows, err = e.Compact(s.Rows.Pick(positions), c.Reading, c.Store)
-	return chosen, err
+	chosen.Rows, chosen.readsInPlace = s.Rows.Pick(positions), e.ReadsBeforeCopy(c.Reading)
+	chosen.copy = func() (*scenario.Rows, error) { return e.Compact(chosen.Rows, c.Reading, c.Store) }
+	return chosen
 }
 
 func members(set []uint64) []int {

@@ -16,7 +16,7 @@ func (c *candidate) exactly(x []float64) (sqp.Point, error) {
 	defer func() { s.exact = false }()
 	p, err := sqp.Evaluate(nearby{s, &c.search.Point}, x)
 	if err == nil && p.Finite() && s.snapshot.set != nil && s.ranked == s.snapshot.set {
-		err = s.selectCore()
+		s.selectCore()
 	}
 	return p, err
 }

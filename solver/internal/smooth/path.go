@@ -161,8 +161,8 @@ func (s *search) correctPrediction(c *candidate, x, reaches []float64) (*incumbe
 	c.search.Predict(x)
 	for _, reach := range reaches {
 		stage.snapshot.core, stage.snapshot.predicted = nil, true
-		if err := stage.selectSet(values, reach, 0); err != nil || stage.snapshot.set == nil {
-			return nil, err
+		if stage.selectSet(values, reach, 0); stage.snapshot.set == nil {
+			return nil, nil
 		} else if p, err := c.correct(1); err != nil {
 			return nil, err
 		} else if p != nil {

@@ -53,8 +53,12 @@ func (s *stage) windowGradient(x []float64, w *quantile.Window) ([]float64, erro
 	}
 	if known[w] == nil {
 		gradient := make([]float64, len(x))
+		rows, err := s.ranked.Read()
+		if err != nil {
+			return nil, err
+		}
 		positions, weights := w.InRowOrder()
-		if err := s.e.Gradient(gradient, x, s.ranked.Rows.Pick(positions), weights, w.Term, s.maximum(w)); err != nil {
+		if err := s.e.Gradient(gradient, x, rows.Pick(positions), weights, w.Term, s.maximum(w)); err != nil {
 			return nil, err
 		}
 		known[w] = gradient

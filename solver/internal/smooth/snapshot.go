@@ -111,16 +111,14 @@ func (s *stage) takeSnapshot(p *sqp.Point) error {
 }
 
 // snapshotAt makes x the snapshot, given its values on the whole sample, and s.mean.
-func (s *stage) snapshotAt(x []float64, values *eval.Buffers) (err error) {
+func (s *stage) snapshotAt(x []float64, values *eval.Buffers) error {
 	const (
 		leastSample                = 4000       // a smaller one is evaluated whole
 		monitorShare, mostMonitors = 64, 50_000 // one row in so many, and no more than show a crossing well
 	)
 	s.dropSnapshot()
 	if n := s.whole.Rows.Len(); n >= leastSample && len(s.windows()) > 0 {
-		if err := s.selectSet(values, s.reach, min(n/monitorShare, mostMonitors)); err != nil {
-			return err
-		}
+		s.selectSet(values, s.reach, min(n/monitorShare, mostMonitors))
 	}
 	if s.randomMean() && s.control != nil {
 		s.snapshot.controlF = make([]float64, s.control.Len())
@@ -143,19 +141,18 @@ func (s *stage) reading() problem.Reading {
 	return problem.ForConstraints
 }
 
-func (s *stage) selectSet(values *eval.Buffers, halfWidths float64, monitors int) (err error) {
+func (s *stage) selectSet(values *eval.Buffers, halfWidths float64, monitors int) {
 	s.snapshot.recent = recent{}
-	s.snapshot.set, err = s.whole.Select(s.e, quantile.Choice{
+	s.snapshot.set = s.whole.Select(s.e, quantile.Choice{
 		Windows: s.windows(), Values: values, Monitors: monitors, Reading: s.reading(), Store: &s.snapshot.setStore,
 		Reach: func(w *quantile.Window) int { return int(halfWidths*float64(w.UsualHalf(1))) + extraRows },
 	})
-	return err
 }
 
 // selectCore keeps a twelfth of each window, and for a limit up to an eighth more on the way to its first failure.
-func (s *stage) selectCore() (err error) {
+func (s *stage) selectCore() {
 	set := s.snapshot.set
-	s.snapshot.core, err = set.Select(s.e, quantile.Choice{
+	s.snapshot.core = set.Select(s.e, quantile.Choice{
 		Windows: s.windows(), Values: set.Values, Reading: s.reading(), Store: &s.snapshot.coreStore,
 		Reach: func(w *quantile.Window) int {
 			if w == s.goal {
@@ -164,5 +161,4 @@ func (s *stage) selectCore() (err error) {
 			return w.Half/12 + extraRows + min(max(w.Failing-w.Allowed(), w.Allowed()-w.Failing), w.Half/8)
 		},
 	})
-	return err
 }

@@ -151,7 +151,10 @@ func (s *stage) evaluate(x []float64, set *quantile.WorkingSet, withMean bool) (
 	if withMean {
 		s.mean, q.Mean = eval.WithGradient(x), &s.mean
 	}
-	if err := s.e.Evaluate(set.Rows, q); err != nil || vec.FirstNonFinite(q.F) >= 0 {
+	rows, err := set.Read()
+	if err != nil {
+		return false, err
+	} else if err := s.e.Evaluate(rows, q); err != nil || vec.FirstNonFinite(q.F) >= 0 {
 		return false, err
 	}
 	if s.negate {
