@@ -114,7 +114,7 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 			if sums != nil {
 				sums[chunk].add(f)
 			}
-			if unchecked && vec.FirstNonFinite(f) < 0 {
+			if unchecked && p.Exposure.ByObjective != nil && vec.FirstNonFinite(f) < 0 {
 				w.finite = append(w.finite, p.Exposure.ByObjective...)
 			}
 			elapsed := time.Since(began)

@@ -71,21 +71,21 @@ func (s *search) exploreFar(candidates []*candidate, sample, probe *scenario.Row
 
 // descendFromAll runs the starts side by side, once there is an optimum to compare them with.
 func (s *search) descendFromAll(starts [][]float64, known []*candidate, sample, probe *scenario.Rows) ([]*candidate, error) {
-	found := make([]*candidate, len(starts))
-	for i := 0; len(known) == 0; i++ {
-		if i == len(starts) {
-			return found, nil
+	if len(known) > 0 {
+		descend, others := s.descents(starts, known[0], sample, probe)
+		if err := s.e.Parallel(len(starts), descend); err != nil {
+			return nil, err
 		}
+		return others(), nil
+	}
+	found := make([]*candidate, len(starts))
+	for i, start := range starts {
 		found[i] = new(candidate)
-		if err := found[i].descend(s.e, starts[i], sample, probe, s.leader(i == 0)); err != nil {
+		if err := found[i].descend(s.e, start, sample, probe, s.leader(i == 0)); err != nil {
 			return nil, err
 		}
 	}
-	descend, others := s.descents(starts, known[0], sample, probe)
-	if err := s.e.Parallel(len(starts), descend); err != nil {
-		return nil, err
-	}
-	return others(), nil
+	return found, nil
 }
 
 // descents returns a task for each start, and what lists the results that have not come to the known optimum.
