@@ -2,4 +2,4 @@
 
 package pipeline
 
-import _ "github.com/chancery-opt/chancery/internal/formats" // a notebook's cells find it in their worker
+import _ "github.com/chancery-opt/chancery/pipeline/internal/formats" // a notebook's cells find it in their worker

@@ -11,13 +11,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/dates"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/internal/wildcard"
+	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 // through returns a sink that takes rows through the steps, and then into another.

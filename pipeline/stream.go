@@ -12,8 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/chancery-opt/chancery/internal/dates"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 // A schema is the columns of a table. Its labels, if it has any, are the first.

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/chancery-opt/chancery/internal/dates"
 	"github.com/chancery-opt/chancery/internal/mapped"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 	"github.com/chancery-opt/chancery/solver"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/chancery-opt/chancery/internal/dates"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 const day = 24 * time.Hour

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/chancery-opt/chancery/internal/dates"
+	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 // A windower gives each row a slot, which is its place on the clock, and makes a window of

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/chancery-opt/chancery/internal/slurm"
+	"github.com/chancery-opt/chancery/cmd/chancery/internal/slurm"
 	"github.com/chancery-opt/chancery/pipeline"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	_ "github.com/chancery-opt/chancery/internal/heap"
+	_ "github.com/chancery-opt/chancery/cmd/chancery/internal/heap"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chancery-opt/chancery"
-	"github.com/chancery-opt/chancery/internal/lab"
+	"github.com/chancery-opt/chancery/cmd/chancery/internal/lab"
 	"github.com/chancery-opt/chancery/kernel"
 )
 
@@ -40,7 +40,7 @@ func (a *app) kernelCommand() *cobra.Command {
 }
 
 func (a *app) install(ctx context.Context, installation kernel.Installation) (string, error) {
-	for name := range strings.FieldsSeq(". internal/library/binding internal/formats internal/highs/binding report/internal/plotting") {
+	for name := range strings.FieldsSeq(". internal/library/binding pipeline/internal/formats internal/highs/binding report/internal/plotting") {
 		installation.Resident = append(installation.Resident, path.Join("github.com/chancery-opt/chancery", name))
 	}
 	said := false

@@ -8,7 +8,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	_ "github.com/chancery-opt/chancery/internal/heap/pages"
+	_ "github.com/chancery-opt/chancery/cmd/chancery/internal/heap/pages"
 )
 
 // quietBytes may be allocated before the first collection.
