@@ -30,6 +30,9 @@ type Options struct {
 	Confidence float64
 	// Vary makes the model for a value of a constant, in a sweep or a stress study.
 	Vary func(name string, value float64) (solver.Model, error)
+	// Rebind returns Data as a model from Vary sees it, with its drawn columns drawn again. It is nil if Data
+	// does not depend on the model. The study does not close what it returns.
+	Rebind func(model solver.Model) (solver.Source, error)
 	// Solution holds the decisions that a stress study keeps, and Cases the data that it goes through, one for each of Design.Files.
 	Solution *Solution
 	Cases    []solver.Source
