@@ -14,6 +14,7 @@ import (
 	"sort"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 )
@@ -117,14 +118,14 @@ func (r *Result) take(data *pipeline.Table) (err error) {
 			}
 			for row := range data.Len() {
 				if c.values = append(c.values, s.Numbers[row*max(s.Size, 1)+j]); !(math.Abs(c.values[row]) < 1e150) {
-					return fmt.Errorf("row %d has no usable number in the column %q (--drop-bad-rows leaves out rows that lack one)", row+1, c.Name)
+					return remedy.Errorf("row %d has no usable number in the column %q (%s leaves out rows that lack one)", row+1, c.Name, remedy.DropBadRows)
 				}
 			}
 			r.Columns = append(r.Columns, c)
 		}
 	}
 	if err == nil && (len(r.Columns) == 0 || len(r.Columns) > mostColumns) {
-		return fmt.Errorf("there are %d columns of numbers, and a fit takes from 1 to %d: --columns chooses some", len(r.Columns), mostColumns)
+		return remedy.Errorf("there are %d columns of numbers, and a fit takes from 1 to %d: %s chooses some", len(r.Columns), mostColumns, remedy.Columns)
 	}
 	return err
 }

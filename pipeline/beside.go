@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -29,7 +30,7 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 	}
 	for _, name := range names {
 		if !slices.Contains(all, name) {
-			return nil, fmt.Errorf("--draw %s: the problem reads no such random variable%s", name, suggest.OrList(name, all))
+			return nil, remedy.Errorf("%s: the problem reads no such random variable%s", remedy.DrawOf(name).Mention(), suggest.OrList(name, all))
 		}
 	}
 	drawn := func(c solver.Column) bool { return slices.Contains(names, c.Name) }
@@ -40,7 +41,7 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 		}
 	}
 	if !slices.ContainsFunc(observed, func(c solver.Column) bool { return c.Use != solver.Nowhere }) {
-		return nil, fmt.Errorf("--draw leaves nothing to read from the data: leave out --data to draw all")
+		return nil, remedy.Errorf("%s leaves nothing to read from the data: leave out %s to draw all", remedy.Draw.Mention(), remedy.Data.Mention())
 	}
 	d, err := open(observed)
 	if err != nil {
@@ -49,7 +50,7 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 	fresh := slices.DeleteFunc(slices.Clone(columns), func(c solver.Column) bool { return !drawn(c) })
 	if bytes := float64(d.Len()) * float64(rowBytes(fresh)); bytes > maxInMemory {
 		d.Close()
-		return nil, fmt.Errorf("what --draw asks for takes %s, too much to draw into memory", atomicfile.Size(bytes))
+		return nil, remedy.Errorf("what %s asks for takes %s, too much to draw into memory", remedy.Draw.Mention(), atomicfile.Size(bytes))
 	}
 	if plan.Rows = d.Len(); d.Manifest.Weighted() {
 		d.Close()

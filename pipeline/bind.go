@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -114,6 +115,8 @@ type absentColumn struct {
 	name string
 }
 
+func (e absentColumn) Unwrap() error { return e.error }
+
 func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 	if columns == nil {
 		for _, f := range fields {
@@ -131,14 +134,15 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 		names, width := sourceNames(c, index), 0
 		if len(c.Labels) > 0 && names[0] == c.Labels[0] {
 			if other := byKeys[names[0]]; other != "" {
-				return nil, fmt.Errorf(`%s and %s would both be read from the columns named by their keys: name those "%[1]s[%[3]s]" and so on, or draw one with --draw`, other, c.Name, names[0])
+				return nil, remedy.Errorf(`%s and %s would both be read from the columns named by their keys: name those "%[1]s[%[3]s]" and so on, or draw one with %s`,
+					other, c.Name, names[0], remedy.Draw)
 			}
 			byKeys[names[0]] = c.Name
 		}
 		for _, name := range names {
 			f, err := index.Find(name)
 			if !index.Has(name) && c.From == nil {
-				return nil, absentColumn{fmt.Errorf("%w; to draw %s from its law beside the data, give --draw %[2]s", err, c.Name), name}
+				return nil, absentColumn{remedy.Errorf("%w; to draw %s from its law beside the data, give %s", err, c.Name, remedy.DrawOf(c.Name)), name}
 			} else if !index.Has(name) {
 				return nil, absentColumn{err, name}
 			} else if err != nil {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
@@ -188,5 +189,5 @@ func (b *binding) explain(chunk tabular.Chunk, fault, row, rowsBefore int) error
 		}
 		err = fmt.Errorf("row %d, column %q %s", rowsBefore+row+1, field.Name, what)
 	}
-	return fmt.Errorf("%w (--drop-bad-rows leaves such rows out)", err)
+	return remedy.Errorf("%w (%s leaves such rows out)", err, remedy.DropBadRows)
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -83,7 +84,8 @@ func partsOf(path string, warn func(string)) ([]part, error) {
 	if len(parts) == 0 {
 		parts, found.other = found.other, nil
 		if at := slices.IndexFunc(parts, func(p part) bool { return dataExtension(p.path) != dataExtension(parts[0].path) }); at >= 0 {
-			return nil, fmt.Errorf("the folder %s has files of several kinds, such as %s and %s: name those to read, each with its own --data", path, parts[0].path, parts[at].path)
+			return nil, remedy.Errorf("the folder %s has files of several kinds, such as %s and %s: name those to read, each with its own %s",
+				remedy.File(path), parts[0].path, parts[at].path, remedy.OwnData)
 		}
 	}
 	if len(parts) == 0 {
@@ -93,7 +95,11 @@ func partsOf(path string, warn func(string)) ([]part, error) {
 		found.skipped = append(found.skipped, p.path)
 	}
 	if n := len(found.skipped); n > 0 {
-		warn(fmt.Sprintf("%s was not read with the rest of its folder%s: --data can name it too", found.skipped[0], strings.Repeat(fmt.Sprintf(", nor were %d more", n-1), min(n-1, 1))))
+		others := ""
+		if n > 1 {
+			others = fmt.Sprintf(", nor were %d more", n-1)
+		}
+		warn(fmt.Sprintf("%s was not read with the rest of its folder%s: %s", found.skipped[0], others, remedy.NameItToo))
 	}
 	for i := range parts {
 		parts[i].several = len(parts) > 1

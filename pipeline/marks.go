@@ -2,11 +2,11 @@ package pipeline
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -99,8 +99,8 @@ func (f *markFinder) conclude(warn func(string)) (refusal error) {
 			if short := strconv.FormatFloat(s.value, 'g', -1, 32); float64(float32(s.value)) == s.value && len(short) < len(value) && math.Abs(s.value) < 1e6 {
 				value = short
 			}
-			err := fmt.Errorf("%s %d, column %.60q: %s lies far from the other values, %.6g to %.6g, and looks like a mark for a missing value: --missing %s leaves such rows out, and --missing none keeps them",
-				f.unit, s.place, c.Name, value, c.low, c.high, value)
+			err := remedy.Errorf("%s, column %.60q: %s lies far from the other values, %.6g to %.6g, and looks like a mark for a missing value: %s",
+				placeOf(f.unit, s.place), c.Name, value, c.low, c.high, remedy.SuspectMark.With(value))
 			if s.value < 0 && (distance > certainDistance || s.count > 1) || distance > certainDistance && s.count > 1 {
 				refusal = cmp.Or(refusal, err)
 			} else {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -50,7 +51,7 @@ func (p *pivot) add(b batch) error {
 	for i := range b.Len {
 		id, name := cellOf(b, p.id, i), cellOf(b, p.name, i)
 		if id == "" || name == "" {
-			return fmt.Errorf("%s lacks its %s or its %s", p.place(schema{}, b, i), p.long.fields[p.id].Name, p.long.fields[p.name].Name)
+			return remedy.Errorf("%s lacks its %s or its %s", p.place(schema{}, b, i), p.long.fields[p.id].Name, p.long.fields[p.name].Name)
 		}
 		row, known := p.rows[id]
 		if !known {
@@ -66,7 +67,7 @@ func (p *pivot) add(b batch) error {
 			return fmt.Errorf("the wide table would have over %d rows and %d columns: are %q and %q the right columns?", p.wide.Len, len(p.fields), p.long.fields[p.id].Name, p.long.fields[p.name].Name)
 		}
 		if p.extend(column, row+1); math.Float64bits(p.wide.Values[column][row]) != math.Float64bits(absent) {
-			return fmt.Errorf("%s repeats the key %.60s, %.60s: a pivot needs one value for each", p.place(schema{}, b, i), id, name)
+			return remedy.Errorf("%s repeats the key %.60s, %.60s: a pivot needs one value for each", p.place(schema{}, b, i), id, name)
 		}
 		p.wide.Values[column][row] = b.Values[p.value][i]
 	}

@@ -66,7 +66,7 @@ func (f *flow) noting(into sink) sink {
 		return consumer{add: func(b batch) error {
 			for row, whole := 0, isWhole(b); row < b.Len && !whole; row++ {
 				if c := s.lacking(b, row, func(float64) bool { return true }); c >= 0 {
-					lacking.add(func() string { return s.fields[c].Name + " at " + f.place(s, b, row) })
+					lacking.add(func() string { return s.fields[c].Name + " at " + f.place(s, b, row).Text })
 				}
 			}
 			if first == nil && f.fault != nil && !strings.HasSuffix(f.fault.Error(), "is empty") {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
@@ -190,20 +191,21 @@ func (r Recipe) storedBeside(path string) (_ *Recipe, err error) {
 // locate finds the recipe's files for the dataset at path, and refuses those that have changed.
 func (r *Recipe) locate(path string) (paths []string, err error) {
 	if len(r.Sources) == 0 || slices.ContainsFunc(r.Sources, func(s Source) bool { return s.Path == "" || s.Path == tabular.StandardInput }) {
-		return nil, fmt.Errorf("%s was not prepared from a file: --source names one to apply its recipe to", path)
+		return nil, remedy.Errorf("%s was not prepared from a file: %s names one to apply its recipe to", remedy.File(path), remedy.Source)
 	}
 	for _, s := range r.Sources {
 		candidates := []string{filepath.Join(filepath.Dir(path), s.Path), s.Path, filepath.Join(filepath.Dir(path), filepath.Base(s.Path))}
 		if filepath.IsAbs(s.Path) {
 			candidates = candidates[1:]
 		}
-		failure := fmt.Errorf("the source of %s, %s, is not there: --source names it, or another file", path, candidates[0])
+		failure := remedy.Errorf("the source of %s, %s, is not there: %s names it, or another file", path, remedy.File(candidates[0]), remedy.Source)
 		for _, candidate := range slices.Backward(candidates) {
 			if hash, err := hashFile(candidate); err == nil && hash == s.Hash {
 				paths, failure = append(paths, candidate), nil
 				break
 			} else if err == nil {
-				failure = fmt.Errorf("%s has changed since %s was prepared from it: --source %[1]s applies the recipe to the file as it is now", candidate, path)
+				failure = remedy.Errorf("%s has changed since %s was prepared from it: %s applies the recipe to the file as it is now",
+					remedy.File(candidate), path, remedy.SourceAs(candidate))
 			}
 		}
 		if failure != nil {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -29,7 +30,7 @@ func SamplerOf(model solver.Model) (Sampler, error) {
 func checkSampler(spec solver.Spec) error {
 	for _, c := range spec.Columns {
 		if c.From != nil {
-			return fmt.Errorf("%q comes from data and has no law to draw from: give the scenarios with --data", c.Name)
+			return remedy.Errorf("%q comes from data and has no law to draw from: give the scenarios with %s", c.Name, remedy.Data)
 		}
 	}
 	if len(spec.Columns) == 0 {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/table"
@@ -135,7 +136,7 @@ func (f *flow) evaluator(text string, s schema, condition bool) (func(batch) ([]
 			for row, cell := range b.Texts[input.Field] {
 				v, err := readers[i](cell)
 				if inputs[i] = append(inputs[i], v); err != nil {
-					return nil, fmt.Errorf("%s: %w", f.place(schema{}, b, row), err)
+					return nil, remedy.Errorf("%s: %w", f.place(schema{}, b, row), err)
 				}
 			}
 		}
@@ -200,7 +201,7 @@ func (f *flow) condition(text string, s schema) (keep func(batch, int) (bool, er
 			}
 		}
 		if math.IsNaN(truths[row]) {
-			unknown.add(func() string { return f.place(s, b, row) })
+			unknown.add(func() string { return f.place(s, b, row).Text })
 		}
 		return truths[row] == 1, nil
 	}
@@ -329,11 +330,11 @@ func (f *flow) complete(s schema, next sink) (consumer, error) {
 	return consumer{finish: out.finish, add: func(b batch) error {
 		for row, whole := 0, isWhole(b); row < b.Len && !whole; row++ {
 			if c := s.lacking(b, row, func(v float64) bool { return !isDeclared(v) }); c >= 0 {
-				err := fmt.Errorf("%s has no number in the column %q", f.place(s, b, row), s.fields[c].Name)
+				err := remedy.Errorf("%s has no number in the column %q", f.place(s, b, row), s.fields[c].Name)
 				if f.fault != nil && regexp.MustCompile(fmt.Sprintf(`^%s %d\b`, f.unit, b.Lines[row])).MatchString(f.fault.Error()) {
 					err = f.fault
 				}
-				return fmt.Errorf("%w (--drop-bad-rows leaves out the scenarios that need it)", err)
+				return remedy.Errorf("%w (%s leaves out the scenarios that need it)", err, remedy.DropBadRows)
 			}
 		}
 		return out.add(b)
@@ -352,7 +353,7 @@ func (f *flow) dropMissing(s schema, next sink) (consumer, error) {
 		if whole || s.lacking(b, row, func(float64) bool { return true }) < 0 {
 			return true, nil
 		}
-		dropped.add(func() string { return f.place(s, b, row) })
+		dropped.add(func() string { return f.place(s, b, row).Text })
 		return false, nil
 	}, func() {
 		f.warnOf(dropped, "a row was dropped for a missing value", "rows were dropped for a missing value")
@@ -376,9 +377,10 @@ func (f *flow) returns(s schema, next sink) (consumer, error) {
 			for j, now := range own.Values[c] {
 				before := last.Values[c][j]
 				if own.Values[c][j] = now/before - 1; before == 0 {
-					return fmt.Errorf("%s has 0 in the column %q, so no return follows from it: if 0 means missing, give --missing 0", f.place(s, last, j/field.Width()), field.Name)
+					return remedy.Errorf("%s has 0 in the column %q, so no return follows from it: if 0 means missing, give %s",
+						f.place(s, last, j/field.Width()), field.Name, remedy.MissingAs("0"))
 				} else if before < 0 {
-					negative.add(func() string { return field.Name + " at " + f.place(s, last, j/field.Width()) })
+					negative.add(func() string { return field.Name + " at " + f.place(s, last, j/field.Width()).Text })
 				}
 			}
 		}

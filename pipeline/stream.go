@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
@@ -82,12 +83,21 @@ type flow struct {
 func (f *flow) warn(warning string) { f.warnings = addWarning(f.warnings, warning) }
 
 // place names a row for a message.
-func (f *flow) place(s schema, b batch, row int) string {
-	place := strings.TrimSpace(fmt.Sprintf("%s %s %d", f.file, f.unit, b.Lines[row]))
+func (f *flow) place(s schema, b batch, row int) remedy.Place {
+	place := placeOf(f.unit, b.Lines[row])
+	place.Text = strings.TrimSpace(f.file + " " + place.Text)
 	if s.labelled && b.Texts[0][row] != "" {
-		return fmt.Sprintf("%.60s (%s)", b.Texts[0][row], place)
+		place.Text = fmt.Sprintf("%.60s (%s)", b.Texts[0][row], place.Text)
 	}
 	return place
+}
+
+// placeOf names a line of a text file, or a row of anything else.
+func placeOf(unit string, number int) remedy.Place {
+	if unit == "line" {
+		return remedy.Line(number)
+	}
+	return remedy.Place{Text: fmt.Sprintf("%s %d", unit, number)}
 }
 
 var (
@@ -325,7 +335,8 @@ func orderFinder(given string, scan func(column string, visit func(cell string) 
 		if err != nil && !errors.Is(err, errSettled) {
 			return 0, err
 		} else if order == dates.Unknown && example != "" {
-			return 0, fmt.Errorf("the dates in the column %q could be read two ways: %s. Give --dates dmy or --dates mdy", column, example)
+			return 0, remedy.Errorf("the dates in the column %q could be read two ways: %s. Give %s or %s",
+				column, example, remedy.DatesAs("dmy"), remedy.DatesAs("mdy"))
 		} else if order == dates.Unknown {
 			order = dates.DayFirst
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/mapped"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 	"github.com/chancery-opt/chancery/solver"
@@ -503,7 +504,7 @@ func (t *Table) explain(c, row int) error {
 	if t.fields[c].Text {
 		return fmt.Errorf("%s has %.40q in the column %q, which is no number", place, t.columns[c].text(row), t.fields[c].Name)
 	}
-	return fmt.Errorf("%s has no number in the column %q (--drop-bad-rows leaves such rows out)", place, t.fields[c].Name)
+	return remedy.Errorf("%s has no number in the column %q (%s leaves such rows out)", place, t.fields[c].Name, remedy.DropBadRows)
 }
 
 func (t *Table) labelsOf(rows []int) (labels []string) {

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -10,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
@@ -57,11 +57,12 @@ func (t *timeline) add(b batch, row int) (dates.Date, error) {
 	case t.rows == 0:
 		t.dated = ok
 	case t.dated && !ok:
-		return d, fmt.Errorf("%s is no date, as the labels above it are", t.place(t.schema, b, row))
+		return d, remedy.Errorf("%s is no date, as the labels above it are", t.place(t.schema, b, row))
 	case !t.local && label != "" && (label == t.label || t.dated && step == 0):
-		return d, fmt.Errorf("%s repeats the label of the row before it: if the table has a row for each date and name, give --pivot", t.place(t.schema, b, row))
+		return d, remedy.Errorf("%s repeats the label of the row before it: if the table has a row for each date and name, give %s",
+			t.place(t.schema, b, row), remedy.Pivot)
 	case t.dated && step < 0 && (!t.local || step < -time.Hour):
-		return d, fmt.Errorf("the dates run backwards: %s comes after %s. --sort puts the rows in order", t.place(t.schema, b, row), t.label)
+		return d, remedy.Errorf("the dates run backwards: %s comes after %s. %s puts the rows in order", t.place(t.schema, b, row), t.label, remedy.Sort)
 	case t.dated && step > 0 && (t.steps[step] != nil || len(t.steps) < mostSteps):
 		t.steps[step] = cmp.Or(t.steps[step], new(roll))
 		t.steps[step].add(func() string { return t.label + " to " + label })
@@ -137,7 +138,7 @@ func (f *flow) chronology(s schema, all batch) (order []int, sorted bool, _ erro
 
 func (f *flow) sort(s schema, next sink) (consumer, error) {
 	if !s.labelled {
-		return consumer{}, errors.New("the rows have no dates to be sorted by: --label names their column")
+		return consumer{}, remedy.Errorf("the rows have no dates to be sorted by: %s names their column", remedy.Label)
 	}
 	return gather(s, func(all batch) error {
 		order, sorted, err := f.chronology(s, all)
@@ -171,7 +172,7 @@ func (f *flow) withoutSummaries(s schema, next sink) (consumer, error) {
 		if isDate(b.Texts[0][row]) {
 			return true, nil
 		}
-		dropped.add(func() string { return f.place(s, b, row) })
+		dropped.add(func() string { return f.place(s, b, row).Text })
 		return false, nil
 	}, func() {
 		f.warnOf(dropped, "a row with no date and no number was left out", "rows with no date and no number were left out")

@@ -199,7 +199,7 @@ func (w *windower) emit(last bool) error {
 		if w.isWhole(from, repeatable) {
 			w.appendWindow(&out, from)
 		} else {
-			w.spoiled.add(func() string { return w.flow.place(w.in, w.rows, from) })
+			w.spoiled.add(func() string { return w.flow.place(w.in, w.rows, from).Text })
 		}
 		if w.next += w.stride; out.Len >= w.wide.batchRows() {
 			if err := w.out.add(out); err != nil {

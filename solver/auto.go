@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
 	"github.com/chancery-opt/chancery/solver/internal/integer"
@@ -120,7 +121,7 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 		} else if r.many && ending.Converged && usesRisks(e, ending, best.Best, usedShare) {
 			return ending, nil
 		} else if r.dense && usesRisks(e, ending, best.Best, usedShareIfDense) {
-			a.notes = append(a.notes, "The smooth method was used, as the LP engine is slow with so many random coefficients. --method linear may gain a little.")
+			a.notes = append(a.notes, "The smooth method was used, as the LP engine is slow with so many random coefficients. "+remedy.LinearMayGain.String()+".")
 			return ending, nil
 		}
 	}

@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -19,7 +18,7 @@ import (
 
 	_ "github.com/chancery-opt/chancery/cmd/chancery/internal/heap"
 	"github.com/chancery-opt/chancery/internal/parallel"
-	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 const (
@@ -33,7 +32,9 @@ var errNoAnswer = errors.New("no acceptable answer")
 
 type usageError struct{ error }
 
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func (e usageError) Unwrap() error { return e.error }
+
+func usagef(format string, args ...any) error { return usageError{remedy.Errorf(format, args...)} }
 
 func main() {
 	if status, done := supervise(); done {
@@ -49,7 +50,8 @@ type app struct {
 	flags
 	out, log io.Writer
 	progress *progress
-	began    bool // the arguments were accepted
+	began    bool   // the arguments were accepted
+	result   []byte // for --json, which is held back in case an error follows
 }
 
 func execute(ctx context.Context, args []string, out, log io.Writer) int {
@@ -64,20 +66,38 @@ func execute(ctx context.Context, args []string, out, log io.Writer) int {
 		return err
 	})
 	a.progress.clear()
-	switch {
-	case err == nil:
-		return 0
-	case errors.Is(err, errNoAnswer):
-		return exitNoAnswer
-	case !a.began || errors.As(err, new(usageError)):
-		a.say(fmt.Sprintf("chancery: %s (see %s --help)", strings.Join(strings.Fields(err.Error()), " "), command.CommandPath()))
-		return exitUsage
-	case errors.Is(err, context.Canceled):
-		a.say("chancery: interrupted; what was finished has been kept")
-	default:
-		a.say("chancery: " + err.Error())
+	status, failure := a.explain(err, command)
+	if !a.began {
+		a.json = asksForJSON(args) // the flags may not have been read that far
 	}
-	return exitError
+	if a.json {
+		if err := writeJSON(out, a.result, failure); err != nil && failure == nil {
+			a.say("chancery: " + err.Error())
+			return exitError
+		}
+	}
+	return status
+}
+
+// explain says on standard error why a command has failed. It returns the exit status, and the failure if there is one.
+func (a *app) explain(err error, command *cobra.Command) (int, *remedy.Details) {
+	if err == nil {
+		return 0, nil
+	}
+	if errors.Is(err, errNoAnswer) {
+		return exitNoAnswer, nil
+	}
+	failure := remedy.DetailsOf(err)
+	if !a.began || errors.As(err, new(usageError)) {
+		failure.Message = strings.Join(strings.Fields(failure.Message), " ")
+		a.say(fmt.Sprintf("chancery: %s (see %s --help)", failure.Message, command.CommandPath()))
+		return exitUsage, &failure
+	}
+	if errors.Is(err, context.Canceled) {
+		failure = remedy.Details{Message: "interrupted; what was finished has been kept"}
+	}
+	a.say("chancery: " + failure.Message)
+	return exitError, &failure
 }
 
 func (a *app) root() *cobra.Command {
@@ -144,35 +164,6 @@ func version() string {
 		return info.Main.Version
 	}
 	return release
-}
-
-// print shows a result: the value as JSON, or else the text.
-func (a *app) print(value any, text any) error {
-	a.progress.clear()
-	if a.json {
-		return json.NewEncoder(a.out).Encode(value)
-	}
-	_, err := fmt.Fprintln(a.out, table.Printable(fmt.Sprint(text)))
-	return err
-}
-
-// say is for what is not the result.
-func (a *app) say(text string) {
-	a.progress.clear()
-	fmt.Fprintln(a.log, table.Printable(text))
-}
-
-// warn repeats on standard error what --json puts out of sight.
-func (a *app) warn(warnings []string) {
-	if a.json {
-		a.warnAloud(warnings)
-	}
-}
-
-func (a *app) warnAloud(warnings []string) {
-	for _, warning := range warnings {
-		a.say("Warning: " + warning + ".")
-	}
 }
 
 // promptly gives up on work that an interrupt cannot reach, such as waiting for standard input.

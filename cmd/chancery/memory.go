@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // supervised is set for the process that does the work under a limit on memory.
@@ -74,7 +76,12 @@ func supervise() (status int, done bool) {
 	}()
 	_ = worker.Wait()
 	if status = worker.ProcessState.ExitCode(); (status == runtimeFailure || status < 0) && outOfMemory.Match(dump.Bytes()) {
-		fmt.Fprintf(os.Stderr, "chancery: the memory that this process may use, %.3g GB, is not enough: raise the limit (ulimit -v), or use fewer rows or threads\n", float64(limit)/1e9)
+		message := fmt.Sprintf("the memory that this process may use, %.3g GB, is not enough: raise the limit (ulimit -v), or use fewer rows or threads",
+			float64(limit)/1e9)
+		fmt.Fprintln(os.Stderr, "chancery:", message)
+		if asksForJSON(os.Args[1:]) {
+			_ = writeJSON(os.Stdout, nil, &remedy.Details{Message: message})
+		}
 		return exitError, true
 	}
 	os.Stderr.Write(dump.Bytes())

@@ -12,6 +12,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 const suffix = ".chancery-partial"
@@ -37,7 +39,7 @@ func NewDraft(path string, fill func(*os.File) error) (draft *Draft, err error) 
 		path = target
 	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("cannot write %s: it is not an ordinary file", path)
+		return nil, remedy.Errorf("cannot write %s: it is not an ordinary file", remedy.File(path))
 	}
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
@@ -109,6 +111,9 @@ type Error struct {
 func (e *Error) Error() string { return fmt.Sprintf("cannot write %s: %v", e.Path, e.Cause) }
 func (e *Error) Unwrap() error { return e.Cause }
 
+// Place is the file that was not written.
+func (e *Error) Place() remedy.Place { return remedy.File(e.Path) }
+
 // Sweep removes what killed writers left in a folder. A living writer holds a
 // lock; the age spares one that has yet to take it, or runs on another machine.
 func Sweep(dir string) {
@@ -131,7 +136,7 @@ func Reserve(path string, bytes float64) error {
 	for dir := filepath.Dir(path); ; dir = filepath.Dir(dir) {
 		free, err := freeBytes(dir)
 		if err == nil && bytes > free {
-			return fmt.Errorf("cannot write %s: it needs %s, and the disk has %s free", path, Size(bytes), Size(free))
+			return remedy.Errorf("cannot write %s: it needs %s, and the disk has %s free", remedy.File(path), Size(bytes), Size(free))
 		}
 		if err == nil || dir == filepath.Dir(dir) {
 			return nil

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // A boundary is where another table starts.
@@ -108,7 +110,7 @@ func (w *walker) add(r row) error {
 		}
 	}
 	if r.gap && w.started && !w.spaced && isWord(r.cells[0]) && shape(r.cells[0]) != shape(w.label) && !w.table.hasAllNumbers(r) {
-		r.fault = fmt.Errorf("%s seems to be a note, and no scenario", w.grid.place(r))
+		r.fault = remedy.Errorf("%s seems to be a note, and no scenario", w.grid.place(r))
 		return w.visit(r)
 	}
 	w.label, w.spaced, w.started = r.cells[0], r.gap && w.started, true
@@ -238,29 +240,34 @@ func (g *grid) body(rows scan, visit func(row) error) error {
 	next, err := g.walk(&g.layout, rows, g.options.Table == AllTables, func(r row) error {
 		if len(r.cells) > len(g.fields) && g.unit == "line" {
 			if r.fault == nil && r.hasNumber() && summaryLabel(r) == "" {
-				return fmt.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))
+				return remedy.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))
 			}
-			r.fault = fmt.Errorf("%s has %d cells, and the header %d", g.place(r), len(r.cells), len(g.fields))
+			r.fault = remedy.Errorf("%s has %d cells, and the header %d", g.place(r), len(r.cells), len(g.fields))
 		}
 		if g.delimiter == ' ' && len(r.cells) < len(g.fields) && !g.hasAllNumbers(r) {
-			r.fault = fmt.Errorf("%s is short: it has %d cells and the header %d, and spaces do not show which is missing", g.place(r), len(r.cells), len(g.fields))
+			r.fault = remedy.Errorf("%s is short: it has %d cells and the header %d, and spaces do not show which is missing", g.place(r), len(r.cells), len(g.fields))
 		}
 		return visit(r)
 	})
 	if err != nil || next == nil || g.options.Table > 0 {
 		return err
 	}
-	where := fmt.Sprintf("%s %d", g.unit, next.line)
+	return g.refuseToChoose(next)
+}
+
+func (g *grid) refuseToChoose(next *boundary) error {
+	where := g.place(row{number: next.line})
 	if next.title != "" {
-		where += fmt.Sprintf(" (%.60q)", next.title)
+		where.Text += fmt.Sprintf(" (%.60q)", next.title)
 	}
+	choose := remedy.Errorf("choose one with %s, %s and so on", remedy.TableNumber(1), remedy.TableNumber(2))
 	switch {
 	case g.options.Table == AllTables:
-		return fmt.Errorf("the table that starts at %s has other columns than the first, so they cannot be joined: choose one with --table 1, --table 2 and so on", where)
+		return remedy.Errorf("the table that starts at %s has other columns than the first, so they cannot be joined: %w", where, choose)
 	case next.header == nil || g.hasHeader(*next.header):
-		return fmt.Errorf("a second table starts at %s: choose one with --table 1, --table 2 and so on, or join them with --table all", where)
+		return remedy.Errorf("a second table starts at %s: %w, or join them with %s", where, choose, remedy.AllTables)
 	}
-	return fmt.Errorf("a second table starts at %s: choose one with --table 1, --table 2 and so on; if these are bad values and not names, list them with --missing", where)
+	return remedy.Errorf("a second table starts at %s: %w; if these are bad values and not names, list them with %s", where, choose, remedy.Missing)
 }
 
 func (l *layout) hasAllNumbers(r row) bool {

@@ -1,9 +1,10 @@
 package tabular
 
 import (
-	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // decimals settles each column's decimal mark from the file alone, so that it does
@@ -25,7 +26,7 @@ func (g *grid) setDecimal(option string) error {
 		g.decimals.given = ','
 	case "":
 	default:
-		return fmt.Errorf("--decimal is %q: it must be point or comma", option)
+		return remedy.Errorf("%s is %q: it must be point or comma", remedy.Decimal.Mention(), option)
 	}
 	return nil
 }
@@ -74,7 +75,8 @@ func (g *grid) decimalFor(r row, column int) (byte, error) {
 		d.assumed[column] = true
 		return '.', nil
 	default:
-		return 0, fmt.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give --decimal point or --decimal comma", g.cellPlace(r, column), cell)
+		return 0, remedy.Errorf("%s: %q could have a decimal mark or a thousands separator, and no other cell shows which: give %s or %s",
+			g.cellPlace(r, column), cell, remedy.DecimalAs("point"), remedy.DecimalAs("comma"))
 	}
 	return d.own[column], nil
 }

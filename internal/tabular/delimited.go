@@ -3,11 +3,12 @@ package tabular
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // The limits keep the time and memory that one row takes small. docs/data-files.md states them.
@@ -99,7 +100,7 @@ func delimiters(text source, option string) ([]rune, error) {
 	case size == len(option) && !strings.ContainsRune("\"\r\n\x00\ufffd", delimiter):
 		return []rune{delimiter}, nil
 	}
-	return nil, fmt.Errorf("--delimiter is %q: it must be one character, or tab", option)
+	return nil, remedy.Errorf("%s is %q: it must be one character, or tab", remedy.Delimiter.Mention(), option)
 }
 
 // lines leaves out those that batches takes, unless that is nil.
@@ -123,11 +124,11 @@ func lines(text source, delimiter rune, batches *batchReader) scan {
 			cells, number, err := reader.next()
 			if err == io.EOF {
 				if checked.last != '\n' && last.number > typingRows && short {
-					return fmt.Errorf("line %d is short and has no end: the file seems cut", last.number)
+					return remedy.Errorf("%s is short and has no end: the file seems cut", remedy.Line(last.number))
 				}
 				return nil
 			} else if err == errLongQuote {
-				return fmt.Errorf("line %d has a quote that is not closed", end+1)
+				return remedy.Errorf("%s has a quote that is not closed", remedy.Line(end+1))
 			} else if err != nil {
 				return err
 			}
@@ -135,7 +136,7 @@ func lines(text source, delimiter rune, batches *batchReader) scan {
 				// An unclosed quote would swallow the lines after it.
 				cell := cells[i]
 				if strings.Contains(cell, "\n") && strings.Count(cell, string(delimiter)) >= max(last.width-1, 1) && looksLikeRows(cell, delimiter) {
-					return fmt.Errorf("line %d has a quote that is not closed", number)
+					return remedy.Errorf("%s has a quote that is not closed", remedy.Line(number))
 				}
 				cells[i] = legacyText(cell)
 			}
@@ -210,9 +211,9 @@ func (r *checkedText) extend(part []byte) error {
 		r.cells += len(bytes.Fields(part))
 	}
 	if r.length > maxLineBytes {
-		return fatal{fmt.Errorf("line %d is longer than the limit of %d MiB", r.lines+1, maxLineBytes>>20)}
+		return fatal{remedy.Errorf("%s is longer than the limit of %d MiB", remedy.Line(r.lines+1), maxLineBytes>>20)}
 	} else if r.cells > maxColumns {
-		return fatal{fmt.Errorf("line %d has more cells than the limit of %d", r.lines+1, maxColumns)}
+		return fatal{remedy.Errorf("%s has more cells than the limit of %d", remedy.Line(r.lines+1), maxColumns)}
 	}
 	return nil
 }

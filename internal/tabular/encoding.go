@@ -2,7 +2,6 @@ package tabular
 
 import (
 	"bytes"
-	"fmt"
 	"io"
 	"math"
 	"os"
@@ -14,6 +13,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // A source reads a file from its start, each time that it is called.
@@ -38,7 +39,7 @@ func newText(raw source, name string) (source, error) {
 	decoding, skip := detectEncoding(head)
 	if name != "" && skip == 0 {
 		if decoding, err = htmlindex.Get(name); err != nil {
-			return nil, fmt.Errorf("--encoding is %q, which is not known: try a name such as windows-1250 or shift_jis", name)
+			return nil, remedy.Errorf("%s is %q, which is not known: try a name such as windows-1250 or shift_jis", remedy.Encoding.Mention(), name)
 		}
 	}
 	return func() (io.ReadCloser, error) {

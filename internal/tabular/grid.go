@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // A grid is a table of text cells: a delimited file or a sheet.
@@ -40,10 +42,14 @@ func (g *grid) Close() error {
 	return g.close()
 }
 
-func (g *grid) place(r row) string { return fmt.Sprintf("%s %d", g.unit, r.number) }
+func (g *grid) place(r row) remedy.Place {
+	return remedy.Place{Text: fmt.Sprintf("%s %d", g.unit, r.number), Line: r.number}
+}
 
-func (g *grid) cellPlace(r row, column int) string {
-	return fmt.Sprintf("%s, column %.80q", g.place(r), g.fields[column].Name)
+func (g *grid) cellPlace(r row, column int) remedy.Place {
+	place := g.place(r)
+	place.Text += fmt.Sprintf(", column %.80q", g.fields[column].Name)
+	return place
 }
 
 func (g *grid) survey() error {
@@ -106,7 +112,8 @@ func (g *grid) number(r *row, column int) (float64, error) {
 	case ok:
 		return v, nil
 	case looksNumeric(cell):
-		return math.NaN(), fmt.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or --decimal does", g.cellPlace(*r, column), cell, decimal)
+		return math.NaN(), remedy.Errorf("%s: %q does not use the decimal mark %q, as the rest of the column or %s does",
+			g.cellPlace(*r, column), cell, decimal, remedy.Decimal.Mention())
 	}
 	return math.NaN(), errNotNumber
 }
@@ -116,18 +123,18 @@ func (g *grid) explain(err error, r row, column int) error {
 	if err != errNotNumber {
 		return err
 	} else if r.kind(column) == UncalculatedCell {
-		return fmt.Errorf("%s holds a formula that was never calculated: open the workbook in a spreadsheet program, recalculate it and save it", g.cellPlace(r, column))
+		return remedy.Errorf("%s holds a formula that was never calculated: open the workbook in a spreadsheet program, recalculate it and save it", g.cellPlace(r, column))
 	} else if !filled(r.cell(column)) {
-		return fmt.Errorf("%s is empty", g.cellPlace(r, column))
+		return remedy.Errorf("%s is empty", g.cellPlace(r, column))
 	}
-	return fmt.Errorf("%s: %.40q is not a finite number", g.cellPlace(r, column), r.cell(column))
+	return remedy.Errorf("%s: %.40q is not a finite number", g.cellPlace(r, column), r.cell(column))
 }
 
 func (g *grid) Read(fields, texts []int, emit func(Chunk) error) error {
 	c := &collector{grid: g, fields: fields, texts: texts, emit: emit, chunk: newChunk(fields, texts), size: ChunkRows(g.fields, fields)}
 	err := c.collect()
 	if c.anyMarked && len(g.declared) > 0 && len(g.options.Missing) == 0 {
-		g.options.warn("the file's notes say that %s means missing, so it was read as with --missing; --missing none reads it as a number", strings.Join(g.declared, " or "))
+		g.options.warn("the file's notes say that %s means missing, %s", strings.Join(g.declared, " or "), remedy.DeclaredMark)
 	}
 	if g.commented.count > 0 {
 		g.options.warn("%s of numbers with a comment sign %s left out; the first is %s %d", countOf(g.commented.count, g.unit), wasOrWere(g.commented.count), g.unit, g.commented.first)

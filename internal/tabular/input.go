@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 	"unicode"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // An input is a file's content, with any compression taken off.
@@ -149,7 +151,7 @@ func (in *input) binary(open func(path string) (Reader, error), options Options)
 // single opens a format that holds one table and knows nothing of missing-value marks.
 func (in *input) single(options Options, open func() (Reader, error)) (Reader, error) {
 	if options.Table > 1 {
-		return nil, fmt.Errorf("--table is %d, and the file has one table", options.Table)
+		return nil, remedy.Errorf("%s is %d, and the file has one table", remedy.Table.Mention(), options.Table)
 	}
 	r, err := open()
 	if err != nil || in.lasting && len(options.Missing) == 0 {

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // A jsonReader reads objects, one to a line or in an array. An array of numbers is
@@ -125,7 +127,7 @@ func (r *jsonReader) objects(visit func(place int, members []member) error) erro
 			members, err = appendMembers(members[:0], "", text)
 		}
 		if err != nil {
-			return fmt.Errorf("%s is not valid JSON: %w", r.place(place), err)
+			return remedy.Errorf("%s is not valid JSON: %w", r.place(place), err)
 		} else if err := visit(place, members); err != nil {
 			return err
 		}
@@ -210,11 +212,11 @@ func jsonText(value any) string {
 	return Clean(fmt.Sprint(value))
 }
 
-func (r *jsonReader) place(n int) string {
+func (r *jsonReader) place(n int) remedy.Place {
 	if r.array {
-		return fmt.Sprint("object ", n)
+		return remedy.Place{Text: fmt.Sprint("object ", n)}
 	}
-	return fmt.Sprint("line ", n)
+	return remedy.Line(n)
 }
 
 // chosen visits the values of the fields, with nil for a key that an object lacks.
@@ -223,7 +225,7 @@ func (r *jsonReader) chosen(fields []int, visit func(place int, values []any) er
 	return r.objects(func(place int, members []member) error {
 		for _, m := range members {
 			if at, known := r.index[m.name]; known && seenAt[at] == place && slices.Contains(fields, at) {
-				return fmt.Errorf("%s has the key %q twice", r.place(place), m.name)
+				return remedy.Errorf("%s has the key %q twice", r.place(place), m.name)
 			} else if known {
 				all[at], seenAt[at] = m.value, place
 			}
@@ -254,9 +256,9 @@ func (r *jsonReader) Read(fields, texts []int, emit func(Chunk) error) error {
 				}
 				v := jsonFloat(value)
 				if chunk.Values[i] = append(chunk.Values[i], v); v != v && chunk.Fault == nil && f.Size > 0 {
-					chunk.Fault = fmt.Errorf("%s: %q is not a list of %d numbers", r.place(place), f.Name, f.Size)
+					chunk.Fault = remedy.Errorf("%s: %q is not a list of %d numbers", r.place(place), f.Name, f.Size)
 				} else if v != v && chunk.Fault == nil {
-					chunk.Fault = fmt.Errorf("%s has no number under %q", r.place(place), f.Name)
+					chunk.Fault = remedy.Errorf("%s has no number under %q", r.place(place), f.Name)
 				}
 			}
 		}

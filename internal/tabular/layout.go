@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // A layout is where a table's header is, and what it says.
@@ -342,7 +344,7 @@ func (g *grid) settle(wanted func(string) bool) error {
 	for n := 1; n < g.options.Table; n++ {
 		next, err := g.walk(&g.layout, g.rows, false, func(row) error { return nil })
 		if err != nil || next == nil {
-			return cmp.Or(err, fmt.Errorf("--table is %d, and the last table is number %d", g.options.Table, n))
+			return cmp.Or(err, remedy.Errorf("%s is %d, and the last table is number %d", remedy.Table.Mention(), g.options.Table, n))
 		}
 		if g.start = next.first.number - 1; next.header == nil {
 			continue

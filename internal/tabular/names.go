@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 )
 
@@ -83,11 +84,11 @@ func (x *Index) Has(name string) bool { return len(x.matches(name)) > 0 }
 func (x *Index) Find(name string) (int, error) {
 	switch found := x.matches(name); len(found) {
 	case 0:
-		hint := suggest.OrList(name, x.names)
+		err := fmt.Errorf("there is no column %q%s", name, suggest.OrList(name, x.names))
 		if strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII }) {
-			hint += " (for a text file in another code page, give --encoding)"
+			err = remedy.Errorf("%w (for a text file in another code page, give %s)", err, remedy.Encoding)
 		}
-		return 0, fmt.Errorf("there is no column %q%s", name, hint)
+		return 0, err
 	case 1:
 		return found[0], nil
 	default:

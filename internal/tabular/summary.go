@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 var (
@@ -144,7 +146,7 @@ func (f *summaryFinder) release(next *row) error {
 	}
 	r.known = f.witnesses
 	if why := f.whySummary(r, next); why != "" {
-		r.fault = fmt.Errorf("%s %s, so it is a summary and no scenario", f.grid.place(r), why)
+		r.fault = remedy.Errorf("%s %s, so it is a summary and no scenario", f.grid.place(r), why)
 		for i := range f.witnesses {
 			f.witnesses[i].section = moments{}
 		}
@@ -300,7 +302,8 @@ func (f *summaryFinder) checkFirst() error {
 		return w.rest.sumChance(w.first, w.firstUnit)
 	})
 	if chance < certainSum {
-		return fmt.Errorf("%s holds the sums of the rows below it, so it is a summary and no scenario: delete it, or label it Total and give --drop-bad-rows", f.grid.place(f.first))
+		return remedy.Errorf("%s holds the sums of the rows below it, so it is a summary and no scenario: delete it, or label it Total and give %s",
+			f.grid.place(f.first), remedy.DropBadRows)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // Options settle what a text file or a workbook leaves open.
@@ -79,7 +80,7 @@ func newChunk(fields, texts []int) Chunk {
 
 // A Record is a row of a small table.
 type Record struct {
-	Place string
+	Place remedy.Place
 	Cells []string
 }
 
@@ -130,7 +131,7 @@ func Use(path string, options Options, wanted func(name string) bool, use func(R
 		err = failure.Err
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", Name(path), err)
+		return remedy.Errorf("%s: %w", remedy.Place{Text: Name(path), File: path}, err)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 )
 
@@ -39,7 +40,7 @@ func findSheet(book Workbook, options Options, wanted func(string) bool) (*grid,
 		tied     []string
 		topScore int
 	)
-	failure := errors.New("the workbook has no visible sheet: name a hidden one with --sheet")
+	failure := remedy.Errorf("the workbook has no visible sheet: name a hidden one with %s", remedy.Sheet)
 	for _, sheet := range names {
 		if !book.Visible(sheet) && name == "" {
 			continue
@@ -68,7 +69,7 @@ func findSheet(book Workbook, options Options, wanted func(string) bool) (*grid,
 	case 1:
 		return best[0], nil
 	}
-	return nil, fmt.Errorf("the sheets %q and %q could both hold the data: choose one with --sheet", tied[0], tied[1])
+	return nil, remedy.Errorf("the sheets %q and %q could both hold the data: choose one with %s", tied[0], tied[1], remedy.Sheet)
 }
 
 func sheetGrid(book Workbook, sheet string, options Options) *grid {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -112,7 +113,7 @@ func (c *compilation) declareNames() {
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.set)) {
 		if c.fixedOnes[name] == nil {
-			c.root.fail("--set %s: there is no such constant%s", name, suggest.OrList(name, slices.Sorted(maps.Keys(c.fixedOnes))))
+			c.root.fail("%s: there is no such constant%s", remedy.SetOf(name).Mention(), suggest.OrList(name, slices.Sorted(maps.Keys(c.fixedOnes))))
 		}
 	}
 }

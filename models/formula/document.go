@@ -14,6 +14,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 )
 
@@ -29,7 +30,7 @@ type entry struct {
 }
 
 func (e *entry) fail(format string, args ...any) {
-	panic(&fault{line: e.line, message: fmt.Sprintf(format, args...)})
+	panic(&fault{line: e.line, message: fmt.Sprintf(format, args...), cause: remedy.Errorf(format, args...)})
 }
 
 func (e *entry) get(key string) *entry {

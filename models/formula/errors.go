@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // The limits of a problem file, far above real use.
@@ -34,10 +36,11 @@ type fault struct {
 }
 
 func (f *fault) in(file string) error {
+	place := file
 	if f.line > 0 {
-		file = fmt.Sprintf("%s:%d", file, f.line)
+		place = fmt.Sprintf("%s:%d", file, f.line)
 	}
-	return placedError{fmt.Sprintf("%s: %s%s", file, f.message, f.excerpt), f.cause}
+	return remedy.At(placedError{fmt.Sprintf("%s: %s%s", place, f.message, f.excerpt), f.cause}, file, f.line)
 }
 
 type placedError struct {
@@ -63,7 +66,7 @@ type position struct {
 }
 
 func (p position) fail(format string, args ...any) {
-	panic(&fault{line: p.lineNumber(), message: fmt.Sprintf(format, args...), excerpt: excerpt(p.text, p.offset)})
+	panic(&fault{line: p.lineNumber(), message: fmt.Sprintf(format, args...), excerpt: excerpt(p.text, p.offset), cause: remedy.Errorf(format, args...)})
 }
 
 func (p position) lineNumber() int {

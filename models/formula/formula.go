@@ -15,6 +15,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -144,9 +145,9 @@ func (c *compilation) link() *Model {
 		}
 		drawn := c.draw == nil || slices.Contains(c.draw, v.key)
 		if v.observed && v.from == nil && c.draw == nil {
-			v.fail("%s has a law that depends on data: add it to the data as a column, or draw it beside them with --draw %[1]s", v.key)
+			v.fail("%s has a law that depends on data: add it to the data as a column, or draw it beside them with %s", v.key, remedy.DrawOf(v.key))
 		} else if drawn && c.draw != nil && !v.drawn {
-			v.fail("--draw %s: it calls no law of its own, so name the variables that it is a formula of", v.key)
+			v.fail("%s: it calls no law of its own, so name the variables that it is a formula of", remedy.DrawOf(v.key).Mention())
 		}
 		if drawn {
 			sampled, m.drawn = append(sampled, v.sampled.ids...), append(m.drawn, len(m.stored))

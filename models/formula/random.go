@@ -1,7 +1,7 @@
 package formula
 
 import (
-	"fmt"
+	"errors"
 	"regexp"
 	"slices"
 	"strings"
@@ -9,6 +9,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/wildcard"
@@ -124,9 +125,9 @@ func (c *compilation) declareWeights() {
 func (c *compilation) checkDraw() {
 	for _, name := range c.draw {
 		if at, ok := c.position[name]; !ok {
-			c.root.fail("--draw %s: there is no such random variable%s", name, suggest.Hint(name, c.names))
+			c.root.fail("%s: there is no such random variable%s", remedy.DrawOf(name).Mention(), suggest.Hint(name, c.names))
 		} else if c.random[at].formula == nil {
-			c.random[at].fail("--draw %s: it comes from data, and has no law to draw from", name)
+			c.random[at].fail("%s: it comes from data, and has no law to draw from", remedy.DrawOf(name).Mention())
 		}
 	}
 }
@@ -151,7 +152,8 @@ func (c *compilation) matchColumns(e *entry, recorded []string) []string {
 		return recorded
 	}
 	if header == nil {
-		panic(&fault{line: e.line, message: fmt.Sprintf("%q picks columns of a data file: name one with --data", pattern), cause: ErrNeedsData})
+		advice := remedy.Errorf("%q picks columns of a data file: name one with %s", pattern, remedy.Data)
+		panic(&fault{line: e.line, message: advice.Error(), cause: errors.Join(advice, ErrNeedsData)})
 	}
 	matching := func(spell func(string) string) []string {
 		compiled := compilePattern(spell(pattern))

@@ -27,7 +27,7 @@ func compileRow(text string, fields []tabular.Field) (f *rowwise.Formula, err er
 			if !ok {
 				panic(cause)
 			}
-			f, err = nil, fmt.Errorf("%s%s", mistake.message, mistake.excerpt)
+			f, err = nil, placedError{mistake.message + mistake.excerpt, mistake.cause}
 		}
 	}()
 	c := &rowCompilation{builder: newBuilder(), fields: fields, index: tabular.NewIndex(fields, nil), orders: map[string]rowwise.Input{}}

@@ -15,6 +15,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
@@ -26,8 +27,8 @@ type table struct {
 
 	axis
 	file   string
-	key    []string // the names of its columns; none if the rows go by position
-	places []string // of the rows, in the file
+	key    []string       // the names of its columns; none if the rows go by position
+	places []remedy.Place // of the rows, in the file
 	header []string
 }
 
@@ -55,11 +56,11 @@ type axis struct {
 }
 
 func (t *table) fail(row int, format string, args ...any) {
-	place := fmt.Sprint("row ", row+1)
+	place := remedy.Place{Text: fmt.Sprint("row ", row+1)}
 	if t.places != nil {
 		place = t.places[row]
 	}
-	panic(dataError{fmt.Errorf("%s: %s: %s", t.file, place, fmt.Sprintf(format, args...))})
+	panic(dataError{remedy.Errorf("%s: %s: %s", remedy.File(t.file), place, fmt.Sprintf(format, args...))})
 }
 
 // tablesMark starts the last line of a definition, which holds the tables so that no file is needed to compile it again.

@@ -14,6 +14,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 
 	"github.com/chancery-opt/chancery/internal/mapped"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -384,7 +385,7 @@ func (r *arrowReader) Records(fields []int, _ []bool, limit int) ([]tabular.Reco
 	var records []tabular.Record
 	err := r.batches(func(batch arrow.RecordBatch) error {
 		for i := range min(int(batch.NumRows()), limit-len(records)) {
-			record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
+			record := tabular.Record{Place: remedy.Place{Text: fmt.Sprintf("row %d", len(records)+1)}, Cells: make([]string, len(fields))}
 			for j, f := range fields {
 				if column := batch.Column(f); r.wide[f] {
 					record.Cells[j] = tabular.Spell(appendWide(nil, array.NewSlice(column, int64(i), int64(i+1)), r.fields[f])[0])

@@ -6,6 +6,8 @@ import (
 	"errors"
 
 	flatbuffers "github.com/google/flatbuffers/go"
+
+	"github.com/chancery-opt/chancery/internal/remedy"
 )
 
 // The slots of Arrow's tables in FlatBuffers.
@@ -95,7 +97,7 @@ func checkStream(data []byte) error {
 	return nil
 }
 
-var errSecondStream = errors.New("more follows the end of the Arrow stream, as when files are joined: give each with its own --data")
+var errSecondStream = remedy.Errorf("more follows the end of the Arrow stream, as when files are joined: give each with its own %s", remedy.OwnData)
 
 func fits(t flatbuffers.Table, children, metadata flatbuffers.VOffsetT, room *int, depth int) bool {
 	length := func(slot flatbuffers.VOffsetT) int {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/mapped"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -197,7 +198,7 @@ func (r *numpyReader) Read(fields, texts []int, emit func(tabular.Chunk) error) 
 
 func (r *numpyReader) Records(fields []int, _ []bool, limit int) (records []tabular.Record, _ error) {
 	for row := range min(r.rows, limit) {
-		record := tabular.Record{Place: fmt.Sprintf("row %d", row+1)}
+		record := tabular.Record{Place: remedy.Place{Text: fmt.Sprintf("row %d", row+1)}}
 		for _, f := range fields {
 			record.Cells = append(record.Cells, tabular.Spell(r.value(row, f, 0)))
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
@@ -394,7 +395,7 @@ func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Re
 			}
 			return records, err
 		}
-		record := tabular.Record{Place: fmt.Sprintf("row %d", len(records)+1), Cells: make([]string, len(fields))}
+		record := tabular.Record{Place: remedy.Place{Text: fmt.Sprintf("row %d", len(records)+1)}, Cells: make([]string, len(fields))}
 		for _, v := range row[0] {
 			if j := slices.Index(fields, v.Column()); j < 0 || v.IsNull() {
 				continue
