@@ -28,6 +28,17 @@ type Composition struct {
 	// Widths has, by their place in x, the variables by which Equivalent smooths probabilities. The
 	// solver sets each from the spread of a model's objective, which is the margin of the condition.
 	Widths map[int]Model
+	// Limits are the constraints on measures as they were written, for a validation to check.
+	Limits []MeasureLimit
+}
+
+// A MeasureLimit says that the mean of Rest's objective, plus some statistics, is at most 0, or is 0 if Equal.
+type MeasureLimit struct {
+	Name  string
+	Equal bool
+	Rest  Model
+	// Factors has the factor of each statistic that it uses, by its place in Statistics.
+	Factors map[int]float64
 }
 
 // A Statistic is the objective of a model with the same decisions and columns. Factor times it adds to the objective.

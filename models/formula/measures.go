@@ -168,6 +168,7 @@ func (c *compilation) compose(m *Model) {
 		}
 		whole.Statistics = append(whole.Statistics, own)
 	}
+	whole.Limits = c.writtenLimits(m)
 	c.spec, c.statistics = m.spec, nil
 	c.spec.Decisions, c.spec.Chance, c.spec.Constraints = slices.Clone(c.spec.Decisions), slices.Clone(c.spec.Chance), slices.Clone(c.spec.Constraints)
 	sign := map[bool]float64{false: 1, true: -1}[c.spec.Objective.Maximize]
@@ -211,6 +212,18 @@ func (c *compilation) compose(m *Model) {
 		}
 	}
 	whole.Equivalent, m.composition = equivalent, whole
+}
+
+func (c *compilation) writtenLimits(m *Model) (limits []solver.MeasureLimit) {
+	for _, l := range c.limits {
+		rest := c.measuring(m, solver.Objective{Fixed: !c.Varying(l.margin)}, l.margin)
+		factors := map[int]float64{}
+		for _, t := range l.terms {
+			factors[slices.Index(c.statistics, t.statistic)] += t.factor
+		}
+		limits = append(limits, solver.MeasureLimit{Name: l.name, Equal: l.equal, Rest: rest, Factors: factors})
+	}
+	return limits
 }
 
 // measuring is a model with the decisions and columns of another, and nothing but an objective.
