@@ -77,18 +77,18 @@ func TestAJointPassHasTheValuesOfSeparateOnes(t *testing.T) {
 	m.Objective(x, b, f)
 	m.Constraints(x, b, [][]float64{g})
 	ownF, ownG, ownGradient := make([]float64, n), make([]float64, n), make([]float64, len(x))
-	if joint.For(m, 1e6, false)(x, scenario.Block(b), nil, ownF, nil, [][]float64{ownG}); !slices.Equal(ownF, f) || !slices.Equal(ownG, g) {
+	if joint.Of(m).For(1e6, false)(x, scenario.Block(b), nil, ownF, nil, [][]float64{ownG}); !slices.Equal(ownF, f) || !slices.Equal(ownG, g) {
 		t.Error("the values differ")
 	}
 	clear(ownG)
-	if joint.For(m, 1e6, true)(x, scenario.Block(b), weights, ownF, ownGradient, [][]float64{ownG}); !slices.Equal(ownG, g) {
+	if joint.Of(m).For(1e6, true)(x, scenario.Block(b), weights, ownF, ownGradient, [][]float64{ownG}); !slices.Equal(ownG, g) {
 		t.Error("the constraint differs beside a gradient")
 	}
 	for j := range x {
 		testkit.Near(t, "an objective", ownF[j], f[j], 1e-13)
 		testkit.Near(t, "a derivative", ownGradient[j], gradient[j], 1e-10)
 	}
-	if joint.For(m, n, false) != nil || joint.For(wrapped{m}, 1e6, false) != nil || joint.For(exampleFile("norm", nil), 1e6, false) != nil {
+	if joint.Of(m).For(n, false) != nil || joint.Of(wrapped{m}).For(1e6, false) != nil || joint.Of(exampleFile("norm", nil)).For(1e6, false) != nil {
 		t.Error("a short pass, a type that embeds the model, or formulas with nothing in common are joined")
 	}
 }

@@ -1,7 +1,6 @@
 package solver
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -20,6 +19,7 @@ import (
 // auto chooses between the smooth and the linear method, and combines them. Smooth and Linear are auto with the choice made.
 type auto struct {
 	choice Method
+	timed  bool // there is a time limit
 	smooth smooth.Method
 	linear linear.Method
 
@@ -43,7 +43,7 @@ const wideGap = 2e-3
 const mostSmoothDecisions, mostSmoothConstraints = 30_000, 5_000
 
 func (a *auto) insists() bool {
-	return a.choice == Linear || a.linear.Gap > 0 || a.linear.TimeLimit > 0
+	return a.choice == Linear || a.linear.Gap > 0 || a.timed
 }
 
 // Accepts loads the engine, if the solve cannot do without it.
@@ -116,7 +116,7 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	}
 	r := a.chooseRoute(e.Problem, e.All.Len())
 	if r.smoothFirst {
-		if ending, err = a.searchInTime(e, best); err != nil || ending.OutOfTime {
+		if ending, err = a.smooth.Search(e, best); err != nil {
 			return ending, err
 		} else if r.many && ending.Converged && usesRisks(e, ending, best.Best, usedShare) {
 			return ending, nil
@@ -154,7 +154,7 @@ func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r ro
 	}
 	a.engine = a.linear.Library.Name()
 	switch {
-	case err != nil || own.Conflict != nil || own.Unbounded != "" || own.OutOfTime:
+	case err != nil || own.Conflict != nil || own.Unbounded != "":
 	case ending.Unbounded != "":
 		own.Unbounded = ending.Unbounded
 	case r.smoothFirst || a.choice == Linear || p.Whole != nil || a.insists():
@@ -186,24 +186,6 @@ func usesRisks(e *eval.Evaluator, ending incumbent.Ending, point *incumbent.Poin
 		}
 	}
 	return point.Feasible()
-}
-
-// searchInTime is the smooth method under the time limit.
-func (a *auto) searchInTime(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
-	if a.linear.TimeLimit == 0 {
-		return a.smooth.Search(e, best)
-	}
-	ctx := e.Account.Context
-	limited, cancel := context.WithDeadline(ctx, e.Account.Began.Add(a.linear.TimeLimit))
-	defer cancel()
-	e.Account.Context = limited
-	ending, err := a.smooth.Search(e, best)
-	if e.Account.Context = ctx; errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
-		if ending, err = (incumbent.Ending{OutOfTime: true, Exhausted: true}), nil; best.Current != nil {
-			_, err = best.Consider(best.Current)
-		}
-	}
-	return ending, err
 }
 
 func (a *auto) searchSmoothly(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {

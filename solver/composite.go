@@ -2,14 +2,10 @@ package solver
 
 import (
 	"maps"
-	"math"
 	"slices"
-	"sync"
 
-	"github.com/chancery-opt/chancery/internal/order"
-	"github.com/chancery-opt/chancery/internal/scenario"
-	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
+	"github.com/chancery-opt/chancery/solver/internal/reduce"
 )
 
 // Composite is what a Model adds if measures over the scenarios stand in sums or in constraints.
@@ -77,87 +73,40 @@ func compositionOf(model Model) *Composition {
 	return nil
 }
 
-// pieceRows stay in a core's own cache.
-const pieceRows = 512
-
-func eachPiece(blocks []Block, visit func(first int, b Block)) {
-	first := 0
-	for _, b := range blocks {
-		for from := 0; from < b.Len; from += pieceRows {
-			visit(first+from, b.Slice(from, min(from+pieceRows, b.Len)))
+// measuresOf gives a model's composition the form that the rewrites take, or returns nil.
+func measuresOf(model Model) (*reduce.Measures, error) {
+	c := compositionOf(model)
+	if c == nil {
+		return nil, nil
+	}
+	equivalent, err := newProblem(c.Equivalent, Settings{}, len(c.Means))
+	if err != nil {
+		return nil, err
+	}
+	m := &reduce.Measures{Equivalent: equivalent, Widths: map[int]reduce.Function{}}
+	for _, s := range c.Statistics {
+		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor})
+	}
+	for j, margin := range c.Widths {
+		m.Widths[j] = functionOf(margin)
+	}
+	for _, mean := range c.Means {
+		own := reduce.Mean{Name: mean.Name, Equal: mean.Equal, Linear: mean.Linear, Function: functionOf(mean.Model)}
+		for _, j := range slices.Sorted(maps.Keys(mean.Levels)) {
+			own.Levels = append(own.Levels, reduce.Level{Variable: j, Function: functionOf(mean.Levels[j])})
 		}
-		first += b.Len
+		m.Means = append(m.Means, own)
 	}
+	return m, nil
 }
 
-// A meanOn is a constraint's value and gradient on some scenarios, at the point last asked for.
-type meanOn struct {
-	MeanConstraint
-	rows   *scenario.Rows
-	blocks []Block
-	shift  float64 // tightens it
-
-	sync.Mutex
-	at, gradient, values []float64
-	mean                 float64
-}
-
-// on makes the constraint a deterministic one, which takes a pass over these scenarios. It sets the levels
-// by itself, since the kinks along those would stall the smooth method.
-func (c MeanConstraint) on(blocks []Block, shift float64) problem.Constraint {
-	m := &meanOn{MeanConstraint: c, rows: scenario.NewRows(blocks), blocks: blocks, shift: shift}
-	m.values = make([]float64, m.rows.Len())
-	return problem.Constraint{Name: c.Name, Equal: c.Equal, Linear: c.Linear,
-		Value: func(x []float64) float64 {
-			m.Lock()
-			defer m.Unlock()
-			m.move(x)
-			return m.mean
-		},
-		Gradient: func(x, grad []float64) {
-			m.Lock()
-			defer m.Unlock()
-			m.move(x)
-			vec.Axpy(grad, m.gradient, 1)
-		},
+// functionOf is a model's objective alone.
+func functionOf(model Model) reduce.Function {
+	spec := model.Spec()
+	o := spec.Objective
+	f := reduce.Function{Model: modelOnBlocks{model, spec.Columns}, Measure: problem.Measure(o.Measure), Level: o.Level, Fixed: o.Fixed}
+	if gradients, ok := model.(Gradients); ok {
+		f.Gradients = gradientsOnBlocks{gradients}
 	}
-}
-
-func (m *meanOn) move(x []float64) {
-	const (
-		rounding = 1e-9 // of the size of the values, by which the constraint may be missed
-		band     = 1e-4 // within the limit, which counts as at it: among kinks the search aims for its middle, and cannot hit a point
-	)
-	if m.at != nil && slices.Equal(m.at, x) {
-		return
-	}
-	m.at, m.gradient, m.mean, x = slices.Clone(x), make([]float64, len(x)), 0, slices.Clone(x)
-	n, levels, realising := len(m.values), slices.Sorted(maps.Keys(m.Levels)), map[int]int{}
-	for _, j := range levels {
-		eachPiece(m.blocks, func(first int, b Block) { m.Levels[j].Objective(x, b, m.values[first:][:b.Len]) })
-		if vec.FirstNonFinite(m.values) >= 0 {
-			m.mean = math.NaN()
-			return
-		}
-		quantile := new(order.Selector).At(m.values, order.QuantileRank(m.Levels[j].Spec().Objective.Level, n))
-		x[j], realising[j] = quantile.Value, quantile.Index
-	}
-	weights, size := slices.Repeat([]float64{1 / float64(n)}, pieceRows), 0.0
-	eachPiece(m.blocks, func(first int, b Block) {
-		m.Model.ObjectiveGradient(x, b, weights[:b.Len], m.values[first:][:b.Len], m.gradient)
-	})
-	for _, v := range m.values {
-		m.mean, size = m.mean+v, size+math.Abs(v)
-	}
-	margin := band / 2 * size / float64(n)
-	if m.Equal || m.Linear {
-		margin = 0
-	}
-	if m.mean = m.mean/float64(n) + m.shift + margin; math.Abs(m.mean) <= margin+rounding*size/float64(n) {
-		m.mean = 0
-	}
-	for _, j := range levels { // a level moves with its scenario
-		weights[0], m.gradient[j] = m.gradient[j], 0
-		m.Levels[j].ObjectiveGradient(x, Block(m.rows.Pieces(realising[j], realising[j]+1)[0]), weights[:1], m.values[:1], m.gradient)
-	}
+	return f
 }

@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
-	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/reduce"
 	"github.com/chancery-opt/chancery/solver/internal/smooth"
 )
 
@@ -13,45 +14,36 @@ import (
 // and returns the results in their order. With Auto, a risk that is close to the
 // one before takes little more than the pass that counts its failures.
 //
-// When ctx ends it returns its error.
+// The risks share a time limit. When ctx ends it returns its error.
 func Frontier(ctx context.Context, model Model, source Source, risks []float64, settings Settings) ([]*Result, error) {
-	for _, risk := range risks {
+	order := make([]int, len(risks))
+	for i, risk := range risks {
 		if err := checkRisk(risk); err != nil {
 			return nil, err
 		}
-	}
-	order := make([]int, len(risks))
-	for i := range order {
 		order[i] = i
 	}
 	// The lowest risks, which may be infeasible, come last.
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(risks[b], risks[a]) })
 	results := make([]*Result, len(risks))
-	if isIndirect(model, source) {
-		for _, i := range order {
-			var err error
-			if settings.Risk = risks[i]; ctx.Err() == nil {
-				results[i], err = Solve(ctx, model, source, settings)
+	deadline := time.Now().Add(settings.TimeLimit)
+	err := withTask(model, source, settings, func(t *reduce.Task) (err error) {
+		s := &session{path: new(smooth.Path)}
+		direct := t.Measures == nil && t.Weights == nil
+		for done, i := range order {
+			settings.Risk = risks[i]
+			if settings.TimeLimit > 0 {
+				settings.TimeLimit = max(time.Until(deadline)/time.Duration(len(order)-done), 1)
 			}
-			if err = cmp.Or(err, ctx.Err()); err != nil {
-				return nil, err
-			}
-		}
-		return results, nil
-	}
-	err := withEvaluator(ctx, model, source, settings, func(e *eval.Evaluator) (err error) {
-		path := new(smooth.Path)
-		for _, i := range order {
-			settings.Risk, e.Account = risks[i], newAccount(ctx, settings)
-			if e.Problem, err = newProblem(model, settings, 0); err != nil {
+			if t.Problem, err = newProblem(model, settings, 0); err != nil {
 				return err
 			}
-			result, err := solve(e, model.Spec(), settings, path)
-			if err = cmp.Or(err, ctx.Err()); err != nil {
+			results[i], err = s.solve(ctx, model, t, settings)
+			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
-			if results[i], settings.Warm = result, nil; !result.Method.descends() && result.Status != Unbounded {
-				settings.Warm, settings.Start = result, nil
+			if direct {
+				settings.follow(results[i])
 			}
 		}
 		return nil
@@ -60,4 +52,12 @@ func Frontier(ctx context.Context, model Model, source Source, risks []float64, 
 		return nil, err
 	}
 	return results, nil
+}
+
+// follow makes the next solve go on from a result, if that is of use.
+func (s *Settings) follow(r *Result) {
+	s.Warm = nil
+	if !r.Method.descends() && r.Status != Unbounded {
+		s.Warm, s.Start = r, nil
+	}
 }

@@ -70,7 +70,8 @@ func linearForm(model Model, p *problem.Problem, means int) (_ *problem.Linear, 
 	}
 	n := len(p.Start) + len(form.Maxima)
 	own := &problem.Linear{
-		Factors: form.Factors, Evaluate: func(b scenario.Block, factors [][]float64) { linear.Factors(Block(b), factors) },
+		Variables: len(p.Start), Factors: form.Factors,
+		Evaluate:    func(b scenario.Block, factors [][]float64) { linear.Factors(Block(b), factors) },
 		Objective:   convert("the objective", n, form.Factors, form.Objective)[0],
 		Constraints: append(convert("the constraints", n, 0, form.Constraints[:len(p.Constraints)]...), convert("the means", n, form.Factors, form.Constraints[len(p.Constraints):]...)...),
 		Parts:       convert("the parts", n, form.Factors, form.Parts...),

@@ -110,6 +110,9 @@ const (
 	Quantile            // the least value that a share Level of scenarios do not exceed
 	CVaR                // the mean above that quantile
 	Probability         // the share of scenarios with f ≤ 0
+	// Variance and Deviation divide by the number of scenarios. They are for a Statistic, and not for a model that is solved.
+	Variance
+	Deviation
 )
 
 // A Chance constraint may fail in at most a share Risk of scenarios. A joint

@@ -23,8 +23,12 @@ func newProblem(model Model, settings Settings, means int) (_ *problem.Problem, 
 	} else if err := spec.Check(); err != nil {
 		return nil, err
 	}
+	if m := spec.Objective.Measure; m == Variance || m == Deviation {
+		return nil, errors.New("a variance or a deviation can only be the measure of a Statistic: minimise the mean of (f - m)^2, with a decision m")
+	}
 	p := spec.flattened()
-	p.Model, p.Exposure = modelOnBlocks{model, spec.Columns}, joint.ExposureOf(model)
+	p.Model = modelOnBlocks{model, spec.Columns}
+	p.Shortcuts = joint.Of(model)
 	if gradients, ok := model.(Gradients); ok {
 		p.Gradients = gradientsOnBlocks{gradients}
 	}
@@ -35,11 +39,7 @@ func newProblem(model Model, settings Settings, means int) (_ *problem.Problem, 
 	if start != nil && (len(start) != len(p.Start) || vec.FirstNonFinite(start) >= 0) {
 		return nil, fmt.Errorf("the start must be %d finite numbers, and has %d", len(p.Start), len(start))
 	}
-	copy(p.Start, start)
-	p.Clamp(p.Start)
-	for _, j := range p.Whole {
-		p.Start[j] = math.Round(p.Start[j])
-	}
+	p.StartAt(start)
 	p.FormRows()
 	p.Linear, err = linearForm(model, p, means)
 	return p, err
@@ -64,7 +64,9 @@ func (s Spec) flattened() *problem.Problem {
 		p.Chance, p.FirstPart = append(p.Chance, problem.Chance(chance)), append(p.FirstPart, p.FirstPart[c]+chance.Width())
 	}
 	for _, c := range s.Constraints {
-		p.Constraints = append(p.Constraints, problem.Constraint(c))
+		p.Constraints = append(p.Constraints, problem.Constraint{
+			Name: c.Name, Equal: c.Equal, Linear: c.Linear, Value: c.Value, Gradient: c.Gradient, Variables: c.Variables,
+		})
 	}
 	for _, d := range s.Decisions {
 		p.Sizes, p.Lines = append(p.Sizes, d.width()), append(p.Lines, d.Line)
@@ -108,10 +110,6 @@ func (m modelOnBlocks) Constraints(chance []int, x []float64, b scenario.Block, 
 	} else {
 		m.model.Constraints(x, Block(b), g)
 	}
-}
-
-func (m modelOnBlocks) Joint(rows int, withGradient bool) joint.Evaluation {
-	return joint.For(m.model, rows, withGradient)
 }
 
 func (m modelOnBlocks) Check(b scenario.Block, number func(int) int) error {

@@ -43,7 +43,8 @@ type Settings struct {
 	// MaxEpochs stops the search, as an interrupt would.
 	MaxEpochs float64
 	// Gap and TimeLimit ask more of a linear problem: to go on until the result's Bound is within
-	// the share Gap of its Objective, or for at most TimeLimit. Only a time limit makes reruns differ.
+	// the share Gap of its Objective, or for at most TimeLimit, which covers
+	// all stages of a Solve and all risks of a Frontier. Only a time limit makes reruns differ.
 	Gap       float64
 	TimeLimit time.Duration
 	// Progress is called with each step of the history.

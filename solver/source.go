@@ -66,6 +66,20 @@ type Source interface {
 	View(columns []Column, use func(blocks []Block) error) error
 }
 
+// Weighted is what a Source adds if its scenarios are not equally likely, whatever the model.
+type Weighted interface {
+	// Weights names the scalar column that has them, or is "".
+	Weights() string
+}
+
+// weightsOf names the column of weights, and returns the columns to view: the model's, and perhaps that one after them.
+func weightsOf(spec Spec, source Source) (name string, columns []Column) {
+	if w, ok := source.(Weighted); ok && spec.Weights == "" && w.Weights() != "" {
+		return w.Weights(), append(slices.Clip(spec.Columns), Column{Name: w.Weights()})
+	}
+	return spec.Weights, spec.Columns
+}
+
 // A Table is a Source in memory.
 type Table struct {
 	Columns []Column

@@ -54,7 +54,7 @@ func (s Spec) Check() error {
 		errs = append(errs, fmt.Errorf("the weights are %q, which is no scalar column that the model reads", s.Weights))
 	}
 	switch o := s.Objective; {
-	case o.Measure < Mean || o.Measure > Probability:
+	case o.Measure < Mean || o.Measure > Deviation:
 		errs = append(errs, fmt.Errorf("the objective has the unknown Measure %d", o.Measure))
 	case (o.Measure == Quantile || o.Measure == CVaR) && !(o.Level > 0 && o.Level < 1):
 		errs = append(errs, fmt.Errorf("the objective's level is %v: it must lie strictly between 0 and 1", o.Level))
@@ -99,7 +99,10 @@ func (d Decision) check() error {
 	}
 	for i := range d.width() {
 		if low, high := d.bounds(i); !(low <= high) || math.IsInf(low, 1) || math.IsInf(high, -1) {
-			number := map[bool]string{false: "number", true: "whole number"}[d.Integer]
+			number := "number"
+			if d.Integer {
+				number = "whole number"
+			}
 			return fmt.Errorf("decision %s has min %v and max %v, which no %s meets", d.element(i), broadcast(d.Min, i, low), broadcast(d.Max, i, high), number)
 		}
 	}
@@ -139,18 +142,4 @@ func (s Spec) Unmet(x []float64, counts []Count) string {
 }
 
 // Broken names the first bound, whole decision or deterministic constraint that x does not meet, or returns "".
-func (s Spec) Broken(x []float64) string {
-	p := s.flattened()
-	for j := range p.Start {
-		if j >= len(x) || !(x[j] >= p.Lower[j] && x[j] <= p.Upper[j]) || math.IsInf(x[j], 0) {
-			return "a bound of " + p.Name(j)
-		}
-	}
-	if j := p.Fractional(x); j >= 0 {
-		return "the rule that " + p.Name(j) + " is whole"
-	}
-	if c := p.Broken(x[:len(p.Start)], slices.Repeat([]float64{1}, len(x))); c != nil {
-		return fmt.Sprintf("the constraint %q", c.Name)
-	}
-	return ""
-}
+func (s Spec) Broken(x []float64) string { return s.flattened().Unmet(x) }

@@ -1,5 +1,5 @@
 // Package joint tells the solver what a problem file's objective and constraints have to do with one another, and with
-// the scenarios. Like package streamed, it goes by a model's concrete type. Package formula sets its functions.
+// the scenarios.
 package joint
 
 import "github.com/chancery-opt/chancery/internal/scenario"
@@ -8,11 +8,40 @@ import "github.com/chancery-opt/chancery/internal/scenario"
 // A simulation that they share runs once.
 type Evaluation func(x []float64, b scenario.Block, w, f, grad []float64, g [][]float64)
 
-// For returns the evaluation for a pass over so many rows, or nil if it would not pay.
-var For = func(model any, rows int, withGradient bool) Evaluation { return nil }
-
 // An Exposure lists the columns that must be finite in a scenario if its objective is, and those if all its parts are.
 type Exposure struct{ ByObjective, ByParts []int }
 
-// ExposureOf returns that of a model, which is empty if nothing is known.
-var ExposureOf = func(model any) Exposure { return Exposure{} }
+// Shortcuts are what a model knows of its own formulas. The zero value has none.
+type Shortcuts struct {
+	// Evaluation, unless it is nil, returns that for a pass over so many rows, or nil if it would not pay.
+	Evaluation func(rows int, withGradient bool) Evaluation
+	Exposure   Exposure
+}
+
+// For returns the evaluation for a pass over so many rows, or nil.
+func (s Shortcuts) For(rows int, withGradient bool) Evaluation {
+	if s.Evaluation == nil {
+		return nil
+	}
+	return s.Evaluation(rows, withGradient)
+}
+
+// An Offer is embedded in a model that has shortcuts. It adds no exported name to it.
+type Offer struct {
+	owner     any
+	shortcuts Shortcuts
+}
+
+// NewOffer is for the model that owner points to.
+func NewOffer(owner any, shortcuts Shortcuts) Offer { return Offer{owner, shortcuts} }
+
+func (o Offer) offered() Offer { return o }
+
+// Of returns a model's shortcuts. A type that embeds the model has none, since it may override the formulas.
+func Of(model any) Shortcuts {
+	offering, ok := model.(interface{ offered() Offer })
+	if !ok || offering.offered().owner != model {
+		return Shortcuts{}
+	}
+	return offering.offered().shortcuts
+}

@@ -24,12 +24,20 @@ func Threads(setting int) int {
 	return runtime.GOMAXPROCS(0)
 }
 
+// A failure is an error on its way up through functions that cannot return one.
+type failure struct{ error }
+
+// Fail ends the task that Guard, For or Ordered is running, which then returns err itself.
+func Fail(err error) { panic(failure{err}) }
+
 // Guard calls f, and returns its panic or memory fault as an error.
 func Guard(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
+		case failure:
+			err = cause.error
 		case interface{ Addr() uintptr }:
 			err = ErrFault
 		default:

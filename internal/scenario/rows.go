@@ -111,6 +111,12 @@ func (r *Rows) Copied(b Block) *Rows {
 	return copied
 }
 
+// StandingFor gives the rows the numbers of the scenarios that they are copies of. With nil they keep their own.
+func (r *Rows) StandingFor(origin []int) *Rows {
+	r.origin = origin
+	return r
+}
+
 func (r *Rows) blockOf(stored int) int { return sort.SearchInts(r.starts, stored+1) - 1 }
 
 // Pieces returns the stored rows from to to-1, in place.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A bank is the standard draws of one kind that one variable uses. It is an array of the sampling program.

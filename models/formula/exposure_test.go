@@ -25,7 +25,7 @@ func TestAValueThatIsNotFiniteIsNamedWhateverTheFormulaMakesOfIt(t *testing.T) {
 			text := fmt.Sprintf("maximize = %q\n[decisions]\nx = {min = 0, max = 1}\n[random]\nv = \"uniform(1, 2)\"\nw = {size = %d, draw = \"uniform(1, 2)\"}\n"+
 				"[[chance]]\nrisk = 0.1\nhold = [\"%s <= 100\"]\n[[chance]]\nrisk = 0.1\nhold = [\"x*v <= 1\"]", places[0], width, places[1])
 			model := testkit.Must(formula.Parse("hiding", text, formula.Options{}))
-			columns, e := model.Spec().Columns, joint.ExposureOf(model)
+			columns, e := model.Spec().Columns, joint.Of(model).Exposure
 			if got := len(e.ByObjective) == 2 || len(e.ByParts) == 2 || len(e.ByObjective) == 1 && e.ByObjective[0] == 1; got != exposed {
 				t.Errorf("%v: the exposure is %v", places, e)
 			}

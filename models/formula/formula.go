@@ -12,12 +12,12 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -41,6 +41,7 @@ type Options struct {
 
 // A Model is a solver.Model with gradients and a sampler.
 type Model struct {
+	offer
 	spec              solver.Spec
 	objective         func() *expr.Program
 	constraints       *expr.Program
@@ -48,7 +49,6 @@ type Model struct {
 	chanceGradients   func() []*expr.Program
 	pieces            func() []pieces       // for each chance constraint; compiled when first needed
 	joint             map[bool]jointProgram // by whether it has the gradient
-	exposure          joint.Exposure
 	linear            *solver.LinearForm
 	factors           *expr.Program
 	composition       *solver.Composition
@@ -155,7 +155,8 @@ func (c *compilation) link() *Model {
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
 	c.compilePrograms(m)
-	m.exposure = joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
+	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
+	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure})
 	if !observed || c.draw != nil {
 		c.compileSampling(m, sampled)
 	}

@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A function takes a number of arguments, where 0 means one or more.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A selection is the positions that a subscript picks along one side.

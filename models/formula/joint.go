@@ -4,9 +4,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -16,28 +16,19 @@ type jointProgram struct {
 	program   func() *expr.Program
 }
 
-func init() {
-	joint.ExposureOf = func(model any) joint.Exposure {
-		if m, _ := model.(*Model); m != nil {
-			return m.exposure
-		}
-		return joint.Exposure{}
+// offer is the name under which a Model embeds its shortcuts, so that the field is not exported.
+type offer = joint.Offer
+
+func (m *Model) jointEvaluation(rows int, withGradient bool) joint.Evaluation {
+	own, ok := m.joint[withGradient]
+	if !ok || rows < own.leastRows {
+		return nil
 	}
-	joint.For = func(model any, rows int, withGradient bool) joint.Evaluation {
-		m, _ := model.(*Model)
-		if m == nil {
-			return nil
-		}
-		own, ok := m.joint[withGradient]
-		if !ok || rows < own.leastRows {
-			return nil
-		}
-		program := own.program()
-		return func(x []float64, b scenario.Block, w, f, grad []float64, g [][]float64) {
-			job := m.job(x, solver.Block(b), append([][]float64{f}, g...)...)
-			job.Weights, job.Gradient = [][]float64{w}, grad
-			program.Run(job)
-		}
+	program := own.program()
+	return func(x []float64, b scenario.Block, w, f, grad []float64, g [][]float64) {
+		job := m.job(x, solver.Block(b), append([][]float64{f}, g...)...)
+		job.Weights, job.Gradient = [][]float64{w}, grad
+		program.Run(job)
 	}
 }
 

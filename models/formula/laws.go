@@ -4,9 +4,9 @@ import (
 	"math"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/pipeline"
 )
 

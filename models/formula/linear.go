@@ -3,7 +3,7 @@ package formula
 import (
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
 

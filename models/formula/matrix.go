@@ -3,8 +3,8 @@ package formula
 import (
 	"math"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // product is by element, except between a matrix and a vector.

@@ -5,8 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -194,6 +195,7 @@ func (c *compilation) compose(m *Model) {
 	}
 	equivalent := &Model{spec: c.spec, stored: m.stored, variables: m.variables}
 	c.compilePrograms(equivalent)
+	equivalent.offer = joint.NewOffer(equivalent, joint.Shortcuts{Evaluation: equivalent.jointEvaluation})
 	for _, one := range means {
 		levels := map[int]solver.Differentiable{}
 		for _, t := range one.terms {

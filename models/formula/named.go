@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // byMoments gives a law's own parameters as formulas of its mean and deviation, and first what those two must meet.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A graph of up to smallGraph nodes compiles in a fraction of a second, to programs far below the limit on memory.

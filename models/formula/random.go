@@ -8,11 +8,11 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/wildcard"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A variable is an entry of [random].

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 func init() { rowwise.Compile = compileRow }

@@ -14,10 +14,10 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A table is an entry of [tables]. Its exported fields are what a definition stores of it.

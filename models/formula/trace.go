@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A tracer runs formulas on symbols, which unrolls them into the graph.

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // discrete draws the values in rising order, so that a correlation or a truncation means what it does for other laws.

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/expr"
 	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // A value is a number, a vector, a matrix or a condition. Its slices are never written again.

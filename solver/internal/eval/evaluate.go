@@ -89,7 +89,7 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 	}
 	var both joint.Evaluation
 	if wantsF && len(asked) > 0 && selected == nil {
-		both = p.Model.Joint(r.Len(), gradients.width > 0)
+		both = p.Shortcuts.For(r.Len(), gradients.width > 0)
 	}
 	unchecked := r.Checked < p.Widths[what].Total()
 	err := e.Pass(r, what, func(w *Worker, chunk, from int, b scenario.Block) {
@@ -281,7 +281,7 @@ func (e *Evaluator) FindUndefined(x []float64) (string, error) {
 	inF, inG := make([]string, chunks), make([]string, chunks)
 	describe := func(first *string, name string, values []float64, from int) {
 		if i := vec.FirstNonFinite(values); i >= 0 && *first == "" {
-			*first = fmt.Sprintf("%s is %v in scenario %d (row %d)", name, values[i], from+i, from+i+1)
+			*first = DescribeUndefined(name, values[i], e.All.Scenario(from+i))
 		}
 	}
 	err := e.pass(e.All, problem.ForEverything, func(w *Worker, chunk, from int, b scenario.Block) {
@@ -302,8 +302,35 @@ func (e *Evaluator) FindUndefined(x []float64) (string, error) {
 	return cmp.Or(append(inF, inG...)...), err
 }
 
+// DescribeUndefined words a value that is not finite.
+func DescribeUndefined(name string, value float64, scenario int) string {
+	return fmt.Sprintf("%s is %v in scenario %d (row %d)", name, value, scenario, scenario+1)
+}
+
+// Undefined is the error for a problem that cannot be evaluated at some point.
+type Undefined string
+
+func (u Undefined) Error() string { return string(u) }
+
 // NotFinite is the error for a problem that cannot be evaluated at x.
 func (e *Evaluator) NotFinite(x []float64, where string) error {
 	found, err := e.FindUndefined(x)
-	return cmp.Or(err, fmt.Errorf("%s, %s", cmp.Or(found, "a gradient or a deterministic constraint is not finite"), where))
+	if err != nil {
+		return err
+	}
+	return Undefined(cmp.Or(found, e.undefinedConstraint(x), "a gradient is not finite") + ", " + where)
+}
+
+func (e *Evaluator) undefinedConstraint(x []float64) string {
+	for _, c := range e.Problem.Constraints {
+		value := c.Value(x)
+		if value-value == 0 {
+			continue
+		}
+		if c.Undefined != nil {
+			return c.Undefined(x)
+		}
+		return fmt.Sprintf("the constraint %q is %v", c.Name, value)
+	}
+	return ""
 }

@@ -24,6 +24,7 @@ import (
 type Evaluator struct {
 	Problem  *problem.Problem
 	All      *scenario.Rows
+	Weights  []float64 // of the rows of All, none of them 0; nil if they count alike
 	Account  *Account
 	Typical  []float64 // the size of each variable, for finite differences
 	Random   *rand.Rand
@@ -43,6 +44,7 @@ type Account struct {
 	MaxEpochs   float64 // 0 for no limit
 	Progress    func(Step)
 	Began       time.Time
+	Earlier     float64 // epochs of the stages before this one, which had rows of their own
 	Evaluations int
 	Timing      Timing
 	History     []Step
@@ -200,7 +202,9 @@ func (e *Evaluator) splitTime(elapsed time.Duration, what problem.Reading, n int
 }
 
 // Epochs is the number of evaluations over the number of scenarios.
-func (e *Evaluator) Epochs() float64 { return float64(e.Account.Evaluations) / float64(e.All.Len()) }
+func (e *Evaluator) Epochs() float64 {
+	return e.Account.Earlier + float64(e.Account.Evaluations)/float64(e.All.Len())
+}
 
 // TimeQuantile is deferred with the time at which the work began.
 func (e *Evaluator) TimeQuantile(began time.Time) {

@@ -38,7 +38,6 @@ type Ending struct {
 	Diverged  bool
 	Converged bool // no step from the best point gains more than the method's tolerance
 	Exhausted bool // it used all the steps that it may take
-	OutOfTime bool
 	Heuristic bool // it searched over whole decisions, with no means to tell how good the answer is
 	// Bound is an objective that no decision beats, or nil.
 	Bound *float64

@@ -75,7 +75,7 @@ func (s *search) solveWith(x []float64, held []int) (*incumbent.Point, incumbent
 	if held == nil {
 		s.memory = m.Memory
 	}
-	if own.Best == nil && err != nil && account.Context.Err() == nil && held != nil && !errors.Is(err, eval.ErrEpochs) {
+	if own.Best == nil && held != nil && errors.As(err, new(eval.Undefined)) {
 		return &incumbent.Point{X: x, Objective: math.NaN(), Excess: math.MaxInt}, ending, nil // the model is not finite there
 	} else if err != nil {
 		if own.Current != nil {

@@ -7,8 +7,8 @@
 package linear
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"math"
 	"slices"
 	"time"
@@ -29,9 +29,9 @@ func (u Unsuited) Error() string { return "the linear method cannot take this pr
 // A Method is the linear method, for one problem.
 type Method struct {
 	Library *highs.Library
-	// Gap and TimeLimit, if either is set, replace the usual limits on the effort.
-	Gap       float64
-	TimeLimit time.Duration
+	// Thorough replaces the usual limits on the effort: the search goes on to Gap, or to the end of its context.
+	Thorough bool
+	Gap      float64
 
 	form *form
 }
@@ -108,25 +108,17 @@ func (o *outcome) effort(nodes int) highs.Effort {
 	return highs.Effort{Nodes: nodes, Gap: share * o.gap}
 }
 
-// Search starts from the incumbent's point too, if it has one.
+// Search starts from the incumbent's point too, if it has one. If it is cut short, it leaves what it has found with the error.
 func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
-	const grace = 2 * time.Second // to settle the best point, once the search has been cut short
-	account, o := e.Account, &outcome{bound: math.Inf(-1), gap: m.Gap, thorough: m.Gap > 0 || m.TimeLimit > 0}
-	ctx, maxEpochs := account.Context, account.MaxEpochs
-	defer func() { account.Context, account.MaxEpochs = ctx, maxEpochs }()
-	if !o.thorough {
-		o.gap = usualGap
+	o := &outcome{bound: math.Inf(-1), gap: usualGap, thorough: m.Thorough}
+	if m.Thorough {
+		o.gap = m.Gap
 	}
 	master, err := m.newMaster(e, e.All)
 	if err != nil {
 		return ending, err
 	}
 	defer master.lp.Close()
-	if m.TimeLimit > 0 {
-		var cancel func()
-		account.Context, cancel = context.WithDeadline(ctx, account.Began.Add(m.TimeLimit))
-		defer cancel()
-	}
 	var s strategy
 	if m.form.fixedCoefficients() {
 		s = &tails{m: master, o: o}
@@ -134,26 +126,35 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending in
 		s = newPenalty(m, master, o, best)
 	}
 	err = s.search()
-	ended := account.Context.Err()
-	if ended != nil && !o.closed() && (err == nil || errors.Is(err, ended)) {
-		if err = ctx.Err(); err == nil {
-			ending.OutOfTime = true
-		}
-	}
-	if account.Context, account.MaxEpochs = ctx, 0; ctx.Err() != nil {
-		var cancel func()
-		account.Context, cancel = context.WithTimeout(context.WithoutCancel(ctx), grace)
-		defer cancel()
+	if err == nil && !o.closed() {
+		err = e.Account.Context.Err() // a MILP that is cut short only returns what it has
 	}
 	if o.x != nil && !o.unbounded {
-		if failed := settle(master, s, o, best); ctx.Err() == nil && err == nil {
-			err = failed
+		restore := allowGrace(e.Account)
+		failed := settle(master, s, o, best)
+		restore()
+		if failed != nil {
+			err = cmp.Or(err, e.Account.Context.Err(), failed)
 		}
 	} else if x := firstOf(o.x, o.nearest); x != nil {
 		best.Current = master.decisions(x)
 	}
 	o.conclude(master, &ending)
 	return ending, err
+}
+
+// allowGrace lifts the account's limits for long enough to settle the best point.
+func allowGrace(account *eval.Account) (restore func()) {
+	const grace = 2 * time.Second
+	ctx, maxEpochs := account.Context, account.MaxEpochs
+	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	account.Context, account.MaxEpochs = longer, 0
+	return func() {
+		stop()
+		cancel()
+		account.Context, account.MaxEpochs = ctx, maxEpochs
+	}
 }
 
 func firstOf(a, b []float64) []float64 {

@@ -4,6 +4,7 @@ import "github.com/chancery-opt/chancery/internal/scenario"
 
 // Linear is a solver.LinearForm, with the function that computes its factors.
 type Linear struct {
+	Variables          int // the decisions, from which the maxima are numbered on
 	Factors            int
 	Evaluate           func(b scenario.Block, factors [][]float64)
 	Objective          Sum

@@ -22,8 +22,6 @@ type Model interface {
 	Objective(x []float64, b scenario.Block, f []float64)
 	// Constraints sets the parts of at least these chance constraints, or of all for nil.
 	Constraints(chance []int, x []float64, b scenario.Block, g [][]float64)
-	// Joint returns what computes the objective and all constraints at once in a pass over so many rows, or nil.
-	Joint(rows int, withGradient bool) joint.Evaluation
 	// Check returns an error for a value that is not finite. number gives a row's scenario.
 	Check(b scenario.Block, number func(row int) int) error
 }
@@ -52,6 +50,8 @@ const (
 	Quantile
 	CVaR
 	Probability
+	Variance
+	Deviation
 )
 
 // A Chance is a solver.Chance.
@@ -84,15 +84,22 @@ type Constraint struct {
 	Value     func(x []float64) float64
 	Gradient  func(x, grad []float64)
 	Variables []int
+	// Undefined, unless it is nil, names the scenario that keeps Value from being finite.
+	Undefined func(x []float64) string
 }
 
-// A Problem is what a method solves.
-type Problem struct {
+// Offers is all that a method can ask of a model. A rewrite that wraps the model wraps the rest with it.
+type Offers struct {
 	Model     Model
 	Gradients Gradients          // nil if the model has none
 	Linear    *Linear            // nil if the model has no such form
 	Widths    [2]scenario.Widths // for each Reading
-	Exposure  joint.Exposure
+	joint.Shortcuts
+}
+
+// A Problem is what a method solves.
+type Problem struct {
+	Offers
 
 	Measure Measure
 	Level   float64
@@ -115,6 +122,27 @@ const ManyChances = 8
 
 // Parts is the number of parts of all chance constraints.
 func (p *Problem) Parts() int { return p.FirstPart[len(p.Chance)] }
+
+// Clone returns a problem whose risks, constraints, bounds and start can be changed.
+func (p *Problem) Clone() *Problem {
+	own := *p
+	own.Chance = slices.Clone(p.Chance)
+	own.Constraints = slices.Clone(p.Constraints)
+	own.Lower = slices.Clone(p.Lower)
+	own.Upper = slices.Clone(p.Upper)
+	own.Start = slices.Clone(p.Start)
+	own.FormRows()
+	return &own
+}
+
+// StartAt moves the first variables of the start to x, as nearly as the bounds and whole numbers allow.
+func (p *Problem) StartAt(x []float64) {
+	copy(p.Start, x)
+	p.Clamp(p.Start)
+	for _, j := range p.Whole {
+		p.Start[j] = math.Round(p.Start[j])
+	}
+}
 
 // Clamp moves x within the bounds.
 func (p *Problem) Clamp(x []float64) {
@@ -196,6 +224,23 @@ func (p *Problem) Fractional(x []float64) int {
 		}
 	}
 	return -1
+}
+
+// Unmet names the first bound, whole decision or deterministic constraint that x does not meet, or returns "".
+func (p *Problem) Unmet(x []float64) string {
+	for j := range p.Start {
+		within := j < len(x) && x[j] >= p.Lower[j] && x[j] <= p.Upper[j] && !math.IsInf(x[j], 0)
+		if !within {
+			return "a bound of " + p.Name(j)
+		}
+	}
+	if j := p.Fractional(x); j >= 0 {
+		return "the rule that " + p.Name(j) + " is whole"
+	}
+	if c := p.Broken(x[:len(p.Start)], slices.Repeat([]float64{1}, len(x))); c != nil {
+		return fmt.Sprintf("the constraint %q", c.Name)
+	}
+	return ""
 }
 
 // A deterministic constraint is met to this share of the size of its terms, or else to rounding near zero.

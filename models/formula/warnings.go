@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/expr"
+	"github.com/chancery-opt/chancery/models/internal/expr"
 )
 
 // warn adds a line to the model's warnings.

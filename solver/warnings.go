@@ -1,0 +1,64 @@
+package solver
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
+)
+
+const (
+	// usualConfidence sets the least number of scenarios for a risk: about 3 over it.
+	usualConfidence = 0.95
+	// steadyFailures in a sample put the true risk within about a fifth of its rate.
+	steadyFailures = 100
+)
+
+// objectiveWarning names a measure that is allowed, and seldom meant, or returns "".
+func objectiveWarning(p *problem.Problem) string {
+	maximize, opposite := p.Sign < 0, roundedComplement(p.Level)
+	switch {
+	case p.Measure == problem.CVaR && maximize:
+		return fmt.Sprintf("cvar at %v is the mean of the highest %s of outcomes, so maximising it ignores the worst ones; "+
+			"to guard against those, minimise cvar(-e, %v)", p.Level, table.Level(1-p.Level), max(p.Level, opposite))
+	case p.Measure == problem.CVaR && p.Level < 0.5:
+		return fmt.Sprintf("cvar at %v is the mean of the highest %s of outcomes, which is nearly their mean; for the worst %s, the level is %v",
+			p.Level, table.Level(1-p.Level), table.Level(p.Level), opposite)
+	case p.Measure == problem.Quantile && p.Level != 0.5 && maximize == (p.Level > 0.5):
+		return fmt.Sprintf("the quantile at %v is among the best outcomes of this objective; to guard against the worst ones, the level is %v",
+			p.Level, opposite)
+	}
+	return ""
+}
+
+// warningsOf names what is allowed in a problem, and seldom meant.
+func warningsOf(e *eval.Evaluator) (warnings []string) {
+	if warning := objectiveWarning(e.Problem); warning != "" {
+		warnings = append(warnings, warning)
+	}
+	for _, c := range e.Problem.Chance {
+		if c.Risk > 0.5 {
+			warnings = append(warnings, fmt.Sprintf("the risk of %q is %v, so it may fail in %s of scenarios; for it to hold in that share, the risk is %v",
+				c.Name, c.Risk, table.Level(c.Risk), roundedComplement(c.Risk)))
+		}
+		least := math.Ceil(math.Log1p(-usualConfidence) / math.Log1p(-c.Risk))
+		if e.Weights == nil && float64(e.All.Len()) < least {
+			warnings = append(warnings, fmt.Sprintf(
+				"%s scenarios are too few to show a risk of %v for %q: that takes at least %s, and a steady answer about %s (-n, if they are sampled)",
+				table.Count(e.All.Len()), c.Risk, c.Name, wholeNumber(least), wholeNumber(math.Round(steadyFailures/c.Risk))))
+		}
+	}
+	return warnings
+}
+
+// roundedComplement gives 0.05 for 0.95.
+func roundedComplement(p float64) float64 { return math.Round((1-p)*1e12) / 1e12 }
+
+func wholeNumber(v float64) string {
+	if v > 1e15 {
+		return fmt.Sprintf("%.2g", v)
+	}
+	return table.Count(int(v))
+}
