@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/library"
+	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -39,25 +39,28 @@ func (s Solution) solved() *study.Solution {
 
 // problem reads the columns that the solution was made on.
 func (s Solution) problem() Model {
-	s.model.columns = s.Result().Columns
+	s.model.request.Problem.Columns = s.Result().Columns
 	return s.model
 }
+
+func (s Solution) sources() *sources { return sourcesOf(s.problem().request) }
 
 // Objective is its value on the training scenarios.
 func (s Solution) Objective() float64 { return s.solved().Objective }
 
 // Decisions has a row for each element of each decision, by name.
 func (s Solution) Decisions() Table {
-	return resultTable(s.solved().DecisionTable(s.problem().Compiled().Spec()))
+	return resultTable(s.solved().DecisionTable(s.problem().Compiled().Spec()), s.sources())
 }
 
 // Decision returns the elements of one decision.
 func (s Solution) Decision(name string) []float64 {
 	var names []string
 	for _, choice := range s.solved().Decisions {
-		if names = append(names, choice.Name); choice.Name == name {
+		if choice.Name == name {
 			return slices.Clone(choice.Values)
 		}
+		names = append(names, choice.Name)
 	}
 	check(fmt.Errorf("there is no decision %q%s", name, suggest.OrList(name, names)))
 	return nil
@@ -66,47 +69,44 @@ func (s Solution) Decision(name string) []float64 {
 // Failures returns the rows of the table, or the training scenarios, in which a chance constraint fails.
 func (s Solution) Failures() Table {
 	p := s.problem()
-	if t := s.Result().Training; p.data == nil && t != nil && t.Plan != nil {
+	if t := s.Result().Training; p.table() == nil && t != nil && t.Plan != nil {
 		p = p.On(p.Sampling(string(t.Plan.Sampling)).Sample(t.Plan.Rows, t.Plan.Seed))
 	}
-	return s.failuresOn(p, pipeline.Training)
+	return s.failuresOn(p)
 }
 
-func (s Solution) failuresOn(p Model, stream pipeline.Stream) Table {
-	if p.data == nil {
+func (s Solution) failuresOn(p Model) Table {
+	if p.table() == nil {
 		check(errors.New("these scenarios were not kept: ValidateOn a table from Sample keeps them"))
 	}
-	model, options := p.bind(stream)
-	return newTable(p.data.Pick(must(library.Failures(running(), model, s.Result(), options.Data))))
+	rows := must(p.bind().Failures(running(), s.Result()))
+	return Table{must(p.table().Pick(rows)), dataRows, sourcesOf(s.problem().request, p.request)}
 }
 
 // Levels has a row for each chance constraint, with its rate in training and out of sample.
-func (s Solution) Levels() Table { return resultTable(s.Result().Levels()) }
+func (s Solution) Levels() Table { return resultTable(s.Result().Levels(), s.sources()) }
 
 // Explain says which random variables drive the failures, and how far the decisions move between samples.
 func (s Solution) Explain() *study.Explanation {
-	model, options := s.problem().bind(pipeline.Training)
-	return must(library.Explain(running(), model, s.solved(), options.Data))
+	return must(s.problem().bind().Explain(running(), s.solved()))
 }
 
 // Report is the page that the command run writes. Its Save writes it to a file.
 func (s Solution) Report() report.Page {
-	model, options := s.problem().bind(pipeline.Training)
-	page := must(library.Report(running(), model, s.Result(), options.Data))
-	page.Summary = s
+	page := must(s.problem().bind().Report(running(), s.Result()))
+	page.Summary = summary{s, job.Run, s.sources()}
 	return page
 }
 
 // Plot draws the charts of the report.
 func (s Solution) Plot() report.Page {
-	model, options := s.problem().bind(pipeline.Training)
-	return charts(must(library.Charts(running(), model, s.Result(), options.Data)))
+	return charts(must(s.problem().bind().Charts(running(), s.Result())))
 }
 
 // Save writes the solution as JSON.
 func (s Solution) Save(path string) {
 	running()
-	check(s.Result().Save(path))
+	check(s.sources().save(job.Solution, path, func() error { return s.Result().Save(path) }))
 }
 
 // A Validation is how a solution fares on other scenarios.
@@ -116,32 +116,42 @@ type Validation struct {
 }
 
 // unseen returns the problem on some rows, or on fresh scenarios, with none of the settings of a solve.
-func (s Solution) unseen(data *pipeline.Table) Model {
+func (s Solution) unseen(data job.Data) Model {
 	p := s.problem()
-	p.data, p.options = data, study.Options{Seed: p.options.Seed}
-	if s.model.options.Sampling == pipeline.Plain && data == nil {
-		p.options.Sampling = pipeline.Plain
+	options := study.Options{Seed: p.request.Options.Seed}
+	if p.request.Options.Sampling == pipeline.Plain && !data.Given() {
+		options.Sampling = pipeline.Plain
 	}
+	p.request.Data = data
+	p.request.Options = options
+	p.request.Stream = pipeline.Validation
 	return p
 }
 
 // Validate counts the failures on n fresh scenarios, and shows them beside those in training.
 func (s Solution) Validate(n int) Validation {
-	p := s.unseen(nil)
-	if p.options.Fresh, p.draw = n, nil; n < 1 {
+	if n < 1 {
 		check(fmt.Errorf("the number of scenarios is %d: it must be positive", n))
-	} else if model, err := p.compile(); err != nil && s.model.data != nil || !canSample(must(model, err)) {
+	}
+	p := s.unseen(job.Data{})
+	p.request.Options.Fresh = n
+	p.request.Draw = nil
+	model, err := p.compile()
+	neededItsData := err != nil && s.model.table() != nil
+	if neededItsData || !canSample(must(model, err)) {
 		check(errors.New("the problem has no laws to draw fresh scenarios from: ValidateOn takes other rows, and Run holds some out"))
 	}
 	return s.validate(p)
 }
 
-// observed returns the solution's table, or nil if fresh scenarios can take its place.
-func (s Solution) observed() *pipeline.Table {
-	if data := s.model.data; data != nil && data.Manifest().Sampled() && canSample(s.problem().Compiled()) {
-		return nil
+// observed returns the solution's data, or none if fresh scenarios can take its place.
+func (s Solution) observed() job.Data {
+	table := s.model.table()
+	wasSampled := table != nil && table.Manifest().Sampled() && s.model.request.Draw == nil
+	if wasSampled && canSample(s.problem().Compiled()) {
+		return job.Data{}
 	}
-	return s.model.data
+	return s.model.request.Data
 }
 
 func canSample(model solver.Model) bool {
@@ -151,13 +161,15 @@ func canSample(model solver.Model) bool {
 
 // ValidateOn counts the failures in the rows of a table.
 func (s Solution) ValidateOn(scenarios Table) Validation {
-	return s.validate(s.unseen(scenarios.Rows()))
+	return s.validate(s.unseen(scenarios.data()))
 }
 
 func (s Solution) validate(p Model) Validation {
-	model, options := p.bind(pipeline.Validation)
 	validated := *s.Result()
-	validated.Validation, validated.HeldOut, validated.Folds, validated.Guarantee = must(library.Validate(running(), model, s.result, options)), nil, nil, nil
+	validated.Validation = must(p.bind().Validate(running(), s.result))
+	validated.HeldOut = nil
+	validated.Folds = nil
+	validated.Guarantee = nil
 	return Validation{Solution{s.model, &validated}, p}
 }
 
@@ -181,16 +193,21 @@ func (v Validation) Rate() float64 {
 }
 
 // Levels has a row for each chance constraint, with its rate in training and here.
-func (v Validation) Levels() Table { return v.solution.Levels() }
+func (v Validation) Levels() Table {
+	return resultTable(v.solution.Result().Levels(), sourcesOf(v.solution.problem().request, v.on.request))
+}
 
 // Failures returns the rows in which a chance constraint fails.
-func (v Validation) Failures() Table { return v.solution.failuresOn(v.on, pipeline.Validation) }
+func (v Validation) Failures() Table { return v.solution.failuresOn(v.on) }
 
 // Plot draws the training level against the out-of-sample one.
 func (v Validation) Plot() report.Page { return report.Levels(v.solution.Result()) }
 
 // A Comparison is how several solutions fare on the same scenarios.
-type Comparison struct{ result *study.Comparison }
+type Comparison struct {
+	result *study.Comparison
+	from   *sources
+}
 
 // Compare sets solutions against the first, under its problem, with paired intervals for the
 // differences. It uses the first one's table if that was observed, and otherwise fresh scenarios.
@@ -200,22 +217,25 @@ func Compare(first, second Solution, more ...Solution) Comparison {
 
 // CompareOn is Compare on the rows of a table.
 func CompareOn(scenarios Table, first, second Solution, more ...Solution) Comparison {
-	return compare(scenarios.Rows(), append([]Solution{first, second}, more...))
+	return compare(scenarios.data(), append([]Solution{first, second}, more...))
 }
 
-func compare(data *pipeline.Table, solutions []Solution) Comparison {
+func compare(data job.Data, solutions []Solution) Comparison {
+	p := solutions[0].unseen(data)
+	requests := []job.Request{p.request}
 	var (
 		results []*study.Solution
 		names   []string
 	)
 	for _, s := range solutions {
-		results, names = append(results, s.solved()), append(names, s.model.title())
+		results = append(results, s.solved())
+		names = append(names, s.model.title())
+		requests = append(requests, s.problem().request)
 	}
 	if len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
 		names = nil
 	}
-	model, options := solutions[0].unseen(data).bind(pipeline.Validation)
-	return Comparison{must(library.Compare(running(), model, results, names, options))}
+	return Comparison{must(p.bind().Compare(running(), results, names)), sourcesOf(requests...)}
 }
 
 // Result returns the comparison as package study has it.
@@ -227,7 +247,7 @@ func (c Comparison) String() string { return spoken(c.Result().String()) }
 func (c Comparison) HTML() string { return spoken(c.Result().HTML()) }
 
 // Table has a row for each solution and chance constraint.
-func (c Comparison) Table() Table { return resultTable(c.Result().Table()) }
+func (c Comparison) Table() Table { return resultTable(c.Result().Table(), c.from) }
 
 // Plot draws the objectives and the failure levels.
 func (c Comparison) Plot() report.Page { return charts(report.Comparison(c.Result())) }

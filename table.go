@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -15,6 +16,7 @@ import (
 type Table struct {
 	rows  *pipeline.Table
 	shown int // the most rows that are shown whole
+	from  *sources
 }
 
 // Options settle what a file leaves open, such as its Decimal mark, its Sheet or the values that mean Missing.
@@ -23,17 +25,18 @@ type Options = pipeline.Options
 // Data shows its first and last rows, and a result up to so many.
 const dataRows, resultRows = 10, 60
 
-func newTable(rows *pipeline.Table, err error) Table { return Table{must(rows, err), dataRows} }
+func resultTable(rows *pipeline.Table, from *sources) Table { return Table{rows, resultRows, from} }
 
-func resultTable(rows *pipeline.Table) Table { return Table{rows, resultRows} }
+func (t Table) data() job.Data { return job.Data{Table: t.Rows(), Paths: t.from.list()} }
 
 // Read opens a data file or a folder: CSV, xlsx, Parquet, Arrow, JSON lines or NumPy. An Arrow file is mapped, and not copied.
 func Read(path string, options ...Options) Table {
-	return newTable(library.ReadTable(running(), []string{path}, append(options, Options{})[0]))
+	r := job.Request{Data: job.Data{Paths: []string{path}}, Reading: append(options, Options{})[0]}
+	return Table{must(library.Linked.ReadTable(running(), r)), dataRows, sourcesOf(r)}
 }
 
 // Example returns the path of an example file, such as "prices.csv" or "facility.toml". All are synthetic.
-func Example(name string) string { return must(library.Example(name)) }
+func Example(name string) string { return must(library.Linked.Example(name)) }
 
 // NewTable takes names and slices in turn, as in NewTable("day", days, "load", loads). A slice holds numbers, text, times, or a []float64 for each row.
 func NewTable(namesAndSlices ...any) Table {
@@ -45,7 +48,7 @@ func NewTable(namesAndSlices ...any) Table {
 		}
 		all = append(all, must(seriesOf(name, namesAndSlices[i+1])))
 	}
-	return newTable(pipeline.NewTable(all...))
+	return Table{rows: must(pipeline.NewTable(all...)), shown: dataRows}
 }
 
 func seriesOf(name string, slice any) (s pipeline.Series, err error) {
@@ -114,14 +117,14 @@ func (t Table) Labels() []string {
 }
 
 // Summary has a row for each column of numbers, with its count, mean, deviation and extremes.
-func (t Table) Summary() Table { return resultTable(must(report.Summary(running(), t.Rows()))) }
+func (t Table) Summary() Table { return resultTable(must(report.Summary(running(), t.Rows())), t.from) }
 
 func (t Table) apply(step pipeline.Step) Table {
-	return Table{must(t.Rows().Apply(running(), step)), t.shown}
+	return Table{must(t.Rows().Apply(running(), step)), t.shown, t.from}
 }
 
 // Head returns the first n rows, and shows them all.
-func (t Table) Head(n int) Table { return Table{t.Slice(0, n).rows, max(n, dataRows)} }
+func (t Table) Head(n int) Table { return Table{t.Slice(0, n).rows, max(n, dataRows), t.from} }
 
 // Slice returns the rows from to to-1, counted from 0.
 func (t Table) Slice(from, to int) Table { return t.apply(pipeline.Step{Rows: []int{from, to}}) }
@@ -181,7 +184,10 @@ func (t Table) LineBy(x string, names ...string) report.Chart {
 func (t Table) Bars(names ...string) report.Chart { return must(report.Bars(t.Rows(), names...)) }
 
 // Save writes the table at full precision, as .csv, .tsv, .jsonl, .parquet or .arrow. The last two record where it came from, for Regenerate.
-func (t Table) Save(path string) { check(t.Rows().Save(running(), path)) }
+// It refuses to write over a file that the table came from.
+func (t Table) Save(path string) {
+	check(t.from.save(job.Dataset, path, func() error { return t.Rows().Save(running(), path) }))
+}
 
 // Origin tells where the rows came from.
 func (t Table) Origin() report.Table { return report.Lineage(t.Rows().Manifest()) }
@@ -196,16 +202,21 @@ type Changes = pipeline.Changes
 
 // Regenerate makes the dataset in one file again in another, and returns it. With no changes, it checks that the values are the same.
 func Regenerate(from, to string, changes ...Changes) Table {
-	_, warnings, err := library.Vary(running(), from, to, append(changes, Changes{})[0], Options{})
-	check(err)
-	return Table{Read(to).rows.WithWarnings(warnings), dataRows}
+	r := job.Request{Output: job.Output{Kind: job.Dataset, Files: []string{to}}}
+	warnings := must(library.Linked.Regenerate(running(), r, from, append(changes, Changes{})[0]))
+	t := Read(to)
+	t.rows = t.rows.WithWarnings(warnings)
+	return t
 }
 
 // Laws are those that fit a table's columns best.
-type Laws struct{ result *library.Laws }
+type Laws struct {
+	result *library.Laws
+	from   *sources
+}
 
 // Fit finds the best law for each column of numbers, and the dependence between them.
-func (t Table) Fit() Laws { return Laws{new(must(library.Fit(running(), t.Rows())))} }
+func (t Table) Fit() Laws { return Laws{new(must(library.Linked.Fit(running(), t.Rows()))), t.from} }
 
 func (l Laws) fitted() library.Laws { return *made(l.result) }
 
@@ -218,7 +229,7 @@ func (l Laws) HTML() string { return spoken(l.fitted().HTML()) }
 func (l Laws) TOML() string { return spoken(l.fitted().TOML()) }
 
 // Table has a row for each column and law.
-func (l Laws) Table() Table { return resultTable(l.fitted().Table()) }
+func (l Laws) Table() Table { return resultTable(l.fitted().Table(), l.from) }
 
 // Plot draws each column's quantiles against those of its law.
 func (l Laws) Plot() report.Page { return charts(report.Illustrated("Fitted laws", l.fitted())) }

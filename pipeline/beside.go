@@ -22,6 +22,29 @@ func (t *Table) DatasetBeside(ctx context.Context, sampler Sampler, names []stri
 	return drawBeside(ctx, t.Dataset, sampler, names, plan)
 }
 
+// Redraw returns the rows of a dataset from OpenBeside with its drawn columns drawn again, from another sampler's
+// laws and the same random numbers. The result needs no closing, and can be used for as long as d is open.
+func (d *Dataset) Redraw(ctx context.Context, sampler Sampler) (*Dataset, error) {
+	if d.drawn == nil {
+		return nil, fmt.Errorf("nothing was drawn beside %s", d.name())
+	}
+	return drawBeside(ctx, func([]solver.Column) (*Dataset, error) { return d.borrow(), nil }, sampler, d.drawn, d.drawPlan)
+}
+
+// borrow returns the same rows, without the duty to close their files.
+func (d *Dataset) borrow() *Dataset {
+	other := &Dataset{
+		Path: d.Path, Manifest: d.Manifest, Dropped: d.Dropped,
+		marked: d.marked, warnings: d.warnings, sources: d.sources, table: d.table, labels: d.labels, borrowed: slices.Clone(d.borrowed),
+	}
+	for _, file := range d.files {
+		if !file.cached {
+			other.borrowed = append(other.borrowed, file.File)
+		}
+	}
+	return other
+}
+
 func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error), sampler Sampler, names []string, plan Plan) (*Dataset, error) {
 	columns := sampler.Spec().Columns
 	var all []string
@@ -52,7 +75,8 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 		d.Close()
 		return nil, remedy.Errorf("what %s asks for takes %s, too much to draw into memory", remedy.Draw.Mention(), atomicfile.Size(bytes))
 	}
-	if plan.Rows = d.Len(); d.Manifest.Weighted() {
+	plan.Rows = d.Len()
+	if d.Manifest.Weighted() {
 		d.Close()
 		return nil, fmt.Errorf("%s has weighted rows, beside which nothing can be drawn", d.name())
 	}
@@ -93,7 +117,9 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 		d.Close()
 		return nil, err
 	}
-	if d.table = (solver.Table{Columns: slices.Clone(columns), Blocks: blocks}); d.Manifest.Sampled() {
+	d.table = solver.Table{Columns: slices.Clone(columns), Blocks: blocks}
+	d.drawn, d.drawPlan = names, plan
+	if d.Manifest.Sampled() {
 		d.Manifest = nil
 	}
 	return d, nil

@@ -31,6 +31,8 @@ type Dataset struct {
 	borrowed []*mapped.File // from a Table, which keeps them
 	labels   func(rows []int) []string
 	storing  <-chan error // see SampleAndOpen
+	drawn    []string     // beside the rows, by drawPlan
+	drawPlan Plan
 	mu       sync.RWMutex
 	closed   bool
 }

@@ -88,7 +88,16 @@ func (p Page) body(picture func(Chart) string) string {
 
 // Save writes a self-contained HTML file, which appears only when it is whole.
 func (p Page) Save(path string) error {
-	return atomicfile.WriteBytes(path, fmt.Appendf(nil, document, html.EscapeString(p.Title), html.EscapeString(p.Subtitle), p.body(Chart.SVG)))
+	write := func() error {
+		return atomicfile.WriteBytes(path, fmt.Appendf(nil, document, html.EscapeString(p.Title), html.EscapeString(p.Subtitle), p.body(Chart.SVG)))
+	}
+	// A notebook's summary knows the files that it came from.
+	if summary, ok := p.Summary.(interface {
+		Guard(string, func() error) error
+	}); ok {
+		return summary.Guard(path, write)
+	}
+	return write()
 }
 
 const document = `<!DOCTYPE html>

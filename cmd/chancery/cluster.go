@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/chancery-opt/chancery/cmd/chancery/internal/slurm"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/pipeline"
 )
 
@@ -74,8 +75,8 @@ func (a *app) submit(c *cobra.Command, args []string, shards int, has func(pipel
 	if !a.cluster.slurm {
 		return nil
 	}
-	for _, path := range a.data {
-		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() && !info.IsDir() {
+	for _, path := range slices.Concat(a.request.Data.Paths, a.request.Design.Files) {
+		if !work.CanReadAgain(path) {
 			return usagef("other machines cannot read a pipe or standard input: with --slurm, --data must name a file")
 		}
 	}
@@ -90,7 +91,7 @@ func (a *app) submit(c *cobra.Command, args []string, shards int, has func(pipel
 			values = list.GetSlice()
 		}
 		if f.Name == "risks" { // whose flag prints six decimals
-			values = strings.Fields(strings.Trim(fmt.Sprint(a.design.Risks), "[]"))
+			values = strings.Fields(strings.Trim(fmt.Sprint(a.request.Design.Risks), "[]"))
 		}
 		for _, value := range values {
 			if !slices.Contains([]string{"slurm", "shards", "sbatch", "out", "json"}, f.Name) {

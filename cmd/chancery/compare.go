@@ -2,20 +2,17 @@ package main
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/pipeline"
-	"github.com/chancery-opt/chancery/report"
-	"github.com/chancery-opt/chancery/study"
 )
 
 func (a *app) compareCommand() *cobra.Command {
-	c := a.command("compare PROBLEM SOLUTION SOLUTION…", "Set solutions side by side on the same scenarios", "chancery compare gas safe/solution.json cheap/solution.json", a.compare)
-	c.Flags().VarP((*count)(&a.options.Fresh), "scenarios", "n", "fresh scenarios to draw (default 1000000)")
+	c := a.command("compare PROBLEM SOLUTION SOLUTION…", "Set solutions side by side on the same scenarios",
+		"chancery compare gas safe/solution.json cheap/solution.json", a.compare)
+	c.Flags().VarP((*count)(&a.request.Options.Fresh), "scenarios", "n", "fresh scenarios to draw (default 1000000)")
 	a.addSeed(c, "their seed")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "write a report and a table to this `DIR`")
 	a.addSampling(c, pipeline.Plain, pipeline.Importance)
@@ -27,29 +24,27 @@ func (a *app) compareCommand() *cobra.Command {
 }
 
 func (a *app) compare(c *cobra.Command, args []string) error {
-	var solutions []*study.Solution
-	for _, path := range args[1:] {
-		solution, err := study.ReadSolution(path)
-		if solutions = append(solutions, solution); err != nil {
-			return err
-		}
-	}
-	a.stream, a.columns = pipeline.Validation, solutions[0].Columns
-	model, data, err := a.load(c.Context(), args[0])
+	solutions, err := a.readSolutions(args[1:]...)
 	if err != nil {
 		return err
 	}
-	defer data.Close()
-	comparison, err := study.Compare(c.Context(), model, solutions, args[1:], a.options)
+	a.writesFolder(job.Comparison)
+	j, err := a.bind(c.Context(), args[0])
 	if err != nil {
 		return err
-	} else if a.warn(comparison.Warnings); a.path == "" {
+	}
+	defer j.Close()
+	comparison, err := j.Compare(c.Context(), solutions, args[1:])
+	if err != nil {
+		return err
+	}
+	a.warn(comparison.Warnings)
+	if a.path == "" {
 		return a.print(comparison, comparison)
 	}
-	page, table := filepath.Join(a.path, "report.html"), comparison.Table()
-	err = errors.Join(report.Comparison(comparison).Save(page), table.Save(c.Context(), filepath.Join(a.path, "table.parquet")), table.Save(c.Context(), filepath.Join(a.path, "table.csv")))
+	places, err := j.SaveComparison(c.Context(), comparison)
 	if err != nil {
 		return cmp.Or(a.print(comparison, comparison), err)
 	}
-	return a.printWithPlace(comparison, fmt.Sprintf("The report is %s, and table.parquet and table.csv are beside it.", page))
+	return a.printWithPlace(comparison, places.String())
 }

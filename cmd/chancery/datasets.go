@@ -7,11 +7,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
-	"github.com/chancery-opt/chancery/study"
 )
 
 func (a *app) sampleCommand() *cobra.Command {
@@ -33,34 +34,43 @@ func (a *app) sampleCommand() *cobra.Command {
 }
 
 func (a *app) sample(c *cobra.Command, args []string, plan pipeline.Plan) error {
-	if plan.Sampling = a.options.Sampling; plan.Stream != pipeline.Training && plan.Sampling != "" && plan.Sampling != pipeline.Plain {
+	options := &a.request.Options
+	plan.Sampling = options.Sampling
+	if plan.Stream != pipeline.Training && plan.Sampling != "" && plan.Sampling != pipeline.Plain {
 		return usagef("validation scenarios are plain, so that their intervals hold")
-	} else if a.risks != nil && plan.Sampling != pipeline.Importance {
+	}
+	if a.risks != nil && plan.Sampling != pipeline.Importance {
 		return usagef("--risk matters only to --sampling importance")
 	}
-	problem, _, err := a.load(c.Context(), args[0])
+	options.Scenarios, options.Seed = plan.Rows, plan.Seed
+	a.writesFiles(job.Dataset, a.path)
+	j, err := a.bind(c.Context(), args[0])
 	if err != nil {
 		return err
 	}
-	a.options.Scenarios, a.options.Seed = plan.Rows, plan.Seed
-	model, err := study.Sampler(c.Context(), problem, a.options)
+	defer j.Close()
+	model, err := j.Sampler(c.Context())
 	if err != nil {
 		return err
 	}
 	a.warnAloud(model.Spec().Warnings)
-	options := a.pipeline("sampling")
+	writing := a.pipeline("sampling")
 	if shard, ok := a.cluster.one(); ok {
-		manifest, err := pipeline.SampleShard(c.Context(), model, plan, shard, a.path, options)
+		manifest, err := pipeline.SampleShard(c.Context(), model, plan, shard, a.path, writing)
 		return a.printDataset(pipeline.ShardPath(a.path, shard), manifest, err)
 	}
 	shards := a.cluster.count(a.path, plan.Rows)
 	if shards == 0 {
-		manifest, err := pipeline.Sample(c.Context(), model, plan, a.path, options)
+		var manifest *pipeline.Manifest
+		err := j.Write(func() (err error) {
+			manifest, err = pipeline.Sample(c.Context(), model, plan, a.path, writing)
+			return err
+		})
 		return a.printDataset(a.path, manifest, err)
 	}
 	err = a.submit(c, args, shards, func(shard pipeline.Shard) (bool, error) { return pipeline.HasShard(model.Spec(), plan, shard, a.path) })
 	for i := 0; i < shards && err == nil; i++ {
-		_, err = pipeline.SampleShard(c.Context(), model, plan, pipeline.Shard{Index: i, Count: shards}, a.path, options)
+		_, err = pipeline.SampleShard(c.Context(), model, plan, pipeline.Shard{Index: i, Count: shards}, a.path, writing)
 	}
 	if err != nil {
 		return err
@@ -144,27 +154,7 @@ func (a *app) regenerateCommand() *cobra.Command {
 	var changes pipeline.Changes
 	c := a.command("regenerate FILE", "Make a dataset again from its manifest, or a variation of it",
 		"chancery regenerate gas.arrow -o gas.parquet\nchancery regenerate gas.arrow --seed 2 --set spread=1.2 -o wide.arrow\nchancery regenerate june.arrow --source july.csv -o july.arrow",
-		func(c *cobra.Command, args []string) (err error) {
-			if changes.Set, err = a.constants(); err != nil {
-				return err
-			} else if c.Flags().Changed("seed") {
-				changes.Seed = &a.options.Seed
-			}
-			if a.data = args; c.Flags().Changed("seed") || len(changes.Set)+len(changes.Sources)+changes.Rows > 0 {
-				if err := a.spareInputs(""); err != nil {
-					return err
-				}
-			}
-			var warnings []string
-			manifest, err := promptly(c.Context(), func() (m *pipeline.Manifest, err error) {
-				m, warnings, err = models.Vary(c.Context(), args[0], a.path, changes, a.pipeline("writing"))
-				return m, err
-			})
-			if err != nil {
-				return err
-			}
-			return a.printDataset(a.path, manifest, nil, append(warnings, flawsOf(manifest)...)...)
-		})
+		func(c *cobra.Command, args []string) error { return a.regenerate(c, args[0], changes) })
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
 	c.Flags().StringArrayVar(&changes.Sources, "source", nil, "apply a prepared dataset's recipe to this `FILE`; repeatable")
 	c.Flags().VarP((*count)(&changes.Rows), "scenarios", "n", "draw so many scenarios instead")
@@ -174,6 +164,24 @@ func (a *app) regenerateCommand() *cobra.Command {
 	a.addReading(c)
 	require(c, "out")
 	return c
+}
+
+func (a *app) regenerate(c *cobra.Command, from string, changes pipeline.Changes) error {
+	changes.Set = a.request.Problem.Set
+	if c.Flags().Changed("seed") {
+		changes.Seed = &a.request.Options.Seed
+	}
+	a.request.Reading = a.pipeline("writing")
+	a.request.Output = job.Output{Kind: job.Dataset, Files: []string{a.path}}
+	var warnings []string
+	manifest, err := promptly(c.Context(), func() (m *pipeline.Manifest, err error) {
+		m, warnings, err = work.Regenerate(c.Context(), a.request, from, changes)
+		return m, err
+	})
+	if err != nil {
+		return err
+	}
+	return a.printDataset(a.path, manifest, nil, append(warnings, flawsOf(manifest)...)...)
 }
 
 func (a *app) cacheCommand() *cobra.Command {

@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	_ "github.com/chancery-opt/chancery/cmd/chancery/internal/heap"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/remedy"
 )
@@ -88,7 +89,7 @@ func (a *app) explain(err error, command *cobra.Command) (int, *remedy.Details) 
 		return exitNoAnswer, nil
 	}
 	failure := remedy.DetailsOf(err)
-	if !a.began || errors.As(err, new(usageError)) {
+	if !a.began || errors.As(err, new(usageError)) || errors.As(err, new(work.Clash)) {
 		failure.Message = strings.Join(strings.Fields(failure.Message), " ")
 		a.say(fmt.Sprintf("chancery: %s (see %s --help)", failure.Message, command.CommandPath()))
 		return exitUsage, &failure
@@ -112,7 +113,7 @@ The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no
 	root.Example = "  chancery run fishing\n  chancery example blending > blending.toml && chancery run blending.toml"
 	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object on standard output, and nothing else there")
-	root.PersistentFlags().Var((*count)(&a.options.Solver.Threads), "threads", "cores to use, by default all; never changes a result")
+	root.PersistentFlags().Var((*count)(&a.request.Options.Solver.Threads), "threads", "cores to use, by default all; never changes a result")
 	groupFlags(root)
 	return root
 }
@@ -147,6 +148,9 @@ func (a *app) command(use, short, example string, run func(c *cobra.Command, arg
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		a.began = true
+		if err := a.complete(); err != nil {
+			return err
+		}
 		return run(c, args)
 	}
 	if len(names) > 0 && names[0] == "PROBLEM" {

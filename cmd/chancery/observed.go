@@ -1,17 +1,13 @@
 package main
 
 import (
-	"cmp"
-	"fmt"
-	"path/filepath"
-	"strings"
+	"errors"
 
 	"github.com/spf13/cobra"
 
-	"github.com/chancery-opt/chancery/fit"
-	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/pipeline"
-	"github.com/chancery-opt/chancery/report"
 )
 
 // preparation holds the flags of prepare, which apply in this order.
@@ -44,36 +40,21 @@ func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
 
 func (f *flags) addObserved(c *cobra.Command, columns *[]string) {
 	c.Flags().StringSliceVar(columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
-	c.Flags().StringVar(&f.reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, or none (default: found in the file)")
-	c.Flags().BoolVar(&f.reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
+	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, or none (default: found in the file)")
+	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
 	f.addReading(c)
 }
 
 func (f *flags) addDates(c *cobra.Command) {
 	orders := []string{"dmy", "mdy"}
-	addChoice(c, "dates", "whether 01/02/2020 has its day or its month first, if the file leaves that open", orders, func(i int) { f.reading.Dates = orders[i] })
+	addChoice(c, "dates", "whether 01/02/2020 has its day or its month first, if the file leaves that open", orders, func(i int) { f.request.Reading.Dates = orders[i] })
 }
 
 func (a *app) prepareCommand() *cobra.Command {
 	var p preparation
 	c := a.command("prepare FILE…", "Turn observed data into scenarios",
 		"chancery prepare quotes.csv --pivot Date,Ticker,Close --returns -o returns.arrow\nchancery prepare power.csv --columns 'Price*' --window 24 -o days.parquet",
-		func(c *cobra.Command, args []string) error {
-			for _, pair := range [][2]string{{"step", "window"}, {"block", "bootstrap"}, {"seed", "bootstrap"}} {
-				if c.Flags().Changed(pair[0]) && !c.Flags().Changed(pair[1]) {
-					return usagef("--%s needs --%s", pair[0], pair[1])
-				}
-			}
-			var warnings []string
-			manifest, err := promptly(c.Context(), func() (m *pipeline.Manifest, err error) {
-				m, warnings, err = pipeline.Prepare(c.Context(), args, p.steps(a.reading.DropBadRows), a.path, a.pipeline("reading"))
-				return m, err
-			})
-			if err != nil {
-				return err
-			}
-			return a.printDataset(a.path, manifest, nil, warnings...)
-		})
+		func(c *cobra.Command, args []string) error { return a.prepare(c, args, p) })
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, which keep the recipe, or in .csv")
 	c.Flags().StringArrayVar(&p.where, "where", nil, "keep the rows for which a `FORMULA` holds, such as \"Date >= '2020-01-01'\"; repeatable")
 	c.Flags().StringSliceVar(&p.pivot, "pivot", nil, "make a long table wide, by its columns `ID,NAME,VALUE`")
@@ -90,53 +71,27 @@ func (a *app) prepareCommand() *cobra.Command {
 	return c
 }
 
-func (a *app) fitCommand() *cobra.Command {
-	var (
-		columns []string
-		page    string
-	)
-	c := a.command("fit FILE", "Find laws for observed data, as a [random] table", "chancery fit returns.arrow -o laws.toml", func(c *cobra.Command, args []string) error {
-		if a.data = args; a.path != "" {
-			page = cmp.Or(page, strings.TrimSuffix(a.path, filepath.Ext(a.path))+".html")
+func (a *app) prepare(c *cobra.Command, paths []string, p preparation) error {
+	for _, pair := range [][2]string{{"step", "window"}, {"block", "bootstrap"}, {"seed", "bootstrap"}} {
+		if c.Flags().Changed(pair[0]) && !c.Flags().Changed(pair[1]) {
+			return usagef("--%s needs --%s", pair[0], pair[1])
 		}
-		if err := a.spareInputs(""); err != nil {
-			return err
-		} else if page != "" && page == a.path {
-			return usagef("the laws and their page would both be written to %s", page)
-		}
-		laws, err := promptly(c.Context(), func() (*fit.Result, error) { return a.fit(c, args, columns) })
-		if err == nil && a.path != "" {
-			err = atomicfile.WriteBytes(a.path, []byte(laws.TOML()))
-		}
-		if err == nil && page != "" {
-			err = report.Illustrated("Chancery: laws for "+args[0], laws).Save(page)
-		}
-		if err != nil {
-			return err
-		}
-		result := struct {
-			*fit.Result
-			TOML string `json:"toml"`
-		}{laws, laws.TOML()}
-		if a.warn(laws.Warnings); a.path == "" && !a.json { // so that the output can be added to a problem file
-			a.say(laws.String() + "\n")
-			return a.print(nil, strings.TrimSpace(result.TOML))
-		} else if a.path == "" {
-			return a.print(result, nil)
-		}
-		return a.printWithPlace(result, fmt.Sprintf("The laws are in %s, and their quantile plots in %s.", a.path, page))
-	})
-	c.Flags().StringVarP(&a.path, "out", "o", "", "write the laws to this `FILE`, and their page beside it (default: print the laws)")
-	c.Flags().StringVar(&page, "report", "", "write the page of quantile plots to this `FILE`")
-	a.addObserved(c, &columns)
-	return c
-}
-
-func (a *app) fit(c *cobra.Command, paths, columns []string) (*fit.Result, error) {
-	steps := preparation{columns: columns}.steps(a.reading.DropBadRows)
-	data, err := pipeline.ReadTable(c.Context(), paths, a.pipeline("reading"), steps...)
-	if err != nil {
-		return nil, err
 	}
-	return fit.Laws(c.Context(), data, a.options.Solver.Threads)
+	a.request.Data.Paths = paths
+	a.writesFiles(job.Dataset, a.path)
+	var warnings []string
+	manifest, err := promptly(c.Context(), func() (m *pipeline.Manifest, err error) {
+		err = work.Write(a.request, func() error {
+			m, warnings, err = pipeline.Prepare(c.Context(), paths, p.steps(a.request.Reading.DropBadRows), a.path, a.request.Reading)
+			return err
+		})
+		return m, err
+	})
+	if clash, ok := errors.AsType[work.Clash](err); ok {
+		return clash.Unwrap() // for which prepare has always exited as for an error, and not for wrong usage
+	}
+	if err != nil {
+		return err
+	}
+	return a.printDataset(a.path, manifest, nil, warnings...)
 }

@@ -10,12 +10,10 @@ import (
 )
 
 func (a *app) validateCommand() *cobra.Command {
-	var solution string
 	c := a.command("validate PROBLEM", "Count a solution's failures on other scenarios",
-		"chancery validate gas --solution solution.json -n 1000000\nchancery validate gas --solution solution.json --data next-year.csv",
-		func(c *cobra.Command, args []string) error { return a.validate(c, args, solution) })
-	c.Flags().StringVar(&solution, "solution", "", `a JSON `+"`FILE`"+` that has "decisions"`)
-	c.Flags().VarP((*count)(&a.options.Fresh), "scenarios", "n", "fresh scenarios to draw")
+		"chancery validate gas --solution solution.json -n 1000000\nchancery validate gas --solution solution.json --data next-year.csv", a.validate)
+	c.Flags().StringVar(&a.solution, "solution", "", `a JSON `+"`FILE`"+` that has "decisions"`)
+	c.Flags().VarP((*count)(&a.request.Options.Fresh), "scenarios", "n", "fresh scenarios to draw")
 	a.addSeed(c, "their seed; no seed gives training scenarios")
 	a.addSampling(c, pipeline.Plain, pipeline.Importance)
 	a.addProblem(c)
@@ -29,21 +27,21 @@ func (a *app) validateCommand() *cobra.Command {
 	return c
 }
 
-func (a *app) validate(c *cobra.Command, args []string, path string) error {
-	solution, unread := study.ReadSolution(path)
-	if a.stream = pipeline.Validation; unread == nil {
-		a.columns = solution.Columns
-	}
-	model, data, err := a.load(c.Context(), args[0])
-	defer data.Close()
-	if err != nil || unread != nil {
-		return cmp.Or(err, unread)
-	}
-	sharded, err := study.NewShardedValidation(c.Context(), model, solution, a.options)
+func (a *app) validate(c *cobra.Command, args []string) error {
+	solutions, err := a.readSolutions(a.solution)
 	if err != nil {
 		return err
 	}
-	a.path = cmp.Or(a.path, folderName(model, sharded.Name()))
+	j, err := a.bind(c.Context(), args[0])
+	if err != nil {
+		return err
+	}
+	defer j.Close()
+	sharded, err := study.NewShardedValidation(c.Context(), j.Model, solutions[0], j.Options)
+	if err != nil {
+		return err
+	}
+	a.path = cmp.Or(a.path, folderName(j.Model, sharded.Name()))
 	if shard, ok := a.cluster.one(); ok {
 		if err := sharded.RunShard(c.Context(), a.path, shard); err != nil {
 			return err
@@ -61,7 +59,7 @@ func (a *app) validate(c *cobra.Command, args []string, path string) error {
 	if err != nil {
 		return err
 	}
-	a.warnAloud(model.Spec().Warnings)
+	a.warnAloud(j.Model.Spec().Warnings)
 	a.warn(validation.Warnings)
 	return a.print(validation, validation)
 }

@@ -19,6 +19,7 @@ import (
 const suffix = ".chancery-partial"
 
 // Write calls fill with a new file, and on success puts it at path. It makes the folder if need be.
+// A file that is replaced hands on its mode.
 func Write(path string, fill func(*os.File) error) error {
 	draft, err := NewDraft(path, fill)
 	if err != nil {
@@ -35,18 +36,20 @@ type Draft struct {
 
 // NewDraft is the first half of Write.
 func NewDraft(path string, fill func(*os.File) error) (draft *Draft, err error) {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, remedy.Errorf("cannot write %s: it is not an ordinary file", remedy.File(path))
+	path, replaced, err := destination(path)
+	if err != nil {
+		return nil, err
 	}
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, explain(path, err)
 	}
 	name := filepath.Join(dir, fmt.Sprintf(".%016x%s", rand.Uint64(), suffix))
-	file, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	mode := fs.FileMode(0o666)
+	if replaced != nil {
+		mode = 0o600 // until it has that file's
+	}
+	file, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
 		return nil, explain(path, err)
 	}
@@ -57,6 +60,7 @@ func NewDraft(path string, fill func(*os.File) error) (draft *Draft, err error) 
 		}
 	}()
 	tryLock(file)
+	inherit(name, replaced)
 	if err := fill(file); err != nil {
 		if failure := new(*fs.PathError); errors.As(err, failure) && (*failure).Path == name {
 			return nil, explain(path, err)
@@ -64,6 +68,22 @@ func NewDraft(path string, fill func(*os.File) error) (draft *Draft, err error) 
 		return nil, err
 	}
 	return begun, nil
+}
+
+// destination follows a link to the file that a write replaces, and describes that if there is one.
+func destination(path string) (target string, replaced fs.FileInfo, err error) {
+	target, err = filepath.EvalSymlinks(path)
+	if err != nil {
+		target = path
+	}
+	replaced, err = os.Stat(target)
+	if err != nil {
+		return target, nil, nil
+	}
+	if !replaced.Mode().IsRegular() {
+		return "", nil, remedy.Errorf("cannot write %s: it is not an ordinary file", remedy.File(target))
+	}
+	return target, replaced, nil
 }
 
 // Name is the temporary path.

@@ -1,11 +1,12 @@
-// Package library stands between package chancery and the functions that bring in the compiler of formulas,
-// the solver and the fits. This way a notebook's worker links those once, and not every cell again.
+// Package library is the one seam between package chancery and the code that brings in the compiler of formulas, the
+// readers, the solver and the fits. Through it a notebook's worker links those once, and not every cell again.
 package library
 
 import (
 	"context"
 	"errors"
 
+	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -13,12 +14,33 @@ import (
 	"github.com/chancery-opt/chancery/study"
 )
 
-// A Problem is the text of a problem file or, with none, the path of one or the name of a built-in model.
-type Problem struct {
-	Name, Text   string
-	Set          map[string]string
-	Header, Draw []string
-	Columns      map[string][]string
+// Linked is set by package binding. Its methods are the functions of those names in package work, or else as noted.
+var Linked interface {
+	ReadProblem(name string) (job.Problem, error)
+	Compile(job.Request) (solver.Model, error)
+	Bind(context.Context, job.Request) (Job, error)
+	Inputs(job.Request) []string
+	Write(r job.Request, write func() error) error
+	Regenerate(ctx context.Context, r job.Request, from string, changes pipeline.Changes) (warnings []string, err error)
+
+	ReadSolution(path string) (*study.Solution, error)                     // of package study
+	ReadTable(context.Context, job.Request) (*pipeline.Table, error)       // of package pipeline
+	Fit(ctx context.Context, table *pipeline.Table) (laws Laws, err error) // of package fit
+	Example(name string) (path string, err error)                          // of package data
+}
+
+// A Job is a *work.Job. One that reads a table in memory needs no closing.
+type Job interface {
+	Sampler(context.Context) (pipeline.Sampler, error)
+	Solve(context.Context) (*study.Solution, error)
+	Run(context.Context) (*study.Solution, error)
+	Study(context.Context) (*study.Table, error)
+	Validate(context.Context, *study.Solution) (*study.Validation, error)
+	Failures(context.Context, *study.Solution) ([]int, error)
+	Explain(context.Context, *study.Solution) (*study.Explanation, error)
+	Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error)
+	Report(context.Context, *study.Solution) (report.Page, error)
+	Charts(context.Context, *study.Solution) (report.Page, error)
 }
 
 // Laws is a *fit.Result.
@@ -32,27 +54,3 @@ type Laws interface {
 
 // ErrNeedsData stands for that of package formula.
 var ErrNeedsData = errors.New("the problem takes its scenarios from data: call On(table)")
-
-// These are set by package binding, each to the function of its name.
-var (
-	Compile   func(Problem) (solver.Model, error)
-	IsBuiltIn func(string) bool
-	WithField func(solver.Model, string, float64) (solver.Model, error)
-	Vary      func(context.Context, string, string, pipeline.Changes, pipeline.Options) (*pipeline.Manifest, []string, error)
-	Example   func(string) (string, error)
-
-	ReadTable func(context.Context, []string, pipeline.Options, ...pipeline.Step) (*pipeline.Table, error)
-	Fit       func(context.Context, *pipeline.Table) (Laws, error)
-
-	Sampler      func(context.Context, solver.Model, study.Options) (pipeline.Sampler, error)
-	Solve        func(context.Context, solver.Model, solver.Source, solver.Settings) (*study.Solution, error)
-	Run          func(context.Context, solver.Model, study.Options) (*study.Solution, error)
-	ReadSolution func(string) (*study.Solution, error)
-	Validate     func(context.Context, solver.Model, *study.Solution, study.Options) (*study.Validation, error)
-	Failures     func(context.Context, solver.Model, *study.Solution, solver.Source) ([]int, error)
-	Explain      func(context.Context, solver.Model, *study.Solution, solver.Source) (*study.Explanation, error)
-	Compare      func(context.Context, solver.Model, []*study.Solution, []string, study.Options) (*study.Comparison, error)
-	Study        func(context.Context, solver.Model, study.Design, study.Options, string) (*study.Table, error)
-	Charts       func(context.Context, solver.Model, *study.Solution, solver.Source) (report.Page, error)
-	Report       func(context.Context, solver.Model, *study.Solution, solver.Source) (report.Page, error)
-)

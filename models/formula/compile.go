@@ -21,6 +21,8 @@ var measures = map[string]solver.Measure{"mean": solver.Mean, "quantile": solver
 
 // A compilation turns a document into a Spec and the nodes of its functions.
 type compilation struct {
+	files []string // that have been read
+
 	*builder
 	text     string // of the file
 	root     *entry

@@ -59,6 +59,7 @@ type Model struct {
 	stored            []int // the variable behind each column
 	variables         int
 	drawn             []int // the columns that the outputs of sampling fill
+	files             []string
 }
 
 // Load reads a problem file.
@@ -128,7 +129,7 @@ func (c *compilation) link() *Model {
 		}
 	}
 	inF, inG := c.Arrays(roots...), c.Arrays(append(slices.Concat(c.parts...), c.measured()...)...)
-	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random)}
+	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random), files: c.files}
 	var sampled []expr.ID
 	observed := false
 	for i, v := range c.random {
@@ -165,6 +166,9 @@ func (c *compilation) link() *Model {
 	}
 	return m
 }
+
+// Files lists those that the tables were read from.
+func (m *Model) Files() []string { return slices.Clone(m.files) }
 
 // Spec implements solver.Model.
 func (m *Model) Spec() solver.Spec { return m.spec }

@@ -102,6 +102,7 @@ func (c *compilation) readTables(folder string, stored map[string]*table) {
 			if !filepath.IsAbs(t.file) {
 				t.file = filepath.Join(folder, t.file)
 			}
+			c.files = append(c.files, t.file)
 			reading := readingOf(e)
 			reading.Key, reading.Warn = cmp.Or(t.key...), func(warning string) { c.warn(position{&source{line: e.line}, 0}, "%s: %s", t.file, warning) }
 			if err := t.read(reading, c.mentionedColumns(e.key)); err != nil {

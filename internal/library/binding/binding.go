@@ -1,4 +1,4 @@
-// Package binding sets the functions of package library.
+// Package binding sets library.Linked.
 package binding
 
 import (
@@ -7,41 +7,54 @@ import (
 
 	"github.com/chancery-opt/chancery/data"
 	"github.com/chancery-opt/chancery/fit"
+	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/internal/library"
-	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
-	"github.com/chancery-opt/chancery/report"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
 )
 
-func init() {
-	library.Compile, library.IsBuiltIn, library.WithField, library.Vary, library.Example = compile, models.IsBuiltIn, models.WithField, models.Vary, data.Path
-	library.ReadTable = pipeline.ReadTable
-	library.Fit = func(ctx context.Context, t *pipeline.Table) (library.Laws, error) { return fit.Laws(ctx, t, 0) }
-	library.Sampler, library.Solve, library.Run, library.ReadSolution = study.Sampler, study.Solve, study.Run, study.ReadSolution
-	library.Validate, library.Failures, library.Explain, library.Compare = study.Validate, study.Failures, study.Explain, study.Compare
-	library.Study, library.Report, library.Charts = runStudy, report.Run, report.RunCharts
+func init() { library.Linked = linked{} }
+
+type linked struct{}
+
+func (linked) ReadProblem(name string) (job.Problem, error)      { return work.ReadProblem(name) }
+func (linked) Inputs(r job.Request) []string                     { return work.Inputs(r) }
+func (linked) Write(r job.Request, write func() error) error     { return work.Write(r, write) }
+func (linked) ReadSolution(path string) (*study.Solution, error) { return study.ReadSolution(path) }
+func (linked) Example(name string) (string, error)               { return data.Path(name) }
+
+func (linked) Compile(r job.Request) (solver.Model, error) {
+	model, err := work.Compile(r)
+	return model, forNotebook(err)
 }
 
-func compile(p library.Problem) (model solver.Model, err error) {
-	options := models.Options{Set: p.Set, Header: p.Header, Draw: p.Draw, Columns: p.Columns}
-	if p.Text == "" {
-		model, err = models.Load(p.Name, options)
-	} else {
-		model, err = formula.Parse(p.Name, p.Text, options)
-	}
-	if errors.Is(err, formula.ErrNeedsData) {
-		return nil, library.ErrNeedsData
-	}
-	return model, err
-}
-
-func runStudy(ctx context.Context, model solver.Model, design study.Design, options study.Options, dir string) (*study.Table, error) {
-	s, err := study.New(model, design, options)
+func (linked) Bind(ctx context.Context, r job.Request) (library.Job, error) {
+	j, err := work.Bind(ctx, r)
 	if err != nil {
-		return nil, err
+		return nil, forNotebook(err)
 	}
-	return s.Run(ctx, dir)
+	return j, nil
+}
+
+func forNotebook(err error) error {
+	if errors.Is(err, formula.ErrNeedsData) {
+		return library.ErrNeedsData
+	}
+	return err
+}
+
+func (linked) Regenerate(ctx context.Context, r job.Request, from string, changes pipeline.Changes) ([]string, error) {
+	_, warnings, err := work.Regenerate(ctx, r, from, changes)
+	return warnings, err
+}
+
+func (linked) ReadTable(ctx context.Context, r job.Request) (*pipeline.Table, error) {
+	return pipeline.ReadTable(ctx, r.Data.Paths, r.Reading)
+}
+
+func (linked) Fit(ctx context.Context, table *pipeline.Table) (library.Laws, error) {
+	return fit.Laws(ctx, table, 0)
 }

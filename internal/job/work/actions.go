@@ -1,0 +1,69 @@
+package work
+
+import (
+	"context"
+
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/report"
+	"github.com/chancery-opt/chancery/study"
+)
+
+// Sampler draws the training scenarios in the way that the options ask for.
+func (j *Job) Sampler(ctx context.Context) (pipeline.Sampler, error) {
+	return study.Sampler(ctx, j.Model, j.Options)
+}
+
+// Solve solves on all of the data.
+func (j *Job) Solve(ctx context.Context) (*study.Solution, error) {
+	return study.Solve(ctx, j.Model, j.Options.Data, j.Options.Solver)
+}
+
+// Run solves and validates, in memory.
+func (j *Job) Run(ctx context.Context) (*study.Solution, error) {
+	return study.Run(ctx, j.Model, j.Options)
+}
+
+// Validate counts a solution's failures on the data, or on fresh scenarios.
+func (j *Job) Validate(ctx context.Context, solution *study.Solution) (*study.Validation, error) {
+	return study.Validate(ctx, j.Model, solution, j.Options)
+}
+
+// Failures lists the rows of the data in which a solution fails.
+func (j *Job) Failures(ctx context.Context, solution *study.Solution) ([]int, error) {
+	return study.Failures(ctx, j.Model, solution, j.Options.Data)
+}
+
+// Explain says what drives a solution's failures.
+func (j *Job) Explain(ctx context.Context, solution *study.Solution) (*study.Explanation, error) {
+	return study.Explain(ctx, j.Model, solution, j.Options.Data)
+}
+
+// Compare sets solutions against the first.
+func (j *Job) Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error) {
+	return study.Compare(ctx, j.Model, solutions, names, j.Options)
+}
+
+// Report makes a solution's page.
+func (j *Job) Report(ctx context.Context, solution *study.Solution) (report.Page, error) {
+	return report.Run(ctx, j.Model, solution, j.Options.Data)
+}
+
+// Charts makes only the charts of that page.
+func (j *Job) Charts(ctx context.Context, solution *study.Solution) (report.Page, error) {
+	return report.RunCharts(ctx, j.Model, solution, j.Options.Data)
+}
+
+// NewStudy checks the design.
+func (j *Job) NewStudy() (*study.Study, error) { return study.New(j.Model, j.Design, j.Options) }
+
+// Study does the whole study, in the output's folder if there is one.
+func (j *Job) Study(ctx context.Context) (*study.Table, error) {
+	s, err := j.NewStudy()
+	if err != nil {
+		return nil, err
+	}
+	if err := j.MakeRoomForStudy(); err != nil {
+		return nil, err
+	}
+	return s.Run(ctx, j.Output.Folder)
+}
