@@ -37,13 +37,18 @@ type Options struct {
 
 	// Cache holds converted files.
 	Cache Cache
+
+	naive bool // see tabular.Options
 }
 
 // AllTables, as Options.Table, joins the tables of a file that have the same header.
 const AllTables = tabular.AllTables
 
 func (o Options) tabular(ctx context.Context, warn func(string)) tabular.Options {
-	return tabular.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing, Threads: o.Threads, Warn: warn, Stop: ctx.Err}
+	return tabular.Options{
+		Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet, Table: o.Table, Missing: o.Missing,
+		Naive: o.naive, Threads: o.Threads, Warn: warn, Stop: ctx.Err,
+	}
 }
 
 func (o Options) report(done, total int) {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
@@ -33,12 +34,23 @@ func Repeat(ctx context.Context, from string, sources []string, path string, opt
 		}
 		expected = m.Hash
 	}
-	return prepare(ctx, sources, m.Recipe.Steps, path, expected, options.with(m.Recipe.Reading))
+	steps := m.Recipe.Steps
+	options = options.with(m.Recipe.Reading)
+	m, warnings, err = prepare(ctx, sources, steps, path, expected, options)
+	if err == nil || expected == "" || errors.As(err, new(*atomicfile.Error)) {
+		return m, warnings, err
+	}
+	// An earlier release may have read the source otherwise, and the hash tells whether that is so.
+	options.naive = true
+	if m, warnings, failure := prepare(ctx, sources, steps, path, expected, options); failure == nil {
+		return m, warnings, nil
+	}
+	return nil, nil, err
 }
 
 func prepare(ctx context.Context, sources []string, steps []Step, path, expected string, options Options) (*Manifest, []string, error) {
 	defer forget(sources)
-	f := &flow{ctx: ctx, recipe: Recipe{Reading: options.reading(), Steps: steps}}
+	f := &flow{ctx: ctx, output: path, recipe: Recipe{Reading: options.reading(), Steps: steps}}
 	parts, err := partsOfAll(sources, f.warn)
 	if err != nil {
 		return nil, nil, err

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"bufio"
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -12,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
-	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -69,6 +67,26 @@ func save(path string, room int, manifest func() (*Manifest, error), produce fun
 	return written, err
 }
 
+// storedRowBytes is about what a row like those of a batch takes in a file, and rather less than more.
+func storedRowBytes(path string, s schema, b batch) float64 {
+	const rowsExamined = 1000
+	rows, bytes := min(b.Len, rowsExamined), 0
+	for c, field := range s.fields {
+		switch {
+		case field.Text && extensionOf(path) != ".parquet": // which may store a repeated text once
+			bytes += len(strings.Join(b.Texts[c][:rows], ""))
+		case field.Text:
+		case keepsManifest(path):
+			bytes += 8 * rows * field.Width()
+		default:
+			for _, v := range b.Values[c][:rows*field.Width()] {
+				bytes += len(tabular.Spell(v)) + len(",")
+			}
+		}
+	}
+	return float64(bytes) / float64(rows)
+}
+
 func (s schema) numericFields() (places []int) {
 	for c, field := range s.fields {
 		if !field.Text {
@@ -97,8 +115,10 @@ func newWriter(file *os.File, extension string, s schema, manifest string) (writ
 		}
 	}
 	switch extension {
-	case ".csv", ".tsv":
-		return newDelimitedWriter(file, extension == ".tsv", s)
+	case ".csv":
+		return newDelimitedWriter(file, ",", s), nil
+	case ".tsv":
+		return newDelimitedWriter(file, "\t", s), nil
 	case ".jsonl":
 		return newJSONWriter(file, s), nil
 	case ".parquet":
@@ -126,57 +146,6 @@ func newWriter(file *os.File, extension string, s schema, manifest string) (writ
 		return writer{}, err
 	}
 	return writer{func(b batch) error { return out.Commit(0, b) }, out.Finish}, nil
-}
-
-// newDelimitedWriter begins with a byte order mark if the names need one, as Excel takes a file for UTF-8 only then.
-func newDelimitedWriter(file *os.File, tabs bool, s schema) (writer, error) {
-	out := csv.NewWriter(file)
-	if tabs {
-		out.Comma = '\t'
-	}
-	var header []string
-	for _, field := range s.fields {
-		for j := range field.Width() {
-			if header = append(header, table.Inert(field.Name)); field.Size > 0 {
-				header[len(header)-1] += fmt.Sprintf("[%d]", j)
-			}
-		}
-	}
-	begin := func(cells [][]string) error {
-		if slices.ContainsFunc(append(slices.Concat(cells...), header...), func(cell string) bool { return len(cell) != len([]rune(cell)) }) {
-			if _, err := file.WriteString("\ufeff"); err != nil {
-				return err
-			}
-		}
-		defer func() { header = nil }()
-		return out.Write(header)
-	}
-	return writer{func(b batch) (err error) {
-		if header != nil {
-			err = begin(b.Texts)
-		}
-		for row, record := 0, []string(nil); row < b.Len && err == nil; row, record = row+1, record[:0] {
-			for c, field := range s.fields {
-				for j := range field.Width() {
-					if field.Text {
-						record = append(record, table.InertKey(b.Texts[c][row]))
-					} else {
-						record = append(record, tabular.Spell(b.Values[c][row*field.Width()+j]))
-					}
-				}
-			}
-			err = out.Write(record)
-		}
-		return err
-	}, func(string) error {
-		if header != nil {
-			if err := begin(nil); err != nil {
-				return err
-			}
-		}
-		out.Flush()
-		return out.Error()
-	}}, nil
 }
 
 func newJSONWriter(file *os.File, s schema) writer {

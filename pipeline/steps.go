@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
@@ -422,11 +423,28 @@ func (f *flow) deal(s schema, all batch, rows int, row func(i int) int, next sin
 	return out.finish()
 }
 
+// reserve refuses at once to make so many rows like those of all, if they are the result and there is no room for them.
+func (f *flow) reserve(s schema, all batch, rows int) error {
+	if last := f.recipe.Steps[len(f.recipe.Steps)-1]; last.Bootstrap != rows {
+		return nil // a later step may leave few
+	}
+	if f.output != "" {
+		return atomicfile.Reserve(f.output, float64(rows)*storedRowBytes(f.output, s, all))
+	}
+	if bytes := float64(rows) * float64(rowBytes(s.numbers())); bytes > maxInMemory {
+		return fmt.Errorf("the table would take %s, too much to hold in memory: chancery prepare writes it to an Arrow file, which is mapped", atomicfile.Size(bytes))
+	}
+	return nil
+}
+
 func (f *flow) bootstrap(step Step, s schema, next sink) (consumer, error) {
 	return gather(s, func(all batch) error {
 		block := max(step.Block, 1)
 		if all.Len < block {
 			return fmt.Errorf("there are %d rows to draw from, fewer than a block of %d", all.Len, block)
+		}
+		if err := f.reserve(s, all, step.Bootstrap); err != nil {
+			return err
 		}
 		independent := max(all.Len/max(f.recipe.Overlap, 1), 1)
 		f.recipe.Resampled = min(cmp.Or(f.recipe.Resampled, independent), independent)

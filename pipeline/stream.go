@@ -74,6 +74,7 @@ type flow struct {
 	lacking  string // the warning of rows that lack a number
 	unit     string // what Lines count
 	file     string // in hand, if there are several
+	output   string // the file that the rows end up in, or none if they stay in memory
 	// order tells how the dates in a column of the source are written.
 	order func(column string) (dates.Order, error)
 	// fault describes the first cell of the batch in hand that holds no number.

@@ -119,7 +119,7 @@ func explain(path string, err error) error {
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
-	return &Error{path, err}
+	return &Error{finalPath(path), err}
 }
 
 // An Error is a failure of the file system, as opposed to one of the content.
@@ -156,7 +156,7 @@ func Reserve(path string, bytes float64) error {
 	for dir := filepath.Dir(path); ; dir = filepath.Dir(dir) {
 		free, err := freeBytes(dir)
 		if err == nil && bytes > free {
-			return remedy.Errorf("cannot write %s: it needs %s, and the disk has %s free", remedy.File(path), Size(bytes), Size(free))
+			return remedy.Errorf("cannot write %s: it needs %s, and the disk has %s free", remedy.File(finalPath(path)), Size(bytes), Size(free))
 		}
 		if err == nil || dir == filepath.Dir(dir) {
 			return nil

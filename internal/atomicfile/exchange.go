@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -38,6 +39,12 @@ func Same(a, b string) bool {
 	b, _ = filepath.Abs(b)
 	return resolve(a) == resolve(b)
 }
+
+// StagingFolder, inside a folder, holds new files until all are ready for an Exchange.
+const StagingFolder = ".chancery-next"
+
+// finalPath is what messages call a file that may be staged.
+func finalPath(path string) string { return strings.Replace(path, StagingFolder+"/", "", 1) }
 
 // A Move puts a whole file at another path.
 type Move struct{ From, To string }

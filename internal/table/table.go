@@ -4,7 +4,6 @@ package table
 import (
 	"fmt"
 	"html"
-	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -139,19 +138,3 @@ func (tables Tables) String() string { return tables.join(Table.String, "\n\n") 
 
 // HTML escapes all text.
 func (tables Tables) HTML() string { return tables.join(Table.HTML, "\n") }
-
-// Inert keeps a spreadsheet from reading a name as a formula.
-func Inert(name string) string {
-	if trimmed := strings.TrimLeft(name, " \t\r\n"); trimmed != "" && strings.ContainsRune("=+-@＝＋－＠", []rune(trimmed)[0]) || trimmed != name {
-		return "'" + name
-	}
-	return name
-}
-
-// InertKey is Inert, but for a key that is a plain number.
-func InertKey(key string) string {
-	if number, err := strconv.ParseFloat(key, 64); err == nil && strconv.FormatFloat(number, 'f', -1, 64) == key && number-number == 0 {
-		return key
-	}
-	return Inert(key)
-}

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/chancery-opt/chancery/internal/table"
 )
 
 // Nearly all lines of a long file are ordinary: their numbers are plain, and nothing in them could be a comment, a header or
@@ -145,7 +147,7 @@ func (p *lineParser) split(line string, cells []string, b *block, row int, valid
 		} else if !read && !valid {
 			cell = legacyText(cell)
 		}
-		cells[column] = cell
+		cells[column] = table.Original(cell)
 	}
 	return line == "" || len(line) <= mostSpare && strings.Trim(line, string(p.delimiter)) == ""
 }

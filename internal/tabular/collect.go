@@ -22,7 +22,7 @@ type collector struct {
 func (c *collector) collect() error {
 	g, rows := c.grid, c.grid.rows
 	c.summaries = g.newSummaryFinder(c.add)
-	if g.text != nil && strings.ContainsRune(usualDelimiters+" ", g.delimiter) && len(c.summaries.witnesses) > 0 {
+	if g.text != nil && !g.options.Naive && strings.ContainsRune(usualDelimiters+" ", g.delimiter) && len(c.summaries.witnesses) > 0 {
 		parser := &lineParser{layout: &g.layout, missing: g.marks, delimiter: byte(g.delimiter), numbers: make([]bool, len(g.fields)), texts: c.texts}
 		for _, column := range c.fields {
 			parser.numbers[column] = true
@@ -30,7 +30,7 @@ func (c *collector) collect() error {
 		for _, w := range c.summaries.witnesses {
 			parser.numbers[w.column] = true
 		}
-		rows = lines(g.text, g.delimiter, &batchReader{parser, parallel.Threads(g.options.Threads), c.take})
+		rows = lines(g.text, g.delimiter, false, &batchReader{parser, parallel.Threads(g.options.Threads), c.take})
 	}
 	err := c.summaries.run(rows)
 	if err == nil && c.chunk.Len > 0 {

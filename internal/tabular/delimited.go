@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/table"
 )
 
 // The limits keep the time and memory that one row takes small. docs/data-files.md states them.
@@ -49,7 +50,7 @@ func findDelimiter(text source, options Options, wanted func(string) bool, windo
 		unsplit   []row
 	)
 	for _, delimiter := range candidates {
-		g := &grid{format: "CSV", unit: "line", text: text, rows: lines(text, delimiter, nil), delimiter: delimiter, options: options}
+		g := &grid{format: "CSV", unit: "line", text: text, rows: lines(text, delimiter, options.Naive, nil), delimiter: delimiter, options: options}
 		head, longer, err := preview(g.rows, 0, window)
 		// Delimiters that the rows do not have all come to the same, and the first of them wins.
 		if err == nil && delimiter != ' ' && !slices.ContainsFunc(head, func(r row) bool { return r.width > 1 }) {
@@ -89,7 +90,9 @@ func findDelimiter(text source, options Options, wanted func(string) bool, windo
 func delimiters(text source, option string) ([]rune, error) {
 	head, _ := text.head(16)
 	first, _, _ := strings.Cut(string(head), "\n")
-	if declared, ok := strings.CutPrefix(strings.Trim(first, `"`), "sep="); ok && option == "" && declared != "" {
+	declared, ok := strings.CutPrefix(strings.Trim(first, `"`), "sep=")
+	isName := first != "" && first[0] == '"' && len(declared) > 1 && declared[1] != '"' // of the first column
+	if ok && option == "" && declared != "" && !isName {
 		option = declared[:1]
 	}
 	switch delimiter, size := utf8.DecodeRuneInString(option); {
@@ -104,7 +107,7 @@ func delimiters(text source, option string) ([]rune, error) {
 }
 
 // lines leaves out those that batches takes, unless that is nil.
-func lines(text source, delimiter rune, batches *batchReader) scan {
+func lines(text source, delimiter rune, naive bool, batches *batchReader) scan {
 	return func(visit func(row) error) error {
 		file, err := text()
 		if err != nil {
@@ -140,8 +143,16 @@ func lines(text source, delimiter rune, batches *batchReader) scan {
 				}
 				cells[i] = legacyText(cell)
 			}
-			if kept := trimmed(cells); len(kept) > 0 && !strings.HasPrefix(kept[0], "sep=") {
-				previous, last = last, row{number: number, cells: kept, width: len(cells), gap: number > end+1}
+			r := row{number: number, width: len(cells), gap: number > end+1}
+			if !naive {
+				r.quoted, r.allQuoted = reader.inQuotes > 0, reader.inQuotes > 1
+				for i, cell := range cells {
+					cells[i] = table.Original(cell)
+				}
+			}
+			r.cells = trimmed(cells)
+			if len(r.cells) > 0 && !r.declaresDelimiter() {
+				previous, last = last, r
 				short = last.width < previous.width && last.hasNumber()
 				if err := visit(last); err != nil {
 					return err
@@ -158,6 +169,11 @@ func lines(text source, delimiter rune, batches *batchReader) scan {
 			}
 		}
 	}
+}
+
+// declaresDelimiter recognises Excel's hint.
+func (r row) declaresDelimiter() bool {
+	return strings.HasPrefix(r.cells[0], "sep=") && !(r.quoted && len(r.cells) > 1)
 }
 
 func looksLikeRows(cell string, delimiter rune) bool {

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
@@ -58,22 +59,62 @@ type member struct {
 	value any
 }
 
+// valueCounts counts the kinds of a key's values. Numbers may be spelt as strings, as some services send them.
+type valueCounts struct{ numbers, spelt, codes, words int }
+
+func (c *valueCounts) add(value any) {
+	text, isString := value.(string)
+	isNumber := !math.IsNaN(jsonFloat(value))
+	switch {
+	case isNumber && !isString:
+		c.numbers++
+	case isNumber && isCode(text):
+		c.codes++
+	case isNumber:
+		c.spelt++
+	case isString && !isBlank(text):
+		c.words++
+	}
+}
+
+// setTypes takes a key of strings for numbers if most of them are. The first key is apt to hold labels, so there one
+// word or code is enough to make it text, in a file that does not spell all its numbers as strings.
+func (r *jsonReader) setTypes(counts []valueCounts) {
+	hasBareNumbers := slices.ContainsFunc(counts, func(c valueCounts) bool { return c.numbers > 0 })
+	for i, c := range counts {
+		isLabel := i == 0 && hasBareNumbers && c.codes+c.words > 0
+		f := &r.fields[i]
+		f.Numeric = c.numbers > 0 || c.spelt+c.codes > c.words && !isLabel
+		if r.options.Naive {
+			f.Numeric = c.numbers+c.spelt+c.codes > 0
+		}
+		f.Type = "text"
+		if f.Numeric {
+			f.Type = "number"
+		}
+	}
+}
+
 func (r *jsonReader) findFields(limit int) error {
 	objects, nested := 0, true
+	counts := make([]valueCounts, len(r.fields))
 	err := r.objects(func(_ int, members []member) error {
 		for _, m := range members {
 			at, known := r.index[m.name]
 			if !known {
-				at, r.index[m.name], r.fields = len(r.fields), len(r.fields), append(r.fields, Field{Name: m.name, Type: "text"})
+				at = len(r.fields)
+				r.index[m.name] = at
+				r.fields = append(r.fields, Field{Name: m.name})
+				counts = append(counts, valueCounts{})
 			}
-			f, value := &r.fields[at], m.value
+			value, c := m.value, &counts[at]
 			list, isList := value.([]any)
-			if isList && len(list) > 0 && !f.Numeric {
-				f.Size, value = len(list), list[0]
+			if len(list) > 0 && c.numbers+c.spelt+c.codes == 0 {
+				r.fields[at].Size = len(list)
+				value = list[0]
 			}
-			if nested = nested && (isList || bytes.ContainsRune([]byte(m.name), '.')); !math.IsNaN(jsonFloat(value)) {
-				f.Numeric, f.Type = true, "number"
-			}
+			c.add(value)
+			nested = nested && (isList || strings.Contains(m.name, "."))
 		}
 		if len(r.fields) > maxColumns {
 			return fmt.Errorf("the objects have more keys than the limit of %d", maxColumns)
@@ -82,7 +123,9 @@ func (r *jsonReader) findFields(limit int) error {
 		}
 		return nil
 	})
-	if r.whole = err == nil; err == errEnough {
+	r.setTypes(counts)
+	r.whole = err == nil
+	if err == errEnough {
 		return nil
 	} else if err == nil && objects == 1 && nested && !r.array {
 		return errNotRecords

@@ -12,17 +12,18 @@ import (
 
 // A layout is where a table's header is, and what it says.
 type layout struct {
-	fields   []Field
-	header   []row // its rows, from the top
-	start    int   // the last line above the body
-	matches  int   // of wanted names in the header
-	regular  float64
-	blank    []bool // the columns in which the first rows have nothing
-	sample   []row  // those rows
-	labelled bool   // all rows start with a comment sign, which is therefore part of a label
-	keyed    bool   // the header has Options.Key, in the column key
-	key      int
-	warnings []string
+	fields       []Field
+	header       []row // its rows, from the top
+	start        int   // the last line above the body
+	matches      int   // of wanted names in the header
+	regular      float64
+	blank        []bool // the columns in which the first rows have nothing
+	sample       []row  // those rows
+	labelled     bool   // all rows start with a comment sign, which is therefore part of a label
+	quotedLabels bool   // the first column is text, though it has numbers
+	keyed        bool   // the header has Options.Key, in the column key
+	key          int
+	warnings     []string
 }
 
 const (
@@ -327,9 +328,12 @@ func (t *columnTypes) add(r row) {
 
 func (t *columnTypes) apply(l *layout) {
 	t.add(row{cells: make([]string, len(l.fields))})
+	l.quotedLabels = l.hasQuotedLabels()
 	for column := range l.fields {
 		f := &l.fields[column]
-		f.Numeric, f.Type, l.blank[column] = t.numbers[column] > t.words[column], "text", t.numbers[column]+t.words[column] == 0
+		l.blank[column] = t.numbers[column]+t.words[column] == 0
+		f.Numeric = t.numbers[column] > t.words[column] && !(column == 0 && l.quotedLabels)
+		f.Type = "text"
 		if f.Numeric {
 			f.Type = "number"
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/table"
 )
 
 // Clean removes invisible characters, and tidies spaces.
@@ -25,8 +26,9 @@ func Clean(cell string) string {
 	return norm.NFC.String(strings.Join(strings.Fields(cell), " "))
 }
 
-// Fold gives names that differ only in letter case and spacing one spelling.
-func Fold(name string) string { return strings.ToLower(spacing.Replace(Clean(name))) }
+// Fold gives names that differ only in letter case and spacing one spelling. So too a name with
+// the apostrophe that keeps it inert, as which earlier releases read it.
+func Fold(name string) string { return strings.ToLower(spacing.Replace(Clean(table.Original(name)))) }
 
 var spacing = strings.NewReplacer(" ", "", "_", "", "’", "'", "–", "-")
 

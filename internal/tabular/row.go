@@ -14,9 +14,11 @@ type row struct {
 	cells  []string // without the empty ones at the end
 	width  int      // with them
 	gap    bool     // an empty row is above it
-	kinds  []CellKind
-	sums   string    // see SheetRow
-	known  []witness // values that have been read already
+	// quoted says that the first cell is in quotes, and allQuoted that the second seems to be as well.
+	quoted, allQuoted bool
+	kinds             []CellKind
+	sums              string    // see SheetRow
+	known             []witness // values that have been read already
 	// fault says why the row is no scenario, whatever its cells hold.
 	fault error
 }
@@ -67,11 +69,17 @@ func (r row) hasNumber() bool { return slices.ContainsFunc(r.cells, looksNumeric
 
 func isCommentSign(c byte) bool { return c == '#' || c == '%' || c == '/' }
 
+// startsWithText reports whether quotes say that the first cell is a value. A spreadsheet also puts them round
+// a comment that has a comma, but that has no other cells.
+func (r row) startsWithText() bool {
+	return r.quoted && (len(r.cells) > 1 || r.width > 1 && !strings.ContainsAny(r.cells[0], usualDelimiters+`"`))
+}
+
 // uncommented returns the first cell without its comment sign, if it has one.
 // A lone "#" among other cells names a column, and "#N/A" is a value.
 func (r row) uncommented() (rest string, ok bool) {
 	first := r.cells[0]
-	if first == "" || !isCommentSign(first[0]) {
+	if first == "" || !isCommentSign(first[0]) || r.startsWithText() {
 		return "", false
 	}
 	rest = strings.TrimLeft(first, first[:1])

@@ -21,6 +21,8 @@ type splitter struct {
 	cells     []string
 	// plain says that the last cells are valid UTF-8 without line breaks.
 	plain bool
+	// inQuotes counts how many of the first two cells are in quotes.
+	inQuotes int
 }
 
 const usualDelimiters = ",;|\t"
@@ -38,12 +40,16 @@ func newSplitter(text io.Reader, delimiter rune) *splitter {
 
 // next returns the next row that is not an empty line, and the line on which it starts. The cells are valid until the next call.
 func (s *splitter) next() (cells []string, line int, err error) {
+	s.inQuotes = 0
 	for s.run != "" || s.take() {
 		end := strings.IndexByte(s.run, '\n')
 		text := strings.TrimSuffix(s.run[:end], "\r")
 		if s.run, s.line, s.taken = s.run[end+1:], s.line+1, s.taken+1; text != "" {
 			return s.split(text), s.line, nil
 		}
+	}
+	if err := s.countQuotes(); err != nil {
+		return nil, 0, err
 	}
 	if cells, err = s.quoted.Read(); err != nil {
 		return nil, 0, err
@@ -55,6 +61,31 @@ func (s *splitter) next() (cells []string, line int, err error) {
 		s.line += strings.Count(cell, "\n")
 	}
 	return cells, line, nil
+}
+
+// countQuotes looks at the start of the next row, since encoding/csv does not tell which cells had quotes.
+func (s *splitter) countQuotes() error {
+	for {
+		first, err := s.in.Peek(1)
+		if err != nil {
+			return err
+		}
+		if first[0] != '\n' {
+			break
+		}
+		_, _ = s.in.Discard(1)
+		s.skip(1)
+	}
+	text, _ := s.in.Peek(s.in.Buffered())
+	if text[0] != '"' {
+		return nil
+	}
+	s.inQuotes = 1
+	_, rest, _ := bytes.Cut(text[1:], []byte{'"'})
+	if next, size := utf8.DecodeRune(rest); next == s.quoted.Comma && bytes.HasPrefix(rest[size:], []byte{'"'}) {
+		s.inQuotes = 2
+	}
+	return nil
 }
 
 // take gets the lines in the buffer that come before its first quote.

@@ -181,21 +181,23 @@ const (
 )
 
 func (f *summaryFinder) whySummary(r row, next *row) string {
-	if label := summaryLabel(r); label != "" {
+	if label := summaryLabel(r); label != "" && !f.grid.isQuotedLabel(r) {
 		return fmt.Sprintf("is labelled %q", label)
-	} else if r.sums != "" {
+	}
+	if r.sums != "" {
 		return fmt.Sprintf("has the formula =%.40s", r.sums)
 	}
 	apart := r.gap && !f.spaced && f.first.cells != nil
 	if !apart && next != nil && isFigure(r.cells[0]) && isFigure(f.label) && (len(r.cells) == 1 || isFigure(r.cells[1])) {
 		return ""
 	}
-	unlabelled := filled(f.label) && !filled(r.cells[0]) || looksNumeric(f.label) != looksNumeric(r.cells[0]) && f.first.cells != nil
+	unlikeLast := looksNumeric(f.label) != looksNumeric(r.cells[0]) && f.first.cells != nil && !f.grid.quotedLabels
+	unlabelled := filled(f.label) && !filled(r.cells[0]) || unlikeLast
 	statistic := labelAmong(r, statisticWords)
 	if statistic != "" && len(statistic) > 1 && (f.after || apart || next != nil && summaryLabel(*next) != "") && !looksNumeric(statistic) || statistic != "" && f.after {
 		return fmt.Sprintf("is labelled %q", statistic)
 	}
-	totalled := speaksOfTotal(r.cells[0])
+	totalled := speaksOfTotal(r.cells[0]) || summaryLabel(r) != ""
 	if !apart && !unlabelled && statistic == "" && !totalled && next != nil {
 		return ""
 	}

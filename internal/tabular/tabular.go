@@ -23,7 +23,9 @@ type Options struct {
 	Key string
 	// Describing makes a formula that was never calculated a bad cell, and not an error.
 	Describing bool
-	Threads    int // 0 for all cores
+	// Naive reads as the first releases did, to which quotes and apostrophes did not mark text. Their recipes may need that.
+	Naive   bool
+	Threads int // 0 for all cores
 	// Warn gets what a user should know of how the file was read. It may be nil.
 	Warn func(warning string)
 	// Stop is asked now and then in a long read, which its error ends. It may be nil.

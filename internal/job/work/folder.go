@@ -15,9 +15,6 @@ import (
 // A folder holds at most one result of each kind. A new result replaces all of the earlier one of its kind at once.
 // It never replaces anything else: it takes another name where it can, and otherwise sets the other file aside.
 
-// stagingFolder, inside the folder, holds a new result until it is whole.
-const stagingFolder = ".chancery-next"
-
 func (f files) usualPath(name string) string { return filepath.Join(f.Folder, name) }
 
 // pathOf is where the folder's file of a usual name goes.
@@ -90,7 +87,7 @@ func (f files) holding(ctx context.Context, do func() error) error {
 func (f files) replace(ctx context.Context, write func(dir string) error) (places Places, err error) {
 	err = f.holding(ctx, func() error {
 		places = f.places()
-		staging := f.usualPath(stagingFolder)
+		staging := f.usualPath(atomicfile.StagingFolder)
 		os.RemoveAll(staging) // what a kill has left
 		if f.isFresh() {
 			return write(f.Folder)

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 )
@@ -142,7 +144,10 @@ func (j Job) script(dir string, shards []int) string {
 		strings.Trim(fmt.Sprint(shards), "[]"), quote(dir), quote(j.Program), words(j.Command), j.Shards, words(j.Arguments))
 }
 
-// submit runs one array to its end, and returns its number.
+// patience is how long sbatch has, after Ctrl-C, to name the job that is to be cancelled.
+const patience = 10 * time.Second
+
+// submit runs one array to its end, and returns its number, if sbatch has given that.
 func (j Job) submit(ctx context.Context, shards []int) (string, error) {
 	here, err := os.Getwd()
 	if err != nil {
@@ -157,7 +162,10 @@ func (j Job) submit(ctx context.Context, shards []int) (string, error) {
 	if strings.Contains(j.Dir, `\`) { // and it expands nothing after a backslash
 		log = os.DevNull
 	}
-	arguments := slices.Concat([]string{"--job-name=chancery", "--output=" + log}, j.Options, []string{"--parsable", "--wait", fmt.Sprintf("--array=0-%d", len(shards)-1), script})
+	// A quiet sbatch would not give the job's number, which Ctrl-C needs. Nothing that it prints is shown anyway.
+	options := slices.DeleteFunc(slices.Clone(j.Options), func(option string) bool { return option == "--quiet" || option == "-Q" })
+	array := fmt.Sprintf("--array=0-%d", len(shards)-1)
+	arguments := slices.Concat([]string{"--job-name=chancery", "--output=" + log}, options, []string{"--parsable", "--wait", array, script})
 	var complaints bytes.Buffer
 	sbatch := exec.Command("sbatch", arguments...)
 	sbatch.Stderr, sbatch.SysProcAttr = &complaints, &syscall.SysProcAttr{Setpgid: true} // Ctrl-C is ours to handle
@@ -168,11 +176,18 @@ func (j Job) submit(ctx context.Context, shards []int) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	line, _ := bufio.NewReader(output).ReadString('\n')
-	id, cluster, _ := strings.Cut(strings.TrimSpace(line), ";")
-	if _, err := strconv.Atoi(id); err != nil {
-		_ = sbatch.Wait()
-		return "", fmt.Errorf("sbatch refused the job: %s", strings.Join(strings.Fields(complaints.String()+" "+line), " "))
+	stopWaiting := context.AfterFunc(ctx, func() { // for a number that may never come
+		time.Sleep(patience)
+		_ = sbatch.Process.Kill()
+		output.Close()
+	})
+	id, cluster, rest := readJobNumber(output)
+	stopWaiting()
+	if id == "" {
+		if err := sbatch.Wait(); err == nil || ctx.Err() != nil {
+			return "", ctx.Err() // it ran in silence, and the shards will tell how
+		}
+		return "", fmt.Errorf("sbatch refused the job: %s", strings.Join(strings.Fields(complaints.String()+rest), " "))
 	}
 	j.Say(fmt.Sprintf("Submitted %d of %d shards as job %s; logs go to %s.", len(shards), j.Shards, id, j.Dir))
 	defer context.AfterFunc(ctx, func() {
@@ -185,6 +200,19 @@ func (j Job) submit(ctx context.Context, shards []int) (string, error) {
 	})()
 	_ = sbatch.Wait()
 	return id, ctx.Err()
+}
+
+// readJobNumber passes over what a site's wrapper prints first, and returns that as rest. id is empty if no number comes.
+func readJobNumber(output io.Reader) (id, cluster, rest string) {
+	lines := bufio.NewScanner(output)
+	for lines.Scan() {
+		id, cluster, _ = strings.Cut(strings.TrimSpace(lines.Text()), ";")
+		if _, err := strconv.Atoi(id); err == nil {
+			return id, cluster, rest
+		}
+		rest += " " + lines.Text()
+	}
+	return "", "", rest
 }
 
 func lastWords(log string) string {
