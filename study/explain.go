@@ -13,6 +13,8 @@ import (
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
+	"github.com/chancery-opt/chancery/study/internal/scan"
 )
 
 // An Explanation says what makes a solution fail, and how much of it is chance.
@@ -55,29 +57,28 @@ const (
 
 // Explain looks at rows of data or, if that is nil, at fresh scenarios.
 func Explain(ctx context.Context, model solver.Model, solution *Solution, data solver.Source) (*Explanation, error) {
-	s, err := Options{Fresh: explainedRows}.newScan(model, data, pipeline.Calibration)
+	v, err := Options{Fresh: explainedRows}.newValidator(model, rows.Of(data), pipeline.Calibration)
 	if err != nil {
 		return nil, err
 	}
-	x, err := solution.For(s.spec)
+	x, _, err := solution.bind(&v.Scan, solver.Settings{})
 	if err != nil {
 		return nil, err
 	}
-	if s.spec.Chance, err = solution.risks(s.spec, solver.Settings{}); err != nil {
-		return nil, err
-	}
-	s.progress = nil
-	if t := solution.Training; isWeighted(data) {
-		s = s.weighted(nil)
-	} else if t != nil && t.Plan != nil && t.Plan.Sampling == pipeline.Importance {
-		weighted, _, _, err := s.toward(ctx, risksOf(s.spec.Chance), x)
+	s := v.Scan
+	if t := solution.Training; t != nil && t.Plan != nil && t.Plan.Sampling == pipeline.Importance {
+		shifted, _, err := v.toward(ctx, x)
 		if err != nil {
 			return nil, err
 		}
-		s = cmp.Or(weighted, s)
+		if shifted != nil {
+			s = shifted.Scan
+		}
 	}
 	e := new(Explanation)
-	if e.Drivers, err = s.drivers(ctx, x); err != nil || solution.Status != solver.Solved || solution.Seconds > resamplingTime.Seconds() {
+	e.Drivers, err = findDrivers(ctx, s, x)
+	quick := solution.Status == solver.Solved && solution.Seconds <= resamplingTime.Seconds()
+	if err != nil || !quick || len(s.Orders) > 0 {
 		return e, err
 	}
 	limited, cancel := context.WithTimeout(ctx, resamplingTime)
@@ -101,89 +102,135 @@ func elementName(c solver.Column, j int) string {
 	return fmt.Sprintf("%s[%d]", c.Name, j)
 }
 
-// drivers counts each constraint's failures against its risk, so that a rare one shows beside a common one.
-func (s scan) drivers(ctx context.Context, x []float64) (drivers []Driver, err error) {
-	const significant = 4 // standard errors, as many variables are looked at
-	type sums struct{ origin, all, allSquares, failing, failingSquares float64 }
-	place := slices.IndexFunc(s.spec.Columns, func(c solver.Column) bool { return c.Name == s.spec.Weights })
-	elements, total, failing, squares := make([][]sums, len(s.spec.Columns)), 0.0, 0.0, 0.0
-	s.threads = 1
-	err = s.walk(ctx, 0, s.cells(), max(s.len()/explainedRows/4, 1), func(_ int, w *worker, _ int, b solver.Block) error {
-		weights, failed := slices.Repeat([]float64{1}, b.Len), make([]float64, b.Len)
-		if s.spec.Weights != "" {
-			weights = b.Columns[place]
+// moments are weighted sums of values and of their squares.
+type moments struct{ weight, sum, squares float64 }
+
+func (m *moments) add(value, weight float64) {
+	m.weight += weight
+	m.sum += weight * value
+	m.squares += weight * value * value
+}
+
+func (m moments) mean() float64 { return m.sum / m.weight }
+
+func (m moments) variance() float64 { return m.squares/m.weight - m.mean()*m.mean() }
+
+// An element of a random variable is measured from its first value, in all scenarios and in those that fail.
+type element struct {
+	column, place int
+	origin        float64
+	all, failing  moments
+}
+
+func elementsOf(spec solver.Spec, first solver.Block) (elements []element) {
+	for c, column := range spec.Columns {
+		if column.Use != solver.Everywhere || column.Name == spec.Weights {
+			continue
 		}
-		w.constraints(s.model, x, b, func(c int, z []float64, _ [][]float64) {
-			for i, margin := range z {
+		for j := range column.Width() {
+			elements = append(elements, element{column: c, place: j, origin: first.Columns[c][j]})
+		}
+	}
+	return elements
+}
+
+// findDrivers counts each constraint's failures against its risk, so that a rare one shows beside a common one.
+func findDrivers(ctx context.Context, s scan.Scan, x []float64) (drivers []Driver, err error) {
+	const significant = 4 // standard errors, as many variables are looked at
+	var elements []element
+	var failures moments
+	s.Threads = 1
+	cells := s.All()
+	cells.Step = max(s.Len()/explainedRows/4, 1)
+	err = s.Walk(ctx, cells, func(b *scan.Batch) error {
+		failed := make([]float64, b.Len)
+		b.Constraints(s.Model, x, func(c int, margins []float64, _ [][]float64) {
+			for i, margin := range margins {
 				if margin > 0 {
-					failed[i] += weights[i] / s.spec.Chance[c].Risk
+					failed[i] += b.Weight(i) / s.Spec.Chance[c].Risk
 				}
 			}
 		})
-		for c, column := range s.spec.Columns {
-			for j := len(elements[c]); column.Use == solver.Everywhere && column.Name != s.spec.Weights && j < column.Width(); j++ {
-				elements[c] = append(elements[c], sums{origin: b.Columns[c][j]})
-			}
-			for i := 0; elements[c] != nil && i < b.Len; i++ {
-				for j, v := range b.Columns[c][i*column.Width():][:column.Width()] {
-					e := &elements[c][j]
-					v -= e.origin
-					e.all, e.allSquares, e.failing, e.failingSquares = e.all+weights[i]*v, e.allSquares+weights[i]*v*v, e.failing+failed[i]*v, e.failingSquares+failed[i]*v*v
-				}
+		if b.First == 0 {
+			elements = elementsOf(s.Spec, b.Block)
+		}
+		for k := range elements {
+			e := &elements[k]
+			width := s.Spec.Columns[e.column].Width()
+			for i := range b.Len {
+				value := b.Columns[e.column][i*width+e.place] - e.origin
+				e.all.add(value, b.Weight(i))
+				e.failing.add(value, failed[i])
 			}
 		}
-		for i, weight := range weights {
-			total, failing, squares = total+weight, failing+failed[i], squares+failed[i]*failed[i]
+		for _, weight := range failed {
+			failures.add(weight, 1)
 		}
 		return nil
 	})
-	for c, column := range s.spec.Columns {
-		for j, e := range elements[c] {
-			mean, own := e.all/total, e.failing/failing
-			variance := e.allSquares/total - mean*mean
-			d := Driver{Name: elementName(column, j), Mean: e.origin + mean, Failing: e.origin + own, Shift: (own - mean) / math.Sqrt(variance)}
-			wider, noise := max((e.failingSquares/failing-own*own)/variance-1, 0), significant*math.Sqrt(squares)/failing
-			if wider < 2*noise {
-				wider = 0
-			}
-			if d.Strength = math.Sqrt(d.Shift*d.Shift + wider); d.Strength > noise && d.Strength < math.Inf(1) {
-				drivers = append(drivers, d)
-			}
+	noise := significant * math.Sqrt(failures.squares) / failures.sum
+	for _, e := range elements {
+		if d := e.driver(s.Spec, noise); d.Strength > noise && isFinite(d.Strength) {
+			drivers = append(drivers, d)
 		}
 	}
 	slices.SortStableFunc(drivers, func(a, b Driver) int { return cmp.Compare(b.Strength, a.Strength) })
 	return drivers[:min(len(drivers), mostExplained)], err
 }
 
+func (e element) driver(spec solver.Spec, noise float64) Driver {
+	d := Driver{Name: elementName(spec.Columns[e.column], e.place), Mean: e.origin + e.all.mean(), Failing: e.origin + e.failing.mean()}
+	d.Shift = (e.failing.mean() - e.all.mean()) / math.Sqrt(e.all.variance())
+	wider := e.failing.variance()/e.all.variance() - 1
+	if wider < 2*noise {
+		wider = 0
+	}
+	d.Strength = math.Sqrt(d.Shift*d.Shift + wider)
+	return d
+}
+
+// resampleSize is the number of rows in each of the samples.
+func resampleSize(s scan.Scan, trained int) int {
+	size := resampledRows
+	for _, c := range s.Spec.Chance {
+		size = max(size, int(min(resampledFailures/c.Risk, float64(trained))))
+	}
+	if s.Shifted != nil {
+		size = pilotRows
+	}
+	if s.Rows != nil {
+		size = min(size, s.Len()/resamples)
+	}
+	return min(size, trained)
+}
+
+// drawResample returns the k-th of separate samples.
+func drawResample(ctx context.Context, s scan.Scan, k, size, threads int) (solver.Source, error) {
+	if s.Rows != nil {
+		return s.Rows.Shuffled(0).Slice(k*size, (k+1)*size).Sorted(), nil
+	}
+	sampler := s.Shifted
+	if sampler == nil {
+		sampler = s.Model.(pipeline.Sampler)
+	}
+	plan := pipeline.Plan{Rows: size, Seed: quasi.Key(uint64(k)), Sampling: s.Plan.Sampling}
+	return pipeline.Draw(ctx, sampler, plan, pipeline.Options{Threads: threads})
+}
+
 // resample solves on separate samples, and scales their spread by the square root of their size to the training's.
-func (e *Explanation) resample(ctx context.Context, s *scan, model solver.Model, solution *Solution, x []float64) error {
-	settings, rows := solver.Settings{Start: x, Risks: map[string]float64{}, Progress: func(solver.Step) {}}, resampledRows
-	weighted, isShifted := s.model.(weightedModel)
-	for _, c := range s.spec.Chance {
-		if settings.Risks[c.Name] = c.Risk; isShifted {
-			rows = pilotRows
-		} else {
-			rows = max(rows, int(min(resampledFailures/c.Risk, float64(solution.Scenarios))))
-		}
-	}
-	if rows = min(rows, solution.Scenarios); s.data != nil {
-		rows = min(rows, s.data.Len()/resamples)
-	}
-	if rows == 0 {
+func (e *Explanation) resample(ctx context.Context, s scan.Scan, model solver.Model, solution *Solution, x []float64) error {
+	size := resampleSize(s, solution.Scenarios)
+	if size == 0 {
 		return nil
 	}
-	answers := make([][]float64, resamples)
+	settings := solver.Settings{Start: x, Risks: map[string]float64{}, Progress: func(solver.Step) {}}
 	settings.Threads = max(parallel.Threads(0)/resamples, 1) // a small solve makes poor use of many cores
-	err := parallel.For(ctx, resamples, parallel.Threads(0), func(_, k int) (err error) {
-		var sample solver.Source
-		plan, drawing := pipeline.Plan{Rows: rows, Seed: quasi.Key(uint64(k))}, pipeline.Options{Threads: settings.Threads}
-		if s.data != nil {
-			sample = newSubset(s.data, shuffled([]span{{0, s.data.Len()}}, 0).deal(k*rows, (k+1)*rows))
-		} else if plan.Sampling = s.plan.Sampling; isShifted {
-			sample, err = pipeline.Draw(ctx, weighted.sampler, plan, drawing)
-		} else {
-			sample, err = pipeline.Draw(ctx, model.(pipeline.Sampler), plan, drawing)
-		}
+	for _, c := range s.Spec.Chance[:len(model.Spec().Chance)] {
+		settings.Risks[c.Name] = c.Risk
+	}
+	answers := make([][]float64, resamples)
+	err := parallel.For(ctx, resamples, parallel.Threads(0), func(_, k int) error {
+		sample, err := drawResample(ctx, s, k, size, settings.Threads)
 		if err != nil {
 			return err
 		}
@@ -197,23 +244,22 @@ func (e *Explanation) resample(ctx context.Context, s *scan, model solver.Model,
 		return err
 	}
 	deviation := func(j int) float64 {
-		mean, squares := 0.0, 0.0
+		var m moments
 		for _, answer := range answers {
-			mean += answer[j] / resamples
+			m.add(answer[j]-answers[0][j], 1)
 		}
-		for _, answer := range answers {
-			squares += (answer[j] - mean) * (answer[j] - mean)
-		}
-		return math.Sqrt(squares / (resamples - 1) * float64(rows) / float64(solution.Scenarios))
+		return math.Sqrt(max(m.variance(), 0) * resamples / (resamples - 1) * float64(size) / float64(solution.Scenarios))
 	}
-	for _, d := range s.spec.Decisions {
+	for _, d := range s.Spec.Decisions {
 		for i := range max(d.Size, 1) {
 			j := len(e.Spreads)
-			e.Spreads = append(e.Spreads, Spread{elementName(solver.Column{Name: d.Name, Size: d.Size, Labels: d.Labels}, i), x[j], deviation(j)})
+			name := elementName(solver.Column{Name: d.Name, Size: d.Size, Labels: d.Labels}, i)
+			e.Spreads = append(e.Spreads, Spread{Name: name, Value: x[j], SD: deviation(j)})
 		}
 	}
 	slices.SortStableFunc(e.Spreads, func(a, b Spread) int { return cmp.Compare(b.SD, a.SD) })
-	e.Spreads, e.ObjectiveSD = e.Spreads[:min(len(e.Spreads), mostExplained)], deviation(len(x))
+	e.Spreads = e.Spreads[:min(len(e.Spreads), mostExplained)]
+	e.ObjectiveSD = deviation(len(x))
 	return nil
 }
 

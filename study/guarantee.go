@@ -7,8 +7,13 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/estimate"
+	"github.com/chancery-opt/chancery/study/internal/importance"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // A Guarantee says whether every true risk is within its limit, with a confidence.
@@ -39,192 +44,238 @@ type Certificate struct {
 	Bound        float64 `json:"bound"` // one-sided, at the confidence
 }
 
-// A tightener makes candidates for a guarantee.
-type tightener struct {
-	*runner
-	plain, last *Solution
-	epochs      float64
-	seconds     float64
-	timing      solver.Timing
+// leastBlocks is the fewest on which a certificate may rest. With fewer, their length is itself a guess.
+const leastBlocks = 25
+
+// A certification is the policy that finds the best decisions that can be certified.
+type certification struct {
+	confidence float64
+	block      float64 // see Guarantee.Block
+
+	trial      *trial
+	plain      *Solution
+	last       *Solution   // the last usable answer, to go on from
+	candidates []*Solution // from the safest
 }
 
-// guarantee replaces the solution with the best one that can be certified.
-func (r *runner) guarantee(ctx context.Context, solution *Solution) error {
-	plain := *solution
-	t := &tightener{runner: r, plain: &plain, last: &plain, epochs: plain.Epochs, seconds: plain.Seconds, timing: plain.Timing}
-	certifier, candidates := *r.test, t.ladder
-	if certifier.progress = r.reporter("certifying"); r.Data == nil {
-		certifier.plan, candidates = t.plan(pipeline.Certification), t.calibrate
+func newCertification(t *trial) (*certification, error) {
+	if len(t.test.Spec.Chance) == 0 {
+		return nil, unsupported("a confidence is set, but the problem has no chance constraint to guarantee")
 	}
-	certifier.sampling = pipeline.Plain
-	certifier.spec.Objective = solver.Objective{Fixed: true} // only failures matter here
-	g := &Guarantee{Confidence: r.Confidence, Plain: plain.Objective}
-	if r.block > 1 {
-		g.Block = r.block
+	if t.test.Spec.Weights != "" {
+		return nil, unsupported("a guarantee counts failures among equally likely, independent rows, so it cannot honour weights: " +
+			"leave out the confidence, or the weights")
 	}
-	var best, safest *Solution
-	list, err := candidates(ctx, certifier.len())
-	if err == nil {
-		err = certifier.validate(ctx, list...)
-	}
-	if err != nil {
-		return err
-	}
-	for _, candidate := range list {
-		if safest = cmp.Or(safest, candidate); !t.certifies(candidate) {
-			break
-		}
-		if best == nil || t.cost(candidate) < t.cost(best) {
-			best = candidate
-		}
-	}
-	chosen := cmp.Or(best, safest, &plain)
-	*solution = *chosen
-	solution.Chance = slices.Clone(chosen.Chance)
-	for c, own := range plain.Chance {
-		if solution.Chance[c].Risk = own.Risk; chosen.Validation != nil {
-			g.Chance = append(g.Chance, t.certificate(chosen, c))
-		}
-	}
-	g.Certified, g.Cost = best != nil, t.cost(chosen)
-	solution.Guarantee, solution.HeldOut, solution.Validation, solution.Warnings = g, plain.HeldOut, nil, plain.Warnings
-	solution.Bound = plain.Bound // which is for the risks that the solution states
-	solution.Epochs, solution.Seconds, solution.Timing, solution.History = t.epochs, t.seconds, t.timing, plain.History
-	if !g.Certified {
-		solution.Status, solution.Message = solver.Stopped, t.explain(g, safest, certifier.len())
+	t.clock.expect(expectedCandidates(t))
+	return &certification{confidence: t.Confidence, block: 1, trial: t}, checkCertifiable(t.data)
+}
+
+// checkCertifiable refuses rows that no binomial test applies to.
+func checkCertifiable(data *rows.Set) error {
+	switch {
+	case data == nil:
 		return nil
+	case data.Resampled > 0:
+		return unsupported("no guarantee can be given: %w. Give the data from before the bootstrap", errResampled)
+	case data.Importance != "":
+		return unsupported("a guarantee for a rare risk needs fresh scenarios, so it cannot use stored ones: leave out the data")
+	case data.Sampling() != "":
+		return unsupported("a guarantee needs independent rows, and those of %s sampling are not: leave out the data, and give %s",
+			data.Sampling(), remedy.SamplingBy(string(data.Sampling())))
 	}
-	solution.Status, solution.Message = solver.Solved, "All constraints hold on these scenarios. "+solution.Caveat()
 	return nil
 }
 
-// plan has enough scenarios to see the smallest risk some thousand times.
-func (t *tightener) plan(stream pipeline.Stream) pipeline.Plan {
-	plan := t.freshPlan(stream)
-	for _, c := range t.plain.Chance {
-		if t.Fresh == 0 {
-			plan.Rows = max(plan.Rows, int(min(2000/c.Risk, 1e8)))
-		}
-	}
-	return plan
-}
-
-func (t *tightener) cost(s *Solution) float64 {
-	if t.test.spec.Objective.Maximize {
-		return t.plain.Objective - s.Objective
-	}
-	return s.Objective - t.plain.Objective
-}
-
-// solve allows each constraint so many failures in training. It returns nil if it finds no candidate.
-func (t *tightener) solve(ctx context.Context, allowed []int) (*Solution, error) {
-	settings := t.Solver
-	settings.Risk, settings.Risks, settings.Progress, settings.Warm = 0, map[string]float64{}, nil, &t.last.Result
-	for c, count := range t.plain.Chance {
-		settings.Risks[count.Name] = min((float64(allowed[c])+0.5)/float64(count.Scenarios), count.Risk)
-	}
-	s, err := Solve(ctx, t.test.model, t.train, settings)
-	if err != nil || ctx.Err() != nil {
-		return nil, cmp.Or(err, ctx.Err())
-	}
-	t.epochs, t.seconds = t.epochs+s.Epochs, t.seconds+s.Seconds
-	t.timing = solver.Timing{Objective: t.timing.Objective + s.Timing.Objective, Constraints: t.timing.Constraints + s.Timing.Constraints, Quantile: t.timing.Quantile + s.Timing.Quantile, Other: t.timing.Other + s.Timing.Other}
-	if s.Status == solver.Unbounded || s.Status == solver.Infeasible || t.unmet(s) != "" {
-		return nil, nil
-	}
-	t.last = s
-	return s, nil
-}
-
-// ladder is for observed data, which has no rows to spare for calibration.
-func (t *tightener) ladder(ctx context.Context, _ int) (list []*Solution, err error) {
-	const rungs = 16
-	var previous []int
-	for rung := rungs; rung >= 0; rung-- {
-		t.reporter("tightening")(rungs-rung, rungs)
-		var allowed []int
-		for _, c := range t.plain.Chance {
-			allowed = append(allowed, solver.Allowed(c.Risk, c.Scenarios)*rung/rungs)
-		}
-		if slices.Equal(allowed, previous) {
-			continue
-		}
-		s, err := t.solve(ctx, allowed)
+// solveFirst leaves out copies of rows. Rows that resemble their neighbours must be split in their order.
+func (c *certification) solveFirst(ctx context.Context, t *trial) (*Solution, error) {
+	copies := rows.Copies{Distinct: t.data}
+	var err error
+	if t.data.Observed() {
+		copies, err = t.data.FindCopies(ctx, t.test.Spec.Columns)
 		if err != nil {
 			return nil, err
-		} else if s != nil {
-			list = append(list, s)
 		}
-		previous = allowed
 	}
-	slices.Reverse(list)
-	return list, nil
+	t.data = copies.Distinct
+	warning := copiesWarning(copies, fmt.Sprintf("the guarantee uses only the %s distinct rows", table.Count(t.data.Len())))
+	solutions, err := t.solveOnPartOf(ctx, t.data)
+	if err != nil && warning != "" {
+		return nil, fmt.Errorf("%w; %s", err, warning)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if t.data.Observed() {
+		block, err := estimate.BlockLength(ctx, t.test.On(t.data), solutions[0].X())
+		if err != nil && ctx.Err() == nil {
+			return nil, err
+		}
+		c.block = max(block, float64(t.data.Overlap), 1)
+	}
+	if c.block > 1 && !t.ordered {
+		t.Split.Ordered = true
+		solutions, err = t.solveOnPartOf(ctx, t.data)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if warning != "" {
+		solutions[0].Warnings = append(solutions[0].Warnings, warning)
+	}
+	return solutions[0], nil
 }
 
-// calibrate steers the training risks until the rates on calibration scenarios
-// are just low enough to pass a certification on so many rows.
-func (t *tightener) calibrate(ctx context.Context, rows int) ([]*Solution, error) {
-	calibrator := *t.test
-	calibrator.plan, calibrator.progress = t.plan(pipeline.Calibration), t.reporter("calibrating")
-	calibrator.sampling = pipeline.Plain
-	calibrator.spec.Objective = solver.Objective{Fixed: true} // only failures matter here
-	var allowed []int
-	for _, c := range t.plain.Chance {
-		allowed = append(allowed, solver.Allowed(c.Risk, c.Scenarios))
+// approximate reports whether the certificate rests on importance sampling.
+func (c *certification) approximate() bool { return c.trial.train.Importance != "" }
+
+// counter returns the validator that counts candidates' failures: on the held-out rows, or on a stream of fresh scenarios.
+func (c *certification) counter(stream pipeline.Stream, stage string) validator {
+	const (
+		failuresSeen = 2000 // at the smallest risk, which gives a rate within 5%
+		mostRows     = 1e8
+	)
+	v := c.trial.test
+	v.failuresOnly = true
+	v.Progress = c.trial.reporter(stage)
+	v.Plan.Stream = stream
+	if c.approximate() {
+		return v
 	}
-	// slack is how far a rate is below the most that passes, in errors of the two samples.
-	slack := func(s *Solution, c int) (errors, unit float64) {
-		risk := t.plain.Chance[c].Risk
-		unit = math.Sqrt(2 * risk * (1 - risk) / float64(rows))
-		return (float64(mostFailures(rows, risk, t.Confidence))/float64(rows) - s.Validation.Chance[c].Rate) / unit, unit
-	}
-	const aim, safe, attempts = 2.0, 4.0, 12
-	margins, tried := map[*Solution]float64{}, map[string]bool{}
-	var list []*Solution
-	hasSafe, hasClose, current := false, false, new(*t.plain)
-	for attempt := 0; attempt < attempts && current != nil; attempt++ {
-		if err := calibrator.validate(ctx, current); err != nil {
-			return nil, err
-		}
-		tried[fmt.Sprint(allowed)], margins[current] = true, math.Inf(1)
-		for c := range allowed {
-			margin, _ := slack(current, c)
-			margins[current] = min(margins[current], margin)
-		}
-		if t.unmet(current) == "" {
-			list = append(list, current)
-		}
-		hasSafe = hasSafe || margins[current] >= safe
-		hasClose = hasClose || margins[current] >= 1 && (margins[current] < safe || attempt == 0) || attempt >= attempts/2
-		target := aim
-		if hasClose {
-			target = safe + 1 + float64(max(attempt-attempts/2, 0))*safe
-		}
-		for c, count := range current.Chance {
-			margin, unit := slack(current, c)
-			change := int(math.Floor((margin - target) * unit * float64(count.Scenarios)))
-			if margin < target {
-				allowed[c] = min(allowed[c], count.Failures)
-			}
-			allowed[c] = min(max(allowed[c]+change, 0), solver.Allowed(t.plain.Chance[c].Risk, count.Scenarios))
-		}
-		for tried[fmt.Sprint(allowed)] && slices.Max(allowed) > 0 { // few scenarios move the rate in coarse steps
-			hasClose = true
-			for c := range allowed {
-				allowed[c] = max(allowed[c]-1, 0)
-			}
-		}
-		if tried[fmt.Sprint(allowed)] || hasSafe && hasClose {
-			break
-		}
-		var err error
-		if current, err = t.solve(ctx, allowed); err != nil {
-			return nil, err
+	v.sampling = pipeline.Plain
+	for _, chance := range v.Spec.Chance {
+		if v.given == 0 {
+			v.Plan.Rows = max(v.Plan.Rows, int(min(failuresSeen/chance.Risk, mostRows)))
 		}
 	}
-	slices.SortStableFunc(list, func(a, b *Solution) int { return cmp.Compare(margins[b], margins[a]) })
-	for len(list) > 1 && margins[list[len(list)-1]] < -1 {
-		list = list[:len(list)-1]
+	return v
+}
+
+func (c *certification) tighten(ctx context.Context, t *trial, plain Solution) (*Solution, error) {
+	c.plain = &plain
+	c.last = &plain
+	certifier := c.counter(pipeline.Certification, "certifying")
+	if err := t.steer(ctx, new(plain), c.steering(certifier.Len())); err != nil {
+		return nil, err
 	}
-	return list, nil
+	if err := certifier.validate(ctx, c.candidates...); err != nil {
+		return nil, err
+	}
+	var safest, best *Solution
+	if len(c.candidates) > 0 {
+		safest = c.candidates[0]
+	}
+	for _, candidate := range passing(c.candidates, c.certifies) {
+		if best == nil || t.cost(&plain, candidate) < t.cost(&plain, best) {
+			best = candidate
+		}
+	}
+	solution := c.answer(cmp.Or(best, safest, &plain))
+	solution.Guarantee.Certified = best != nil
+	if best == nil {
+		solution.Status = solver.Stopped
+		solution.Message = c.explain(solution.Guarantee, safest, certifier.Len())
+	} else {
+		solution.Status = solver.Solved
+		solution.Message = "All constraints hold on these scenarios. " + solution.Caveat()
+	}
+	return solution, nil
+}
+
+// passing returns the candidates before the first that fails. One that passes after that is not covered by the confidence.
+func passing(candidates []*Solution, passes func(*Solution) bool) []*Solution {
+	for i, candidate := range candidates {
+		if !passes(candidate) {
+			return candidates[:i]
+		}
+	}
+	return candidates
+}
+
+// answer states a candidate for the risks that were asked for, with its certificates.
+func (c *certification) answer(candidate *Solution) *Solution {
+	g := &Guarantee{Confidence: c.confidence, Approximate: c.approximate(), Plain: c.plain.Objective, Cost: c.trial.cost(c.plain, candidate)}
+	if c.block > 1 {
+		g.Block = c.block
+	}
+	solution := *candidate
+	solution.Chance = slices.Clone(candidate.Chance)
+	for i, asked := range c.plain.Chance {
+		solution.Chance[i].Risk = asked.Risk
+		if candidate.Validation != nil {
+			level := candidate.Validation.Chance[i]
+			g.Chance = append(g.Chance, Certificate{Count: level.Count, TrainingRisk: candidate.Chance[i].Risk, Bound: c.bound(level)})
+		}
+	}
+	solution.Guarantee = g
+	solution.Validation = nil
+	solution.inherit(c.plain)
+	return &solution
+}
+
+// independentRows is what so many rows to certify on are worth. One block is lost, as it borders on the training rows.
+func (c *certification) independentRows(rows int) int {
+	if c.block <= 1 {
+		return rows
+	}
+	return max(int(float64(rows)/c.block)-1, 0)
+}
+
+// bound is the most that a true failure level can be, with the confidence.
+func (c *certification) bound(level Level) float64 {
+	switch {
+	case level.Weighting == nil:
+		rows := c.independentRows(level.Scenarios)
+		failures := math.Ceil(float64(level.Failures) * float64(rows) / float64(level.Scenarios)) // rounded against the decisions
+		return estimate.UpperBound(int(failures), rows, 1-c.confidence)
+	case level.Failures == 0:
+		return level.Upper
+	}
+	return min(level.Rate*math.Exp(importance.Index(1-c.confidence)*logError(level)), 1)
+}
+
+// logError is the standard error of a rate's logarithm.
+func logError(level Level) float64 {
+	return math.Log(level.Upper/max(level.Rate, math.SmallestNonzeroFloat64)) / estimate.Normal95
+}
+
+// certifies is the one test for a certificate. The candidate must be solved for the
+// problem as it was asked, and its failures on unseen rows must show each risk.
+func (c *certification) certifies(candidate *Solution) bool {
+	for _, level := range candidate.Validation.Chance {
+		tooFewBlocks := c.block > 1 && c.independentRows(level.Scenarios) < leastBlocks
+		untrusted := level.Weighting != nil && !level.Trusted
+		if tooFewBlocks || untrusted || c.bound(level) > level.Risk {
+			return false
+		}
+	}
+	return c.unmet(candidate) == ""
+}
+
+// unmet holds a candidate against the risks that were asked for, and not those it was solved for.
+func (c *certification) unmet(candidate *Solution) string {
+	if candidate.Measures != nil && candidate.Status != solver.Solved { // only the solve has checked those
+		return "the constraints on measures"
+	}
+	counts := slices.Clone(candidate.Chance)
+	for i := range counts {
+		counts[i].Risk = c.plain.Chance[i].Risk
+	}
+	spec := c.trial.test.Spec
+	spec.Weights = c.trial.train.Importance
+	return spec.Unmet(candidate.X(), counts)
+}
+
+// review withdraws a certificate whose own failures cluster, if the rows were taken to be independent.
+func (c *certification) review(t *trial, solution *Solution) {
+	v, g := solution.Validation, solution.Guarantee
+	if !mayDepend(t.data) {
+		return
+	}
+	v.warn(neighboursWarning(c.block))
+	clustered := slices.ContainsFunc(v.Chance, func(level Level) bool { return level.Clustered })
+	if c.block <= 1 && clustered && g != nil && g.Certified {
+		g.Certified = false
+		solution.Status = solver.Stopped
+		solution.Message = "No decisions could be certified: their failures lie together in the order of the rows, so the rows are not independent."
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/chancery-opt/chancery/internal/live"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -43,21 +44,38 @@ type Options struct {
 }
 
 func (o Options) check() error {
+	drawsOtherwise := o.Sampling != "" && o.Sampling != pipeline.Plain
 	switch {
 	case o.Scenarios < 0 || o.Fresh < 0:
 		return fmt.Errorf("the number of scenarios is %d: it must be positive", min(o.Scenarios, o.Fresh))
-	case o.Confidence != 0 && !(o.Confidence >= 0.5 && o.Confidence < 1):
-		return fmt.Errorf("the confidence is %v: it must be at least 0.5 and below 1, such as 0.95", o.Confidence)
 	case o.Data == nil && o.Split != (Split{}):
-		return errors.New("only data can be split: sampled scenarios are validated on fresh ones")
+		return unsupported("only data can be split: sampled scenarios are validated on fresh ones")
 	case o.Data != nil && (o.Scenarios != 0 || o.Fresh != 0):
-		return errors.New("both data and a number of scenarios to draw are given: choose one")
-	case o.Data != nil && o.Sampling != "" && o.Sampling != pipeline.Plain:
-		return errors.New("both data and a way to draw scenarios are given: choose one")
+		return unsupported("both data and a number of scenarios to draw are given: choose one")
+	case o.Data != nil && drawsOtherwise:
+		return unsupported("both data and a way to draw scenarios are given: choose one")
 	case o.Confidence != 0 && o.Split.Folds != 0:
-		return errors.New("a confidence needs rows that no solution has seen, and folds train on all: choose one")
+		return unsupported("a confidence needs rows that no solution has seen, and folds train on all: choose one")
 	}
-	return cmp.Or(pipeline.Plan{Rows: 1, Sampling: o.Sampling}.Check(), o.Split.check())
+	return cmp.Or(checkConfidence(o.Confidence), pipeline.Plan{Rows: 1, Sampling: o.Sampling}.Check(), o.Split.check())
+}
+
+// checkConfidence takes 0 for none.
+func checkConfidence(confidence float64) error {
+	if confidence != 0 && !(confidence >= 0.5 && confidence < 1) {
+		return fmt.Errorf("the confidence is %v: it must be at least 0.5 and below 1, such as 0.95", confidence)
+	}
+	return nil
+}
+
+// An unsupportedError refuses features that do not go together. It is an errors.ErrUnsupported.
+type unsupportedError struct{ error }
+
+func (e unsupportedError) Unwrap() error        { return e.error }
+func (e unsupportedError) Is(target error) bool { return target == errors.ErrUnsupported }
+
+func unsupported(format string, args ...any) error {
+	return unsupportedError{remedy.Errorf(format, args...)}
 }
 
 func (o Options) trainingPlan() pipeline.Plan {
@@ -70,15 +88,6 @@ func (o Options) trainingPlan() pipeline.Plan {
 
 func (o Options) freshPlan(stream pipeline.Stream) pipeline.Plan {
 	return pipeline.Plan{Rows: cmp.Or(o.Fresh, 1_000_000), Seed: o.Seed, Stream: stream}
-}
-
-// newScan reads data or, if that is nil, draws a stream of fresh scenarios.
-func (o Options) newScan(model solver.Model, data solver.Source, stream pipeline.Stream) (*scan, error) {
-	s, err := newScan(model, data, o.freshPlan(stream), o.Solver.Threads)
-	if err == nil {
-		s.sampling, s.given = o.Sampling, o.Fresh
-	}
-	return s, err
 }
 
 func (o Options) reporter(stage string) func(done, total int) {

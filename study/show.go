@@ -4,83 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
-	"strings"
 
 	"github.com/chancery-opt/chancery/internal/groups"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
-
-// Verdict is the outcome in plain words.
-func (s *Solution) Verdict() string {
-	if g := s.Guarantee; g != nil && g.Certified {
-		cost := "costs nothing in the objective"
-		if g.Cost > 0 {
-			cost = "costs " + table.Digits(g.Cost, 3) + " in the objective"
-			if g.Plain != 0 {
-				cost += " (" + table.Digits(100*g.Cost/math.Abs(g.Plain), 2) + "%)"
-			}
-		}
-		var limits []string
-		for _, group := range groups.Of(g.counts()) {
-			subject, risk := fmt.Sprintf("%q", g.Chance[group.Members[0]].Name), 0.0
-			for _, c := range group.Members {
-				risk = max(risk, g.Chance[c].Risk)
-			}
-			if group.Name != "" {
-				subject = fmt.Sprintf("each of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
-			}
-			limits = append(limits, fmt.Sprintf("%s fails in at most %s of scenarios", subject, table.Level(risk)))
-		}
-		if g.Approximate {
-			return fmt.Sprintf("Certified approximately, on weighted scenarios: with about %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
-		}
-		return fmt.Sprintf("Certified: with %s confidence, %s. The guarantee %s.", table.Level(g.Confidence), strings.Join(limits, ", and "), cost)
-	}
-	if s.Status != solver.Solved || s.Validation == nil {
-		return s.Message
-	}
-	return "Solved. " + s.Validation.Verdict()
-}
-
-// Verdict is the outcome in plain words.
-func (v *Validation) Verdict() string {
-	var sentences []string
-	for _, group := range groups.Of(v.counts()) {
-		c := v.Chance[group.Members[0]]
-		subject := fmt.Sprintf("%q", c.Name)
-		if group.Name != "" {
-			subject = fmt.Sprintf("The worst of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
-		}
-		judgement := "too close to the allowed %s to tell which is higher"
-		if c.Upper <= c.Risk {
-			judgement = "within the allowed %s"
-		} else if c.Lower > c.Risk {
-			judgement = "more than the allowed %s"
-		}
-		if c.Weighting != nil {
-			if !c.Trusted {
-				judgement = "too uncertain to set against the allowed %s"
-			}
-			sentences = append(sentences, fmt.Sprintf("%s fails with a probability of %s, which is "+judgement+".", subject, table.Digits(c.Rate, 3), table.Number(c.Risk)))
-			continue
-		}
-		sentences = append(sentences, fmt.Sprintf("%s fails in %s of %s validation scenarios, which is "+judgement+".", subject, table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk)))
-	}
-	if len(sentences) == 0 {
-		return fmt.Sprintf("The objective is %s on %s validation scenarios.", table.Estimate(v.Objective, v.StandardError), table.Count(v.Scenarios))
-	}
-	return strings.Join(sentences, " ")
-}
-
-func (v *Validation) counts() (counts []solver.Count) {
-	for c := 0; v != nil && c < len(v.Chance); c++ {
-		counts = append(counts, v.Chance[c].Count)
-	}
-	return counts
-}
 
 func (g *Guarantee) counts() (counts []solver.Count) {
 	for _, c := range g.Chance {
@@ -92,15 +21,27 @@ func (g *Guarantee) counts() (counts []solver.Count) {
 // unshown counts the constraints that a table leaves out.
 func unshown(all []groups.Group) (notes []string) {
 	for _, g := range all {
-		if shown := len(g.Shown()); shown < len(g.Members) {
-			notes = append(notes, fmt.Sprintf("%q has %s constraints, of which %s at or near the allowed risk. The table leaves out the %s that fail least.",
-				g.Name, table.Count(len(g.Members)), table.Count(g.Binding)+map[bool]string{true: " is", false: " are"}[g.Binding == 1], table.Count(len(g.Members)-shown)))
+		hidden := len(g.Members) - len(g.Shown())
+		if hidden == 0 {
+			continue
 		}
+		binding := table.Count(g.Binding) + " are"
+		if g.Binding == 1 {
+			binding = "1 is"
+		}
+		notes = append(notes, fmt.Sprintf("%q has %s constraints, of which %s at or near the allowed risk. The table leaves out the %s that fail least.",
+			g.Name, table.Count(len(g.Members)), binding, table.Count(hidden)))
 	}
 	return notes
 }
 
-func (c Level) interval() string { return table.Percent(c.Lower) + " to " + table.Percent(c.Upper) }
+func percentRange(lower, upper float64) string {
+	return table.Percent(lower) + " to " + table.Percent(upper)
+}
+
+func failuresOf(c solver.Count) string {
+	return table.Count(c.Failures) + " of " + table.Count(c.Scenarios)
+}
 
 func remarks(warnings, notes []string) (t table.Table) {
 	for _, warning := range warnings {
@@ -111,10 +52,12 @@ func remarks(warnings, notes []string) (t table.Table) {
 }
 
 func (s *Solution) tables() table.Tables {
-	v, warnings := s.Validation, s.Warnings
+	v := s.Validation
+	return table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v), s.Guarantee.table(), s.remarks()}
+}
+
+func (s *Solution) factsTable() table.Table {
 	facts := table.Table{Title: s.Verdict()}
-	levels := table.Table{Header: []string{"constraint", "allowed", "training failures", "training"}}
-	notes := slices.Clone(s.Notes)
 	if s.Status != "" {
 		facts.Add("status", s.Status)
 		facts.Add("objective", s.Objective)
@@ -122,54 +65,74 @@ func (s *Solution) tables() table.Tables {
 	if s.Bound != nil {
 		facts.Add("bound", *s.Bound)
 	}
-	if v != nil {
-		if s.Folds != nil {
-			facts.Add("in the folds", table.Estimate(v.Objective, v.StandardError))
-		} else if v.Objective != s.Objective {
-			facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
-		}
-		levels.Header, warnings = append(levels.Header, "out-of-sample", "95% interval"), slices.Concat(warnings, v.Warnings)
-		if notes = append(notes, v.Notes...); s.Status == solver.Solved {
-			notes = append(notes, s.Caveat())
-		}
+	if v := s.Validation; v != nil && s.Folds != nil {
+		facts.Add("in the folds", table.Estimate(v.Objective, v.StandardError))
+	} else if v != nil && v.Objective != s.Objective {
+		facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
 	}
 	for _, choice := range s.Decisions {
 		facts.Add(choice.Name, abridge(choice, s.Labels[choice.Name]))
 	}
 	if s.Method != "" {
-		t := s.Timing
-		method := fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), table.Digits(s.Seconds, 2), t.Objective, t.Constraints, t.Quantile)
-		if s.Engine != "" {
-			method = fmt.Sprintf("%s with %s, in %s s", s.Method, s.Engine, table.Digits(s.Seconds, 2))
-		}
-		facts.Add("method", method)
+		facts.Add("method", s.describeMethod())
 	}
+	return facts
+}
+
+func (s *Solution) describeMethod() string {
+	seconds, t := table.Digits(s.Seconds, 2), s.Timing
+	if s.Engine != "" {
+		return fmt.Sprintf("%s with %s, in %s s", s.Method, s.Engine, seconds)
+	}
+	return fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), seconds, t.Objective, t.Constraints, t.Quantile)
+}
+
+func (s *Solution) levelsTable() table.Table {
+	v := s.Validation
 	priced := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Price.Known })
-	rare := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Risk < commonRisk/10 }) // for which a whole point more means nothing
-	if priced {
-		levels.Header = append(levels.Header, map[bool]string{false: "price of 1% more", true: "price of 1.1 times the risk"}[rare])
-	}
+	// For such a risk, a whole point more means nothing.
+	rare := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Risk < commonRisk/10 })
 	all := groups.Of(s.Chance, v.counts())
-	levels.Notes = unshown(all)
+	levels := table.Table{Notes: unshown(all)}
 	for _, c := range groups.Shown(all) {
 		count := s.Chance[c]
-		row := []any{count.Name, table.Level(count.Risk), table.Count(count.Failures) + " of " + table.Count(count.Scenarios), table.Percent(count.Rate)}
+		var row line
+		row.add("constraint", count.Name)
+		row.add("allowed", table.Level(count.Risk))
+		row.add("training failures", failuresOf(count))
+		row.add("training", table.Percent(count.Rate))
 		if v != nil && c < len(v.Chance) {
-			row = append(row, table.Percent(v.Chance[c].Rate), v.Chance[c].interval())
+			row.add("out-of-sample", table.Percent(v.Chance[c].Rate))
+			row.add("95% interval", percentRange(v.Chance[c].Lower, v.Chance[c].Upper))
 		}
 		if priced && rare {
-			row = append(row, table.Digits(count.Price.Value*count.Risk/10, 2))
+			row.add("price of 1.1 times the risk", table.Digits(count.Price.Value*count.Risk/10, 2))
 		} else if priced {
-			row = append(row, table.Digits(count.Price.Value/100, 2))
+			row.add("price of 1% more", table.Digits(count.Price.Value/100, 2))
 		}
-		levels.Add(row...)
+		row.addTo(&levels)
 	}
+	return levels
+}
+
+func (s *Solution) remarks() table.Table {
+	warnings := s.Warnings
+	var notes []string
 	if s.HeldOut != nil {
-		if notes = append([]string{s.HeldOut.Description}, notes...); s.Guarantee != nil {
-			notes = append(notes, "The held-out rows also served to certify, so their failure level is a little low; the guarantee allows for that.")
+		notes = append(notes, s.HeldOut.Description)
+	}
+	notes = append(notes, s.Notes...)
+	if v := s.Validation; v != nil {
+		warnings = slices.Concat(warnings, v.Warnings)
+		notes = append(notes, v.Notes...)
+		if s.Status == solver.Solved {
+			notes = append(notes, s.Caveat())
 		}
 	}
-	return table.Tables{facts, levels, v.weightingTable(), measuresTable(s.Measures, v), s.Guarantee.table(), remarks(warnings, notes)}
+	if s.HeldOut != nil && s.Guarantee != nil {
+		notes = append(notes, "The held-out rows also served to certify, so their failure level is a little low; the guarantee allows for that.")
+	}
+	return remarks(warnings, notes)
 }
 
 func (v *Validation) weightingTable() table.Table {
@@ -183,22 +146,24 @@ func (v *Validation) weightingTable() table.Table {
 }
 
 // measuresTable has the measures in training, out of sample, or both.
-func measuresTable(trained []solver.Measured, v *Validation) table.Table {
-	t := table.Table{Header: []string{"measure"}}
-	for _, m := range trained {
-		t.Header = []string{"measure", "training"}
-		t.Add(m.Name, m.Value)
+func measuresTable(trained []solver.Measured, v *Validation) (t table.Table) {
+	var validated []Estimate
+	if v != nil {
+		validated = v.Measures
 	}
-	if v == nil || v.Measures == nil {
-		return t
-	}
-	t = table.Table{Header: append(t.Header, "out-of-sample", "95% interval")}
-	for i, m := range v.Measures {
-		row := []any{m.Name}
-		if trained != nil {
-			row = append(row, trained[min(i, len(trained)-1)].Value)
+	for i := range max(len(trained), len(validated)) {
+		var row line
+		if i < len(trained) {
+			row.add("measure", trained[i].Name)
+			row.add("training", trained[i].Value)
+		} else {
+			row.add("measure", validated[i].Name)
 		}
-		t.Add(append(row, m.Value, table.Number(m.Lower)+" to "+table.Number(m.Upper))...)
+		if i < len(validated) {
+			row.add("out-of-sample", validated[i].Value)
+			row.add("95% interval", table.Number(validated[i].Lower)+" to "+table.Number(validated[i].Upper))
+		}
+		row.addTo(&t)
 	}
 	return t
 }
@@ -210,7 +175,7 @@ func (g *Guarantee) table() table.Table {
 	t := table.Table{Header: []string{"certificate", "trained for", "failures", "risk is at most"}}
 	for _, number := range groups.Shown(groups.Of(g.counts())) {
 		c := g.Chance[number]
-		t.Add(c.Name, table.Percent(c.TrainingRisk), table.Count(c.Failures)+" of "+table.Count(c.Scenarios), table.Percent(c.Bound))
+		t.Add(c.Name, table.Percent(c.TrainingRisk), failuresOf(c.Count), table.Percent(c.Bound))
 	}
 	if g.Block > 0 {
 		t.Notes = []string{fmt.Sprintf("The rows are not independent, so the last ones were held out, and each block of %s counts as one.", table.Digits(g.Block, 2))}
@@ -235,55 +200,71 @@ func (s *Solution) Against() interface {
 func (v *Validation) tables(trained ...solver.Count) table.Tables {
 	facts := table.Table{Title: v.Verdict()}
 	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
-	levels := table.Table{Header: []string{"constraint", "allowed", "failures", "failure level", "95% interval"}}
-	if len(trained) == len(v.Chance) {
-		levels.Header = []string{"constraint", "allowed", "training", "failures", "out-of-sample", "95% interval"}
-	}
 	all := groups.Of(v.counts())
-	levels.Notes = unshown(all)
-	tables := table.Tables{facts, levels, v.weightingTable(), measuresTable(nil, v)}
+	levels := table.Table{Notes: unshown(all)}
+	var details table.Tables
 	for _, number := range groups.Shown(all) {
 		c := v.Chance[number]
-		row := []any{c.Name, table.Level(c.Risk), table.Count(c.Failures) + " of " + table.Count(c.Scenarios), table.Percent(c.Rate), c.interval()}
+		var row line
+		row.add("constraint", c.Name)
+		row.add("allowed", table.Level(c.Risk))
+		rate := "failure level"
 		if len(trained) == len(v.Chance) {
-			row = slices.Insert(row, 2, any(table.Percent(trained[number].Rate)))
+			row.add("training", table.Percent(trained[number].Rate))
+			rate = "out-of-sample"
 		}
-		tables[1].Add(row...)
-		if c.Group == "" || slices.ContainsFunc(all, func(g groups.Group) bool { return g.Members[0] == number }) {
-			tables = append(tables, c.tables()...)
+		row.add("failures", failuresOf(c.Count))
+		row.add(rate, table.Percent(c.Rate))
+		row.add("95% interval", percentRange(c.Lower, c.Upper))
+		row.addTo(&levels)
+		if leads := slices.ContainsFunc(all, func(g groups.Group) bool { return g.Members[0] == number }); leads {
+			details = append(details, c.tables()...)
 		}
 	}
-	return append(tables, remarks(v.Warnings, v.Notes))
+	tables := table.Tables{facts, levels, v.weightingTable(), measuresTable(nil, v)}
+	return slices.Concat(tables, details, table.Tables{remarks(v.Warnings, v.Notes)})
 }
 
 // tables show the parts that fail most, and the worst scenarios.
 func (c Level) tables() table.Tables {
+	const mostParts = 5
 	parts := table.Table{Title: fmt.Sprintf("Conditions of %q that fail most", c.Name), Header: []string{"condition", "failures", "failure level"}}
-	for i, part := range slices.SortedStableFunc(slices.Values(c.Parts), func(a, b Part) int { return cmp.Compare(b.Failures, a.Failures) }) {
-		if i < 5 && len(c.Parts) > 1 {
+	byFailures := slices.SortedStableFunc(slices.Values(c.Parts), func(a, b Part) int { return cmp.Compare(b.Failures, a.Failures) })
+	for i, part := range byFailures {
+		if i < mostParts && len(c.Parts) > 1 {
 			parts.Add(part.Name, part.Failures, table.Percent(part.Rate))
 		}
 	}
 	worst := table.Table{Title: fmt.Sprintf("Worst scenarios for %q", c.Name), Header: []string{}}
 	for _, s := range c.Worst {
-		row := []any{s.Row, table.Digits(s.Excess, 4)}
-		if worst.Header = []string{"row", "fails by"}; s.Undefined {
-			row[1] = "not finite"
-		}
-		if s.Label != "" {
-			worst.Header[0], row[0] = "scenario", s.Label
-		}
-		if len(c.Parts) > 1 {
-			worst.Header, row = append(worst.Header, "in condition"), append(row, s.Part)
-		}
-		for _, name := range slices.Sorted(maps.Keys(s.Values)) {
-			if len(s.Values) <= 6 {
-				worst.Header, row = append(worst.Header, name), append(row, table.Digits(s.Values[name], 4))
-			}
-		}
-		worst.Add(row...)
+		s.line(len(c.Parts) > 1).addTo(&worst)
 	}
 	return table.Tables{parts, worst}
+}
+
+func (s Scenario) line(joint bool) *line {
+	const mostValues = 6 // that fit beside the rest
+	row := new(line)
+	if s.Label != "" {
+		row.add("scenario", s.Label)
+	} else {
+		row.add("row", s.Row)
+	}
+	if s.Undefined {
+		row.add("fails by", "not finite")
+	} else {
+		row.add("fails by", table.Digits(s.Excess, 4))
+	}
+	if joint {
+		row.add("in condition", s.Part)
+	}
+	if len(s.Values) > mostValues {
+		return row
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Values)) {
+		row.add(name, table.Digits(s.Values[name], 4))
+	}
+	return row
 }
 
 // HTML shows the parts that fail most, and the worst scenarios.

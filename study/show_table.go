@@ -3,7 +3,6 @@ package study
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/groups"
@@ -11,30 +10,15 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
+const noneSolved = "No task found decisions that meet the constraints."
+
 // Verdict is the outcome in plain words. It speaks of the first chance constraint that is shown.
 func (t *Table) Verdict() string {
-	if t.Enclosure != nil {
-		return t.Enclosure.verdict()
-	} else if t.Design.Kind == Stress {
-		return t.stressVerdict()
+	layout := layoutOf(t.Design.Kind)
+	if layout == nil || len(t.Rows) == 0 {
+		return noneSolved
 	}
-	shown := t.Shown()
-	groups := slices.DeleteFunc(t.Groups(), func(g Group) bool { return g.Chance != shown[0] })
-	solved := slices.DeleteFunc(slices.Clone(groups), func(g Group) bool { return g.Solved == 0 })
-	if t.Design.Kind == Minibatch && len(groups) > 0 {
-		return gridVerdict(groups)
-	} else if len(solved) == 0 {
-		return "No task found decisions that meet the constraints."
-	}
-	first, last := solved[0], solved[len(solved)-1]
-	if t.Design.Kind == Sweep {
-		return t.sweepVerdict(solved)
-	} else if t.Design.Kind == Frontier {
-		return fmt.Sprintf("Raising the allowed risk from %s to %s moves the objective from %s to %s.", table.Level(first.Risk), table.Level(last.Risk), table.Number(first.Objective), table.Number(last.Objective))
-	} else if first.Chance == "" {
-		return fmt.Sprintf("Trained on %s scenarios, the out-of-sample objective averages %s; trained on %s, it averages %s.", table.Count(first.Scenarios), table.Number(first.ValidationObjective), table.Count(last.Scenarios), table.Number(last.ValidationObjective))
-	}
-	return fmt.Sprintf("Trained on %s scenarios, %q fails in %s of new ones on average; trained on %s, in %s. The allowed risk is %s.", table.Count(first.Scenarios), first.Chance, table.Percent(first.Rate), table.Count(last.Scenarios), table.Percent(last.Rate), table.Level(first.Risk))
+	return layout.verdict(t)
 }
 
 // Shown names the chance constraints that the summary shows: all but those of a group, of which it
@@ -65,115 +49,103 @@ func (t *Table) families() []groups.Group {
 func (t *Table) unshown() (notes []string) {
 	for _, g := range t.families() {
 		if len(g.Members) > 1 {
-			notes = append(notes, fmt.Sprintf("Of the %s constraints of %q, the one that fails most is shown. The study's table has them all.", table.Count(len(g.Members)), g.Name))
+			notes = append(notes, fmt.Sprintf("Of the %s constraints of %q, the one that fails most is shown. The study's table has them all.",
+				table.Count(len(g.Members)), g.Name))
 		}
 	}
 	return notes
 }
 
-func gridVerdict(groups []Group) string {
-	auto, near, runs := groups[len(groups)-1], map[solver.Method]int{}, map[solver.Method]int{}
-	for _, g := range groups {
-		if runs[g.Method]++; math.Abs(g.Objective-auto.Objective) <= 0.01*math.Abs(auto.Objective) && g.TrainingRate <= g.Risk+0.002 {
-			near[g.Method]++
-		}
+func (t *Table) groupsOf(chance string) []Group {
+	return slices.DeleteFunc(t.Groups(), func(g Group) bool { return g.Chance != chance })
+}
+
+// leadingGroups are those of the first chance constraint that is shown.
+func (t *Table) leadingGroups() []Group {
+	shown := t.Shown()
+	if len(shown) == 0 {
+		return nil
 	}
-	return fmt.Sprintf("auto reaches %s in %s epochs. %d of %d settings of sgd, and %d of %d of batch, end within 1%% of that and at most 0.2 points above the allowed risk.",
-		table.Number(auto.Objective), table.Digits(auto.Epochs, 2), near[solver.SGD], runs[solver.SGD], near[solver.Batch], runs[solver.Batch])
+	return t.groupsOf(shown[0])
+}
+
+func (t *Table) solvedGroups() []Group {
+	return slices.DeleteFunc(t.leadingGroups(), func(g Group) bool { return g.Solved == 0 })
+}
+
+func (t *Table) objectiveLabel() string { return cmp.Or(t.Label, "objective") }
+
+// A line is a row of a list, with the names of its cells.
+type line struct {
+	header []string
+	cells  []any
+	note   string
+}
+
+func (l *line) add(name string, cell any) {
+	l.header = append(l.header, name)
+	l.cells = append(l.cells, cell)
+}
+
+func (l *line) addTo(t *table.Table) {
+	t.Header = l.header
+	t.Add(l.cells...)
+	if l.note != "" {
+		t.Notes = []string{l.note}
+	}
+}
+
+// addSolve adds what a group found in training and out of sample.
+func (l *line) addSolve(t *Table, g Group) {
+	l.add(t.objectiveLabel(), table.Estimate(g.Objective, g.ObjectiveSD))
+	if g.Chance == "" {
+		l.add("out-of-sample", table.Number(g.ValidationObjective))
+	} else {
+		l.add("training", table.Percent(g.TrainingRate))
+		l.addLevel(g)
+	}
+	if g.Replications == 1 {
+		l.add("status", g.Status)
+		return
+	}
+	l.add("solved", fmt.Sprintf("%d of %d", g.Solved, g.Replications))
+	l.note = fmt.Sprintf("Means over %d replications; ± and sd are the spread among them.", g.Replications)
+}
+
+func (l *line) addLevel(g Group) {
+	l.add("out-of-sample", table.Percent(g.Rate))
+	if g.Replications == 1 {
+		l.add("95% interval", percentRange(g.Lower, g.Upper))
+		return
+	}
+	l.add("sd", table.Percent(g.RateSD))
+	l.add("range", percentRange(g.LeastRate, g.MostRate))
+	l.add("above allowed", fmt.Sprintf("%d of %d", g.Exceeded, g.Replications))
+}
+
+// lists has a table for each chance constraint that is shown, with a line for each group.
+func (t *Table) lists(fill func(*line, Group)) (tables table.Tables) {
+	for _, chance := range t.Shown() {
+		var list table.Table
+		if chance != "" {
+			list.Title = fmt.Sprintf("Failure level of %q", chance)
+		}
+		for _, g := range t.groupsOf(chance) {
+			var own line
+			fill(&own, g)
+			own.addTo(&list)
+		}
+		tables = append(tables, list)
+	}
+	return tables
 }
 
 func (t *Table) tables() table.Tables {
-	var tables table.Tables
-	label := cmp.Or(t.Label, "objective")
-	if t.Design.Kind == Minibatch {
-		tables = t.grid(label+" in training", "", func(g Group) string { return table.Number(g.Objective) })
+	tables := table.Tables{{Title: t.Verdict()}}
+	if layout := layoutOf(t.Design.Kind); layout != nil {
+		tables = append(tables, layout.tables(t)...)
 	}
-	for _, chance := range t.Shown() {
-		if t.Design.Kind == Gap {
-			tables = table.Tables{t.gapTable(label)}
-		} else if t.Design.Kind != Minibatch {
-			tables = append(tables, t.list(label, chance))
-		} else if chance != "" {
-			tables = append(tables, t.grid(fmt.Sprintf("out-of-sample failure level of %q", chance), chance, func(g Group) string { return table.Percent(g.Rate) })...)
-		}
-	}
-	return slices.Concat(table.Tables{{Title: t.Verdict()}}, tables, table.Tables{remarks(t.Warnings, slices.Concat(t.unshown(), t.Notes))})
-}
-
-func (t *Table) list(label, chance string) table.Table {
-	var list table.Table
-	if chance != "" {
-		list.Title = fmt.Sprintf("Failure level of %q", chance)
-	}
-	for _, g := range t.Groups() {
-		if g.Chance != chance {
-			continue
-		}
-		var row []any
-		list.Header = nil
-		add := func(name string, cell any) { list.Header, row = append(list.Header, name), append(row, cell) }
-		stress := t.Design.Kind == Stress
-		switch {
-		case t.Design.Kind == Size:
-			add("scenarios", g.Scenarios)
-		case g.File != "":
-			add("data", g.File)
-		case t.Design.Over != "":
-			add(t.Design.Over, g.Value)
-		default:
-			add("allowed", table.Percent(g.Risk))
-		}
-		if stress {
-			add(label, table.Estimate(g.ValidationObjective, g.StandardError))
-		} else {
-			add(label, table.Estimate(g.Objective, g.ObjectiveSD))
-		}
-		if chance == "" && !stress {
-			add("out-of-sample", table.Number(g.ValidationObjective))
-		} else if chance != "" {
-			if stress {
-				add("allowed", table.Percent(g.Risk))
-			} else {
-				add("training", table.Percent(g.TrainingRate))
-			}
-			add("out-of-sample", table.Percent(g.Rate))
-			if g.Replications == 1 {
-				add("95% interval", table.Percent(g.Lower)+" to "+table.Percent(g.Upper))
-			} else {
-				add("sd", table.Percent(g.RateSD))
-				add("range", table.Percent(g.LeastRate)+" to "+table.Percent(g.MostRate))
-				add("above allowed", fmt.Sprintf("%d of %d", g.Exceeded, g.Replications))
-			}
-		}
-		if g.Replications == 1 && !stress {
-			add("status", g.Status)
-		} else if !stress {
-			add("solved", fmt.Sprintf("%d of %d", g.Solved, g.Replications))
-			list.Notes = []string{fmt.Sprintf("Means over %d replications; ± and sd are the spread among them.", g.Replications)}
-		}
-		list.Add(row...)
-	}
-	return list
-}
-
-// grid has a row for each number of epochs, and a column for each minibatch and other method.
-func (t *Table) grid(title, chance string, cell func(Group) string) table.Tables {
-	grid := table.Table{Title: "The " + title, Header: []string{"epochs a level"}}
-	for _, minibatch := range t.Design.Minibatches {
-		grid.Header = append(grid.Header, "sgd "+table.Count(minibatch))
-	}
-	grid.Header = append(grid.Header, string(solver.Batch), string(solver.Auto))
-	groups := t.Groups()
-	for _, epochs := range t.Design.Epochs {
-		row := []any{epochs}
-		for _, g := range groups {
-			if g.LevelEpochs == epochs && g.Chance == cmp.Or(chance, groups[0].Chance) {
-				row = append(row, cell(g))
-			}
-		}
-		grid.Add(row...)
-	}
-	return table.Tables{grid}
+	return append(tables, remarks(t.Warnings, slices.Concat(t.unshown(), t.Notes)))
 }
 
 // String is a short table of means over replications.

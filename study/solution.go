@@ -10,9 +10,11 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // formatVersion covers solutions, studies and shards of a validation.
@@ -42,6 +44,15 @@ type Training struct {
 	Fingerprint string         `json:"fingerprint"`
 }
 
+// shares reports whether two sets of scenarios are known to have some in common. t may be nil.
+func (t *Training) shares(other *Training) bool {
+	if t == nil {
+		return false
+	}
+	same := other.Fingerprint != "" && t.Fingerprint == other.Fingerprint
+	return same || t.Plan != nil && other.Plan != nil && t.Plan.Overlaps(*other.Plan)
+}
+
 // Solve is solver.Solve with a record of the problem and the scenarios, by which
 // Validate can tell a misuse.
 func Solve(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
@@ -49,59 +60,57 @@ func Solve(ctx context.Context, model solver.Model, data solver.Source, settings
 	if err != nil {
 		return nil, err
 	}
-	return newSolution(model.Spec(), data, result)
+	return newSolution(model.Spec(), rows.Of(data), result)
 }
 
-func newSolution(spec solver.Spec, data solver.Source, result *solver.Result) (_ *Solution, err error) {
-	s := &Solution{Result: *result, Problem: new(pipeline.OriginOf(spec)), Version: formatVersion}
-	if part, ok := data.(subset); ok {
-		data = part.whole
-	}
-	if s.Training, err = identify(spec, data); err != nil {
+func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Solution, error) {
+	training, err := identify(spec, train.Whole())
+	if err != nil {
 		return nil, err
 	}
-	s.Columns, s.Labels = sourcesOf(data), labelsOf(spec)
-	s.Notes = slices.Concat(result.Notes, patternNotes(spec, s.Columns))
-	s.Warnings = append(s.Warnings, dataWarnings(spec, data)...)
-	return s, nil
+	return &Solution{
+		Result:   withWarnings(*result, dataWarnings(spec, train)),
+		Problem:  new(pipeline.OriginOf(spec)),
+		Training: training,
+		Columns:  train.Sources,
+		Labels:   labelsOf(spec),
+		Notes:    slices.Concat(result.Notes, patternNotes(spec, train.Sources)),
+		Version:  formatVersion,
+	}, nil
 }
 
-// manifestOf is nil unless the data was sampled.
-func manifestOf(data solver.Source) *pipeline.Manifest {
-	if d, ok := data.(*pipeline.Dataset); ok && d != nil && d.Manifest.Sampled() {
-		return d.Manifest
+func withWarnings(result solver.Result, warnings []string) solver.Result {
+	result.Warnings = slices.Concat(result.Warnings, warnings)
+	return result
+}
+
+// inherit gives a tightened answer what the plain one says of the problem as it was asked.
+func (s *Solution) inherit(plain *Solution) {
+	s.Bound = plain.Bound
+	s.HeldOut = plain.HeldOut
+	s.History = plain.History
+	s.Warnings = plain.Warnings
+	s.Notes = plain.Notes
+}
+
+func identify(spec solver.Spec, data *rows.Set) (*Training, error) {
+	fingerprint, err := pipeline.Fingerprint(data, spec.Columns)
+	t := &Training{Path: data.Path, Fingerprint: fingerprint}
+	if data.Sampled != nil {
+		t.Plan = new(data.Sampled.Plan)
 	}
-	return nil
-}
-
-// isObserved tells rows from elsewhere, which may depend on one another, from sampled ones.
-func isObserved(data solver.Source) bool {
-	return data != nil && manifestOf(data) == nil && !isWeighted(data)
-}
-
-func identify(spec solver.Spec, data solver.Source) (_ *Training, err error) {
-	t := new(Training)
-	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
-		if t.Path = d.Path; d.Manifest.Sampled() {
-			t.Plan = new(d.Manifest.Plan)
-		}
-	}
-	t.Fingerprint, err = pipeline.Fingerprint(data, spec.Columns)
 	return t, err
 }
 
-func dataWarnings(spec solver.Spec, data solver.Source) (warnings []string) {
-	if m := manifestOf(data); m != nil {
+func dataWarnings(spec solver.Spec, data *rows.Set) (warnings []string) {
+	if m := data.Sampled; m != nil {
 		if difference := m.Difference(pipeline.OriginOf(spec)); difference != "" {
 			warnings = append(warnings, "the dataset was drawn for "+difference)
 		} else if flaw := m.Flaw(spec); flaw != "" {
 			warnings = append(warnings, flaw)
 		}
 	}
-	if d, ok := data.(*pipeline.Dataset); ok && d != nil {
-		warnings = append(warnings, d.Warnings()...)
-	}
-	return warnings
+	return append(warnings, data.Warnings...)
 }
 
 // Save writes the solution as JSON. The file appears only when it is whole.
@@ -158,10 +167,12 @@ func readJSON(path string, into any) error {
 		return fmt.Errorf("%s has format version %d, and this Chancery knows %d: upgrade it", path, header.Version, formatVersion)
 	}
 	err = json.Unmarshal([]byte(text), into)
-	if syntax := new(*json.SyntaxError); errors.As(err, syntax) {
-		return fmt.Errorf("%s:%d: this is not valid JSON: %w", path, 1+strings.Count(text[:min(int((*syntax).Offset), len(text))], "\n"), err)
-	} else if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		line := 1 + strings.Count(text[:min(int(syntax.Offset), len(text))], "\n")
+		return remedy.At(fmt.Errorf("%s:%d: this is not valid JSON: %w", path, line, err), path, line)
+	}
+	if err != nil {
+		return remedy.Errorf("%s: %w", remedy.File(path), err)
 	}
 	return nil
 }

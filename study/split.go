@@ -2,16 +2,11 @@ package study
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"math"
-	"math/rand/v2"
-	"slices"
 	"strings"
 
-	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/table"
-	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // A Split says which rows of data are held out for validation.
@@ -26,6 +21,12 @@ type Split struct {
 	Folds int `json:"folds,omitempty"`
 }
 
+// The shares that are held out by default. A test for a certificate needs more rows than an estimate does.
+const (
+	defaultHoldout   = 0.2
+	guaranteeHoldout = 0.4
+)
+
 func (s Split) check() error {
 	switch {
 	case !(s.Holdout >= 0 && s.Holdout < 1):
@@ -33,7 +34,7 @@ func (s Split) check() error {
 	case s.Folds < 0 || s.Folds == 1:
 		return fmt.Errorf("the number of folds is %d: it must be at least 2", s.Folds)
 	case s.Folds > 0 && s.Holdout > 0:
-		return errors.New("both folds and a share to hold out are given: choose one")
+		return unsupported("both folds and a share to hold out are given: choose one")
 	}
 	return nil
 }
@@ -45,164 +46,85 @@ type HeldOut struct {
 	Rows [][2]int `json:"rows,omitempty"`
 }
 
-// A span is rows from to to-1.
-type span struct{ from, to int }
-
-// A subset is a solver.Source of some rows of another, in place.
-type subset struct {
-	whole solver.Source
-	spans []span
+// A division is the rows of a trial: those to train on, and either rows to test on or folds.
+type division struct {
+	rows.Fold
+	folds   []rows.Fold
+	ordered bool
+	heldOut *HeldOut
 }
 
-func wholeOf(data solver.Source) subset { return subset{data, []span{{0, data.Len()}}} }
+// divide applies the options' split.
+func (o Options) divide(data *rows.Set) (division, error) {
+	if data.Resampled > 0 {
+		return division{}, unsupported("%w: give the data from before the bootstrap", errResampled)
+	}
+	if least := max(2, o.Split.Folds+1) * (data.Gap() + 1); data.Len() < least {
+		return division{}, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", data.Len(), least)
+	}
+	d := division{ordered: o.Split.Ordered || data.Gap() > 0}
+	if o.Split.Folds > 0 {
+		d.intoFolds(data, o.Split.Folds, o.Seed)
+		return d, nil
+	}
+	share := defaultHoldout
+	if o.Confidence > 0 {
+		share = guaranteeHoldout
+	}
+	share = cmp.Or(o.Split.Holdout, share)
+	how := "the last ones"
+	if d.ordered {
+		d.Fold = data.Holdout(share)
+	} else {
+		d.Fold = data.Shuffled(o.Seed).Holdout(share).Sorted()
+		how = fmt.Sprintf("chosen at random with seed %d", o.Seed)
+	}
+	d.heldOut = describeHoldout(d.Test, data.Len(), how)
+	return d, nil
+}
 
-func newSubset(whole solver.Source, spans []span) subset {
-	s := subset{whole: whole}
-	for _, next := range slices.SortedFunc(slices.Values(spans), func(a, b span) int { return a.from - b.from }) {
-		if last := len(s.spans) - 1; last >= 0 && s.spans[last].to == next.from {
-			s.spans[last].to = next.to
-		} else {
-			s.spans = append(s.spans, next)
+func (d *division) intoFolds(data *rows.Set, count int, seed uint64) {
+	var how string
+	if d.ordered {
+		d.folds = data.Forward(count)
+		how = fmt.Sprintf("Each of the last %d of %d stretches of rows was tested after training on the rows before it.", count, count+1)
+	} else {
+		for _, fold := range data.Shuffled(seed).Folds(count) {
+			d.folds = append(d.folds, fold.Sorted())
 		}
+		how = fmt.Sprintf("Each of %d random folds (seed %d) was held out in turn.", count, seed)
 	}
-	return s
+	d.Train = data
+	d.heldOut = &HeldOut{Description: how + " The decisions are trained on all rows; the validation pools the folds, so its interval is approximate."}
 }
 
-func (s subset) Len() (n int) {
-	for _, span := range s.spans {
-		n += span.to - span.from
+// shrink keeps so many of the training rows: the latest, if they are ordered.
+func (d *division) shrink(size int, seed uint64) {
+	if d.ordered {
+		d.Train = d.Train.Last(size)
+	} else {
+		d.Train = d.Train.Shuffled(seed).Last(size).Sorted()
 	}
-	return n
 }
 
-func (s subset) View(columns []solver.Column, use func([]solver.Block) error) error {
-	return s.whole.View(columns, func(blocks []solver.Block) error {
-		var pieces []solver.Block
-		stored := scenario.NewRows(blocks)
-		for _, span := range s.spans {
-			for _, piece := range stored.Pieces(span.from, span.to) {
-				pieces = append(pieces, solver.Block(piece))
-			}
-		}
-		err := use(pieces)
-		if bad := new(*solver.ValueError); errors.As(err, bad) {
-			(*bad).Scenario = s.rowOf((*bad).Scenario)
-		}
-		return err
-	})
-}
-
-// Weights implements solver.Weighted.
-func (s subset) Weights() string {
-	if w, ok := s.whole.(solver.Weighted); ok {
-		return w.Weights()
-	}
-	return ""
-}
-
-// rowOf is the place in the whole of one of the subset's rows.
-func (s subset) rowOf(row int) int {
-	for _, span := range s.spans {
-		if row < span.to-span.from {
-			return span.from + row
-		}
-		row -= span.to - span.from
-	}
-	return -1
-}
-
-// A deck is rows in the order in which they are dealt. Large data is shuffled in runs.
-type deck []span
-
-const mostRuns = 8192
-
-func shuffled(spans []span, seed uint64) (d deck) {
-	run := (subset{spans: spans}.Len() + mostRuns - 1) / mostRuns
-	for _, s := range spans {
-		for from := s.from; from < s.to; from += run {
-			d = append(d, span{from, min(from+run, s.to)})
-		}
-	}
-	// Shuffle's algorithm is not promised to stay, and a seed's split must.
-	random := rand.NewPCG(seed, 0x73706c6974)
-	for i := len(d) - 1; i > 0; i-- {
-		j := random.Uint64() % uint64(i+1)
-		d[i], d[j] = d[j], d[i]
-	}
-	return d
-}
-
-// deal returns the rows at positions from to to-1.
-func (d deck) deal(from, to int) (spans []span) {
-	for _, s := range d {
-		size := s.to - s.from
-		if max(from, 0) < min(to, size) {
-			spans = append(spans, span{s.from + max(from, 0), s.from + min(to, size)})
-		}
-		from, to = from-size, to-size
-	}
-	return spans
-}
-
-// A fold is rows to train on and rows to test on.
-type fold struct{ train, test subset }
-
-func (o Options) folds(rows subset) ([]fold, *HeldOut, error) {
-	gap := gapOf(o.Data)
-	o.Split.Ordered = o.Split.Ordered || gap > 0
-	s, n := o.Split, rows.Len()
-	if recipeOf(o.Data).Resampled > 0 {
-		return nil, nil, fmt.Errorf("%w: give the data from before the bootstrap", errResampled)
-	} else if least := max(2, s.Folds+1) * (gap + 1); n < least {
-		return nil, nil, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", n, least)
-	}
-	d := deck(rows.spans)
-	if !s.Ordered {
-		d = shuffled(d, o.Seed)
-	}
-	cut := func(from, to int) fold {
-		train := d.deal(0, from-gap)
-		if !s.Ordered {
-			train = append(train, d.deal(to, n)...)
-		}
-		return fold{newSubset(o.Data, train), newSubset(o.Data, d.deal(from, to))}
-	}
-	if s.Folds == 0 {
-		share := cmp.Or(s.Holdout, 0.2+0.2*math.Ceil(o.Confidence))
-		only := cut(n-min(max(int(math.Round(share*float64(n))), 1), n-1-gap), n)
-		return []fold{only}, o.describeHoldout(only.test, n), nil
-	}
-	var folds []fold
-	parts, text := s.Folds, fmt.Sprintf("Each of %d random folds (seed %d) was held out in turn.", s.Folds, o.Seed)
-	if s.Ordered {
-		parts, text = s.Folds+1, fmt.Sprintf("Each of the last %d of %d stretches of rows was tested after training on the rows before it.", s.Folds, s.Folds+1)
-	}
-	for i := parts - s.Folds; i < parts; i++ {
-		folds = append(folds, cut(i*n/parts, (i+1)*n/parts))
-	}
-	return folds, &HeldOut{Description: text + " The decisions are trained on all rows; the validation pools the folds, so its interval is approximate."}, nil
-}
-
-func (o Options) describeHoldout(test subset, rows int) *HeldOut {
+func describeHoldout(test *rows.Set, total int, how string) *HeldOut {
+	const mostListed = 5
 	held := new(HeldOut)
-	var first []string
-	for i, s := range test.spans {
-		held.Rows = append(held.Rows, [2]int{s.from + 1, s.to})
-		if text := fmt.Sprint(s.from + 1); i < 5 && s.to-s.from > 1 {
-			first = append(first, fmt.Sprintf("%s to %d", text, s.to))
-		} else if i < 5 {
-			first = append(first, text)
-		} else if i == 5 {
-			first = append(first, `… (all are under "held_out" in the solution)`)
+	var listed []string
+	for i, span := range test.Sorted().Spans() {
+		held.Rows = append(held.Rows, [2]int{span.From + 1, span.To})
+		switch {
+		case i < mostListed && span.To-span.From > 1:
+			listed = append(listed, fmt.Sprintf("%d to %d", span.From+1, span.To))
+		case i < mostListed:
+			listed = append(listed, fmt.Sprint(span.To))
+		case i == mostListed:
+			listed = append(listed, `… (all are under "held_out" in the solution)`)
 		}
 	}
-	how := fmt.Sprintf("chosen at random with seed %d", o.Seed)
-	if o.Split.Ordered {
-		how = "the last ones"
-	}
-	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(rows), how, strings.Join(first, ", "))
-	if gap := gapOf(o.Data); gap > 0 {
-		held.Description += fmt.Sprintf(" The windows overlap, so the %d before those were not trained on either.", gap)
+	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(total), how, strings.Join(listed, ", "))
+	if test.Gap() > 0 {
+		held.Description += fmt.Sprintf(" The windows overlap, so the %d before those were not trained on either.", test.Gap())
 	}
 	return held
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // A header is study.json: all that a study's results depend on.
@@ -46,44 +47,57 @@ type storedSettings struct {
 	Sampling   pipeline.Sampling  `json:"sampling,omitempty"`
 	Held       string             `json:"solution_hash,omitempty"`
 	Cases      []string           `json:"case_hashes,omitempty"`
+	DrawnAgain bool               `json:"drawn_again,omitempty"` // see Options.Rebind
 }
 
-func newHeader(model solver.Model, design Design, o Options) (header, error) {
-	spec := model.Spec()
-	data, err := contentHash(spec, o.Data)
+func newHeader(spec solver.Spec, design Design, o Options) header {
 	s := o.Solver
-	h := header{Version: formatVersion, Design: design, Problem: pipeline.OriginOf(spec), Label: spec.Objective.Label, Settings: storedSettings{
-		Fresh: o.Fresh, Seed: o.Seed, Data: data, Split: o.Split, Method: cmp.Or(s.Method, solver.Auto),
-		Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed, MaxEpochs: s.MaxEpochs, Gap: s.Gap, TimeLimit: s.TimeLimit.Seconds(), Descent: s.Descent,
-		Sampling: o.Sampling,
-	}}
-	if o.Data == nil && design.Kind != Size {
-		h.Settings.Scenarios = o.trainingPlan().Rows
+	settings := storedSettings{
+		Fresh: o.Fresh, Seed: o.Seed, Split: o.Split, Sampling: o.Sampling,
+		Method: cmp.Or(s.Method, solver.Auto), Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed,
+		MaxEpochs: s.MaxEpochs, Gap: s.Gap, TimeLimit: s.TimeLimit.Seconds(), Descent: s.Descent,
 	}
-	if design.Kind == Gap {
-		h.Sense = senseOf(model)
-	} else if design.Kind == Stress {
-		h.Settings.Held = hashOf(o.Solution.Decisions, o.Solution.Labels, o.Solution.Chance)
+	if o.Data == nil {
+		settings.Scenarios = o.trainingPlan().Rows
 	}
-	for _, own := range o.Cases {
-		hash, failure := contentHash(spec, own)
-		h.Settings.Cases, err = append(h.Settings.Cases, hash), cmp.Or(err, failure)
+	return header{
+		Version: formatVersion, Design: design, Settings: settings,
+		Problem: pipeline.OriginOf(spec), Label: spec.Objective.Label, redrawn: spec.Redrawn,
 	}
-	h.Identity, h.redrawn = identity(spec, o.Data, h.Design, h.Problem, h.Settings), spec.Redrawn
-	return h, err
 }
 
-// claim marks the folder as this study's, unless it is another's.
+// identify completes the header with the content of the data.
+func (h *header) identify(spec solver.Spec, data *rows.Set, cases []solver.Source) (err error) {
+	h.Settings.Data, err = contentHash(spec, data)
+	if err != nil {
+		return err
+	}
+	for _, own := range cases {
+		hash, err := contentHash(spec, rows.Of(own))
+		if err != nil {
+			return err
+		}
+		h.Settings.Cases = append(h.Settings.Cases, hash)
+	}
+	h.Identity = identity(spec, data, h.Design, h.Problem, h.Settings)
+	return nil
+}
+
+// claim marks the folder as this study's, unless it is another's. Of two that start together, one gets it.
 func (h header) claim(dir string) error {
 	if dir == "" {
 		return nil
 	}
 	atomicfile.Sweep(filepath.Join(dir, "tasks"))
-	var stored header
 	path := filepath.Join(dir, "study.json")
-	if _, err := os.Stat(path); err != nil {
-		return saveJSON(path, h)
+	text, err := encodeJSON(path, h)
+	if err != nil {
+		return err
 	}
+	if err := atomicfile.Create(path, text); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	var stored header
 	if err := readJSON(path, &stored); err != nil || stored.Identity == h.Identity {
 		return err
 	}
@@ -129,7 +143,7 @@ func (h header) readTask(dir string, index int, t task) ([]*Solution, error) {
 	}
 	if err == nil && (stored.Identity != h.Identity || stored.Task != index) {
 		err = fmt.Errorf("%s belongs to another study or task", path)
-	} else if err == nil && (len(stored.Solutions) != max(len(t.risks), len(t.values), 1) || slices.ContainsFunc(stored.Solutions, incomplete)) {
+	} else if err == nil && (len(stored.Solutions) != t.solves() || slices.ContainsFunc(stored.Solutions, incomplete)) {
 		err = fmt.Errorf("%s is incomplete", path)
 	}
 	if err != nil {
@@ -144,7 +158,7 @@ func Open(dir string) (*Table, error) {
 	if err := readJSON(filepath.Join(dir, "study.json"), &h); err != nil {
 		return nil, err
 	}
-	if h.Design.check() != nil || len(h.Design.tasks()) == 0 || h.Design.Kind == Gap && h.Sense == nil {
+	if layoutOf(h.Design.Kind) == nil || h.Design.check() != nil || len(h.Design.tasks()) == 0 {
 		return nil, fmt.Errorf("the design in %s is damaged", filepath.Join(dir, "study.json"))
 	}
 	var all [][]*Solution
@@ -155,5 +169,5 @@ func Open(dir string) (*Table, error) {
 		}
 		all = append(all, solutions)
 	}
-	return newTable(h, all), nil
+	return newTable(h, all)
 }

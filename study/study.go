@@ -5,76 +5,97 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // A Study is a list of independent, seeded tasks, each of which solves and validates.
 type Study struct {
 	model      solver.Model
 	options    Options
+	data       *rows.Set
+	procedure  procedure
 	header     header
 	tasks      []task
 	givenFresh int
 }
 
+// studyFresh scenarios validate each solve, unless the user asks for a number.
+const studyFresh = 200_000
+
 // New checks a design and fills in its defaults. options.Dir is not used: each way to run takes its folder.
 func New(model solver.Model, design Design, options Options) (*Study, error) {
-	given := options.Fresh
+	s := &Study{model: model, givenFresh: options.Fresh}
 	if len(options.Cases) > 0 && options.Data == nil {
 		options.Data = options.Cases[0]
 	}
 	if options.Data == nil {
-		options.Fresh = cmp.Or(options.Fresh, 200_000)
+		options.Fresh = cmp.Or(options.Fresh, studyFresh)
 	}
+	if options.Confidence != 0 || options.Split.Folds != 0 {
+		return nil, unsupported("a study takes neither a confidence nor folds")
+	}
+	s.options = options
+	s.data = rows.Of(options.Data)
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	s, err := newScan(model, options.Data, options.freshPlan(pipeline.Validation), 1)
+	if _, err := options.newValidator(model, s.data, pipeline.Validation); err != nil {
+		return nil, err
+	}
+	if err := s.plan(design); err != nil {
+		return nil, err
+	}
+	s.tasks = s.header.Design.tasks()
+	if err := s.tasks[0].settings(options.Solver).Check(model.Spec()); err != nil {
+		return nil, err
+	}
+	return s, s.header.identify(model.Spec(), s.data, options.Cases)
+}
+
+func (s *Study) plan(design Design) (err error) {
+	s.procedure, err = procedureOf(design.Kind)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	switch settings := options.Solver; {
-	case options.Confidence != 0 || options.Split.Folds != 0:
-		return nil, errors.New("a study takes neither a confidence nor folds")
-	case design.Kind == Size && options.Scenarios != 0:
-		return nil, errors.New("a size study varies the number of scenarios: give its sizes instead")
-	case design.Kind == Minibatch && (settings.Method != "" && settings.Method != solver.Auto || settings.Descent.Minibatch != 0 || settings.Descent.Epochs != 0):
-		return nil, errors.New("a minibatch study varies the method, the minibatch and the epochs, so they cannot be set")
+	if _, err := s.options.Solver.Chance(s.model.Spec()); err != nil {
+		return err
 	}
-	chance, err := options.Solver.Chance(s.spec)
-	if err == nil && (design.Kind == Sweep || design.Kind == Stress) {
-		err = design.checkVaried(options)
-	} else if err == nil && design.Kind == Gap {
-		err = checkGap(model, options)
-	} else if err == nil && design.Kind != Frontier && options.Sampling == pipeline.Importance {
-		err = fmt.Errorf("a %s study is of plain scenarios, and takes no importance sampling", design.Kind)
+	if err := design.usesOnly(s.procedure.fields()); err != nil {
+		return err
 	}
+	s.header = newHeader(s.model.Spec(), design, s.options)
+	if err := s.procedure.plan(s); err != nil {
+		return err
+	}
+	s.header.Design.Replications = cmp.Or(s.header.Design.Replications, 1)
+	return s.header.Design.check()
+}
+
+// trainingRows is the number of the data's rows that are not held out, or 0 without data.
+func (s *Study) trainingRows() (int, error) {
+	if s.data == nil {
+		return 0, nil
+	}
+	d, err := s.options.divide(s.data)
 	if err != nil {
-		return nil, err
+		return 0, err
 	}
-	rows := 0
-	if options.Data != nil && design.Kind != Stress {
-		folds, _, err := options.folds(wholeOf(options.Data))
-		if err != nil {
-			return nil, err
-		}
-		rows = folds[0].train.Len()
+	return d.Train.Len(), nil
+}
+
+// checkPlainRows is for the kinds that hold rows out, and draw only plain ones.
+func (s *Study) checkPlainRows() error {
+	if s.options.Sampling == pipeline.Importance {
+		return unsupported("a %s study is of plain scenarios, and takes no importance sampling", s.header.Design.Kind)
 	}
-	if design, err = design.complete(chance, rows); err != nil {
-		return nil, err
-	}
-	study := &Study{model: model, options: options, tasks: design.tasks(), givenFresh: given}
-	if err := study.tasks[0].settings(options.Solver).Check(s.spec); err != nil {
-		return nil, err
-	}
-	study.header, err = newHeader(model, design, options)
-	return study, err
+	_, err := s.trainingRows()
+	return err
 }
 
 // Name suits a folder: it differs for every study.
@@ -93,11 +114,12 @@ func (s *Study) Run(ctx context.Context, dir string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	table := newTable(s.header, solutions)
-	if dir != "" {
-		if err := table.save(dir); err != nil {
-			return nil, err
-		}
+	table, err := newTable(s.header, solutions)
+	if err == nil && dir != "" {
+		err = table.save(dir)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return table, nil
 }
@@ -124,35 +146,39 @@ func (s *Study) HasShard(dir string, shard pipeline.Shard) (bool, error) {
 	return true, nil
 }
 
-func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) ([][]*Solution, error) {
+func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) (_ [][]*Solution, err error) {
 	if err := errors.Join(checkShard(shard), s.header.claim(dir)); err != nil {
 		return nil, err
 	}
+	solutions := make([][]*Solution, len(s.tasks))
 	var todo []int
-	solutions, done := make([][]*Solution, len(s.tasks)), 0
+	total := 0
 	for i := shard.Index; i < len(s.tasks); i += shard.Count {
-		var err error
-		if solutions[i], err = s.header.readTask(dir, i, s.tasks[i]); err != nil {
+		solutions[i], err = s.header.readTask(dir, i, s.tasks[i])
+		if err != nil {
 			return nil, err
-		} else if solutions[i] == nil {
-			todo = append(todo, i)
-		} else {
-			done++
 		}
+		if solutions[i] == nil {
+			todo = append(todo, i)
+		}
+		total++
 	}
-	var mu sync.Mutex
-	threads, total, report := parallel.Threads(s.options.Solver.Threads), done+len(todo), s.options.reporter("tasks")
+	var counting sync.Mutex
+	done := total - len(todo)
+	report := s.options.reporter("tasks")
 	report(done, total)
+	threads := parallel.Threads(s.options.Solver.Threads)
 	return solutions, parallel.For(ctx, len(todo), threads, func(_, next int) (err error) {
 		i := todo[next]
-		if solutions[i], err = s.do(ctx, dir, i, max(threads/len(todo), 1)); err != nil {
+		solutions[i], err = s.do(ctx, dir, i, max(threads/len(todo), 1))
+		if err != nil {
 			return fmt.Errorf("task %d of the study: %w", i, err)
 		}
 		if err := s.header.saveTask(dir, i, solutions[i]); err != nil {
 			return err
 		}
-		mu.Lock()
-		defer mu.Unlock()
+		counting.Lock()
+		defer counting.Unlock()
 		done++
 		report(done, total)
 		return nil
@@ -162,73 +188,68 @@ func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) ([][]
 // inMemory is the most bytes of scenarios that a task keeps without a file.
 const inMemory = 500e6
 
-func (s *Study) do(ctx context.Context, dir string, index, threads int) (solutions []*Solution, err error) {
-	t, o := s.tasks[index], s.options
-	o.Seed, o.Solver.Threads, o.Dir = t.seed(o.Seed), threads, ""
-	o.Solver.Progress, o.Progress = func(solver.Step) {}, func(string, int, int) {} // the study counts tasks
-	plan, width := o.trainingPlan(), 0
-	plan.Rows, t.file = cmp.Or(t.size, plan.Rows), filepath.Join("tasks", fmt.Sprintf("%06d.arrow", index))
+func (s *Study) do(ctx context.Context, dir string, index, threads int) ([]*Solution, error) {
+	t := s.tasks[index]
+	t.file = filepath.Join("tasks", fmt.Sprintf("%06d.arrow", index))
+	o := s.options
+	o.Seed = t.seed(o.Seed)
+	o.Solver = t.settings(o.Solver)
+	o.Solver.Threads = threads
+	o.Solver.Progress = func(solver.Step) {} // the study counts tasks
+	o.Progress = func(string, int, int) {}
+	width := 0
 	for _, c := range s.model.Spec().Columns {
 		width += c.Width()
 	}
-	if kind := s.header.Design.Kind; kind == Gap && index == 0 {
-		return s.certify(ctx, o)
-	} else if 8*float64(width)*float64(plan.Rows) > inMemory && dir != "" {
+	o.Dir = ""
+	if bytes := 8 * float64(width) * float64(cmp.Or(t.size, o.trainingPlan().Rows)); bytes > inMemory {
 		o.Dir = dir
-		defer os.Remove(filepath.Join(dir, t.file))
 	}
-	switch kind := s.header.Design.Kind; {
-	case kind == Gap:
-		return s.relax(ctx, o, t)
-	case kind == Stress:
-		return s.stress(ctx, o, t)
-	case kind == Sweep, kind == Frontier && o.Data == nil && (o.Sampling == pipeline.Importance || o.Sampling == "" && isRare(t.risks[0], plan.Rows)):
-		return s.chain(ctx, o, t)
-	}
-	test, err := o.newScan(s.model, o.Data, pipeline.Validation)
-	if err != nil {
-		return nil, err
-	}
-	var train solver.Source
-	if o.Data == nil {
-		data, err := o.sample(ctx, s.model, plan, t.file)
-		if err != nil {
-			return nil, err
-		}
-		defer data.Close()
-		if train = data; data.Path != "" {
-			os.Remove(data.Path) // the mapping outlives the name, and a kill leaves nothing
-		}
-	} else if train, test.data, err = o.taskRows(t); err != nil {
-		return nil, err
-	}
-	results, err := t.solve(ctx, s.model, train, o.Solver)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
-		return nil, err
-	}
-	for _, result := range results {
-		solution, err := newSolution(test.spec, train, result)
-		if err != nil {
-			return nil, err
-		}
-		solution.History, solution.Problem = nil, nil
-		solutions = append(solutions, solution)
-	}
-	return solutions, test.validate(ctx, solutions...)
+	return s.procedure.do(ctx, s, t, o)
 }
 
-// taskRows splits the data, and takes the task's size from the training part: the latest rows if they are ordered.
-func (o Options) taskRows(t task) (train, test solver.Source, err error) {
-	folds, _, err := o.folds(wholeOf(o.Data))
+// try runs a trial for a task. adjust may be nil.
+func try(ctx context.Context, model solver.Model, t task, o Options, adjust func(*trial)) ([]*Solution, error) {
+	trial, err := newTrial(model, o)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	rows := folds[0].train
-	if d := deck(rows.spans); t.size > 0 {
-		if !o.Split.Ordered && gapOf(o.Data) == 0 {
-			d = shuffled(d, o.Seed+1)
+	trial.file = t.file
+	trial.size = t.size
+	if adjust != nil {
+		adjust(trial)
+	}
+	return trial.run(ctx)
+}
+
+func onPlainRows(t *trial) { t.plainRows = true }
+
+// chain runs a trial for each of a task's solves, from the answer before if that has the same decisions.
+func chain(ctx context.Context, t task, vary func(i int) (solver.Model, Options, error)) (solutions []*Solution, err error) {
+	for i := range t.solves() {
+		model, cold, err := vary(i)
+		if err != nil {
+			return nil, err
 		}
-		rows = newSubset(o.Data, d.deal(rows.Len()-t.size, rows.Len()))
+		o := cold
+		if i > 0 && solutions[i-1].canStart(model) {
+			o.Solver.Start = nil
+			o.Solver.Warm = &solutions[i-1].Result
+		}
+		found, err := try(ctx, model, t, o, nil)
+		if err == nil && o.Solver.Warm != nil && found[0].Status != solver.Solved { // the last answer may have been a bad start
+			cold.Solver.Warm = nil
+			found, err = try(ctx, model, t, cold, nil)
+		}
+		if err != nil {
+			return nil, err
+		}
+		solutions = append(solutions, found[0])
 	}
-	return rows, folds[0].test, nil
+	return solutions, nil
+}
+
+func (s *Solution) canStart(model solver.Model) bool {
+	_, err := s.For(model.Spec())
+	return s.Status == solver.Solved && err == nil
 }

@@ -59,55 +59,73 @@ type Row struct {
 	File  string  `json:"file,omitempty" parquet:"-"`
 }
 
-func newTable(h header, byTask [][]*Solution) *Table {
+func newTable(h header, byTask [][]*Solution) (*Table, error) {
 	t := &Table{Design: h.Design, Problem: h.Problem, Label: h.Label}
 	for i, task := range h.Design.tasks() {
-		for k, s := range byTask[i] {
-			v := s.Validation
-			row := Row{
-				Solve: len(t.Solutions), Task: i, Replication: task.replication, Scenarios: s.Scenarios, Method: s.Method,
-				Minibatch: task.minibatch, LevelEpochs: task.epochs, Status: s.Status, Epochs: s.Epochs, Objective: s.Objective,
-				ValidationScenarios: v.Scenarios, ValidationObjective: v.Objective, StandardError: v.StandardError,
-			}
+		for k, solution := range byTask[i] {
+			row := Row{Task: i, Replication: task.replication, Minibatch: task.minibatch, LevelEpochs: task.epochs}
 			if task.values != nil {
 				row.Value = task.values[k]
-			} else if h.Design.Files != nil {
+			} else if len(h.Design.Files) > 0 {
 				row.File = h.Design.Files[task.place]
 			}
-			for c, count := range s.Chance {
-				row.Chance, row.Risk, row.TrainingRate = count.Name, count.Risk, count.Rate
-				row.Rate, row.Lower, row.Upper = v.Chance[c].Rate, v.Chance[c].Lower, v.Chance[c].Upper
-				t.Rows = append(t.Rows, row)
-			}
-			if len(s.Chance) == 0 {
-				t.Rows = append(t.Rows, row)
-			}
-			s.Problem, t.Solutions, t.Notes = &t.Problem, append(t.Solutions, s), slices.Concat(s.Result.Notes, v.Notes)
-			for _, warning := range slices.Concat(s.Warnings, v.Warnings) {
-				if !slices.Contains(t.Warnings, warning) && len(t.Warnings) < 10 {
-					t.Warnings = append(t.Warnings, warning)
-				}
-			}
+			t.add(row, solution)
 		}
 	}
-	if t.warnOfNoEffect(); h.Design.Kind == Gap {
-		t.Enclosure = t.enclose(*h.Sense)
-	} else if h.Design.Kind == Stress {
-		t.Crossing = t.findCrossing()
+	if err := layoutOf(h.Design.Kind).conclude(t, h); err != nil {
+		return nil, err
 	}
-	return t
+	return t, nil
+}
+
+// add completes a row for each of a solution's chance constraints.
+func (t *Table) add(row Row, s *Solution) {
+	const mostWarnings = 10
+	v := s.Validation
+	row.Solve = len(t.Solutions)
+	row.Scenarios = s.Scenarios
+	row.Method = s.Method
+	row.Status = s.Status
+	row.Epochs = s.Epochs
+	row.Objective = s.Objective
+	row.ValidationScenarios = v.Scenarios
+	row.ValidationObjective = v.Objective
+	row.StandardError = v.StandardError
+	for c, count := range s.Chance {
+		row.Chance = count.Name
+		row.Risk = count.Risk
+		row.TrainingRate = count.Rate
+		row.Rate = v.Chance[c].Rate
+		row.Lower, row.Upper = v.Chance[c].Lower, v.Chance[c].Upper
+		t.Rows = append(t.Rows, row)
+	}
+	if len(s.Chance) == 0 {
+		t.Rows = append(t.Rows, row)
+	}
+	s.Problem = &t.Problem
+	t.Solutions = append(t.Solutions, s)
+	t.Notes = slices.Concat(s.Result.Notes, v.Notes)
+	warnings := slices.Concat(s.Warnings, v.Warnings)
+	for _, missed := range v.Constraints {
+		if name := constraintNamed(missed.Name); slices.Contains(v.Broken, name) {
+			warnings = append(warnings, "a validation shows that the decisions break "+name)
+		}
+	}
+	for _, warning := range warnings {
+		if !slices.Contains(t.Warnings, warning) && len(t.Warnings) < mostWarnings {
+			t.Warnings = append(t.Warnings, warning)
+		}
+	}
 }
 
 // stored returns the rows as structs whose fields are the table's columns. A sweep or a stress study has
 // what it varies first, and a column of ours that has that name gets the suffix "_result".
 func (t *Table) stored() any {
-	var (
-		fields  []reflect.StructField
-		sources []string
-	)
+	var fields []reflect.StructField
 	add := func(source, name string) {
 		field, _ := reflect.TypeFor[Row]().FieldByName(source)
-		fields, sources = append(fields, reflect.StructField{Name: source, Type: field.Type, Tag: reflect.StructTag(fmt.Sprintf("parquet:%q", name))}), append(sources, source)
+		tag := reflect.StructTag(fmt.Sprintf("parquet:%q", name))
+		fields = append(fields, reflect.StructField{Name: source, Type: field.Type, Tag: tag})
 	}
 	if t.Design.Files != nil {
 		add("File", "file")
@@ -123,8 +141,8 @@ func (t *Table) stored() any {
 	}
 	rows := reflect.MakeSlice(reflect.SliceOf(reflect.StructOf(fields)), len(t.Rows), len(t.Rows))
 	for i, row := range t.Rows {
-		for f, source := range sources {
-			rows.Index(i).Field(f).Set(reflect.ValueOf(row).FieldByName(source))
+		for f, field := range fields {
+			rows.Index(i).Field(f).Set(reflect.ValueOf(row).FieldByName(field.Name))
 		}
 	}
 	return rows.Interface()

@@ -1,0 +1,222 @@
+package estimate
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/chancery-opt/chancery/internal/vec"
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/scan"
+)
+
+const (
+	worstKept = 5
+	stretches = 20 // in which failures are counted, to show where they lie
+)
+
+// Failures is the part of a tally for one chance constraint. A row of no weight never fails.
+type Failures struct {
+	Failures  int             `json:"failures"`
+	Parts     []int           `json:"parts"`
+	Stretches [stretches]int  `json:"stretches"`
+	Pairs     int             `json:"pairs"` // of failures in neighbouring rows of a cell
+	Worst     []Scenario      `json:"worst"`
+	Weights   *failingWeights `json:"weights,omitempty"`
+
+	lastFailed int // 1 if the row before did
+}
+
+type failingWeights struct {
+	Total    sum     `json:"total"`
+	Squares  sum     `json:"squares"`
+	Parts    []sum   `json:"parts"`
+	Heaviest float64 `json:"heaviest"`
+}
+
+// A Scenario is one that fails. It converts to study.Scenario.
+type Scenario struct {
+	Row       int                `json:"row"`
+	Label     string             `json:"label,omitempty"`
+	Excess    float64            `json:"excess"`
+	Undefined bool               `json:"undefined,omitempty"`
+	Part      string             `json:"part,omitempty"`
+	Values    map[string]float64 `json:"values,omitempty"`
+}
+
+func (f *Failures) add(s *scan.Scan, c int, b *scan.Batch, margins []float64, parts [][]float64) {
+	if f.Weights == nil {
+		for k := range f.Parts {
+			f.Parts[k] += vec.Failures(parts[k])
+		}
+	} else {
+		f.weigh(b.Weights, margins, parts)
+	}
+	f.count(margins, b.First, s.Len())
+	bar := f.bar()
+	for i, margin := range margins {
+		if margin > bar {
+			f.keep(describe(s.Spec, c, parts, b, i))
+			bar = f.bar()
+		}
+	}
+}
+
+// weigh also clears the margins of the rows that have no weight.
+func (f *Failures) weigh(weights, margins []float64, parts [][]float64) {
+	for i, weight := range weights {
+		if weight == 0 {
+			margins[i] = 0
+		}
+		if !(margins[i] > 0) {
+			continue
+		}
+		f.Weights.Total.cell += weight
+		f.Weights.Squares.cell += float64(weight * weight)
+		f.Weights.Heaviest = max(f.Weights.Heaviest, weight)
+		for k := range f.Parts {
+			if holds := parts[k][i] <= 0 && !math.IsInf(parts[k][i], -1); !holds {
+				f.Parts[k]++
+				f.Weights.Parts[k].cell += weight
+			}
+		}
+	}
+}
+
+// count takes margins from the position first on, of so many in all.
+func (f *Failures) count(margins []float64, first, total int) {
+	if first%scan.CellRows == 0 {
+		f.lastFailed = 0
+	}
+	for from := 0; from < len(margins); {
+		stretch := (first + from) * stretches / total
+		to := min(len(margins), stretchStart(stretch+1, total)-first)
+		failures, pairs := 0, 0
+		last := f.lastFailed
+		for _, margin := range margins[from:to] {
+			failed := 0
+			if margin > 0 {
+				failed = 1
+			}
+			failures += failed
+			pairs += failed & last
+			last = failed
+		}
+		f.Failures += failures
+		f.Stretches[stretch] += failures
+		f.Pairs += pairs
+		f.lastFailed = last
+		from = to
+	}
+}
+
+func stretchStart(stretch, total int) int { return (stretch*total + stretches - 1) / stretches }
+
+func stretchSize(stretch, total int) float64 {
+	return float64(stretchStart(stretch+1, total) - stretchStart(stretch, total))
+}
+
+// bar is what a scenario must exceed to be among the worst.
+func (f *Failures) bar() float64 {
+	if len(f.Worst) < worstKept {
+		return 0
+	}
+	return f.Worst[worstKept-1].severity()
+}
+
+func (s Scenario) severity() float64 {
+	if s.Undefined {
+		return math.Inf(1)
+	}
+	return s.Excess
+}
+
+func (f *Failures) keep(scenarios ...Scenario) {
+	f.Worst = append(f.Worst, scenarios...)
+	slices.SortFunc(f.Worst, func(a, b Scenario) int {
+		return cmp.Or(cmp.Compare(b.severity(), a.severity()), a.Row-b.Row)
+	})
+	f.Worst = f.Worst[:min(len(f.Worst), worstKept)]
+}
+
+// describe names the part that fails by most in a batch's i-th scenario, or the first that is not finite.
+func describe(spec solver.Spec, c int, parts [][]float64, b *scan.Batch, i int) Scenario {
+	s := Scenario{Row: b.First + i + 1, Values: map[string]float64{}}
+	worst := 0
+	for k, part := range parts {
+		if math.IsNaN(part[i]) || math.IsInf(part[i], 0) {
+			s.Undefined = true
+			s.Excess = 0
+			worst = k
+			break
+		}
+		if part[i] > s.Excess {
+			s.Excess = part[i]
+			worst = k
+		}
+	}
+	if names := spec.Chance[c].Parts; len(names) > 0 {
+		s.Part = names[worst]
+	}
+	for j, column := range spec.Columns {
+		if column.Size == 0 && column.Use != solver.Nowhere {
+			s.Values[column.Name] = b.Columns[j][i]
+		}
+	}
+	return s
+}
+
+// merge leaves the sums of weights to the tally.
+func (f *Failures) merge(other *Failures) {
+	f.Failures += other.Failures
+	f.Pairs += other.Pairs
+	for k, count := range other.Parts {
+		f.Parts[k] += count
+	}
+	for k, count := range other.Stretches {
+		f.Stretches[k] += count
+	}
+	f.keep(other.Worst...)
+	if f.Weights != nil {
+		f.Weights.Heaviest = max(f.Weights.Heaviest, other.Weights.Heaviest)
+	}
+}
+
+// Stretches returns a constraint's rates in equal stretches of the rows, or nil if those are too short.
+func (t *Tally) Stretches(c int) (rates []float64) {
+	if t.Rows < 2*stretches {
+		return nil
+	}
+	for i, failures := range t.Chance[c].Stretches {
+		rates = append(rates, float64(failures)/stretchSize(i, t.Rows))
+	}
+	return rates
+}
+
+// Clustered reports whether a constraint's failures lie together more than they
+// would in independent rows: next to each other, or in some stretches.
+func (t *Tally) Clustered(c int) bool {
+	const (
+		fewest         = 5   // failures, and rows that hold, for the tests to mean anything
+		rareDeviations = 3.3 // of a normal law, 1 in 2,000
+		rareDispersion = 46  // chi-squared with 19 degrees of freedom, 1 in 2,000
+	)
+	f := &t.Chance[c]
+	n, k := float64(t.Rows), float64(f.Failures)
+	rarer := min(k, n-k)
+	if rarer < fewest || t.Rows < 2*stretches {
+		return false
+	}
+	rate := k / n
+	borders := float64((t.Rows - 1) / scan.CellRows) // across which no pair is counted
+	expectedPairs := k * (k - 1) / n * (1 - borders/(n-1))
+	if float64(f.Pairs) > expectedPairs+rareDeviations*math.Sqrt(n)*rate*(1-rate)+2 {
+		return true
+	}
+	dispersion := 0.0
+	for i, count := range f.Stretches {
+		expected := stretchSize(i, t.Rows) * rate
+		dispersion += math.Pow(float64(count)-expected, 2) / (expected * (1 - rate))
+	}
+	return dispersion > rareDispersion+100/rarer // few failures have a longer tail than the chi-squared law
+}

@@ -1,0 +1,129 @@
+package study
+
+import (
+	"slices"
+
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/estimate"
+	"github.com/chancery-opt/chancery/study/internal/rows"
+)
+
+// A Validation is how decisions fare on a set of scenarios.
+type Validation struct {
+	Objective     float64    `json:"objective"`
+	StandardError float64    `json:"standard_error"`
+	Scenarios     int        `json:"scenarios"`
+	Chance        []Level    `json:"chance"`
+	Measures      []Estimate `json:"measures,omitempty"` // those in sums and in constraints
+	// Constraints has the amount by which each constraint on measures is missed. One that holds has at most 0.
+	Constraints []Estimate `json:"constraints,omitempty"`
+	// Broken names what the decisions are shown to break, other than chance constraints.
+	Broken []string `json:"broken,omitempty"`
+	// Block is the number of rows that the intervals count as one, if the rows are not independent.
+	Block    float64  `json:"block,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+	Notes    []string `json:"notes,omitempty"`
+}
+
+// A Level is how often a chance constraint fails. Lower and Upper are the
+// two-sided 95% Clopper-Pearson interval, which assumes independent scenarios.
+type Level struct {
+	solver.Count
+	Lower float64 `json:"lower"`
+	Upper float64 `json:"upper"`
+	// Parts of a joint constraint can fail together, so their rates may add to more.
+	Parts []Part     `json:"parts,omitempty"`
+	Worst []Scenario `json:"worst,omitempty"`
+	// Stretches are the rates in twenty equal stretches of observed rows.
+	Stretches []float64 `json:"stretches,omitempty"`
+	Clustered bool      `json:"clustered,omitempty"`
+	// Weighting is set if the scenarios were drawn by importance sampling. The interval then comes from the variance of their weights.
+	*Weighting
+}
+
+// exceeds reports whether the level is shown to be above its risk.
+func (c Level) exceeds() bool { return c.Lower > c.Risk && (c.Weighting == nil || c.Trusted) }
+
+// Weighting is what importance sampling adds to a Level.
+type Weighting struct {
+	// Effective is the number of equally weighted failures that would give the rate as well.
+	Effective float64 `json:"effective_sample_size"`
+	// Reliability is the number of deviations beyond which a normal law has the rate. It is 0 if nothing failed.
+	Reliability float64 `json:"reliability_index"`
+	// Trusted is false if the rate rests on a few heavy scenarios.
+	Trusted bool `json:"trusted"`
+}
+
+// A Part is one condition of a joint constraint.
+type Part struct {
+	Name     string  `json:"name"`
+	Failures int     `json:"failures"`
+	Rate     float64 `json:"rate"`
+}
+
+// A Scenario is one in which a constraint fails, by Excess in its worst Part.
+type Scenario struct {
+	Row       int                `json:"row"`             // counted from 1
+	Label     string             `json:"label,omitempty"` // of the row, such as its date
+	Excess    float64            `json:"excess"`
+	Undefined bool               `json:"undefined,omitempty"` // the part is not finite
+	Part      string             `json:"part,omitempty"`
+	Values    map[string]float64 `json:"values,omitempty"` // of the scalar columns
+}
+
+// An Estimate is a measure of the problem on the validation scenarios, with a 95% interval.
+type Estimate struct {
+	Name          string  `json:"name"`
+	Value         float64 `json:"value"`
+	StandardError float64 `json:"standard_error"`
+	Lower         float64 `json:"lower"`
+	Upper         float64 `json:"upper"`
+}
+
+// normalEstimate has the interval of a normal law.
+func normalEstimate(name string, v estimate.Value) Estimate {
+	reach := estimate.Normal95 * v.Error
+	return Estimate{Name: name, Value: v.Value, StandardError: v.Error, Lower: v.Value - reach, Upper: v.Value + reach}
+}
+
+// Interval is the two-sided Clopper-Pearson interval for a failure level.
+func Interval(failures, scenarios int, confidence float64) (lower, upper float64) {
+	return estimate.Interval(failures, scenarios, confidence)
+}
+
+func (v *Validation) warn(warnings ...string) {
+	for _, warning := range warnings {
+		if warning != "" && !slices.Contains(v.Warnings, warning) {
+			v.Warnings = append(v.Warnings, warning)
+		}
+	}
+}
+
+// counts is nil for a nil validation.
+func (v *Validation) counts() (counts []solver.Count) {
+	if v == nil {
+		return nil
+	}
+	for _, level := range v.Chance {
+		counts = append(counts, level.Count)
+	}
+	return counts
+}
+
+// label gives the worst scenarios their rows' labels.
+func (v *Validation) label(data *rows.Set) {
+	if data == nil {
+		return
+	}
+	var worst []*Scenario
+	var places []int
+	for _, level := range v.Chance {
+		for i, scenario := range level.Worst {
+			worst = append(worst, &level.Worst[i])
+			places = append(places, scenario.Row-1)
+		}
+	}
+	for i, label := range data.Labels(places) {
+		worst[i].Label = label
+	}
+}

@@ -1,0 +1,197 @@
+package study
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/estimate"
+	"github.com/chancery-opt/chancery/study/internal/rows"
+	"github.com/chancery-opt/chancery/study/internal/scan"
+)
+
+// A validator turns passes over scenarios into validations. It is copied to be varied.
+type validator struct {
+	scan.Scan
+	sampling pipeline.Sampling // as the user asked
+	asked    int               // the fresh scenarios, before any are spared
+	given    int               // the same, if the user chose it
+	// failuresOnly spares the objective and the measures, and keeps the risks of the scan's Spec.
+	failuresOnly bool
+}
+
+// newValidator reads data or, if that is nil, draws a stream of fresh scenarios.
+func (o Options) newValidator(model solver.Model, data *rows.Set, stream pipeline.Stream) (validator, error) {
+	plan := o.freshPlan(stream)
+	s, err := scan.New(model, data, plan, o.Solver.Threads)
+	return validator{Scan: s, sampling: o.Sampling, asked: plan.Rows, given: o.Fresh}, err
+}
+
+// at returns the validator for the risks that a solution was made for.
+func (v validator) at(solution *Solution) validator {
+	if v.failuresOnly {
+		return v
+	}
+	v.Spec.Chance = slices.Clone(v.Spec.Chance)
+	for c, count := range solution.Chance {
+		v.Spec.Chance[c].Risk = count.Risk
+	}
+	return v
+}
+
+// evidence is what passes over scenarios have found at some decisions.
+type evidence struct {
+	x         []float64 // nil if it is pooled from several
+	tally     *estimate.Tally
+	objective estimate.Value
+	measures  measured
+	rare      *rareEvidence // nil if no failures were sought
+	warnings  []string
+}
+
+// validate sets the Validation of each solution.
+func (v validator) validate(ctx context.Context, solutions ...*Solution) error {
+	found, err := v.gather(ctx, solutions...)
+	for i, e := range found {
+		solutions[i].Validation = v.at(solutions[i]).conclude(e)
+	}
+	return err
+}
+
+// gather counts for all solutions in one pass.
+func (v validator) gather(ctx context.Context, solutions ...*Solution) ([]*evidence, error) {
+	var estimators []estimate.Estimator
+	for _, solution := range solutions {
+		estimator, err := v.newEstimator(ctx, solution.X())
+		if err != nil {
+			return nil, err
+		}
+		estimators = append(estimators, estimator)
+	}
+	tallies, err := estimate.Count(ctx, v.Scan, v.All(), estimators...)
+	if err != nil {
+		return nil, err
+	}
+	found := make([]*evidence, len(solutions))
+	for i, solution := range solutions {
+		found[i], err = v.at(solution).complete(ctx, estimators[i], tallies[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return found, nil
+}
+
+func (v validator) newEstimator(ctx context.Context, x []float64) (estimate.Estimator, error) {
+	if v.failuresOnly {
+		return estimate.FailuresOnly(x), nil
+	}
+	return estimate.NewEstimator(ctx, v.Scan, x)
+}
+
+// complete adds to the tally of all scenarios what takes passes of its own: rare failures, and measures.
+func (v validator) complete(ctx context.Context, estimator estimate.Estimator, tally *estimate.Tally) (*evidence, error) {
+	if err := tally.Check(); err != nil {
+		return nil, err
+	}
+	e := &evidence{x: estimator.X, tally: tally, objective: estimator.Estimate(tally)}
+	if err := v.seek(ctx, e); err != nil {
+		return nil, err
+	}
+	if v.failuresOnly {
+		return e, nil
+	}
+	return e, v.measure(ctx, e)
+}
+
+// pool joins the evidence of folds. Each estimate is the mean of theirs.
+func (v validator) pool(folds []*evidence) *evidence {
+	all := &evidence{tally: estimate.NewTally(v.Scan)}
+	for _, fold := range folds {
+		all.tally.Merge(fold.tally)
+	}
+	all.measures.statistics = make([]estimate.Value, len(folds[0].measures.statistics))
+	all.measures.rests = make([]estimate.Value, len(folds[0].measures.rests))
+	for _, fold := range folds {
+		share := fold.tally.Weight() / all.tally.Weight()
+		all.objective.Add(share, fold.objective)
+		for i, value := range fold.measures.statistics {
+			all.measures.statistics[i].Add(share, value)
+		}
+		for i, value := range fold.measures.rests {
+			all.measures.rests[i].Add(share, value)
+		}
+	}
+	return all
+}
+
+// conclude is the one way from evidence to a validation.
+func (v validator) conclude(e *evidence) *Validation {
+	block, dependence := v.knownDependence(e.tally.Scenarios())
+	objective := e.objective.InBlocks(block)
+	result := &Validation{Objective: objective.Value, StandardError: objective.Error, Scenarios: e.tally.Scenarios(), Chance: []Level{}}
+	if block > 1 {
+		result.Block = block
+	}
+	for c := range v.Spec.Chance {
+		result.addLevel(v.Scan, e.tally, c, block)
+	}
+	if v.inObservedOrder() {
+		result.Notes = append(result.Notes, "The intervals assume that rows are independent, and that the future is like them.")
+		if e.x != nil {
+			result.describeOrder(v.Rows, e.tally)
+		}
+	}
+	switch v.Weighting() {
+	case scan.Given:
+		result.Notes = append(result.Notes, "Rates are shares of the weight. The intervals take the rows for a sample, and are wider where the weights are uneven.")
+	case scan.Importance:
+		result.Notes = append(result.Notes, "The scenarios were drawn by importance sampling, so the intervals are approximate, "+
+			"and hold only for decisions that fail where those were drawn.")
+	}
+	result.warn(e.warnings...)
+	result.addMeasures(v.Model, e, block)
+	v.addRare(result, e.rare)
+	result.warn(dependence)
+	if !v.failuresOnly {
+		result.checkConstraints(v.Scan, e, block)
+	}
+	return result
+}
+
+// inObservedOrder reports whether the order of the rows may mean something.
+func (v validator) inObservedOrder() bool {
+	return v.Rows != nil && v.Rows.Observed() && v.Rows.Resampled == 0
+}
+
+func (v *Validation) addLevel(s scan.Scan, tally *estimate.Tally, c int, block float64) {
+	level, warning := newLevel(s, tally, c, block)
+	for _, scenario := range tally.Chance[c].Worst {
+		level.Worst = append(level.Worst, Scenario(scenario))
+	}
+	if len(level.Worst) > 0 && level.Worst[0].Undefined {
+		row := level.Worst[0].Row
+		v.warn(fmt.Sprintf("constraint %q is not finite in scenario %d (row %d); every such scenario counts as a failure", level.Name, row-1, row))
+	}
+	v.warn(warning)
+	v.Chance = append(v.Chance, level)
+}
+
+func newLevel(s scan.Scan, tally *estimate.Tally, c int, block float64) (_ Level, warning string) {
+	chance, failures := s.Spec.Chance[c], &tally.Chance[c]
+	found := tally.Level(s, c, block)
+	level := Level{Lower: found.Lower, Upper: found.Upper}
+	level.Count = solver.Count{
+		Name: chance.Name, Group: chance.Group, Risk: chance.Risk,
+		Scenarios: found.Scenarios, Failures: failures.Failures, Rate: found.Rate,
+	}
+	for k, name := range chance.Parts {
+		level.Parts = append(level.Parts, Part{Name: name, Failures: failures.Parts[k], Rate: found.Parts[k]})
+	}
+	if s.Weighting() == scan.Importance {
+		level.Weighting, warning = newWeighting(chance.Name, failures.Failures, found)
+	}
+	return level, warning
+}

@@ -1,0 +1,152 @@
+package study
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/groups"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/solver"
+)
+
+// Verdict is the outcome in plain words. It names each constraint that the validation shows to be broken.
+func (s *Solution) Verdict() string {
+	v := s.Validation
+	switch {
+	case s.Guarantee != nil && s.Guarantee.Certified:
+		return sentences(s.Guarantee.verdict(), s.uncovered(), v.exceeded(), v.breaches())
+	case s.Status != solver.Solved || v == nil:
+		return sentences(s.Message, v.exceeded(), v.breaches())
+	}
+	return "Solved. " + v.Verdict()
+}
+
+// sentences joins those that are not empty.
+func sentences(all ...string) string {
+	return strings.Join(slices.DeleteFunc(all, func(s string) bool { return s == "" }), " ")
+}
+
+func (g *Guarantee) verdict() string {
+	var limits []string
+	for _, group := range groups.Of(g.counts()) {
+		risk := 0.0
+		for _, c := range group.Members {
+			risk = max(risk, g.Chance[c].Risk)
+		}
+		subject := fmt.Sprintf("%q", g.Chance[group.Members[0]].Name)
+		if group.Name != "" {
+			subject = fmt.Sprintf("each of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
+		}
+		limits = append(limits, fmt.Sprintf("%s fails in at most %s of scenarios", subject, table.Level(risk)))
+	}
+	opening := "Certified: with"
+	if g.Approximate {
+		opening = "Certified approximately, on weighted scenarios: with about"
+	}
+	return fmt.Sprintf("%s %s confidence, %s. The guarantee %s.", opening, table.Level(g.Confidence), strings.Join(limits, ", and "), describeCost(g.Cost, g.Plain))
+}
+
+func describeCost(cost, plain float64) string {
+	if !(cost > 0) {
+		return "costs nothing in the objective"
+	}
+	text := "costs " + table.Digits(cost, 3) + " in the objective"
+	if plain != 0 {
+		text += " (" + table.Digits(100*cost/math.Abs(plain), 2) + "%)"
+	}
+	return text
+}
+
+// uncovered says what a certificate is silent on.
+func (s *Solution) uncovered() string {
+	if s.Validation == nil || s.Validation.Constraints == nil {
+		return ""
+	}
+	return "It does not cover constraints on measures."
+}
+
+// Verdict is the outcome in plain words. It names each constraint that is shown to be broken.
+func (v *Validation) Verdict() string {
+	var all []string
+	grouped := false
+	for _, group := range groups.Of(v.counts()) {
+		worst := v.Chance[group.Members[0]]
+		subject := fmt.Sprintf("%q", worst.Name)
+		if group.Name != "" {
+			subject = fmt.Sprintf("The worst of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
+			grouped = true
+		}
+		all = append(all, subject+" "+worst.verdict())
+	}
+	if len(all) == 0 {
+		all = append(all, fmt.Sprintf("The objective is %s on %s validation scenarios.", table.Estimate(v.Objective, v.StandardError), table.Count(v.Scenarios)))
+	}
+	if grouped {
+		all = append(all, v.exceeded())
+	}
+	return sentences(append(all, v.breaches())...)
+}
+
+func (c Level) verdict() string {
+	if c.Weighting != nil {
+		return fmt.Sprintf("fails with a probability of %s, which is %s.", table.Digits(c.Rate, 3), c.judge(table.Number(c.Risk)))
+	}
+	return fmt.Sprintf("fails in %s of %s validation scenarios, which is %s.", table.Percent(c.Rate), table.Count(c.Scenarios), c.judge(table.Level(c.Risk)))
+}
+
+func (c Level) judge(risk string) string {
+	switch {
+	case c.Weighting != nil && !c.Trusted:
+		return "too uncertain to set against the allowed " + risk
+	case c.Upper <= c.Risk:
+		return "within the allowed " + risk
+	case c.exceeds():
+		return "more than the allowed " + risk
+	}
+	return "too close to the allowed " + risk + " to tell which is higher"
+}
+
+// exceeded names the chance constraints that are shown to be above their risks. v may be nil.
+func (v *Validation) exceeded() string {
+	if v == nil {
+		return ""
+	}
+	var names []string
+	for _, level := range v.Chance {
+		if level.exceeds() {
+			names = append(names, fmt.Sprintf("%q (%s)", level.Name, table.Percent(level.Rate)))
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return "The validation shows more failures than are allowed for " + listSome(names) + "."
+}
+
+// breaches names the other constraints that are shown to be broken. v may be nil.
+func (v *Validation) breaches() string {
+	if v == nil || v.Broken == nil {
+		return ""
+	}
+	names := slices.Clone(v.Broken)
+	for _, missed := range v.Constraints {
+		if at := slices.Index(names, constraintNamed(missed.Name)); at >= 0 {
+			names[at] += ", by " + table.Digits(math.Abs(missed.Value), 3)
+		}
+	}
+	return "The validation shows that the decisions break " + listSome(names) + "."
+}
+
+func listSome(names []string) string {
+	const mostNamed = 8
+	if len(names) > mostNamed {
+		names = append(names[:mostNamed:mostNamed], table.Count(len(names)-mostNamed)+" more")
+	}
+	last := len(names) - 1
+	if last == 0 {
+		return names[0]
+	}
+	return strings.Join(names[:last], ", ") + " and " + names[last]
+}
