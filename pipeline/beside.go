@@ -78,7 +78,7 @@ func drawBeside(ctx context.Context, open func([]solver.Column) (*Dataset, error
 	plan.Rows = d.Len()
 	if d.Manifest.Weighted() {
 		d.Close()
-		return nil, fmt.Errorf("%s has weighted rows, beside which nothing can be drawn", d.name())
+		return nil, remedy.Unsupported("%s has weighted rows, beside which nothing can be drawn", d.name())
 	}
 	var blocks []solver.Block
 	err = d.View(observed, func(stored []solver.Block) error {

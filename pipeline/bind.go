@@ -8,6 +8,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -150,6 +151,9 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 			}
 			b.fields, width = append(b.fields, f), width+fields[f].Width()
 			b.sources[c.Name] = append(b.sources[c.Name], tabular.Clean(fields[f].Name))
+		}
+		if isWeight := c.Name == WeightColumn || c.Name == weighted.Column; isWeight && width != 1 {
+			return nil, remedy.Unsupported("each row has %d weights, and a scenario takes one: windows of weighted rows have no weight of their own", width)
 		}
 		if width != c.Width() {
 			return nil, fmt.Errorf("column %q has %d values a row, and the problem needs %d", c.Name, width, c.Width())

@@ -30,7 +30,7 @@ func SamplerOf(model solver.Model) (Sampler, error) {
 func checkSampler(spec solver.Spec) error {
 	for _, c := range spec.Columns {
 		if c.From != nil {
-			return remedy.Errorf("%q comes from data and has no law to draw from: give the scenarios with %s", c.Name, remedy.Data)
+			return remedy.Unsupported("%q comes from data and has no law to draw from: give the scenarios with %s", c.Name, remedy.Data)
 		}
 	}
 	if len(spec.Columns) == 0 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -47,7 +48,7 @@ func (d Design) usesOnly(fields []string) error {
 		empty := value.IsZero() || value.Kind() == reflect.Slice && value.Len() == 0
 		used := field.Name == "Kind" || field.Name == "Replications" || slices.Contains(fields, field.Name)
 		if !empty && !used {
-			return unsupported("the design sets something that a %s study does not vary: %s", d.Kind, strings.ToLower(field.Name))
+			return remedy.Unsupported("the design sets something that a %s study does not vary: %s", d.Kind, strings.ToLower(field.Name))
 		}
 	}
 	return nil

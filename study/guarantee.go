@@ -60,10 +60,10 @@ type certification struct {
 
 func newCertification(t *trial) (*certification, error) {
 	if len(t.test.Spec.Chance) == 0 {
-		return nil, unsupported("a confidence is set, but the problem has no chance constraint to guarantee")
+		return nil, remedy.Unsupported("a confidence is set, but the problem has no chance constraint to guarantee")
 	}
 	if t.test.Spec.Weights != "" {
-		return nil, unsupported("a guarantee counts failures among equally likely, independent rows, so it cannot honour weights: " +
+		return nil, remedy.Unsupported("a guarantee counts failures among equally likely, independent rows, so it cannot honour weights: " +
 			"leave out the confidence, or the weights")
 	}
 	t.clock.expect(expectedCandidates(t))
@@ -76,11 +76,11 @@ func checkCertifiable(data *rows.Set) error {
 	case data == nil:
 		return nil
 	case data.Resampled > 0:
-		return unsupported("no guarantee can be given: %w. Give the data from before the bootstrap", errResampled)
+		return remedy.Unsupported("no guarantee can be given: %w. Give the data from before the bootstrap", errResampled)
 	case data.Importance != "":
-		return unsupported("a guarantee for a rare risk needs fresh scenarios, so it cannot use stored ones: leave out the data")
+		return remedy.Unsupported("a guarantee for a rare risk needs fresh scenarios, so it cannot use stored ones: leave out the data")
 	case data.Sampling() != "":
-		return unsupported("a guarantee needs independent rows, and those of %s sampling are not: leave out the data, and give %s",
+		return remedy.Unsupported("a guarantee needs independent rows, and those of %s sampling are not: leave out the data, and give %s",
 			data.Sampling(), remedy.SamplingBy(string(data.Sampling())))
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -22,7 +23,7 @@ func (frontierStudy) plan(s *Study) error {
 	const defaultPoints, mostPoints = 20, 10_000
 	chance, _ := s.options.Solver.Chance(s.model.Spec())
 	if len(chance) == 0 {
-		return unsupported("a frontier varies the risk, and the problem has no chance constraint")
+		return remedy.Unsupported("a frontier varies the risk, and the problem has no chance constraint")
 	}
 	d := &s.header.Design
 	validPoints := d.Points >= 2 && d.Points <= mostPoints && len(d.Risks) == 0

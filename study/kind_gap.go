@@ -10,6 +10,7 @@ import (
 	"sort"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -80,13 +81,13 @@ func (gapStudy) plan(s *Study) error {
 		composition.Equivalent != nil && len(composition.Equivalent.Spec().Chance) > len(spec.Chance)
 	switch sampling := s.options.Sampling; {
 	case spec.Weights != "":
-		return unsupported("a gap study counts failures among equally likely rows, so it cannot honour weights")
+		return remedy.Unsupported("a gap study counts failures among equally likely rows, so it cannot honour weights")
 	case limitsMeasures:
-		return unsupported("a gap study cannot certify a constraint on a measure: write it as a [[chance]]")
+		return remedy.Unsupported("a gap study cannot certify a constraint on a measure: write it as a [[chance]]")
 	case sampling == pipeline.Latin || sampling == pipeline.Sobol:
-		return unsupported("a gap study needs independent scenarios, and those of %s sampling are not", sampling)
+		return remedy.Unsupported("a gap study needs independent scenarios, and those of %s sampling are not", sampling)
 	case s.data != nil && d.Replications > 1:
-		return unsupported("data is one sample, so a gap study on it has no replications")
+		return remedy.Unsupported("data is one sample, so a gap study on it has no replications")
 	case s.data == nil:
 		d.Replications = cmp.Or(d.Replications, manyReplications)
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -18,13 +19,13 @@ func (minibatchStudy) fields() []string { return []string{"Minibatches", "Epochs
 func (minibatchStudy) plan(s *Study) error {
 	settings := s.options.Solver
 	if cmp.Or(settings.Method, solver.Auto) != solver.Auto || settings.Descent.Minibatch != 0 || settings.Descent.Epochs != 0 {
-		return unsupported("a minibatch study varies the method, the minibatch and the epochs, so they cannot be set")
+		return remedy.Unsupported("a minibatch study varies the method, the minibatch and the epochs, so they cannot be set")
 	}
 	if compositionOf(s.model).Statistics != nil || slices.ContainsFunc(s.model.Spec().Decisions, func(d solver.Decision) bool { return d.Integer }) {
-		return unsupported("a minibatch study runs sgd, which takes neither whole decisions nor measures in sums and constraints")
+		return remedy.Unsupported("a minibatch study runs sgd, which takes neither whole decisions nor measures in sums and constraints")
 	}
 	if settings.TimeLimit > 0 || settings.Gap > 0 {
-		return unsupported("a minibatch study gives each method a number of epochs, so it takes neither a gap nor a time limit")
+		return remedy.Unsupported("a minibatch study gives each method a number of epochs, so it takes neither a gap nor a time limit")
 	}
 	d := &s.header.Design
 	if len(d.Minibatches) == 0 {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 )
 
@@ -15,7 +16,7 @@ func (sizeStudy) fields() []string { return []string{"Sizes"} }
 
 func (sizeStudy) plan(s *Study) error {
 	if s.options.Scenarios != 0 {
-		return unsupported("a size study varies the number of scenarios: give its sizes instead")
+		return remedy.Unsupported("a size study varies the number of scenarios: give its sizes instead")
 	}
 	if err := s.checkPlainRows(); err != nil {
 		return err

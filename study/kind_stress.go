@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/importance"
@@ -35,7 +36,7 @@ func (stressStudy) plan(s *Study) error {
 	case len(d.Files) != len(o.Cases):
 		return fmt.Errorf("the design names %d files, and the options have %d cases", len(d.Files), len(o.Cases))
 	case len(d.Files) > 0 && d.Over != "":
-		return unsupported("a stress study goes through either the values of a constant or several data files")
+		return remedy.Unsupported("a stress study goes through either the values of a constant or several data files")
 	}
 	s.header.Settings.Held = hashOf(o.Solution.Decisions, o.Solution.Labels, o.Solution.Chance)
 	if len(d.Files) > 0 {

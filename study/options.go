@@ -2,7 +2,6 @@ package study
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 
 	"github.com/chancery-opt/chancery/internal/live"
@@ -49,13 +48,13 @@ func (o Options) check() error {
 	case o.Scenarios < 0 || o.Fresh < 0:
 		return fmt.Errorf("the number of scenarios is %d: it must be positive", min(o.Scenarios, o.Fresh))
 	case o.Data == nil && o.Split != (Split{}):
-		return unsupported("only data can be split: sampled scenarios are validated on fresh ones")
+		return remedy.Unsupported("only data can be split: sampled scenarios are validated on fresh ones")
 	case o.Data != nil && (o.Scenarios != 0 || o.Fresh != 0):
-		return unsupported("both data and a number of scenarios to draw are given: choose one")
+		return remedy.Unsupported("both data and a number of scenarios to draw are given: choose one")
 	case o.Data != nil && drawsOtherwise:
-		return unsupported("both data and a way to draw scenarios are given: choose one")
+		return remedy.Unsupported("both data and a way to draw scenarios are given: choose one")
 	case o.Confidence != 0 && o.Split.Folds != 0:
-		return unsupported("a confidence needs rows that no solution has seen, and folds train on all: choose one")
+		return remedy.Unsupported("a confidence needs rows that no solution has seen, and folds train on all: choose one")
 	}
 	return cmp.Or(checkConfidence(o.Confidence), pipeline.Plan{Rows: 1, Sampling: o.Sampling}.Check(), o.Split.check())
 }
@@ -66,16 +65,6 @@ func checkConfidence(confidence float64) error {
 		return fmt.Errorf("the confidence is %v: it must be at least 0.5 and below 1, such as 0.95", confidence)
 	}
 	return nil
-}
-
-// An unsupportedError refuses features that do not go together. It is an errors.ErrUnsupported.
-type unsupportedError struct{ error }
-
-func (e unsupportedError) Unwrap() error        { return e.error }
-func (e unsupportedError) Is(target error) bool { return target == errors.ErrUnsupported }
-
-func unsupported(format string, args ...any) error {
-	return unsupportedError{remedy.Errorf(format, args...)}
 }
 
 func (o Options) trainingPlan() pipeline.Plan {

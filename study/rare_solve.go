@@ -50,10 +50,10 @@ func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warn
 		least = min(least, c.Risk)
 	}
 	if asked && math.IsInf(least, 1) {
-		return nil, "", unsupported("importance sampling draws where chance constraints fail, and the problem has none")
+		return nil, "", remedy.Unsupported("importance sampling draws where chance constraints fail, and the problem has none")
 	}
 	if asked && model.Spec().Weights != "" {
-		return nil, "", unsupported("importance sampling gives the scenarios weights, and the problem has weights of its own: leave out one of the two")
+		return nil, "", remedy.Unsupported("importance sampling gives the scenarios weights, and the problem has weights of its own: leave out one of the two")
 	}
 	chosen := func(risk float64) bool { return isRare(risk, rows) || asked && risk <= max(least, commonRisk) }
 	search, err := newFailureSearch(model, chance, chosen, o.Solver.Threads)

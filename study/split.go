@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/study/internal/rows"
 )
@@ -34,7 +35,7 @@ func (s Split) check() error {
 	case s.Folds < 0 || s.Folds == 1:
 		return fmt.Errorf("the number of folds is %d: it must be at least 2", s.Folds)
 	case s.Folds > 0 && s.Holdout > 0:
-		return unsupported("both folds and a share to hold out are given: choose one")
+		return remedy.Unsupported("both folds and a share to hold out are given: choose one")
 	}
 	return nil
 }
@@ -57,7 +58,7 @@ type division struct {
 // divide applies the options' split.
 func (o Options) divide(data *rows.Set) (division, error) {
 	if data.Resampled > 0 {
-		return division{}, unsupported("%w: give the data from before the bootstrap", errResampled)
+		return division{}, remedy.Unsupported("%w: give the data from before the bootstrap", errResampled)
 	}
 	if least := max(2, o.Split.Folds+1) * (data.Gap() + 1); data.Len() < least {
 		return division{}, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", data.Len(), least)

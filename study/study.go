@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/rows"
@@ -38,7 +39,7 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 		options.Fresh = cmp.Or(options.Fresh, studyFresh)
 	}
 	if options.Confidence != 0 || options.Split.Folds != 0 {
-		return nil, unsupported("a study takes neither a confidence nor folds")
+		return nil, remedy.Unsupported("a study takes neither a confidence nor folds")
 	}
 	s.options = options
 	s.data = rows.Of(options.Data)
@@ -92,7 +93,7 @@ func (s *Study) trainingRows() (int, error) {
 // checkPlainRows is for the kinds that hold rows out, and draw only plain ones.
 func (s *Study) checkPlainRows() error {
 	if s.options.Sampling == pipeline.Importance {
-		return unsupported("a %s study is of plain scenarios, and takes no importance sampling", s.header.Design.Kind)
+		return remedy.Unsupported("a %s study is of plain scenarios, and takes no importance sampling", s.header.Design.Kind)
 	}
 	_, err := s.trainingRows()
 	return err

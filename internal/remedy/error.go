@@ -42,6 +42,14 @@ func Errorf(format string, args ...any) error {
 	return &described{fmt.Errorf(format, args...), format, args}
 }
 
+type unsupported struct{ error }
+
+func (e unsupported) Unwrap() error        { return e.error }
+func (e unsupported) Is(target error) bool { return target == errors.ErrUnsupported }
+
+// Unsupported is Errorf for features that do not go together. The error is an errors.ErrUnsupported.
+func Unsupported(format string, args ...any) error { return unsupported{Errorf(format, args...)} }
+
 // At gives an error a place, and leaves its message as it is.
 func At(err error, file string, line int) error {
 	return Errorf("%s%w", Place{File: file, Line: line}, err)
@@ -91,6 +99,8 @@ type Details struct {
 	Line    int    `json:"line,omitempty"`
 	// Remedy is the flag that the message advises. Several are joined by " or ".
 	Remedy string `json:"remedy,omitempty"`
+	// Unsupported says that the request combines features that do not go together.
+	Unsupported bool `json:"unsupported,omitempty"`
 }
 
 // DetailsOf gathers what an error and its causes know. The innermost place counts.
@@ -114,6 +124,7 @@ func DetailsOf(err error) Details {
 		}
 	})
 	d.Remedy = strings.Join(flags, " or ")
+	d.Unsupported = errors.Is(err, errors.ErrUnsupported)
 	return d
 }
 

@@ -1,6 +1,4 @@
 // Package streamed lets a validation evaluate our own models while it draws their scenarios, and never store those.
-//
-// It goes by a model's concrete type. A method would also serve a user's type that embeds the model, and overrides its formulas.
 package streamed
 
 import (
@@ -12,24 +10,22 @@ import (
 // scalar columns. If it returns false, some draw may not be finite, and the scenarios must be drawn in the usual way.
 type Evaluation func(d *pipeline.Draws, x []float64, b solver.Block, f []float64, g [][]float64) bool
 
-var finders []func(solver.Model) Evaluation
-
-// Register is called as a package starts. find may return nil.
-func Register[M solver.Model](find func(M) Evaluation) {
-	finders = append(finders, func(model solver.Model) Evaluation {
-		if own, ok := model.(M); ok {
-			return find(own)
-		}
-		return nil
-	})
+// An Offer is embedded in a model that can be streamed. It adds no exported name to it.
+type Offer struct {
+	owner solver.Model
+	find  func() Evaluation
 }
 
-// Of returns the model's evaluation, or nil.
+// NewOffer is for the model that owner points to. find may return nil.
+func NewOffer(owner solver.Model, find func() Evaluation) Offer { return Offer{owner, find} }
+
+func (o Offer) streamable() Offer { return o }
+
+// Of returns the model's evaluation, or nil. A type that embeds the model has none, since it may override the formulas.
 func Of(model solver.Model) Evaluation {
-	for _, find := range finders {
-		if evaluate := find(model); evaluate != nil {
-			return evaluate
-		}
+	offering, ok := model.(interface{ streamable() Offer })
+	if !ok || offering.streamable().owner != model {
+		return nil
 	}
-	return nil
+	return offering.streamable().find()
 }

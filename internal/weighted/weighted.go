@@ -8,6 +8,9 @@ import (
 	"slices"
 )
 
+// Column is the name under which a problem file reads its weights.
+const Column = "scenario weight"
+
 // Rounding is the share by which a sum of weights may miss a limit that it meets.
 const Rounding = 1e-12
 

@@ -25,10 +25,10 @@ func Default() Config { return Config{Steps: 100, Target: 1.5} }
 
 // A Model is a solver.Model with gradients, a sampler and pictures.
 type Model struct {
-	config    Config
-	dt        float64
-	scratch   sync.Pool
-	streaming func() streamed.Evaluation
+	config  Config
+	dt      float64
+	scratch sync.Pool
+	streaming
 }
 
 // The columns.
@@ -53,7 +53,7 @@ func New(config Config) (*Model, error) {
 	}
 	m := &Model{config: config, dt: horizon / float64(config.Steps)}
 	m.scratch.New = func() any { return newScratch(config.Steps) }
-	m.streaming = sync.OnceValue(m.stream)
+	m.streaming = streamed.NewOffer(m, sync.OnceValue(m.stream))
 	return m, nil
 }
 

@@ -13,7 +13,7 @@ import (
 // mostStreamedSteps have shocks that about fit a core's own cache.
 const mostStreamedSteps = 500
 
-func init() { streamed.Register(func(m *Model) streamed.Evaluation { return m.streaming() }) }
+type streaming = streamed.Offer
 
 // stream goes from the shocks to the profit, with no rows of prices between.
 func (m *Model) stream() streamed.Evaluation {

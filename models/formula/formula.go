@@ -15,7 +15,6 @@ import (
 	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/portable"
 	"github.com/chancery-opt/chancery/internal/remedy"
-	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -53,13 +52,13 @@ type Model struct {
 	factors           *expr.Program
 	composition       *solver.Composition
 	sampling          func() *expr.Program
-	streaming         func() streamed.Evaluation // nil where it would gain nothing
-	beside            bool                       // sampling reads the columns that it does not draw
-	banks             []bank
-	stored            []int // the variable behind each column
-	variables         int
-	drawn             []int // the columns that the outputs of sampling fill
-	files             []string
+	streaming
+	beside    bool // sampling reads the columns that it does not draw
+	banks     []bank
+	stored    []int // the variable behind each column
+	variables int
+	drawn     []int // the columns that the outputs of sampling fill
+	files     []string
 }
 
 // Load reads a problem file.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/wildcard"
 	"github.com/chancery-opt/chancery/models/internal/expr"
@@ -116,7 +117,7 @@ func (c *compilation) readColumns(v *variable, columns *entry) {
 // declareWeights adds their column as a variable that no formula can name.
 func (c *compilation) declareWeights() {
 	if e := c.root.get("weights"); e != nil {
-		c.spec.Weights = "scenario weight"
+		c.spec.Weights = weighted.Column
 		v := &variable{entry: &entry{key: c.spec.Weights, line: e.line}, from: []string{e.string()}, mentioned: true}
 		c.position[v.key], c.random = len(c.random), append(c.random, v)
 	}

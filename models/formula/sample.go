@@ -79,14 +79,7 @@ func (m *Model) Sample(d *pipeline.Draws, b solver.Block) {
 	m.sampling().Run(job)
 }
 
-func init() {
-	streamed.Register(func(m *Model) streamed.Evaluation {
-		if m.streaming == nil {
-			return nil
-		}
-		return m.streaming()
-	})
-}
+type streaming = streamed.Offer
 
 // offerStreaming spares a validation the turning of vectors into rows, and back.
 func (c *compilation) offerStreaming(m *Model) {
@@ -98,7 +91,7 @@ func (c *compilation) offerStreaming(m *Model) {
 	unread := c.columnsOf(m, func(column solver.Column) bool { return column.Use == solver.Nowhere })
 	outputs := slices.Concat([]expr.ID{c.objective}, slices.Concat(c.parts...), c.columnsOf(m, isScalar))
 	inline := c.inliner()
-	m.streaming = sync.OnceValue(func() streamed.Evaluation {
+	find := sync.OnceValue(func() streamed.Evaluation {
 		in := inline(slices.Concat(outputs, unread))
 		program := in.Compile(append(in.Roots[:len(outputs)], in.Total), nil)
 		return func(d *pipeline.Draws, x []float64, b solver.Block, f []float64, g [][]float64) (finite bool) {
@@ -118,6 +111,7 @@ func (c *compilation) offerStreaming(m *Model) {
 			return finite
 		}
 	})
+	m.streaming = streamed.NewOffer(m, find)
 }
 
 // fill draws the bank's elements from skip on.

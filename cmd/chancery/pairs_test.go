@@ -1,0 +1,375 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study"
+)
+
+// The suite of pairs tries every two features together on one problem, whose answers are known in closed form:
+// cover a need a of normal(10, 1) and a need b of normal(20, 2k) at the least cost.
+//
+// A new feature is a name in this list, and its share of the methods of a pair below.
+var (
+	features = []string{"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit"}
+	kinds    = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress"}
+)
+
+// refusals has the only pairs that may be refused, with words of the reason. Every other pair must give the right answer.
+var refusals = map[string]string{
+	"weights importance":   "weights of its own",
+	"weights overlap":      "windows of weighted rows",
+	"importance overlap":   "windows of weighted rows",
+	"weights confidence":   "cannot honour weights",
+	"weights gap":          "cannot honour weights",
+	"importance drawn":     "nothing can be drawn",
+	"importance size":      "plain scenarios",
+	"importance minibatch": "plain scenarios",
+	"importance sweep":     "plain scenarios",
+	"resampled folds":      "bootstrap",
+	"resampled confidence": "bootstrap",
+	"resampled size":       "bootstrap",
+	"resampled frontier":   "bootstrap",
+	"resampled minibatch":  "bootstrap",
+	"resampled gap":        "bootstrap",
+	"resampled sweep":      "bootstrap",
+	"measures minibatch":   "sgd",
+	"measures gap":         "constraint on a measure",
+	"whole minibatch":      "sgd",
+	"folds confidence":     "folds train on all",
+	"folds size":           "unknown flag",
+	"folds frontier":       "unknown flag",
+	"folds minibatch":      "unknown flag",
+	"folds gap":            "unknown flag",
+	"folds sweep":          "unknown flag",
+	"folds stress":         "unknown flag",
+	"confidence size":      "unknown flag",
+	"confidence frontier":  "unknown flag",
+	"confidence minibatch": "unknown flag",
+	"confidence sweep":     "unknown flag",
+	"confidence stress":    "unknown flag",
+	"limit minibatch":      "time limit",
+	"limit stress":         "unknown flag",
+}
+
+func TestEveryPairOfFeatures(t *testing.T) {
+	testkit.Engine(t)
+	for i, first := range features {
+		for _, second := range slices.Concat(features[i+1:], kinds) {
+			t.Run(first+"+"+second, func(t *testing.T) {
+				t.Parallel()
+				pair{newUser(t), first, second}.try()
+			})
+		}
+	}
+}
+
+type pair struct {
+	user
+	first, second string
+}
+
+const pairRows = 3000
+
+func (p pair) has(names ...string) bool {
+	return slices.Contains(names, p.first) || slices.Contains(names, p.second)
+}
+
+// when returns the text if the pair has the feature.
+func (p pair) when(feature, text string) string {
+	if p.has(feature) {
+		return text
+	}
+	return ""
+}
+
+func (p pair) isStudy() bool { return p.has(kinds...) }
+
+func (p pair) onData() bool { return p.has("weights", "drawn", "overlap", "resampled", "folds") }
+
+func (p pair) risk() float64 {
+	if p.has("importance") {
+		return 1e-4
+	}
+	return 0.1
+}
+
+// meanOfA is that of the rows. With weights they are drawn too high, so that ignoring the weights gives a wrong answer.
+func (p pair) meanOfA() float64 {
+	if p.has("weights") {
+		return 11
+	}
+	return 10
+}
+
+// problem reads the first element of each need if the rows are windows.
+func (p pair) problem(windows bool) string {
+	a, b, size := "a", "b", ""
+	if windows {
+		a, b, size = "a[0]", "b[0]", "size = 2, "
+	}
+	return strings.Join([]string{
+		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + "'",
+		p.when("measures", "constraints = ['mean(max("+b+" - y, 0)) <= 0.1']\ndecisions.y = { min = 0, max = 100 }"),
+		p.when("weights", "weights = 'w'"),
+		"constants.k = 1",
+		"decisions.x = { size = 2, min = 0, max = 100" + p.when("whole", ", integer = true") + " }",
+		fmt.Sprintf("random.a = { %sdraw = 'normal(%v, 1)' }", size, p.meanOfA()),
+		fmt.Sprintf("random.b = { %sdraw = 'normal(20, 2*k)' }", size),
+		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\nhold = ['x[0] >= %s', 'x[1] >= %s']", p.risk(), a, b),
+		p.when("each", "each = true"),
+	}, "\n")
+}
+
+// scenarios makes any data, and returns the flags that choose the scenarios.
+func (p pair) scenarios() (flags string, ok bool) {
+	if !p.onData() {
+		return p.when("importance", " --sampling importance"), true
+	}
+	file := "rows.csv"
+	if p.has("importance") {
+		file = "rows.arrow"
+		p.write("plain.toml", p.problem(false))
+		if p.refused(fmt.Sprintf("sample plain.toml --sampling importance -n %d -o %s", pairRows, file)) {
+			return "", false
+		}
+	} else {
+		random := rand.New(rand.NewPCG(5, 8))
+		rows := []string{"a,b,w"}
+		for range pairRows {
+			a := p.meanOfA() + random.NormFloat64()
+			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a)))
+		}
+		p.write(file, strings.Join(rows, "\n"))
+	}
+	if steps := p.when("overlap", " --window 2 --step 1") + p.when("resampled", " --bootstrap 4000"); steps != "" {
+		p.run(0, "prepare "+file+steps+" -o prepared.arrow")
+		file = "prepared.arrow"
+	}
+	return " --data " + file + p.when("drawn", " --draw b"), true
+}
+
+func (p pair) command(scenarios string) string {
+	sizes := ""
+	if !p.onData() {
+		sizes = " --fresh 20000"
+		if !p.has("size", "stress") {
+			sizes += fmt.Sprint(" -n ", pairRows)
+		}
+	}
+	command := "run"
+	if p.isStudy() {
+		command = "study " + p.second
+	}
+	return command + " p.toml" + scenarios + sizes +
+		p.when("folds", " --folds 3") +
+		p.when("confidence", " --confidence 0.9") +
+		p.when("limit", " --time-limit 300ms") +
+		p.when("size", " --sizes 1000,2000 --replications 2") +
+		p.when("frontier", fmt.Sprintf(" --risks %v,%v", p.risk(), 2*p.risk())) +
+		p.when("minibatch", " --minibatches 100 --epochs 10") +
+		p.when("sweep", " --over k=1,2") +
+		p.when("stress", " --over k=1,2 --solution given.json")
+}
+
+// refused runs a command, which must succeed unless the pair is one to refuse.
+func (p pair) refused(line string) bool {
+	out, err := p.user.command(self, strings.Fields(line+" --json")...).Output()
+	if err == nil {
+		return false
+	}
+	var result struct {
+		Error struct {
+			Message     string
+			Unsupported bool
+		}
+	}
+	reason, listed := refusals[p.first+" "+p.second]
+	_ = json.Unmarshal(out, &result)
+	typed := result.Error.Unsupported || strings.Contains(err.Error(), fmt.Sprint("status ", exitUsage))
+	if !listed || !typed || !strings.Contains(result.Error.Message, reason) {
+		p.Fatalf("%s: %v\n%.600s", line, err, out)
+	}
+	return true
+}
+
+func (p pair) try() {
+	p.write("p.toml", p.problem(p.has("overlap")))
+	held := "[12, 23]"
+	if p.has("importance") {
+		held = "[14, 28]"
+	}
+	p.write("given.json", `{"decisions": {"x": `+held+p.when("measures", `, "y": 22.5`)+`}}`)
+	scenarios, ok := p.scenarios()
+	line := p.command(scenarios)
+	if !ok || p.refused(line+" -o out") {
+		return
+	}
+	if _, listed := refusals[p.first+" "+p.second]; listed {
+		p.Fatal("the pair is listed as refused, and is not")
+	}
+	if p.isStudy() {
+		p.checkStudy(testkit.Must(study.Open(filepath.Join(p.dir, "out"))))
+	} else {
+		solution := testkit.Must(study.ReadSolution(filepath.Join(p.dir, "out", "solution.json")))
+		line = "validate p.toml --solution out/solution.json" + scenarios
+		if !p.onData() {
+			line += " -n 20000"
+		}
+		p.checkRun(solution, line)
+	}
+	p.checkParts(line)
+}
+
+func (p pair) checkRun(s *study.Solution, validate string) {
+	p.checkDecisions(s, 1)
+	if p.has("confidence") != (s.Guarantee != nil && s.Guarantee.Certified) || (s.Validation == nil) != p.has("resampled") {
+		p.Fatal(s)
+	}
+	for c, truth := range p.trueLevels(s.Decisions.Get("x"), 1) {
+		if p.has("confidence") && truth > s.Chance[c].Risk {
+			p.Errorf("the certificate is false, at %v:\n%v", truth, s)
+		}
+	}
+	if s.Validation != nil {
+		p.checkValidation(s, 1)
+	}
+	out, _ := p.run(0, validate+" --json")
+	s.Validation = new(study.Validation)
+	if err := json.Unmarshal([]byte(out), s.Validation); err != nil {
+		p.Fatal(err)
+	}
+	p.checkValidation(s, 1)
+}
+
+func (p pair) checkStudy(t *study.Table) {
+	if p.has("gap") {
+		optimum := p.optimum(p.risk(), 1)
+		if t.Lower == nil || t.Upper == nil || *t.Lower > optimum || *t.Upper < optimum || *t.Upper-*t.Lower > 2 {
+			p.Fatal(optimum, t)
+		}
+		return
+	}
+	for _, row := range t.Rows {
+		k := 1.0
+		if redrawn := p.has("drawn") || !p.onData(); row.Value != 0 && redrawn {
+			k = row.Value
+		}
+		s := t.Solutions[row.Solve]
+		p.checkValidation(s, k)
+		if row.Method == solver.Auto && s.Termination != solver.Limit {
+			p.checkDecisions(s, k)
+		}
+	}
+}
+
+// checkParts wants the same result from shards, and from work that is taken up again, as from one go.
+func (p pair) checkParts(line string) {
+	if !p.has("shards", "resuming") {
+		return
+	}
+	whole := p.json(0, line+" -o whole")
+	p.run(0, line+" -o parts --shard 1/3")
+	merged := p.json(0, line+" -o parts --shards 3")
+	if p.has("resuming") {
+		p.same(p.json(0, line+" -o parts --shards 3"), merged)
+		pieces := testkit.Must(filepath.Glob(filepath.Join(p.dir, "parts", "tasks", "*.json")))
+		pieces = append(pieces, testkit.Must(filepath.Glob(filepath.Join(p.dir, "parts", "*.json")))...)
+		_ = os.Remove(pieces[0])
+		merged = p.json(0, line+" -o parts --shards 3")
+	}
+	p.same(merged, whole)
+}
+
+func (p pair) trueLevels(x []float64, k float64) []float64 {
+	a, b := distuv.UnitNormal.Survival(x[0]-10), distuv.UnitNormal.Survival((x[1]-20)/(2*k))
+	if p.has("each") {
+		return []float64{a, b}
+	}
+	return []float64{a + b - a*b}
+}
+
+// optimum tries each x[0] on a grid, with the least x[1] that goes with it.
+func (p pair) optimum(risk, k float64) float64 {
+	best := math.Inf(1)
+	for first := 10.0; first < 20; first += 1.0 / 128 {
+		a := distuv.UnitNormal.Survival(first - 10)
+		if a >= risk {
+			continue
+		}
+		left := (risk - a) / (1 - a)
+		if p.has("each") {
+			left = risk
+		}
+		second := 20 - 2*k*distuv.UnitNormal.Quantile(left)
+		if p.has("whole") {
+			best = min(best, math.Ceil(first)+math.Ceil(second))
+		} else {
+			best = min(best, first+second)
+		}
+	}
+	return best
+}
+
+func (p pair) checkDecisions(s *study.Solution, k float64) {
+	const normalLoss = 1.2556 // the z at which a standard normal law's mean excess is 0.05
+	x := s.Decisions.Get("x")
+	room := 0.45 * k
+	if p.has("whole") {
+		room = 1
+		p.same([]float64{math.Round(x[0]), math.Round(x[1])}, x)
+	} else if p.has("confidence") {
+		room *= 2
+	}
+	p.same(s.Status, solver.Solved)
+	testkit.Near(p, "the cost", x[0]+x[1], p.optimum(s.Chance[0].Risk, k), room)
+	if p.has("measures") && k == 1 {
+		testkit.Near(p, "y", s.Decisions.Get("y")[0], 20+2*normalLoss, 0.4)
+	}
+}
+
+// checkValidation doubles each interval, so that none of the many misses by chance, and wants none to be idly wide.
+func (p pair) checkValidation(s *study.Solution, k float64) {
+	const cvarOfA = 11.755
+	x, v := s.Decisions.Get("x"), s.Validation
+	for c, truth := range p.trueLevels(x, k) {
+		level := v.Chance[c]
+		missed := truth < 2*level.Lower-level.Rate || truth > 2*level.Upper-level.Rate
+		if missed || level.Upper-level.Lower > 1.2*max(truth, level.Risk) {
+			p.Errorf("the true level is %v:\n%v", truth, v)
+		}
+	}
+	objective := x[0] + x[1]
+	if p.has("measures") {
+		objective += s.Decisions.Get("y")[0] + cvarOfA
+	}
+	room := 4*v.StandardError + 1e-9
+	if s.Folds != nil { // whose decisions differ a little
+		room += 0.7
+	}
+	testkit.Near(p, "the objective", v.Objective, objective, room)
+}
+
+func TestAGapStudyOnWindowsIsTheSameWhenResumed(t *testing.T) {
+	p := pair{newUser(t), "overlap", "gap"}
+	p.write("p.toml", strings.Replace(p.problem(true), "sum(x)", "sum(x) + 3*max(b[1] - x[1], 0)", 1))
+	scenarios, _ := p.scenarios()
+	line := p.command(scenarios) + " -o gap"
+	whole := p.json(0, line)
+	p.same(p.json(0, line), whole)
+	// The second release stored no block.
+	p.write("gap/tasks/000000.json", strings.ReplaceAll(p.read("gap/tasks/000000.json"), "\"block\": 2,", ""))
+	p.same(p.json(0, line), whole)
+}
