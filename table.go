@@ -58,11 +58,10 @@ func seriesOf(name string, slice any) (s pipeline.Series, err error) {
 		case string:
 			s.Texts = append(s.Texts, own)
 		case time.Time:
-			if s.Texts = append(s.Texts, own.Format(time.RFC3339Nano)); own.Equal(own.Truncate(24*time.Hour)) && own.Location() == time.UTC {
-				s.Texts[i.Int()] = own.Format(time.DateOnly)
-			}
+			s.Texts = append(s.Texts, spellTime(own))
 		case []float64:
-			if s.Numbers = append(s.Numbers, own...); i.Int() > 0 && len(own) != s.Size || len(own) == 0 {
+			s.Numbers = append(s.Numbers, own...)
+			if i.Int() > 0 && len(own) != s.Size || len(own) == 0 {
 				return s, fmt.Errorf("the rows of the column %q differ in length", name)
 			}
 			s.Size = len(own)
@@ -74,6 +73,14 @@ func seriesOf(name string, slice any) (s pipeline.Series, err error) {
 		}
 	}
 	return s, nil
+}
+
+func spellTime(t time.Time) string {
+	isDay := t.Equal(t.Truncate(24*time.Hour)) && t.Location() == time.UTC
+	if isDay {
+		return t.Format(time.DateOnly)
+	}
+	return t.Format(time.RFC3339Nano)
 }
 
 // Rows returns the table as package pipeline has it.

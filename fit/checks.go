@@ -47,7 +47,8 @@ func (c *Column) misfits(law Law) (found []string) {
 			binomial := distuv.Binomial{N: float64(n), P: min(max(chance, 1e-300), 1)}
 			tail := min(binomial.Survival(float64(count-1)), binomial.CDF(float64(count)))
 			if endsHere := k == 0 && count == 1 && (law.Name == "uniform" || law.Name == "pareto" && (side == "upper") == law.Mirrored); tail < least && !endsHere {
-				least, worst = tail, fmt.Sprintf("the %s tail: %s of the values are %s or %s, and the law expects %s", side, table.Count(count), table.Digits(v, 4), word, table.Digits(chance*float64(n), 2))
+				least, worst = tail, fmt.Sprintf("the %s tail: %s of the values are %s or %s, and the law expects %s",
+					side, table.Count(count), table.Digits(v, 4), word, table.Digits(chance*float64(n), 2))
 			}
 		}
 		if worst != "" {
@@ -135,7 +136,8 @@ func (r *Result) warnOfDependence(m *pipeline.Manifest) {
 			names = append(names, fmt.Sprintf("%s (about %s count as one)", c.Name, table.Digits(c.Block, 2)))
 		}
 	}
-	r.warnOf("the rows are not independent in %s. The laws draw independent scenarios, so they lose runs and seasons, and the fit is less sure than its rows suggest", names)
+	r.warnOf("the rows are not independent in %s. "+
+		"The laws draw independent scenarios, so they lose runs and seasons, and the fit is less sure than its rows suggest", names)
 	if m != nil && m.Recipe != nil && (m.Recipe.Overlap > 1 || m.Recipe.Resampled > 0) {
 		r.Warnings = append(r.Warnings, "the rows are not independent, as they are overlapping windows or come from a bootstrap: fit the data from before that step")
 	}

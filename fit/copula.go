@@ -63,7 +63,8 @@ func (r *Result) fitCopula(ctx context.Context, threads int) (*Copula, error) {
 			best = 1 + i
 		}
 	}
-	if c.Gain = fits[best].likelihood - fits[0].likelihood; c.Gain > math.Log(rows)/2 {
+	c.Gain = fits[best].likelihood - fits[0].likelihood
+	if c.Gain > math.Log(rows)/2 {
 		c.Kind, c.DF = "t", freedoms[best-1]
 	} else {
 		c.Gain, best = -c.Gain, 0
@@ -71,7 +72,8 @@ func (r *Result) fitCopula(ctx context.Context, threads int) (*Copula, error) {
 	for i := range d {
 		c.Correlation = append(c.Correlation, make([]float64, d))
 		for j := range d {
-			if c.Correlation[i][j] = math.Round(1e6*fits[best].correlation.At(i, j)) / 1e6; i != j {
+			c.Correlation[i][j] = math.Round(1e6*fits[best].correlation.At(i, j)) / 1e6
+			if i != j {
 				strongest = max(strongest, math.Abs(c.Correlation[i][j]))
 			}
 		}

@@ -19,8 +19,13 @@ func (r *Result) Figures() (figures []picture.Figure) {
 			continue
 		}
 		law, ends := c.Laws[0], []float64{fitted[0], fitted[len(fitted)-1]}
-		figure := picture.Figure{Title: c.Name + " against " + law.title(), Caption: "The law fits where the points lie on the line.", X: picture.Axis{Label: "quantile of the law"}, Y: picture.Axis{Label: "observed"},
-			Series: []picture.Series{{Tone: picture.Neutral, X: ends, Y: ends}, {Kind: picture.Points, Tone: picture.Good, Faint: true, X: fitted, Y: observed}}}
+		figure := picture.Figure{
+			Title:   c.Name + " against " + law.title(),
+			Caption: "The law fits where the points lie on the line.",
+			X:       picture.Axis{Label: "quantile of the law"},
+			Y:       picture.Axis{Label: "observed"},
+			Series:  []picture.Series{{Tone: picture.Neutral, X: ends, Y: ends}, {Kind: picture.Points, Tone: picture.Good, Faint: true, X: fitted, Y: observed}},
+		}
 		if law.Misfits != nil {
 			figure.Caption, figure.Series[1].Tone = "It misses "+law.Misfits[0]+".", picture.Bad
 		}

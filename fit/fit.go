@@ -89,7 +89,8 @@ func Laws(ctx context.Context, data *pipeline.Table, threads int) (*Result, erro
 }
 
 func (r *Result) take(data *pipeline.Table) (err error) {
-	if r.Rows = data.Len(); r.Rows < fewestRows {
+	r.Rows = data.Len()
+	if r.Rows < fewestRows {
 		return fmt.Errorf("there are %d rows, and a fit takes at least %d", r.Rows, fewestRows)
 	} else if r.Rows > mostRows {
 		rows := make([]int, mostRows)
@@ -97,7 +98,8 @@ func (r *Result) take(data *pipeline.Table) (err error) {
 			const run = 5000
 			rows[i] = i/run*(r.Rows-run)/(mostRows/run-1) + i%run
 		}
-		if data, err = data.Pick(rows); err != nil {
+		data, err = data.Pick(rows)
+		if err != nil {
 			return err
 		}
 		r.Notes = append(r.Notes, fmt.Sprintf("The laws were fitted on %s of the rows, in stretches from all over the data.", table.Count(mostRows)))
@@ -117,7 +119,8 @@ func (r *Result) take(data *pipeline.Table) (err error) {
 				c.Variable = variableName(s.Name, taken)
 			}
 			for row := range data.Len() {
-				if c.values = append(c.values, s.Numbers[row*max(s.Size, 1)+j]); !(math.Abs(c.values[row]) < 1e150) {
+				c.values = append(c.values, s.Numbers[row*max(s.Size, 1)+j])
+				if !(math.Abs(c.values[row]) < 1e150) {
 					return remedy.Errorf("row %d has no usable number in the column %q (%s leaves out rows that lack one)", row+1, c.Name, remedy.DropBadRows)
 				}
 			}
@@ -136,7 +139,8 @@ func (c *Column) fit() {
 	c.sample, c.Block = s, 1
 	seen, n := newEmpirical(s), float64(len(s.x))
 	add := func(law Law, parameters int) {
-		if law.LogLikelihood = s.logLikelihood(law.distribution); law.LogLikelihood-law.LogLikelihood == 0 {
+		law.LogLikelihood = s.logLikelihood(law.distribution)
+		if law.LogLikelihood-law.LogLikelihood == 0 {
 			law.BIC = float64(parameters)*math.Log(n) - 2*law.LogLikelihood
 			c.Laws = append(c.Laws, law)
 		}

@@ -191,7 +191,8 @@ func (f family) maximise(s sample) []float64 {
 	}
 	for i := 0; i < restarts && free > 0; i++ {
 		settings := &optimize.Settings{FuncEvaluations: 1000, Converger: &optimize.FunctionConverge{Absolute: 1e-11, Iterations: 10 * free}}
-		if result, _ := optimize.Minimize(optimize.Problem{Func: loss}, u, settings, &optimize.NelderMead{SimplexSize: 0.2 / float64(1+20*i)}); result != nil && result.F < loss(u) {
+		result, _ := optimize.Minimize(optimize.Problem{Func: loss}, u, settings, &optimize.NelderMead{SimplexSize: 0.2 / float64(1+20*i)})
+		if result != nil && result.F < loss(u) {
 			u = result.X
 		}
 	}

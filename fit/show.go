@@ -46,9 +46,12 @@ func (r *Result) TOML() string {
 		if c.Variable != c.Name && c.Vector == "" {
 			line += "  " + comment(c.Name)
 		}
-		if lines = append(lines, line); c.Vector == "" {
+		lines = append(lines, line)
+		if c.Vector == "" {
 			continue
-		} else if elements = append(elements, c.Variable); i == len(r.Columns)-1 || r.Columns[i+1].Vector != c.Vector {
+		}
+		elements = append(elements, c.Variable)
+		if i == len(r.Columns)-1 || r.Columns[i+1].Vector != c.Vector {
 			lines, elements = append(lines, fmt.Sprintf(`%s = "[%s]"`, key(c.Vector), strings.Join(elements, ", "))), nil
 		}
 	}
@@ -106,7 +109,11 @@ func (r *Result) tables() table.Tables {
 		if len(formula) > widest {
 			formula = formula[:widest] + "…"
 		}
-		list.Add(c.Name, formula, map[bool]string{false: "fit", true: "do not fit"}[misfitsTail(c.Laws[0])], strings.Join(others, ", "))
+		tails := "fit"
+		if misfitsTail(c.Laws[0]) {
+			tails = "do not fit"
+		}
+		list.Add(c.Name, formula, tails, strings.Join(others, ", "))
 	}
 	if more := len(r.Columns) - longest; more > 0 {
 		list.Notes = append(list.Notes, fmt.Sprintf("There are %d more columns.", more))

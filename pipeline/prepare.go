@@ -22,14 +22,16 @@ func Prepare(ctx context.Context, sources []string, steps []Step, path string, o
 // Repeat prepares the dataset in the file from again, and checks its hash. It refuses a source that has changed.
 // If sources are given, it applies the recipe to those instead.
 func Repeat(ctx context.Context, from string, sources []string, path string, options Options) (m *Manifest, warnings []string, err error) {
-	if m, err = ReadManifest(from); err != nil {
+	m, err = ReadManifest(from)
+	if err != nil {
 		return nil, nil, err
 	} else if m.Recipe == nil {
 		return nil, nil, fmt.Errorf("%s was sampled, and has no recipe to apply to a file", from)
 	}
 	expected := ""
 	if sources == nil {
-		if sources, err = m.Recipe.locate(from); err != nil {
+		sources, err = m.Recipe.locate(from)
+		if err != nil {
 			return nil, nil, err
 		}
 		expected = m.Hash
@@ -75,7 +77,8 @@ func prepare(ctx context.Context, sources []string, steps []Step, path, expected
 			}
 		}
 		m := &Manifest{Version: formatVersion, Hash: expected}
-		if m.Recipe, err = f.recipe.storedBeside(path); err != nil {
+		m.Recipe, err = f.recipe.storedBeside(path)
+		if err != nil {
 			return nil, err
 		}
 		for i, source := range m.Recipe.Sources {

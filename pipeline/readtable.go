@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,8 +42,10 @@ func ReadTable(ctx context.Context, paths []string, options Options, steps ...St
 	for _, source := range t.recipe.Sources {
 		files, manifests = append(files, source.Path), append(manifests, source.Manifest)
 	}
-	if t.manifest = manifests[0]; len(parts) > 1 || parts[0].inFolder {
-		if t.manifest, err = joinManifests(files, manifests); err != nil && len(paths) == 1 {
+	t.manifest = manifests[0]
+	if len(parts) > 1 || parts[0].inFolder {
+		t.manifest, err = joinManifests(files, manifests)
+		if err != nil && len(paths) == 1 {
 			return nil, err
 		}
 	}
@@ -114,7 +117,7 @@ func (t *Table) mapFiles(f *flow, parts []part, options Options) (err error) {
 			}
 			file, stored, err := mapper.Columns(texts)
 			if file == nil {
-				return errors.Join(err, map[bool]error{true: errNotMapped}[err == nil])
+				return cmp.Or(err, errNotMapped)
 			}
 			t.append(s, file, pick(stored, places))
 			return f.addSource(p.path, r)
@@ -207,7 +210,8 @@ func labelReader(ctx context.Context, parts []part, options Options) func(rows [
 			size += info.Size()
 		}
 	}
-	if options.Progress = func(int, int) {}; size > largestText {
+	options.Progress = func(int, int) {}
+	if size > largestText {
 		return nil
 	}
 	none := func(s schema) []bool { return make([]bool, len(s.fields)) }
@@ -223,7 +227,8 @@ func labelReader(ctx context.Context, parts []part, options Options) func(rows [
 						labels[i] = b.Texts[0][row-first]
 					}
 				}
-				if first += b.Len; first > last {
+				first += b.Len
+				if first > last {
 					return errSettled
 				}
 				return nil

@@ -173,7 +173,8 @@ func (r Recipe) storedBeside(path string) (_ *Recipe, err error) {
 	for i := range r.Sources {
 		s := &r.Sources[i]
 		if now, err := os.Stat(s.Path); s.Hash == "" && s.stat != nil && err == nil && now.Size() == s.stat.Size() && now.ModTime().Equal(s.stat.ModTime()) {
-			if s.Hash, err = hashFile(s.Path); err != nil {
+			s.Hash, err = hashFile(s.Path)
+			if err != nil {
 				return nil, err
 			}
 		}

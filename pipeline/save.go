@@ -50,7 +50,8 @@ func save(path string, room int, manifest func() (*Manifest, error), produce fun
 				rows += b.Len
 				return out.add(b)
 			}, finish: func() (err error) {
-				if written, err = manifest(); err != nil {
+				written, err = manifest()
+				if err != nil {
 					return err
 				} else if written != nil && written.Hash != "" && written.Hash != hash.sum() {
 					return fmt.Errorf("the rows have the hash %s, and the manifest says %s: the recipe or the manifest has changed, so %s was not written", hash.sum(), written.Hash, path)

@@ -95,7 +95,8 @@ type roll struct {
 
 func (r *roll) add(name func() string) {
 	const named = 3
-	if r.count++; r.count <= named {
+	r.count++
+	if r.count <= named {
 		r.first = append(r.first, name())
 	}
 }
@@ -136,7 +137,8 @@ func (f *flow) evaluator(text string, s schema, condition bool) (func(batch) ([]
 			inputs[i] = b.Values[input.Field]
 			for row, cell := range b.Texts[input.Field] {
 				v, err := readers[i](cell)
-				if inputs[i] = append(inputs[i], v); err != nil {
+				inputs[i] = append(inputs[i], v)
+				if err != nil {
 					return nil, remedy.Errorf("%s: %w", f.place(schema{}, b, row), err)
 				}
 			}
@@ -197,7 +199,8 @@ func (f *flow) condition(text string, s schema) (keep func(batch, int) (bool, er
 	)
 	keep = func(b batch, row int) (_ bool, err error) {
 		if row == 0 {
-			if truths, err = evaluate(b); err != nil {
+			truths, err = evaluate(b)
+			if err != nil {
 				return false, err
 			}
 		}
@@ -214,7 +217,8 @@ func (f *flow) condition(text string, s schema) (keep func(batch, int) (bool, er
 // withColumn returns the schema with a column of numbers, and its place.
 func (s schema) withColumn(name string) (schema, int, error) {
 	at := slices.IndexFunc(s.fields, func(f tabular.Field) bool { return f.Name == name })
-	if s.fields = slices.Clone(s.fields); at < 0 {
+	s.fields = slices.Clone(s.fields)
+	if at < 0 {
 		at, s.fields = len(s.fields), append(s.fields, tabular.Field{})
 	} else if at == 0 && s.labelled {
 		return s, 0, fmt.Errorf("%q labels the rows: give the new column another name", name)
@@ -238,7 +242,8 @@ func (f *flow) with(step Step, s schema, next sink) (consumer, error) {
 		own.Len, own.Lines = b.Len, b.Lines
 		copy(own.Values, b.Values)
 		copy(own.Texts, b.Texts)
-		if own.Values[at], err = evaluate(b); err != nil {
+		own.Values[at], err = evaluate(b)
+		if err != nil {
 			return err
 		}
 		own.Texts[at] = nil
@@ -250,7 +255,8 @@ func (f *flow) with(step Step, s schema, next sink) (consumer, error) {
 func (s schema) match(step Step) (kept []int, err error) {
 	var names []string
 	for c, field := range s.fields {
-		if names = append(names, field.Name); c == 0 && s.labelled || step.Numbers && !field.Text {
+		names = append(names, field.Name)
+		if c == 0 && s.labelled || step.Numbers && !field.Text {
 			kept = append(kept, c)
 		}
 	}
@@ -300,7 +306,8 @@ func (f *flow) columns(step Step, s schema, next sink) (consumer, error) {
 			texts.add(func() string { return field.Name })
 		}
 	}
-	if f.warnOf(texts, "a column of text was left out", "columns of text were left out"); step.Numbers && !slices.ContainsFunc(s.fields, func(f tabular.Field) bool { return !f.Text }) {
+	f.warnOf(texts, "a column of text was left out", "columns of text were left out")
+	if step.Numbers && !slices.ContainsFunc(s.fields, func(f tabular.Field) bool { return !f.Text }) {
 		return consumer{}, errors.New("there is no column of numbers")
 	}
 	out, err := next(schema{pick(s.fields, kept), s.labelled})
@@ -377,7 +384,8 @@ func (f *flow) returns(s schema, next sink) (consumer, error) {
 		for c, field := range s.fields {
 			for j, now := range own.Values[c] {
 				before := last.Values[c][j]
-				if own.Values[c][j] = now/before - 1; before == 0 {
+				own.Values[c][j] = now/before - 1
+				if before == 0 {
 					return remedy.Errorf("%s has 0 in the column %q, so no return follows from it: if 0 means missing, give %s",
 						f.place(s, last, j/field.Width()), field.Name, remedy.MissingAs("0"))
 				} else if before < 0 {
@@ -386,7 +394,8 @@ func (f *flow) returns(s schema, next sink) (consumer, error) {
 			}
 		}
 		last = s.newBatch()
-		if s.appendRows(&last, b, b.Len-1, b.Len); own.Len == 0 {
+		s.appendRows(&last, b, b.Len-1, b.Len)
+		if own.Len == 0 {
 			return nil
 		}
 		return out.add(own)

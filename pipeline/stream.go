@@ -143,7 +143,8 @@ func schemaOf(r tabular.Reader, label string) (s schema, places []int, err error
 	if label == noLabel {
 		chosen = -1
 	} else if label != "" {
-		if chosen, err = tabular.NewIndex(all, nil).Find(label); err != nil {
+		chosen, err = tabular.NewIndex(all, nil).Find(label)
+		if err != nil {
 			return s, nil, err
 		} else if all[chosen].Size > 0 {
 			return s, nil, fmt.Errorf("the column %q holds lists, and cannot label the rows", label)
@@ -205,12 +206,14 @@ func (f *flow) readFiles(parts []part, options Options, needed func(schema) []bo
 				}
 			}
 			if out.add == nil {
-				if out, downstream = into(s); downstream != nil {
+				out, downstream = into(s)
+				if downstream != nil {
 					return downstream
 				}
 				first = s
 			}
-			if places, err = first.align(s, places); err != nil {
+			places, err = first.align(s, places)
+			if err != nil {
 				return err
 			}
 			return f.readPart(r, first, places, options, p.warner(f.warn), func(b batch) error {
@@ -228,7 +231,8 @@ func (f *flow) readFiles(parts []part, options Options, needed func(schema) []bo
 			return err
 		}
 	}
-	if f.fault = nil; out.add == nil {
+	f.fault = nil
+	if out.add == nil {
 		return fmt.Errorf("%s has no rows", tabular.Name(parts[0].path))
 	}
 	return out.finish()
@@ -251,7 +255,8 @@ func (s schema) align(other schema, places []int) (aligned []int, err error) {
 
 func (f *flow) addSource(path string, r tabular.Reader) (err error) {
 	source := Source{Path: path}
-	if source.Manifest, err = parseManifest(r.Metadata(manifestKey)); err != nil {
+	source.Manifest, err = parseManifest(r.Metadata(manifestKey))
+	if err != nil {
 		return err
 	}
 	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
@@ -328,7 +333,8 @@ func orderFinder(given string, scan func(column string, visit func(cell string) 
 			if other, _ := dates.Parse(cell, dates.MonthFirst); example == "" && d.Ambiguous && d.Clock != other.Clock {
 				example = fmt.Sprintf("%s may be %s or %s", cell, d.Clock.Format("2 January"), other.Clock.Format("2 January"))
 			}
-			if order = d.Shows; order != dates.Unknown {
+			order = d.Shows
+			if order != dates.Unknown {
 				return errSettled
 			}
 			return nil
@@ -378,7 +384,8 @@ func cellsOf(column string, visit func(string) error) sink {
 func (f *flow) dateReader(column string) func(cell string) (dates.Date, bool, error) {
 	order := dates.Unknown
 	return func(cell string) (d dates.Date, ok bool, err error) {
-		if d, ok = dates.Parse(cell, order); ok && order == dates.Unknown && (d.Ambiguous || d.Shows != dates.Unknown) {
+		d, ok = dates.Parse(cell, order)
+		if ok && order == dates.Unknown && (d.Ambiguous || d.Shows != dates.Unknown) {
 			order, err = f.order(column)
 			d, ok = dates.Parse(cell, order)
 		}

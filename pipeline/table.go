@@ -58,7 +58,8 @@ func (v *view) row(i int) int {
 // piece returns the piece that holds a row, and the row's place in it.
 func (c column) piece(row int) (piece, at int) {
 	at = c.view.row(row)
-	if piece = sort.SearchInts(c.Ends, at+1); piece > 0 {
+	piece = sort.SearchInts(c.Ends, at+1)
+	if piece > 0 {
 		at -= c.Ends[piece-1]
 	}
 	return piece, at
@@ -254,7 +255,8 @@ func (t *Table) scanCells(column string, visit func(string) error) error {
 func (t *Table) collect(s schema) (consumer, error) {
 	t.schema, t.rows, t.columns, t.files = s, 0, make([]column, len(s.fields)), nil
 	return consumer{finish: func() error { return nil }, add: func(b batch) error {
-		if t.rows += b.Len; float64(t.rows)*float64(rowBytes(s.numbers())) > maxInMemory {
+		t.rows += b.Len
+		if float64(t.rows)*float64(rowBytes(s.numbers())) > maxInMemory {
 			return errors.New("the table is too large to hold in memory: chancery prepare writes it to an Arrow file, which is mapped")
 		}
 		for c, field := range s.fields {
@@ -303,7 +305,8 @@ func (t *Table) apply(ctx context.Context, step Step) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if next.manifest, next.recipe, next.warnings = nil, f.recipe, f.warnings; step.DropMissing {
+	next.manifest, next.recipe, next.warnings = nil, f.recipe, f.warnings
+	if step.DropMissing {
 		next.lacking = ""
 	}
 	return &next, nil
@@ -446,7 +449,8 @@ func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
 		}
 	}
 	b, err := bind(t.fields, d.Manifest.withWeights(columns))
-	if err = cmp.Or(t.manifest.checkKeys(columns), err); err != nil {
+	err = cmp.Or(t.manifest.checkKeys(columns), err)
+	if err != nil {
 		return nil, err
 	}
 	d.table.Columns, d.sources = b.columns, b.sources

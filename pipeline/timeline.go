@@ -79,7 +79,8 @@ func (t *timeline) usual() time.Duration {
 		left += r.count
 	}
 	for _, step := range slices.Sorted(maps.Keys(t.steps)) {
-		if left -= 2 * t.steps[step].count; left <= 0 {
+		left -= 2 * t.steps[step].count
+		if left <= 0 {
 			return step
 		}
 	}

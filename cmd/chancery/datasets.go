@@ -9,6 +9,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/job/work"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -23,7 +24,8 @@ func (a *app) sampleCommand() *cobra.Command {
 	c.Flags().VarP((*count)(&plan.Rows), "scenarios", "n", "scenarios to draw")
 	c.Flags().Uint64Var(&plan.Seed, "seed", 0, "their seed")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
-	addChoice(c, "stream", "training (the default), or those that validate -n draws", []string{"training", "validation"}, func(i int) { plan.Stream = pipeline.Stream(i) })
+	addChoice(c, "stream", "training (the default), or those that validate -n draws", []string{"training", "validation"},
+		func(i int) { plan.Stream = pipeline.Stream(i) })
 	a.addSampling(c)
 	a.addRisk(c)
 	a.addProblem(c)
@@ -108,36 +110,48 @@ func flawsOf(m *pipeline.Manifest) []string {
 
 func (a *app) inspectCommand() *cobra.Command {
 	var verify bool
-	c := a.command("inspect FILE [FILE]", "Show a dataset's columns, summary and origin, or how two differ", "chancery inspect gas.arrow --verify\nchancery inspect june.arrow july.arrow", func(c *cobra.Command, args []string) error {
-		if len(args) == 2 && verify {
-			return usagef("--verify takes one file")
-		} else if len(args) == 2 {
+	c := a.command("inspect FILE [FILE]", "Show a dataset's columns, summary and origin, or how two differ",
+		"chancery inspect gas.arrow --verify\nchancery inspect june.arrow july.arrow",
+		func(c *cobra.Command, args []string) error {
+			if len(args) == 1 {
+				return a.inspect(c, args[0], verify)
+			}
+			if verify {
+				return usagef("--verify takes one file")
+			}
 			return a.contrast(c, args)
-		}
-		summary, err := promptly(c.Context(), func() (*pipeline.Summary, error) {
-			return pipeline.Inspect(c.Context(), args[0], a.pipeline("reading"))
 		})
-		if err == nil {
-			summary.Warnings = append(summary.Warnings, flawsOf(summary.Manifest)...)
-			err = a.print(summary, report.Dataset(summary))
-		}
-		if err == nil && verify && summary.Manifest == nil {
-			return fmt.Errorf("%s has no manifest, and so no hash to verify", args[0])
-		} else if err == nil && verify && !summary.Verified {
-			return fmt.Errorf("the values in %s do not match the hash in its manifest: regenerate can draw them again", args[0])
-		}
-		return err
-	})
 	c.Flags().BoolVar(&verify, "verify", false, "fail unless the values match the manifest's hash")
 	a.addReading(c)
 	return c
+}
+
+func (a *app) inspect(c *cobra.Command, path string, verify bool) error {
+	summary, err := promptly(c.Context(), func() (*pipeline.Summary, error) {
+		return pipeline.Inspect(c.Context(), path, a.request.Reading)
+	})
+	if err != nil {
+		return err
+	}
+	summary.Warnings = append(summary.Warnings, flawsOf(summary.Manifest)...)
+	if err := a.print(summary, report.Dataset(summary)); err != nil || !verify {
+		return err
+	}
+	if summary.Manifest == nil {
+		return remedy.Errorf("%s has no manifest, and so no hash to verify", remedy.File(path))
+	}
+	if !summary.Verified {
+		return remedy.Errorf("the values in %s do not match the hash in its manifest: regenerate can draw them again", remedy.File(path))
+	}
+	return nil
 }
 
 func (a *app) contrast(c *cobra.Command, paths []string) error {
 	contrast, err := promptly(c.Context(), func() (_ *pipeline.Contrast, err error) {
 		var tables [2]*pipeline.Table
 		for i, path := range paths {
-			if tables[i], err = pipeline.ReadTable(c.Context(), []string{path}, a.pipeline("reading")); err != nil {
+			tables[i], err = pipeline.ReadTable(c.Context(), []string{path}, a.request.Reading)
+			if err != nil {
 				return nil, err
 			}
 			a.warnAloud(tables[i].Warnings())
@@ -153,7 +167,9 @@ func (a *app) contrast(c *cobra.Command, paths []string) error {
 func (a *app) regenerateCommand() *cobra.Command {
 	var changes pipeline.Changes
 	c := a.command("regenerate FILE", "Make a dataset again from its manifest, or a variation of it",
-		"chancery regenerate gas.arrow -o gas.parquet\nchancery regenerate gas.arrow --seed 2 --set spread=1.2 -o wide.arrow\nchancery regenerate june.arrow --source july.csv -o july.arrow",
+		"chancery regenerate gas.arrow -o gas.parquet\n"+
+			"chancery regenerate gas.arrow --seed 2 --set spread=1.2 -o wide.arrow\n"+
+			"chancery regenerate june.arrow --source july.csv -o july.arrow",
 		func(c *cobra.Command, args []string) error { return a.regenerate(c, args[0], changes) })
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, or a folder for shards")
 	c.Flags().StringArrayVar(&changes.Sources, "source", nil, "apply a prepared dataset's recipe to this `FILE`; repeatable")

@@ -18,8 +18,7 @@ func (a *app) engineCommand() *cobra.Command {
 	c := a.command("engine", "Show which LP engine was found, and where", "chancery engine", func(*cobra.Command, []string) error {
 		return show(highs.Find())
 	})
-	c.AddCommand(a.command("install", "Install HiGHS with micromamba, mamba, conda or Homebrew", "chancery engine install", func(c *cobra.Command, _ []string) error {
-		return show(highs.Install(c.Context(), c.ErrOrStderr()))
-	}))
+	install := func(c *cobra.Command, _ []string) error { return show(highs.Install(c.Context(), c.ErrOrStderr())) }
+	c.AddCommand(a.command("install", "Install HiGHS with micromamba, mamba, conda or Homebrew", "chancery engine install", install))
 	return c
 }

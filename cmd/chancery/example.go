@@ -22,7 +22,7 @@ func (a *app) exampleCommand() *cobra.Command {
 	for i := range names {
 		names[i] = strings.TrimSuffix(names[i], ".toml")
 	}
-	c := a.command("example [NAME]", "Print an example file and save its tables here, or list the examples", "chancery example facility > facility.toml", func(_ *cobra.Command, args []string) error {
+	show := func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return a.print(map[string]any{"examples": names}, strings.Join(names, "\n"))
 		}
@@ -32,7 +32,8 @@ func (a *app) exampleCommand() *cobra.Command {
 			}
 		}
 		return usagef("there is no example %q%s", args[0], suggest.OrList(args[0], names))
-	})
+	}
+	c := a.command("example [NAME]", "Print an example file and save its tables here, or list the examples", "chancery example facility > facility.toml", show)
 	c.ValidArgs = names
 	return c
 }

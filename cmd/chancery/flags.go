@@ -59,7 +59,8 @@ func (f *flags) addRisk(c *cobra.Command) {
 }
 
 func (f *flags) addData(c *cobra.Command) {
-	c.Flags().StringArrayVar(&f.request.Data.Paths, "data", nil, "scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx, JSON lines, NumPy) or a folder, or - for standard input; repeatable")
+	c.Flags().StringArrayVar(&f.request.Data.Paths, "data", nil,
+		"scenarios in a `FILE` (Arrow, Parquet, CSV, xlsx, JSON lines, NumPy) or a folder, or - for standard input; repeatable")
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, rows with an empty or non-numeric cell")
 	c.Flags().StringArrayVar(&f.request.Draw, "draw", nil, "with --data: draw the variable of this `NAME` from its law, beside the observed rows; repeatable")
 	f.addReading(c)
@@ -84,7 +85,8 @@ func (f *flags) addSplit(c *cobra.Command) {
 func (f *flags) addSolver(c *cobra.Command) {
 	s, methods := &f.request.Options.Solver, []string{string(solver.Auto), string(solver.SGD), string(solver.Batch), string(solver.Smooth), string(solver.Linear)}
 	f.addRisk(c)
-	addChoice(c, "method", "auto, the default, chooses between smooth and linear, and has nothing to tune", methods, func(i int) { s.Method = solver.Method(methods[i]) })
+	addChoice(c, "method", "auto, the default, chooses between smooth and linear, and has nothing to tune", methods,
+		func(i int) { s.Method = solver.Method(methods[i]) })
 	c.Flags().StringVar(&f.request.Start, "start", "", "start from the decisions in a solution `FILE`")
 	c.Flags().Float64Var(&s.MaxEpochs, "max-epochs", 0, "stop after so many passes over the scenarios")
 	c.Flags().Var((*share)(&s.Gap), "gap", "linear problems: go on until the bound is within this share `G` of the objective")

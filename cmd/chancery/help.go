@@ -65,7 +65,9 @@ func usages(set *pflag.FlagSet) string {
 	set.VisitAll(func(f *pflag.Flag) {
 		own := *f
 		if f.Value.Type() == "bool" {
-			own.Value, own.NoOptDefVal, own.DefValue = switchValue{f.Value}, "", ""
+			own.Value = switchValue{f.Value}
+			own.NoOptDefVal = ""
+			own.DefValue = ""
 		}
 		shown.AddFlag(&own)
 	})

@@ -104,14 +104,17 @@ func (a *app) explain(err error, command *cobra.Command) (int, *remedy.Details) 
 func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
-		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(), a.inspectCommand(), a.regenerateCommand(),
+		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(),
+		a.inspectCommand(), a.regenerateCommand(),
 		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 
 PROBLEM is a built-in model (fishing, separator, gas) or a problem file.
 The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no acceptable answer.`
 	root.Example = "  chancery run fishing\n  chancery example blending > blending.toml && chancery run blending.toml"
-	root.Version, root.SilenceErrors, root.SilenceUsage = version(), true, true
+	root.Version = version()
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object on standard output, and nothing else there")
 	root.PersistentFlags().Var((*count)(&a.request.Options.Solver.Threads), "threads", "cores to use, by default all; never changes a result")
 	groupFlags(root)

@@ -59,7 +59,9 @@ func supervise() (status int, done bool) {
 	}
 	var dump bytes.Buffer
 	worker := exec.Command(program, os.Args[1:]...)
-	worker.Stdin, worker.Stdout, worker.Stderr = os.Stdin, os.Stdout, &dump
+	worker.Stdin = os.Stdin
+	worker.Stdout = os.Stdout
+	worker.Stderr = &dump
 	worker.Env = append(os.Environ(), fmt.Sprint(supervised, "=", log), "MALLOC_ARENA_MAX=1") // glibc reserves 64 MB for each thread
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
@@ -75,7 +77,8 @@ func supervise() (status int, done bool) {
 		}
 	}()
 	_ = worker.Wait()
-	if status = worker.ProcessState.ExitCode(); (status == runtimeFailure || status < 0) && outOfMemory.Match(dump.Bytes()) {
+	status = worker.ProcessState.ExitCode()
+	if (status == runtimeFailure || status < 0) && outOfMemory.Match(dump.Bytes()) {
 		message := fmt.Sprintf("the memory that this process may use, %.3g GB, is not enough: raise the limit (ulimit -v), or use fewer rows or threads",
 			float64(limit)/1e9)
 		fmt.Fprintln(os.Stderr, "chancery:", message)

@@ -47,7 +47,8 @@ func (f *flags) addObserved(c *cobra.Command, columns *[]string) {
 
 func (f *flags) addDates(c *cobra.Command) {
 	orders := []string{"dmy", "mdy"}
-	addChoice(c, "dates", "whether 01/02/2020 has its day or its month first, if the file leaves that open", orders, func(i int) { f.request.Reading.Dates = orders[i] })
+	addChoice(c, "dates", "whether 01/02/2020 has its day or its month first, if the file leaves that open", orders,
+		func(i int) { f.request.Reading.Dates = orders[i] })
 }
 
 func (a *app) prepareCommand() *cobra.Command {

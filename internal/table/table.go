@@ -86,6 +86,13 @@ func (t Table) String() string {
 	return Printable(strings.Join(append(lines, t.Notes...), "\n"))
 }
 
+func (t Table) side(column int) string {
+	if t.numeric(column) && len(t.Header) > 0 {
+		return "right"
+	}
+	return "left"
+}
+
 // HTML escapes all text.
 func (t Table) HTML() string {
 	var b strings.Builder
@@ -98,7 +105,7 @@ func (t Table) HTML() string {
 		b.WriteString("<tr>")
 		for c, cell := range cells {
 			if sides[c] == "" {
-				sides[c] = map[bool]string{false: "left", true: "right"}[t.numeric(c) && len(t.Header) > 0]
+				sides[c] = t.side(c)
 			}
 			fmt.Fprintf(&b, `<%s style="text-align:%s">%s</%[1]s>`, tag, sides[c], html.EscapeString(cell))
 		}

@@ -40,10 +40,12 @@ type readAhead struct {
 func (r *readAhead) fill() {
 	for r.err == nil && len(r.queue) <= min(2*(r.threads-1), mostBlocksAhead) {
 		b := r.unused
-		if r.unused = nil; b == nil {
+		r.unused = nil
+		if b == nil {
 			b = new(block)
 		}
-		if r.size = max(r.size, leastBlockBytes); cap(b.text) < len(r.rest)+r.size {
+		r.size = max(r.size, leastBlockBytes)
+		if cap(b.text) < len(r.rest)+r.size {
 			b.text = make([]byte, 0, 2*len(r.rest)+r.size)
 		}
 		b.text = append(b.text[:0], r.rest...)

@@ -91,7 +91,8 @@ func (p *lineParser) parse(b *block, text string) {
 		if own != kind {
 			finish()
 		}
-		if kind = own; own != unusualLine {
+		kind = own
+		if own != unusualLine {
 			for i, column := range p.texts {
 				b.texts[i][rows] = strings.Clone(Clean(cells[column]))
 			}
@@ -118,7 +119,8 @@ func (p *lineParser) split(line string, cells []string, b *block, row int, valid
 		cell, delimiter, quoted := line, p.delimiter, line != "" && line[0] == '"'
 		if quoted {
 			var closed bool
-			if cell, line, closed = strings.Cut(line[1:], `"`); !closed {
+			cell, line, closed = strings.Cut(line[1:], `"`)
+			if !closed {
 				return false
 			}
 			delimiter = 0
@@ -130,7 +132,8 @@ func (p *lineParser) split(line string, cells []string, b *block, row int, valid
 			} else if cell = cell[:length]; p.missing.texts != nil && (p.missing.hasNumber(v) || slices.Contains(p.missing.texts, cell)) {
 				return false
 			}
-			if b.values[column][row] = v; mark != b.marks[column] && mark != 0 {
+			b.values[column][row] = v
+			if mark != b.marks[column] && mark != 0 {
 				if b.marks[column] != 0 {
 					mark = mixedMarks
 				}

@@ -55,7 +55,8 @@ func (g *grid) walk(l *layout, rows scan, join bool, visit func(row) error) (*bo
 	if notes := slices.IndexFunc(w.waiting, func(r row) bool { return w.isTitle(r) || l.repeatedBy(r) }); notes >= 0 && w.started {
 		w.waiting = w.waiting[:notes]
 	}
-	if err = w.release(); err == errEnough {
+	err = w.release()
+	if err == errEnough {
 		err = nil
 	}
 	return nil, err
@@ -92,7 +93,8 @@ func (l *layout) firstLabel() string {
 
 func (w *walker) add(r row) error {
 	if !w.isData(r) {
-		if w.waiting = append(w.waiting, r.clone()); len(w.waiting) > mostWaiting {
+		w.waiting = append(w.waiting, r.clone())
+		if len(w.waiting) > mostWaiting {
 			return w.release()
 		}
 		return nil
@@ -163,7 +165,8 @@ func (l *layout) repeatedBy(r row) bool {
 		same, names := 0, 0
 		for column, name := range header.cells {
 			if isWord(name) {
-				if names++; strings.EqualFold(Clean(name), Clean(r.cell(column))) {
+				names++
+				if strings.EqualFold(Clean(name), Clean(r.cell(column))) {
 					same++
 				}
 			}
@@ -229,7 +232,8 @@ type tally struct{ count, first, last int }
 // add ignores a row that it has seen in an earlier pass.
 func (t *tally) add(r row) {
 	if r.number > t.last {
-		if t.count, t.last = t.count+1, r.number; t.count == 1 {
+		t.count, t.last = t.count+1, r.number
+		if t.count == 1 {
 			t.first = r.number
 		}
 	}

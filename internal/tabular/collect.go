@@ -54,7 +54,8 @@ func (c *collector) flush() error {
 
 func (c *collector) add(r row) error {
 	chunk, marked, fault := &c.chunk, false, r.fault
-	if c.lastSound = 0; r.fault == nil {
+	c.lastSound = 0
+	if r.fault == nil {
 		c.lastSound = r.number
 	}
 	for i, column := range c.fields {
@@ -79,7 +80,8 @@ func (c *collector) add(r row) error {
 	} else if chunk.Fault == nil {
 		chunk.Fault = fault
 	}
-	if chunk.Len, chunk.Lines = chunk.Len+1, append(chunk.Lines, r.number); chunk.Len == c.size {
+	chunk.Len, chunk.Lines = chunk.Len+1, append(chunk.Lines, r.number)
+	if chunk.Len == c.size {
 		return c.flush()
 	}
 	return nil
@@ -107,7 +109,8 @@ func (c *collector) take(b *block, lines batch, line int) (bool, error) {
 		for i := range count {
 			chunk.Lines = append(chunk.Lines, line+done+i)
 		}
-		if chunk.Len, done = chunk.Len+count, done+count; chunk.Len == c.size {
+		chunk.Len, done = chunk.Len+count, done+count
+		if chunk.Len == c.size {
 			err = c.flush()
 		}
 	}

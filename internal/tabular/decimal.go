@@ -54,7 +54,8 @@ func (g *grid) decimalFor(r row, column int) (byte, error) {
 		return d.own[column], nil
 	}
 	mark, ambiguous := evidence(cell)
-	if d.own[column] = mark; mark != 0 {
+	d.own[column] = mark
+	if mark != 0 {
 		return mark, nil
 	} else if !ambiguous {
 		return '.', nil
@@ -95,7 +96,8 @@ func (g *grid) searchDecimals(column int) error {
 				d.own[other], _ = evidence(r.cells[other])
 			}
 		}
-		if d.searched = r.number; d.own[column] != 0 && r.number > 2*from {
+		d.searched = r.number
+		if d.own[column] != 0 && r.number > 2*from {
 			enough = true
 			return errEnough
 		}

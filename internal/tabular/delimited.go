@@ -202,7 +202,8 @@ func (r *checkedText) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	read := p[:n]
-	if r.last = p[n-1]; bytes.IndexByte(bytes.TrimRight(read, "\x00"), 0) >= 0 {
+	r.last = p[n-1]
+	if bytes.IndexByte(bytes.TrimRight(read, "\x00"), 0) >= 0 {
 		return 0, fatal{errors.New("the file holds zero bytes, so it is not text, nor any other format that is read")}
 	}
 	first, rest, ended := bytes.Cut(read, []byte("\n"))
@@ -212,7 +213,8 @@ func (r *checkedText) Read(p []byte) (int, error) {
 	if ended {
 		whole := bytes.LastIndexByte(rest, '\n') + 1
 		r.lines, r.length, r.cells = r.lines+1+bytes.Count(rest, []byte("\n")), 0, 0
-		if r.sinceRow += len(bytes.TrimSpace(rest[:whole])); r.delimiter != nil && r.sinceRow > maxQuotedBytes {
+		r.sinceRow += len(bytes.TrimSpace(rest[:whole]))
+		if r.delimiter != nil && r.sinceRow > maxQuotedBytes {
 			return 0, errLongQuote
 		}
 		_ = r.extend(rest[whole:]) // one read is far below the limits
@@ -221,7 +223,8 @@ func (r *checkedText) Read(p []byte) (int, error) {
 }
 
 func (r *checkedText) extend(part []byte) error {
-	if r.length += len(part); r.delimiter != nil && r.delimiter[0] != ' ' {
+	r.length += len(part)
+	if r.delimiter != nil && r.delimiter[0] != ' ' {
 		r.cells += bytes.Count(part, r.delimiter)
 	} else if r.delimiter != nil {
 		r.cells += len(bytes.Fields(part))

@@ -38,7 +38,8 @@ func newText(raw source, name string) (source, error) {
 	}
 	decoding, skip := detectEncoding(head)
 	if name != "" && skip == 0 {
-		if decoding, err = htmlindex.Get(name); err != nil {
+		decoding, err = htmlindex.Get(name)
+		if err != nil {
 			return nil, remedy.Errorf("%s is %q, which is not known: try a name such as windows-1250 or shift_jis", remedy.Encoding.Mention(), name)
 		}
 	}
@@ -114,7 +115,8 @@ func (r *lineEnds) Read(p []byte) (int, error) {
 		}
 		var line []byte
 		line, rest, r.afterCR = bytes.Cut(rest, []byte("\r"))
-		if kept = append(kept, line...); r.afterCR {
+		kept = append(kept, line...)
+		if r.afterCR {
 			kept = append(kept, '\n')
 		}
 	}

@@ -102,7 +102,8 @@ func (g *grid) number(r *row, column int) (float64, error) {
 		return math.NaN(), errMarked
 	case kind == TextCell:
 		var err error
-		if decimal, err = g.decimalFor(*r, column); err != nil {
+		decimal, err = g.decimalFor(*r, column)
+		if err != nil {
 			return math.NaN(), err
 		}
 	}
@@ -172,7 +173,8 @@ func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error
 			cell := Clean(r.cell(column))
 			if numeric[i] && cell != "" {
 				v, err := g.number(&r, column)
-				if cell = strconv.FormatFloat(v, 'g', -1, 64); err == errMarked {
+				cell = strconv.FormatFloat(v, 'g', -1, 64)
+				if err == errMarked {
 					cell = ""
 				} else if err != nil {
 					return g.explain(err, r, column)

@@ -111,7 +111,8 @@ func joinedNames(header []row, width int) []string {
 			if name == "" && i+1 < len(header) && len(header[i+1].cells) > 1 {
 				name = above
 			}
-			if names[column] = strings.TrimSpace(names[column] + " " + name); column > 0 || len(header) < 3 {
+			names[column] = strings.TrimSpace(names[column] + " " + name)
+			if column > 0 || len(header) < 3 {
 				above = name
 			}
 		}

@@ -33,7 +33,8 @@ func openInput(name string) (*input, error) {
 	}
 	in := &input{name: name, path: path, lasting: path == name}
 	in.content = func() (io.ReadCloser, error) { return Reopen(path) }
-	if in.head, err = in.content.head(headBytes); err != nil {
+	in.head, err = in.content.head(headBytes)
+	if err != nil {
 		return nil, err
 	}
 	packed, err := Binary.Unpack(path, in.head)

@@ -193,7 +193,8 @@ func (r *jsonReader) arrayReader(file io.Reader) func() ([]byte, error) {
 	decoder := json.NewDecoder(limited)
 	_, _ = decoder.Token() // the bracket, which isJSON has seen
 	return func() (text []byte, err error) {
-		if limited.N = maxLineBytes; decoder.More() {
+		limited.N = maxLineBytes
+		if decoder.More() {
 			err = decoder.Decode((*json.RawMessage)(&text))
 		} else if _, err = decoder.Token(); err == nil && decoder.More() {
 			return nil, errors.New("more follows the end of the array")
@@ -274,7 +275,8 @@ func (r *jsonReader) chosen(fields []int, visit func(place int, values []any) er
 			}
 		}
 		for i, f := range fields {
-			if values[i] = nil; seenAt[f] == place {
+			values[i] = nil
+			if seenAt[f] == place {
 				values[i] = all[f]
 			}
 		}
@@ -298,14 +300,16 @@ func (r *jsonReader) Read(fields, texts []int, emit func(Chunk) error) error {
 					value = nil
 				}
 				v := jsonFloat(value)
-				if chunk.Values[i] = append(chunk.Values[i], v); v != v && chunk.Fault == nil && f.Size > 0 {
+				chunk.Values[i] = append(chunk.Values[i], v)
+				if v != v && chunk.Fault == nil && f.Size > 0 {
 					chunk.Fault = remedy.Errorf("%s: %q is not a list of %d numbers", r.place(place), f.Name, f.Size)
 				} else if v != v && chunk.Fault == nil {
 					chunk.Fault = remedy.Errorf("%s has no number under %q", r.place(place), f.Name)
 				}
 			}
 		}
-		if chunk.Len++; !r.array {
+		chunk.Len++
+		if !r.array {
 			chunk.Lines = append(chunk.Lines, place)
 		}
 		if chunk.Len == size {
@@ -325,7 +329,8 @@ func (r *jsonReader) Records(fields []int, _ []bool, limit int) (records []Recor
 		for i, value := range values {
 			record.Cells[i] = jsonText(value)
 		}
-		if records = append(records, record); len(records) == limit {
+		records = append(records, record)
+		if len(records) == limit {
 			return errEnough
 		}
 		return nil

@@ -114,7 +114,8 @@ func (g *grid) tableIn(head []row, wanted func(string) bool) (layout, error) {
 			body = append(body, r)
 			return nil
 		})
-		if l.describe(body); next == nil || !l.isPreamble(body, next) {
+		l.describe(body)
+		if next == nil || !l.isPreamble(body, next) {
 			return l, nil
 		}
 		head = head[slices.IndexFunc(head, func(r row) bool { return r.number >= next.line }):]
@@ -166,7 +167,8 @@ func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error)
 				return l, nil
 			}
 		}
-		if at = data; count(rows[at].cells, isWord) == 0 && rows[at].hasNumber() && !counting(rows[at].cells) {
+		at = data
+		if count(rows[at].cells, isWord) == 0 && rows[at].hasNumber() && !counting(rows[at].cells) {
 			return layout{}, noTable{errors.New("the first row holds numbers, where the names of the columns are needed")}
 		}
 	}
@@ -302,7 +304,8 @@ func (l *layout) describe(body []row) {
 	var types columnTypes
 	fitting := 0
 	for _, r := range l.sample {
-		if types.add(r); len(r.cells) <= len(l.fields) && 2*r.width > len(l.fields) {
+		types.add(r)
+		if len(r.cells) <= len(l.fields) && 2*r.width > len(l.fields) {
 			fitting++
 		}
 	}
@@ -350,7 +353,8 @@ func (g *grid) settle(wanted func(string) bool) error {
 		if err != nil || next == nil {
 			return cmp.Or(err, remedy.Errorf("%s is %d, and the last table is number %d", remedy.Table.Mention(), g.options.Table, n))
 		}
-		if g.start = next.first.number - 1; next.header == nil {
+		g.start = next.first.number - 1
+		if next.header == nil {
 			continue
 		}
 		head, _, err := preview(g.rows, next.line, previewRows)

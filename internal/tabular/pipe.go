@@ -46,7 +46,8 @@ func Local(path string) (string, error) {
 	pipe := os.Stdin
 	if path != StandardInput {
 		var err error
-		if pipe, err = os.Open(path); err != nil {
+		pipe, err = os.Open(path)
+		if err != nil {
 			return "", err
 		}
 		defer pipe.Close()
@@ -72,9 +73,11 @@ func Forget(path string) {
 
 // temporaryCopy makes a file with no name, so that a kill leaves nothing behind.
 func temporaryCopy(content io.Reader) (file *os.File, path string, err error) {
-	if file, err = os.CreateTemp("", "chancery-"); err == nil {
+	file, err = os.CreateTemp("", "chancery-")
+	if err == nil {
 		os.Remove(file.Name())
-		if _, err = io.Copy(file, content); err == nil {
+		_, err = io.Copy(file, content)
+		if err == nil {
 			return file, pathOf(file), nil
 		}
 		file.Close()

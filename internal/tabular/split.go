@@ -44,14 +44,16 @@ func (s *splitter) next() (cells []string, line int, err error) {
 	for s.run != "" || s.take() {
 		end := strings.IndexByte(s.run, '\n')
 		text := strings.TrimSuffix(s.run[:end], "\r")
-		if s.run, s.line, s.taken = s.run[end+1:], s.line+1, s.taken+1; text != "" {
+		s.run, s.line, s.taken = s.run[end+1:], s.line+1, s.taken+1
+		if text != "" {
 			return s.split(text), s.line, nil
 		}
 	}
 	if err := s.countQuotes(); err != nil {
 		return nil, 0, err
 	}
-	if cells, err = s.quoted.Read(); err != nil {
+	cells, err = s.quoted.Read()
+	if err != nil {
 		return nil, 0, err
 	}
 	line, _ = s.quoted.FieldPos(0)

@@ -47,7 +47,8 @@ func (m *moments) add(v float64) {
 	if m.count == 0 {
 		m.low, m.high = v, v
 	}
-	if m.count, m.sum, m.squares = m.count+1, m.sum+v, m.squares+v*v; v < m.low {
+	m.count, m.sum, m.squares = m.count+1, m.sum+v, m.squares+v*v
+	if v < m.low {
 		m.low = v
 	} else if v > m.high {
 		m.high = v
@@ -105,7 +106,8 @@ func (f *summaryFinder) run(rows scan) error {
 		return err
 	})
 	if f.holding && err == nil {
-		if err = f.release(nil); err == nil {
+		err = f.release(nil)
+		if err == nil {
 			err = f.checkFirst()
 		}
 	}

@@ -77,7 +77,8 @@ func Parse(label string, order Order) (d Date, ok bool) {
 	} else if m := compact().FindStringSubmatch(label); m != nil {
 		month, day := number(m[2]), number(m[3])
 		if m[3] == "" {
-			if day = 1; m[2] == "" {
+			day = 1
+			if m[2] == "" {
 				month = 1
 			}
 		}
@@ -105,9 +106,11 @@ func (d Date) at(hour, minute int, second float64, ok bool) (Date, bool) {
 
 func parseSeparated(m []string, order Order) (d Date, ok bool) {
 	const pivotYear = 69 // of two digits, as in POSIX
-	first, second, year := m[1], m[3], number(m[4])
+	first, second := m[1], m[3]
+	year := number(m[4])
 	if len(m[4]) == 2 {
-		if year += 1900; year < 1900+pivotYear {
+		year += 1900
+		if year < 1900+pivotYear {
 			year += 100
 		}
 	}
@@ -122,21 +125,28 @@ func parseSeparated(m []string, order Order) (d Date, ok bool) {
 	default:
 		byDay, dayFits := onDay(year, number(second), number(first))
 		byMonth, monthFits := onDay(year, number(first), number(second))
-		if d, ok = byDay, dayFits; order == MonthFirst || order == Unknown && !dayFits {
+		d, ok = byDay, dayFits
+		if order == MonthFirst || order == Unknown && !dayFits {
 			d, ok = byMonth, monthFits
 		}
-		if d.Ambiguous = dayFits && monthFits; dayFits != monthFits {
-			d.Shows = map[bool]Order{true: DayFirst, false: MonthFirst}[dayFits]
+		d.Ambiguous = dayFits && monthFits
+		if dayFits != monthFits {
+			d.Shows = MonthFirst
+			if dayFits {
+				d.Shows = DayFirst
+			}
 		}
 	}
 	hour := number(m[5])
 	if m[8] != "" {
-		if hour %= 12; strings.EqualFold(m[8], "pm") {
+		hour %= 12
+		if strings.EqualFold(m[8], "pm") {
 			hour += 12
 		}
 	}
 	if zone := strings.ReplaceAll(m[9], ":", ""); zone != "" && !isName(zone) {
-		if d.Offset = time.Duration(number(zone[1:3]))*time.Hour + time.Duration(number(zone[3:]))*time.Minute; zone[0] == '-' {
+		d.Offset = time.Duration(number(zone[1:3]))*time.Hour + time.Duration(number(zone[3:]))*time.Minute
+		if zone[0] == '-' {
 			d.Offset = -d.Offset
 		}
 	}

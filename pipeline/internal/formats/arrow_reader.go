@@ -63,7 +63,8 @@ func (r *arrowReader) readSchema() error {
 			}
 			return err
 		}
-		if r.indexed, err = ipc.NewMappedFileReader(r.file.Bytes, r.limits()...); err == nil {
+		r.indexed, err = ipc.NewMappedFileReader(r.file.Bytes, r.limits()...)
+		if err == nil {
 			r.schema = r.indexed.Schema()
 		}
 		return err
@@ -77,7 +78,8 @@ func (r *arrowReader) readSchema() error {
 		field, element := tabular.Field{Name: f.Name, Type: f.Type.String()}, f.Type
 		if list, ok := f.Type.(arrow.ListLikeType); ok {
 			element, field.Type = list.Elem(), "list of "+list.Elem().String()
-			if field.Size, err = r.listSize(i); err != nil {
+			field.Size, err = r.listSize(i)
+			if err != nil {
 				return err
 			}
 		}
@@ -149,7 +151,8 @@ func (r *arrowReader) listSize(field int) (size int, err error) {
 			lists := batch.Column(field).(array.ListLike)
 			for i := 0; i < lists.Len() && size == 0; i++ {
 				from, to := lists.ValueOffsets(i)
-				if size = int(to - from); size < 0 || size > lists.ListValues().Len() {
+				size = int(to - from)
+				if size < 0 || size > lists.ListValues().Len() {
 					return errors.New("a list is longer than its column")
 				}
 			}
@@ -171,7 +174,8 @@ func (r *arrowReader) batches(visit func(arrow.RecordBatch) error, enough func()
 				return err
 			}
 			if stream == nil {
-				if stream, err = r.stream(); err != nil {
+				stream, err = r.stream()
+				if err != nil {
 					return err
 				}
 			}

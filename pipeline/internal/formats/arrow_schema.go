@@ -62,7 +62,8 @@ func wideIntegers(field flatbuffers.Table) (types []flatbuffers.Table) {
 	const intKind = 2
 	if at := field.Offset(fieldType); at != 0 && field.GetByteSlot(fieldTypeKind, 0) == intKind {
 		var t flatbuffers.Table
-		if field.Union(&t, flatbuffers.UOffsetT(at)); t.GetInt32Slot(intBitWidth, 0) > 64 {
+		field.Union(&t, flatbuffers.UOffsetT(at))
+		if t.GetInt32Slot(intBitWidth, 0) > 64 {
 			types = append(types, t)
 		}
 	}
@@ -80,7 +81,8 @@ func checkStream(data []byte) error {
 			return errors.New("a message is incomplete")
 		}
 		length := int64(binary.LittleEndian.Uint32(data[4:]))
-		if data = data[8:]; length == 0 && len(bytes.TrimLeft(data, "\x00")) > 0 {
+		data = data[8:]
+		if length == 0 && len(bytes.TrimLeft(data, "\x00")) > 0 {
 			return errSecondStream
 		} else if length == 0 {
 			return nil
@@ -106,7 +108,8 @@ func fits(t flatbuffers.Table, children, metadata flatbuffers.VOffsetT, room *in
 		}
 		return 0
 	}
-	if *room -= length(children) + length(metadata); *room < 0 || depth > 64 {
+	*room -= length(children) + length(metadata)
+	if *room < 0 || depth > 64 {
 		return false
 	}
 	for _, child := range childrenOf(t, children) {

@@ -63,7 +63,8 @@ func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 			continue
 		}
 		values := b.Values[c]
-		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(values))}, nil, 0, 0)
+		buffers := []*memory.Buffer{nil, memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(values))}
+		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), buffers, nil, 0, 0)
 		if list, ok := s.schema.Field(c).Type.(*arrow.FixedSizeListType); ok {
 			data = array.NewData(list, b.Len, []*memory.Buffer{nil}, []arrow.ArrayData{data}, 0, 0)
 		}
@@ -76,7 +77,8 @@ func (s *arrowWriter) Commit(_ int, b tabular.Chunk) error {
 // Finish overwrites the metadata in both copies of the schema, at the start and in the footer.
 func (s *arrowWriter) Finish(metadata string) error {
 	err := s.writer.Close()
-	if s.buffer.flush(); s.buffer.err != nil || err != nil {
+	s.buffer.flush()
+	if s.buffer.err != nil || err != nil {
 		return cmp.Or(s.buffer.err, err)
 	}
 	end, err := s.file.Seek(0, io.SeekCurrent)

@@ -93,7 +93,8 @@ func (r *numpyReader) addArray(kind []string, width int, byColumn bool) error {
 		return err
 	}
 	for j := range width {
-		if column.offset = j * column.size; byColumn {
+		column.offset = j * column.size
+		if byColumn {
 			column.offset, r.stride = j*column.size*r.rows, column.size
 		}
 		r.columns, r.fields = append(r.columns, column), append(r.fields, tabular.Field{Name: strconv.Itoa(j), Numeric: true, Type: "number", Unnamed: true})
@@ -108,8 +109,12 @@ func (r *numpyReader) addRecords(list string) error {
 	}
 	for _, match := range record.FindAllStringSubmatch(list, -1) {
 		column, numeric := numpyColumnOf(match[3:7])
-		field := tabular.Field{Name: match[1] + match[2], Numeric: numeric, Type: map[bool]string{true: "number", false: "text"}[numeric]}
-		if field.Size, _ = strconv.Atoi(match[7]); field.Size > len(r.file.Bytes) || column.size > len(r.file.Bytes) {
+		field := tabular.Field{Name: match[1] + match[2], Numeric: numeric, Type: "text"}
+		if numeric {
+			field.Type = "number"
+		}
+		field.Size, _ = strconv.Atoi(match[7])
+		if field.Size > len(r.file.Bytes) || column.size > len(r.file.Bytes) {
 			return damage("NumPy", errors.New("a field is larger than the file"))
 		}
 		column.offset, r.stride = r.stride, r.stride+column.size*field.Width()
@@ -152,7 +157,8 @@ func numpyColumnOf(kind []string) (c numpyColumn, numeric bool) {
 	case (letter == "u" || letter == "b") && unused >= 0 && c.size > 0:
 		c.float = func(b []byte) float64 { return float64(bits(b)) }
 	default:
-		if c.float = func([]byte) float64 { return math.NaN() }; letter == "U" {
+		c.float = func([]byte) float64 { return math.NaN() }
+		if letter == "U" {
 			c.size *= 4
 		}
 		return c, false

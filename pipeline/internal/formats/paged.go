@@ -31,7 +31,8 @@ func (w *pagedWriter) Write(data []byte) (int, error) {
 			w.page = make([]byte, 0, huge.Page)
 		}
 		n := min(len(rest), huge.Page-len(w.page))
-		if w.page, rest = append(w.page, rest[:n]...), rest[n:]; len(w.page) == huge.Page {
+		w.page, rest = append(w.page, rest[:n]...), rest[n:]
+		if len(w.page) == huge.Page {
 			w.flush()
 		}
 	}

@@ -18,7 +18,11 @@ func startWriteback(file *os.File) {
 func makePages(file *os.File, from, length int64) {
 	var system unix.Statfs_t
 	fd := int(file.Fd())
-	if unix.Fstatfs(fd, &system) != nil || system.Type != unix.EXT4_SUPER_MAGIC && system.Type != unix.XFS_SUPER_MAGIC || unix.Fallocate(fd, 0, from, length) != nil {
+	if unix.Fstatfs(fd, &system) != nil {
+		return
+	}
+	suitable := system.Type == unix.EXT4_SUPER_MAGIC || system.Type == unix.XFS_SUPER_MAGIC
+	if !suitable || unix.Fallocate(fd, 0, from, length) != nil {
 		return
 	}
 	pages, err := unix.Mmap(fd, from, int(length), unix.PROT_READ, unix.MAP_SHARED)

@@ -24,11 +24,13 @@ func (p *columnPages) next() (page parquet.Page, nullRows int, err error) {
 		if p.open == nil {
 			p.open, p.read = groups[p.group].ColumnChunks()[p.column].Pages(), 0
 		}
-		if page, err = p.open.ReadPage(); err == io.EOF {
+		page, err = p.open.ReadPage()
+		if err == io.EOF {
 			p.close()
 			continue
 		}
-		if p.read++; err != nil {
+		p.read++
+		if err != nil {
 			if rows, empty := p.lastWasEmpty(); empty {
 				return nil, rows, nil
 			}

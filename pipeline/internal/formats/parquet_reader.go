@@ -46,7 +46,8 @@ func (formats) OpenParquet(path string, threads int) (tabular.Reader, error) {
 		if err != nil {
 			return err
 		}
-		if r.file, err = parquet.OpenFile(source, info.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(32<<10)); err != nil {
+		r.file, err = parquet.OpenFile(source, info.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(32<<10))
+		if err != nil {
 			return err
 		}
 		for _, column := range r.file.Root().Columns() {
@@ -80,7 +81,8 @@ func (r *parquetReader) addFields(column *parquet.Column, name string) error {
 	}
 	l := leaf{Column: column}
 	field := tabular.Field{Name: name, Type: strings.ToLower(column.Type().String())}
-	if l.float, field.Numeric = parquetFloat(column.Type()); column.MaxRepetitionLevel() > 1 {
+	l.float, field.Numeric = parquetFloat(column.Type())
+	if column.MaxRepetitionLevel() > 1 {
 		l.float, field.Numeric = notANumber, false
 	}
 	if column.MaxRepetitionLevel() > 0 {
@@ -328,7 +330,9 @@ func (c *cursor) decode(page parquet.Page) ([]float64, error) {
 	} else if page.NumNulls() == 0 && page.Dictionary() == nil && c.Type().Kind() == parquet.Double {
 		data := page.Data()
 		return data.Double(), nil
-	} else if c.dense = c.dense[:0]; page.NumNulls() == 0 && page.Dictionary() == nil && c.decodeDecimals(page) {
+	}
+	c.dense = c.dense[:0]
+	if page.NumNulls() == 0 && page.Dictionary() == nil && c.decodeDecimals(page) {
 		return c.dense, nil
 	}
 	c.scratch = slices.Grow(c.scratch[:0], 256)[:256]

@@ -42,7 +42,8 @@ func (formats) NewParquetWriter(file *os.File, columns []tabular.Field, key stri
 		}
 		root.Group[c.Name], root.position[c.Name] = node, i
 	}
-	s := &parquetWriter{key: key, writer: parquet.NewGenericWriter[any](file, parquet.NewSchema("scenarios", root)), columns: columns, values: make([][]parquet.Value, threads)}
+	writer := parquet.NewGenericWriter[any](file, parquet.NewSchema("scenarios", root))
+	s := &parquetWriter{key: key, writer: writer, columns: columns, values: make([][]parquet.Value, threads)}
 	for range threads {
 		s.groups = append(s.groups, s.writer.BeginRowGroup())
 	}

@@ -47,7 +47,8 @@ func (b *workbook) Rows(name string, visit func(tabular.SheetRow) error) error {
 			for len(r.Cells) <= c.column {
 				r.Cells, r.Kinds = append(r.Cells, ""), append(r.Kinds, tabular.TextCell)
 			}
-			if r.Cells[c.column], r.Kinds[c.column] = text, kind; r.Sums == "" && sumsOwnColumn(c) {
+			r.Cells[c.column], r.Kinds[c.column] = text, kind
+			if r.Sums == "" && sumsOwnColumn(c) {
 				r.Sums = c.formula
 			}
 		}
@@ -96,7 +97,8 @@ func (b *workbook) findResults(s *sheet) error {
 }
 
 var aggregate = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:_xlfn\.)?(?:SUM|SUBTOTAL|AGGREGATE|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.A-Z]*|VAR[.A-Z]*)\((?:\d+, ?)*(\$?[A-Z]+\$?\d+):(\$?[A-Z]+\$?\d+)\)$`)
+	return regexp.MustCompile(`^(?:_xlfn\.)?(?:SUM|SUBTOTAL|AGGREGATE|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|STDEV[.A-Z]*|VAR[.A-Z]*)` +
+		`\((?:\d+, ?)*(\$?[A-Z]+\$?\d+):(\$?[A-Z]+\$?\d+)\)$`)
 })
 
 func sumsOwnColumn(c sheetCell) bool {
@@ -179,19 +181,24 @@ func (b *workbook) cells(s *sheet, visit func(number int, cells []sheetCell) err
 		}
 		switch t := token.(type) {
 		case xml.StartElement:
-			if depth++; !inRow {
+			depth++
+			if !inRow {
 				limit.N = mostRowBytes
 			}
 			switch last := len(cells) - 1; {
 			case t.Name.Local == "row" && depth == 3:
 				given, _ := strconv.Atoi(attribute(t, "r"))
-				number, cells, inRow = max(given, number+1), cells[:0], true
+				number = max(given, number+1)
+				cells = cells[:0]
+				inRow = true
 			case t.Name.Local == "c" && inRow:
 				c := sheetCell{kind: attribute(t, "t")}
-				if c.column, _ = splitReference(attribute(t, "r")); c.column < 0 && last >= 0 {
+				c.column, _ = splitReference(attribute(t, "r"))
+				if c.column < 0 && last >= 0 {
 					c.column = cells[last].column + 1
 				}
-				if c.column = max(c.column, 0); c.column >= sheetColumns {
+				c.column = max(c.column, 0)
+				if c.column >= sheetColumns {
 					return damage("xlsx", fmt.Errorf("row %d has a cell beyond the last column", number))
 				}
 				cells = append(cells, c)
@@ -208,9 +215,12 @@ func (b *workbook) cells(s *sheet, visit func(number int, cells []sheetCell) err
 				*into += string(t)
 			}
 		case xml.EndElement:
-			depth, into, hint = depth-1, nil, hint && t.Name.Local != "rPh"
+			depth--
+			into = nil
+			hint = hint && t.Name.Local != "rPh"
 			if inRow && depth == 2 {
-				if inRow = false; t.Name.Local != "row" {
+				inRow = false
+				if t.Name.Local != "row" {
 					return damage("xlsx", fmt.Errorf("row %d of the sheet %q is not closed", number, s.Name))
 				} else if err := visit(number, cells); err != nil {
 					return err

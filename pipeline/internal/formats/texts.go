@@ -70,7 +70,8 @@ func (r *arrowReader) Columns(texts []int) (*mapped.File, []tabular.Stored, erro
 			rows += int(batch.NumRows())
 			for f := range columns {
 				c, own := &columns[f], batch.Column(f)
-				if c.Ends = append(c.Ends, rows); own.Len() != int(batch.NumRows()) {
+				c.Ends = append(c.Ends, rows)
+				if own.Len() != int(batch.NumRows()) {
 					return errors.New("a column is shorter than its batch")
 				} else if slices.Contains(texts, f) {
 					c.Texts = append(c.Texts, arrowText(own))
@@ -168,16 +169,19 @@ func (c *textCursor) take(rows int) ([]string, error) {
 		values := make([]parquet.Value, 256)
 		for reader := page.Values(); err == nil; {
 			var n int
-			if n, err = reader.ReadValues(values); n == 0 && err == nil {
+			n, err = reader.ReadValues(values)
+			if n == 0 && err == nil {
 				break
 			}
 			for _, v := range values[:n] {
-				if c.ready = append(c.ready, ""); !v.IsNull() {
+				c.ready = append(c.ready, "")
+				if !v.IsNull() {
 					c.ready[len(c.ready)-1] = c.text(v)
 				}
 			}
 		}
-		if parquet.Release(page); err != nil && err != io.EOF {
+		parquet.Release(page)
+		if err != nil && err != io.EOF {
 			return nil, err
 		}
 	}

@@ -99,7 +99,8 @@ func zipped(name string) (*tabular.Packed, error) {
 	if len(data) == 0 {
 		return nil, errors.New("the zip archive is empty")
 	} else if len(data) > 1 {
-		return nil, fmt.Errorf("the zip archive holds %d files, such as %.60q and %.60q, and only an archive of one is read: unpack it first", len(data), archive.File[data[0]].Name, archive.File[data[1]].Name)
+		return nil, fmt.Errorf("the zip archive holds %d files, such as %.60q and %.60q, and only an archive of one is read: unpack it first",
+			len(data), archive.File[data[0]].Name, archive.File[data[1]].Name)
 	}
 	const encrypted = 1
 	if f := archive.File[data[0]]; f.Flags&encrypted != 0 {

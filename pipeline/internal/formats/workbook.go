@@ -81,9 +81,12 @@ func (b *workbook) readIndex() error {
 	}
 	b.recalculate = index.Calc.OnLoad == "1" || index.Calc.OnLoad == "true"
 	for _, s := range index.Sheets {
-		if at := slices.IndexFunc(parts, func(r relation) bool { return r.ID == s.Relation }); at < 0 {
+		at := slices.IndexFunc(parts, func(r relation) bool { return r.ID == s.Relation })
+		if at < 0 {
 			return damage("xlsx", fmt.Errorf("the sheet %q is missing", s.Name))
-		} else if s.part = parts[at].Target; strings.HasSuffix(parts[at].Type, "/worksheet") {
+		}
+		s.part = parts[at].Target
+		if strings.HasSuffix(parts[at].Type, "/worksheet") {
 			b.sheets = append(b.sheets, s)
 		}
 	}
@@ -158,7 +161,8 @@ func (b *workbook) relations(part string) ([]relation, error) {
 	}
 	err := b.decode(name, &list)
 	for i, r := range list.Relations {
-		if list.Relations[i].Target = path.Join(folder, r.Target); path.IsAbs(r.Target) {
+		list.Relations[i].Target = path.Join(folder, r.Target)
+		if path.IsAbs(r.Target) {
 			list.Relations[i].Target = r.Target[1:]
 		}
 	}

@@ -39,7 +39,9 @@ func Find(ctx context.Context, say func(string)) (string, error) {
 		return "", errors.New("JupyterLab needs Python 3, and there is no python3 on the PATH: install it (on Debian or Ubuntu, apt install python3-venv)")
 	}
 	say("Installing JupyterLab into " + dir + " …")
-	for _, command := range [][]string{{python, "-m", "venv", "--clear", dir}, {filepath.Join(dir, "bin", "python"), "-m", "pip", "install", "--quiet", requirement}} {
+	create := []string{python, "-m", "venv", "--clear", dir}
+	install := []string{filepath.Join(dir, "bin", "python"), "-m", "pip", "install", "--quiet", requirement}
+	for _, command := range [][]string{create, install} {
 		if output, err := exec.CommandContext(ctx, command[0], command[1:]...).CombinedOutput(); err != nil {
 			return "", errors.Join(ctx.Err(), fmt.Errorf("%s failed: %s", strings.Join(command, " "), strings.TrimSpace(string(output))))
 		}
@@ -90,7 +92,9 @@ func Run(ctx context.Context, program, dir string, extra []string, log io.Writer
 	}
 	command := exec.CommandContext(ctx, program, arguments...)
 	command.Stdout = revealing{log, token}
-	command.Stderr, command.Dir, command.WaitDelay = command.Stdout, dir, 20*time.Second
+	command.Stderr = command.Stdout
+	command.Dir = dir
+	command.WaitDelay = 20 * time.Second
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // Ctrl-C would only make it ask a question
 	command.Cancel = func() error { return command.Process.Signal(syscall.SIGTERM) }
 	if err := command.Run(); err != nil && ctx.Err() == nil {

@@ -47,11 +47,13 @@ func (j Job) Run(ctx context.Context) error {
 	if err := checkOptions(j.Options); err != nil {
 		return err
 	}
-	if j.Dir, err = filepath.Abs(j.Dir); err != nil {
+	j.Dir, err = filepath.Abs(j.Dir)
+	if err != nil {
 		return err
 	}
 	if strings.Contains(j.Program, "go-build") { // go run keeps it where other nodes cannot see
-		if j.Program, err = j.copyProgram(); err != nil {
+		j.Program, err = j.copyProgram()
+		if err != nil {
 			return err
 		}
 		defer os.Remove(j.Program)
@@ -70,7 +72,8 @@ func (j Job) Run(ctx context.Context) error {
 			logs[shard] = filepath.Join(j.Dir, fmt.Sprintf("%s_%d.log", id, task))
 		}
 	}
-	if missing, err = j.missing(); err != nil || len(missing) == 0 {
+	missing, err = j.missing()
+	if err != nil || len(missing) == 0 {
 		return err
 	}
 	text := fmt.Sprintf("%d of %d shards failed or were cancelled; the same command redoes only those", len(missing), j.Shards)
