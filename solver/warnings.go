@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
@@ -46,7 +47,7 @@ func warningsOf(e *eval.Evaluator) (warnings []string) {
 		least := math.Ceil(math.Log1p(-usualConfidence) / math.Log1p(-c.Risk))
 		if e.Weights == nil && float64(e.All.Len()) < least {
 			warnings = append(warnings, fmt.Sprintf(
-				"%s scenarios are too few to show a risk of %v for %q: that takes at least %s, and a steady answer about %s (-n, if they are sampled)",
+				"%s scenarios are too few to show a risk of %v for %q: that takes at least %s, and a steady answer about %s "+remedy.MoreScenarios.String(),
 				table.Count(e.All.Len()), c.Risk, c.Name, wholeNumber(least), wholeNumber(math.Round(steadyFailures/c.Risk))))
 		}
 	}

@@ -114,6 +114,8 @@ func TestNoCommandDestroysAnInput(t *testing.T) {
 		u.contains(log, "would both be written")
 	}
 	u.run(exitError, "prepare d.csv -o here/d.csv")
+	log, _ := u.command("sh", "-c", `exec "$0" solve p.toml --data - -o d.csv < d.csv`, self).CombinedOutput()
+	u.contains(string(log), "is an input")
 	u.same(u.files("."), before)
 
 	u.run(0, "regenerate r.arrow -o r.arrow")
@@ -173,11 +175,13 @@ func TestWhatIsInTheWayIsKept(t *testing.T) {
 	u.run(0, "solve p.toml --method smooth --data d.csv -o a/solution.json")
 	u.run(0, "sample p.toml -n 9 -o a/scenarios.arrow")
 	u.write("a/report.html", "my own")
+	u.do(os.Chmod(u.path("a/report.html"), 0o600))
 	before := u.files("a")
 	u.run(0, quickRun+"-o a")
 	u.same(u.read("a/solution-solve.json"), before["solution.json"])
 	u.same(u.read("a/scenarios-earlier.arrow"), before["scenarios.arrow"])
 	u.same(u.read("a/report-earlier.html"), "my own")
+	u.same(testkit.Must(os.Stat(u.path("a/report.html"))).Mode(), fs.FileMode(0o600))
 
 	u.run(0, quickRun+"-o b")
 	before = u.files("b")

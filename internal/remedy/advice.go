@@ -37,6 +37,7 @@ var (
 		`chancery.Options{Missing: []string{"{}"}} leaves such rows out, and "none" in its place keeps them`)
 	NameItToo     = declare("--data", "--data can name it too", "a Read of its own can name it")
 	LinearMayGain = declare("--method linear", "--method linear may gain a little", `Method("linear") may gain a little`)
+	MoreScenarios = declare("-n", "(-n, if they are sampled)", "(Scenarios, if they are sampled)")
 	PlainSampling = declare("--sampling plain", "--sampling plain turns that off", `Sampling("plain") turns that off`)
 )
 

@@ -23,7 +23,6 @@ func (r Remedy) Mention() Remedy {
 // Settings that need no value in a message.
 var (
 	Columns     = Remedy{Flag: "--columns", Call: "Select"}
-	Confidence  = Remedy{Flag: "--confidence", Call: "Confidence"}
 	Data        = Remedy{Flag: "--data", Call: "On(table)"}
 	Decimal     = Remedy{Flag: "--decimal", Call: "chancery.Options.Decimal"}
 	Delimiter   = Remedy{Flag: "--delimiter", Call: "chancery.Options.Delimiter"}
@@ -37,7 +36,6 @@ var (
 	Sort        = Remedy{Flag: "--sort", Call: "Sort()"}
 	Source      = Remedy{Flag: "--source", Call: "chancery.Changes.Sources"}
 	Table       = Remedy{Flag: "--table", Call: "chancery.Options.Table"}
-	TimeLimit   = Remedy{Flag: "--time-limit", Call: "TimeLimit"}
 
 	AllTables = Remedy{Flag: "--table all", Call: "chancery.Options{Table: -1}"}
 	Over      = Remedy{Flag: "--over NAME=1,2,3", Call: `Sweep("name", 1, 2, 3)`}

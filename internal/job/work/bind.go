@@ -3,11 +3,11 @@ package work
 
 import (
 	"context"
-	"errors"
 	"os"
 	"strconv"
 
 	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
@@ -90,7 +90,7 @@ func (j *Job) openData(ctx context.Context) error {
 }
 
 // Only a notebook can ask for this, as the command checks its flags and has no Go models.
-var errNothingToDrawBeside = errors.New("Draw needs a model with laws, and data to draw beside: call On")
+var errNothingToDrawBeside = remedy.Errorf("%s needs a model with laws, and data to draw beside: call On", remedy.Draw.Mention())
 
 func (j *Job) open(ctx context.Context, source job.Data) (*pipeline.Dataset, error) {
 	data, err := j.read(ctx, source)

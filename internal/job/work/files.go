@@ -1,6 +1,7 @@
 package work
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -34,6 +36,9 @@ func filesOfRequest(r job.Request, model solver.Model) files {
 		return f
 	}
 	for _, path := range declaredInputs(r, model) {
+		if path == tabular.StandardInput {
+			path = "/dev/stdin" // which the shell may have taken from a file
+		}
 		inside, _ := pipeline.Files(path) // a folder that cannot be read is refused when it is opened
 		f.inputs = append(f.inputs, inside...)
 	}
@@ -144,7 +149,7 @@ func (f files) keepDisplaced(path string) error {
 			}
 		}
 	}
-	return f.keep(path, freeName(path, string(owner)))
+	return f.keep(path, asideName(path, owner))
 }
 
 func (f files) keepStart(path string) error {
@@ -168,11 +173,7 @@ func (f files) keep(path, as string) error {
 
 // setAside renames another's file.
 func (f files) setAside(path string, owner job.Kind) error {
-	suffix := string(owner)
-	if owner == "" {
-		suffix = "earlier"
-	}
-	as := freeName(path, suffix)
+	as := asideName(path, owner)
 	err := os.Rename(path, as)
 	if os.IsNotExist(err) { // another shard of the same study was quicker
 		return nil
@@ -182,6 +183,11 @@ func (f files) setAside(path string, owner job.Kind) error {
 	}
 	f.say(fmt.Sprintf("The earlier %s has been kept as %s.", path, as))
 	return nil
+}
+
+// asideName says whose a file was.
+func asideName(path string, owner job.Kind) string {
+	return freeName(path, cmp.Or(string(owner), "earlier"))
 }
 
 // withSuffix makes report-study.html of report.html.

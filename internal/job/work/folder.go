@@ -125,10 +125,16 @@ func (f files) makeRoom(path string, earlier []string) error {
 	if slices.Contains(earlier, path) {
 		return f.keepStart(path)
 	}
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return nil // nothing, or what the writer will refuse
+	if !hasContent(path) {
+		return nil
 	}
-	return f.setAside(path, ownerOf(path))
+	return f.keep(path, asideName(path, ownerOf(path)))
+}
+
+// hasContent is false for what is no ordinary file, which the writer will refuse.
+func hasContent(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular() && info.Size() > 0
 }
 
 // MakeRoomForStudy readies the output's folder, if there is one, for a study. That writes its own files there as it goes.
@@ -142,7 +148,12 @@ func (j *Job) MakeRoomForStudy() error {
 	}
 	earlier := f.earlier()
 	for _, name := range []string{parquetFile, tableFile} {
-		if err := f.makeRoom(f.usualPath(name), earlier); err != nil {
+		path := f.usualPath(name)
+		if slices.Contains(earlier, path) || !hasContent(path) {
+			continue
+		}
+		// A copy would be made again by every shard, until the tables are written.
+		if err := f.setAside(path, ownerOf(path)); err != nil {
 			return err
 		}
 	}
