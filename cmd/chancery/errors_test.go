@@ -38,7 +38,7 @@ func TestAnErrorIsAnObject(t *testing.T) {
 		{1, "solve p.toml --data none.csv", object{"file": "none.csv"}},
 		{1, "solve typo.toml --data gap.csv", object{"file": "typo.toml", "line": 9.0}},
 		{1, "solve tabled.toml --data gap.csv", object{"file": "t.csv", "line": 3.0}},
-		{1, "run p.toml", object{"remedy": "--data"}},
+		{1, "run p.toml", object{"remedy": "--data", "unsupported": true}},
 		{1, "validate gas --solution none.json -n 1", object{"file": "none.json"}},
 		{2, "run gas --frobnicate", object{}},
 		{2, "run gas -n 0", object{}},
