@@ -22,6 +22,7 @@ from harness import ROOT, WORK, Problem, command, heading, load, median_of, row,
 from importing import importing
 from jupyter_client.manager import start_new_kernel
 from planning import linear
+from spellings import spellings
 
 SIZE = 100_000
 
@@ -277,6 +278,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "textbook": textbook,
     "import": importing,
     "linear": linear,
+    "spellings": spellings,
     "scale": scale,
     "frontier": frontier,
     "cells": cells,

@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,16 +13,21 @@ import (
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
 	"github.com/chancery-opt/chancery/solver/internal/integer"
 	"github.com/chancery-opt/chancery/solver/internal/linear"
+	"github.com/chancery-opt/chancery/solver/internal/probe"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
+	"github.com/chancery-opt/chancery/solver/internal/reduce"
 	"github.com/chancery-opt/chancery/solver/internal/smooth"
 )
 
 // auto chooses between the smooth and the linear method, and combines them. Smooth and Linear are auto with the choice made.
 type auto struct {
-	choice Method
-	timed  bool // there is a time limit
-	smooth smooth.Method
-	linear linear.Method
+	choice    Method
+	forEngine bool // see reduce.Task
+	// tinyRisk is set where few of the weighted rows are heavy enough to stand for a usual failure.
+	tinyRisk bool
+	timed    bool // there is a time limit
+	smooth   smooth.Method
+	linear   linear.Method
 
 	isLinear, soughtEngine bool
 	engine                 string // if it was used
@@ -110,7 +116,42 @@ func (a *auto) chooseRoute(p *problem.Problem, scenarios int) (r route) {
 	return r
 }
 
-func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
+// Search ends with probes, and goes on from any that does better.
+func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	const mostRestarts = 3
+	p := e.Problem
+	defer func() { e.Problem = p }()
+	ending, err := a.searchOnce(e, best)
+	for restarts := 0; err == nil && !a.smooth.Followed; restarts++ {
+		var improved bool
+		if improved, err = probe.Check(e, best, ending); err != nil || !improved {
+			break
+		}
+		probed := best.Best
+		if ending.Conflict != nil || a.forEngine || restarts == mostRestarts {
+			return incumbent.Ending{Heuristic: p.Whole != nil}, nil
+		}
+		e.Problem = p.Clone()
+		e.Problem.StartAt(probed.X)
+		a.smooth = smooth.Method{}
+		ending, err = a.searchOnce(e, best)
+		if best.Best == probed { // the method cannot follow the probes, so only they vouch for the point
+			ending.Converged, ending.Prices = len(p.Start) == 1, nil
+			break
+		}
+	}
+	return ending, err
+}
+
+func (a *auto) searchOnce(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
+	if a.isLinear {
+		if err := a.linear.Glance(e); err != nil {
+			return ending, err
+		}
+	}
+	if a.forEngine {
+		return a.searchOrDecline(e, best)
+	}
 	if !a.isLinear {
 		return a.searchSmoothly(e, best)
 	}
@@ -134,17 +175,44 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incu
 	return a.searchLinearly(e, best, r, ending)
 }
 
+// searchOrDecline gives weights and pools to the engine. It declines wherever the smooth method would do better on a task that stands for this.
+func (a *auto) searchOrDecline(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	const fewRows = 5000
+	if !a.isLinear {
+		return incumbent.Ending{}, reduce.ErrDeclined
+	}
+	n := e.All.Len()
+	r := a.chooseRoute(e.Problem, n)
+	smoothIsBetter := r.smoothFirst && (r.dense || n > fewRows) && !a.insists() && !e.Problem.HasPools()
+	if smoothIsBetter || a.tinyRisk && a.linear.Structure().Coefficients {
+		return incumbent.Ending{}, reduce.ErrDeclined
+	}
+	if err := a.loadEngine(e.Problem); err != nil || a.linear.Library == nil {
+		return incumbent.Ending{}, cmp.Or(err, reduce.ErrDeclined)
+	}
+	ending, err := a.linear.Search(e, best)
+	unsolved := err == nil && ending.Conflict == nil && ending.Unbounded == "" && (best.Best == nil || !best.Best.Feasible())
+	if unsolved && e.Problem.Whole == nil || beyondEngine(err) {
+		return ending, reduce.ErrDeclined
+	}
+	a.engine = a.linear.Library.Name()
+	return ending, err
+}
+
+// beyondEngine reports whether an error leaves hope for the smooth method.
+func beyondEngine(err error) bool { return engineFailed(err) || errors.As(err, new(linear.Unsuited)) }
+
+func engineFailed(err error) bool {
+	return errors.As(err, new(linear.Mismatch)) || errors.Is(err, highs.ErrFailed)
+}
+
 // searchLinearly follows the smooth method's ending, if that went first. Otherwise that may follow it.
 func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r route, ending incumbent.Ending) (incumbent.Ending, error) {
 	p := e.Problem
 	own, err := a.linear.Search(e, best)
-	var (
-		unsuited linear.Unsuited
-		mismatch linear.Mismatch
-	)
-	failed, found := errors.As(err, &mismatch) || errors.Is(err, highs.ErrFailed), best.Best != nil && best.Best.Feasible()
-	if (failed || errors.As(err, &unsuited)) && !a.insists() && !tooLargeForSmooth(p) {
-		if failed {
+	found := best.Best != nil && best.Best.Feasible()
+	if beyondEngine(err) && !a.insists() && !tooLargeForSmooth(p) {
+		if engineFailed(err) {
 			a.warnings = append(a.warnings, "the smooth method was used, since "+err.Error())
 		}
 		if r.smoothFirst {
@@ -166,7 +234,7 @@ func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r ro
 	case r.quick && own.Bound != nil && math.Abs(best.Best.Objective-*own.Bound) > wideGap*math.Abs(best.Best.Objective):
 		ending, err = a.smooth.Search(e, best)
 	}
-	if ending.Prices != nil && !slices.Contains(own.Prices, 0) { // those of wide windows are steadier
+	if ending.Prices != nil && !slices.Contains(own.Prices, 0) && (own.Prices == nil || !slices.Contains(ending.Prices, 0)) { // those of wide windows are steadier
 		own.Prices = ending.Prices
 	}
 	return own, err

@@ -24,6 +24,12 @@ type Composition struct {
 	// Widths has, by their place in x, the variables by which Equivalent smooths probabilities. The
 	// solver sets each from the spread of a model's objective, which is the margin of the condition.
 	Widths map[int]Model
+	// Risks has, by their place in Equivalent, the chance constraints whose risk the scenarios set: it is the mean of a model's objective.
+	Risks map[int]Model
+	// Counting, unless it is nil, is a composition with the same optimum and a linear Equivalent, in which nothing is smoothed.
+	// The chance constraints that Pooled lists count each part in each scenario as a scenario of its own.
+	Counting *Composition
+	Pooled   []int
 	// Limits are the constraints on measures as they were written, for a validation to check.
 	Limits []MeasureLimit
 }
@@ -49,8 +55,8 @@ type MeanConstraint struct {
 	Name          string
 	Equal, Linear bool
 	Model         Differentiable
-	// Levels has, by their place in x, the variables that only this constraint uses, and
-	// at which it is least when each is the quantile that is the objective of a model.
+	// Levels has, by their place in x, the variables that only this constraint uses. The solver sets each to
+	// the measure of a model's objective: a quantile, or else a value at which the constraint has no slope along it.
 	Levels map[int]Differentiable
 }
 
@@ -73,9 +79,8 @@ func compositionOf(model Model) *Composition {
 	return nil
 }
 
-// measuresOf gives a model's composition the form that the rewrites take, or returns nil.
-func measuresOf(model Model) (*reduce.Measures, error) {
-	c := compositionOf(model)
+// measuresOf gives a composition the form that the rewrites take, or returns nil.
+func measuresOf(c *Composition) (*reduce.Measures, error) {
 	if c == nil {
 		return nil, nil
 	}
@@ -83,12 +88,15 @@ func measuresOf(model Model) (*reduce.Measures, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &reduce.Measures{Equivalent: equivalent, Widths: map[int]reduce.Function{}}
+	m := &reduce.Measures{Equivalent: equivalent, Widths: functionsOf(c.Widths), Risks: functionsOf(c.Risks)}
+	if m.Counting, err = measuresOf(c.Counting); err != nil {
+		return nil, err
+	}
+	for _, pooled := range c.Pooled {
+		equivalent.Chance[pooled].Pooled = true
+	}
 	for _, s := range c.Statistics {
 		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor})
-	}
-	for j, margin := range c.Widths {
-		m.Widths[j] = functionOf(margin)
 	}
 	for _, mean := range c.Means {
 		own := reduce.Mean{Name: mean.Name, Equal: mean.Equal, Linear: mean.Linear, Function: functionOf(mean.Model)}
@@ -98,6 +106,14 @@ func measuresOf(model Model) (*reduce.Measures, error) {
 		m.Means = append(m.Means, own)
 	}
 	return m, nil
+}
+
+func functionsOf(models map[int]Model) map[int]reduce.Function {
+	functions := map[int]reduce.Function{}
+	for place, model := range models {
+		functions[place] = functionOf(model)
+	}
+	return functions
 }
 
 // functionOf is a model's objective alone.

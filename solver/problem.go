@@ -61,7 +61,8 @@ func (s Spec) flattened() *problem.Problem {
 		}
 	}
 	for c, chance := range s.Chance {
-		p.Chance, p.FirstPart = append(p.Chance, problem.Chance(chance)), append(p.FirstPart, p.FirstPart[c]+chance.Width())
+		p.Chance = append(p.Chance, problem.Chance{Name: chance.Name, Risk: chance.Risk, Parts: chance.Parts, Group: chance.Group})
+		p.FirstPart = append(p.FirstPart, p.FirstPart[c]+chance.Width())
 	}
 	for _, c := range s.Constraints {
 		p.Constraints = append(p.Constraints, problem.Constraint{

@@ -10,6 +10,7 @@ import (
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
 	"github.com/chancery-opt/chancery/solver/internal/penalty"
+	"github.com/chancery-opt/chancery/solver/internal/probe"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/reduce"
 )
@@ -26,7 +27,11 @@ func (s *session) chooseMethod(settings Settings, t *reduce.Task) method {
 	if settings.Method.descends() {
 		return &penalty.Method{Name: string(settings.Method), Batch: settings.Method == Batch, Given: penalty.Parameters(settings.Descent)}
 	}
-	m := &auto{choice: settings.Method, timed: settings.TimeLimit > 0}
+	if t.CheckOnly {
+		return probe.Method{}
+	}
+	m := &auto{choice: settings.Method, forEngine: t.ForEngine, timed: settings.TimeLimit > 0}
+	m.tinyRisk = t.HasTinyRisk()
 	m.linear.Gap = settings.Gap
 	m.linear.Thorough = (settings.Gap > 0 || m.timed) && !t.Brief
 	m.smooth.Memory = t.Memory
@@ -37,7 +42,11 @@ func (s *session) chooseMethod(settings Settings, t *reduce.Task) method {
 }
 
 // search runs the method, and counts the point that it was at if it is cut short.
-func search(e *eval.Evaluator, m method) (*reduce.Answer, error) {
+func (s *session) search(e *eval.Evaluator, t *reduce.Task, settings Settings) (*reduce.Answer, error) {
+	if t.ForEngine && settings.Method.descends() {
+		return nil, reduce.ErrDeclined
+	}
+	m := s.chooseMethod(settings, t)
 	if err := m.Accepts(e.Problem); err != nil {
 		return nil, err
 	}
@@ -56,17 +65,17 @@ func search(e *eval.Evaluator, m method) (*reduce.Answer, error) {
 	if cause != nil && cause != reduce.ErrTimeLimit {
 		ending.Prices = nil
 	}
-	a, err := newAnswer(e, best.Best, ending)
+	a, err := newAnswer(e, best, ending)
 	if err != nil {
 		return nil, err
 	}
 	_, descends := m.(*penalty.Method)
-	a.Status, a.Message = judge(e, best.Best, ending, descends)
+	a.Status, a.Message = judge(e, best, ending, descends)
 	a.CheckBound(e.Problem.Sign)
 	switch m := m.(type) {
 	case *auto:
 		a.Memory, a.Engine = m.smooth.Memory, m.engine
-		a.Notes = m.notes
+		a.Notes = append(a.Notes, m.notes...)
 		a.Warnings = append(a.Warnings, m.warnings...)
 	case *penalty.Method:
 		a.Descent = &m.Used
@@ -98,7 +107,8 @@ func liftLimits(account *eval.Account) (restore func()) {
 }
 
 // newAnswer describes the best point, and adds it to the history.
-func newAnswer(e *eval.Evaluator, best *incumbent.Point, ending incumbent.Ending) (*reduce.Answer, error) {
+func newAnswer(e *eval.Evaluator, in *incumbent.Incumbent, ending incumbent.Ending) (*reduce.Answer, error) {
+	best := in.Best
 	if !best.Finite() {
 		return nil, e.NotFinite(best.X, "at the best point found")
 	}
@@ -113,9 +123,12 @@ func newAnswer(e *eval.Evaluator, best *incumbent.Point, ending incumbent.Ending
 		}
 		a.Warnings = append(a.Warnings, found+"; every such scenario counts as a failure")
 	}
+	if ending.Doubt != "" {
+		a.Notes = append(a.Notes, ending.Doubt)
+	}
 	last := eval.Step{Scenarios: a.Scenarios, Objective: best.Objective}
 	for c, failures := range best.Failures {
-		count := reduce.Count{Failures: failures, Rate: float64(failures) / float64(a.Scenarios)}
+		count := reduce.Count{Failures: failures, Rate: in.Rate(best, c)}
 		if c < len(ending.Prices) {
 			count.Price, count.Priced = ending.Prices[c], true
 		}
@@ -137,7 +150,8 @@ func terminationOf(ending incumbent.Ending) reduce.Termination {
 }
 
 // judge alone decides that a point is solved. descends marks a method that nears the limit from outside.
-func judge(e *eval.Evaluator, best *incumbent.Point, ending incumbent.Ending, descends bool) (reduce.Status, string) {
+func judge(e *eval.Evaluator, in *incumbent.Incumbent, ending incumbent.Ending, descends bool) (reduce.Status, string) {
+	best := in.Best
 	switch {
 	case ending.Unbounded != "":
 		return reduce.Unbounded, "The objective improves without end as " + ending.Unbounded + " grows: a bound or a constraint is missing."
@@ -148,11 +162,10 @@ func judge(e *eval.Evaluator, best *incumbent.Point, ending incumbent.Ending, de
 	case best.Broken != nil:
 		return reduce.Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}
-	n := e.All.Len()
 	for c, chance := range e.Problem.Chance {
-		rate := float64(best.Failures[c]) / float64(n)
+		rate := in.Rate(best, c)
 		switch {
-		case best.Failures[c] <= chance.Allowed(n):
+		case in.ExcessOf(best, c) == 0:
 		case descends:
 			return reduce.Stopped, fmt.Sprintf("The run ended with %q at a failure level of %.5g, above the allowed %v. "+
 				"A penalty method nears the limit from above; auto ends within it.", chance.Name, rate, chance.Risk)

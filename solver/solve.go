@@ -54,7 +54,7 @@ func withTask(model Model, source Source, settings Settings, use func(*reduce.Ta
 		if t.Problem, err = newProblem(model, settings, 0); err != nil {
 			return err
 		}
-		if t.Measures, err = measuresOf(model); err != nil {
+		if t.Measures, err = measuresOf(compositionOf(model)); err != nil {
 			return err
 		}
 		if t.Measures != nil && t.Measures.Statistics != nil && settings.Method.descends() {
@@ -116,7 +116,7 @@ func (s *session) solve(ctx context.Context, model Model, t *reduce.Task, settin
 	l.Threads, l.Seed = settings.Threads, settings.Seed
 	l.Account, l.TimeLimit = newAccount(ctx, settings), settings.TimeLimit
 	l.Search = func(e *eval.Evaluator, t *reduce.Task) (*reduce.Answer, error) {
-		return search(e, s.chooseMethod(settings, t))
+		return s.search(e, t, settings)
 	}
 	answer, err := l.Solve(t)
 	if err != nil {

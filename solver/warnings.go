@@ -40,6 +40,9 @@ func warningsOf(e *eval.Evaluator) (warnings []string) {
 		warnings = append(warnings, warning)
 	}
 	for _, c := range e.Problem.Chance {
+		if c.Pooled {
+			continue
+		}
 		if c.Risk > 0.5 {
 			warnings = append(warnings, fmt.Sprintf("the risk of %q is %v, so it may fail in %s of scenarios; for it to hold in that share, the risk is %v",
 				c.Name, c.Risk, table.Level(c.Risk), roundedComplement(c.Risk)))

@@ -11,6 +11,8 @@ type Program struct {
 	Columns []Column
 	Rows    []Row
 	Offset  float64
+	// Strict has whole columns met to Tolerance, and not to the engine's usual 1e-6.
+	Strict bool
 
 	library *Library
 	relaxed *instance // nil until the first solve
@@ -45,7 +47,7 @@ func (l *Library) NewProgram() *Program { return &Program{library: l} }
 
 // Clone copies the program, without its basis.
 func (p *Program) Clone() *Program {
-	return &Program{Columns: slices.Clone(p.Columns), Rows: slices.Clone(p.Rows), Offset: p.Offset, library: p.library}
+	return &Program{Columns: slices.Clone(p.Columns), Rows: slices.Clone(p.Rows), Offset: p.Offset, Strict: p.Strict, library: p.library}
 }
 
 // Close frees what HiGHS holds.

@@ -280,6 +280,9 @@ func (p *Program) Solve(ctx context.Context, effort Effort) (s Solution, err err
 	in.sendRows(p)
 	in.check(in.api.ChangeColsIntegralityBySet(in.handle, int32(len(whole)), whole, slices.Repeat([]int32{1}, len(whole))))
 	in.steer(effort)
+	if p.Strict {
+		in.api.SetDoubleOptionValue(in.handle, "mip_feasibility_tolerance", Tolerance)
+	}
 	if deadline, ok := ctx.Deadline(); ok {
 		in.api.SetDoubleOptionValue(in.handle, "time_limit", max(time.Until(deadline).Seconds(), 0))
 	}

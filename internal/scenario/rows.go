@@ -76,7 +76,8 @@ func (r *Rows) Len() int {
 // InOrder reports whether the rows are all those of some blocks, and not picked.
 func (r *Rows) InOrder() bool { return r.index == nil }
 
-func (r *Rows) stored(i int) int {
+// Stored is the place that row i has among the rows that these were picked from.
+func (r *Rows) Stored(i int) int {
 	if r.index != nil {
 		return r.index[i]
 	}
@@ -86,15 +87,15 @@ func (r *Rows) stored(i int) int {
 // Scenario is the number that row i has in the source.
 func (r *Rows) Scenario(i int) int {
 	if r.origin != nil {
-		return r.origin[r.stored(i)]
+		return r.origin[r.Stored(i)]
 	}
-	return r.stored(i)
+	return r.Stored(i)
 }
 
 // Pick returns the rows at the given positions. It keeps and overwrites them.
 func (r *Rows) Pick(positions []int) *Rows {
 	for i, p := range positions {
-		positions[i] = r.stored(p)
+		positions[i] = r.Stored(p)
 	}
 	picked := *r
 	picked.index = positions
@@ -139,7 +140,7 @@ func (r *Rows) Read(view *View, widths Widths, from, to int) Block {
 	if view.spare == nil {
 		view.block.Columns, view.spare = make([][]float64, len(widths)), make([][]float64, len(widths))
 	}
-	b, first := &view.block, r.stored(from)
+	b, first := &view.block, r.Stored(from)
 	at := r.blockOf(first)
 	together := first+to-from <= r.starts[at+1]
 	for i := from; together && r.index != nil && i < to; i++ {
@@ -167,10 +168,10 @@ func (r *Rows) Read(view *View, widths Widths, from, to int) Block {
 func (r *Rows) Gather(dst Block, from, to int) {
 	var buffer [256]int
 	for next := from; next < to; {
-		at := r.blockOf(r.stored(next))
+		at := r.blockOf(r.Stored(next))
 		block, start, local := r.blocks[at], r.starts[at], buffer[:0]
-		for i := next; i < to && len(local) < len(buffer) && uint(r.stored(i)-start) < uint(block.Len); i++ {
-			local = append(local, r.stored(i)-start)
+		for i := next; i < to && len(local) < len(buffer) && uint(r.Stored(i)-start) < uint(block.Len); i++ {
+			local = append(local, r.Stored(i)-start)
 		}
 		for c, out := range dst.Columns {
 			if width := len(out) / dst.Len; width > 0 {

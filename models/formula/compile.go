@@ -3,6 +3,7 @@ package formula
 import (
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -17,7 +18,10 @@ import (
 
 var topKeys = []string{"minimize", "maximize", "constraints", "steps", "weights", "tables", "constants", "decisions", "random", "correlation", "chance"}
 
-var measures = map[string]solver.Measure{"mean": solver.Mean, "quantile": solver.Quantile, "cvar": solver.CVaR, "prob": solver.Probability}
+var measures = map[string]solver.Measure{
+	"mean": solver.Mean, "quantile": solver.Quantile, "cvar": solver.CVaR, "prob": solver.Probability,
+	"variance": solver.Variance, "sd": solver.Deviation,
+}
 
 // A compilation turns a document into a Spec and the nodes of its functions.
 type compilation struct {
@@ -185,7 +189,6 @@ func (c *compilation) size(e *entry) int {
 }
 
 func (c *compilation) readDecisions() {
-	count := 0
 	for _, e := range c.root.get("decisions").members() {
 		if e.kind != unstable.Table {
 			e.fail("decision %s must be a table, such as { min = 0, max = 1 } or {}", e.key)
@@ -219,14 +222,24 @@ func (c *compilation) readDecisions() {
 		if err := (solver.Spec{Decisions: []solver.Decision{d}}).Check(); err != nil {
 			e.fail("%v", err)
 		}
-		for range own.count() {
-			own.ids, count = append(own.ids, c.Variable(count)), count+1
+		for i := range own.count() {
+			own.ids = append(own.ids, c.Variable(len(c.domains)))
+			c.domains = append(c.domains, domain{elementOr(d.Min, i, math.Inf(-1)), elementOr(d.Max, i, math.Inf(1)), d.Integer})
 		}
+		c.anyWhole = c.anyWhole || d.Integer
 		c.decisions[e.key], c.spec.Decisions = own, append(c.spec.Decisions, d)
 	}
-	if count == 0 {
+	if len(c.domains) == 0 {
 		c.root.fail("the problem has no [decisions]")
 	}
+}
+
+// elementOr is element i of values that may be one for all, or none.
+func elementOr(values []float64, i int, none float64) float64 {
+	if len(values) == 0 {
+		return none
+	}
+	return values[min(i, len(values)-1)]
 }
 
 // makeBinary keeps bounds of 0 and 1 that fix some elements.
@@ -255,11 +268,14 @@ func (c *compilation) readObjective(t *tracer) {
 	if o.Label = tidy(e.text); len(o.Label) > 40 {
 		o.Label = ""
 	}
-	if _, ok := measures[formula.name]; ok && formula.op == callForm {
+	if measure, ok := measures[formula.name]; ok && formula.op == callForm && measure <= solver.Probability {
 		s := c.readStatistic(t, formula)
 		o.Measure, o.Level, c.objective = s.measure, s.level, s.of
 	} else {
 		c.objective, c.inObjective = c.splitMeasures(t.number(formula, "the objective"))
+	}
+	if o.Measure == solver.Mean {
+		c.counted = c.splitCounts(c.objective, formula.at)
 	}
 	if !c.Varying(c.objective) && o.Measure != solver.Probability {
 		o.Measure, o.Level, o.Fixed = solver.Mean, 0, true

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -20,13 +21,15 @@ func single(c clause) value { return value{clauses: []clause{c}} }
 // tiny makes the margin of a strict comparison positive at equality, and is lost in any other.
 const tiny = 1e-290
 
+var comparingOps = map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.Equal, "!=": vec.Equal}
+
 func (b *builder) compare(at position, operator string, left, right value) value {
 	if left.texts != nil || right.texts != nil || operator[0] != '<' && operator[0] != '>' && (left.column != nil && right.table != nil || right.column != nil && left.table != nil) {
 		return b.compareKeys(at, operator, left, right)
 	} else if operator[0] == '>' {
 		operator, left, right = "<"+operator[1:], right, left
 	}
-	op := map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.Equal, "!=": vec.Equal}[operator]
+	op := comparingOps[operator]
 	truths, margins := b.apply(at, op, left, right), b.apply(at, vec.Sub, left, right)
 	result := value{clauses: []clause{}}
 	if len(truths.shape) > 0 {
@@ -34,10 +37,12 @@ func (b *builder) compare(at position, operator string, left, right value) value
 	}
 	for i, truth := range truths.ids {
 		c := clause{truth: truth, margin: margins.ids[i], equal: op == vec.Equal}
-		if margin, isCount := b.countMargin(at, c.margin, operator); isCount {
+		if b.isBoundless(c.margin) && !c.equal {
+			c = b.truthValue(true)
+		} else if margin, isCount := b.countMargin(at, c.margin, operator); isCount {
 			c.margin, c.equal, b.margins[truth] = margin, false, margin
 		} else if operator == "<" {
-			c.margin = b.Apply(vec.Add, c.margin, b.Number(tiny))
+			c.margin = b.Apply(vec.Add, c.margin, b.leastPositive(c.margin))
 		}
 		if operator == "!=" {
 			c = b.not(c)
@@ -48,6 +53,17 @@ func (b *builder) compare(at position, operator string, left, right value) value
 		result.clauses, truths.ids[i] = append(result.clauses, c), c.truth
 	}
 	return result
+}
+
+// isBoundless recognises the margin of x <= inf, where x is not random.
+func (b *builder) isBoundless(margin expr.ID) bool {
+	op, args, ok := b.Operation(margin)
+	if !ok || op != vec.Sub || b.Varying(margin) {
+		return false
+	}
+	left, knownLeft := b.Constant(args[0])
+	right, knownRight := b.Constant(args[1])
+	return knownLeft && math.IsInf(left, -1) || knownRight && math.IsInf(right, 1)
 }
 
 func (b *builder) truthValue(holds bool) clause {
@@ -65,24 +81,65 @@ func (b *builder) condition(at position, v value) []clause {
 	return v.clauses
 }
 
+// atMostZero is the clause that has this margin.
+func (b *builder) atMostZero(margin expr.ID) clause {
+	return clause{truth: b.Apply(vec.AtMost, margin, b.Number(0)), margin: margin}
+}
+
+// leastPositive is the least value above 0 that a margin can have. A solver's tolerance would lose tiny, so whole numbers get 1.
+func (b *builder) leastPositive(margin expr.ID) expr.ID {
+	if b.isWhole(margin) {
+		return b.Number(1)
+	}
+	return b.Number(tiny)
+}
+
 // all joins clauses into one inequality.
 func (b *builder) all(clauses ...clause) clause {
 	if len(clauses) == 0 {
 		return b.truthValue(true)
 	}
+	clauses = slices.Clone(clauses)
 	var truths, margins []expr.ID
-	for _, c := range clauses {
+	for i, c := range clauses {
 		if c.equal {
-			c.margin = b.Apply(vec.Abs, c.margin)
+			clauses[i].margin = b.Apply(vec.Abs, c.margin)
 		}
-		truths, margins = append(truths, c.truth), append(margins, c.margin)
+		truths, margins = append(truths, c.truth), append(margins, clauses[i].margin)
 	}
-	return clause{truth: b.reduce(vec.Min, truths), margin: b.reduce(vec.Max, margins)}
+	truth := b.reduce(vec.Min, truths)
+	if len(clauses) == 1 || !b.selects(clauses...) {
+		return clause{truth: truth, margin: b.reduce(vec.Max, margins)}
+	}
+	g := b.gateOf(clauses[0])
+	for _, c := range clauses[1:] {
+		g = b.bothGates(g, b.gateOf(c))
+	}
+	return clause{truth: truth, margin: b.gatedMargin(g)}
+}
+
+// either joins two inequalities.
+func (b *builder) either(first, second clause) clause {
+	truth := b.Apply(vec.Max, first.truth, second.truth)
+	if !b.selects(first, second) {
+		return clause{truth: truth, margin: b.Apply(vec.Min, first.margin, second.margin)}
+	}
+	return clause{truth: truth, margin: b.gatedMargin(b.eitherGate(b.gateOf(first), b.gateOf(second)))}
+}
+
+// selects reports whether the decisions move some of the clauses, and some have a part that they do not move.
+func (b *builder) selects(clauses ...clause) bool {
+	return slices.ContainsFunc(clauses, b.isGated) && slices.ContainsFunc(clauses, func(c clause) bool { return b.Decided(c.margin) })
 }
 
 func (b *builder) not(c clause) clause {
 	c = b.all(c)
-	return clause{truth: b.Apply(vec.Sub, b.Number(1), c.truth), margin: b.Apply(vec.Sub, b.Number(tiny), c.margin)}
+	truth := b.Apply(vec.Sub, b.Number(1), c.truth)
+	if g, is := b.gates[c.margin]; is {
+		opposite := gate{holds: g.fails, fails: g.holds, core: b.Apply(vec.Sub, b.leastPositive(g.core), g.core)}
+		return clause{truth: truth, margin: b.gatedMargin(opposite)}
+	}
+	return clause{truth: truth, margin: b.Apply(vec.Sub, b.leastPositive(c.margin), c.margin)}
 }
 
 // choose is yes where truth is 1, and otherwise no.
@@ -161,8 +218,7 @@ func (b *builder) logical(at position, operator string, left value, evalRight fu
 	case operator == "&&":
 		return value{clauses: slices.Concat(own, other), elements: b.byElement(at, vec.Min, left, right)}
 	}
-	c := b.all(other...)
-	either := clause{truth: b.Apply(vec.Max, a.truth, c.truth), margin: b.Apply(vec.Min, a.margin, c.margin)}
+	either := b.either(a, b.all(other...))
 	return value{clauses: []clause{either}, elements: b.byElement(at, vec.Max, left, right)}
 }
 
@@ -173,23 +229,4 @@ func where(b *builder, at position, args []value) value {
 		return b.branch(at, *args[0].elements, args[1], args[2])
 	}
 	return b.choose(at, b.all(args[0].clauses...).truth, args[1], args[2])
-}
-
-// withSlope restates a margin such as the shortage max(d − x, 0), which is flat wherever it holds, as d − x.
-// A sum of such shortages is 0 just where the largest is.
-func (b *builder) withSlope(margin expr.ID) expr.ID {
-	var insides []expr.ID
-	for pending := []expr.ID{margin}; len(pending) > 0; pending = pending[1:] {
-		op, args, ok := b.Operation(pending[0])
-		zero := slices.IndexFunc(args[:2], func(id expr.ID) bool { v, known := b.Constant(id); return known && v == 0 })
-		switch {
-		case ok && op == vec.Max && zero >= 0:
-			insides = append(insides, args[1-zero])
-		case ok && op == vec.Add && len(pending) < maxConstraints && len(insides) < maxConstraints:
-			pending = append(pending, args[0], args[1])
-		default:
-			return margin
-		}
-	}
-	return b.reduce(vec.Max, insides)
 }

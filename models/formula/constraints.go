@@ -43,7 +43,7 @@ func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []na
 
 func (c *compilation) readConstraints(t *tracer) {
 	for _, one := range c.clausesOf(t, c.root.get("constraints"), maxLinearConstraints) {
-		rest, terms := c.splitMeasures(one.margin)
+		rest, terms := c.splitMeasures(c.withoutDivisor(one.margin))
 		if c.Varying(rest) {
 			one.at.fail("this constraint is random, so it belongs in a [[chance]], with a risk, or in a measure such as mean or cvar")
 		} else if one.margin = rest; terms != nil {
@@ -82,7 +82,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	var clauses []namedClause
 	for _, one := range c.clausesOf(t, e.get("hold"), 10*maxConstraints) {
 		if one.equal {
-			one.at.fail("an equality almost never holds by chance: give it a tolerance, as in abs(a - b) <= 0.01")
+			one.clause = c.equalityByChance(one)
 		}
 		// A condition that always holds, such as x <= inf, is no part.
 		if margin, known := c.Constant(one.margin); !known || !(margin <= 0) {
@@ -105,10 +105,25 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	}
 }
 
+// equalityByChance accepts an equality that can hold in many scenarios: of data, of whole decisions, or of a shortage with 0.
+func (c *compilation) equalityByChance(one namedClause) clause {
+	inequality := c.all(one.clause)
+	if !c.movesInSteps(inequality.margin) && c.withSlope(inequality.margin) == inequality.margin {
+		one.at.fail("an equality almost never holds by chance: give it a tolerance, as in abs(a - b) <= 0.01")
+	}
+	return inequality
+}
+
 func (c *compilation) addChance(chance solver.Chance, clauses ...namedClause) {
 	var parts []expr.ID
 	for _, one := range clauses {
-		if parts, c.partLines = append(parts, c.withSlope(one.margin)), append(c.partLines, one.at.line); len(clauses) > 1 {
+		margin := c.withSlope(one.margin)
+		if len(clauses) > 1 && c.Varying(margin) && !c.Decided(margin) { // how nearly it holds is nothing to the others
+			margin = c.gatedMargin(c.gateOf(one.clause))
+		}
+		parts = append(parts, margin)
+		c.partLines = append(c.partLines, one.at.line)
+		if len(clauses) > 1 {
 			chance.Parts = append(chance.Parts, one.name)
 		}
 	}

@@ -132,12 +132,17 @@ func (b *builder) countMargin(at position, difference expr.ID, operator string) 
 	var margins []expr.ID
 	var weights []float64
 	need, total := t.constant, 0.0
+	gated := false
 	for _, truth := range slices.Sorted(maps.Keys(t.weights)) {
-		margin, weight := b.marginOf(truth), -t.weights[truth]
+		c, weight := b.clauseOf(truth), -t.weights[truth]
 		if weight < 0 { // it helps when its condition fails
-			margin, weight, need = b.Apply(vec.Sub, b.Number(tiny), margin), -weight, need-weight
+			c, weight = b.not(c), -weight
+			need += weight
 		}
-		margins, weights, total = append(margins, margin), append(weights, weight), total+weight
+		gated = gated || b.isGated(c)
+		margins = append(margins, b.marginAt(b.gateOf(c), beyondAll))
+		weights = append(weights, weight)
+		total += weight
 	}
 	slack := 1e-12 * total // so that 0.1 + 0.7 reaches 0.8
 	if operator == "<" {
@@ -148,10 +153,24 @@ func (b *builder) countMargin(at position, difference expr.ID, operator string) 
 		return 0, false
 	case need <= 0 || need > total:
 		return b.truthValue(need <= 0).margin, true
-	case slices.Min(weights) == slices.Max(weights):
-		return b.kthLeast(at, margins, int(math.Ceil(need/weights[0]))), true
-	case len(weights) > mostUnequalWeights:
+	case slices.Min(weights) != slices.Max(weights) && len(weights) > mostUnequalWeights:
 		return 0, false
+	}
+	margin := b.leastReaching(at, margins, weights, need)
+	if gated {
+		settled := b.Apply(vec.AtMost, b.Number(beyondAll), b.Apply(vec.Abs, margin))
+		margin = b.Apply(vec.Select, settled, b.times(1/beyondAll, margin), margin)
+	}
+	return margin, true
+}
+
+// beyondAll ranks a condition that the scenario settles before or after all that the decisions move.
+const beyondAll = 1e100
+
+// leastReaching is the least of the margins at which the weights of those that are no larger reach the need.
+func (b *builder) leastReaching(at position, margins []expr.ID, weights []float64, need float64) expr.ID {
+	if slices.Min(weights) == slices.Max(weights) {
+		return b.kthLeast(at, margins, int(math.Ceil(need/weights[0])))
 	}
 	b.spend(at, len(margins)*len(margins))
 	least := b.reduce(vec.Max, margins)
@@ -162,7 +181,7 @@ func (b *builder) countMargin(at position, difference expr.ID, operator string) 
 		}
 		least = b.Apply(vec.Select, b.Apply(vec.AtMost, b.Number(need), reached), b.Apply(vec.Min, least, candidate), least)
 	}
-	return least, true
+	return least
 }
 
 // kthLeast inserts each value into a sorted list, from whichever end is nearer.
@@ -184,36 +203,33 @@ func (b *builder) kthLeast(at position, values []expr.ID, k int) expr.ID {
 	return sorted[k-1]
 }
 
-// marginOf returns a node that is at most 0 just where the truth is 1.
-func (b *builder) marginOf(truth expr.ID) expr.ID {
-	if margin, known := b.margins[truth]; known {
-		return margin
+// clauseOf gives a truth a margin that is at most 0 just where it is 1.
+func (b *builder) clauseOf(truth expr.ID) clause {
+	if _, known := b.margins[truth]; !known {
+		b.margins[truth] = b.findMargin(truth)
 	}
-	margin := b.Apply(vec.Sub, b.Number(0.5), truth)
-	switch op, args, ok := b.Operation(truth); {
-	case !ok:
+	return clause{truth: truth, margin: b.margins[truth]}
+}
+
+func (b *builder) findMargin(truth expr.ID) expr.ID {
+	op, args, ok := b.Operation(truth)
+	switch {
+	case !ok || !b.Decided(truth):
 	case op == vec.Less:
-		margin = b.Apply(vec.Add, b.Apply(vec.Sub, args[0], args[1]), b.Number(tiny))
+		difference := b.Apply(vec.Sub, args[0], args[1])
+		return b.withSlope(b.Apply(vec.Add, difference, b.leastPositive(difference)))
 	case op == vec.AtMost:
-		margin = b.Apply(vec.Sub, args[0], args[1])
-	case op == vec.Equal && b.Decided(truth):
-		margin = b.Apply(vec.Abs, b.Apply(vec.Sub, args[0], args[1]))
-	case op == vec.Min && b.Decided(args[0]) != b.Decided(args[1]):
-		// A side that no decision moves must not hide the other's slope where it holds.
-		if b.Decided(args[0]) {
-			args[0], args[1] = args[1], args[0]
-		}
-		moved := b.marginOf(args[1])
-		margin = b.Apply(vec.Select, args[0], moved, b.Apply(vec.Add, b.Apply(vec.Abs, moved), b.Number(1)))
+		return b.withSlope(b.Apply(vec.Sub, args[0], args[1]))
+	case op == vec.Equal:
+		return b.withSlope(b.Apply(vec.Abs, b.Apply(vec.Sub, args[0], args[1])))
 	case op == vec.Min:
-		margin = b.Apply(vec.Max, b.marginOf(args[0]), b.marginOf(args[1]))
+		return b.all(b.clauseOf(args[0]), b.clauseOf(args[1])).margin
 	case op == vec.Max:
-		margin = b.Apply(vec.Min, b.marginOf(args[0]), b.marginOf(args[1]))
+		return b.either(b.clauseOf(args[0]), b.clauseOf(args[1])).margin
 	case op == vec.Sub: // from 1
-		margin = b.Apply(vec.Sub, b.Number(tiny), b.marginOf(args[1]))
+		return b.not(b.clauseOf(args[1])).margin
 	case op == vec.Select:
-		margin = b.Apply(vec.Select, args[0], b.marginOf(args[1]), b.marginOf(args[2]))
+		return b.Apply(vec.Select, args[0], b.clauseOf(args[1]).margin, b.clauseOf(args[2]).margin)
 	}
-	b.margins[truth] = margin
-	return margin
+	return b.Apply(vec.Sub, b.Number(0.5), truth)
 }

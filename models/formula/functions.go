@@ -128,7 +128,7 @@ func (t *tracer) call(n *term) value {
 		if t.law != nil {
 			names = slices.Concat(slices.Sorted(maps.Keys(laws)), []string{"truncate"}, names)
 		}
-		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob"))))
+		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob", "variance", "sd"))))
 	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments || definition != "" && len(n.args) != 1:
 		n.at.fail("%s takes %d argument(s), and has %d", n.name, max(f.arguments, 1), len(n.args))
 	case definition != "":

@@ -56,14 +56,6 @@ func (c *compilation) warnOfJumps(roots []expr.ID) {
 		}
 	}
 	finder, warned := &jumpFinder{compilation: c, random: rand.New(rand.NewPCG(1, 1))}, 0
-	for _, d := range c.spec.Decisions {
-		for j := range max(d.Size, 1) {
-			bound := func(values []float64, none float64) float64 {
-				return append(slices.Clip(values), none)[min(j, max(len(values)-1, 0))]
-			}
-			finder.bounds = append(finder.bounds, [2]float64{bound(d.Min, math.Inf(-1)), bound(d.Max, math.Inf(1))})
-		}
-	}
 	for _, at := range places {
 		ids := nodes[at]
 		if len(ids) > nodesTried {
@@ -80,7 +72,6 @@ func (c *compilation) warnOfJumps(roots []expr.ID) {
 type jumpFinder struct {
 	*compilation
 	random *rand.Rand
-	bounds [][2]float64
 	spent  int
 }
 
@@ -98,7 +89,7 @@ func (f *jumpFinder) newPoint() point {
 			return v
 		}
 		if v = sizes[1] * (offsets[1] + f.random.NormFloat64()); leaf.Array < 0 {
-			low, high := f.bounds[leaf.Index][0], f.bounds[leaf.Index][1]
+			low, high := f.domains[leaf.Index].low, f.domains[leaf.Index].high
 			if v = sizes[0] * (offsets[0] + f.random.NormFloat64()); within && !math.IsInf(high-low, 0) {
 				v = low + (high-low)*(1.5*f.random.Float64()-0.25)
 			}

@@ -77,9 +77,11 @@ func TestOnlyTrueJumpsArePointedAt(t *testing.T) {
 		"x + where(x > 0, 500, 0)":                                   `"where(x > 0, 500, 0)"`,
 		"where(x*w > 1e6, 0.9*x, x)":                                 `"where(x*w > 1e6, 0.9*x, x)"`,
 		"where(x == 0, 0, 5 + x)":                                    `"where(x == 0, 0, 5 + x)"`,
-		"count(x >= w, y >= w)":                                      `"count(x >= w, y >= w)"`,
+		"count(x >= 1, y >= 2)":                                      `"count(x >= 1, y >= 2)"`,
+		"count(x >= w, y >= w)":                                      "", // its mean is a sum of probabilities
 		"x/abs(x)":                                                   "abs(x)",
-		"s := x\nif x*w > y { s += 1 }|s":                            `line 4 of the problem: "if x*w > y"`,
+		"s := x\nif x*w > y { s += 1 }|s":                            "",
+		"s := x\nif x*w > y { s += w }|s":                            `line 4 of the problem: "if x*w > y"`,
 		"s := x\nif x*w > y { s += 1 }|x":                            "",
 		"where(x + 1/w > 2, x + 1/w - 2, 0)":                         "",
 		"where(x + 1/w > 2, x + 1/w, 0)":                             "where(",

@@ -1,11 +1,9 @@
 package formula
 
 import (
-	"fmt"
-	"math"
+	"maps"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
@@ -17,6 +15,7 @@ type composition struct {
 	byStandIn   map[expr.ID]*statistic
 	inObjective []measureTerm
 	limits      []limit
+	counted     *counted // the objective apart from its measures, if that has counts
 }
 
 // A statistic is one call of a measure. While formulas are traced, a variable beyond the decisions stands in for it.
@@ -27,12 +26,83 @@ type statistic struct {
 	of      expr.ID // for a probability, the margin of its condition
 	event   clause
 	used    bool
+	counted *counted // for a mean that has counts in it
+}
+
+func (s *statistic) isSpread() bool {
+	return s.measure == solver.Variance || s.measure == solver.Deviation
+}
+
+// A counted value is a rest plus counts of conditions that the decisions move. The counts jump, but their means are probabilities.
+type counted struct {
+	rest  expr.ID
+	terms []measureTerm
+}
+
+// splitCounts returns nil if a node adds up no such count.
+func (c *compilation) splitCounts(root expr.ID, at position) *counted {
+	const mostCounted = 400 // each probability adds a variable
+	if len(c.branches) == 0 || !c.Varying(root) || c.Linear(root) {
+		return nil
+	}
+	f, sum := c.affineOf(root), &tally{}
+	var rest []expr.ID
+	for len(f.terms) > 0 && c.analysed <= mostAnalysed {
+		atom, _ := c.lastBranching(f)
+		step, is := c.stepOf(atom)
+		if is && f.terms[atom] != 0 {
+			_, args, _ := c.Operation(atom)
+			sum = sum.plus(f.terms[atom]*step, tally{weights: map[expr.ID]float64{args[0]: 1}})
+			f = c.with(f, atom, args[2])
+			continue
+		}
+		if f.terms[atom] == 0 {
+			break
+		}
+		rest = append(rest, c.times(f.terms[atom], atom))
+		delete(f.terms, atom)
+	}
+	for _, atom := range f.atoms() {
+		rest = append(rest, c.times(f.terms[atom], atom))
+	}
+	if len(sum.weights) == 0 || len(sum.weights) > mostCounted {
+		return nil
+	}
+	split := &counted{rest: c.Apply(vec.Add, c.Sum(rest), c.Number(f.constant))}
+	for _, truth := range slices.Sorted(maps.Keys(sum.weights)) {
+		event := c.clauseOf(truth)
+		s := &statistic{at: at, measure: solver.Probability, of: event.margin, event: event}
+		split.terms = append(split.terms, measureTerm{statistic: s, factor: sum.weights[truth]})
+	}
+	return split
+}
+
+// stepOf recognises a choice between two values that differ by a constant, on a random condition that the decisions move.
+func (c *compilation) stepOf(id expr.ID) (step float64, is bool) {
+	op, args, ok := c.Operation(id)
+	if !ok || op != vec.Select || !c.Decided(args[0]) || !c.Varying(args[0]) {
+		return 0, false
+	}
+	difference := c.affineOf(args[1]).plus(-1, c.affineOf(args[2]))
+	return difference.constant, len(difference.terms) == 0
+}
+
+// followed returns the nodes whose slopes the solver follows in the place of one that may be counted.
+func (split *counted) followed(whole expr.ID) []expr.ID {
+	if split == nil {
+		return []expr.ID{whole}
+	}
+	ids := []expr.ID{split.rest}
+	for _, t := range split.terms {
+		ids = append(ids, t.of)
+	}
+	return ids
 }
 
 type measureTerm struct {
 	*statistic
 	factor float64
-	helper int // the place in x of a CVaR's level or a probability's width, once it has one
+	helper int // the place in x of the first variable that restating it adds
 }
 
 // A limit is a constraint whose margin is the sum of its clause's and its terms.
@@ -55,12 +125,15 @@ func (c *compilation) readStatistic(t *tracer, n *term) *statistic {
 	}
 	if inner := n.args[0]; s.measure == solver.Probability {
 		s.event = t.all(t.condition(inner.at, t.eval(inner))...)
-		s.of = s.event.margin
+		s.of = c.withSlope(s.event.margin)
 	} else {
 		s.of = t.number(inner, "what "+n.name+" measures over the scenarios")
 	}
 	if inner := c.standsIn(s.of); inner != nil {
-		inner.at.fail("a measure cannot stand inside another")
+		inner.at.fail("a measure cannot stand inside another; for the spread around a mean, write variance(e) or sd(e)")
+	}
+	if s.measure == solver.Mean {
+		s.counted = c.splitCounts(s.of, n.at)
 	}
 	return s
 }
@@ -68,7 +141,9 @@ func (c *compilation) readStatistic(t *tracer, n *term) *statistic {
 func (c *compilation) readMeasure(t *tracer, n *term) value {
 	const mostStatistics = 1000 // each takes a pass of its own
 	s := c.readStatistic(t, n)
-	if !c.Varying(s.of) && s.measure != solver.Probability {
+	if !c.Varying(s.of) && s.isSpread() {
+		return scalar(c.Number(0))
+	} else if !c.Varying(s.of) && s.measure != solver.Probability {
 		return scalar(s.of)
 	} else if !c.Varying(s.of) {
 		n.at.fail("nothing in this condition is random, so it has no probability")
@@ -118,9 +193,12 @@ func (c *compilation) splitMeasures(root expr.ID) (rest expr.ID, terms []measure
 			parts = append(parts, c.Apply(vec.Mul, c.Number(factor), id))
 		case s != nil && factor-factor == 0:
 			terms, s.used = append(terms, measureTerm{statistic: s, factor: factor}), true
-		case isOperation && (op == vec.Add || op == vec.Sub):
+		case isOperation && op == vec.Add:
 			factors[args[0]] += factor
-			factors[args[1]] += map[vec.Op]float64{vec.Add: factor, vec.Sub: -factor}[op]
+			factors[args[1]] += factor
+		case isOperation && op == vec.Sub:
+			factors[args[0]] += factor
+			factors[args[1]] -= factor
 		case isOperation && op == vec.Neg:
 			factors[args[0]] -= factor
 		case isOperation && op == vec.Mul && knownLeft:
@@ -130,11 +208,45 @@ func (c *compilation) splitMeasures(root expr.ID) (rest expr.ID, terms []measure
 		case isOperation && op == vec.Div && knownRight:
 			factors[args[0]] += factor / right
 		default:
-			c.standsIn(id).at.fail("a measure can only be added to others, or multiplied by a finite constant")
+			c.refuseFormula(id)
 		}
 	}
 	slices.Reverse(terms)
 	return c.Sum(parts), terms
+}
+
+// refuseFormula shows how to state a formula of measures that is no sum.
+func (c *compilation) refuseFormula(id expr.ID) {
+	const rule = "a measure can only be added to others, or multiplied by a finite constant"
+	s := c.standsIn(id)
+	op, args, _ := c.Operation(id)
+	if op == vec.Div && c.standsIn(args[1]) != nil {
+		above, below := "a", "b"
+		if c.byStandIn[args[0]] != nil && c.byStandIn[args[1]] != nil {
+			above, below = c.byStandIn[args[0]].at.call(), c.byStandIn[args[1]].at.call()
+		}
+		s.at.fail("%s. To limit a ratio, multiply by its positive divisor, as in %s >= 0.9*%s. For the best ratio, optimise %[2]s - k*%[3]s, "+
+			"set the constant k to the ratio that results, and repeat until it settles", rule, above, below)
+	}
+	s.at.fail("%s; for the spread around a mean, write variance(e) or sd(e)", rule)
+}
+
+// withoutDivisor multiplies a limit on a ratio by its divisor, if that is a measure that cannot be negative.
+func (c *compilation) withoutDivisor(margin expr.ID) expr.ID {
+	if c.statistics == nil {
+		return margin
+	}
+	f := c.affineOf(margin)
+	if len(f.terms) != 1 {
+		return margin
+	}
+	ratio := f.atoms()[0]
+	op, args, ok := c.Operation(ratio)
+	divisor := c.byStandIn[args[1]]
+	if !ok || op != vec.Div || divisor == nil || divisor.measure != solver.Probability && !divisor.isSpread() {
+		return margin
+	}
+	return c.Apply(vec.Add, c.times(f.terms[ratio], args[0]), c.times(f.constant, args[1]))
 }
 
 func (c *compilation) refuseStrayMeasures() {
@@ -156,7 +268,7 @@ func (c *compilation) measured() (ids []expr.ID) {
 
 // compose gives the model its statistics, and an equivalent in which every measure is a mean or a chance constraint.
 func (c *compilation) compose(m *Model) {
-	if c.statistics == nil {
+	if c.statistics == nil && c.counted == nil {
 		return
 	}
 	whole := new(solver.Composition)
@@ -170,50 +282,9 @@ func (c *compilation) compose(m *Model) {
 		whole.Statistics = append(whole.Statistics, own)
 	}
 	whole.Limits = c.writtenLimits(m)
-	c.spec, c.statistics = m.spec, nil
-	c.spec.Decisions, c.spec.Chance, c.spec.Constraints = slices.Clone(c.spec.Decisions), slices.Clone(c.spec.Chance), slices.Clone(c.spec.Constraints)
-	sign := map[bool]float64{false: 1, true: -1}[c.spec.Objective.Maximize]
-	c.objective = c.restate(c.objective, c.inObjective, sign)
-	c.spec.Objective.Fixed = !c.Varying(c.objective)
-	var means []limit
-	restated := c.inObjective
-	for _, l := range c.limits {
-		if c.asChance(l) {
-			continue
-		} else if at := slices.IndexFunc(l.terms, func(t measureTerm) bool { return t.measure != solver.Mean }); at >= 0 && l.equal {
-			l.terms[at].at.fail("only a mean can stand in an equality: write <= or >=")
-		}
-		l.margin = c.restate(l.margin, l.terms, 1)
-		if restated = slices.Concat(restated, l.terms); c.Varying(l.margin) {
-			means = append(means, l)
-		} else {
-			c.addConstraint(l.namedClause)
-		}
-	}
-	for _, one := range means {
-		c.deterministic, c.constraintLines = append(c.deterministic, one.margin), append(c.constraintLines, one.at.line)
-	}
-	equivalent := &Model{spec: c.spec, stored: m.stored, variables: m.variables}
-	c.compilePrograms(equivalent)
-	equivalent.offer = joint.NewOffer(equivalent, joint.Shortcuts{Evaluation: equivalent.jointEvaluation})
-	for _, one := range means {
-		levels := map[int]solver.Differentiable{}
-		for _, t := range one.terms {
-			if t.measure == solver.CVaR {
-				levels[t.helper] = c.measuring(equivalent, solver.Objective{Measure: solver.Quantile, Level: t.level}, t.of)
-			}
-		}
-		whole.Means = append(whole.Means, solver.MeanConstraint{Levels: levels, Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Model: c.measuring(equivalent, solver.Objective{}, one.margin)})
-	}
-	for _, t := range restated {
-		if t.measure == solver.Probability {
-			if whole.Widths == nil {
-				whole.Widths = map[int]solver.Model{}
-			}
-			whole.Widths[t.helper] = c.measuring(equivalent, solver.Objective{}, t.of)
-		}
-	}
-	whole.Equivalent, m.composition = equivalent, whole
+	c.statistics = nil
+	c.writeEquivalents(m, whole)
+	m.composition = whole
 }
 
 func (c *compilation) writtenLimits(m *Model) (limits []solver.MeasureLimit) {
@@ -237,70 +308,6 @@ func (c *compilation) measuring(m *Model, objective solver.Objective, of expr.ID
 		constraints: c.compile(nil, nil), chanceGradients: func() []*expr.Program { return nil },
 		stored: m.stored, variables: m.variables, sampling: m.sampling, banks: m.banks, drawn: m.drawn,
 	}
-}
-
-// asChance takes a limit on one probability for the chance constraint that it is.
-func (c *compilation) asChance(l limit) bool {
-	rest, known := c.Constant(l.margin)
-	t := l.terms[0]
-	if !known || len(l.terms) > 1 || t.measure != solver.Probability || l.equal {
-		return false
-	}
-	risk, event := -rest/t.factor, c.not(t.event)
-	if t.factor < 0 {
-		risk, event = 1-risk, t.event
-	}
-	c.addLevel(l.name, c.share(l.at, scalar(c.Number(risk)), "the limit on a probability"), event.margin, l.at)
-	return true
-}
-
-func (c *compilation) addLevel(name string, risk float64, margin expr.ID, at position) {
-	for slices.ContainsFunc(c.spec.Chance, func(other solver.Chance) bool { return other.Name == name }) {
-		name += "'"
-	}
-	c.addChance(solver.Chance{Name: name, Risk: risk}, namedClause{clause{margin: margin}, name, at})
-}
-
-// restate returns what has, at its best over some further decisions, the same mean as the sum. sign is 1 where less is better.
-// A CVaR is that of Rockafellar and Uryasev (2000), a quantile is a level that a chance constraint holds, and a probability is smoothed.
-func (c *compilation) restate(sum expr.ID, terms []measureTerm, sign float64) expr.ID {
-	for i, t := range terms {
-		part, less := t.of, sign*t.factor > 0
-		switch t.measure {
-		case solver.Probability:
-			terms[i].helper = c.countVariables()
-			steps := scalar(c.Apply(vec.Div, c.Apply(vec.Sub, t.of, c.Number(tiny/2)), c.addHelper()))
-			part = c.evalWith("1/(1 + exp(min(max(1.7*z, -40), 40)))", map[string]value{"z": steps}).ids[0] // nearly normcdf(-z), and quicker
-		case solver.CVaR:
-			if !less {
-				t.at.fail("cvar is the mean of the highest values, and here more of it would be better, which makes the problem non-convex: for the lowest values of a gain, use -cvar(-gain, level)")
-			}
-			terms[i].helper = c.countVariables()
-			level := c.addHelper()
-			part = c.Apply(vec.Add, level, c.Apply(vec.Div, c.Apply(vec.Max, c.Apply(vec.Sub, t.of, level), c.Number(0)), c.Number(1-t.level)))
-		case solver.Quantile:
-			if part = c.addHelper(); less {
-				c.addLevel(t.at.call(), c.share(t.at, scalar(c.Number(1-t.level)), "the level"), c.Apply(vec.Sub, t.of, part), t.at)
-			} else { // fewer than the level's share lie below the quantile
-				c.addLevel(t.at.call(), math.Nextafter(t.level, 0), c.Apply(vec.Sub, part, t.of), t.at)
-			}
-		}
-		sum = c.Apply(vec.Add, sum, c.Apply(vec.Mul, c.Number(t.factor), part))
-	}
-	return sum
-}
-
-func (c *compilation) addHelper() expr.ID {
-	id := c.Variable(c.countVariables())
-	c.spec.Decisions = append(c.spec.Decisions, solver.Decision{Name: fmt.Sprint("the level of measure ", len(c.spec.Decisions))})
-	return id
-}
-
-func (c *compilation) countVariables() (variables int) {
-	for _, d := range c.spec.Decisions {
-		variables += max(d.Size, 1)
-	}
-	return variables
 }
 
 // Composition implements solver.Composite.

@@ -2,6 +2,7 @@ package formula
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -72,10 +73,27 @@ type builder struct {
 	margins  map[expr.ID]expr.ID // of truths
 	counts   []bool              // for each node, whether it may be a tally
 	tallies  map[expr.ID]*tally
+	gates    map[expr.ID]gate    // of margins
+	sloped   map[expr.ID]expr.ID // see withSlope
+	analysed int                 // nodes that the search for flat margins has visited
+
+	domains  []domain // of the variables
+	anyWhole bool
 }
 
 func newBuilder() *builder {
-	return &builder{Graph: new(expr.Graph), tables: map[string]*table{}, codes: map[string]expr.ID{}, margins: map[expr.ID]expr.ID{}, tallies: map[expr.ID]*tally{}}
+	return &builder{
+		Graph: new(expr.Graph), tables: map[string]*table{}, codes: map[string]expr.ID{},
+		margins: map[expr.ID]expr.ID{}, tallies: map[expr.ID]*tally{}, gates: map[expr.ID]gate{}, sloped: map[expr.ID]expr.ID{},
+	}
+}
+
+// fork returns a builder with a graph of its own, since a model compiles parts of its graph when they are first needed.
+func (b *builder) fork() *builder {
+	own := *b
+	own.Graph = b.Clone()
+	own.margins, own.gates, own.sloped = maps.Clone(b.margins), maps.Clone(b.gates), maps.Clone(b.sloped)
+	return &own
 }
 
 func (b *builder) spend(at position, work int) {

@@ -63,20 +63,28 @@ func (c *compilation) warnOfUnused() {
 	}
 }
 
+// roots are the nodes whose slopes the solver follows.
 func (c *compilation) roots() []expr.ID {
-	return slices.Concat(slices.Concat(c.parts...), c.deterministic, []expr.ID{c.objective}, c.measured())
+	roots := slices.Concat(slices.Concat(c.parts...), c.deterministic, c.counted.followed(c.objective))
+	for _, s := range c.statistics {
+		roots = append(roots, s.counted.followed(s.of)...)
+	}
+	for _, l := range c.limits {
+		roots = append(roots, l.margin)
+	}
+	return roots
 }
 
 // meanings says what to write for the names of other tools, in lower case and without "_".
 // The nearest spelling is often another function: cvar for VaR, and len for ln.
 var meanings = map[string]string{
-	"var valueatrisk":                     "the value at risk is quantile(loss, level); there is no variance",
+	"var valueatrisk":                     "the variance is variance(e), and the value at risk is quantile(loss, level)",
 	"percentile pctl quant":               "write quantile(e, level), with a level such as 0.95",
 	"median":                              "write quantile(e, 0.5)",
 	"es avar tvar cte expectedshortfall":  "write cvar(loss, level)",
 	"e ev expect expectation avg average": "the mean over scenarios is mean(e), and that of a vector is sum(v)/len(v)",
 	"p pr probability chance":             "write prob(condition), or put the condition in a [[chance]]",
-	"std sd stdev stddev variance":        "there is no deviation or variance over scenarios: cvar(loss, level) measures risk",
+	"std stdev stddev deviation":          "the standard deviation over scenarios is sd(e)",
 	"ln loge":                             "the natural logarithm is log(x)",
 	"lg":                                  "write log10(x)",
 	"norm2":                               "write norm(v)",

@@ -12,6 +12,11 @@ func (g *Graph) Operation(id ID) (op vec.Op, args [3]ID, ok bool) {
 	return n.op, n.args, n.kind == operation
 }
 
+// VariableOf returns the place in x of a node that Variable made.
+func (g *Graph) VariableOf(id ID) (j int, ok bool) {
+	return int(g.nodes[id].args[0]), g.nodes[id].kind == variable
+}
+
 // Decided reports whether the node depends on x.
 func (g *Graph) Decided(id ID) bool { return g.nodes[id].degree > 0 }
 

@@ -35,7 +35,7 @@ func (g *Graph) Linearize(variables int, roots []ID) *LinearForm {
 			return nil
 		}
 	}
-	l := &linearizer{Graph: g, variables: variables, weights: make([]weight, len(needed)), factors: map[ID]int{}, maxima: map[ID]int{}}
+	l := &linearizer{Graph: g, variables: variables, weights: make([]weight, len(needed)), factors: map[ID]int{}, maxima: map[ID]int{}, large: map[ID]float64{}}
 	l.findOffsets(needed)
 	for _, root := range roots {
 		l.form.Sums = append(l.form.Sums, l.sum(root, 1))
@@ -101,7 +101,8 @@ type linearizer struct {
 	*Graph
 	variables       int
 	form            LinearForm
-	offsets         []ID // what each node comes to when x and the maxima are 0
+	offsets         []ID           // what each node comes to when x and the maxima are 0
+	large           map[ID]float64 // what a node adds to that, and keeps out of it
 	weights         []weight
 	pending         descending
 	factors, maxima map[ID]int
@@ -142,10 +143,36 @@ func (l *linearizer) findOffsets(needed []bool) {
 			for _, arg := range l.operands(id) {
 				args = append(args, l.offsets[arg])
 			}
+			l.setLargeApart(id, args)
 			if product := n.op == vec.Mul || n.op == vec.Div; !(product && slices.Contains(args, zero)) && !(n.op == vec.Neg && args[0] == zero) {
 				l.offsets[id] = l.Apply(n.op, args...)
 			}
 		}
+	}
+}
+
+// setLargeApart takes a large number out of the offsets of a node's operands. In M*(1 - open), M would swallow the digits of the rest.
+func (l *linearizer) setLargeApart(id ID, offsets []ID) {
+	const large = 1e6
+	n := l.nodes[id]
+	if n.op != vec.Add && n.op != vec.Sub && n.op != vec.Mul {
+		return
+	}
+	for i, operand := range n.args[:2] {
+		number, known := l.Constant(operand)
+		if !known || math.Abs(number) < large || math.IsInf(number, 0) {
+			continue
+		}
+		other, otherKnown := l.Constant(offsets[1-i])
+		switch {
+		case n.op == vec.Mul && !otherKnown:
+			continue
+		case n.op == vec.Mul:
+			number *= other
+		case n.op == vec.Sub && i == 1:
+			number = -number
+		}
+		l.large[id], offsets[i] = number, l.Number(0)
 	}
 }
 
@@ -201,7 +228,7 @@ func (l *linearizer) sum(root ID, sign float64) (terms []Term) {
 		id ID
 		weight
 	}
-	var leaves []leaf
+	var leaves, constants []leaf
 	if l.work > mostTerms {
 		return nil
 	}
@@ -209,6 +236,9 @@ func (l *linearizer) sum(root ID, sign float64) (terms []Term) {
 	for l.pass(root, weight{plain: sign}, one); len(l.pending) > 0; l.work++ {
 		id := heap.Pop(&l.pending).(ID)
 		n, w := l.nodes[id], l.weights[id]
+		if l.large[id] != 0 {
+			constants = append(constants, leaf{id, w})
+		}
 		switch l.weights[id] = (weight{}); {
 		case n.kind == variable || l.isExtreme(id):
 			leaves = append(leaves, leaf{id, w})
@@ -247,6 +277,12 @@ func (l *linearizer) sum(root ID, sign float64) (terms []Term) {
 		add(sign*f.plain, variable, 0)
 		for _, m := range f.random {
 			add(sign*m.times, variable, l.factor(m.node))
+		}
+	}
+	for _, c := range constants {
+		add(l.large[c.id]*c.plain, -1, 0)
+		for _, m := range c.random {
+			add(l.large[c.id]*m.times, -1, l.factor(m.node))
 		}
 	}
 	if number, known := l.Constant(l.offsets[root]); known {

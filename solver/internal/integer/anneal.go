@@ -224,9 +224,10 @@ func (w *modelWalk) Violation(m Move, _ float64) (sum float64, err error) {
 			return 0, err
 		}
 	}
-	for c, failures := range w.point.Failures {
-		if allowed := w.e.Problem.Chance[c].Allowed(w.e.All.Len()); failures > allowed {
-			sum += math.Log(float64(failures+1) / float64(allowed+1))
+	for c, chance := range w.e.Problem.Chance {
+		if excess := w.best.ExcessOf(w.point, c); excess > 0 {
+			allowed := chance.Allowed(w.e.All.Len())
+			sum += math.Log(float64(allowed+excess+1) / float64(allowed+1))
 		}
 	}
 	return sum, nil

@@ -139,16 +139,14 @@ func (t *tails) spend(s highs.Solution) (err error) {
 	for round, more := 0, true; more && round < mostRounds; round++ {
 		more = false
 		for _, j := range t.joints {
-			room := j.allowed - t.discardFailing(j, s.X)
+			room := j.budget - t.discardFailing(j, s.X)
 			priced := slices.DeleteFunc(slices.Clone(j.tails), func(own *tail) bool { return t.price(s, own) == 0 })
 			slices.SortStableFunc(priced, func(a, b *tail) int { return cmp.Compare(t.price(s, b)*b.scale, t.price(s, a)*a.scale) })
-			each := max(room/shares/max(len(priced), 1), 1)
+			each := max(int(room/j.usual)/shares/max(len(priced), 1), 1)
 			for _, own := range priced {
-				for k, left := 0, each; k < len(own.members) && min(left, room) > 0; k++ {
-					if !j.discarded[own.members[k]] {
-						j.discarded[own.members[k]], left, room, more = true, left-1, room-1, true
-					}
-				}
+				spent := j.discardNext(own, each, room)
+				room -= spent
+				more = more || spent > 0
 			}
 		}
 		before := s.Objective
@@ -162,19 +160,36 @@ func (t *tails) spend(s highs.Solution) (err error) {
 	return nil
 }
 
-// discardFailing discards just the scenarios that fail at x, and counts them.
-func (t *tails) discardFailing(j *joint, x []float64) (count int) {
+// discardNext discards so many more scenarios from the top of a tail, as far as there is room, and returns their weight.
+func (j *joint) discardNext(own *tail, count int, room float64) (spent float64) {
+	for _, member := range own.members {
+		if j.discarded[member] {
+			continue
+		}
+		if count == 0 || spent+j.weight(member) > room {
+			break
+		}
+		j.discarded[member] = true
+		spent += j.weight(member)
+		count--
+	}
+	return spent
+}
+
+// discardFailing discards just the scenarios that fail at x, and returns their weight.
+func (t *tails) discardFailing(j *joint, x []float64) (weight float64) {
 	failing := make([]bool, len(j.discarded))
 	for _, own := range j.tails {
-		sum, size := own.groups[0].Dot(x)
+		sum, size := own.groups[own.gate].Dot(x)
 		for k := 0; k < len(own.values) && own.values[k] > max(own.level, tolerance*size-sum); k++ {
 			if !failing[own.members[k]] {
-				failing[own.members[k]], count = true, count+1
+				failing[own.members[k]] = true
+				weight += j.weight(own.members[k])
 			}
 		}
 	}
 	j.discarded = failing
-	return count
+	return weight
 }
 
 // mostPenalty is a multiple of the usual costs. Beyond it the LP would lose the other costs to rounding.
@@ -193,48 +208,53 @@ func (t *tails) sweep(s highs.Solution) {
 				continue
 			}
 			b.intercept += price * (own.values[0] - own.level)
-			own.load(j.loads, price)
+			own.load(j, price)
 		}
 	}
 }
 
 // load shares out a step below many equal values, which would be too much for one scenario.
-func (own *tail) load(loads []float64, price float64) {
+func (own *tail) load(j *joint, price float64) {
 	const leastShared, reach = 4, 4 // equal values; and the scenarios that share, as a multiple of them
-	least, equal := &loads[own.members[0]], 0
+	loads, least, equal := j.loads, own.members[0], 0
 	for k, member := range own.members {
-		if equal++; loads[member] < *least {
-			least = &loads[member]
+		equal++
+		if loads[member] < loads[least] {
+			least = member
 		}
 		worth := float64(price * (own.values[k] - own.below(k)))
-		if worth == 0 {
+		switch {
+		case worth == 0:
 			continue
-		} else if equal < leastShared {
-			*least += worth
-		} else {
-			fill(loads, own.members[max(k+1-reach*equal, 0):k+1], worth)
+		case equal >= leastShared:
+			j.fill(own.members[max(k+1-reach*equal, 0):k+1], worth)
+		case j.weights == nil:
+			loads[least] += worth
+		default:
+			loads[least] += worth / j.weights[least]
 		}
 		equal = 0
 	}
 }
 
 // fill raises the lowest loads of some members to one level, by this much in all.
-func fill(loads []float64, members []int32, worth float64) {
+func (j *joint) fill(members []int32, worth float64) {
 	level := math.Inf(1)
-	for last := -1; ; {
-		sum, count := worth, 0
+	for last := -1.0; ; {
+		sum, weight := worth, 0.0
 		for _, member := range members {
-			if loads[member] <= level {
-				sum, count = sum+loads[member], count+1
+			if j.loads[member] <= level {
+				sum += j.weight(member) * j.loads[member]
+				weight += j.weight(member)
 			}
 		}
-		if count == last || count == 0 {
+		if weight == last || weight == 0 {
 			break
 		}
-		level, last = min(level, sum/float64(count)), count
+		level, last = min(level, sum/weight), weight
 	}
 	for _, member := range members {
-		loads[member] = max(loads[member], level)
+		j.loads[member] = max(j.loads[member], level)
 	}
 }
 
@@ -250,40 +270,70 @@ func (own *tail) below(k int) float64 {
 func (t *tails) discardHeaviest() {
 	b, selector, gain := &t.balance, &t.m.sample.e.Selector, 0.0
 	for _, j := range t.joints {
-		n := len(j.loads)
-		rank, window := max(n-j.allowed, 0), priceWindow(j.allowed)
-		j.threshold, t.o.prices[j.chance] = 0, 0
-		if rank > 0 {
-			j.threshold = selector.At(j.loads, rank).Value
-			t.o.prices[j.chance] = (selector.At(j.loads, max(rank-window, 0)).Value + selector.At(j.loads, min(rank+window, n)-1).Value) / 2 / b.weight
+		var price float64
+		if j.weights == nil {
+			price = j.discardByCount(selector)
+		} else {
+			price = j.discardByWeight()
 		}
-		gain += float64(j.allowed) * j.threshold
-		for _, load := range j.loads {
-			gain += max(load-j.threshold, 0)
-		}
-		j.setMerits()
-		last := selector.At(j.merits, rank)
-		for s, merit := range j.merits {
-			j.discarded[s] = !(order.Entry{Value: merit, Index: s}).Before(last)
+		t.o.prices[j.chance] = price / b.weight
+		gain += j.budget * j.threshold
+		for member, load := range j.loads {
+			gain += j.weight(int32(member)) * max(load-j.threshold, 0)
 		}
 	}
-	if b.bound = (b.intercept - gain) / b.weight; b.global {
+	b.bound = (b.intercept - gain) / b.weight
+	if b.global {
 		t.o.raise(b.bound)
 	}
 	t.setLevels()
 }
 
+// discardByCount sets the threshold, and discards the members of most merit. It returns the usual load near the threshold.
+func (j *joint) discardByCount(selector *order.Selector) (price float64) {
+	n := len(j.loads)
+	rank, window := max(n-j.allowed, 0), priceWindow(j.allowed)
+	j.threshold = 0
+	if rank > 0 {
+		j.threshold = selector.At(j.loads, rank).Value
+		price = (selector.At(j.loads, max(rank-window, 0)).Value + selector.At(j.loads, min(rank+window, n)-1).Value) / 2
+	}
+	j.setMerits()
+	last := selector.At(j.merits, rank)
+	for s, merit := range j.merits {
+		j.discarded[s] = !(order.Entry{Value: merit, Index: s}).Before(last)
+	}
+	return price
+}
+
+// discardByWeight is discardByCount as a knapsack is filled, greedily.
+func (j *joint) discardByWeight() (price float64) {
+	byLoad := falling(j.loads)
+	j.threshold = 0
+	if rank := fitting(byLoad, j.weight, j.budget); rank < len(byLoad) {
+		window := priceWindow(rank)
+		j.threshold = j.loads[byLoad[rank]]
+		price = (j.loads[byLoad[max(rank-window, 0)]] + j.loads[byLoad[min(rank+window, len(byLoad)-1)]]) / 2
+	}
+	j.setMerits()
+	clear(j.discarded)
+	for _, member := range packed(falling(j.merits), j.weight, j.budget) {
+		j.discarded[member] = true
+	}
+	return price
+}
+
 // setMerits lowers each load to the least above it, in the tail where that is most: alone, discarding it gains nothing.
 func (j *joint) setMerits() {
 	const (
-		falling    = 1 - 1e-12 // puts a scenario before those that wait for it
+		lowering   = 1 - 1e-12 // puts a scenario before those that wait for it
 		negligible = 0.25      // of the threshold
 	)
 	clear(j.merits)
 	for _, own := range j.tails {
 		least := math.Inf(1)
 		for _, member := range own.members {
-			if least *= falling; j.loads[member] < least {
+			if least *= lowering; j.loads[member] < least {
 				least = j.loads[member]
 			}
 			if least > j.merits[member] {

@@ -32,7 +32,7 @@ func (p *penalty) bigM(free [][]int32, box []interval) (program *highs.Program, 
 		}
 	}
 	for c, r := range p.rows {
-		count := highs.Row{Lower: math.Inf(-1), Upper: float64(r.allowed - len(r.discarded))}
+		count := highs.Row{Lower: math.Inf(-1), Upper: r.spareWeight()}
 		for _, s := range free[c] {
 			own := r.slacks[s]
 			if own == nil {
@@ -45,7 +45,7 @@ func (p *penalty) bigM(free [][]int32, box []interval) (program *highs.Program, 
 			open := program.AddColumn(highs.Column{Upper: 1, Integer: true})
 			program.Columns[own.column].Upper = limit
 			program.AddRow(highs.Row{Index: []int32{own.column, open}, Values: []float64{1, -limit}, Lower: math.Inf(-1)})
-			count.Index, count.Values = append(count.Index, open), append(count.Values, 1)
+			count.Index, count.Values = append(count.Index, open), append(count.Values, r.weight(s))
 		}
 		program.AddRow(count)
 	}
@@ -55,7 +55,7 @@ func (p *penalty) bigM(free [][]int32, box []interval) (program *highs.Program, 
 // boundLevel gives a quantile the least value that it has in any scenario, if the LP has more of them than may exceed it.
 func (p *penalty) boundLevel(box []interval) {
 	r, level := p.rows[len(p.rows)-1], &box[p.m.form.level]
-	if len(r.slacks) <= r.allowed {
+	if r.weigh(slices.Sorted(maps.Keys(r.slacks))) <= r.budget {
 		return
 	}
 	least, most := math.Inf(1), level.most
@@ -106,8 +106,9 @@ func (p *penalty) prove() error {
 		r.penalty = 0
 		r.discard(nil)
 		for s := range int32(n) {
+			_, hopeless := slices.BinarySearch(r.hopeless, s)
 			for _, own := range r.conditions {
-				if entries <= mostEntries && allowed > 0 && !r.present[cutKey{own, s}] {
+				if entries <= mostEntries && allowed > 0 && !r.present[cutKey{own, s}] && !hopeless {
 					r.addCut(m, own, s)
 				}
 			}

@@ -51,11 +51,13 @@ func (c *collector) trim() {
 
 func (c *collector) sorted() []order.Entry {
 	c.trim()
-	slices.SortFunc(c.entries, func(a, b order.Entry) int {
-		if a.Value != b.Value {
-			return cmp.Compare(b.Value, a.Value)
-		}
-		return a.Index - b.Index
-	})
+	slices.SortFunc(c.entries, largestFirst)
 	return c.entries
+}
+
+func largestFirst(a, b order.Entry) int {
+	if a.Value != b.Value {
+		return cmp.Compare(b.Value, a.Value)
+	}
+	return a.Index - b.Index
 }

@@ -14,8 +14,11 @@ type rule struct {
 	name   string // of what the file says, which may make many rules
 	number string // of the element, or ""
 	line   int
+	row    int // of the programme, or ofColumn
 	impose func(p *highs.Program)
 }
+
+const ofColumn = -1
 
 // A conditionRow is a row of the LP that stands for a condition.
 type conditionRow struct {
@@ -27,9 +30,8 @@ type conditionRow struct {
 // conflict names a small set of rules that no point meets together, given a programme that is infeasible.
 func (m *master) conflict(program *highs.Program, conditions []conditionRow) []string {
 	const (
-		mostWork  = 2e7 // entries of the programmes that are tried, which take some seconds
-		mostNamed = 3   // elements of a rule
-		nodes     = 200
+		mostWork = 2e7 // entries of the programmes that are tried, which take some seconds
+		nodes    = 200
 	)
 	bare := program.Clone()
 	rules, trial := m.takeRules(bare, conditions), bare.Clone()
@@ -54,7 +56,12 @@ func (m *master) conflict(program *highs.Program, conditions []conditionRow) []s
 	}
 	groups := reduce(nil, groupRules(rules), false, infeasible)
 	elements := reduce(nil, slices.Collect(slices.Chunk(slices.Concat(groups...), 1)), false, infeasible)
-	groups = groupRules(slices.Concat(elements...))
+	return nameRules(groupRules(slices.Concat(elements...)))
+}
+
+// nameRules names each group, in the order of the file.
+func nameRules(groups [][]rule) []string {
+	const mostNamed = 3 // elements of a rule
 	slices.SortStableFunc(groups, func(a, b []rule) int { return a[0].line - b[0].line })
 	names := []string{}
 	for _, group := range groups {
@@ -111,7 +118,7 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 		row := bare.Rows[i]
 		name, number := splitElement(name, " [")
 		bare.Rows[i].Lower, bare.Rows[i].Upper = free.Lower, free.Upper
-		rules = append(rules, rule{fmt.Sprintf(format, name), number, line, func(p *highs.Program) { p.Rows[i] = row }})
+		rules = append(rules, rule{fmt.Sprintf(format, name), number, line, i, func(p *highs.Program) { p.Rows[i] = row }})
 	}
 	for j := range bare.Columns {
 		bare.Columns[j].Cost = 0
@@ -122,7 +129,7 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 			at, c := j, bare.Columns[j]
 			name, number := splitElement(p.Name(j), "[")
 			take := func(format string, impose func(*highs.Column)) {
-				rules = append(rules, rule{fmt.Sprintf(format, name), number, p.Lines[d], func(p *highs.Program) { impose(&p.Columns[at]) }})
+				rules = append(rules, rule{fmt.Sprintf(format, name), number, p.Lines[d], ofColumn, func(p *highs.Program) { impose(&p.Columns[at]) }})
 			}
 			if !math.IsInf(c.Lower, 0) {
 				take("the min of %s", func(own *highs.Column) { own.Lower = c.Lower })

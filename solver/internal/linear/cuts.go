@@ -2,6 +2,7 @@ package linear
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
@@ -12,7 +13,9 @@ import (
 // Each such scenario has a slack column, which is free if it is discarded, and otherwise costs the penalty.
 type scenarioRows struct {
 	*chance
-	allowed   int
+	allowance
+	sample    *sample
+	hopeless  []int32 // scenarios that fail whatever is decided. The allowance leaves them out, and so does the excess.
 	penalty   float64 // for each unit of slack, or 0 if none may be used
 	discarded map[int32]bool
 	// firm scenarios may use no slack. Where a condition is broken in far more scenarios than may fail, one of them
@@ -45,8 +48,70 @@ type cutKey struct {
 	scenario  int32
 }
 
-func newScenarioRows(c *chance, scenarios int) *scenarioRows {
-	return &scenarioRows{chance: c, allowed: c.allowed(scenarios), discarded: map[int32]bool{}, firm: map[int32]bool{}, slacks: map[int32]*slack{}, present: map[cutKey]bool{}}
+func newScenarioRows(c *chance, s *sample) *scenarioRows {
+	return &scenarioRows{
+		chance: c, allowance: s.allowanceOf(c), sample: s,
+		discarded: map[int32]bool{}, firm: map[int32]bool{}, slacks: map[int32]*slack{}, present: map[cutKey]bool{},
+	}
+}
+
+// setHopelessAside finds the scenarios in which a condition is a constant that fails. Their excess would not rank them among the worst.
+func (r *scenarioRows) setHopelessAside(origin []float64) error {
+	var constant []*condition
+	for _, c := range r.conditions {
+		if c.uses == nil && len(c.groups[0].Index) == 0 && c.mayVanish(r.sample.summaries) {
+			c.move(origin, r.sample.summaries)
+			constant = append(constant, c)
+		}
+	}
+	if constant == nil {
+		return nil
+	}
+	fails := make([]bool, r.sample.rows.Len())
+	err := r.sample.scan(greatestBlock, func(room *room, _ int, b block) {
+		for _, c := range constant {
+			for i, v := range room.evaluate(c.function, b) {
+				moved := func(g group) bool { return len(g.Index) > 0 && b.factor(g.factor)[i] != 0 }
+				fails[b.first+i] = fails[b.first+i] || v > 0 && !slices.ContainsFunc(c.groups, moved)
+			}
+		}
+	})
+	var hopeless []int32
+	for s, is := range fails {
+		if is {
+			hopeless = append(hopeless, int32(s))
+		}
+	}
+	if weight := r.weigh(hopeless); weight <= r.budget {
+		r.hopeless = hopeless
+		r.setBudget(r.budget - weight)
+	}
+	return err
+}
+
+// mayVanish reports whether every coefficient of a decision is 0 in some scenario, by the range of its factor.
+func (f *function) mayVanish(factors []summary) bool {
+	return !slices.ContainsFunc(f.groups, func(g group) bool {
+		own := factors[g.factor]
+		return len(g.Index) > 0 && own.least != 0 && own.most != 0
+	})
+}
+
+func (r *scenarioRows) weight(scenario int32) float64 { return r.sample.weight(int(scenario)) }
+
+func (r *scenarioRows) weigh(scenarios []int32) (weight float64) {
+	for _, s := range scenarios {
+		weight += r.weight(s)
+	}
+	return weight
+}
+
+// spareWeight is the weight that may still be discarded.
+func (r *scenarioRows) spareWeight() float64 {
+	if r.sample.weights == nil {
+		return r.budget - float64(len(r.discarded))
+	}
+	return r.budget - r.weigh(slices.Sorted(maps.Keys(r.discarded)))
 }
 
 // measure finds the excess of every scenario at x. Within the tolerance, a condition counts as met.
@@ -57,7 +122,7 @@ func measure(m *master, all []*scenarioRows, x []float64) error {
 	for _, r := range all {
 		r.active, r.excess = r.active[:0], nil
 		for _, c := range r.conditions {
-			if c.size = c.move(x, m.sample.summaries); c.ceiling(m.sample.summaries) > c.allowance() {
+			if c.size = c.move(x, m.sample.summaries); c.ceiling(m.sample.summaries) > c.leeway() {
 				r.active = append(r.active, c)
 			}
 		}
@@ -72,27 +137,33 @@ func measure(m *master, all []*scenarioRows, x []float64) error {
 	if busy == nil {
 		return nil
 	}
-	return m.sample.scan(greatestBlock, func(room *room, _ int, b block) {
+	err := m.sample.scan(greatestBlock, func(room *room, _ int, b block) {
 		for _, r := range busy {
 			excess, worst := r.excess[b.first:][:b.n], r.worst[b.first:][:b.n]
 			for k, c := range r.active {
 				room.evaluateMaxima(c.needs, b)
-				allowance, unit := c.allowance(), 1/c.scale
+				leeway, unit := c.leeway(), 1/c.scale
 				for i, v := range room.evaluate(c.function, b) {
-					if v = (v - allowance) * unit; k == 0 || v > excess[i] {
+					if v = (v - leeway) * unit; k == 0 || v > excess[i] {
 						excess[i], worst[i] = v, int32(k)
 					}
 				}
 			}
 		}
 	})
+	for _, r := range busy {
+		for _, s := range r.hopeless {
+			r.excess[s] = -math.MaxFloat32
+		}
+	}
+	return err
 }
 
 // valuesPerEntry are evaluated in the time that a solve takes for an entry of the LP.
 const valuesPerEntry = 32
 
-// allowance is the largest value that passes for met.
-func (c *condition) allowance() float64 { return tolerance*(c.size+c.scale) - c.margin }
+// leeway is the largest value that passes for met.
+func (c *condition) leeway() float64 { return tolerance*(c.size+c.scale) - c.margin }
 
 // failing returns the scenarios that are broken at the point last measured, the worst first.
 func (r *scenarioRows) failing() (scenarios []int32) {
@@ -182,7 +253,7 @@ func (r *scenarioRows) slackColumn(scenario int32) highs.Column {
 	case r.discarded[scenario]:
 		return highs.Column{Upper: math.Inf(1)}
 	case r.penalty > 0 && !r.firm[scenario]:
-		return highs.Column{Cost: r.penalty, Upper: math.Inf(1)}
+		return highs.Column{Cost: r.penalty * r.weight(scenario) / r.usual, Upper: math.Inf(1)}
 	}
 	return highs.Column{}
 }

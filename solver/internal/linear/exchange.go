@@ -2,6 +2,7 @@ package linear
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
@@ -10,8 +11,7 @@ import (
 // keepTheBest discards the worst scenarios that fail at the point last measured, and allows no slack in the others.
 func (p *penalty) keepTheBest() {
 	for _, r := range p.rows {
-		failing := r.failing()
-		r.discard(failing[:min(len(failing), r.allowed)])
+		r.discard(packed(r.failing(), r.weight, r.budget))
 		r.penalty = 0
 	}
 }
@@ -25,7 +25,7 @@ func (p *penalty) binding(s highs.Solution) (cuts []cut) {
 	}
 	prices := map[key]float64{}
 	for i, c := range p.m.cuts {
-		if dual, k := s.Duals[p.m.firstCut()+i], (key{c.owner, c.scenario}); c.owner != nil && dual < 0 && c.owner.allowed > 0 && !c.owner.discarded[c.scenario] && c.condition.spread(p.m.sample.summaries) > c.condition.allowance() {
+		if dual, k := s.Duals[p.m.firstCut()+i], (key{c.owner, c.scenario}); c.owner != nil && dual < 0 && c.owner.allowed > 0 && !c.owner.discarded[c.scenario] && c.condition.spread(p.m.sample.summaries) > c.condition.leeway() {
 			if prices[k] == 0 {
 				cuts = append(cuts, c)
 			}
@@ -50,15 +50,7 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 		if p.offer(s); before.X == nil || lower(s.Objective, before.Objective) { // scenarios that tie gain only together
 			p.keepTheBest()
 		}
-		room, more := map[*scenarioRows]int{}, false
-		for _, r := range p.rows {
-			room[r] = (r.allowed - len(r.discarded) + 1) / 2
-		}
-		for _, c := range p.binding(s) {
-			if room[c.owner] > 0 {
-				c.owner.discarded[c.scenario], room[c.owner], more = true, room[c.owner]-1, true
-			}
-		}
+		more := p.discardBinding(s)
 		if !more || round == mostRounds {
 			return s, nil
 		}
@@ -67,6 +59,25 @@ func (p *penalty) spend() (s highs.Solution, err error) {
 		p.o.x, p.o.unbounded = s.X, true
 	}
 	return highs.Solution{}, err
+}
+
+// discardBinding spends half of what may still fail on the dearest scenarios, and reports whether it found any.
+func (p *penalty) discardBinding(s highs.Solution) (more bool) {
+	spare, turns := map[*scenarioRows]float64{}, map[*scenarioRows]int{}
+	for _, r := range p.rows {
+		spare[r] = r.spareWeight()
+		turns[r] = (int(math.Ceil(spare[r]/r.usual)) + 1) / 2
+	}
+	for _, c := range p.binding(s) {
+		r := c.owner
+		if weight := r.weight(c.scenario); turns[r] > 0 && weight <= spare[r] {
+			r.discarded[c.scenario] = true
+			spare[r] -= weight
+			turns[r]--
+			more = true
+		}
+	}
+	return more
 }
 
 // polish is a local search from the point last measured. It exchanges one scenario, or where that gains nothing a
@@ -126,8 +137,11 @@ func (p *penalty) exchange(s highs.Solution, bound []cut, c cut, run int) (next 
 		c = binding[at]
 	}
 	failing := slices.DeleteFunc(c.owner.failing(), func(s int32) bool { return slices.Contains(added, s) })
-	kept := max(c.owner.allowed-len(added), 0)
-	if len(failing) <= kept {
+	spare := c.owner.budget - c.owner.weigh(added)
+	if spare < 0 {
+		return highs.Solution{Status: highs.Infeasible}, nil
+	}
+	if c.owner.weigh(failing) <= spare {
 		return next, nil
 	}
 	if run > 1 { // those beyond the run in its own tail would undo it, and they are the ones whose excess has grown
@@ -135,7 +149,7 @@ func (p *penalty) exchange(s highs.Solution, bound []cut, c cut, run int) (next 
 		ahead := func(s int32) float64 { return c.owner.excess[s] + further*max(c.owner.excess[s]-before[s], 0) }
 		slices.SortStableFunc(failing, func(a, b int32) int { return cmp.Compare(ahead(b), ahead(a)) })
 	}
-	for _, scenario := range failing[kept:] {
+	for _, scenario := range failing[fitting(failing, c.owner.weight, spare):] {
 		delete(c.owner.discarded, scenario)
 	}
 	return p.relax()

@@ -35,73 +35,129 @@ type neighbourhood struct {
 
 const fixed = -1
 
+// A widening is the state of the search through ever wider neighbourhoods.
+type widening struct {
+	width  int
+	rounds int
+	failed int // rounds that gained too little
+}
+
 // searchNeighbourhoods improves on the choice that play has left.
 func (t *tails) searchNeighbourhoods() error {
 	const (
-		firstWidth, mostRounds = 10, 16
-		nodes                  = 50
-		wideGap                = 5e-3 // is worth wider neighbourhoods, though narrow ones gain nothing
-		manyAllowed            = 500  // scenarios, among which an exchange of a few gains nothing unless decisions are whole
-		smallEntries           = 3000 // of a whole MILP that takes under a second
-		wideEntries            = 8000 // added by a neighbourhood, after narrower ones have failed
-		mostEntries            = 1e5  // of a MILP that is not asked for; larger ones take minutes
+		firstWidth  = 10
+		manyAllowed = 500 // scenarios, among which an exchange of a few gains nothing unless decisions are whole
 	)
-	m, o, allowed := t.m, t.o, 0
-	for _, j := range t.joints {
-		allowed = max(allowed, j.allowed)
-	}
-	fine := m.whole == nil && allowed > manyAllowed
-	if fine && o.x != nil && !o.thorough {
+	m, o := t.m, t.o
+	many := slices.ContainsFunc(t.joints, func(j *joint) bool { return j.allowed > manyAllowed })
+	if many && m.whole == nil && o.x != nil && !o.thorough {
 		return nil
 	}
-	for width, round, failed := firstWidth, 0, 0; !o.closed() && m.context().Err() == nil; round++ {
+	for w := (widening{width: firstWidth}); !o.closed() && m.context().Err() == nil; {
 		if o.x != nil {
 			t.restore()
 			t.setPenalty(0)
 		}
-		near := t.around(width)
+		near := t.around(w.width)
 		if near.all {
 			t.setPenalty(0)
 		}
-		program, effort := t.extended(near), o.effort(nodes)
-		switch entries := program.Entries(); {
-		case o.thorough && (near.all || o.x != nil && o.objective-near.outside <= o.gap*math.Abs(o.objective)):
-			effort.Nodes = 0 // it can close the gap
-		case o.thorough, near.all && (o.x == nil || entries <= smallEntries):
-			effort.Nodes = usualNodes
-		case o.x != nil && (entries > mostEntries || failed >= 2 && (m.whole == nil || entries > m.lp.Entries()+wideEntries)):
+		program := t.extended(near)
+		effort, worthwhile := t.effortFor(program, near, w)
+		if !worthwhile {
 			return nil
-		default:
-			effort.Light = o.x != nil
-		}
-		effort.Start = t.start(program, near)
-		s, err := m.solve(func() *highs.Program { return t.extended(near) }, effort)
-		if err != nil {
-			return err
-		} else if s.Status == highs.Infeasible && o.x == nil && (near.all || t.penalty > 0) {
-			o.conflict = m.conflict(program, t.rows())
-			return nil
-		} else if s.Status == highs.Optimal || s.Status == highs.Stopped {
-			o.raise(min(s.Bound, near.outside))
 		}
 		before, had := o.objective, o.x != nil
-		if err := t.take(s, near); err != nil {
+		if err := t.solveNear(program, near, effort); err != nil || o.conflict != nil {
 			return err
 		}
-		if o.x == nil {
-			t.setPenalty(10 * t.penalty)
-		}
-		if o.x == nil || had && before-o.objective <= o.gap*math.Abs(before)/10 || o.thorough {
-			width, failed = 2*width, failed+1
-		}
-		if o.thorough && had && !lower(o.objective, before) && failed >= 2 { // only a proof is left, which takes a wide one
-			width *= 2
-		}
-		if near.all && (!o.thorough || effort.Nodes == 0) || !o.thorough && (round+1 >= mostRounds || o.x != nil && failed >= 2 && o.objective-max(o.bound, t.balance.bound) <= wideGap*math.Abs(o.objective)) {
+		w.follow(o, before, had)
+		if t.exhausted(near, effort, w) {
 			return nil
 		}
 	}
 	return nil
+}
+
+// effortFor says how hard to try a neighbourhood's MILP, if at all.
+func (t *tails) effortFor(program *highs.Program, near neighbourhood, w widening) (effort highs.Effort, worthwhile bool) {
+	const (
+		nodes        = 50
+		smallEntries = 3000 // of a whole MILP that takes under a second
+		wideEntries  = 8000 // added by a neighbourhood, after narrower ones have failed
+		mostEntries  = 1e5  // of a MILP that is not asked for; larger ones take minutes
+	)
+	o, entries := t.o, program.Entries()
+	found := o.x != nil
+	canClose := near.all || found && o.objective-near.outside <= o.gap*math.Abs(o.objective)
+	tooWide := w.failed >= 2 && (t.m.whole == nil || entries > t.m.lp.Entries()+wideEntries)
+	effort = o.effort(nodes)
+	switch {
+	case o.thorough && canClose:
+		effort.Nodes = 0
+	case o.thorough, near.all && (!found || entries <= smallEntries):
+		effort.Nodes = usualNodes
+	case found && (entries > mostEntries || tooWide):
+		return effort, false
+	default:
+		effort.Light = found
+	}
+	effort.Start = t.start(program, near)
+	return effort, true
+}
+
+// solveNear takes the point, the bound or the conflict that a neighbourhood's MILP gives.
+func (t *tails) solveNear(program *highs.Program, near neighbourhood, effort highs.Effort) error {
+	const raising = 10 // of the penalty, while it leaves no feasible point
+	s, err := t.m.solve(func() *highs.Program { return t.extended(near) }, effort)
+	if err != nil {
+		return err
+	}
+	relaxesAll := near.all || t.penalty > 0
+	if s.Status == highs.Infeasible && t.o.x == nil && relaxesAll {
+		t.o.conflict = t.m.conflict(program, t.rows())
+		return nil
+	}
+	if s.Status == highs.Optimal || s.Status == highs.Stopped {
+		t.o.raise(min(s.Bound, near.outside))
+	}
+	err = t.take(s, near)
+	if t.o.x == nil {
+		t.setPenalty(raising * t.penalty)
+	}
+	return err
+}
+
+// follow widens after a round that gained little. had says whether there was a point before it, of the objective before.
+func (w *widening) follow(o *outcome, before float64, had bool) {
+	w.rounds++
+	gainedLittle := had && before-o.objective <= o.gap*math.Abs(before)/10
+	if o.x == nil || gainedLittle || o.thorough {
+		w.width *= 2
+		w.failed++
+	}
+	onlyProofLeft := o.thorough && had && !lower(o.objective, before) && w.failed >= 2
+	if onlyProofLeft {
+		w.width *= 2
+	}
+}
+
+// exhausted reports whether a wider neighbourhood is not worth trying.
+func (t *tails) exhausted(near neighbourhood, effort highs.Effort, w widening) bool {
+	const (
+		mostRounds = 16
+		wideGap    = 5e-3 // is worth wider neighbourhoods, though narrow ones gain nothing
+	)
+	o := t.o
+	switch {
+	case o.thorough:
+		return near.all && effort.Nodes == 0 // the whole MILP has run to its end
+	case near.all, w.rounds >= mostRounds:
+		return true
+	case o.x == nil || w.failed < 2:
+		return false
+	}
+	return o.objective-max(o.bound, t.balance.bound) <= wideGap*math.Abs(o.objective)
 }
 
 // take adopts a MILP's choice of scenarios. With its whole decisions fixed, the LP may then find a better one.
@@ -145,7 +201,7 @@ func (t *tails) around(width int) neighbourhood {
 		})
 		everything := width >= 2*j.allowed
 		for _, member := range byMerit {
-			freed, cost := false, j.loads[member]-j.threshold
+			freed, cost := false, (j.loads[member]-j.threshold)*j.weight(member)
 			if j.discarded[member] {
 				freed, discarded = discarded <= width, discarded-1
 			} else {
@@ -169,19 +225,20 @@ func (t *tails) around(width int) neighbourhood {
 // step down a tail, which is taken only with the step before it, and if the scenarios between are discarded.
 func (t *tails) extended(near neighbourhood) *highs.Program {
 	program := t.m.lp.Clone()
-	budgets := make([]int, len(t.joints))
+	budgets := make([]float64, len(t.joints))
 	for i, j := range t.joints {
 		count := highs.Row{Lower: free.Lower}
-		budgets[i] = j.allowed
+		budgets[i] = j.budget
 		for member, column := range near.free[i] {
 			if column != fixed {
 				program.AddColumn(highs.Column{Upper: 1, Integer: true})
-				count.Index, count.Values = append(count.Index, column), append(count.Values, 1)
+				count.Index = append(count.Index, column)
+				count.Values = append(count.Values, j.weight(int32(member)))
 			} else if j.discarded[member] {
-				budgets[i]--
+				budgets[i] -= j.weight(int32(member))
 			}
 		}
-		count.Upper = float64(budgets[i])
+		count.Upper = budgets[i]
 		program.AddRow(count)
 	}
 	for i, j := range t.joints {
@@ -192,7 +249,7 @@ func (t *tails) extended(near neighbourhood) *highs.Program {
 	return program
 }
 
-func (t *tails) addSteps(program *highs.Program, own *tail, j *joint, columns []int32, budget int) {
+func (t *tails) addSteps(program *highs.Program, own *tail, j *joint, columns []int32, budget float64) {
 	row := program.Rows[own.row]
 	row.Index, row.Values = slices.Clone(row.Index), slices.Clone(row.Values)
 	var needs []int32 // the columns that the next step needs
@@ -214,9 +271,10 @@ func (t *tails) addSteps(program *highs.Program, own *tail, j *joint, columns []
 	}
 	end := own.floor
 	for k, member := range own.members {
-		if column := columns[member]; column != fixed && budget > 0 {
+		if column := columns[member]; column != fixed && budget >= j.weight(member) {
 			stepTo(own.values[k])
-			needs, budget = append(needs, column), budget-1
+			needs = append(needs, column)
+			budget -= j.weight(member)
 		} else if column != fixed || !j.discarded[member] {
 			end = own.values[k]
 			break

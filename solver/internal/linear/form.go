@@ -7,6 +7,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
@@ -21,6 +22,7 @@ type form struct {
 	fixed       []fixedMaximum
 	varying     []*maximum
 	level       int32 // the column of a quantile
+	strict      bool  // it has large coefficients of whole columns, which the usual tolerance would let leak
 
 	// What each variable of the model's form has become: a column, or else a varying maximum.
 	column  []int32
@@ -32,7 +34,9 @@ type form struct {
 // A chance constraint lets some scenarios fail its conditions.
 type chance struct {
 	conditions []*condition
-	allowed    func(scenarios int) int
+	pooled     bool                    // each part fails by itself, and they share the allowance
+	count      func(scenarios int) int // that may fail, of so many that count alike
+	share      float64                 // of the weight that may fail, with room for rounding
 }
 
 // A condition holds where its function is at most 0.
@@ -41,6 +45,7 @@ type condition struct {
 	part   int     // of the model, or ofObjective
 	scale  float64 // the length of its row
 	size   float64 // of its terms, at the point last moved to
+	gate   int     // the one group that has decisions, if its factor is random and never negative; otherwise 0
 	margin float64 // by which the LP must meet it, so that rounding cannot break it
 }
 
@@ -75,7 +80,7 @@ func newForm(p *problem.Problem) (*form, error) {
 		f.constraints = append(f.constraints, f.convert(sum.Terms).findNeeds())
 	}
 	for c, own := range p.Chance {
-		f.chance = append(f.chance, &chance{allowed: own.Allowed})
+		f.chance = append(f.chance, &chance{count: own.Allowed, share: own.Risk * float64(own.Trials()) * (1 + weighted.Rounding/2), pooled: own.Pooled})
 		for part := p.FirstPart[c]; part < p.FirstPart[c+1]; part++ {
 			f.addCondition(f.chance[c], part, p.Linear.Parts[part].Terms)
 		}
@@ -189,23 +194,32 @@ func times(terms []problem.Term, by float64) []problem.Term {
 func (f *form) setObjective() {
 	p := f.p
 	terms := times(p.Linear.Objective.Terms, p.Sign)
-	if p.Measure != problem.Mean {
-		level := f.addVariable(free)
-		f.level = f.column[level]
-		excess := append(terms, problem.Term{Coefficient: -1, Variable: level})
-		if terms = []problem.Term{{Coefficient: 1, Variable: level}}; p.Measure == problem.CVaR {
-			terms = append(terms, problem.Term{Coefficient: 1 / (1 - p.Level), Variable: f.addMaximum([]problem.Sum{{}, {Terms: excess}})})
-		} else {
-			f.chance = append(f.chance, &chance{allowed: func(n int) int {
-				if p.Sign < 0 {
-					return order.QuantileRank(p.Level, n)
-				}
-				return n - 1 - order.QuantileRank(p.Level, n)
-			}})
-			f.addCondition(f.chance[len(p.Chance)], ofObjective, excess)
-		}
+	if p.Measure == problem.Mean {
+		f.objective = f.convert(terms).findNeeds()
+		return
+	}
+	level := f.addVariable(free)
+	f.level = f.column[level]
+	excess := append(terms, problem.Term{Coefficient: -1, Variable: level})
+	terms = []problem.Term{{Coefficient: 1, Variable: level}}
+	if p.Measure == problem.CVaR {
+		above := f.addMaximum([]problem.Sum{{}, {Terms: excess}})
+		terms = append(terms, problem.Term{Coefficient: 1 / (1 - p.Level), Variable: above})
+	} else {
+		f.chance = append(f.chance, beyondQuantile(p))
+		f.addCondition(f.chance[len(p.Chance)], ofObjective, excess)
 	}
 	f.objective = f.convert(terms).findNeeds()
+}
+
+// beyondQuantile allows the scenarios that may be worse than the objective.
+func beyondQuantile(p *problem.Problem) *chance {
+	if p.Sign < 0 {
+		below := func(n int) int { return order.QuantileRank(p.Level, n) }
+		return &chance{count: below, share: p.Level * (1 - 2*weighted.Rounding)}
+	}
+	above := func(n int) int { return n - 1 - order.QuantileRank(p.Level, n) }
+	return &chance{count: above, share: 1 - p.Level*(1-weighted.Rounding/2)}
 }
 
 // conditions visits those of all chance constraints.
@@ -222,8 +236,44 @@ func (f *form) conditions(yield func(*condition) bool) {
 // fixedCoefficients reports whether only the right-hand sides of the chance constraints are random.
 func (f *form) fixedCoefficients() bool {
 	for c := range f.conditions {
-		if !c.fixedCoefficients() {
+		if !c.fixedCoefficients() && c.gate == 0 {
 			return false
+		}
+	}
+	return true
+}
+
+// findGates marks each condition that fails by itself, and whose decisions all have one factor that is never negative, as those
+// of a condition that selects rows have. Divided by that, it has a random right-hand side and no more.
+func (f *form) findGates(factors []summary) {
+	for _, c := range f.chance {
+		for _, own := range c.conditions {
+			own.gate = c.possibleGate(own)
+			if factors[own.groups[own.gate].factor].least < 0 {
+				own.gate = 0
+			}
+		}
+	}
+}
+
+// possibleGate is the one random group of a condition that has decisions, or 0.
+func (c *chance) possibleGate(own *condition) int {
+	hasDecisions := func(g group) bool { return len(g.Index) > 0 }
+	first := slices.IndexFunc(own.groups, hasDecisions)
+	alone := len(c.conditions) == 1 || c.pooled
+	if !alone || own.uses != nil || first <= 0 || slices.ContainsFunc(own.groups[first+1:], hasDecisions) {
+		return 0
+	}
+	return first
+}
+
+// mayBeGated reports whether gates could leave no random coefficient.
+func (f *form) mayBeGated() bool {
+	for _, c := range f.chance {
+		for _, own := range c.conditions {
+			if !own.fixedCoefficients() && c.possibleGate(own) == 0 {
+				return false
+			}
 		}
 	}
 	return true

@@ -157,15 +157,15 @@ func (r *room) evaluate(f *function, b block) []float64 {
 	return values
 }
 
-// accumulate adds, for each group that walk meets, how much it counts in the sum of f over the block. It goes
+// accumulate adds, for each group that walk meets, how much it counts in a weighted sum of f over the block. It goes
 // backward through the largest pieces, as a derivative does.
-func (r *room) accumulate(f *function, b block, sums []float64) []float64 {
+func (r *room) accumulate(f *function, b block, outer, sums []float64) []float64 {
 	for _, m := range f.needs {
 		clear(r.maxima[m.number].weights[:b.n])
 	}
 	next := 0
 	f.walk(func(piece *function, of *maximum, number int) {
-		weights := b.factor(0)
+		weights := outer
 		if of != nil {
 			own := r.maxima[of.number]
 			weights = r.weights[:b.n]
@@ -212,7 +212,7 @@ func (s *sample) tangentAt(f *function, scenario int) highs.Row {
 	r := s.room(0)
 	b := s.read(r, scenario, scenario+1)
 	r.evaluateMaxima(f.needs, b)
-	return r.tangent(f, r.accumulate(f, b, nil), 1)
+	return r.tangent(f, r.accumulate(f, b, b.factor(0), nil), 1)
 }
 
 // A rowBuilder adds up terms that may name a column more than once.

@@ -9,12 +9,12 @@ package linear
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/highs"
-	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
@@ -50,6 +50,26 @@ type Structure struct {
 	Widest       int  // the most random coefficients that one condition has
 	Joint        bool // some chance constraint has more than one condition
 	Recourse     bool // the objective has a maximum of random values
+}
+
+// Glance looks at a few scenarios, to see whether conditions only select among them. Structure then knows.
+func (m *Method) Glance(e *eval.Evaluator) error {
+	const rows = 256
+	if m.form.fixedCoefficients() || !m.form.mayBeGated() {
+		return nil
+	}
+	positions := make([]int, min(rows, e.All.Len()))
+	for i := range positions {
+		positions[i] = i * e.All.Len() / len(positions)
+	}
+	s, err := newSample(e, e.All.Pick(positions))
+	if errors.As(err, new(Unsuited)) {
+		return nil // which Search will say
+	}
+	if err == nil {
+		m.form.findGates(s.summaries)
+	}
+	return err
 }
 
 // Structure is that of the accepted problem.
@@ -109,35 +129,97 @@ func (o *outcome) effort(nodes int) highs.Effort {
 }
 
 // Search starts from the incumbent's point too, if it has one. If it is cut short, it leaves what it has found with the error.
-func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
+func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	s, err := newSample(e, e.All)
+	if err != nil {
+		return incumbent.Ending{}, err
+	}
+	if err := checkForm(m.form, s); err != nil {
+		return incumbent.Ending{}, err
+	}
+	if large, err := findLargeM(m.form, s); err != nil {
+		return incumbent.Ending{}, err
+	} else if large != nil {
+		return m.searchShrunk(large, best)
+	}
+	return m.searchForm(m.form, s, best)
+}
+
+// searchForm solves the whole MILP if that is small, and otherwise, or if that leaves a gap, chooses among the scenarios.
+func (m *Method) searchForm(f *form, s *sample, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	f.setUnits(s.summaries)
+	f.findGates(s.summaries)
+	master, err := newMaster(m.Library, f, s)
+	if errors.Is(err, errConcave) && f.written(s) <= mostSpelledIfConcave {
+		return m.searchWhole(f, s, best)
+	}
+	if err != nil {
+		return incumbent.Ending{}, err
+	}
+	defer master.lp.Close()
+	o := m.newOutcome()
+	if f.p.HasPools() && !f.fixedCoefficients() { // the penalty knows no pools
+		if f.written(s) > mostSpelledIfConcave {
+			return incumbent.Ending{}, Unsuited("it adds up probabilities of conditions with random coefficients, on too many scenarios")
+		}
+		return m.searchWhole(f, s, best)
+	}
+	if !f.isSmall(s) || f.fixedCoefficients() {
+		return m.run(m.strategyFor(master, o, best), master, o, best)
+	}
+	whole, err := m.searchWhole(f, s, best)
+	if whole.Converged || err != nil && !errors.Is(err, errNoBox) {
+		return whole, err
+	}
+	if whole.Bound != nil {
+		o.raise(f.p.Sign * *whole.Bound)
+	}
+	ending, err := m.run(m.strategyFor(master, o, best), master, o, best)
+	if err != nil || o.closed() || whole.Bound != nil {
+		return ending, err
+	}
+	// The point that is known by now may bound the decisions.
+	if whole, err = m.searchWhole(f, s, best); errors.Is(err, errNoBox) {
+		return ending, nil
+	}
+	whole.Converged = whole.Converged || ending.Converged
+	return whole, err
+}
+
+func (m *Method) strategyFor(master *master, o *outcome, best *incumbent.Incumbent) strategy {
+	if master.form.fixedCoefficients() {
+		return &tails{m: master, o: o}
+	}
+	return newPenalty(m, master, o, best)
+}
+
+func (m *Method) newOutcome() *outcome {
 	o := &outcome{bound: math.Inf(-1), gap: usualGap, thorough: m.Thorough}
 	if m.Thorough {
 		o.gap = m.Gap
 	}
-	master, err := m.newMaster(e, e.All)
-	if err != nil {
-		return ending, err
-	}
-	defer master.lp.Close()
-	var s strategy
-	if m.form.fixedCoefficients() {
-		s = &tails{m: master, o: o}
-	} else {
-		s = newPenalty(m, master, o, best)
-	}
+	return o
+}
+
+// run searches by one strategy, and hands its best point to the incumbent.
+func (m *Method) run(s strategy, master *master, o *outcome, best *incumbent.Incumbent) (ending incumbent.Ending, err error) {
+	account := master.sample.e.Account
 	err = s.search()
 	if err == nil && !o.closed() {
-		err = e.Account.Context.Err() // a MILP that is cut short only returns what it has
+		err = account.Context.Err() // a MILP that is cut short only returns what it has
 	}
 	if o.x != nil && !o.unbounded {
-		restore := allowGrace(e.Account)
+		restore := allowGrace(account)
 		failed := settle(master, s, o, best)
 		restore()
 		if failed != nil {
-			err = cmp.Or(err, e.Account.Context.Err(), failed)
+			err = cmp.Or(err, account.Context.Err(), failed)
 		}
 	} else if x := firstOf(o.x, o.nearest); x != nil {
 		best.Current = master.decisions(x)
+	}
+	if best.Best != nil && best.Best.Feasible() {
+		o.conflict = nil // a point that holds refutes it
 	}
 	o.conclude(master, &ending)
 	return ending, err
@@ -164,19 +246,6 @@ func firstOf(a, b []float64) []float64 {
 	return b
 }
 
-// newMaster reads the rows once.
-func (m *Method) newMaster(e *eval.Evaluator, rows *scenario.Rows) (*master, error) {
-	s, err := newSample(e, rows)
-	if err == nil && rows == e.All {
-		err = checkForm(m.form, s)
-		m.form.setUnits(s.summaries)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return newMaster(m.Library, m.form, s)
-}
-
 func (o *outcome) conclude(m *master, ending *incumbent.Ending) {
 	p := m.form.p
 	if ending.Conflict = o.conflict; o.unbounded {
@@ -185,8 +254,9 @@ func (o *outcome) conclude(m *master, ending *incumbent.Ending) {
 		ending.Bound = new(p.Sign * o.bound)
 	}
 	ending.Heuristic = m.whole != nil && ending.Bound == nil
+	ending.Exact = o.x != nil
 	ending.Converged, ending.Exhausted = o.closed() || !o.thorough && o.x != nil, o.thorough && !o.closed()
-	if o.x != nil && o.prices != nil && !o.unbounded && m.whole == nil {
+	if o.x != nil && o.prices != nil && !o.unbounded && (m.whole == nil || m.spelled) {
 		for _, price := range o.prices[:len(p.Chance)] {
 			ending.Prices = append(ending.Prices, 0-p.Sign*price*float64(m.sample.rows.Len()))
 		}

@@ -24,6 +24,8 @@ type master struct {
 	own int
 	// held is set while the whole columns are fixed, when the LP proves nothing about the problem.
 	held bool
+	// spelled is set if the LP has all scenarios written out, and needs no cuts.
+	spelled bool
 	// quiet is set on a part of the scenarios, whose points the history leaves out.
 	quiet bool
 	// work counts the entries of the LPs that have been solved.
@@ -43,12 +45,28 @@ type cut struct {
 // tolerance is the share of its size by which a condition may be broken during the search. It is above the LP's own.
 const tolerance = 10 * highs.Tolerance
 
+// newMaster has cuts stand for the varying maxima, which must be convex.
 func newMaster(library *highs.Library, f *form, s *sample) (*master, error) {
-	rewarded, err := f.checkConvex(s.summaries)
+	m, err := newFrame(library, f, s, false)
 	if err != nil {
 		return nil, err
 	}
-	m := &master{form: f, sample: s, lp: library.NewProgram()}
+	m.findWhole()
+	if f.objective.uses != nil {
+		m.recourse = newRecourse(m)
+	}
+	m.own = len(m.lp.Columns)
+	return m, nil
+}
+
+// newFrame has the columns, the costs and the rows that need no single scenario.
+func newFrame(library *highs.Library, f *form, s *sample, spelled bool) (*master, error) {
+	rewarded, err := f.checkConvex(s.summaries, spelled)
+	if err != nil {
+		return nil, err
+	}
+	m := &master{form: f, sample: s, lp: library.NewProgram(), spelled: spelled}
+	m.lp.Strict = f.strict || spelled
 	m.lp.Columns = slices.Clone(f.columns)
 	for _, g := range f.objective.groups {
 		mean := s.summaries[g.factor].mean
@@ -58,7 +76,7 @@ func newMaster(library *highs.Library, f *form, s *sample) (*master, error) {
 		}
 	}
 	for i, c := range f.constraints {
-		row := m.meanRow(c)
+		row := f.meanRow(c, s.summaries)
 		if c.uses != nil { // its cuts stand for it
 			row.Upper = free.Upper
 		} else if f.p.Constraints[i].Equal {
@@ -66,19 +84,15 @@ func newMaster(library *highs.Library, f *form, s *sample) (*master, error) {
 		}
 		m.lp.AddRow(row)
 	}
-	if err := f.addMaxima(m.lp, rewarded); err != nil {
-		return nil, err
-	}
+	return m, f.addMaxima(m.lp, rewarded)
+}
+
+func (m *master) findWhole() {
 	for j, c := range m.lp.Columns {
 		if c.Integer {
 			m.whole = append(m.whole, int32(j))
 		}
 	}
-	if f.objective.uses != nil {
-		m.recourse = newRecourse(m)
-	}
-	m.own = len(m.lp.Columns)
-	return m, nil
 }
 
 func (m *master) context() context.Context { return m.sample.e.Account.Context }

@@ -7,10 +7,14 @@ import (
 	"github.com/chancery-opt/chancery/internal/highs"
 )
 
-// checkConvex returns the columns that some function would like to be larger. It refuses varying maxima of that kind.
-func (f *form) checkConvex(factors []summary) (rewarded []bool, err error) {
+const errConcave = Unsuited(`a max, min, abs or "or" of random values makes it non-convex in each scenario`)
+
+// checkConvex returns the columns that some function would like to be larger. It refuses varying maxima
+// of that kind, unless the scenarios are spelled out.
+func (f *form) checkConvex(factors []summary, spelled bool) (rewarded []bool, err error) {
 	rewarded = make([]bool, len(f.columns))
 	var b rowBuilder
+	concave := false
 	inspect := func(own *function, byMean bool) {
 		for _, g := range own.groups {
 			for k, column := range g.Index {
@@ -33,7 +37,7 @@ func (f *form) checkConvex(factors []summary) (rewarded []bool, err error) {
 			b.add(int32(u.number), least)
 		}
 		if slices.ContainsFunc(b.take(0, 0).Values, func(least float64) bool { return least < 0 }) {
-			err = Unsuited("a max, min, abs or \"or\" of random values makes it non-convex in each scenario")
+			concave = true
 		}
 	}
 	seen := make([]bool, len(f.varying))
@@ -63,7 +67,11 @@ func (f *form) checkConvex(factors []summary) (rewarded []bool, err error) {
 			err = Unsuited("it has an equality on the mean of a max, min or abs")
 		}
 	}
+	if concave && !spelled {
+		err = errConcave
+	}
 	for _, m := range slices.Backward(f.fixed) {
+		rewarded[m.column] = rewarded[m.column] || concave
 		for _, piece := range m.pieces {
 			reward(piece, rewarded[m.column])
 		}
@@ -128,13 +136,18 @@ func rangeOf(row highs.Row, box []interval) (r interval) {
 	return r
 }
 
-// impliedBounds narrows the columns' bounds by each row in turn, as sum(w) == 1 puts weights below 1.
-func impliedBounds(columns []highs.Column, rows []highs.Row) []interval {
-	const sweeps = 4 // each carries a bound one row further
+func boundsOf(columns []highs.Column) []interval {
 	box := make([]interval, len(columns))
 	for j, c := range columns {
 		box[j] = interval{c.Lower, c.Upper}
 	}
+	return box
+}
+
+// impliedBounds narrows the columns' bounds by each row in turn, as sum(w) == 1 puts weights below 1.
+func impliedBounds(columns []highs.Column, rows []highs.Row) []interval {
+	const sweeps = 4 // each carries a bound one row further
+	box := boundsOf(columns)
 	narrow := func(row highs.Row, sign, limit float64) {
 		least, open := 0.0, 0
 		for k, j := range row.Index {

@@ -8,14 +8,14 @@ import (
 )
 
 // meanRow is the row of a constraint that has no varying maximum, with each factor at its mean.
-func (m *master) meanRow(f *function) highs.Row {
+func (f *form) meanRow(of *function, factors []summary) highs.Row {
 	constant := 0.0
-	for _, g := range f.groups {
-		mean := m.sample.summaries[g.factor].mean
-		m.form.builder.addRow(g.Row, mean)
+	for _, g := range of.groups {
+		mean := factors[g.factor].mean
+		f.builder.addRow(g.Row, mean)
 		constant += g.constant * mean
 	}
-	return m.form.builder.take(math.Inf(-1), -constant)
+	return f.builder.take(math.Inf(-1), -constant)
 }
 
 // separateMeans adds the tangent of each constraint on a mean of maxima that x breaks.
@@ -23,14 +23,14 @@ func (m *master) separateMeans(x []float64) (added int, err error) {
 	const chunkRows = 8 * greatestBlock
 	n := m.sample.rows.Len()
 	for i, f := range m.form.constraints {
-		if f.uses == nil {
+		if f.uses == nil || m.spelled {
 			continue
 		}
 		m.moveMaxima(x)
 		sums := make([][]float64, (n+chunkRows-1)/chunkRows)
 		err := m.sample.scan(chunkRows, func(r *room, chunk int, b block) {
 			r.evaluateMaxima(f.needs, b)
-			sums[chunk] = r.accumulate(f, b, sums[chunk])
+			sums[chunk] = r.accumulate(f, b, b.weights(), sums[chunk])
 		})
 		if err != nil {
 			return added, err

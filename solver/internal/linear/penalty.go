@@ -30,10 +30,10 @@ const leastQuota = 8
 func newPenalty(method *Method, m *master, o *outcome, best *incumbent.Incumbent) *penalty {
 	p := &penalty{method: method, incumbent: best, m: m, o: o, quota: leastQuota}
 	for _, c := range m.form.chance {
-		p.rows = append(p.rows, newScenarioRows(c, m.sample.rows.Len()))
+		p.rows = append(p.rows, newScenarioRows(c, m.sample))
 	}
 	if best != nil && best.Best != nil && best.Best.Feasible() {
-		p.start = m.columnsOf(best.Best)
+		p.start = m.form.columnsOf(best.Best)
 	}
 	m.separate = func(x []float64) (added int, err error) {
 		const roundCuts = 256 // which the active conditions share
@@ -62,6 +62,9 @@ func (p *penalty) relax() (highs.Solution, error) {
 
 func (p *penalty) search() error {
 	m, o := p.m, p.o
+	if err := p.setHopelessAside(); err != nil {
+		return err
+	}
 	separate := m.separate
 	m.separate = nil
 	s, err := m.relax()
@@ -181,7 +184,11 @@ func (p *penalty) startOnAll() (highs.Solution, error) {
 // onSample is the same search on a part of the scenarios. Close its LP when done.
 func (p *penalty) onSample(rows int) (*penalty, error) {
 	e := p.m.sample.e
-	m, err := p.method.newMaster(e, e.Spread(p.m.sample.rows, rows))
+	s, err := newSample(e, e.Spread(p.m.sample.rows, rows))
+	if err != nil {
+		return nil, err
+	}
+	m, err := newMaster(p.method.Library, p.m.form, s)
 	if err != nil {
 		return nil, err
 	}
@@ -193,7 +200,18 @@ func (p *penalty) onSample(rows int) (*penalty, error) {
 			m.lp.Columns[j].Cost = p.m.lp.Columns[j].Cost
 		}
 	}
-	return newPenalty(p.method, m, &outcome{bound: math.Inf(-1)}, nil), nil
+	small := newPenalty(p.method, m, &outcome{bound: math.Inf(-1)}, nil)
+	return small, small.setHopelessAside()
+}
+
+func (p *penalty) setHopelessAside() error {
+	origin := make([]float64, len(p.m.form.columns))
+	for _, r := range p.rows {
+		if err := r.setHopelessAside(origin); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // startOnSample takes the point and the prices from a part of the scenarios, so that few more need to be tried.
@@ -222,7 +240,7 @@ func (p *penalty) setBand(share float64) (changed int) {
 		if len(r.conditions) == 1 { // of several, those that hold say nothing by their order
 			worst = r.ranked(r.allowed)
 		}
-		worst = worst[:min(len(worst), max(r.allowed-band, 0))]
+		worst = worst[:fitting(worst, r.weight, r.budget-float64(band)*r.usual)]
 		for _, s := range worst {
 			if !r.discarded[s] {
 				changed++
@@ -277,7 +295,8 @@ func (p *penalty) filled(width int) bool {
 
 // surplus is negative if too few scenarios fail for a band of this width, and positive if too many do.
 func (r *scenarioRows) surplus(width int) int {
-	if failing := len(r.failing()); failing > r.allowed+width/2 || failing < r.allowed-max(width/2, 1) {
+	failing := int(r.weigh(r.failing()) / r.usual)
+	if failing > r.allowed+width/2 || failing < r.allowed-max(width/2, 1) {
 		return failing - r.allowed
 	}
 	return 0
@@ -288,7 +307,10 @@ const half = 0.5
 
 // sumPrices counts only the scenarios that pay, if there is a penalty. Many that bind at once would inflate the sum.
 func (p *penalty) sumPrices(s highs.Solution) {
-	const fastest = 4 // fall of the sum in a step
+	const (
+		fastest     = 4    // fall of the sum in a step
+		weightSteps = 1024 // to which weights are rounded, so that the order of a map cannot change their sum
+	)
 	sums := map[*scenarioRows]float64{}
 	for i, c := range p.m.cuts {
 		if c.owner != nil && !c.owner.firm[c.scenario] {
@@ -299,7 +321,7 @@ func (p *penalty) sumPrices(s highs.Solution) {
 		paying := 0.0
 		for scenario, own := range r.slacks {
 			if !r.discarded[scenario] && s.X[own.column] > 0 {
-				paying++
+				paying += math.Round(weightSteps*r.weight(scenario)/r.usual) / weightSteps
 			}
 		}
 		if r.priced = sums[r] > highs.Tolerance*p.m.costSize(); r.priced && r.penalty > 0 {
@@ -321,7 +343,7 @@ func (p *penalty) setPrices() {
 		failing, window := len(r.failing()), priceWindow(r.allowed)
 		if high := min(len(r.excess)-failing+window, len(r.excess)) - 1; high >= len(r.excess)-failing {
 			// Below 0 the excess leaves out the conditions that cannot be broken, so only the side above is used.
-			p.o.prices[c] = r.total * p.m.sample.e.Selector.At(r.excess, high).Value / float64(high+1-(len(r.excess)-failing))
+			p.o.prices[c] = r.total * p.m.sample.e.Selector.At(r.excess, high).Value / (r.usual * float64(high+1-(len(r.excess)-failing)))
 		}
 	}
 }
@@ -330,7 +352,8 @@ func (p *penalty) setPrices() {
 func (p *penalty) offer(s highs.Solution) bool {
 	failing := make([][]int32, len(p.rows))
 	for c, r := range p.rows {
-		if failing[c] = r.failing(); len(failing[c]) > r.allowed {
+		failing[c] = r.failing()
+		if r.weigh(failing[c]) > r.budget {
 			p.o.nearest = s.X
 			return false
 		}

@@ -41,17 +41,17 @@ func (m *master) decisions(x []float64) []float64 {
 }
 
 // columnsOf gives a model's point the columns that the form adds.
-func (m *master) columnsOf(point *incumbent.Point) []float64 {
-	x := append(slices.Clone(point.X), make([]float64, len(m.form.columns)-len(point.X))...)
-	for _, own := range m.form.fixed {
+func (f *form) columnsOf(point *incumbent.Point) []float64 {
+	x := append(slices.Clone(point.X), make([]float64, len(f.columns)-len(point.X))...)
+	for _, own := range f.fixed {
 		x[own.column] = math.Inf(-1)
 		for _, piece := range own.pieces {
 			sum, _ := piece.groups[0].Dot(x)
 			x[own.column] = max(x[own.column], sum+piece.groups[0].constant)
 		}
 	}
-	if p := m.form.p; p.Measure == problem.Quantile {
-		x[m.form.level] = p.Sign * point.Objective
+	if f.p.Measure == problem.Quantile {
+		x[f.level] = f.p.Sign * point.Objective
 	}
 	return x
 }

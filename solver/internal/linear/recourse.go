@@ -61,7 +61,7 @@ func (r *recourse) start() (err error) {
 		for j := range x {
 			x[j] += side * r.m.lp.Columns[j].Unit
 		}
-		x = r.m.columnsOf(&incumbent.Point{X: x})
+		x = r.m.form.columnsOf(&incumbent.Point{X: x})
 		if _, err = r.separate(&highs.Solution{X: append(x, slices.Repeat([]float64{math.Inf(-1)}, len(r.m.lp.Columns)-len(x))...)}); err != nil {
 			break
 		}
@@ -85,7 +85,7 @@ func (r *recourse) separate(s *highs.Solution) (added int, err error) {
 			if b.first == from {
 				clear(room.sums[t])
 			}
-			if room.sums[t] = room.accumulate(term, b, room.sums[t]); b.first+b.n == to {
+			if room.sums[t] = room.accumulate(term, b, b.weights(), room.sums[t]); b.first+b.n == to {
 				rows[group*len(r.terms)+t] = room.tangent(term, room.sums[t], 1/float64(to-from))
 			}
 		}

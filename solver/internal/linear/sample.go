@@ -18,6 +18,7 @@ const mostCached = 8 << 20
 type sample struct {
 	e         *eval.Evaluator
 	rows      *scenario.Rows
+	weights   []float64   // of the rows, with a mean of 1; nil if they count alike
 	cached    [][]float64 // for each factor, or nil
 	summaries []summary   // for each factor
 	rooms     []*room     // for each thread
@@ -31,16 +32,26 @@ type summary struct{ least, most, mean, size float64 }
 type block struct {
 	first, n int
 	factors  [][]float64
-	offset   int // of the first scenario in factors
+	offset   int       // of the first scenario in factors
+	all      []float64 // the sample's weights
 }
 
 func (b block) factor(k int) []float64 { return b.factors[k][b.offset:][:b.n] }
+
+// weights has that of each scenario.
+func (b block) weights() []float64 {
+	if b.all == nil {
+		return b.factor(0)
+	}
+	return b.all[b.first:][:b.n]
+}
 
 // newSample reads the rows once.
 func newSample(e *eval.Evaluator, rows *scenario.Rows) (*sample, error) {
 	defer spentOnConstraints(e, time.Now())
 	pass, factors := e.Cut(rows.Len(), problem.ForEverything), e.Problem.Linear.Factors+1
 	s := &sample{e: e, rows: rows, blockRows: pass.Block, rooms: make([]*room, e.Threads())}
+	s.weights = weightsOf(e, rows)
 	if factors*rows.Len() <= mostCached {
 		s.cached = newFactors(factors, rows.Len())
 	}
@@ -51,7 +62,7 @@ func newSample(e *eval.Evaluator, rows *scenario.Rows) (*sample, error) {
 			chunks[chunk] = slices.Repeat([]summary{{least: math.Inf(1), most: math.Inf(-1)}}, factors)
 		}
 		for k := range chunks[chunk] {
-			chunks[chunk][k].add(b.factor(k))
+			chunks[chunk][k].add(b.factor(k), b)
 		}
 	})
 	if err != nil {
@@ -71,7 +82,7 @@ func newSample(e *eval.Evaluator, rows *scenario.Rows) (*sample, error) {
 }
 
 // add leaves sums in mean and size, which a value that is not finite spoils.
-func (s *summary) add(values []float64) {
+func (s *summary) add(values []float64, b block) {
 	least, most, sum, squares := s.least, s.most, 0.0, 0.0
 	for _, v := range values {
 		if v < least {
@@ -81,6 +92,9 @@ func (s *summary) add(values []float64) {
 			most = v
 		}
 		sum, squares = sum+v, squares+float64(v*v)
+	}
+	if b.all != nil {
+		sum = vec.Dot(values, b.weights())
 	}
 	*s = summary{least, most, s.mean + sum, s.size + squares}
 }
@@ -111,7 +125,7 @@ func (s *sample) room(thread int) *room {
 
 func (s *sample) compute(r *room, from int, data scenario.Block) block {
 	linear := s.e.Problem.Linear
-	b := block{first: from, n: data.Len, factors: s.cached, offset: from}
+	b := block{first: from, n: data.Len, factors: s.cached, offset: from, all: s.weights}
 	if s.cached == nil {
 		if r.factors == nil {
 			r.factors = newFactors(linear.Factors+1, s.blockRows)
@@ -130,7 +144,7 @@ func (s *sample) compute(r *room, from int, data scenario.Block) block {
 
 func (s *sample) read(r *room, from, to int) block {
 	if s.cached != nil {
-		return block{first: from, n: to - from, factors: s.cached, offset: from}
+		return block{first: from, n: to - from, factors: s.cached, offset: from, all: s.weights}
 	}
 	return s.compute(r, from, s.rows.Read(&r.view, s.e.Problem.Widths[problem.ForEverything], from, to))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
@@ -19,6 +20,7 @@ type tails struct {
 	// penalty is the cost of missing a level by the length of its row. It keeps the LP feasible.
 	penalty float64
 	balance balance
+	numbers []int32 // room for the number, from 1, that each scenario has in a joint
 }
 
 // A tail has the largest values that the scenarios add to a condition.
@@ -37,9 +39,11 @@ type tail struct {
 
 // A joint is a chance constraint with a choice of scenarios to discard. Its members are those in some tail.
 type joint struct {
-	chance, allowed int
+	chance int
+	allowance
+	weights         []float64 // of the members; nil if they count alike
 	tails           []*tail
-	loads           []float64 // what discarding each member is worth
+	loads           []float64 // what discarding each member is worth, for each unit of its weight
 	threshold       float64   // the least of the loads that may be discarded, or 0 if all may
 	merits          []float64 // by which members are discarded
 	discarded, best []bool
@@ -53,7 +57,7 @@ func (t *tails) collect() error {
 	origin := make([]float64, len(m.form.columns))
 	counts := make([]int, len(m.form.chance)) // of tails
 	for number, c := range m.form.chance {
-		own, depth := t.merge(c, number), c.allowed(n)+1
+		own, depth := t.merge(c, number), m.sample.mostFailing(c)+1
 		if len(own) == 1 {
 			depth = min(depth+priceWindow(depth), n)
 		}
@@ -76,30 +80,64 @@ func (t *tails) collect() error {
 	if err != nil {
 		return err
 	}
-	next, numbers := 0, make([]int32, n)
-	for number, c := range m.form.chance {
-		j, members := &joint{chance: number, allowed: c.allowed(n)}, []int(nil)
-		for range counts[number] {
-			own := t.all[next]
-			for _, entry := range t.addRow(own, largest[next].sorted(), j.allowed, counts[number] > 1) {
-				if numbers[entry.Index] == 0 {
-					members = append(members, entry.Index)
-					numbers[entry.Index] = int32(len(members))
-				}
-				own.values, own.members = append(own.values, entry.Value), append(own.members, numbers[entry.Index]-1)
-			}
-			if largest[next], next = nil, next+1; own.values != nil {
-				j.tails = append(j.tails, own)
-			}
+	for number := range m.form.chance {
+		if err := t.addJoint(number, largest[:counts[number]]); err != nil {
+			return err
 		}
-		for _, scenario := range members {
-			numbers[scenario] = 0
+		largest = largest[counts[number]:]
+	}
+	return nil
+}
+
+// addJoint adds the rows of a chance constraint's tails, and its joint if it has a choice of scenarios.
+func (t *tails) addJoint(number int, largest []*collector) error {
+	c, s := t.m.form.chance[number], t.m.sample
+	j := &joint{chance: number, allowance: s.allowanceOf(c)}
+	first := slices.IndexFunc(t.all, func(own *tail) bool { return own.chance == number })
+	if t.numbers == nil {
+		t.numbers = make([]int32, s.rows.Len())
+	}
+	var members []int // their scenarios
+	numbered := 0     // members before this are no longer in numbers
+	forget := func() {
+		for _, scenario := range members[numbered:] {
+			t.numbers[scenario] = 0
 		}
-		if j.tails != nil {
-			j.loads, j.merits, j.discarded = make([]float64, len(members)), make([]float64, len(members)), make([]bool, len(members))
-			t.joints = append(t.joints, j)
+		numbered = len(members)
+	}
+	defer forget()
+	for i, own := range t.all[first:][:len(largest)] {
+		if c.pooled && i > 0 && own.part != t.all[first+i-1].part {
+			forget()
+		}
+		entries, err := t.addRow(own, largest[i].sorted(), j.budget, len(largest) > 1)
+		if err != nil {
+			return err
+		}
+		largest[i] = nil
+		for _, entry := range entries {
+			if t.numbers[entry.Index] == 0 {
+				members = append(members, entry.Index)
+				t.numbers[entry.Index] = int32(len(members))
+			}
+			own.values = append(own.values, entry.Value)
+			own.members = append(own.members, t.numbers[entry.Index]-1)
+		}
+		if own.values != nil {
+			j.tails = append(j.tails, own)
 		}
 	}
+	if j.tails == nil {
+		return nil
+	}
+	for _, scenario := range members {
+		if s.weights != nil {
+			j.weights = append(j.weights, s.weights[scenario])
+		}
+	}
+	j.loads, j.merits = make([]float64, len(members)), make([]float64, len(members))
+	j.discarded = make([]bool, len(members))
+	t.joints = append(t.joints, j)
 	return nil
 }
 
@@ -109,7 +147,7 @@ func (t *tails) merge(c *chance, number int) (merged []*tail) {
 	byRow := map[string]*tail{}
 	for _, own := range c.conditions {
 		row, key := own.groups[0].Row, ""
-		if len(c.conditions) > 1 && len(row.Index) > 0 && len(row.Index) <= mostMerged && own.part != ofObjective {
+		if len(c.conditions) > 1 && !c.pooled && len(row.Index) > 0 && len(row.Index) <= mostMerged && own.part != ofObjective {
 			direction := make([]float64, len(row.Values))
 			for k, v := range row.Values {
 				direction[k] = v / own.leading()
@@ -135,6 +173,9 @@ func (c *condition) leading() float64 { return math.Abs(c.groups[0].Values[0]) }
 
 // evaluate returns what each scenario adds to the row. The next call overwrites that.
 func (own *tail) evaluate(r *room, b block) []float64 {
+	if own.gate > 0 {
+		return ungate(r.evaluate(own.function, b), b.factor(own.groups[own.gate].factor))
+	}
 	if own.parallel == nil {
 		return r.evaluate(own.function, b)
 	}
@@ -149,22 +190,45 @@ func (own *tail) evaluate(r *room, b block) []float64 {
 	return largest
 }
 
+// ungate divides the values by the factor. Where that is 0, the condition holds or fails whatever the decisions are.
+func ungate(values, factor []float64) []float64 {
+	for i, v := range values {
+		switch {
+		case factor[i] > 0:
+			values[i] = v / factor[i]
+		case v > 0:
+			values[i] = math.Inf(1)
+		default:
+			values[i] = math.Inf(-1)
+		}
+	}
+	return values
+}
+
 // priceWindow is the number of scenarios on either side of the last discarded one, over which a price is averaged.
 func priceWindow(allowed int) int { return max(allowed/4, 1) }
 
 // addRow sets the floor, and returns the entries that a choice of scenarios bears on.
-func (t *tails) addRow(own *tail, entries []order.Entry, allowed int, joint bool) []order.Entry {
-	lp, row := t.m.lp, own.groups[0].Row
-	if first := max(allowed-priceWindow(allowed), 0); len(entries)-1 > first {
-		own.spacing = (entries[first].Value - entries[len(entries)-1].Value) / float64(len(entries)-1-first)
-	}
+func (t *tails) addRow(own *tail, entries []order.Entry, budget float64, joint bool) ([]order.Entry, error) {
+	lp, row := t.m.lp, own.groups[own.gate].Row
+	allowed := t.m.sample.fitting(entries, budget)
+	own.spacing = t.spacing(entries, allowed)
 	if step := wholeStep(row, lp.Columns); step > 0 {
 		for i := range entries {
 			entries[i].Value = step * math.Ceil(entries[i].Value/step-highs.Tolerance)
 		}
 	}
 	own.floor = entries[allowed].Value
-	above := slices.IndexFunc(entries, func(e order.Entry) bool { return e.Value == own.floor })
+	if mayAllFail := budget >= float64(t.m.sample.rows.Len()); joint && (mayAllFail || math.IsInf(own.floor, -1)) {
+		own.floor = -rangeOf(row, boundsOf(lp.Columns)).most // which every point meets
+	}
+	if joint && (math.IsInf(own.floor, 0) || math.IsInf(entries[0].Value, 1)) {
+		return nil, Unsuited("a condition that is counted can fail by any amount")
+	}
+	if math.IsInf(own.floor, 1) { // too many scenarios fail whatever is decided
+		row, own.floor = highs.Row{}, 1
+	}
+	above := sort.Search(len(entries), func(k int) bool { return entries[k].Value <= own.floor })
 	if joint {
 		own.spacing = 0
 	} else {
@@ -176,7 +240,34 @@ func (t *tails) addRow(own *tail, entries []order.Entry, allowed int, joint bool
 	}
 	own.row = lp.AddRow(row)
 	t.setLevel(own, own.floor)
-	return entries[:above]
+	return entries[:above], nil
+}
+
+// spacing is the fall of the values for each unit of weight, around the last that may fail.
+func (t *tails) spacing(entries []order.Entry, allowed int) float64 {
+	first, last := max(allowed-priceWindow(allowed), 0), min(allowed+priceWindow(allowed+1), len(entries)-1)
+	for first < last && math.IsInf(entries[first].Value, 1) {
+		first++
+	}
+	for first < last && math.IsInf(entries[last].Value, -1) {
+		last--
+	}
+	if first == last {
+		return 0
+	}
+	weight := 0.0
+	for _, entry := range entries[first:last] {
+		weight += t.m.sample.weight(entry.Index)
+	}
+	return (entries[first].Value - entries[last].Value) / weight
+}
+
+// weight is that of a member.
+func (j *joint) weight(member int32) float64 {
+	if j.weights == nil {
+		return 1
+	}
+	return j.weights[member]
 }
 
 // wholeStep is the number of which a row's sum is always a multiple, or 0.

@@ -93,6 +93,7 @@ func (f *form) setUnits(factors []summary) {
 		}
 	}
 	for c := range f.conditions {
+		c.scale = 0
 		for k, j := range rows[0].index {
 			c.scale = math.Hypot(c.scale, rows[0].values[k]*f.columns[j].Unit)
 		}

@@ -2,8 +2,10 @@ package linear
 
 import (
 	"math"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/integer"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
@@ -12,9 +14,10 @@ import (
 // A walk weighs a move by the coefficients of the one or two variables that it changes. Its violation
 // is the quantile of the worst condition, in lengths of its row.
 type walk struct {
-	m       *master
-	rows    int
-	allowed []int
+	m          *master
+	rows       int
+	sample     *sample
+	allowances []allowance
 	// By condition and then scenario:
 	coefficients     [][]float64 // for each variable, and last the constants
 	values, next     []float64
@@ -53,12 +56,12 @@ func newWalk(m *master) (integer.Walk, error) {
 	}
 	rows = s.rows.Len()
 	vector := func() []float64 { return vec.Aligned(conditions * rows) }
-	w := &walk{m: m, rows: rows, values: vector(), next: vector(), worst: vec.Aligned(rows), entries: make([][]entry, len(f.columns))}
+	w := &walk{m: m, sample: s, rows: rows, values: vector(), next: vector(), worst: vec.Aligned(rows), entries: make([][]entry, len(f.columns))}
 	for range len(f.columns) + 1 {
 		w.coefficients = append(w.coefficients, vector())
 	}
 	for _, c := range f.chance {
-		w.allowed = append(w.allowed, c.allowed(rows))
+		w.allowances = append(w.allowances, s.allowanceOf(c))
 	}
 	w.activity, w.change = make([]float64, len(f.constraints)), make([]float64, len(f.constraints))
 	for i, row := range m.lp.Rows[:len(f.constraints)] {
@@ -132,7 +135,7 @@ func (w *walk) Violation(m integer.Move, limit float64) (sum float64, _ error) {
 					vec.Axpy(next, w.coefficients[j][at:][:w.rows], m.By[i])
 				}
 			}
-			if vec.Outside(next, math.Inf(-1), limit-sum+tolerance) > w.allowed[c] {
+			if w.tooMany(c, next, limit-sum+tolerance) {
 				return math.Inf(1), nil
 			} else if at += w.rows; k == 0 {
 				copy(w.worst, next)
@@ -142,13 +145,42 @@ func (w *walk) Violation(m integer.Move, limit float64) (sum float64, _ error) {
 				w.worst[i] = max(w.worst[i], v)
 			}
 		}
-		if vec.Outside(w.worst, math.Inf(-1), limit-sum+tolerance) > w.allowed[c] {
+		if w.tooMany(c, w.worst, limit-sum+tolerance) {
 			return math.Inf(1), nil
-		} else if vec.Outside(w.worst, math.Inf(-1), tolerance) > w.allowed[c] {
-			sum += w.m.sample.e.Selector.At(w.worst, w.rows-1-w.allowed[c]).Value
+		} else if w.tooMany(c, w.worst, tolerance) {
+			sum += w.quantile(c)
 		}
 	}
 	return sum, nil
+}
+
+// tooMany reports whether more values exceed a limit than a chance constraint allows.
+func (w *walk) tooMany(c int, values []float64, limit float64) bool {
+	if w.sample.weights == nil {
+		return vec.Outside(values, math.Inf(-1), limit) > w.allowances[c].allowed
+	}
+	weight := 0.0
+	for i, v := range values {
+		if v > limit {
+			weight += w.sample.weights[i]
+		}
+	}
+	return weight > w.allowances[c].budget
+}
+
+// quantile is the worst value that must be met, where that is positive.
+func (w *walk) quantile(c int) float64 {
+	if w.sample.weights == nil {
+		return w.sample.e.Selector.At(w.worst, w.rows-1-w.allowances[c].allowed).Value
+	}
+	var failing []order.Entry
+	for i, v := range w.worst {
+		if v > 0 {
+			failing = append(failing, order.Entry{Value: v, Index: i})
+		}
+	}
+	slices.SortFunc(failing, largestFirst)
+	return failing[w.sample.fitting(failing, w.allowances[c].budget)].Value
 }
 
 func (w *walk) Take(m integer.Move) {

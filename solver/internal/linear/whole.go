@@ -2,6 +2,7 @@ package linear
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
@@ -72,7 +73,7 @@ func (w *wholeSearch) trySample() error {
 		}
 		_, err = m.cutOff(&s)
 		for c, r := range small.rows {
-			ratio := float64(len(r.failing())+1) / float64(r.allowed+1)
+			ratio := (r.weigh(r.failing())/r.usual + 1) / float64(r.allowed+1)
 			w.totals[c] *= min(max(ratio*ratio, 1.0/fastest), fastest)
 		}
 	}
@@ -91,7 +92,7 @@ func (w *wholeSearch) try(x []float64) error {
 // addWorst adds the cuts of the worst scenarios at the point last measured.
 func (r *scenarioRows) addWorst(m *master, count int) {
 	for _, s := range r.ranked(count) {
-		if own := r.active[r.worst[s]]; !r.discarded[s] && !r.present[cutKey{own, s}] {
+		if own := r.active[r.worst[s]]; !r.discarded[s] && !r.present[cutKey{own, s}] && r.excess[s] > -math.MaxFloat32 {
 			r.addCut(m, own, s)
 		}
 	}
@@ -129,7 +130,7 @@ func (p *penalty) exchangeWhole() error {
 				return nil
 			}
 			worst := r.ranked(r.allowed + 2*width)
-			held := min(max(r.allowed-width, 0), len(r.failing()))
+			held := min(fitting(worst, r.weight, r.budget-float64(width)*r.usual), len(r.failing()))
 			r.discard(worst[:held])
 			r.penalty, free[c] = 0, worst[held:]
 			r.addWorst(m, len(worst))
@@ -161,7 +162,7 @@ func (p *penalty) anneal() error {
 		err = integer.Anneal(m.sample.e, p.incumbent, walk)
 	}
 	if best := p.incumbent.Best; err == nil && best.Feasible() {
-		_, err = p.takeWhole(highs.Solution{X: m.padded(m.columnsOf(best))})
+		_, err = p.takeWhole(highs.Solution{X: m.padded(m.form.columnsOf(best))})
 	}
 	return err
 }

@@ -60,13 +60,23 @@ type Chance struct {
 	Risk  float64
 	Parts []string
 	Group string
+	// Pooled counts each part in each scenario as a scenario of its own.
+	Pooled bool
 }
 
 // Width is its number of parts.
 func (c Chance) Width() int { return max(len(c.Parts), 1) }
 
 // Allowed is the number of n scenarios that may fail.
-func (c Chance) Allowed(n int) int { return order.Share(c.Risk, n) }
+func (c Chance) Allowed(n int) int { return order.Share(c.Risk, n*c.Trials()) }
+
+// Trials is the number of failures that one scenario can count for.
+func (c Chance) Trials() int {
+	if c.Pooled {
+		return c.Width()
+	}
+	return 1
+}
 
 // Describe names one of its parts.
 func (c Chance) Describe(part int) string {
@@ -119,6 +129,11 @@ type Problem struct {
 
 // ManyChances is the number of chance constraints beyond which it pays to find the few that bind.
 const ManyChances = 8
+
+// HasPools reports whether some chance constraint is pooled.
+func (p *Problem) HasPools() bool {
+	return slices.ContainsFunc(p.Chance, func(c Chance) bool { return c.Pooled })
+}
 
 // Parts is the number of parts of all chance constraints.
 func (p *Problem) Parts() int { return p.FirstPart[len(p.Chance)] }
@@ -268,9 +283,33 @@ func (p *Problem) Broken(x, typical []float64) *Constraint {
 		for j, g := range row.All {
 			size = max(size, math.Abs(g*x[j]))
 		}
-		if !(math.Abs(value) <= relativeTolerance*size+absoluteTolerance) || math.IsInf(value, 0) {
+		if !(math.Abs(value) <= p.tolerance(row, x, value, size)) || math.IsInf(value, 0) {
 			return c
 		}
 	}
 	return nil
+}
+
+// tolerance is by how much a constraint may be missed, if its largest term has this size. The terms of
+// whole variables are exact, so a large M among them must not excuse a miss that is large beside the others.
+func (p *Problem) tolerance(row vec.Row, x []float64, value, size float64) float64 {
+	const (
+		widest   = 100   // times the other terms, that a whole one counts for
+		rounding = 4e-16 // of a sum
+	)
+	fractional, constant, leastStep := 0.0, value, math.Inf(1)
+	for j, g := range row.All {
+		if _, whole := slices.BinarySearch(p.Whole, j); !whole {
+			fractional = max(fractional, math.Abs(g*x[j]))
+			constant -= g * x[j]
+		}
+		if g != 0 {
+			leastStep = min(leastStep, math.Abs(g))
+		}
+	}
+	others := max(fractional, math.Abs(constant), leastStep)
+	if p.Whole == nil || size <= widest*others {
+		return relativeTolerance*size + absoluteTolerance
+	}
+	return relativeTolerance*widest*others + rounding*size + absoluteTolerance
 }

@@ -34,11 +34,11 @@ type Level struct {
 // The means step makes each constraint on a mean a deterministic one, which takes a pass over the rows.
 type meansStep struct{ task *Task }
 
-func acceptMeans(_ *Loop, t *Task) step {
+func acceptMeans(t *Task) (step, error) {
 	if t.Means == nil {
-		return nil
+		return nil, nil
 	}
-	return meansStep{t}
+	return meansStep{t}, nil
 }
 
 func (s meansStep) apply() *Task {
@@ -132,11 +132,19 @@ func (m *meanOn) measureLevel(level Level) (value float64, row int) {
 		quantile := new(order.Selector).At(m.values, order.QuantileRank(level.Level, len(m.values)))
 		return quantile.Value, quantile.Index
 	}
-	value = eval.Measure(m.values, m.task.Weights, level.Measure, level.Level)
 	if level.Measure == problem.Quantile {
+		value = eval.Measure(m.values, m.task.Weights, level.Measure, level.Level)
 		return value, slices.Index(m.values, value)
 	}
-	return value, -1
+	mean := vec.Dot(m.values, m.shares)
+	if level.Measure == problem.Mean {
+		return mean, -1
+	}
+	variance := 0.0
+	for i, v := range m.values {
+		variance += m.shares[i] * (v - mean) * (v - mean)
+	}
+	return math.Sqrt(variance), -1
 }
 
 // excess is the mean of the values, or 0 if that is as near the limit as a search can come.

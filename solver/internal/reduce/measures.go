@@ -2,17 +2,21 @@ package reduce
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
 // Measures is a solver.Composition.
 type Measures struct {
-	Statistics []Statistic
-	Equivalent *problem.Problem
-	Means      []Mean
-	Widths     map[int]Function
+	Statistics    []Statistic
+	Equivalent    *problem.Problem
+	Means         []Mean
+	Counting      *Measures
+	Widths, Risks map[int]Function
 }
 
 // A Statistic is a solver.Statistic.
@@ -23,22 +27,65 @@ type Statistic struct {
 }
 
 // The measures step solves the equivalent of a model that has measures in sums and constraints, and then measures exactly.
-type measuresStep struct{ task *Task }
+type measuresStep struct {
+	task     *Task
+	measures *Measures
+	chance   []problem.Chance // of the equivalent
+}
 
-func acceptMeasures(_ *Loop, t *Task) step {
+func acceptMeasures(t *Task) (step, error) {
 	if t.Measures == nil {
-		return nil
+		return nil, nil
 	}
-	return measuresStep{t}
+	return newMeasuresStep(t, t.Measures)
+}
+
+// acceptPools offers the engine the equivalent in which sums of probabilities are counted, and not smoothed.
+func acceptPools(t *Task) (step, error) {
+	if t.Measures == nil || t.Measures.Counting == nil {
+		return nil, nil
+	}
+	return newMeasuresStep(t, t.Measures.Counting)
+}
+
+func newMeasuresStep(t *Task, m *Measures) (step, error) {
+	s := measuresStep{t, m, slices.Clone(m.Equivalent.Chance)}
+	copy(s.chance, t.Problem.Chance)
+	for _, c := range slices.Sorted(maps.Keys(m.Risks)) {
+		if err := t.setRisk(&s.chance[c], m.Risks[c]); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// setRisk measures a risk on the rows.
+func (t *Task) setRisk(c *problem.Chance, risk Function) error {
+	const rounding = 2e-13 // which must not cost the last failure that is allowed
+	x := t.Problem.Start   // which a risk does not depend on
+	c.Risk = risk.measure(x, t) * (1 + rounding)
+	if found := risk.undefined(fmt.Sprintf("the constraint %q", c.Name), x, t); found != "" {
+		return errors.New(found)
+	}
+	if !(c.Risk >= 0 && c.Risk < 1) {
+		return fmt.Errorf("on these scenarios %q lets a share of %.4g fail: that must lie between 0 and 1", c.Name, c.Risk)
+	}
+	least := 0.5 / float64(t.Len()*c.Width()) // allows no failure, and is still a risk
+	if t.Weights != nil {
+		least *= rounding
+	}
+	c.Risk = max(c.Risk, least)
+	return nil
 }
 
 func (s measuresStep) apply() *Task {
-	own, m := s.task.Problem, s.task.Measures
+	own, m := s.task.Problem, s.measures
 	inner := s.task.clone()
 	inner.Problem = m.Equivalent.Clone()
 	inner.Problem.StartAt(own.Start)
-	copy(inner.Problem.Chance, own.Chance)
+	inner.Problem.Chance = s.chance
 	inner.Measures, inner.Memory = nil, nil
+	inner.ForEngine = m != s.task.Measures
 	inner.Means, inner.Widths = m.Means, m.Widths
 	return inner
 }

@@ -28,10 +28,14 @@ type Task struct {
 	Widths   map[int]Function
 
 	Memory *smooth.Memory // of a solve to go on from, or nil
+	// ForEngine marks a task that only the LP engine can take, as it has weights or pools. The method may decline it.
+	ForEngine bool
 	// Rewritten marks any task but the caller's own.
 	Rewritten bool
 	// Approximate marks a task that stands for another only roughly, so that it may be solved several times.
 	Approximate bool
+	// CheckOnly asks for no search, but only for probes from the start.
+	CheckOnly bool
 	// Brief asks for the usual effort, although there is a time limit to spend.
 	Brief bool
 }
@@ -53,7 +57,7 @@ func (t *Task) clone() *Task {
 }
 
 // A rewrite returns its step if it accepts a task, and otherwise nil.
-type rewrite func(l *Loop, t *Task) step
+type rewrite func(*Task) (step, error)
 
 // A step is one rewrite of one task.
 type step interface {
@@ -66,7 +70,7 @@ type step interface {
 }
 
 // chain has the rewrites, the outermost first.
-var chain = []rewrite{acceptMeasures, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
+var chain = []rewrite{acceptPools, acceptMeasures, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
 
 // A Loop runs all stages of a solve. It may be given several tasks in turn, if they have the same rows.
 type Loop struct {
@@ -80,6 +84,9 @@ type Loop struct {
 
 	direct *eval.Evaluator
 }
+
+// ErrDeclined is the error of a method that declines a task for the engine. The loop then goes on to the next rewrite.
+var ErrDeclined = errors.New("the method does not take this task")
 
 // ErrTimeLimit is the cause of the end of the account's context at the time limit.
 var ErrTimeLimit = errors.New("the time limit was reached")
@@ -96,9 +103,18 @@ func (l *Loop) Solve(t *Task) (*Answer, error) {
 
 func (l *Loop) solve(t *Task, chain []rewrite) (*Answer, error) {
 	for i, accept := range chain {
-		if s := accept(l, t); s != nil {
-			return l.run(s, t, chain[i+1:])
+		s, err := accept(t)
+		if err != nil {
+			return nil, err
 		}
+		if s == nil {
+			continue
+		}
+		a, err := l.run(s, t, chain[i+1:])
+		if errors.Is(err, ErrDeclined) && !t.ForEngine {
+			continue
+		}
+		return a, err
 	}
 	return l.search(t)
 }

@@ -23,12 +23,12 @@ type repeatsStep struct {
 	tightened int
 }
 
-func acceptRepeats(_ *Loop, t *Task) step {
-	if t.Weights == nil {
-		return nil
+func acceptRepeats(t *Task) (step, error) {
+	if t.Weights == nil || t.ForEngine {
+		return nil, nil
 	}
 	rows, exact := t.repeats()
-	return &repeatsStep{task: t, rows: t.gather(rows), origin: t.scenarios(rows), exact: exact, chance: slices.Clone(t.Problem.Chance)}
+	return &repeatsStep{task: t, rows: t.gather(rows), origin: t.scenarios(rows), exact: exact, chance: slices.Clone(t.Problem.Chance)}, nil
 }
 
 func (s *repeatsStep) apply() *Task {

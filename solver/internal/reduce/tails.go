@@ -37,16 +37,16 @@ type tailsStep struct {
 	attempt int
 }
 
-func acceptTails(_ *Loop, t *Task) step {
-	if t.Weights == nil {
-		return nil
+func acceptTails(t *Task) (step, error) {
+	if t.Weights == nil || t.ForEngine {
+		return nil, nil
 	}
 	risks, layers := t.chooseLayers()
 	if !slices.ContainsFunc(risks, func(risk float64) bool { return risk != evenLayer }) {
-		return nil
+		return nil, nil
 	}
 	if _, exact := t.repeats(); exact {
-		return nil
+		return nil, nil
 	}
 	s := &tailsStep{task: t, inner: t.clone()}
 	s.inner.Weights, s.inner.Memory = nil, nil
@@ -54,7 +54,7 @@ func acceptTails(_ *Loop, t *Task) step {
 	for c, own := range t.Problem.Chance {
 		s.inner.Problem.Chance[c].Risk = min(own.Risk*s.scales[c], 0.5) * (1 - riskTolerance/2)
 	}
-	return s
+	return s, nil
 }
 
 // chooseLayers returns the risk of each layer, and the layer of each chance constraint. All that is measured reads the first.
@@ -65,7 +65,7 @@ func (t *Task) chooseLayers() (risks []float64, layers []int) {
 	}
 	for _, c := range p.Chance {
 		risk := evenLayer
-		if t.IsTiny(c.Risk) {
+		if t.isTiny(c.Risk) {
 			risk = c.Risk
 		}
 		layer := slices.IndexFunc(risks, func(other float64) bool { return max(other/risk, risk/other) < sharedRange })
@@ -78,8 +78,13 @@ func (t *Task) chooseLayers() (risks []float64, layers []int) {
 	return risks, layers
 }
 
-// IsTiny reports whether even repeats would not show a risk, although most of it can be made up of rows that each weigh little beside it.
-func (t *Task) IsTiny(risk float64) bool {
+// HasTinyRisk reports whether the rows are weighted, and some risk is tiny beside them.
+func (t *Task) HasTinyRisk() bool {
+	return t.Weights != nil && slices.ContainsFunc(t.Problem.Chance, func(c problem.Chance) bool { return t.isTiny(c.Risk) })
+}
+
+// isTiny reports whether even repeats would not show a risk, although most of it can be made up of rows that each weigh little beside it.
+func (t *Task) isTiny(risk float64) bool {
 	const light = 0.1
 	if risk*float64(len(t.Weights)) >= leastAllowed || risk >= 1.0/rowsPerFailure/2 {
 		return false

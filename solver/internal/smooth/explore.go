@@ -164,7 +164,7 @@ func (c *candidate) descend(e *eval.Evaluator, start []float64, sample, probe *s
 		sharpening, leastSmoothing                     = 3, 0.05
 		runaway                                        = 1e15 // times the start, where steps of 1 are lost in rounding
 	)
-	x, err := meetDeterministic(e, start)
+	x, err := MeetDeterministic(e, start)
 	p, smoothing, sharpRounds := e.Problem, 0.0, 0
 	if p.Parts() > len(p.Chance) {
 		smoothing = 1
@@ -205,8 +205,8 @@ func (c *candidate) descend(e *eval.Evaluator, start []float64, sample, probe *s
 	return err
 }
 
-// meetDeterministic moves a start onto the deterministic constraints, which needs no scenario.
-func meetDeterministic(e *eval.Evaluator, start []float64) ([]float64, error) {
+// MeetDeterministic moves a start onto the deterministic constraints, which needs no scenario.
+func MeetDeterministic(e *eval.Evaluator, start []float64) ([]float64, error) {
 	const steps = 30
 	if len(e.Problem.Constraints) == 0 {
 		return start, nil

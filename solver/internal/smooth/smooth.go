@@ -24,6 +24,8 @@ type Method struct {
 	// Memory is that of an earlier solve to go on from, or nil. Search replaces it with its own.
 	Memory *Memory
 	Path   *Path // of a frontier, or nil
+	// Followed says that Search has taken the path's shortcut, which checks its own point.
+	Followed bool
 }
 
 // A Memory is what a warm start keeps: the curvature and the scales.
@@ -62,7 +64,7 @@ func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent
 	if !followed {
 		err = s.throughSamples(s.resume(m.Memory))
 	}
-	m.Memory = s.memory
+	m.Memory, m.Followed = s.memory, followed
 	m.Path.end(best.Best, err == nil && s.ending.Unbounded == "")
 	return s.ending, err
 }
