@@ -195,6 +195,19 @@ func (p Model) HoldOut(share float64) Model {
 	return p
 }
 
+// Calibrate trains on every row, and tightens the chance constraints until their expected failure levels on new rows are
+// the risks. With a Confidence, they are within the risks with about that confidence. Sizes then shows both kinds of answer.
+func (p Model) Calibrate() Model {
+	p.request.Options.Calibrate = true
+	return p
+}
+
+// AllScenarios says that the rows are all the scenarios that there are. Run then trains on all of them, and validates nothing.
+func (p Model) AllScenarios() Model {
+	p.request.Options.Split.None = true
+	return p
+}
+
 // InOrder holds out the last rows, and not random ones.
 func (p Model) InOrder() Model {
 	p.request.Options.Split.Ordered = true
@@ -218,10 +231,10 @@ func (p Model) Sample(n int, seed uint64) Table {
 	return Table{must(pipeline.Draw(running(), sampler, plan, Options{})).Table(), dataRows, sourcesOf(p.request)}
 }
 
-// Solve finds the best decisions on all rows of the table. With no table, or with a confidence or rows to hold out, it is Run.
+// Solve finds the best decisions on all rows of the table. With no table, or with a confidence, calibration or rows to hold out, it is Run.
 func (p Model) Solve() Solution {
 	options := p.request.Options
-	if p.table() == nil || options.Confidence != 0 || options.Split != (study.Split{}) {
+	if p.table() == nil || options.Confidence != 0 || options.Calibrate || options.Split != (study.Split{}) {
 		return p.Run()
 	}
 	return Solution{p, must(p.bind().Solve(running()))}

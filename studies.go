@@ -47,7 +47,9 @@ func (p Model) Frontier(risks ...float64) Study {
 // Sizes sets the training level against the out-of-sample one for each number of training scenarios.
 func (p Model) Sizes(sizes ...int) Study {
 	p.request.Options.Scenarios = 0
-	return p.study(study.Design{Kind: study.Size, Sizes: sizes})
+	design := study.Design{Kind: study.Size, Sizes: sizes, Calibrate: p.request.Options.Calibrate}
+	p.request.Options.Calibrate = false
+	return p.study(design)
 }
 
 // Minibatches compares sgd, for each minibatch and number of epochs, with batch and auto. nil means the paper's grid.

@@ -20,6 +20,8 @@ type Design struct {
 	Replications int `json:"replications"`
 	// Sizes default to 100, 1,000, 10,000 and 100,000, or to parts of the data.
 	Sizes []int `json:"sizes,omitempty"`
+	// Calibrate makes a Size study show calibrated answers beside the plain ones.
+	Calibrate bool `json:"calibrate,omitempty"`
 	// Risks default to Points risks, 20 by default, from half the problem's to twice it.
 	Risks  []float64 `json:"risks,omitempty"`
 	Points int       `json:"-"`
@@ -78,6 +80,7 @@ func distinct[T cmp.Ordered](values []T) []T {
 type task struct {
 	replication int
 	size        int // of the training sample, if the study varies it
+	calibrated  bool
 	method      solver.Method
 	minibatch   int
 	epochs      int // for each level

@@ -3,12 +3,10 @@ package study
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
-	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
@@ -86,43 +84,9 @@ func checkCertifiable(data *rows.Set) error {
 	return nil
 }
 
-// solveFirst leaves out copies of rows. Rows that resemble their neighbours must be split in their order.
-func (c *certification) solveFirst(ctx context.Context, t *trial) (*Solution, error) {
-	copies := rows.Copies{Distinct: t.data}
-	var err error
-	if t.data.Observed() {
-		copies, err = t.data.FindCopies(ctx, t.test.Spec.Columns)
-		if err != nil {
-			return nil, err
-		}
-	}
-	t.data = copies.Distinct
-	warning := copiesWarning(copies, fmt.Sprintf("the guarantee uses only the %s distinct rows", table.Count(t.data.Len())))
-	solutions, err := t.solveOnPartOf(ctx, t.data)
-	if err != nil && warning != "" {
-		return nil, fmt.Errorf("%w; %s", err, warning)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if t.data.Observed() {
-		block, err := estimate.BlockLength(ctx, t.test.On(t.data), solutions[0].X())
-		if err != nil && ctx.Err() == nil {
-			return nil, err
-		}
-		c.block = max(block, float64(t.data.Overlap), 1)
-	}
-	if c.block > 1 && !t.ordered {
-		t.Split.Ordered = true
-		solutions, err = t.solveOnPartOf(ctx, t.data)
-		if err != nil {
-			return nil, err
-		}
-	}
-	if warning != "" {
-		solutions[0].Warnings = append(solutions[0].Warnings, warning)
-	}
-	return solutions[0], nil
+func (c *certification) solveFirst(ctx context.Context, t *trial) (solution *Solution, err error) {
+	solution, c.block, err = t.solveOnIndependent(ctx, "the guarantee")
+	return solution, err
 }
 
 // approximate reports whether the certificate rests on importance sampling.

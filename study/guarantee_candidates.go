@@ -44,6 +44,7 @@ func (c *certification) steering(rows int) steering {
 // stepAt is the solve for other risks.
 func (c *certification) stepAt(risks []float64) *step {
 	settings := c.trial.Solver
+	settings.Progress = nil
 	settings.Risk = 0
 	settings.Risks = map[string]float64{}
 	for i, count := range c.plain.Chance {

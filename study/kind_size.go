@@ -12,7 +12,7 @@ import (
 
 type sizeStudy struct{}
 
-func (sizeStudy) fields() []string { return []string{"Sizes"} }
+func (sizeStudy) fields() []string { return []string{"Sizes", "Calibrate"} }
 
 func (sizeStudy) plan(s *Study) error {
 	if s.options.Scenarios != 0 {
@@ -30,6 +30,9 @@ func (sizeStudy) plan(s *Study) error {
 	} else if len(d.Sizes) == 0 {
 		d.Sizes = []int{max(rows/8, 1), max(rows/4, 1), max(rows/2, 1), rows}
 	}
+	if _, err := newTrial(s.model, sizeStudy{}.options(s.options, d.Calibrate)); err != nil {
+		return err
+	}
 	d.Sizes = distinct(d.Sizes)
 	if largest := slices.Max(d.Sizes); rows > 0 && largest > rows {
 		return fmt.Errorf("a size of %d is asked for, and the data has %d rows that are not held out", largest, rows)
@@ -38,7 +41,16 @@ func (sizeStudy) plan(s *Study) error {
 }
 
 func (sizeStudy) do(ctx context.Context, s *Study, t task, o Options) ([]*Solution, error) {
-	return try(ctx, s.model, t, o, onPlainRows)
+	return try(ctx, s.model, t, sizeStudy{}.options(o, t.calibrated), onPlainRows)
+}
+
+// options holds out the same rows from a calibrated answer as from a plain one.
+func (sizeStudy) options(o Options, calibrated bool) Options {
+	o.Calibrate = calibrated
+	if o.Data != nil {
+		o.Split.Holdout = cmp.Or(o.Split.Holdout, defaultHoldout)
+	}
+	return o
 }
 
 type sizeLayout struct{}
@@ -46,6 +58,9 @@ type sizeLayout struct{}
 func (sizeLayout) tasks(d Design, replication int) (tasks []task) {
 	for _, size := range d.Sizes {
 		tasks = append(tasks, task{replication: replication, size: size})
+		if d.Calibrate {
+			tasks = append(tasks, task{replication: replication, size: size, calibrated: true})
+		}
 	}
 	return tasks
 }
@@ -53,7 +68,22 @@ func (sizeLayout) tasks(d Design, replication int) (tasks []task) {
 func (sizeLayout) conclude(*Table, header) error { return nil }
 
 func (sizeLayout) verdict(t *Table) string {
-	solved := t.solvedGroups()
+	var plain, calibrated []Group
+	for _, g := range t.solvedGroups() {
+		if g.Calibrated {
+			calibrated = append(calibrated, g)
+		} else {
+			plain = append(plain, g)
+		}
+	}
+	if len(calibrated) == 0 {
+		return describeSizes(plain)
+	}
+	first := calibrated[0]
+	return fmt.Sprintf("%s Calibrated on %s, it fails in %s.", describeSizes(plain), table.Count(first.Scenarios), table.Percent(first.Rate))
+}
+
+func describeSizes(solved []Group) string {
 	if len(solved) == 0 {
 		return noneSolved
 	}
@@ -69,6 +99,11 @@ func (sizeLayout) verdict(t *Table) string {
 func (sizeLayout) tables(t *Table) table.Tables {
 	return t.lists(func(line *line, g Group) {
 		line.add("scenarios", g.Scenarios)
+		if g.Calibrated {
+			line.add("answer", "calibrated")
+		} else if t.Design.Calibrate {
+			line.add("answer", "plain")
+		}
 		line.addSolve(t, g)
 	})
 }

@@ -28,6 +28,10 @@ type Options struct {
 	Split Split
 	// Confidence asks Run for decisions whose true risk is within the limit with this confidence.
 	Confidence float64
+	// Calibrate asks Run to train on every row, and to tighten the chance constraints until their expected failure levels on
+	// new rows are the risks. With a Confidence, they are within the risks with about that confidence. Split then chooses
+	// the folds, and only a Holdout that is set keeps rows back.
+	Calibrate bool
 	// Vary makes the model for a value of a constant, in a sweep or a stress study.
 	Vary func(name string, value float64) (solver.Model, error)
 	// Rebind returns Data as a model from Vary sees it, with its drawn columns drawn again. It is nil if Data
@@ -53,7 +57,9 @@ func (o Options) check() error {
 		return remedy.Unsupported("both data and a number of scenarios to draw are given: choose one")
 	case o.Data != nil && drawsOtherwise:
 		return remedy.Unsupported("both data and a way to draw scenarios are given: choose one")
-	case o.Confidence != 0 && o.Split.Folds != 0:
+	case o.Confidence != 0 && o.Split.None && !o.Calibrate:
+		return remedy.Unsupported("a guarantee needs rows to test on, and none are held out: %s needs none", remedy.Calibration)
+	case o.Confidence != 0 && o.Split.Folds != 0 && !o.Calibrate:
 		return remedy.Unsupported("a confidence needs rows that no solution has seen, and folds train on all: choose one")
 	}
 	return cmp.Or(checkConfidence(o.Confidence), pipeline.Plan{Rows: 1, Sampling: o.Sampling}.Check(), o.Split.check())

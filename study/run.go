@@ -27,6 +27,9 @@ func Run(ctx context.Context, model solver.Model, options Options) (_ *Solution,
 		return nil, err
 	}
 	solution := solutions[0]
+	if plainSample := t.policy == nil && !t.Split.None && t.train.Importance == ""; plainSample {
+		solution.caution(tooFewRows(t.test.Spec, &solution.Result))
+	}
 	saved := t.beginSaving(t.provisional(*solution))
 	err = ctx.Err()
 	if err == nil && solution.Status != solver.Unbounded {
@@ -53,6 +56,9 @@ func (t *trial) provisional(plain Solution) *Solution {
 	if t.policy != nil && plain.Status == solver.Solved {
 		plain.Status = solver.Stopped
 		plain.Message = "The run ended before a guarantee was found: these decisions have none."
+	}
+	if t.Calibrate && plain.Status == solver.Stopped {
+		plain.Message = "The run ended before it was calibrated: these decisions are the plain ones."
 	}
 	return &plain
 }

@@ -105,6 +105,11 @@ func (s *Solution) levelsTable() table.Table {
 			row.add("out-of-sample", table.Percent(v.Chance[c].Rate))
 			row.add("95% interval", percentRange(v.Chance[c].Lower, v.Chance[c].Upper))
 		}
+		if s.Calibration != nil && c < len(s.Calibration.Chance) {
+			forecast := s.Calibration.Chance[c]
+			row.add("on new rows", table.Percent(forecast.Rate))
+			row.add("its 95% interval", percentRange(forecast.Lower, forecast.Upper))
+		}
 		if priced && rare {
 			row.add("price of 1.1 times the risk", table.Digits(count.Price.Value*count.Risk/10, 2))
 		} else if priced {
@@ -116,7 +121,7 @@ func (s *Solution) levelsTable() table.Table {
 }
 
 func (s *Solution) remarks() table.Table {
-	warnings := s.Warnings
+	warnings := s.otherWarnings()
 	var notes []string
 	if s.HeldOut != nil {
 		notes = append(notes, s.HeldOut.Description)
@@ -127,6 +132,12 @@ func (s *Solution) remarks() table.Table {
 		notes = append(notes, v.Notes...)
 		if s.Status == solver.Solved {
 			notes = append(notes, s.Caveat())
+		}
+	}
+	if c := s.Calibration; c != nil && c.Calibrated {
+		notes = append(notes, "The calibration is approximate. It used "+c.Method+", and assumes that the future is like the rows.")
+		if c.Block > 0 {
+			notes = append(notes, fmt.Sprintf("The rows are not independent: each resembles its neighbours, so that about %s count as one.", table.Digits(c.Block, 2)))
 		}
 	}
 	if s.HeldOut != nil && s.Guarantee != nil {

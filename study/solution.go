@@ -23,18 +23,21 @@ const formatVersion = 2
 // A Solution is a result with where it came from, and how it has held since.
 type Solution struct {
 	solver.Result
-	Validation *Validation      `json:"validation,omitempty"`
-	Guarantee  *Guarantee       `json:"guarantee,omitempty"`
-	HeldOut    *HeldOut         `json:"held_out,omitempty"`
-	Folds      []*Validation    `json:"folds,omitempty"`
-	Problem    *pipeline.Origin `json:"problem,omitempty"`
-	Training   *Training        `json:"training,omitempty"`
+	Validation  *Validation      `json:"validation,omitempty"`
+	Guarantee   *Guarantee       `json:"guarantee,omitempty"`
+	Calibration *Calibration     `json:"calibration,omitempty"`
+	HeldOut     *HeldOut         `json:"held_out,omitempty"`
+	Folds       []*Validation    `json:"folds,omitempty"`
+	Problem     *pipeline.Origin `json:"problem,omitempty"`
+	Training    *Training        `json:"training,omitempty"`
 	// Columns has, for each random variable, the data columns that it was read from, in order.
 	Columns map[string][]string `json:"columns,omitempty"`
 	// Labels has the keys of the elements, for each decision that has any.
-	Labels  map[string][]string `json:"labels,omitempty"`
-	Notes   []string            `json:"notes,omitempty"`
-	Version int                 `json:"format_version"`
+	Labels map[string][]string `json:"labels,omitempty"`
+	Notes  []string            `json:"notes,omitempty"`
+	// Cautions are those of the warnings that belong in the verdict.
+	Cautions []string `json:"cautions,omitempty"`
+	Version  int      `json:"format_version"`
 }
 
 // Training identifies the scenarios that a solution has seen.
@@ -56,6 +59,14 @@ func (t *Training) shares(other *Training) bool {
 // Solve is solver.Solve with a record of the problem and the scenarios, by which
 // Validate can tell a misuse.
 func Solve(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
+	solution, err := solveRecorded(ctx, model, data, settings)
+	if err == nil && rows.Of(data).Importance == "" {
+		solution.caution(tooFewRows(model.Spec(), &solution.Result))
+	}
+	return solution, err
+}
+
+func solveRecorded(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
 	result, err := solver.Solve(ctx, model, data, settings)
 	if err != nil {
 		return nil, err

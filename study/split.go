@@ -20,6 +20,8 @@ type Split struct {
 	// Folds, if set, holds out each of so many parts in turn, and the decisions
 	// returned are trained on all rows. An Ordered fold is trained on the rows before it.
 	Folds int `json:"folds,omitempty"`
+	// None says that the rows are all the scenarios that there are. Run then trains on all, and validates nothing.
+	None bool `json:"none,omitempty"`
 }
 
 // The shares that are held out by default. A test for a certificate needs more rows than an estimate does.
@@ -34,7 +36,7 @@ func (s Split) check() error {
 		return fmt.Errorf("the share to hold out is %v: it must lie strictly between 0 and 1", s.Holdout)
 	case s.Folds < 0 || s.Folds == 1:
 		return fmt.Errorf("the number of folds is %d: it must be at least 2", s.Folds)
-	case s.Folds > 0 && s.Holdout > 0:
+	case s.None && s.Holdout > 0, s.Folds > 0 && (s.None || s.Holdout > 0):
 		return remedy.Unsupported("both folds and a share to hold out are given: choose one")
 	}
 	return nil

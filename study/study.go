@@ -38,8 +38,11 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 	if options.Data == nil {
 		options.Fresh = cmp.Or(options.Fresh, studyFresh)
 	}
-	if options.Confidence != 0 || options.Split.Folds != 0 {
-		return nil, remedy.Unsupported("a study takes neither a confidence nor folds")
+	if options.Confidence != 0 || options.Split.Folds != 0 || options.Calibrate {
+		return nil, remedy.Unsupported("a study takes neither a confidence, nor folds, nor calibration among its options: see what its design offers")
+	}
+	if options.Split.None {
+		return nil, remedy.Unsupported("a study validates its answers, so it needs rows to hold out")
 	}
 	s.options = options
 	s.data = rows.Of(options.Data)

@@ -57,13 +57,15 @@ type Row struct {
 	// Value is that of a sweep's or a stress study's constant, and File the data of a stress study. Their columns have other names.
 	Value float64 `json:"value,omitzero" parquet:"-"`
 	File  string  `json:"file,omitempty" parquet:"-"`
+	// Calibrated marks such answers of a size study, which then has a column of that name.
+	Calibrated bool `json:"calibrated,omitempty" parquet:"-"`
 }
 
 func newTable(h header, byTask [][]*Solution) (*Table, error) {
 	t := &Table{Design: h.Design, Problem: h.Problem, Label: h.Label}
 	for i, task := range h.Design.tasks() {
 		for k, solution := range byTask[i] {
-			row := Row{Task: i, Replication: task.replication, Minibatch: task.minibatch, LevelEpochs: task.epochs}
+			row := Row{Task: i, Replication: task.replication, Minibatch: task.minibatch, LevelEpochs: task.epochs, Calibrated: task.calibrated}
 			if task.values != nil {
 				row.Value = task.values[k]
 			} else if len(h.Design.Files) > 0 {
@@ -131,6 +133,8 @@ func (t *Table) stored() any {
 		add("File", "file")
 	} else if t.Design.Over != "" {
 		add("Value", t.Design.Over)
+	} else if t.Design.Calibrate {
+		add("Calibrated", "calibrated")
 	}
 	for field := range reflect.TypeFor[Row]().Fields() {
 		if name := field.Tag.Get("parquet"); name == t.Design.Over {

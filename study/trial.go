@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
@@ -61,7 +62,9 @@ func newTrial(model solver.Model, o Options) (*trial, error) {
 	t.test.Progress = o.reporter("validating")
 	t.clock.limit = o.Solver.TimeLimit
 	t.clock.expect(1 + o.Split.Folds)
-	if o.Confidence > 0 {
+	if o.Calibrate {
+		t.policy, err = newCalibrator(t)
+	} else if o.Confidence > 0 {
 		t.policy, err = newCertification(t)
 	}
 	return t, err
@@ -104,7 +107,7 @@ func (t *trial) solveOnPartOf(ctx context.Context, data *rows.Set) (solutions []
 	switch {
 	case t.given != nil:
 		t.division = division{Fold: *t.given}
-	case unsplit:
+	case unsplit, t.Split.None:
 		t.division = division{Fold: rows.Fold{Train: data}}
 	default:
 		t.division, err = t.divide(data)
@@ -126,6 +129,45 @@ func (t *trial) solveOnPartOf(ctx context.Context, data *rows.Set) (solutions []
 		}
 	}
 	return solutions, err
+}
+
+// solveOnIndependent is for a policy that must be able to trust held-out rows. It leaves out copies, and holds out the
+// last rows if they resemble their neighbours. It also returns the number of rows that count as one.
+func (t *trial) solveOnIndependent(ctx context.Context, policy string) (_ *Solution, block float64, err error) {
+	copies := rows.Copies{Distinct: t.data}
+	if t.data.Observed() {
+		copies, err = t.data.FindCopies(ctx, t.test.Spec.Columns)
+		if err != nil {
+			return nil, 0, err
+		}
+	}
+	t.data = copies.Distinct
+	warning := copiesWarning(copies, fmt.Sprintf("%s uses only the %s distinct rows", policy, table.Count(t.data.Len())))
+	solutions, err := t.solveOnPartOf(ctx, t.data)
+	if err != nil && warning != "" {
+		return nil, 0, fmt.Errorf("%w; %s", err, warning)
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	if t.data.Observed() {
+		block, err = estimate.BlockLength(ctx, t.test.On(t.data), solutions[0].X())
+		if err != nil && ctx.Err() == nil {
+			return nil, 0, err
+		}
+	}
+	block = max(block, float64(t.data.Overlap), 1)
+	if block > 1 && !t.ordered && t.Test != nil && t.size == 0 {
+		t.Split.Ordered = true
+		solutions, err = t.solveOnPartOf(ctx, t.data)
+		if err != nil {
+			return nil, 0, err
+		}
+	}
+	if warning != "" {
+		solutions[0].Warnings = append(solutions[0].Warnings, warning)
+	}
+	return solutions[0], block, nil
 }
 
 func (t *trial) solveOnDraws(ctx context.Context) ([]*Solution, error) {
@@ -211,7 +253,7 @@ func (t *trial) solveOnTraining(ctx context.Context) ([]*Solution, error) {
 // solveOn is one solve, with its share of the time limit.
 func (t *trial) solveOn(ctx context.Context, model solver.Model, train *rows.Set, settings solver.Settings) (*Solution, error) {
 	settings.TimeLimit = t.clock.share()
-	solution, err := Solve(ctx, model, train, settings)
+	solution, err := solveRecorded(ctx, model, train, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -235,7 +277,6 @@ func (t *trial) steer(ctx context.Context, last *Solution, next steering) error 
 		if step == nil || err != nil {
 			return err
 		}
-		step.settings.Progress = nil
 		last, err = t.solveOn(ctx, step.model, t.train, step.settings)
 		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err

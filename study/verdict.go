@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -13,14 +14,57 @@ import (
 
 // Verdict is the outcome in plain words. It names each constraint that the validation shows to be broken.
 func (s *Solution) Verdict() string {
+	all := []string{s.outcome()}
+	for _, caution := range s.Cautions {
+		all = append(all, asSentence(caution))
+	}
+	return sentences(all...)
+}
+
+func (s *Solution) outcome() string {
 	v := s.Validation
 	switch {
 	case s.Guarantee != nil && s.Guarantee.Certified:
 		return sentences(s.Guarantee.verdict(), s.uncovered(), v.exceeded(), v.breaches())
+	case s.Calibration != nil && s.Calibration.Calibrated && s.Status == solver.Solved:
+		return sentences(s.calibratedVerdict(), s.uncovered(), v.exceeded(), v.breaches())
 	case s.Status != solver.Solved || v == nil:
 		return sentences(s.Message, v.exceeded(), v.breaches())
 	}
 	return "Solved. " + v.Verdict()
+}
+
+// forecasts has the calibration's failure levels as counts, by which to group them.
+func (s *Solution) forecasts() []solver.Count {
+	counts := slices.Clone(s.Chance)
+	for c, forecast := range s.Calibration.Chance[:min(len(counts), len(s.Calibration.Chance))] {
+		counts[c].Rate = forecast.Rate
+	}
+	return counts
+}
+
+func (s *Solution) calibratedVerdict() string {
+	c, counts := s.Calibration, s.forecasts()
+	cost := " Calibration " + describeCost(c.Cost, c.Plain) + "."
+	if c.Confidence > 0 {
+		return fmt.Sprintf("Calibrated approximately: with about %s confidence, %s.", table.Level(c.Confidence), describeLimits(counts)) + cost
+	}
+	var levels []string
+	for _, group := range groups.Of(counts) {
+		worst := counts[slices.MaxFunc(group.Members, func(a, b int) int { return cmp.Compare(counts[a].Rate/counts[a].Risk, counts[b].Rate/counts[b].Risk) })]
+		subject := fmt.Sprintf("%q", worst.Name)
+		if group.Name != "" {
+			subject = fmt.Sprintf("the worst of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
+		}
+		levels = append(levels, fmt.Sprintf("%s is expected to fail in about %s%% of new rows, where %s is allowed",
+			subject, table.Digits(100*worst.Rate, 2), table.Level(worst.Risk)))
+	}
+	return "Calibrated: " + strings.Join(levels, ", and ") + "." + cost
+}
+
+func asSentence(warning string) string {
+	first := min(len(warning), 1)
+	return strings.ToUpper(warning[:first]) + warning[first:] + "."
 }
 
 // sentences joins those that are not empty.
@@ -29,23 +73,27 @@ func sentences(all ...string) string {
 }
 
 func (g *Guarantee) verdict() string {
+	opening := "Certified: with"
+	if g.Approximate {
+		opening = "Certified approximately, on weighted scenarios: with about"
+	}
+	return fmt.Sprintf("%s %s confidence, %s. The guarantee %s.", opening, table.Level(g.Confidence), describeLimits(g.counts()), describeCost(g.Cost, g.Plain))
+}
+
+func describeLimits(counts []solver.Count) string {
 	var limits []string
-	for _, group := range groups.Of(g.counts()) {
+	for _, group := range groups.Of(counts) {
 		risk := 0.0
 		for _, c := range group.Members {
-			risk = max(risk, g.Chance[c].Risk)
+			risk = max(risk, counts[c].Risk)
 		}
-		subject := fmt.Sprintf("%q", g.Chance[group.Members[0]].Name)
+		subject := fmt.Sprintf("%q", counts[group.Members[0]].Name)
 		if group.Name != "" {
 			subject = fmt.Sprintf("each of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
 		}
 		limits = append(limits, fmt.Sprintf("%s fails in at most %s of scenarios", subject, table.Level(risk)))
 	}
-	opening := "Certified: with"
-	if g.Approximate {
-		opening = "Certified approximately, on weighted scenarios: with about"
-	}
-	return fmt.Sprintf("%s %s confidence, %s. The guarantee %s.", opening, table.Level(g.Confidence), strings.Join(limits, ", and "), describeCost(g.Cost, g.Plain))
+	return strings.Join(limits, ", and ")
 }
 
 func describeCost(cost, plain float64) string {
@@ -59,12 +107,15 @@ func describeCost(cost, plain float64) string {
 	return text
 }
 
-// uncovered says what a certificate is silent on.
+// uncovered says what a certificate or a calibration is silent on.
 func (s *Solution) uncovered() string {
-	if s.Validation == nil || s.Validation.Constraints == nil {
-		return ""
+	switch {
+	case s.Validation != nil && s.Validation.Constraints != nil:
+		return "It does not cover constraints on measures."
+	case s.Validation == nil && s.Measures != nil:
+		return "It does not cover measures, which are those of the training rows."
 	}
-	return "It does not cover constraints on measures."
+	return ""
 }
 
 // Verdict is the outcome in plain words. It names each constraint that is shown to be broken.

@@ -78,7 +78,7 @@ func (f *flags) addReading(c *cobra.Command) {
 
 func (f *flags) addSplit(c *cobra.Command) {
 	split := &f.request.Options.Split
-	c.Flags().Var((*share)(&split.Holdout), "holdout", "the share of the data to hold out (default 0.2)")
+	c.Flags().Var(holdout{split}, "holdout", "the share of the data to hold out (default 0.2), or 0 if the rows are all the scenarios that there are")
 	addChoice(c, "split", "hold out rows at random (the default), or the last ones", []string{"random", "time"}, func(i int) { split.Ordered = i == 1 })
 }
 

@@ -24,6 +24,7 @@ func (a *app) runCommand() *cobra.Command {
 	a.addSeed(c, "the seed of the scenarios, or of the split")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "the `DIR` for the results (default: a new one, here)")
 	c.Flags().Var((*share)(&a.request.Options.Confidence), "confidence", "certify, with this confidence, that the true risk is within the limit")
+	c.Flags().BoolVar(&a.request.Options.Calibrate, "calibrate", false, "train on every row, and tighten until the risk is expected to hold on new ones")
 	a.addSampling(c)
 	a.addProblem(c)
 	a.addSolver(c)

@@ -33,6 +33,7 @@ var studyKinds = []studyKind{{
 	sizes:   true,
 	flags: func(c *cobra.Command, design *study.Design) {
 		c.Flags().IntSliceVar(&design.Sizes, "sizes", nil, "numbers of training scenarios (default 100,1000,10000,100000)")
+		c.Flags().BoolVar(&design.Calibrate, "calibrate", false, "show calibrated answers beside the plain ones")
 	},
 }, {
 	kind:    study.Frontier,

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/study"
 )
 
 // A count is a positive whole number, such as 100000, 100_000 or 1e5.
@@ -56,6 +57,21 @@ func (s *share) Set(text string) error {
 		return errors.New("it must lie strictly between 0 and 1")
 	}
 	*s = share(value)
+	return nil
+}
+
+// A holdout is a share, or 0 for no split at all.
+type holdout struct{ split *study.Split }
+
+func (h holdout) Type() string   { return "P" }
+func (h holdout) String() string { return fmt.Sprint(h.split.Holdout) }
+func (h holdout) Set(text string) error {
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(value >= 0 && value < 1) {
+		return errors.New("it must be 0, or lie strictly between 0 and 1")
+	}
+	h.split.Holdout = value
+	h.split.None = value == 0
 	return nil
 }
 

@@ -38,6 +38,7 @@ var (
 	NameItToo     = declare("--data", "--data can name it too", "a Read of its own can name it")
 	LinearMayGain = declare("--method linear", "--method linear may gain a little", `Method("linear") may gain a little`)
 	MoreScenarios = declare("-n", "(-n, if they are sampled)", "(Scenarios, if they are sampled)")
+	Calibrate     = declare("--calibrate", "--calibrate allows for that", "Calibrate() allows for that")
 	PlainSampling = declare("--sampling plain", "--sampling plain turns that off", `Sampling("plain") turns that off`)
 )
 

@@ -22,6 +22,7 @@ func (r Remedy) Mention() Remedy {
 
 // Settings that need no value in a message.
 var (
+	Calibration = Remedy{Flag: "--calibrate", Call: "Calibrate()"}
 	Columns     = Remedy{Flag: "--columns", Call: "Select"}
 	Data        = Remedy{Flag: "--data", Call: "On(table)"}
 	Decimal     = Remedy{Flag: "--decimal", Call: "chancery.Options.Decimal"}

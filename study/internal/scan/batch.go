@@ -99,3 +99,15 @@ func (s Scan) Margins(ctx context.Context, x []float64) ([][]float64, error) {
 		return nil
 	})
 }
+
+// Weights returns that of each scenario.
+func (s Scan) Weights(ctx context.Context) ([]float64, error) {
+	weights := slices.Repeat([]float64{1}, s.Len())
+	if s.Weighting() == Equal {
+		return weights, nil
+	}
+	return weights, s.Walk(ctx, s.All(), func(b *Batch) error {
+		copy(weights[b.First:], b.Weights)
+		return nil
+	})
+}
