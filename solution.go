@@ -170,6 +170,7 @@ func (s Solution) validate(p Model) Validation {
 	validated.HeldOut = nil
 	validated.Folds = nil
 	validated.Guarantee = nil
+	validated.Calibration = nil
 	return Validation{Solution{s.model, &validated}, p}
 }
 

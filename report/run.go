@@ -154,29 +154,70 @@ var failureAxis = picture.Axis{Label: "failure level", Percent: true}
 
 func levelCharts(s *study.Solution, charted []int) (charts []Chart) {
 	for _, c := range charted {
-		if s.Validation == nil || c >= min(len(s.Validation.Chance), len(s.Chance)) {
+		if c >= len(s.Chance) {
 			break
 		}
-		count, level := s.Chance[c], s.Validation.Chance[c]
-		chart := Chart{
-			Title: fmt.Sprintf("Failure level of %q", count.Name), Caption: "Bars are 95% intervals. The training level has none.",
-			X: picture.Axis{Names: []string{"training", "out-of-sample"}}, Y: rateAxis(count.Risk),
-			Series: []picture.Series{rule("allowed", count.Risk), {Kind: picture.Points, Tone: picture.Neutral, X: []float64{0}, Y: []float64{count.Rate}, Labels: []string{table.Percent(count.Rate)}}},
+		if estimates := levelEstimates(s, c); estimates != nil {
+			charts = append(charts, levelChart(s.Chance[c], estimates))
 		}
-		add := func(at int, level study.Level, faint bool) {
-			chart.Series = append(chart.Series, picture.Series{Kind: picture.Points, Faint: faint, X: []float64{float64(at)}, Y: []float64{level.Rate}, Low: []float64{level.Lower}, High: []float64{level.Upper}})
-		}
-		add(1, level, false)
-		if chart.Series[2].Labels = []string{table.Percent(level.Rate)}; level.Lower > count.Risk {
-			chart.Series[2].Tone = picture.Bad
-		}
-		for i, fold := range s.Folds {
-			chart.X.Names[1], chart.X.Names = "pooled", append(chart.X.Names, fmt.Sprint("fold ", i+1))
-			add(2+i, fold.Chance[c], true)
-		}
-		charts = append(charts, chart)
 	}
 	return charts
+}
+
+// A levelEstimate is a failure level with its interval, to set beside that of the training.
+type levelEstimate struct {
+	name               string
+	rate, lower, upper float64
+	faint              bool
+}
+
+func levelEstimates(s *study.Solution, c int) (estimates []levelEstimate) {
+	add := func(name string, v *study.Validation, faint bool) {
+		if v != nil && c < len(v.Chance) {
+			level := v.Chance[c]
+			estimates = append(estimates, levelEstimate{name, level.Rate, level.Lower, level.Upper, faint})
+		}
+	}
+	if s.Calibration != nil && c < len(s.Calibration.Chance) {
+		forecast := s.Calibration.Chance[c]
+		estimates = append(estimates, levelEstimate{name: "expected on new rows", rate: forecast.Rate, lower: forecast.Lower, upper: forecast.Upper})
+	}
+	switch v := s.Validation; {
+	case s.Folds != nil:
+		add("pooled", v, false)
+	case v != nil && v.Seen > 0:
+		add("all rows", v, true)
+		add("out-of-sample", v.OutOfSample, false)
+	default:
+		add("out-of-sample", v, false)
+	}
+	for i, fold := range s.Folds {
+		add(fmt.Sprint("fold ", i+1), fold, true)
+	}
+	return estimates
+}
+
+func levelChart(trained solver.Count, estimates []levelEstimate) Chart {
+	training := picture.Series{Kind: picture.Points, Tone: picture.Neutral, X: []float64{0}, Y: []float64{trained.Rate}}
+	training.Labels = []string{table.Percent(trained.Rate)}
+	chart := Chart{
+		Title: fmt.Sprintf("Failure level of %q", trained.Name), Caption: "Bars are 95% intervals. The training level has none.",
+		X: picture.Axis{Names: []string{"training"}}, Y: rateAxis(trained.Risk),
+		Series: []picture.Series{rule("allowed", trained.Risk), training},
+	}
+	for i, e := range estimates {
+		point := picture.Series{Kind: picture.Points, Faint: e.faint, X: []float64{float64(i + 1)}, Y: []float64{e.rate}}
+		point.Low, point.High = []float64{e.lower}, []float64{e.upper}
+		if !e.faint {
+			point.Labels = []string{table.Percent(e.rate)}
+		}
+		if !e.faint && e.lower > trained.Risk {
+			point.Tone = picture.Bad
+		}
+		chart.X.Names = append(chart.X.Names, e.name)
+		chart.Series = append(chart.Series, point)
+	}
+	return chart
 }
 
 func convergence(r *solver.Result, charted []int, label string) []Chart {

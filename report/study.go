@@ -35,12 +35,13 @@ func Study(t *study.Table) Page {
 				v.replications = append(v.replications, r)
 			}
 		}
-		varied := func() (Chart, Chart) { return v.varied(t.Design) }
-		objective, level := map[study.Kind]func() (Chart, Chart){study.Size: v.size, study.Frontier: v.frontier, study.Minibatch: v.minibatch, study.Sweep: varied, study.Stress: varied}[t.Design.Kind]()
-		if level.Title = fmt.Sprintf("Failure level of %q", chance); chance != "" {
+		objective, level := v.charts(t.Design)
+		if chance != "" {
+			level.Title = fmt.Sprintf("Failure level of %q", chance)
 			page.Charts = append(page.Charts, level)
 		}
-		if flat := t.Design.Kind == study.Stress && slices.Min(objective.Series[0].Y) == slices.Max(objective.Series[0].Y); i == 0 && (!flat || chance == "") {
+		flat := t.Design.Kind == study.Stress && slices.Min(objective.Series[0].Y) == slices.Max(objective.Series[0].Y)
+		if i == 0 && (!flat || chance == "") {
 			page.Charts = append(page.Charts, objective)
 		}
 	}
@@ -52,6 +53,26 @@ type view struct {
 	label, chance string
 	groups        []study.Group
 	replications  []study.Row
+}
+
+// charts draws a kind that has none of its own against the value or the file that its rows vary.
+func (v view) charts(d study.Design) (objective, level Chart) {
+	switch d.Kind {
+	case study.Size:
+		return v.size()
+	case study.Frontier:
+		return v.frontier()
+	case study.Minibatch:
+		return v.minibatch()
+	}
+	return v.varied(d)
+}
+
+// only keeps the calibrated answers, or the plain ones.
+func (v view) only(calibrated bool) view {
+	v.groups = slices.DeleteFunc(slices.Clone(v.groups), func(g study.Group) bool { return g.Calibrated != calibrated })
+	v.replications = slices.DeleteFunc(slices.Clone(v.replications), func(r study.Row) bool { return r.Calibrated != calibrated })
+	return v
 }
 
 type measure func(study.Row) float64
@@ -91,12 +112,18 @@ func (v view) spread() string {
 }
 
 func (v view) size() (Chart, Chart) {
+	calibrated := v.only(true)
+	v = v.only(false)
 	size, axis := func(r study.Row) float64 { return float64(r.Scenarios) }, picture.Axis{Label: "training scenarios", Log: true}
 	level := Chart{Caption: v.spread(), X: axis, Y: failureAxis}
 	level.Series = append(v.outOfSample(size, rate, true), v.means("training", size, trainingRate), rule("allowed", v.groups[0].Risk))
 	chart := Chart{Title: "Objective by sample size", X: axis, Y: picture.Axis{Label: v.label}, Series: v.outOfSample(size, validationObjective, false)}
 	if training := v.means("training", size, objective); !slices.Equal(training.Y, chart.Series[0].Y) {
 		chart.Series = append(chart.Series, training)
+	}
+	if len(calibrated.groups) > 0 {
+		level.Series = append(level.Series, calibrated.means("calibrated, out-of-sample", size, rate))
+		chart.Series = append(chart.Series, calibrated.means("calibrated, out-of-sample", size, validationObjective))
 	}
 	return chart, level
 }

@@ -56,15 +56,15 @@ type calibrator struct {
 	folds   int
 	ordered bool
 
-	plain  *Solution
-	width  float64 // of the smoothing, or 0 for shifted margins
+	plain *Solution
+	width float64 // of the smoothing, or 0 for shifted margins
 	// relaxed says that whole quantities are still taken as continuous. A search over them is left for the last solve.
 	relaxed bool
-	shape  margin.Shape
-	levels []float64
-	scored *scoring // the last, or nil
-	rounds int
-	answer *Solution
+	shape   margin.Shape
+	levels  []float64
+	scored  *scoring // the last, or nil
+	rounds  int
+	answer  *Solution
 	// refusal says why there is no answer, and needed is the rows that would give one.
 	refusal string
 	needed  int

@@ -7,6 +7,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 )
 
 // caution puts a doubt about the whole answer into its first lines, and among its warnings.
@@ -50,14 +51,16 @@ func support(spec solver.Spec, x []float64) int {
 
 // tooFewRows is "" unless a plain answer is likely to fail far more often than its risk.
 // Each row that it is fitted to adds about one row's share to its true failure level (Campi and Garatti 2011).
-func tooFewRows(spec solver.Spec, result *solver.Result) string {
+func tooFewRows(spec solver.Spec, train *rows.Set, result *solver.Result) string {
 	const tolerated = 0.25 // of the risk
-	if result.Status != solver.Solved {
+	if result.Status != solver.Solved || train.Importance != "" {
 		return ""
 	}
 	fitted := float64(support(spec, result.X()))
 	for _, count := range result.Chance {
-		if fitted > tolerated*count.Risk*float64(count.Scenarios) {
+		// The solver has asked for more scenarios, and calibration could not do without them either.
+		drawMore := train.Sampled != nil && solver.Allowed(count.Risk, count.Scenarios) == 0
+		if !drawMore && fitted > tolerated*count.Risk*float64(count.Scenarios) {
 			return fmt.Sprintf("%s are too few for these decisions at a risk of %s: they fit the rows, and are likely to fail more often on new ones; %s",
 				table.CountOf(count.Scenarios, "training row"), table.Level(count.Risk), remedy.Calibrate)
 		}

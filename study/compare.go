@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
+	"github.com/chancery-opt/chancery/study/internal/rows"
 	"github.com/chancery-opt/chancery/study/internal/scan"
 )
 
@@ -19,7 +19,9 @@ type Comparison struct {
 	Validations []*Validation `json:"validations"`
 	// Differences has, for each solution after the first, its results less the first one's.
 	Differences []Difference `json:"differences"`
-	Warnings    []string     `json:"warnings,omitempty"`
+	// OutOfSample is the comparison on the rows that no solution was trained on, if some were seen and some were not.
+	OutOfSample *Comparison `json:"out_of_sample,omitempty"`
+	Warnings    []string    `json:"warnings,omitempty"`
 }
 
 // A Difference has paired 95% intervals, which are narrower than those of the two validations suggest.
@@ -60,7 +62,38 @@ func Compare(ctx context.Context, model solver.Model, solutions []*Solution, nam
 		difference.Name = c.Names[i]
 		c.Differences = append(c.Differences, difference)
 	}
-	return c, nil
+	unseen := unseenByAll(sides)
+	if unseen == nil {
+		return c, nil
+	}
+	var forgetful []*Solution
+	for _, solution := range solutions {
+		forgetful = append(forgetful, new(*solution))
+		forgetful[len(forgetful)-1].Training = nil
+	}
+	options.Data = unseen
+	var err error
+	c.OutOfSample, err = Compare(ctx, model, forgetful, c.Names, options)
+	return c, err
+}
+
+// unseenByAll is nil if all rows were seen, or none, or if it is not known which.
+func unseenByAll(sides []compared) (unseen *rows.Set) {
+	for _, side := range sides {
+		switch others := side.seen.Others; {
+		case side.seen.Count == 0:
+		case others == nil:
+			return nil
+		case unseen == nil:
+			unseen = others
+		default:
+			unseen = unseen.Within(others)
+		}
+	}
+	if unseen == nil || unseen.Len() == 0 {
+		return nil
+	}
+	return unseen
 }
 
 // gatherWarnings names the solution, unless a warning is for all.
@@ -97,45 +130,41 @@ func differ(ctx context.Context, first, second compared) (Difference, error) {
 	if err != nil {
 		return Difference{}, err
 	}
-	standardError, err := pairedError(ctx, s, objective, [2]compared{first, second})
+	block := max(first.result.Block, second.result.Block, 1)
+	change, err := differInObjective(ctx, s, objective, [2]compared{first, second}, block)
 	if err != nil {
 		return Difference{}, err
 	}
-	change := estimate.Value{Value: second.result.Objective - first.result.Objective, Error: standardError}
-	d := Difference{Objective: normalEstimate("objective", change), Chance: []Estimate{}}
-	block := max(first.result.Block, second.result.Block, 1)
+	change.Value = second.result.Objective - first.result.Objective
+	d := Difference{Objective: newEstimate("objective", change), Chance: []Estimate{}}
 	for c, level := range first.result.Chance {
-		d.Chance = append(d.Chance, normalEstimate(level.Name, chance[c].Rates(block)))
+		d.Chance = append(d.Chance, newEstimate(level.Name, chance[c].Rates(block)))
 	}
 	return d, d.seek(ctx, first, second)
 }
 
-// pairedError is that of the objectives' difference. The measures of a sum get their own errors, which add up at worst.
-func pairedError(ctx context.Context, s scan.Scan, objective estimate.Pairs, both [2]compared) (float64, error) {
-	rests := [2]float64{both[0].result.StandardError, both[1].result.StandardError}
-	measures := 0.0
+// differInObjective takes the measures of a sum one by one. Their errors add up, at worst.
+func differInObjective(ctx context.Context, s scan.Scan, objective estimate.Pairs, both [2]compared, block float64) (estimate.Value, error) {
+	change := objective.Difference(both[0].own, both[1].own, block)
 	for m, statistic := range compositionOf(s.Model).Statistics {
 		if statistic.Factor == 0 {
 			continue
 		}
 		var sides [2]estimate.Side
-		var errors [2]float64
-		for k, own := range both {
-			estimator, err := estimate.NewEstimator(ctx, own.Of(statistic.Model), own.estimator.X)
+		for k, side := range both {
+			estimator, err := estimate.NewEstimator(ctx, side.Of(statistic.Model), side.estimator.X)
 			if err != nil {
-				return 0, err
+				return change, err
 			}
-			sides[k] = own.side(estimator)
-			errors[k] = own.result.Measures[m].StandardError
-			rests[k] -= math.Abs(statistic.Factor) * errors[k]
+			sides[k] = side.side(estimator)
 		}
 		pairs, _, err := estimate.Pair(ctx, s.Of(statistic.Model), sides)
 		if err != nil {
-			return 0, err
+			return change, err
 		}
-		measures += math.Abs(statistic.Factor) * pairs.Error(errors[0], errors[1])
+		change.Add(statistic.Factor, pairs.Difference(both[0].result.Measures[m].value(), both[1].result.Measures[m].value(), block))
 	}
-	return objective.Error(max(rests[0], 0), max(rests[1], 0)) + measures, nil
+	return change, nil
 }
 
 // seek replaces the differences of rare failure levels with those on scenarios that are drawn where either solution fails.
@@ -155,7 +184,7 @@ func (d *Difference) seek(ctx context.Context, first, second compared) error {
 	}
 	for _, c := range shifted.rare {
 		if c < len(d.Chance) {
-			d.Chance[c] = normalEstimate(d.Chance[c].Name, chance[c].Rates(1))
+			d.Chance[c] = newEstimate(d.Chance[c].Name, chance[c].Rates(1))
 		}
 	}
 	return nil

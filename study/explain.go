@@ -78,7 +78,7 @@ func Explain(ctx context.Context, model solver.Model, solution *Solution, data s
 	e := new(Explanation)
 	e.Drivers, err = findDrivers(ctx, s, x)
 	quick := solution.Status == solver.Solved && solution.Seconds <= resamplingTime.Seconds()
-	if err != nil || !quick || len(s.Orders) > 0 {
+	if err != nil || !quick || len(s.Orders) > 0 || solution.Calibration != nil {
 		return e, err
 	}
 	limited, cancel := context.WithTimeout(ctx, resamplingTime)

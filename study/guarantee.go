@@ -3,6 +3,7 @@ package study
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -138,6 +139,9 @@ func (c *certification) tighten(ctx context.Context, t *trial, plain Solution) (
 	if best == nil {
 		solution.Status = solver.Stopped
 		solution.Message = c.explain(solution.Guarantee, safest, certifier.Len())
+		if t.data != nil && solution.Guarantee.RowsNeeded > 0 {
+			solution.Message += fmt.Sprintf(" With the same confidence, %s.", remedy.CalibrateInstead)
+		}
 	} else {
 		solution.Status = solver.Solved
 		solution.Message = "All constraints hold on these scenarios. " + solution.Caveat()
@@ -232,10 +236,6 @@ func (c *certification) unmet(candidate *Solution) string {
 // review withdraws a certificate whose own failures cluster, if the rows were taken to be independent.
 func (c *certification) review(t *trial, solution *Solution) {
 	v, g := solution.Validation, solution.Guarantee
-	if !mayDepend(t.data) {
-		return
-	}
-	v.warn(neighboursWarning(c.block))
 	clustered := slices.ContainsFunc(v.Chance, func(level Level) bool { return level.Clustered })
 	if c.block <= 1 && clustered && g != nil && g.Certified {
 		g.Certified = false

@@ -22,7 +22,7 @@ func (c *certification) explain(g *Guarantee, safest *Solution, tested int) stri
 	}
 	least := c.leastTestRows()
 	total, kind := c.rowsAtHand()
-	g.RowsNeeded = int(math.Ceil(c.growth(safest, tested) * float64(total)))
+	g.RowsNeeded = c.rowsNeeded(safest, tested, total)
 	needed := table.Count(g.RowsNeeded) + " " + kind
 	switch {
 	case c.block > 1:
@@ -64,14 +64,39 @@ func (c *certification) rowsAtHand() (total int, kind string) {
 	}
 }
 
-// growth is the factor by which the rows must grow. With no failure in training, the true risk falls as one over the rows.
-func (c *certification) growth(safest *Solution, tested int) float64 {
-	const leastGrowth = 1.5
-	growth := max(leastGrowth, 2*float64(c.leastTestRows())*c.block/float64(tested))
-	for _, level := range safest.Validation.Chance {
-		growth = max(growth, 2*level.Rate/level.Risk)
+// rowsNeeded is the number with which a guarantee would most likely be found.
+//
+// Decisions that fail in no training row truly fail in about so many rows' share as they were fitted to.
+// The rows must grow until the held-out ones can tell that from the risk.
+func (c *certification) rowsNeeded(safest *Solution, tested, total int) int {
+	const (
+		likely, step = 0.9, 1.1
+		leastGrowth  = 1.5
+		mostGrowth   = 1e6
+	)
+	trained := float64(c.trial.train.Len())
+	fitted := float64(support(c.trial.test.Spec, safest.X()) + 1)
+	passes := func(growth float64) bool {
+		rows := tested
+		if c.trial.data != nil {
+			rows = c.independentRows(int(growth * float64(tested)))
+		}
+		chance := 1.0
+		for _, level := range safest.Validation.Chance {
+			rate := max(fitted/trained, level.Rate) / growth
+			most := estimate.MostFailures(rows, level.Risk, c.confidence)
+			if most < 0 {
+				return false
+			}
+			chance *= estimate.AtMost(most, rows, rate)
+		}
+		return chance >= likely && rows >= c.leastTestRows()
 	}
-	return growth
+	growth := leastGrowth
+	for growth < mostGrowth && !passes(growth) {
+		growth *= step
+	}
+	return int(math.Ceil(growth * float64(total)))
 }
 
 // untightened reports whether the safest candidate still fails in training, where more rows would not help.

@@ -154,8 +154,16 @@ func (g gapStudy) relax(ctx context.Context, s *Study, t task, o Options) ([]*So
 		return nil, err
 	}
 	v := solutions[0].Validation
-	v.StandardError *= math.Sqrt(float64(v.Scenarios) / float64(size) / max(v.Block, 1))
+	factor := math.Sqrt(float64(v.Scenarios) / float64(size) / max(v.Block, 1))
+	v.StandardError *= factor
+	if r := v.Range; r != nil {
+		r.StandardError = v.StandardError
+		r.Lower = r.Value - factor*(r.Value-r.Lower)
+		r.Upper = r.Value + factor*(r.Upper-r.Value)
+	}
+	// What a sample warns of is about the relaxed risks, which are not the user's.
 	v.Warnings = nil
+	solutions[0].Warnings = nil
 	return solutions, nil
 }
 
@@ -241,11 +249,28 @@ func (e *Enclosure) reached(certified *Solution, plan gapPlan, sense gapSense) *
 	if !sense.Random {
 		return new(v.Objective)
 	}
-	standardError := v.StandardError
+	reach := v.reach(sense.sign(), importance.Index(plan.side/2))
 	if !v.widened() {
-		standardError *= math.Sqrt(max(g.Block, 1))
+		reach *= math.Sqrt(max(g.Block, 1))
 	}
-	return new(v.Objective + sense.sign()*importance.Index(plan.side/2)*standardError)
+	if math.IsInf(reach, 1) {
+		e.Reason = skewedObjective
+		return nil
+	}
+	return new(v.Objective + sense.sign()*reach)
+}
+
+const skewedObjective = "The objective's tail is too heavy for these rows to bound it."
+
+// reach is how far the true objective may lie to one side, for so many errors of a normal law. It is +Inf if the rows cannot tell.
+func (v *Validation) reach(side, errors float64) float64 {
+	if v.Range == nil { // as in format version 2
+		return errors * v.StandardError
+	}
+	if side < 0 {
+		return errors / estimate.Normal95 * v.Range.value().Below
+	}
+	return errors / estimate.Normal95 * v.Range.value().Above
 }
 
 // widened reports whether the errors allow for dependent rows. Format version 2 shows that only by a warning.
@@ -256,6 +281,7 @@ func (v *Validation) widened() bool {
 // bound is an objective that no decisions beat, or nil.
 func (e *Enclosure) bound(samples []*Solution, plan gapPlan, sense gapSense) *float64 {
 	var optima []float64
+	skewed := false
 	for _, s := range samples {
 		value := math.Inf(-1)
 		if s.Bound != nil {
@@ -265,16 +291,22 @@ func (e *Enclosure) bound(samples []*Solution, plan gapPlan, sense gapSense) *fl
 			e.Local = true
 		}
 		if sense.Random {
-			value -= importance.Index(plan.each) * s.Validation.StandardError
+			reach := s.Validation.reach(-sense.sign(), importance.Index(plan.each))
+			value -= reach
+			skewed = skewed || math.IsInf(reach, 1)
 		}
 		optima = append(optima, value)
 	}
 	slices.Sort(optima)
-	if math.IsInf(optima[plan.rank-1], 0) {
+	switch bound := optima[plan.rank-1]; {
+	case isFinite(bound):
+		return new(sense.sign() * bound)
+	case skewed:
+		e.Reason = cmp.Or(e.Reason, skewedObjective)
+	default:
 		e.Reason = cmp.Or(e.Reason, "Too many of the samples ended without an optimum.")
-		return nil
 	}
-	return new(sense.sign() * optima[plan.rank-1])
+	return nil
 }
 
 func (gapLayout) verdict(t *Table) string {

@@ -123,7 +123,17 @@ func interpolate(below, above Group) float64 {
 	return below.Value + (above.Value-below.Value)*(scale(above.Risk)-scale(below.Rate))/(scale(above.Rate)-scale(below.Rate))
 }
 
-func (stressLayout) verdict(t *Table) string {
+func (l stressLayout) verdict(t *Table) string {
+	switch {
+	case t.inSample():
+		return l.judge(t) + " This is not out of sample where the decisions were trained on the rows."
+	case t.someSeen():
+		return l.judge(t) + " The rows that the decisions were trained on are left out."
+	}
+	return l.judge(t)
+}
+
+func (stressLayout) judge(t *Table) string {
 	groups, c := t.Groups(), t.Crossing
 	if groups[0].Chance == "" {
 		first, last := groups[0], groups[len(groups)-1]
@@ -153,6 +163,9 @@ func (stressLayout) verdict(t *Table) string {
 
 func (stressLayout) tables(t *Table) table.Tables {
 	return t.lists(func(line *line, g Group) {
+		if t.inSample() {
+			line.rate = "failure level"
+		}
 		if g.File != "" {
 			line.add("data", g.File)
 		} else {
@@ -163,5 +176,17 @@ func (stressLayout) tables(t *Table) table.Tables {
 			line.add("allowed", table.Percent(g.Risk))
 			line.addLevel(g)
 		}
+		if t.someSeen() {
+			line.add("seen in training", g.Seen)
+		}
 	})
+}
+
+func (t *Table) someSeen() bool {
+	return slices.ContainsFunc(t.Rows, func(r Row) bool { return r.Seen > 0 })
+}
+
+// inSample reports whether any row had no scenarios but those of the training.
+func (t *Table) inSample() bool {
+	return slices.ContainsFunc(t.Solutions, func(s *Solution) bool { return s.Validation.unseen() == nil })
 }

@@ -1,12 +1,14 @@
 package study
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"reflect"
 	"slices"
 
 	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/solver"
 )
 
 // records builds a table cell by cell.
@@ -17,7 +19,8 @@ func (r *records) add(cells ...any) {
 	for pair := range slices.Chunk(cells, 2) {
 		at := slices.IndexFunc(*r, func(s pipeline.Series) bool { return s.Name == pair[0] })
 		if at < 0 {
-			at, *r = len(*r), append(*r, pipeline.Series{Name: pair[0].(string)})
+			at = len(*r)
+			*r = append(*r, pipeline.Series{Name: pair[0].(string)})
 		}
 		switch s, value := &(*r)[at], reflect.ValueOf(pair[1]); {
 		case value.CanFloat():
@@ -35,13 +38,15 @@ func (r records) table() *pipeline.Table {
 	return t
 }
 
-// Levels has a row for each chance constraint, with its rate in training and, if the solution has been validated, out of sample.
+// Levels has a row for each chance constraint, with its rate in training and, if the solution has been validated, there.
+// Rows that it was trained on are left out of that, unless they are all.
 func (s *Solution) Levels() *pipeline.Table {
 	var rows records
+	v := cmp.Or(s.Validation.unseen(), s.Validation)
 	for c, count := range s.Chance {
-		level := Level{Lower: math.NaN(), Upper: math.NaN()}
-		if level.Rate = math.NaN(); s.Validation != nil && c < len(s.Validation.Chance) {
-			level = s.Validation.Chance[c]
+		level := Level{Count: solver.Count{Rate: math.NaN()}, Lower: math.NaN(), Upper: math.NaN()}
+		if v != nil && c < len(v.Chance) {
+			level = v.Chance[c]
 		}
 		rows.add("chance", count.Name, "risk", count.Risk, "training_rate", count.Rate, "rate", level.Rate, "lower", level.Lower, "upper", level.Upper)
 	}

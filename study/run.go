@@ -27,8 +27,11 @@ func Run(ctx context.Context, model solver.Model, options Options) (_ *Solution,
 		return nil, err
 	}
 	solution := solutions[0]
-	if plainSample := t.policy == nil && !t.Split.None && t.train.Importance == ""; plainSample {
-		solution.caution(tooFewRows(t.test.Spec, &solution.Result))
+	if err := solution.remember(ctx, t.test.Spec, t.train); err != nil {
+		return nil, err
+	}
+	if t.policy == nil && !t.Split.None {
+		solution.caution(tooFewRows(t.test.Spec, t.train, &solution.Result))
 	}
 	saved := t.beginSaving(t.provisional(*solution))
 	err = ctx.Err()

@@ -84,7 +84,7 @@ func TestSplits(t *testing.T) {
 			}
 		}
 	}
-	if level := s.Validation.Chance[0]; s.Scenarios != 800 || level.Scenarios != 200 || level.Failures != failures || level.Rate > 0.2 || !says(s.Validation.Warnings, "cluster") || !says(s.Validation.Notes, "independent") {
+	if level := s.Validation.Chance[0]; s.Scenarios != 800 || level.Scenarios != 200 || level.Failures != failures || level.Rate > 0.2 || !says(s.Validation.Warnings, "cluster") || !says(s.Validation.Warnings, "not independent") {
 		t.Fatal(s)
 	}
 	if s = run(study.Split{Ordered: true, Holdout: 0.3}); !slices.Equal(s.HeldOut.Rows, [][2]int{{701, 1000}}) || s.Validation.Chance[0].Rate != 1 || s.Validation.Chance[0].Worst[0].Row != 1000 {

@@ -61,7 +61,7 @@ func (s *ShardedValidation) read(dir string, shard pipeline.Shard) (*estimate.Ta
 	switch {
 	case stored.Identity != s.identity:
 		return nil, fmt.Errorf("%s belongs to another validation: choose another folder", path)
-	case stored.Tally != nil && stored.Tally.Outdated(p.Scan):
+	case stored.Tally != nil && stored.Tally.Outdated(p.Scan, p.estimator):
 		return nil, nil
 	case stored.Tally == nil || !stored.Tally.Fits(p.Scan, p.estimator, rows):
 		return nil, fmt.Errorf("%s is damaged: remove it, and run again", path)

@@ -52,8 +52,8 @@ func remarks(warnings, notes []string) (t table.Table) {
 }
 
 func (s *Solution) tables() table.Tables {
-	v := s.Validation
-	return table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v), s.Guarantee.table(), s.remarks()}
+	v := s.Validation.unseen()
+	return table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v, "out-of-sample"), s.Guarantee.table(), s.remarks()}
 }
 
 func (s *Solution) factsTable() table.Table {
@@ -65,10 +65,10 @@ func (s *Solution) factsTable() table.Table {
 	if s.Bound != nil {
 		facts.Add("bound", *s.Bound)
 	}
-	if v := s.Validation; v != nil && s.Folds != nil {
-		facts.Add("in the folds", table.Estimate(v.Objective, v.StandardError))
+	if v := s.Validation.unseen(); v != nil && s.Folds != nil {
+		facts.Add("in the folds", v.objective())
 	} else if v != nil && v.Objective != s.Objective {
-		facts.Add("out-of-sample", table.Estimate(v.Objective, v.StandardError))
+		facts.Add("out-of-sample", v.objective())
 	}
 	for _, choice := range s.Decisions {
 		facts.Add(choice.Name, abridge(choice, s.Labels[choice.Name]))
@@ -88,7 +88,7 @@ func (s *Solution) describeMethod() string {
 }
 
 func (s *Solution) levelsTable() table.Table {
-	v := s.Validation
+	v := s.Validation.unseen()
 	priced := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Price.Known })
 	// For such a risk, a whole point more means nothing.
 	rare := slices.ContainsFunc(s.Chance, func(c solver.Count) bool { return c.Risk < commonRisk/10 })
@@ -157,7 +157,7 @@ func (v *Validation) weightingTable() table.Table {
 }
 
 // measuresTable has the measures in training, out of sample, or both.
-func measuresTable(trained []solver.Measured, v *Validation) (t table.Table) {
+func measuresTable(trained []solver.Measured, v *Validation, heading string) (t table.Table) {
 	var validated []Estimate
 	if v != nil {
 		validated = v.Measures
@@ -171,8 +171,8 @@ func measuresTable(trained []solver.Measured, v *Validation) (t table.Table) {
 			row.add("measure", validated[i].Name)
 		}
 		if i < len(validated) {
-			row.add("out-of-sample", validated[i].Value)
-			row.add("95% interval", table.Number(validated[i].Lower)+" to "+table.Number(validated[i].Upper))
+			row.add(heading, validated[i].Value)
+			row.add("95% interval", validated[i].interval(table.Number))
 		}
 		row.addTo(&t)
 	}
@@ -210,7 +210,14 @@ func (s *Solution) Against() interface {
 
 func (v *Validation) tables(trained ...solver.Count) table.Tables {
 	facts := table.Table{Title: v.Verdict()}
-	facts.Add("objective", table.Estimate(v.Objective, v.StandardError))
+	heading, others := "out-of-sample", v.OutOfSample
+	if v.Seen > 0 {
+		heading = "all rows"
+	}
+	facts.Add("objective", v.objective())
+	if others != nil && others.Objective != v.Objective {
+		facts.Add("out-of-sample", others.objective())
+	}
 	all := groups.Of(v.counts())
 	levels := table.Table{Notes: unshown(all)}
 	var details table.Tables
@@ -219,10 +226,16 @@ func (v *Validation) tables(trained ...solver.Count) table.Tables {
 		var row line
 		row.add("constraint", c.Name)
 		row.add("allowed", table.Level(c.Risk))
-		rate := "failure level"
+		rate := heading
 		if len(trained) == len(v.Chance) {
 			row.add("training", table.Percent(trained[number].Rate))
+		} else if v.Seen == 0 {
+			rate = "failure level"
+		}
+		if others != nil {
+			row.add(heading, table.Percent(c.Rate))
 			rate = "out-of-sample"
+			c = others.Chance[number]
 		}
 		row.add("failures", failuresOf(c.Count))
 		row.add(rate, table.Percent(c.Rate))
@@ -232,7 +245,11 @@ func (v *Validation) tables(trained ...solver.Count) table.Tables {
 			details = append(details, c.tables()...)
 		}
 	}
-	tables := table.Tables{facts, levels, v.weightingTable(), measuresTable(nil, v)}
+	measures := measuresTable(nil, v, heading)
+	if others != nil {
+		measures = measuresTable(nil, others, "out-of-sample")
+	}
+	tables := table.Tables{facts, levels, v.weightingTable(), measures}
 	return slices.Concat(tables, details, table.Tables{remarks(v.Warnings, v.Notes)})
 }
 

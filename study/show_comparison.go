@@ -23,6 +23,18 @@ func (c *Comparison) shown() []int {
 
 // Verdict sets each solution against the first, in plain words.
 func (c *Comparison) Verdict() string {
+	seen := slices.ContainsFunc(c.Validations, func(v *Validation) bool { return v.Seen > 0 })
+	switch {
+	case c.OutOfSample != nil:
+		return fmt.Sprintf("Only %s of these %s scenarios are out of sample, as the others were seen in training. On those alone: %s",
+			table.Count(c.OutOfSample.Validations[0].Scenarios), table.Count(c.Validations[0].Scenarios), c.OutOfSample.Verdict())
+	case seen:
+		return "This is not out of sample, as a solution was trained on these scenarios. " + c.judge()
+	}
+	return sentences(c.judge(), c.Validations[0].worth())
+}
+
+func (c *Comparison) judge() string {
 	lower, higher := "better", "worse"
 	if c.Maximize {
 		lower, higher = higher, lower
@@ -66,18 +78,20 @@ func (c *Comparison) list(title string, value func(*Validation) string, differen
 	t.Add(c.Names[0], value(c.Validations[0]), "", "")
 	for i, d := range c.Differences {
 		e := difference(d)
-		t.Add(d.Name, value(c.Validations[i+1]), spell(e.Value), spell(e.Lower)+" to "+spell(e.Upper))
+		t.Add(d.Name, value(c.Validations[i+1]), spell(e.Value), e.interval(spell))
 	}
 	return t
 }
 
 func (c *Comparison) tables() table.Tables {
+	verdict, warnings := c.Verdict(), c.Warnings
+	c = cmp.Or(c.OutOfSample, c)
 	first := c.Validations[0]
 	objectives := c.list(fmt.Sprintf("Objective on %s scenarios", table.Count(first.Scenarios)),
-		func(v *Validation) string { return table.Estimate(v.Objective, v.StandardError) },
+		func(v *Validation) string { return v.objective() },
 		func(d Difference) Estimate { return d.Objective },
 		func(v float64) string { return table.Digits(v, 4) })
-	tables := table.Tables{{Title: c.Verdict()}, objectives}
+	tables := table.Tables{{Title: verdict}, objectives}
 	for _, k := range c.shown() {
 		tables = append(tables, c.list(fmt.Sprintf("Failure level of %q", first.Chance[k].Name),
 			func(v *Validation) string {
@@ -86,7 +100,7 @@ func (c *Comparison) tables() table.Tables {
 			func(d Difference) Estimate { return d.Chance[k] },
 			func(v float64) string { return table.Digits(100*v, 3) + "%" }))
 	}
-	return append(tables, remarks(c.Warnings, first.Notes))
+	return append(tables, remarks(warnings, first.Notes))
 }
 
 // String is a few short tables.

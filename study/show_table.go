@@ -80,6 +80,7 @@ type line struct {
 	header []string
 	cells  []any
 	note   string
+	rate   string // the name of the validated failure level, if it is not out of sample
 }
 
 func (l *line) add(name string, cell any) {
@@ -113,7 +114,7 @@ func (l *line) addSolve(t *Table, g Group) {
 }
 
 func (l *line) addLevel(g Group) {
-	l.add("out-of-sample", table.Percent(g.Rate))
+	l.add(cmp.Or(l.rate, "out-of-sample"), table.Percent(g.Rate))
 	if g.Replications == 1 {
 		l.add("95% interval", percentRange(g.Lower, g.Upper))
 		return

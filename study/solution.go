@@ -45,25 +45,20 @@ type Training struct {
 	Path        string         `json:"path,omitempty"`
 	Plan        *pipeline.Plan `json:"plan,omitempty"` // if they were sampled
 	Fingerprint string         `json:"fingerprint"`
-}
-
-// shares reports whether two sets of scenarios are known to have some in common. t may be nil.
-func (t *Training) shares(other *Training) bool {
-	if t == nil {
-		return false
-	}
-	same := other.Fingerprint != "" && t.Fingerprint == other.Fingerprint
-	return same || t.Plan != nil && other.Plan != nil && t.Plan.Overlaps(*other.Plan)
+	// Rows has a short hash of each, by which Validate finds them among others. A large sample has only its Plan.
+	Rows string `json:"rows,omitempty"`
 }
 
 // Solve is solver.Solve with a record of the problem and the scenarios, by which
 // Validate can tell a misuse.
 func Solve(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
 	solution, err := solveRecorded(ctx, model, data, settings)
-	if err == nil && rows.Of(data).Importance == "" {
-		solution.caution(tooFewRows(model.Spec(), &solution.Result))
+	if err != nil {
+		return nil, err
 	}
-	return solution, err
+	train := rows.Of(data)
+	solution.caution(tooFewRows(model.Spec(), train, &solution.Result))
+	return solution, solution.remember(ctx, model.Spec(), train)
 }
 
 func solveRecorded(ctx context.Context, model solver.Model, data solver.Source, settings solver.Settings) (*Solution, error) {
@@ -98,6 +93,7 @@ func withWarnings(result solver.Result, warnings []string) solver.Result {
 // inherit gives a tightened answer what the plain one says of the problem as it was asked.
 func (s *Solution) inherit(plain *Solution) {
 	s.Bound = plain.Bound
+	s.Training = plain.Training
 	s.HeldOut = plain.HeldOut
 	s.History = plain.History
 	s.Warnings = plain.Warnings

@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"os"
@@ -57,6 +58,8 @@ type Row struct {
 	// Value is that of a sweep's or a stress study's constant, and File the data of a stress study. Their columns have other names.
 	Value float64 `json:"value,omitzero" parquet:"-"`
 	File  string  `json:"file,omitempty" parquet:"-"`
+	// Seen counts the scenarios of a stress study that its solution was trained on. The row leaves them out, unless they are all.
+	Seen int `json:"seen,omitempty" parquet:"-"`
 	// Calibrated marks such answers of a size study, which then has a column of that name.
 	Calibrated bool `json:"calibrated,omitempty" parquet:"-"`
 }
@@ -83,7 +86,8 @@ func newTable(h header, byTask [][]*Solution) (*Table, error) {
 // add completes a row for each of a solution's chance constraints.
 func (t *Table) add(row Row, s *Solution) {
 	const mostWarnings = 10
-	v := s.Validation
+	v := cmp.Or(s.Validation.unseen(), s.Validation)
+	row.Seen = s.Validation.Seen
 	row.Solve = len(t.Solutions)
 	row.Scenarios = s.Scenarios
 	row.Method = s.Method
@@ -107,7 +111,7 @@ func (t *Table) add(row Row, s *Solution) {
 	s.Problem = &t.Problem
 	t.Solutions = append(t.Solutions, s)
 	t.Notes = slices.Concat(s.Result.Notes, v.Notes)
-	warnings := slices.Concat(s.Warnings, v.Warnings)
+	warnings := slices.Concat(s.Warnings, s.Validation.Warnings)
 	for _, missed := range v.Constraints {
 		if name := constraintNamed(missed.Name); slices.Contains(v.Broken, name) {
 			warnings = append(warnings, "a validation shows that the decisions break "+name)

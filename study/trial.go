@@ -156,6 +156,9 @@ func (t *trial) solveOnIndependent(ctx context.Context, policy string) (_ *Solut
 			return nil, 0, err
 		}
 	}
+	if t.data.Gap() == 0 {
+		t.test.found.neighbours = block
+	}
 	block = max(block, float64(t.data.Overlap), 1)
 	if block > 1 && !t.ordered && t.Test != nil && t.size == 0 {
 		t.Split.Ordered = true
@@ -313,19 +316,23 @@ func (t *trial) finish(ctx context.Context, solutions ...*Solution) error {
 	return nil
 }
 
-func (t *trial) validate(ctx context.Context, solutions []*Solution) (err error) {
-	switch {
-	case t.folds != nil:
-		err = t.crossValidate(ctx, solutions[0])
-	case t.data == nil || t.Test != nil:
-		err = t.test.validate(ctx, solutions...)
-	default:
+func (t *trial) validate(ctx context.Context, solutions []*Solution) error {
+	if t.data != nil && t.Test == nil && t.folds == nil {
 		return nil
 	}
-	if err != nil || !mayDepend(t.data) {
+	whole, err := t.examine(ctx, solutions)
+	if err != nil {
 		return err
 	}
-	return t.examineOrder(ctx, solutions)
+	if t.folds != nil {
+		err = t.crossValidate(ctx, solutions[0])
+	} else {
+		err = t.test.validate(ctx, solutions...)
+	}
+	for i := 0; i < len(whole) && err == nil; i++ {
+		solutions[i].Validation.describeOrder(t.data, whole[i])
+	}
+	return err
 }
 
 func (t *trial) crossValidate(ctx context.Context, solution *Solution) error {
@@ -356,24 +363,30 @@ func (t *trial) crossValidate(ctx context.Context, solution *Solution) error {
 	return nil
 }
 
-// examineOrder looks at all rows, as a random part of them hides runs of failures.
-func (t *trial) examineOrder(ctx context.Context, solutions []*Solution) error {
+// examine looks for dependence in all observed rows, as a random part of them hides runs of failures. It returns their tallies.
+func (t *trial) examine(ctx context.Context, solutions []*Solution) ([]*estimate.Tally, error) {
+	if !mayDepend(t.data) {
+		return nil, nil
+	}
 	all := t.test.On(t.data)
+	found, err := findDependence(ctx, all, solutions[0].X())
+	if err != nil {
+		return nil, err
+	}
 	var estimators []estimate.Estimator
 	for _, solution := range solutions {
 		estimators = append(estimators, estimate.FailuresOnly(solution.X()))
 	}
 	tallies, err := estimate.Count(ctx, all, all.All(), estimators...)
-	if err != nil {
-		return err
+	found.include(t.test.found.neighbours, all.Len())
+	for _, tally := range tallies {
+		for c := 0; c < len(tally.Chance) && t.data.Gap() == 0; c++ {
+			found.include(tally.Clustering(c), all.Len())
+		}
 	}
-	warning := ""
-	if t.policy == nil { // a policy has examined the rows already
-		warning, err = findDependence(ctx, all, solutions[0].X())
+	if scattered := t.Test != nil && !t.ordered; scattered && found.neighbours > 1 { // which have fewer of their neighbours among them
+		found.neighbours = 1 + (found.neighbours-1)*float64(t.Test.Len())/float64(all.Len())
 	}
-	for i, solution := range solutions {
-		solution.Validation.describeOrder(t.data, tallies[i])
-		solution.Validation.warn(warning)
-	}
-	return err
+	t.test.found = found
+	return tallies, err
 }

@@ -26,6 +26,8 @@ func Validate(ctx context.Context, model solver.Model, solution *Solution, optio
 type prepared struct {
 	validator
 	estimator estimate.Estimator
+	seen      rows.Seen
+	own       estimate.Value // the model's objective without its measures, once it has been counted
 	warnings  []string
 }
 
@@ -43,15 +45,15 @@ func prepare(ctx context.Context, model solver.Model, solution *Solution, option
 	}
 	v.spare()
 	p := &prepared{validator: v}
-	misuses, err := solution.misuses(v.Scan, x)
+	p.seen, err = solution.findSeen(ctx, v.Scan)
 	if err != nil {
 		return nil, err
 	}
-	dependence, err := findDependence(ctx, v.Scan, x)
+	p.found, err = findDependence(ctx, v.Scan, x)
 	if err != nil {
 		return nil, err
 	}
-	p.warnings = slices.Concat(misuses, unbound, []string{dependence})
+	p.warnings = slices.Concat(solution.misuses(v.Scan, x), unbound, []string{seenWarning(p.seen.Count, v.Len())})
 	p.Progress = options.reporter("validating")
 	p.estimator, err = p.newEstimator(ctx, x)
 	return p, err
@@ -71,16 +73,17 @@ func (p *prepared) finish(ctx context.Context, tally *estimate.Tally) (*Validati
 	if err != nil {
 		return nil, err
 	}
+	p.own = p.estimator.Estimate(tally, e.block)
 	result := p.conclude(e)
 	own := result.Warnings
 	result.Warnings = nil
 	result.warn(slices.Concat(p.warnings, own)...)
 	result.label(p.Rows)
-	return result, nil
+	return result, p.addUnseen(ctx, result)
 }
 
 // misuses warns of what makes a scan unfit to judge the solution by.
-func (s *Solution) misuses(on scan.Scan, x []float64) (warnings []string, err error) {
+func (s *Solution) misuses(on scan.Scan, x []float64) (warnings []string) {
 	spec := on.Spec
 	if s.Problem != nil {
 		if difference := s.Problem.Difference(pipeline.OriginOf(spec)); difference != "" {
@@ -91,21 +94,13 @@ func (s *Solution) misuses(on scan.Scan, x []float64) (warnings []string, err er
 	if s.Version == 1 && spec.Redrawn != "" && sampled {
 		warnings = append(warnings, "the solution was made on scenarios of format version 1, in which "+spec.Redrawn+": solve again")
 	}
-	now := &Training{Plan: &on.Plan}
 	if on.Rows != nil {
-		now, err = identify(spec, on.Rows)
-		if err != nil {
-			return nil, err
-		}
 		warnings = append(warnings, dataWarnings(spec, on.Rows)...)
-	}
-	if s.Training.shares(now) {
-		warnings = append(warnings, "these scenarios include the solution's training scenarios, so the failure level is not out-of-sample and flatters it")
 	}
 	if broken := spec.Broken(x); broken != "" {
 		warnings = append(warnings, "the decisions break "+broken)
 	}
-	return warnings, nil
+	return warnings
 }
 
 // Margins returns, for each chance constraint, the value of g in every scenario:

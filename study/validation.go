@@ -1,8 +1,11 @@
 package study
 
 import (
+	"fmt"
+	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
 	"github.com/chancery-opt/chancery/study/internal/rows"
@@ -19,6 +22,11 @@ type Validation struct {
 	Constraints []Estimate `json:"constraints,omitempty"`
 	// Broken names what the decisions are shown to break, other than chance constraints.
 	Broken []string `json:"broken,omitempty"`
+	// Range is the 95% interval of a random objective.
+	Range *Estimate `json:"objective_interval,omitempty"`
+	// Seen counts the scenarios that the solution was trained on. If there are any, OutOfSample is the validation on the others alone.
+	Seen        int         `json:"seen"`
+	OutOfSample *Validation `json:"out_of_sample,omitempty"`
 	// Block is the number of rows that the intervals count as one, if the rows are not independent.
 	Block    float64  `json:"block,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
@@ -26,7 +34,7 @@ type Validation struct {
 }
 
 // A Level is how often a chance constraint fails. Lower and Upper are the
-// two-sided 95% Clopper-Pearson interval, which assumes independent scenarios.
+// two-sided 95% Clopper-Pearson interval, widened for uneven weights and for dependent rows.
 type Level struct {
 	solver.Count
 	Lower float64 `json:"lower"`
@@ -72,6 +80,7 @@ type Scenario struct {
 }
 
 // An Estimate is a measure of the problem on the validation scenarios, with a 95% interval.
+// An end that the scenarios cannot give is infinite, and null in JSON.
 type Estimate struct {
 	Name          string  `json:"name"`
 	Value         float64 `json:"value"`
@@ -80,10 +89,51 @@ type Estimate struct {
 	Upper         float64 `json:"upper"`
 }
 
-// normalEstimate has the interval of a normal law.
-func normalEstimate(name string, v estimate.Value) Estimate {
-	reach := estimate.Normal95 * v.Error
-	return Estimate{Name: name, Value: v.Value, StandardError: v.Error, Lower: v.Value - reach, Upper: v.Value + reach}
+func newEstimate(name string, v estimate.Value) Estimate {
+	return Estimate{Name: name, Value: v.Value, StandardError: v.Error, Lower: v.Lower(), Upper: v.Upper()}
+}
+
+func (e Estimate) value() estimate.Value {
+	return estimate.Value{Value: e.Value, Error: e.StandardError, Below: e.Value - e.Lower, Above: e.Upper - e.Value}
+}
+
+// interval spells the ends that there are.
+func (e Estimate) interval(spell func(float64) string) string {
+	switch {
+	case isFinite(e.Lower) && isFinite(e.Upper):
+		return spell(e.Lower) + " to " + spell(e.Upper)
+	case isFinite(e.Lower):
+		return "at least " + spell(e.Lower)
+	case isFinite(e.Upper):
+		return "at most " + spell(e.Upper)
+	}
+	return "none"
+}
+
+// estimate names a value, and warns if it lacks an end.
+func (v *Validation) estimate(name string, value estimate.Value) Estimate {
+	e := newEstimate(name, value)
+	lacks := "interval"
+	switch {
+	case isFinite(e.Lower) && isFinite(e.Upper):
+		return e
+	case isFinite(e.Lower):
+		lacks = "upper end"
+	case isFinite(e.Upper):
+		lacks = "lower end"
+	}
+	needed := int(math.Ceil(value.Growth * float64(v.Scenarios)))
+	v.warn(fmt.Sprintf("%s has no %s, as %s show too little of its tail: it would take at least %s",
+		name, lacks, table.CountOf(v.Scenarios, "row"), table.Count(needed)))
+	return e
+}
+
+// objective spells it with its error, or with what is left of its interval.
+func (v *Validation) objective() string {
+	if r := v.Range; r != nil && !isFinite(r.Upper-r.Lower) {
+		return fmt.Sprintf("%s (95%% interval: %s)", table.Number(v.Objective), r.interval(table.Number))
+	}
+	return table.Estimate(v.Objective, v.StandardError)
 }
 
 // Interval is the two-sided Clopper-Pearson interval for a failure level.

@@ -18,6 +18,7 @@ type validator struct {
 	sampling pipeline.Sampling // as the user asked
 	asked    int               // the fresh scenarios, before any are spared
 	given    int               // the same, if the user chose it
+	found    dependence        // by an examination of the rows
 	// failuresOnly spares the objective and the measures, and keeps the risks of the scan's Spec.
 	failuresOnly bool
 }
@@ -45,6 +46,7 @@ func (v validator) at(solution *Solution) validator {
 type evidence struct {
 	x         []float64 // nil if it is pooled from several
 	tally     *estimate.Tally
+	block     float64 // the rows that count as one
 	objective estimate.Value
 	measures  measured
 	rare      *rareEvidence // nil if no failures were sought
@@ -96,7 +98,8 @@ func (v validator) complete(ctx context.Context, estimator estimate.Estimator, t
 	if err := tally.Check(); err != nil {
 		return nil, err
 	}
-	e := &evidence{x: estimator.X, tally: tally, objective: estimator.Estimate(tally)}
+	e := &evidence{x: estimator.X, tally: tally, block: v.blockOf(tally)}
+	e.objective = estimator.Estimate(tally, e.block)
 	if err := v.seek(ctx, e); err != nil {
 		return nil, err
 	}
@@ -111,27 +114,33 @@ func (v validator) pool(folds []*evidence) *evidence {
 	all := &evidence{tally: estimate.NewTally(v.Scan)}
 	for _, fold := range folds {
 		all.tally.Merge(fold.tally)
+		all.block = max(all.block, fold.block)
 	}
-	all.measures.statistics = make([]estimate.Value, len(folds[0].measures.statistics))
-	all.measures.rests = make([]estimate.Value, len(folds[0].measures.rests))
+	var shares []float64
 	for _, fold := range folds {
-		share := fold.tally.Weight() / all.tally.Weight()
-		all.objective.Add(share, fold.objective)
-		for i, value := range fold.measures.statistics {
-			all.measures.statistics[i].Add(share, value)
+		shares = append(shares, fold.tally.Weight()/all.tally.Weight())
+	}
+	pooled := func(of func(*evidence) estimate.Value) estimate.Value {
+		var values []estimate.Value
+		for _, fold := range folds {
+			values = append(values, of(fold))
 		}
-		for i, value := range fold.measures.rests {
-			all.measures.rests[i].Add(share, value)
-		}
+		return estimate.Pool(values, shares)
+	}
+	all.objective = pooled(func(e *evidence) estimate.Value { return e.objective })
+	for i := range folds[0].measures.statistics {
+		all.measures.statistics = append(all.measures.statistics, pooled(func(e *evidence) estimate.Value { return e.measures.statistics[i] }))
+	}
+	for i := range folds[0].measures.rests {
+		all.measures.rests = append(all.measures.rests, pooled(func(e *evidence) estimate.Value { return e.measures.rests[i] }))
 	}
 	return all
 }
 
 // conclude is the one way from evidence to a validation.
 func (v validator) conclude(e *evidence) *Validation {
-	block, dependence := v.knownDependence(e.tally.Scenarios())
-	objective := e.objective.InBlocks(block)
-	result := &Validation{Objective: objective.Value, StandardError: objective.Error, Scenarios: e.tally.Scenarios(), Chance: []Level{}}
+	block := e.block
+	result := &Validation{Objective: e.objective.Value, StandardError: e.objective.Error, Scenarios: e.tally.Scenarios(), Chance: []Level{}}
 	if block > 1 {
 		result.Block = block
 	}
@@ -139,7 +148,11 @@ func (v validator) conclude(e *evidence) *Validation {
 		result.addLevel(v.Scan, e.tally, c, block)
 	}
 	if v.inObservedOrder() {
-		result.Notes = append(result.Notes, "The intervals assume that rows are independent, and that the future is like them.")
+		note := "The intervals assume that rows are independent, and that the future is like them."
+		if block > 1 {
+			note = "The intervals assume that the future is like the rows."
+		}
+		result.Notes = append(result.Notes, note)
 		if e.x != nil {
 			result.describeOrder(v.Rows, e.tally)
 		}
@@ -152,11 +165,11 @@ func (v validator) conclude(e *evidence) *Validation {
 			"and hold only for decisions that fail where those were drawn.")
 	}
 	result.warn(e.warnings...)
-	result.addMeasures(v.Model, e, block)
+	result.addMeasures(v.Model, e)
 	v.addRare(result, e.rare)
-	result.warn(dependence)
+	result.warn(v.dependenceWarnings(e)...)
 	if !v.failuresOnly {
-		result.checkConstraints(v.Scan, e, block)
+		result.checkConstraints(v.Scan, e)
 	}
 	return result
 }

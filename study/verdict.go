@@ -120,6 +120,26 @@ func (s *Solution) uncovered() string {
 
 // Verdict is the outcome in plain words. It names each constraint that is shown to be broken.
 func (v *Validation) Verdict() string {
+	switch {
+	case v.Seen == 0:
+		return v.judge()
+	case v.OutOfSample != nil:
+		return fmt.Sprintf("%s of these %s scenarios were seen in training, so only the other %s are out of sample. %s",
+			table.Count(v.Seen), table.Count(v.Scenarios), table.Count(v.OutOfSample.Scenarios), v.OutOfSample.judge())
+	}
+	return fmt.Sprintf("%s of these %s scenarios were seen in training, so this is not out of sample, and flatters the decisions. %s",
+		table.Count(v.Seen), table.Count(v.Scenarios), v.judge())
+}
+
+// worth is "" for independent rows.
+func (v *Validation) worth() string {
+	if v.Block <= 1 {
+		return ""
+	}
+	return fmt.Sprintf("The rows are not independent, and are worth only about %s that are.", table.Count(int(math.Ceil(float64(v.Scenarios)/v.Block))))
+}
+
+func (v *Validation) judge() string {
 	var all []string
 	grouped := false
 	for _, group := range groups.Of(v.counts()) {
@@ -132,12 +152,12 @@ func (v *Validation) Verdict() string {
 		all = append(all, subject+" "+worst.verdict())
 	}
 	if len(all) == 0 {
-		all = append(all, fmt.Sprintf("The objective is %s on %s validation scenarios.", table.Estimate(v.Objective, v.StandardError), table.Count(v.Scenarios)))
+		all = append(all, fmt.Sprintf("The objective is %s on %s validation scenarios.", v.objective(), table.Count(v.Scenarios)))
 	}
 	if grouped {
 		all = append(all, v.exceeded())
 	}
-	return sentences(append(all, v.breaches())...)
+	return sentences(append(all, v.worth(), v.breaches())...)
 }
 
 func (c Level) verdict() string {

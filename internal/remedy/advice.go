@@ -35,11 +35,12 @@ var (
 	SuspectMark = declare("--missing {} or --missing none",
 		"--missing {} leaves such rows out, and --missing none keeps them",
 		`chancery.Options{Missing: []string{"{}"}} leaves such rows out, and "none" in its place keeps them`)
-	NameItToo     = declare("--data", "--data can name it too", "a Read of its own can name it")
-	LinearMayGain = declare("--method linear", "--method linear may gain a little", `Method("linear") may gain a little`)
-	MoreScenarios = declare("-n", "(-n, if they are sampled)", "(Scenarios, if they are sampled)")
-	Calibrate     = declare("--calibrate", "--calibrate allows for that", "Calibrate() allows for that")
-	PlainSampling = declare("--sampling plain", "--sampling plain turns that off", `Sampling("plain") turns that off`)
+	NameItToo        = declare("--data", "--data can name it too", "a Read of its own can name it")
+	LinearMayGain    = declare("--method linear", "--method linear may gain a little", `Method("linear") may gain a little`)
+	MoreScenarios    = declare("-n", "(-n, if they are sampled)", "(Scenarios, if they are sampled)")
+	Calibrate        = declare("--calibrate", "--calibrate allows for that", "Calibrate() allows for that")
+	CalibrateInstead = declare("--calibrate", "--calibrate needs fewer rows, and is approximate", "Calibrate() needs fewer rows, and is approximate")
+	PlainSampling    = declare("--sampling plain", "--sampling plain turns that off", `Sampling("plain") turns that off`)
 )
 
 // AdviceInCalls returns a text with each clause in a notebook's words.

@@ -79,9 +79,12 @@ func (s Sample) Mean() (mean, standardError float64) {
 }
 
 // AtMostZero is the share of the values that are, and its standard error.
-func (s Sample) AtMostZero() (share, standardError float64) {
+func (s Sample) AtMostZero() (share, standardError float64) { return s.AtMost(0) }
+
+// AtMost is the share of the values that are at most a limit, and its standard error.
+func (s Sample) AtMost(limit float64) (share, standardError float64) {
 	return s.MeanOf(func(v float64) float64 {
-		if v <= 0 {
+		if v <= limit {
 			return 1
 		}
 		return 0

@@ -8,6 +8,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/dependence"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/scan"
 )
 
@@ -21,8 +22,8 @@ const (
 )
 
 // BlockLength returns the number of a scan's neighbouring rows that count as one at the decisions x.
-// It is 1 if they seem independent.
-func BlockLength(ctx context.Context, s scan.Scan, x []float64) (float64, error) {
+// It is 1 if they seem independent. It looks at the margins, and at the objectives of the models that are given.
+func BlockLength(ctx context.Context, s scan.Scan, x []float64, objectives ...solver.Model) (float64, error) {
 	steps := slices.Compact([]int{1, max(s.Len()/ExaminedRows, 1)})
 	lengths := []float64{1, 1}
 	err := parallel.For(ctx, len(steps), s.Threads, func(_, i int) error {
@@ -30,7 +31,7 @@ func BlockLength(ctx context.Context, s scan.Scan, x []float64) (float64, error)
 		if steps[i] > 1 {
 			examined = s.Rows.Where(func(position int) bool { return position%steps[i] == 0 })
 		}
-		margins, parts, err := series(ctx, s.On(examined), x)
+		margins, parts, err := series(ctx, s.On(examined), x, objectives)
 		if err != nil {
 			return err
 		}
@@ -42,8 +43,8 @@ func BlockLength(ctx context.Context, s scan.Scan, x []float64) (float64, error)
 	return math.Round(10*slices.Max(lengths)) / 10, err
 }
 
-// series returns the margins of the chance constraints, and of the parts that fail most.
-func series(ctx context.Context, s scan.Scan, x []float64) (margins, parts [][]float64, err error) {
+// series returns the margins of the chance constraints, and those of the parts that fail most with the values of any random objectives.
+func series(ctx context.Context, s scan.Scan, x []float64, objectives []solver.Model) (margins, parts [][]float64, err error) {
 	tallies, err := Count(ctx, s, s.All(), FailuresOnly(x))
 	if err != nil {
 		return nil, nil, err
@@ -58,7 +59,8 @@ func series(ctx context.Context, s scan.Scan, x []float64) (margins, parts [][]f
 	}
 	slices.SortStableFunc(chosen, func(a, b part) int { return cmp.Compare(b.failures, a.failures) })
 	chosen = chosen[:min(len(chosen), examinedParts)]
-	for range chosen {
+	objectives = objectives[:min(len(objectives), examinedParts)]
+	for range len(chosen) + len(objectives) {
 		parts = append(parts, make([]float64, s.Len()))
 	}
 	err = s.Walk(ctx, s.All(), func(b *scan.Batch) error {
@@ -70,6 +72,9 @@ func series(ctx context.Context, s scan.Scan, x []float64) (margins, parts [][]f
 				}
 			}
 		})
+		for i, model := range objectives {
+			copy(parts[len(chosen)+i][b.First:], b.Objective(model, x))
+		}
 		return nil
 	})
 	return margins, parts, err

@@ -81,8 +81,8 @@ func TestAWeightedTallyAgainstPlainSums(t *testing.T) {
 		}
 	}
 	level := tally.Level(s, 0, 1)
-	testkit.Near(t, "the mean", e.Estimate(tally).Value, mean, 1e-12)
-	testkit.Near(t, "its error", e.Estimate(tally).Error, math.Sqrt(spread)/total, 1e-12)
+	testkit.Near(t, "the mean", e.Estimate(tally, 1).Value, mean, 1e-12)
+	testkit.Near(t, "its error", e.Estimate(tally, 1).Error, math.Sqrt(spread)/total, 1e-12)
 	testkit.Near(t, "the effective rows", tally.Effective(), total*total/squares, 1e-6)
 	testkit.Near(t, "the rows with weight", float64(level.Scenarios), counted, 0)
 	testkit.Near(t, "the rate", level.Rate, (high+low)/total, 1e-12)
@@ -111,7 +111,7 @@ func TestStoredTalliesMergeToTheWhole(t *testing.T) {
 			}
 			merged.Merge(stored)
 		}
-		if e.Estimate(merged) != e.Estimate(whole) || !reflect.DeepEqual(merged.Level(s, 0, 1), whole.Level(s, 0, 1)) {
+		if e.Estimate(merged, 1) != e.Estimate(whole, 1) || !reflect.DeepEqual(merged.Level(s, 0, 1), whole.Level(s, 0, 1)) {
 			t.Fatal(merged, whole)
 		}
 	}
@@ -123,9 +123,9 @@ func TestErrorsOfQuantilesAndCVaRs(t *testing.T) {
 	for measure, want := range map[solver.Measure]float64{solver.Quantile: 1.709, solver.CVaR: 1.926, solver.Probability: 0.5} {
 		objective := solver.Objective{Measure: measure, Level: 0.9}
 		e, tally := count(t, scanOf(cover{objective: objective}, values, weights), 1)
-		testkit.Near(t, "the error", e.Estimate(tally).Error*200/want, 1, 0.12)
+		testkit.Near(t, "the error", e.Estimate(tally, 1).Error*200/want, 1, 0.12)
 		e, tally = count(t, scanOf(cover{objective, "w"}, values, weights), 1)
-		testkit.Near(t, "the error with weights", e.Estimate(tally).Error*math.Sqrt(tally.Effective())/want, 1, 0.12)
+		testkit.Near(t, "the error with weights", e.Estimate(tally, 1).Error*math.Sqrt(tally.Effective())/want, 1, 0.12)
 	}
 }
 
@@ -145,7 +145,7 @@ func TestPairedRatesCountOnlyDisagreements(t *testing.T) {
 	testkit.Near(t, "the difference", rates.Value, -between, 1e-12)
 	testkit.Near(t, "its error", rates.Error, math.Sqrt(between*(1-between)/1e4+2e-8), 1e-9)
 	testkit.Near(t, "its error in blocks", chance[0].Rates(9).Error/rates.Error, 3, 0.1)
-	testkit.Near(t, "the error of objectives that move together", objective.Error(0.01, 0.012), 0.002, 1e-6)
+	testkit.Near(t, "the error of objectives that move together", objective.Difference(estimate.Normal(0, 0.01), estimate.Normal(0, 0.012), 1).Error, 0.002, 1e-6)
 }
 
 // The figures are SciPy's.

@@ -193,9 +193,9 @@ func (t *Tally) Stretches(c int) (rates []float64) {
 	return rates
 }
 
-// Clustered reports whether a constraint's failures lie together more than they
-// would in independent rows: next to each other, or in some stretches.
-func (t *Tally) Clustered(c int) bool {
+// Clustering is 1 unless a constraint's failures lie together more than they would in independent rows:
+// next to each other, or in some stretches. It is then the number of rows that count as one.
+func (t *Tally) Clustering(c int) float64 {
 	const (
 		fewest         = 5   // failures, and rows that hold, for the tests to mean anything
 		rareDeviations = 3.3 // of a normal law, 1 in 2,000
@@ -205,18 +205,22 @@ func (t *Tally) Clustered(c int) bool {
 	n, k := float64(t.Rows), float64(f.Failures)
 	rarer := min(k, n-k)
 	if rarer < fewest || t.Rows < 2*stretches {
-		return false
+		return 1
 	}
 	rate := k / n
 	borders := float64((t.Rows - 1) / scan.CellRows) // across which no pair is counted
-	expectedPairs := k * (k - 1) / n * (1 - borders/(n-1))
-	if float64(f.Pairs) > expectedPairs+rareDeviations*math.Sqrt(n)*rate*(1-rate)+2 {
-		return true
-	}
+	extraPairs := float64(f.Pairs) - k*(k-1)/n*(1-borders/(n-1))
 	dispersion := 0.0
 	for i, count := range f.Stretches {
 		expected := stretchSize(i, t.Rows) * rate
 		dispersion += math.Pow(float64(count)-expected, 2) / (expected * (1 - rate))
 	}
-	return dispersion > rareDispersion+100/rarer // few failures have a longer tail than the chi-squared law
+	paired := extraPairs > rareDeviations*math.Sqrt(n)*rate*(1-rate)+2
+	dispersed := dispersion > rareDispersion+100/rarer // few failures have a longer tail than the chi-squared law
+	if !paired && !dispersed {
+		return 1
+	}
+	correlation := min(extraPairs/(n*rate*(1-rate)), 1-1/rarer)
+	time := max((1+correlation)/(1-correlation), dispersion/(stretches-1))
+	return math.Round(10*blockFactor*time) / 10
 }

@@ -3,6 +3,8 @@ package estimate
 import (
 	"math"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/study/internal/scan"
 )
@@ -54,10 +56,41 @@ func (t *Tally) Level(s scan.Scan, c int, block float64) Level {
 	if s.Weighting() == scan.Importance {
 		level.Scenarios = t.Rows
 		level.allowForImportance(f, block)
-	} else {
-		level.Lower, level.Upper = ShareInterval(level.Rate, t.Effective(), block)
+		return level
 	}
+	squares := float64(f.Failures)
+	if f.Weights != nil {
+		squares = f.Weights.Squares.value()
+	}
+	level.Lower, level.Upper = t.shareInterval(level.Rate, squares, block)
 	return level
+}
+
+// shareInterval is for a share of the weight, whose rows' weights have these squares.
+//
+// Clopper and Pearson's upper end is that of a beta law with one more failure, and their lower end has one more row that holds.
+// Here that row has the heaviest weight, as in Fay and Feuer (1997), so a few heavy failures count as few, and so do unseen ones.
+func (t *Tally) shareInterval(share, squares, block float64) (lower, upper float64) {
+	const mostRows = 1e7 // on the rarer side, beyond which the beta law's series stalls
+	if t.Weights == nil {
+		return ShareInterval(share, float64(t.Rows), block)
+	}
+	total := t.Weight()
+	added := block * t.Weights.Heaviest / total
+	inside := block * squares / total / total
+	outside := max(block/t.Effective()-inside, 0)
+	end := func(p, inside, outside, probability float64) float64 {
+		if p <= 0 || p >= 1 {
+			return min(max(p, 0), 1)
+		}
+		variance := (inside*(1-p)*(1-p) + outside*p*p) / ((1 + added) * (1 + added))
+		rows := min(p*(1-p)/variance, mostRows/min(p, 1-p))
+		return mathext.InvRegIncBeta(p*rows, (1-p)*rows, probability)
+	}
+	tail := (1 - Confidence) / 2
+	lower = end(share/(1+added), inside, outside+added*added, tail)
+	upper = end((share+added)/(1+added), inside+added*added, outside, 1-tail)
+	return lower, upper
 }
 
 // ShareInterval is the interval for a share of so many rows, of which a block counts as one. It rounds outwards.

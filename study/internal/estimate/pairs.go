@@ -12,10 +12,17 @@ type Pairs struct {
 	weight, a, b float64
 	// These are weighted by the squares of the weights.
 	squares, a2, b2, aa, bb, ab float64
+	// cubes[k] is of the k-th powers of b − a, weighted by the cubes of the weights.
+	cubes [4]float64
 }
 
 func (p *Pairs) add(a, b, weight float64) {
 	square := float64(weight * weight)
+	power := float64(square * weight)
+	for k := range p.cubes {
+		p.cubes[k] += power
+		power = float64(power * (b - a))
+	}
 	p.merge(Pairs{
 		weight: weight, a: float64(weight * a), b: float64(weight * b),
 		squares: square, a2: float64(square * a), b2: float64(square * b),
@@ -33,6 +40,9 @@ func (p *Pairs) merge(other Pairs) {
 	p.aa += other.aa
 	p.bb += other.bb
 	p.ab += other.ab
+	for k, cube := range other.cubes {
+		p.cubes[k] += cube
+	}
 }
 
 // covariances are those of the two weighted means.
@@ -45,14 +55,30 @@ func (p Pairs) covariances() (aa, bb, ab float64) {
 	return aa, bb, ab
 }
 
-// Error is that of a difference between estimates that have these errors, and the correlation of the pairs.
-func (p Pairs) Error(first, second float64) float64 {
+// Difference is the second estimate less the first, in rows of which a block counts as one. Its error has the correlation of the pairs.
+func (p Pairs) Difference(first, second Value, block float64) Value {
 	aa, bb, ab := p.covariances()
 	correlation := 0.0
 	if aa > 0 && bb > 0 {
 		correlation = min(ab/math.Sqrt(aa)/math.Sqrt(bb), 1)
 	}
-	return math.Sqrt(max(first*first+second*second-2*correlation*first*second, 0))
+	variance := first.Error*first.Error + second.Error*second.Error - 2*correlation*first.Error*second.Error
+	change := second.Value - first.Value
+	if first.Above+second.Above == 0 { // neither is random
+		return Value{Value: change}
+	}
+	const rounding = 1e-9 // of the two variances, within which their difference is lost
+	squares := (aa + bb - 2*ab) * p.weight * p.weight
+	if !(aa+bb-2*ab > rounding*(aa+bb)) {
+		squares = 0
+	}
+	m := (p.b - p.a) / p.weight
+	cubes := p.cubes[3] - 3*m*p.cubes[2] + 3*m*m*p.cubes[1] - m*m*m*p.cubes[0]
+	v := mean(change, math.Sqrt(max(variance, 0)), skewnessOf(squares, cubes, block), p.weight/p.squares*p.weight/block)
+	if open := math.IsInf(first.Below+first.Above+second.Below+second.Above, 1); open && squares == 0 { // the rows that tell them apart are unseen
+		v.Below, v.Above = math.Inf(1), math.Inf(1)
+	}
+	return v
 }
 
 // Rates is the second failure level less the first. It allows for few disagreements,
@@ -64,7 +90,7 @@ func (p Pairs) Rates(block float64) Value {
 		unit = (p.a2 + p.b2) / failing / p.weight
 	}
 	variance := block*max(aa+bb-2*ab, 0) + 2*block*block*unit*unit
-	return Value{Value: (p.b - p.a) / p.weight, Error: math.Sqrt(variance)}
+	return Normal((p.b-p.a)/p.weight, math.Sqrt(variance))
 }
 
 // A Side is one of two solutions that are compared.

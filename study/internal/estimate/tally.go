@@ -18,9 +18,10 @@ import (
 // A Tally is what a validation adds up. A shard stores it as JSON.
 type Tally struct {
 	Rows int `json:"rows"`
-	// Sum and Squares are of the objective's terms, times their weights. See [Estimator].
+	// Sum, Squares and Cubes are of the objective's terms, times their weights. See [Estimator].
 	Sum     sum           `json:"sum"`
 	Squares sum           `json:"squares"`
+	Cubes   sum           `json:"cubes"`
 	Bins    map[int32]int `json:"bins,omitempty"`
 	Chance  []Failures    `json:"chance"`
 	Weights *weights      `json:"weights,omitempty"`
@@ -28,11 +29,22 @@ type Tally struct {
 
 // weights are the sums that weighted rows add to a tally.
 type weights struct {
-	Rows     int     `json:"rows"` // that have any weight
-	Total    sum     `json:"total"`
-	Squares  sum     `json:"squares"`
-	Cross    sum     `json:"cross"` // of the objective's terms, times the squares of their weights
+	Rows    int `json:"rows"` // that have any weight
+	Total   sum `json:"total"`
+	Squares sum `json:"squares"`
+	Cross   sum `json:"cross"` // of the objective's terms, times the squares of their weights
+	// Cubes[k] is of the k-th powers of the terms, times the cubes of their weights.
+	Cubes    [3]sum  `json:"cubes"`
 	Heaviest float64 `json:"heaviest"`
+}
+
+// addTerm takes a term of the objective that has been multiplied by its weight.
+func (w *weights) addTerm(term, weight float64) {
+	cross := float64(term * weight)
+	w.Cross.cell += cross
+	w.Cubes[0].cell += float64(weight * weight * weight)
+	w.Cubes[1].cell += float64(cross * weight)
+	w.Cubes[2].cell += float64(cross * term)
 }
 
 // NewTally returns an empty tally for a scan.
@@ -89,7 +101,7 @@ func (t *Tally) add(s *scan.Scan, e Estimator, b *scan.Batch) error {
 			return err
 		}
 	}
-	if !e.Settled() {
+	if !e.settled {
 		f := b.Objective(s.Model, e.X)
 		if err := checkObjective(s, b, f); err != nil {
 			return err
@@ -136,11 +148,14 @@ func (w *weights) add(s *scan.Scan, b *scan.Batch) error {
 
 // sums lists them in an order that depends on the scan alone.
 func (t *Tally) sums() []*sum {
-	all := []*sum{&t.Sum, &t.Squares}
+	all := []*sum{&t.Sum, &t.Squares, &t.Cubes}
 	if t.Weights == nil {
 		return all
 	}
 	all = append(all, &t.Weights.Total, &t.Weights.Squares, &t.Weights.Cross)
+	for k := range t.Weights.Cubes {
+		all = append(all, &t.Weights.Cubes[k])
+	}
 	for _, failures := range t.Chance {
 		own := failures.Weights
 		all = append(all, &own.Total, &own.Squares)
@@ -195,8 +210,9 @@ func (t *Tally) Check() error {
 }
 
 // Outdated reports whether a stored tally is from a release that kept less, so that its rows must be counted again.
-func (t *Tally) Outdated(s scan.Scan) bool {
-	return t.Weights == nil && s.Weighting() != scan.Equal
+func (t *Tally) Outdated(s scan.Scan, e Estimator) bool {
+	lacksCubes := t.Squares.read && !t.Cubes.read && !e.settled
+	return lacksCubes || t.Weights == nil && s.Weighting() != scan.Equal
 }
 
 // Fits reports whether a stored tally is whole, and is one of so many rows for this scan and estimator.
@@ -208,8 +224,8 @@ func (t *Tally) Fits(s scan.Scan, e Estimator, rows int) bool {
 	if !sameShape || t.Rows != rows || (t.Weights != nil) != weighted {
 		return false
 	}
-	lacksBins := e.ranked() && rows > 0 && len(t.Bins) == 0
-	return !lacksBins && !slices.ContainsFunc(t.sums(), func(own *sum) bool { return !own.read })
+	lacksBins := e.ranked() && e.sample == nil && rows > 0 && len(t.Bins) == 0
+	return !lacksBins && !slices.ContainsFunc(t.sums(), func(own *sum) bool { return !own.read && own != &t.Cubes })
 }
 
 // Scenarios is the number of rows that have any weight.

@@ -39,6 +39,23 @@ func (s *Set) Where(keep func(position int) bool) *Set {
 	return s.with(spans)
 }
 
+// Within returns the rows that another set of the same whole has too, in the order of the whole.
+func (s *Set) Within(other *Set) *Set {
+	var spans []Span
+	ours, theirs := s.Sorted().spans, other.Sorted().spans
+	for len(ours) > 0 && len(theirs) > 0 {
+		if shared := (Span{max(ours[0].From, theirs[0].From), min(ours[0].To, theirs[0].To)}); shared.From < shared.To {
+			spans = append(spans, shared)
+		}
+		if ours[0].To < theirs[0].To {
+			ours = ours[1:]
+		} else {
+			theirs = theirs[1:]
+		}
+	}
+	return s.with(spans)
+}
+
 // Sorted returns the rows in the order of the whole, in which they are quickest to read.
 func (s *Set) Sorted() *Set {
 	return s.with(slices.SortedFunc(slices.Values(s.spans), func(a, b Span) int { return a.From - b.From }))
