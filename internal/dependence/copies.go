@@ -70,14 +70,11 @@ func keptOfMultiples(groups []group) []int {
 	return keep
 }
 
-const (
-	leastRepeated = 10  // groups; fewer are special values, such as the 0 of a dry day
-	mostExamined  = 100 // repeated groups
-	fewValues     = 32  // make a column one of categories, however they are spaced
-)
+// leastRepeated groups may be copies. Fewer are special values, such as the 0 of a dry day.
+const leastRepeated = 10
 
-// keptOfIsolated recognises copies of measurements. Rows that repeat by chance lie where
-// a grid of possible values is well filled, so they have neighbours on it. Copies do not.
+// keptOfIsolated recognises copies of measurements. Rows that repeat by chance lie on a grid of
+// possible values, where others just miss one another as often. Copies come with no such near misses.
 func keptOfIsolated(groups []group, values func(row int) []float64) []int {
 	var repeated, counts []int
 	for i, g := range groups {
@@ -88,25 +85,7 @@ func keptOfIsolated(groups []group, values func(row int) []float64) []int {
 	if len(repeated) < leastRepeated {
 		return nil
 	}
-	var columns [][]float64
-	for _, g := range groups {
-		for j, v := range values(g.first) {
-			if j == len(columns) {
-				columns = append(columns, nil)
-			}
-			columns[j] = append(columns[j], v)
-		}
-	}
-	for _, column := range columns {
-		placeOnGrid(column)
-	}
-	examined, isolated := min(len(repeated), mostExamined), 0
-	for i := range examined {
-		if !hasNeighbour(columns, repeated[i*len(repeated)/examined]) {
-			isolated++
-		}
-	}
-	if 2*isolated <= examined {
+	if newGrid(groups, values).explains(groups, repeated) {
 		return nil
 	}
 	// A row that is far commoner than the others is a special value, and keeps its share.
@@ -124,42 +103,6 @@ func keptOfIsolated(groups []group, values func(row int) []float64) []int {
 		}
 	}
 	return keep
-}
-
-// placeOnGrid replaces values by whole numbers that differ by 1 just for neighbours on a grid.
-func placeOnGrid(column []float64) {
-	distinct := slices.Compact(slices.Sorted(slices.Values(column)))
-	gap := func(i int) float64 {
-		if i < 1 || i >= len(distinct) {
-			return math.Inf(1)
-		}
-		return distinct[i] - distinct[i-1]
-	}
-	step := math.Inf(1)
-	for i := range distinct {
-		step = min(step, gap(i))
-	}
-	places := make([]float64, len(distinct))
-	for i := 1; i < len(distinct); i++ {
-		// A grid may be uneven, as that of the logarithms of counts is, and then its steps change slowly.
-		even := math.Abs(gap(i-1)/gap(i)-1) < 0.1 || math.Abs(gap(i+1)/gap(i)-1) < 0.1
-		if places[i] = places[i-1] + 2; len(distinct) <= fewValues || gap(i) < 1.5*step || even {
-			places[i]--
-		}
-	}
-	for i, v := range column {
-		at, _ := slices.BinarySearch(distinct, v)
-		column[i] = places[at]
-	}
-}
-
-func hasNeighbour(columns [][]float64, own int) bool {
-	for other := range columns[0] {
-		if other != own && !slices.ContainsFunc(columns, func(column []float64) bool { return math.Abs(column[other]-column[own]) > 1 }) {
-			return true
-		}
-	}
-	return false
 }
 
 // repeatedRuns marks stretches of rows that came before in the same order, as where two exports overlap.
