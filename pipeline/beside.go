@@ -35,7 +35,8 @@ func (d *Dataset) Redraw(ctx context.Context, sampler Sampler) (*Dataset, error)
 func (d *Dataset) borrow() *Dataset {
 	other := &Dataset{
 		Path: d.Path, Manifest: d.Manifest, Dropped: d.Dropped,
-		marked: d.marked, warnings: d.warnings, sources: d.sources, table: d.table, labels: d.labels, borrowed: slices.Clone(d.borrowed),
+		marked: d.marked, warnings: d.warnings, sources: d.sources, table: d.table, labels: d.labels, dating: d.dating,
+		borrowed: slices.Clone(d.borrowed),
 	}
 	for _, file := range d.files {
 		if !file.cached {

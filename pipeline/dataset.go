@@ -30,8 +30,9 @@ type Dataset struct {
 	files    []datasetFile
 	borrowed []*mapped.File // from a Table, which keeps them
 	labels   func(rows []int) []string
-	storing  <-chan error // see SampleAndOpen
-	drawn    []string     // beside the rows, by drawPlan
+	dating   func() ([]int, error) // see Chronology
+	storing  <-chan error          // see SampleAndOpen
+	drawn    []string              // beside the rows, by drawPlan
 	drawPlan Plan
 	mu       sync.RWMutex
 	closed   bool

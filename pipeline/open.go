@@ -84,6 +84,9 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	if d.Dropped == 0 && !d.Manifest.Sampled() {
 		d.labels = labelReader(ctx, parts, options)
 	}
+	if err == nil && !d.Manifest.Sampled() {
+		d.readDatesFrom(ctx, parts, options)
+	}
 	return err
 }
 

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"sync"
 
 	"github.com/chancery-opt/chancery/internal/mapped"
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -441,6 +442,7 @@ func (t *Table) Header() []string {
 // Dataset gives a problem its columns. They are not copied unless rows were picked, or a vector is made of several.
 func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
 	d := &Dataset{Path: t.name, Manifest: t.Manifest(), warnings: slices.Clone(t.warnings), labels: t.labelsOf, borrowed: t.files}
+	d.dating = sync.OnceValues(t.chronology)
 	if t.rows == 0 {
 		return nil, errors.New("the table has no rows")
 	} else if t.examine != nil {

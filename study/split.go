@@ -14,8 +14,8 @@ import (
 type Split struct {
 	// Holdout is their share: 0.2 by default, and 0.4 for a guarantee.
 	Holdout float64 `json:"holdout,omitempty"`
-	// Ordered trains on the past and tests on the future, in the order of the
-	// rows. Otherwise they are chosen at random, by the seed.
+	// Ordered trains on the past and tests on the future, by the rows' dates, or in
+	// their order if they have none. Otherwise they are chosen at random, by the seed.
 	Ordered bool `json:"ordered,omitempty"`
 	// Folds, if set, holds out each of so many parts in turn, and the decisions
 	// returned are trained on all rows. An Ordered fold is trained on the rows before it.
@@ -66,8 +66,20 @@ func (o Options) divide(data *rows.Set) (division, error) {
 		return division{}, fmt.Errorf("the data has %d rows, too few to hold any out: it takes at least %d", data.Len(), least)
 	}
 	d := division{ordered: o.Split.Ordered || data.Gap() > 0}
+	given := data
+	if d.ordered {
+		var err error
+		data, err = data.ByDates()
+		if err != nil {
+			return division{}, remedy.Errorf("the rows cannot be split by time: %w", err)
+		}
+	}
+	reordered := data != given
 	if o.Split.Folds > 0 {
 		d.intoFolds(data, o.Split.Folds, o.Seed)
+		if reordered {
+			d.heldOut.Description = "The rows were put in the order of their dates. " + d.heldOut.Description
+		}
 		return d, nil
 	}
 	share := defaultHoldout
@@ -76,8 +88,11 @@ func (o Options) divide(data *rows.Set) (division, error) {
 	}
 	share = cmp.Or(o.Split.Holdout, share)
 	how := "the last ones"
+	if reordered {
+		how = "the latest by their dates"
+	}
 	if d.ordered {
-		d.Fold = data.Holdout(share)
+		d.Fold = data.Holdout(share).InRuns()
 	} else {
 		d.Fold = data.Shuffled(o.Seed).Holdout(share).Sorted()
 		how = fmt.Sprintf("chosen at random with seed %d", o.Seed)
@@ -89,7 +104,9 @@ func (o Options) divide(data *rows.Set) (division, error) {
 func (d *division) intoFolds(data *rows.Set, count int, seed uint64) {
 	var how string
 	if d.ordered {
-		d.folds = data.Forward(count)
+		for _, fold := range data.Forward(count) {
+			d.folds = append(d.folds, fold.InRuns())
+		}
 		how = fmt.Sprintf("Each of the last %d of %d stretches of rows was tested after training on the rows before it.", count, count+1)
 	} else {
 		for _, fold := range data.Shuffled(seed).Folds(count) {
@@ -97,7 +114,7 @@ func (d *division) intoFolds(data *rows.Set, count int, seed uint64) {
 		}
 		how = fmt.Sprintf("Each of %d random folds (seed %d) was held out in turn.", count, seed)
 	}
-	d.Train = data
+	d.Train = data.InRuns()
 	d.heldOut = &HeldOut{Description: how + " The decisions are trained on all rows; the validation pools the folds, so its interval is approximate."}
 }
 

@@ -29,6 +29,7 @@ type Provenance struct {
 	Warnings []string
 
 	labels func(rows []int) []string
+	dating func() (order []int, err error)
 }
 
 // Observed tells rows from elsewhere, which may depend on one another, from sampled ones.
@@ -86,6 +87,7 @@ func (p *Provenance) describe(dataset *pipeline.Dataset) {
 	p.Path = dataset.Path
 	p.Warnings = dataset.Warnings()
 	p.labels = dataset.Labels
+	p.dating = dataset.Chronology
 	p.Sources = dataset.Sources()
 	delete(p.Sources, pipeline.WeightColumn)
 	if manifest := dataset.Manifest; manifest.Sampled() {
