@@ -76,6 +76,8 @@ type Column struct {
 	Pattern string
 	// Labels are keys of the elements. A file may name its columns "KEY" or "NAME[KEY]".
 	Labels []string
+	// Fitted is the number of rows that the column's law was fitted to, or 0 for a law that is taken as known.
+	Fitted int
 }
 
 // Width is the number of values that a scenario has in the column.

@@ -16,6 +16,8 @@ type Shortcuts struct {
 	// Evaluation, unless it is nil, returns that for a pass over so many rows, or nil if it would not pay.
 	Evaluation func(rows int, withGradient bool) Evaluation
 	Exposure   Exposure
+	// Ungated, unless it is nil, follows Constraints. For the parts of which that gives only a sign, it sets how nearly they fail.
+	Ungated func(x []float64, b scenario.Block, g [][]float64)
 }
 
 // For returns the evaluation for a pass over so many rows, or nil.

@@ -52,6 +52,7 @@ type compilation struct {
 	objective                  expr.ID
 	deterministic              []expr.ID
 	parts                      [][]expr.ID // of each chance constraint
+	ungated                    []ungatedPart
 	constraintLines, partLines []int
 	composition
 }

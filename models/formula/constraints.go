@@ -119,6 +119,7 @@ func (c *compilation) addChance(chance solver.Chance, clauses ...namedClause) {
 	for _, one := range clauses {
 		margin := c.withSlope(one.margin)
 		if len(clauses) > 1 && c.Varying(margin) && !c.Decided(margin) { // how nearly it holds is nothing to the others
+			c.ungated = append(c.ungated, ungatedPart{len(c.parts), len(parts), margin})
 			margin = c.gatedMargin(c.gateOf(one.clause))
 		}
 		parts = append(parts, margin)

@@ -100,7 +100,7 @@ func (c *compilation) readCorrelations() (all []correlation) {
 		}
 	}
 	for _, group := range c.root.get("correlation").items() {
-		group.allowOnly("between", "value", "copula", "df")
+		group.allowOnly("between", "value", "copula", "df", "fitted")
 		var variables []*variable
 		for _, item := range group.get("between").items() {
 			at, ok := c.position[item.string()]
@@ -110,6 +110,7 @@ func (c *compilation) readCorrelations() (all []correlation) {
 				item.fail("%s is named twice", item.text)
 			}
 			variables = append(variables, c.random[at])
+			c.random[at].restOn(readFitted(group))
 		}
 		if group.get("value") == nil || variables == nil {
 			group.fail("[[correlation]] needs between, a list of names, and value, a number or a matrix")

@@ -132,7 +132,7 @@ func (c *compilation) link() *Model {
 	var sampled []expr.ID
 	observed := false
 	for i, v := range c.random {
-		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Labels: v.labels, Use: solver.Nowhere}
+		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Labels: v.labels, Fitted: v.fitted, Use: solver.Nowhere}
 		if inG[i] {
 			column.Use = solver.Everywhere
 		} else if inF[i] {
@@ -156,7 +156,7 @@ func (c *compilation) link() *Model {
 	}
 	c.compilePrograms(m)
 	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
-	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure})
+	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m)})
 	if !observed || c.draw != nil {
 		c.compileSampling(m, sampled)
 	}

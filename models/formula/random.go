@@ -10,8 +10,8 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
-	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/internal/wildcard"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 )
@@ -27,6 +27,7 @@ type variable struct {
 	pattern   string    // that chose them
 	copula    []expr.ID // the correlated normals that its law draws from
 	drawer    *variable // if it is correlated: itself, or the variable of which it is a formula
+	fitted    int       // the fewest rows that its law, or one that it uses, was fitted to; or 0
 	mentioned bool
 	doubted   bool // its law has had a warning
 
@@ -62,7 +63,7 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	} else if e.kind != unstable.Table {
 		e.fail("%s must be a formula in quotes, such as \"normal(0, 1)\", or a table; a fixed number belongs in [constants]", e.key)
 	}
-	e.allowOnly("draw", "size", "over", "correlation", "copula", "df", "column", "columns")
+	e.allowOnly("draw", "size", "over", "correlation", "copula", "df", "fitted", "column", "columns")
 	given := len(slices.DeleteFunc([]*entry{e.get("draw"), e.get("column"), e.get("columns")}, func(e *entry) bool { return e == nil }))
 	if given > 1 || given == 0 && e.get("over") == nil {
 		e.fail("%s needs just one of draw, column and columns", e.key)
@@ -82,6 +83,7 @@ func (c *compilation) declareRandom(e *entry) *variable {
 		v.from = v.labels
 	default:
 		v.formula = parseExpression(e.get("draw").source())
+		v.restOn(readFitted(e))
 	}
 	return v
 }
@@ -220,6 +222,7 @@ func (c *compilation) sample(v *variable, at position) value {
 		t := c.newTracer(func(used *variable, at position) value {
 			result := c.sample(used, at)
 			v.drawn, v.observed = v.drawn || used.drawn, v.observed || used.observed
+			v.restOn(used.fitted)
 			return result
 		})
 		widest := 0 // of the draws
@@ -244,7 +247,7 @@ func (c *compilation) sample(v *variable, at position) value {
 			v.fail("%s is correlated, so it must call one law for each element, and a vector must give its size", v.key)
 		}
 		if v.ownLaw && c.fromData(v) {
-			v.observed, v.drawn = true, false
+			v.observed, v.drawn, v.fitted = true, false, 0
 			return c.column(v, result)
 		}
 		return result
