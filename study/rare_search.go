@@ -5,8 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
+	"strconv"
+	"sync"
 
+	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/mixture"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/scenario"
@@ -91,6 +95,7 @@ func (s *failureSearch) fit(ctx context.Context, x []float64, earlier *importanc
 		draws pipeline.Draws
 	}
 	columns := s.model.Spec().Columns
+	ungated := joint.Of(s.model.Model).Ungated
 	byThread := make([]scratch, s.threads)
 	problem.Margins = func(thread int, z mixture.Points, first int) (margins [][]float64) {
 		own := &byThread[thread]
@@ -102,16 +107,64 @@ func (s *failureSearch) fit(ctx context.Context, x []float64, earlier *importanc
 		s.shifter.At(z, first, b, &own.draws)
 		g := own.space.Parts(b.Len)
 		s.model.Constraints(x, b, g)
+		if ungated != nil {
+			ungated(x, scenario.Block(b), g)
+		}
 		for _, row := range sought {
 			margins = append(margins, g[row][:b.Len])
 		}
 		clearUndefined(margins, columns, b)
 		return margins
 	}
+	random := sync.OnceValue(func() []bool { return s.randomParts(x, parts) })
+	problem.Random = func(part int) bool { return random()[sought[part]] }
 	return importance.Fit(ctx, problem, earlier)
 }
 
-// clearUndefined sets the margins to 0 where a law is not defined, as there is no scenario to fail there.
+// randomParts marks the rows of g that move with the columns, on values far beyond those of any scenario.
+func (s *failureSearch) randomParts(x []float64, parts int) []bool {
+	const rows, beyond = 64, 1000
+	b := solver.NewBlock(s.model.Spec().Columns, rows)
+	s.shifter.At(mixture.NewPoints(s.shifter.Dimensions(), rows), 0, b, new(pipeline.Draws))
+	signs := rand.NewPCG(0, 0)
+	for _, values := range b.Columns {
+		for i, v := range values {
+			values[i] = beyond * (math.Abs(v) + 1) * float64(int(signs.Uint64()%3)-1)
+		}
+	}
+	g := scenario.NewWorkspace(rows, parts).Parts(rows)
+	err := parallel.Guard(func() error {
+		s.model.Constraints(x, b, g)
+		return nil
+	})
+	random := make([]bool, parts)
+	for part, margins := range g {
+		random[part] = err != nil || slices.Min(margins[:rows]) != slices.Max(margins[:rows])
+	}
+	return random
+}
+
+// unsettled names, for each constraint, the conditions that a proposal has not settled.
+func (s *failureSearch) unsettled(proposal *importance.Proposal) map[int][]string {
+	names := map[int][]string{}
+	part := 0
+	for _, c := range s.rare {
+		chance := s.chance[c]
+		for k := range chance.Width() {
+			name := chance.Name
+			if k < len(chance.Parts) {
+				name = chance.Parts[k]
+			}
+			if slices.Contains(proposal.Unsettled, part) {
+				names[c] = append(names[c], strconv.Quote(name))
+			}
+			part++
+		}
+	}
+	return names
+}
+
+// clearUndefined sets the margins to −Inf where a law is not defined, as there is no scenario to fail there.
 func clearUndefined(margins [][]float64, columns []solver.Column, b solver.Block) {
 	for c, values := range b.Columns {
 		first := vec.FirstNonFinite(values)
@@ -120,7 +173,7 @@ func clearUndefined(margins [][]float64, columns []solver.Column, b solver.Block
 				continue
 			}
 			for _, own := range margins {
-				own[at/columns[c].Width()] = 0
+				own[at/columns[c].Width()] = math.Inf(-1)
 			}
 		}
 	}

@@ -47,6 +47,8 @@ type shiftedScan struct {
 	scan.Scan
 	rare   []int // those constraints
 	events []event
+	// unsettled names the conditions of each constraint whose failures the scenarios may lack, at the last of the decisions.
+	unsettled map[int][]string
 }
 
 // toward returns the scan for the failures of any of the decisions. It is nil if no risk is rare, and then there may be a warning.
@@ -59,17 +61,19 @@ func (v validator) toward(ctx context.Context, decisions ...[]float64) (_ *shift
 		return nil, "", err
 	}
 	all := pipeline.Mixture{Dimensions: search.shifter.Dimensions()}
+	var unsettled map[int][]string
 	for i, x := range decisions {
 		proposal, err := search.fit(ctx, x, nil, quasi.Key(v.Plan.Seed, uint64(v.Plan.Stream), uint64(i), 0))
 		if err != nil {
 			return nil, "", err
 		}
+		unsettled = search.unsettled(proposal)
 		for _, c := range proposal.Mixture().Components {
 			c.Share /= float64(len(decisions))
 			all.Components = append(all.Components, c)
 		}
 	}
-	shifted := &shiftedScan{Scan: v.Of(search.model), rare: search.rare, events: search.model.events}
+	shifted := &shiftedScan{Scan: v.Of(search.model), rare: search.rare, events: search.model.events, unsettled: unsettled}
 	shifted.Spec.Chance = search.chance
 	shifted.Plan.Rows = cmp.Or(v.given, weightedRows)
 	shifted.Plan.Sampling = pipeline.Importance
@@ -109,6 +113,11 @@ func (v validator) addRare(result *Validation, e *rareEvidence) {
 	result.Notes = append(result.Notes, "Rare failures were counted on fresh scenarios drawn by importance sampling, so their intervals are approximate.")
 	for _, c := range e.rare {
 		level, warning := newLevel(e.Scan, e.tally, c, 1)
+		if names := e.unsettled[c]; names != nil {
+			level.Trusted = false
+			warning = fmt.Sprintf("the failure level of %q cannot be trusted, and may lie far above its interval: "+
+				"the search could neither draw the failures of %s, nor show them to be negligible", level.Name, listSome(names))
+		}
 		if c < len(result.Chance) {
 			level.Worst = result.Chance[c].Worst
 			result.Chance[c] = level

@@ -98,6 +98,7 @@ func (s *search) chooseSeeds(drawn sample) (seeds []state) {
 	for part, places := range byPart {
 		if places != nil {
 			parts = append(parts, part)
+			s.seen[part] = true
 		}
 	}
 	slices.SortStableFunc(parts, func(a, b int) int { return len(byPart[b]) - len(byPart[a]) })
@@ -118,28 +119,32 @@ func (s *search) chooseSeeds(drawn sample) (seeds []state) {
 	return seeds
 }
 
+// propose sets next to a step of each size from z, which leaves the standard normal law as it is.
+func (s *search) propose(next, z mixture.Points, steps []float64, draw uint64, first int) {
+	s.normals(next, draw, first)
+	kept := make([]float64, len(steps))
+	for i, step := range steps {
+		kept[i] = math.Sqrt(1 - portable.Mul(step, step))
+	}
+	for j := range z {
+		for i, v := range z[j] {
+			next[j][i] = portable.Mul(kept[i], v) + portable.Mul(steps[i], next[j][i])
+		}
+	}
+}
+
 // walk runs a Markov chain from each seed, whose law is the standard normal one given that its part fails.
 // The steps are those of the preconditioned Crank-Nicolson method (Cotter and others 2013), which any number of dimensions suits.
 func (s *search) walk(thread int, seeds []state, first int) (states []state) {
 	const firstStep, adaptation = 0.5, 0.25
 	z, next := mixture.NewPoints(s.Dimensions, len(seeds)), mixture.NewPoints(s.Dimensions, len(seeds))
-	steps, kept, moved := slices.Repeat([]float64{firstStep}, len(seeds)), make([]float64, len(seeds)), make([]bool, len(seeds))
+	steps, moved := slices.Repeat([]float64{firstStep}, len(seeds)), make([]bool, len(seeds))
 	for i, seed := range seeds {
-		for j, v := range seed.z {
-			z[j][i] = v
-		}
+		setPoint(z, i, seed.z)
 	}
 	grow, shrink := portable.Exp(adaptation*(1-acceptance)), portable.Exp(-adaptation*acceptance)
 	for t := 1; t <= burnIn+interval*(statesPerChain-1) && s.ctx.Err() == nil; t++ {
-		s.normals(next, s.draws+uint64(t), first)
-		for i, step := range steps {
-			kept[i] = math.Sqrt(1 - portable.Mul(step, step))
-		}
-		for j := range z {
-			for i, v := range z[j] {
-				next[j][i] = portable.Mul(kept[i], v) + portable.Mul(steps[i], next[j][i])
-			}
-		}
+		s.propose(next, z, steps, s.draws+uint64(t), first)
 		margins := s.Margins(thread, next, first)
 		for i, seed := range seeds {
 			if !fails(margins[seed.part][i]) {
@@ -153,10 +158,7 @@ func (s *search) walk(thread int, seeds []state, first int) (states []state) {
 		}
 		for i, seed := range seeds {
 			if t >= burnIn && (t-burnIn)%interval == 0 && moved[i] {
-				seed.z = make([]float64, len(z))
-				for j := range z {
-					seed.z[j] = z[j][i]
-				}
+				seed.z = pointAt(z, i)
 				states = append(states, seed)
 			}
 		}

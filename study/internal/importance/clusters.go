@@ -92,6 +92,34 @@ func (m *moments) fit(points float64, widen bool) (mean, sd []float64) {
 	return mean, sd
 }
 
+// leastVariance keeps a narrowed coordinate well above a half, below which the variance of the weights may be unbounded.
+const leastVariance = 0.65
+
+// narrow lessens the deviations of the moved coordinates, if those are narrow as a whole. Each term of
+// a sum that is held low is a little narrower than its law, and forty such misfits multiply.
+func (m *moments) narrow(c *mixture.Component) {
+	points, pooled := m.effective(), 0.0
+	var moved []int
+	variance := func(j int) float64 { return m.second[j]/m.total - portable.Mul(m.first[j]/m.total, m.first[j]/m.total) }
+	for j := range m.first {
+		if mean, sd := c.At(j); sd <= 1 && mean*mean*points > significant*significant {
+			moved = append(moved, j)
+			pooled += variance(j)
+		}
+	}
+	count := float64(len(moved))
+	if moved == nil || pooled/count > 1-portable.Mul(significant, math.Sqrt(2/points/count)) {
+		return
+	}
+	if c.SD == nil {
+		c.SD = slices.Repeat([]float64{1}, len(m.first))
+	}
+	c.SD = slices.Clone(c.SD)
+	for _, j := range moved {
+		c.SD[j] = math.Sqrt(min(max((variance(j)+pooled/count)/2, leastVariance), 1))
+	}
+}
+
 func fitStates(states []state, widen bool) (c mixture.Component) {
 	var m moments
 	for _, s := range states {

@@ -3,7 +3,8 @@
 // It looks for failures among widely spread draws, and walks from those to where failures are
 // likeliest (chains.go). Each cluster of the places reached becomes a component (clusters.go).
 // Weighted samples then refine the components and their shares, as in the cross-entropy
-// method (Rubinstein and Kroese 2004). The same seed gives the same mixture on any number of threads.
+// method (Rubinstein and Kroese 2004). A part that has not failed by then is sought on its own (missed.go).
+// The same seed gives the same mixture on any number of threads.
 package importance
 
 import (
@@ -25,6 +26,8 @@ type Problem struct {
 	Chance []int
 	// Margins returns each part's margin at the points, whose scenarios are numbered from first on. A part fails unless it is at most 0.
 	Margins func(thread int, z mixture.Points, first int) [][]float64
+	// Random, which may be nil, reports whether a part depends on the scenario. It is asked of those whose margin has never moved.
+	Random func(part int) bool
 	// Moving keeps the components that do not matter at these decisions, since the next ones may fail there.
 	Moving  bool
 	Threads int
@@ -37,15 +40,18 @@ const BlockRows = 256
 // A Proposal is the components that have been found for each constraint.
 type Proposal struct {
 	// Rates are rough estimates of how often each constraint fails.
-	Rates      []float64
+	Rates []float64
+	// Unsettled lists the parts whose failures the mixture does not draw, and which are not shown to be negligible.
+	Unsettled  []int
 	dimensions int
 	components []component
 }
 
 type component struct {
 	mixture.Component
-	chance int
-	rate   float64 // of the failures that it draws, or 0 if it has drawn too few to tell
+	chance  int
+	rate    float64 // of the failures that it draws, or 0 if it has drawn too few to tell
+	narrows bool    // see moments.narrow
 }
 
 // The shares of a mixture that do not depend on what was found. The plain one bounds
@@ -104,7 +110,7 @@ func (p *Proposal) Aimed(risks []float64) *Proposal {
 			c.Mean[j] *= factor
 		}
 		for j, sd := range c.SD {
-			c.SD[j] = math.Sqrt(1 + portable.Mul(portable.Mul(sd, sd)-1, factor*factor))
+			c.SD[j] = math.Sqrt(max(1+portable.Mul(portable.Mul(sd, sd)-1, factor*factor), leastVariance))
 		}
 		aimed.components = append(aimed.components, c)
 	}
@@ -118,6 +124,8 @@ type search struct {
 	draws uint64 // that have been used
 	// levels are the risks, or the rates of those constraints that fail far more often.
 	levels []float64
+	seen   []bool // the parts that failed among the explored draws
+	drawn  []int  // the most failures of each part in one weighted sample
 }
 
 // A sample is points in blocks, with the parts that fail at each.
@@ -168,8 +176,7 @@ func (s *search) draw(m mixture.Mixture, rows int) (sample, error) {
 
 // Fit finds a proposal. It starts from an earlier one, which may be nil, and keeps those of its components that still matter.
 func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, error) {
-	const leastRefinements, mostRefinements = 2, 5
-	s := &search{Problem: problem, ctx: ctx}
+	s := &search{Problem: problem, ctx: ctx, seen: make([]bool, len(problem.Chance)), drawn: make([]int, len(problem.Chance))}
 	p := &Proposal{dimensions: s.Dimensions}
 	if earlier != nil {
 		p.components = slices.Clone(earlier.components)
@@ -179,21 +186,33 @@ func Fit(ctx context.Context, problem Problem, earlier *Proposal) (*Proposal, er
 		return nil, err
 	}
 	p.components = s.cluster(states, p.components)
+	if err := s.settle(p, refinedRows); err != nil {
+		return nil, err
+	}
+	return s.addMissed(p)
+}
+
+// refinedRows are the fewest of a weighted sample.
+const refinedRows = 8192
+
+// settle refines a proposal from even shares.
+func (s *search) settle(p *Proposal, leastRows int) (err error) {
+	const leastRefinements, mostRefinements = 2, 5
 	for i := range p.components {
 		p.components[i].Share = 1
 	}
 	for i, settled := 0, false; i < leastRefinements || !settled && i < mostRefinements; i++ {
-		if settled, err = s.refine(p); err != nil {
-			return nil, err
+		if settled, err = s.refine(p, leastRows); err != nil {
+			return err
 		}
 	}
-	return p, nil
+	return nil
 }
 
 // refine is a step of the EM algorithm on the failures of a weighted sample.
-func (s *search) refine(p *Proposal) (settled bool, _ error) {
+func (s *search) refine(p *Proposal, leastRows int) (settled bool, _ error) {
 	const (
-		leastRows, rowsPerComponent = 8192, 768
+		rowsPerComponent = 768
 		// A component with less than negligible of a constraint's risk is dropped. The others get a floor, as decisions will move.
 		negligible = 1e-4
 		floor      = 0.25
@@ -205,7 +224,7 @@ func (s *search) refine(p *Proposal) (settled bool, _ error) {
 	}
 	p.Rates = make([]float64, len(s.Risks))
 	fitted, terms, weights := make([]share, len(p.components)), make([][]float64, len(p.components)), make([]float64, BlockRows)
-	point := make([]float64, s.Dimensions)
+	point, failures := make([]float64, s.Dimensions), make([]int, len(s.Chance))
 	for b, z := range drawn.z {
 		m.Weigh(weights, z, func(k int, own []float64) {
 			if k < len(terms) {
@@ -217,6 +236,8 @@ func (s *search) refine(p *Proposal) (settled bool, _ error) {
 				point[j] = z[j][i]
 			}
 			for at, part := range parts {
+				failures[part]++
+				s.drawn[part] = max(s.drawn[part], failures[part])
 				if c := s.Chance[part]; at == 0 || s.Chance[parts[at-1]] != c {
 					p.Rates[c] += weights[i] / float64(rows)
 					divide(fitted, p.components, terms, i, c, weights[i]/float64(rows), point)
@@ -232,6 +253,9 @@ func (s *search) refine(p *Proposal) (settled bool, _ error) {
 				c.rate = fitted[k].exact.total
 			}
 			settled = (fitted[k].update(&c.Component) || c.Share < floor/float64(len(p.components))) && settled
+			if c.narrows && c.rate > 0 {
+				fitted[k].exact.narrow(&c.Component)
+			}
 			kept = append(kept, c)
 		}
 	}
