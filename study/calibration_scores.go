@@ -54,7 +54,7 @@ func (c *calibrator) split() []rows.Fold {
 	train := c.trial.train
 	c.folds = min(c.folds, train.Len())
 	if c.inBlocks() {
-		return train.Folds(c.folds)
+		return train.InTimeOrder().Folds(c.folds)
 	}
 	folds := train.Shuffled(c.trial.Seed).Folds(c.folds)
 	for i := range folds {

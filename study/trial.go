@@ -368,7 +368,7 @@ func (t *trial) examine(ctx context.Context, solutions []*Solution) ([]*estimate
 	if !mayDepend(t.data) {
 		return nil, nil
 	}
-	all := t.test.On(t.data)
+	all := t.test.On(t.data.InTimeOrder())
 	found, err := findDependence(ctx, all, solutions[0].X())
 	if err != nil {
 		return nil, err

@@ -24,6 +24,7 @@ const (
 // BlockLength returns the number of a scan's neighbouring rows that count as one at the decisions x.
 // It is 1 if they seem independent. It looks at the margins, and at the objectives of the models that are given.
 func BlockLength(ctx context.Context, s scan.Scan, x []float64, objectives ...solver.Model) (float64, error) {
+	s = s.On(s.Rows.InTimeOrder())
 	steps := slices.Compact([]int{1, max(s.Len()/ExaminedRows, 1)})
 	lengths := []float64{1, 1}
 	err := parallel.For(ctx, len(steps), s.Threads, func(_, i int) error {
