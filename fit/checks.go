@@ -103,7 +103,7 @@ func (r *Result) warnOfMisfits() {
 	}
 	r.warnOf("no law fits the tail of %s. A small risk would be misjudged: solve on the rows themselves", tails)
 	r.warnOf("the likeliest law does not fit the tail of %s", others)
-	r.warnOf("no law follows the bulk of %s closely, though the tails fit", bulks)
+	r.warnOf("no law follows the bulk of %s closely, though the tails show no misfit", bulks)
 	r.warnOf("one value recurs in %s, as in none of the laws", masses)
 }
 

@@ -26,6 +26,8 @@ type Result struct {
 	Copula   *Copula  `json:"copula,omitempty"` // nil if the columns seem independent of one another
 	Warnings []string `json:"warnings,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
+
+	observations int // see restsOn
 }
 
 // A Column has the laws that suit its values, from the best.
@@ -90,6 +92,10 @@ func Laws(ctx context.Context, data *pipeline.Table, threads int) (*Result, erro
 
 func (r *Result) take(data *pipeline.Table) (err error) {
 	r.Rows = data.Len()
+	r.observations = min(r.Rows, mostRows)
+	if m := data.Manifest(); m != nil && m.Recipe != nil && m.Recipe.Resampled > 0 {
+		r.observations = min(r.observations, m.Recipe.Resampled)
+	}
 	if r.Rows < fewestRows {
 		return fmt.Errorf("there are %d rows, and a fit takes at least %d", r.Rows, fewestRows)
 	} else if r.Rows > mostRows {

@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -33,16 +34,26 @@ func key(name string) string {
 
 func comment(text string) string { return "# " + strings.ReplaceAll(table.Printable(text), "\n", " ") }
 
+// restsOn is the number of different observations that were fitted.
+func (r *Result) restsOn() int { return cmp.Or(r.observations, r.Rows) }
+
+// tested says how far into the tails the rows can contradict a law.
+func (r *Result) tested() string {
+	const seen = 5 // values in a tail, with fewer of which a law may be wrong by half and not show it
+	share := float64(seen) / float64(r.restsOn())
+	return fmt.Sprintf("They can test a tail of %s%% or more, and no rarer one.", table.Digits(100*min(share, 0.5), 2))
+}
+
 // TOML is the [random] table of the best laws, with their correlation, for the end of a problem file.
 func (r *Result) TOML() string {
-	lines := []string{comment(fmt.Sprintf("Fitted to %s rows.", table.Count(r.Rows)))}
+	lines := []string{comment(fmt.Sprintf("Fitted to %s rows. %s", table.Count(r.Rows), r.tested()))}
 	for _, warning := range r.Warnings {
 		lines = append(lines, comment("Warning: "+warning+"."))
 	}
 	lines = append(lines, "[random]")
 	var elements []string
 	for i, c := range r.Columns {
-		line := fmt.Sprintf("%s = %q", key(c.Variable), c.Laws[0].Formula)
+		line := fmt.Sprintf("%s = { draw = %q, fitted = %d }", key(c.Variable), c.Laws[0].Formula, r.restsOn())
 		if c.Variable != c.Name && c.Vector == "" {
 			line += "  " + comment(c.Name)
 		}
@@ -57,6 +68,7 @@ func (r *Result) TOML() string {
 	}
 	if c := r.Copula; c != nil {
 		lines = append(lines, "", "[[correlation]]", `between = ["`+strings.Join(c.Variables, `", "`)+`"]`)
+		lines = append(lines, fmt.Sprint("fitted = ", r.restsOn()))
 		if c.Kind == "t" {
 			lines = append(lines, `copula = "t"`, fmt.Sprint("df = ", c.DF))
 		}
@@ -88,7 +100,8 @@ func (r *Result) Verdict() string {
 			missed++
 		}
 	}
-	text := fmt.Sprintf("The best law fits both tails in %d of %d columns, on %s rows.", len(r.Columns)-missed, len(r.Columns), table.Count(r.Rows))
+	text := fmt.Sprintf("The %s rows do not contradict the best law's tails in %d of %d columns. %s",
+		table.Count(r.Rows), len(r.Columns)-missed, len(r.Columns), r.tested())
 	if c := r.Copula; c != nil && c.Kind == "t" {
 		return text + fmt.Sprintf(" A t copula with %v degrees of freedom joins them: their extremes come together.", c.DF)
 	} else if c != nil {
@@ -109,7 +122,7 @@ func (r *Result) tables() table.Tables {
 		if len(formula) > widest {
 			formula = formula[:widest] + "…"
 		}
-		tails := "fit"
+		tails := "no misfit seen"
 		if misfitsTail(c.Laws[0]) {
 			tails = "do not fit"
 		}

@@ -22,12 +22,14 @@ func (c *Comparison) shown() []int {
 }
 
 // Verdict sets each solution against the first, in plain words.
-func (c *Comparison) Verdict() string {
+func (c *Comparison) Verdict() string { return onFit(c.outcome(), c.Validations...) }
+
+func (c *Comparison) outcome() string {
 	seen := slices.ContainsFunc(c.Validations, func(v *Validation) bool { return v.Seen > 0 })
 	switch {
 	case c.OutOfSample != nil:
 		return fmt.Sprintf("Only %s of these %s scenarios are out of sample, as the others were seen in training. On those alone: %s",
-			table.Count(c.OutOfSample.Validations[0].Scenarios), table.Count(c.Validations[0].Scenarios), c.OutOfSample.Verdict())
+			table.Count(c.OutOfSample.Validations[0].Scenarios), table.Count(c.Validations[0].Scenarios), c.OutOfSample.outcome())
 	case seen:
 		return "This is not out of sample, as a solution was trained on these scenarios. " + c.judge()
 	}

@@ -18,7 +18,7 @@ func (t *Table) Verdict() string {
 	if layout == nil || len(t.Rows) == 0 {
 		return noneSolved
 	}
-	return layout.verdict(t)
+	return onFit(layout.verdict(t), t.validations()...)
 }
 
 // Shown names the chance constraints that the summary shows: all but those of a group, of which it

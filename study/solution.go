@@ -74,7 +74,7 @@ func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Sol
 	if err != nil {
 		return nil, err
 	}
-	return &Solution{
+	solution := &Solution{
 		Result:   withWarnings(*result, dataWarnings(spec, train)),
 		Problem:  new(pipeline.OriginOf(spec)),
 		Training: training,
@@ -82,7 +82,9 @@ func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Sol
 		Labels:   labelsOf(spec),
 		Notes:    slices.Concat(result.Notes, patternNotes(spec, train.Sources)),
 		Version:  formatVersion,
-	}, nil
+	}
+	solution.caution(fitCaution(fittedRows(spec, train)))
+	return solution, nil
 }
 
 func withWarnings(result solver.Result, warnings []string) solver.Result {

@@ -78,6 +78,7 @@ func (p *prepared) finish(ctx context.Context, tally *estimate.Tally) (*Validati
 	own := result.Warnings
 	result.Warnings = nil
 	result.warn(slices.Concat(p.warnings, own)...)
+	result.warn(fitCaution(result.Fitted))
 	result.label(p.Rows)
 	return result, p.addUnseen(ctx, result)
 }

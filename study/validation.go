@@ -27,6 +27,8 @@ type Validation struct {
 	// Seen counts the scenarios that the solution was trained on. If there are any, OutOfSample is the validation on the others alone.
 	Seen        int         `json:"seen"`
 	OutOfSample *Validation `json:"out_of_sample,omitempty"`
+	// Fitted is the fewest rows that a law behind the scenarios was fitted to, if any was. The intervals leave out that fit's error.
+	Fitted int `json:"fitted_rows,omitempty"`
 	// Block is the number of rows that the intervals count as one, if the rows are not independent.
 	Block    float64  `json:"block,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`

@@ -141,6 +141,7 @@ func (v validator) pool(folds []*evidence) *evidence {
 func (v validator) conclude(e *evidence) *Validation {
 	block := e.block
 	result := &Validation{Objective: e.objective.Value, StandardError: e.objective.Error, Scenarios: e.tally.Scenarios(), Chance: []Level{}}
+	result.Fitted = fittedRows(v.Spec, v.Rows)
 	if block > 1 {
 		result.Block = block
 	}

@@ -25,13 +25,13 @@ func (s *Solution) outcome() string {
 	v := s.Validation
 	switch {
 	case s.Guarantee != nil && s.Guarantee.Certified:
-		return sentences(s.Guarantee.verdict(), s.uncovered(), v.exceeded(), v.breaches())
+		return sentences(s.Guarantee.verdict(fitted(v) > 0), s.uncovered(), v.exceeded(), v.breaches())
 	case s.Calibration != nil && s.Calibration.Calibrated && s.Status == solver.Solved:
 		return sentences(s.calibratedVerdict(), s.uncovered(), v.exceeded(), v.breaches())
 	case s.Status != solver.Solved || v == nil:
 		return sentences(s.Message, v.exceeded(), v.breaches())
 	}
-	return "Solved. " + v.Verdict()
+	return "Solved. " + v.outcome()
 }
 
 // forecasts has the calibration's failure levels as counts, by which to group them.
@@ -72,10 +72,13 @@ func sentences(all ...string) string {
 	return strings.Join(slices.DeleteFunc(all, func(s string) bool { return s == "" }), " ")
 }
 
-func (g *Guarantee) verdict() string {
+func (g *Guarantee) verdict(onFit bool) string {
 	opening := "Certified: with"
 	if g.Approximate {
 		opening = "Certified approximately, on weighted scenarios: with about"
+	}
+	if onFit {
+		opening = strings.Replace(opening, ":", ", but only for the fitted law:", 1)
 	}
 	return fmt.Sprintf("%s %s confidence, %s. The guarantee %s.", opening, table.Level(g.Confidence), describeLimits(g.counts()), describeCost(g.Cost, g.Plain))
 }
@@ -119,7 +122,9 @@ func (s *Solution) uncovered() string {
 }
 
 // Verdict is the outcome in plain words. It names each constraint that is shown to be broken.
-func (v *Validation) Verdict() string {
+func (v *Validation) Verdict() string { return onFit(v.outcome(), v) }
+
+func (v *Validation) outcome() string {
 	switch {
 	case v.Seen == 0:
 		return v.judge()
