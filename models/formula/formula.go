@@ -53,12 +53,13 @@ type Model struct {
 	composition       *solver.Composition
 	sampling          func() *expr.Program
 	streaming
-	beside    bool // sampling reads the columns that it does not draw
-	banks     []bank
-	stored    []int // the variable behind each column
-	variables int
-	drawn     []int // the columns that the outputs of sampling fill
-	files     []string
+	beside     bool // sampling reads the columns that it does not draw
+	banks      []bank
+	stored     []int // the variable behind each column
+	variables  int
+	drawn      []int // the columns that the outputs of sampling fill
+	files      []string
+	readHeader bool // of the file of scenarios
 }
 
 // Load reads a problem file.
@@ -74,7 +75,18 @@ func Load(path string, options Options) (*Model, error) {
 }
 
 // Parse compiles the text of a problem file. name stands for it in errors and results.
-func Parse(name, text string, options Options) (*Model, error) { return parse(name, text, options, 0) }
+// The same text and options may give the very same model again, since nothing changes one.
+func Parse(name, text string, options Options) (*Model, error) {
+	key := keyFor(name, text, options)
+	if m := recall(key); m != nil {
+		return m, nil
+	}
+	m, err := parse(name, text, options, 0)
+	if err == nil && m.files == nil && !m.readHeader {
+		remember(key, m)
+	}
+	return m, err
+}
 
 // SamplerOfFormat returns a sampler that draws what a dataset of an earlier format
 // version holds, faults included. [pipeline.Regenerate] calls it.
@@ -101,10 +113,12 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
+	readHeader := false
 	c.header = sync.OnceValue(func() []string {
 		if options.Data == "" {
 			return options.Header
 		}
+		readHeader = true
 		header, err := pipeline.Header(options.Data, c.wantedColumn(), options.Reading)
 		if err != nil {
 			panic(dataError{err})
@@ -113,7 +127,9 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 	})
 	c.read(filepath.Dir(name), stored)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
-	return c.link(), nil
+	m = c.link()
+	m.readHeader = readHeader
+	return m, nil
 }
 
 // A dataError is the fault of the data file, and not of the problem.

@@ -16,18 +16,25 @@ func (t *tracer) loop(body *term, loops []*term, keys []string, visit func(value
 		return
 	}
 	loop, scope := loops[0], t.scopes[len(t.scopes)-1]
-	length, item := t.domain(loop)
-	for i := range length {
+	over := t.domain(loop)
+	for i := range over.length {
 		t.spend(loop.at, 1)
-		if scope[loop.name] = item(i); !slices.ContainsFunc(loop.args[1:], t.rejects) {
-			key := keyOf(float64(i))
-			if v := scope[loop.name]; v.texts != nil || len(v.shape) == 0 && !t.Varying(v.ids[0]) && !t.Decided(v.ids[0]) {
-				key = t.keys(loop.at, v)[0]
-			}
-			t.loop(body, loops[1:], append(keys, key), visit)
+		v := over.item(i)
+		scope[loop.name] = v
+		if slices.ContainsFunc(loop.args[1+over.filtered:], t.rejects) {
+			continue
 		}
+		t.loop(body, loops[1:], append(keys, t.keyOfTurn(loop.at, v, i)), visit)
 	}
 	delete(scope, loop.name)
+}
+
+// keyOfTurn names a turn of a loop by its value, if that is a constant, and otherwise by its number.
+func (t *tracer) keyOfTurn(at position, v value, turn int) string {
+	if v.texts != nil || len(v.shape) == 0 && !t.Varying(v.ids[0]) && !t.Decided(v.ids[0]) {
+		return t.keys(at, v)[0]
+	}
+	return keyOf(float64(turn))
 }
 
 func (t *tracer) rejects(filter *term) bool {
@@ -35,33 +42,49 @@ func (t *tracer) rejects(filter *term) bool {
 	return t.constant(filter.at, scalar(truth), "the condition after if") == 0
 }
 
-// domain gives what a loop runs over. Of a table, it may leave out rows that the first filter would reject.
-func (t *tracer) domain(loop *term) (length int, item func(int) value) {
+// A sequence is what a loop runs over.
+type sequence struct {
+	length   int
+	item     func(int) value
+	filtered int // the loop's first filters, which all items pass
+}
+
+// domain may leave out rows of a table that the first filter would reject.
+func (t *tracer) domain(loop *term) sequence {
 	over := loop.args[0]
 	if over.op == callForm && over.name == "range" {
 		if len(over.args) < 1 || len(over.args) > 3 {
 			over.at.fail("range takes an end, or a start, an end and perhaps a step")
 		}
 		ends := []int{0, 0, 1}
+		given := ends
+		if len(over.args) == 1 {
+			given = ends[1:]
+		}
 		for i, arg := range over.args {
-			ends[i+map[int]int{1: 1}[len(over.args)]] = t.integer(arg.at, t.eval(arg), "the end of a range", -maxIterations, maxIterations)
+			given[i] = t.integer(arg.at, t.eval(arg), "the end of a range", -maxIterations, maxIterations)
 		}
 		if ends[2] < 1 {
 			over.at.fail("the step of a range must be positive")
 		}
-		return (ends[1] - ends[0] + ends[2] - 1) / ends[2], func(i int) value { return scalar(t.Number(float64(ends[0] + i*ends[2]))) }
+		item := func(i int) value { return scalar(t.Number(float64(ends[0] + i*ends[2]))) }
+		return sequence{length: (ends[1] - ends[0] + ends[2] - 1) / ends[2], item: item}
 	}
 	v := t.eval(over)
 	switch {
 	case v.whole != nil:
 		if rows, ok := t.matching(v.whole, loop); ok {
-			return len(rows), func(i int) value { return t.rowOf(v.whole, rows[i]) }
+			matched := sequence{length: len(rows), item: func(i int) value { return t.rowOf(v.whole, rows[i]) }}
+			if loop.args[1].op != "&&" {
+				matched.filtered = 1
+			}
+			return matched
 		}
-		return v.whole.Rows, func(i int) value { return t.rowOf(v.whole, i) }
+		return sequence{length: v.whole.Rows, item: func(i int) value { return t.rowOf(v.whole, i) }}
 	case len(v.shape) == 0 || v.recursive:
 		over.at.fail("for takes a table, a vector or range(n), and this is %v", v)
 	}
-	return v.shape[0], v.item
+	return sequence{length: v.shape[0], item: v.item}
 }
 
 func (b *builder) rowOf(t *table, row int) value {

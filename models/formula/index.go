@@ -42,8 +42,10 @@ func (t *tracer) selections(v value, n *term) []selection {
 		}
 		row := a.find(n.at, strings.Join(cells, keySeparator))
 		return []selection{{from: row, to: row + 1, dropped: true}}
+	} else if len(v.shape) == 0 {
+		n.at.fail("%v cannot be indexed", v)
 	} else if len(subscripts) > len(v.shape) {
-		n.at.fail("%v cannot be indexed%s", v, map[bool]string{true: fmt.Sprintf(" by %d indices", len(subscripts))}[len(v.shape) > 0])
+		n.at.fail("%v cannot be indexed by %d indices", v, len(subscripts))
 	}
 	all := make([]selection, len(v.shape))
 	for side, size := range v.shape {

@@ -14,6 +14,9 @@ const smallGraph = 200_000
 func (c *compilation) compilePrograms(m *Model) {
 	f, each := []expr.ID{c.objective}, slices.Clone(c.parts)
 	m.objective, m.constraints = c.compileLater(f, nil), c.compile(slices.Concat(each...), nil)
+	if c.Len() > smallGraph {
+		go m.objective()
+	}
 	c.offerJoint(m)
 	c.linearize(m)
 	compile := c.compile
@@ -52,9 +55,10 @@ func (c *compilation) compile(outputs, differentiated []expr.ID) *expr.Program {
 	return p
 }
 
-// compileLater works on a clone of a small graph, so the order in which programs are asked for changes none of them.
+// compileLater works on a clone of the graph, so the order in which programs are asked for changes none of them.
 func (c *compilation) compileLater(outputs, differentiated []expr.ID) func() *expr.Program {
-	if c.Len() > smallGraph {
+	needsRoom := slices.ContainsFunc(outputs, c.Varying) // of each thread, which may be beyond the limit
+	if c.Len() > smallGraph && needsRoom {
 		return ready(c.compile(outputs, differentiated))
 	}
 	graph := c.Clone()

@@ -70,7 +70,7 @@ func (t *tracer) store(target *term, v value) {
 		}
 		target.at.fail("%q is not declared: its first assignment needs :=", target.name)
 	}
-	if old := t.eval(target); old.String() != v.String() && (old.texts == nil || v.texts == nil) {
+	if old := t.eval(target); !old.sameKind(v) && (old.texts == nil || v.texts == nil) {
 		target.at.fail("this holds %v, and cannot take %v", old, v)
 	}
 	if target.op == nameForm {

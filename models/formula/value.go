@@ -52,6 +52,15 @@ func (v value) String() string {
 	return fmt.Sprintf("a %d×%d matrix", v.shape[0], v.shape[1])
 }
 
+// sameKind reports whether two values read alike in a message.
+func (v value) sameKind(other value) bool {
+	plain := func(v value) bool { return !v.isCondition() && v.whole == nil && v.texts == nil }
+	if plain(v) && plain(other) {
+		return slices.Equal(v.shape, other.shape)
+	}
+	return v.String() == other.String()
+}
+
 func (v value) item(i int) value {
 	size := len(v.ids) / v.shape[0]
 	item := value{shape: v.shape[1:], ids: v.ids[i*size : (i+1)*size], axes: v.axes[min(1, len(v.axes)):], keyed: v.keyed, column: v.column}
@@ -122,7 +131,7 @@ func (b *builder) each(at position, f func(args ...expr.ID) expr.ID, operands ..
 	for _, v := range operands {
 		if b.numeric(at, v); len(widest.shape) == 0 {
 			widest = v
-		} else if len(v.shape) > 0 && v.String() != widest.String() {
+		} else if len(v.shape) > 0 && !v.sameKind(widest) {
 			at.fail("the sizes differ: %v and %v", widest, v)
 		}
 	}
@@ -134,8 +143,8 @@ func (b *builder) each(at position, f func(args ...expr.ID) expr.ID, operands ..
 		}
 		result.keyed = result.keyed || v.keyed
 	}
+	args := make([]expr.ID, len(operands))
 	for i := range result.ids {
-		args := make([]expr.ID, len(operands))
 		for k, v := range operands {
 			args[k] = v.ids[min(i, len(v.ids)-1)]
 		}
@@ -200,7 +209,7 @@ func (b *builder) stack(at position, items []value) value {
 		return result
 	}
 	for _, item := range items {
-		if b.numeric(at, item).String() != items[0].String() || len(item.shape) > 1 {
+		if !b.numeric(at, item).sameKind(items[0]) || len(item.shape) > 1 {
 			at.fail("a list holds numbers, or rows of one length; this has %v and %v", items[0], item)
 		}
 		if result.ids, result.keyed = append(result.ids, item.ids...), item.keyed; len(result.ids) > maxElements {
