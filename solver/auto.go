@@ -227,7 +227,7 @@ func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r ro
 		own.Unbounded = ending.Unbounded
 	case r.smoothFirst || a.choice == Linear || p.Whole != nil || a.insists():
 	case !found && !tooLargeForSmooth(p):
-		if _, err = best.Consider(best.Current); err == nil {
+		if _, err = best.Consider(best.Current); err == nil && !isHopeless(e, best) {
 			ending, err = a.smooth.Search(e, best)
 			own.Converged, own.Unbounded = ending.Converged, ending.Unbounded
 		}
@@ -238,6 +238,16 @@ func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r ro
 		own.Prices = ending.Prices
 	}
 	return own, err
+}
+
+// isHopeless reports whether the engine has ended far from feasible, with so many conditions that the smooth method would take ten times as long to agree.
+func isHopeless(e *eval.Evaluator, best *incumbent.Incumbent) bool {
+	const manyParts = 64
+	allowed := 0
+	for _, c := range e.Problem.Chance {
+		allowed = max(allowed, c.Allowed(e.All.Len()))
+	}
+	return e.Problem.Parts() > manyParts && float64(best.Best.Excess) > float64(allowed)/2+math.Sqrt(float64(e.All.Len()))
 }
 
 // The shares of its allowed failures that a smooth answer must have. A few are left over on a small sample.

@@ -118,7 +118,7 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 		if !global || t.m.whole == nil {
 			t.offer(s)
 		}
-		if round >= leastRounds && !t.short(best.X) && best.Objective-t.balance.bound <= t.o.gap*math.Abs(best.Objective) {
+		if round >= leastRounds && !t.short(best.X) && best.Objective-t.balance.bound <= t.enoughGap()*math.Abs(best.Objective) {
 			break
 		}
 	}
@@ -130,6 +130,16 @@ func (t *tails) play(s highs.Solution, global bool) (err error) {
 		return nil
 	}
 	return t.spend(best)
+}
+
+// enoughGap is where play may end. Among thousands of failures its bound lags far behind its point,
+// which is then within a quarter of the gap of where it would end, and within a sampling error of it.
+func (t *tails) enoughGap() float64 {
+	const manyAllowed, widening = 2000, 10
+	if !t.o.thorough && slices.ContainsFunc(t.joints, func(j *joint) bool { return j.allowed > manyAllowed }) {
+		return widening * t.o.gap
+	}
+	return t.o.gap
 }
 
 // spend takes back the discarded scenarios that a solution meets anyway, and discards those that bind in their place.
@@ -216,25 +226,36 @@ func (t *tails) sweep(s highs.Solution) {
 // load shares out a step below many equal values, which would be too much for one scenario.
 func (own *tail) load(j *joint, price float64) {
 	const leastShared, reach = 4, 4 // equal values; and the scenarios that share, as a multiple of them
-	loads, least, equal := j.loads, own.members[0], 0
+	loads, values := j.loads, own.values[:len(own.members)]
+	least := own.members[0] // loaded so far
+	lowest := loads[least]  // its load, which is stored only when another takes over
+	equal := 0
 	for k, member := range own.members {
 		equal++
-		if loads[member] < loads[least] {
-			least = member
+		if load := loads[member]; load < lowest {
+			loads[least] = lowest
+			least, lowest = member, load
 		}
-		worth := float64(price * (own.values[k] - own.below(k)))
+		below := own.floor
+		if k+1 < len(values) {
+			below = values[k+1]
+		}
+		worth := float64(price * (values[k] - below))
 		switch {
 		case worth == 0:
 			continue
 		case equal >= leastShared:
+			loads[least] = lowest
 			j.fill(own.members[max(k+1-reach*equal, 0):k+1], worth)
+			lowest = loads[least]
 		case j.weights == nil:
-			loads[least] += worth
+			lowest += worth
 		default:
-			loads[least] += worth / j.weights[least]
+			lowest += worth / j.weights[least]
 		}
 		equal = 0
 	}
+	loads[least] = lowest
 }
 
 // fill raises the lowest loads of some members to one level, by this much in all.
@@ -256,14 +277,6 @@ func (j *joint) fill(members []int32, worth float64) {
 	for _, member := range members {
 		j.loads[member] = max(j.loads[member], level)
 	}
-}
-
-// below is the level once the scenarios down to k are discarded.
-func (own *tail) below(k int) float64 {
-	if k+1 < len(own.values) {
-		return own.values[k+1]
-	}
-	return own.floor
 }
 
 // discardHeaviest also renews the bound and the prices.

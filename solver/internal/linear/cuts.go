@@ -1,7 +1,6 @@
 package linear
 
 import (
-	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -172,7 +171,7 @@ func (r *scenarioRows) failing() (scenarios []int32) {
 			scenarios = append(scenarios, int32(s))
 		}
 	}
-	slices.SortStableFunc(scenarios, func(a, b int32) int { return cmp.Compare(r.excess[b], r.excess[a]) })
+	slices.SortFunc(scenarios, func(a, b int32) int { return byFalling(r.excess[a], r.excess[b], a, b) })
 	return scenarios
 }
 
@@ -193,7 +192,7 @@ func (r *scenarioRows) separate(m *master, x []float64, quota int) (added int) {
 			found = append(found, broken{int32(s), by})
 		}
 	}
-	slices.SortStableFunc(found, func(a, b broken) int { return cmp.Compare(b.by, a.by) })
+	slices.SortFunc(found, func(a, b broken) int { return byFalling(a.by, b.by, a.scenario, b.scenario) })
 	counts, seen, taken := make([]int, len(r.active)), make([]int, len(r.active)), make([]int, len(r.active))
 	for _, b := range found {
 		counts[r.worst[b.scenario]]++

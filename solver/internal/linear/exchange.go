@@ -83,7 +83,7 @@ func (p *penalty) discardBinding(s highs.Solution) (more bool) {
 // polish is a local search from the point last measured. It exchanges one scenario, or where that gains nothing a
 // run of them, since a gap in one tail may lie a few scenarios deep. It takes at most as much work as all before it.
 func (p *penalty) polish() error {
-	const leastWork = 2e6
+	const leastWork = 5e5
 	s, err := p.spend()
 	for limit := p.m.work + max(p.m.work/2, leastWork); s.X != nil && err == nil; s, err = p.spend() {
 		if improved, err := p.improve(s, limit); !improved {

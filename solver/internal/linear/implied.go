@@ -1,6 +1,7 @@
 package linear
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -98,19 +99,49 @@ func (l *largeM) impliedBox(cutoff float64) []interval {
 		if math.IsNaN(cost.Upper) {
 			cost.Upper = free.Upper
 		}
-		box = impliedBounds(columns, append(slices.Clip(rows), cost))
+		box = impliedBounds(columns, append(slices.Clip(rows), cost, l.steepestCost(cutoff)))
 	}
 	return box
 }
 
+// steepestCost holds the objective to the cutoff, with the piece of each maximum that grows most. A mean of maxima is at least that.
+func (l *largeM) steepestCost(cutoff float64) highs.Row {
+	f, factors := l.others, l.sample.summaries
+	total := func(row highs.Row) (sum float64) {
+		for _, v := range row.Values {
+			sum += v
+		}
+		return sum
+	}
+	var sum rowBuilder
+	linear := f.meanRow(f.objective, factors)
+	sum.addRow(linear, 1)
+	limit := linear.Upper + cutoff + tolerance*math.Abs(cutoff)
+	for _, u := range f.objective.uses {
+		var rows []highs.Row
+		for _, piece := range u.pieces {
+			if piece.uses == nil {
+				rows = append(rows, f.meanRow(piece, factors))
+			}
+		}
+		if rows == nil || u.factor > 0 || u.coefficient < 0 {
+			return highs.Row{Lower: free.Lower, Upper: free.Upper}
+		}
+		steepest := slices.MaxFunc(rows, func(a, b highs.Row) int { return cmp.Compare(total(a), total(b)) })
+		sum.addRow(steepest, u.coefficient)
+		limit += u.coefficient * steepest.Upper
+	}
+	return sum.take(free.Lower, limit)
+}
+
 // impliedRows hold at every feasible point. They leave out the switched sums.
 func (l *largeM) impliedRows() (rows []highs.Row) {
-	f, isSwitched := l.others, map[int]bool{}
+	f, isSwitched := l.others, map[place]bool{}
 	for _, own := range l.switches {
-		isSwitched[own.index] = true
+		isSwitched[own.place] = true
 	}
 	for i, c := range f.constraints {
-		if c.uses != nil || isSwitched[i] {
+		if c.uses != nil || isSwitched[place{kind: inConstraint, index: i}] {
 			continue
 		}
 		row := f.meanRow(c, l.sample.summaries)
@@ -120,7 +151,7 @@ func (l *largeM) impliedRows() (rows []highs.Row) {
 		rows = append(rows, row)
 	}
 	for c := range f.conditions {
-		mayNeverHold := c.part != ofObjective && (isSwitched[len(f.constraints)+c.part] || f.chance[f.chanceOf(c.part)].pooled)
+		mayNeverHold := c.part != ofObjective && (isSwitched[place{kind: inPart, index: c.part}] || f.chance[f.chanceOf(c.part)].pooled)
 		if c.uses != nil || mayNeverHold {
 			continue
 		}

@@ -140,10 +140,10 @@ func TestRandomCoefficientsComeNearASweepOfDirections(t *testing.T) {
 	for way := range weighings {
 		r := rand.New(rand.NewPCG(4, uint64(way)))
 		rows := weigh(trial.Rows{"a": trial.Normal(r, n, 3, 0.6), "b": trial.Normal(r, n, 2, 0.2), "d": trial.Normal(r, n, 50, 3)}, r, n, way)
-		want := math.Inf(1)
+		want, a, b, d := math.Inf(1), rows["a"], rows["b"], rows["d"]
 		for share := 0.0; share <= 1; share += 0.005 {
 			want = min(want, (1.3*share+1-share)*trial.Least(0, 100, func(length float64) bool {
-				return rows.Share(n, func(s int) bool { return length*(share*rows["a"][s]+(1-share)*rows["b"][s]) < rows["d"][s] }) <= 0.1*withinRisk
+				return rows.Share(n, func(s int) bool { return length*(share*a[s]+(1-share)*b[s]) < d[s] }) <= 0.1*withinRisk
 			}))
 		}
 		got := rows.Solve(t, "minimize = '1.3*x + y'\ndecisions = { x = { min = 0 }, y = { min = 0 } }\n[[chance]]\nrisk = 0.1\nhold = ['a*x + b*y >= d']",
@@ -199,6 +199,10 @@ func TestALargeMMayStandAnywhere(t *testing.T) {
 	testkit.Engine(t)
 	rows := trial.Rows{"d": trial.Normal(rand.New(rand.NewPCG(5, 5)), 200, 45.3, 3)}
 	demand := slices.Sorted(slices.Values(rows["d"]))[189]
+	cheapest := math.Inf(1) // of a surplus on x, and of buying the rest
+	for _, x := range rows["d"] {
+		cheapest = min(cheapest, max(demand-x, 0)+rows.Mean(200, func(s int) float64 { return max(x-rows["d"][s], 0) }))
+	}
 	const decisions = "\ndecisions = { z = { binary = true }, x = { min = 0 }, y = { min = 0 }, trucks = { min = 0, integer = true } }\n"
 	for _, m := range []float64{1e5, 1e8, 1e12} {
 		for _, c := range []struct {
@@ -214,10 +218,28 @@ func TestALargeMMayStandAnywhere(t *testing.T) {
 			{"minimize = '7*trucks + x + 2*y + z'\nconstraints = ['x <= M*trucks']", "x + y >= d", 7 + demand},
 			{"minimize = '9*z + trucks'\nconstraints = ['x <= M*z', 'x == 2*y']", "y >= d", 9},
 			{"minimize = '9*z - x + y + trucks'\nconstraints = ['x <= M*z']", "y >= d", 9 - m + demand},
+			{"minimize = 'x + 20*z + 2*y + trucks'\nconstraints = ['x <= min(M*z, 40)']", "x + y >= d", 60 + 2*(demand-40)},
+			{"minimize = 'x + 20*z + 2*y + trucks'", "min(x, M*z) + y >= d", 20 + demand},
+			{"minimize = 'max(x - d, 0) + 9*z + y + trucks'\nconstraints = ['x <= M*z']", "x + y >= d", 9 + cheapest},
 			{"minimize = 'x + y + trucks'\nconstraints = ['x <= M*z', 'z <= 0.5']", "x >= d", math.Inf(1)},
 		} {
 			text := fmt.Sprintf("%s%sconstants.M = %g\n[[chance]]\nrisk = 0.05\nhold = ['%s']", c.top, decisions, m, c.hold)
 			trial.Reaches(t, fmt.Sprint(c.top, c.hold, " with ", m), rows.Solve(t, text, solver.Settings{}), c.want, 1e-5)
+		}
+	}
+}
+
+func TestAFarBoundIsNoLargeMOfAnOr(t *testing.T) {
+	testkit.Engine(t)
+	rows := trial.Rows{"d": trial.Normal(rand.New(rand.NewPCG(7, 7)), 200, 20, 3)}
+	demand := slices.Sorted(slices.Values(rows["d"]))[189]
+	for _, m := range []float64{1e3, 1e8, 1e12} {
+		for least, want := range map[int]float64{70: 2 * demand, 40: 40} {
+			text := fmt.Sprintf(`minimize = 'x + 2*y'
+				constraints = ['x <= 0 || x >= %d']
+				decisions = { x = { min = 0, max = %g }, y = { min = 0, max = %[2]g } }
+				chance = [{ risk = 0.05, hold = ['x + y >= d'] }]`, least, m)
+			trial.Proves(t, fmt.Sprint(least, " with ", m), rows.Solve(t, text, solver.Settings{}), want, 1e-6)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package linear
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/order"
@@ -107,6 +106,17 @@ func falling(values []float64) []int32 {
 	for i := range places {
 		places[i] = int32(i)
 	}
-	slices.SortFunc(places, func(a, b int32) int { return cmp.Or(cmp.Compare(values[b], values[a]), int(a-b)) })
+	slices.SortFunc(places, func(a, b int32) int { return byFalling(values[a], values[b], a, b) })
 	return places
+}
+
+// byFalling orders two places by their values, the larger first, and else by themselves.
+func byFalling(first, second float64, i, j int32) int {
+	switch {
+	case first > second:
+		return -1
+	case first < second:
+		return 1
+	}
+	return int(i - j)
 }

@@ -50,6 +50,9 @@ func (s *search) polish(c *candidate, x []float64) error {
 		}
 		allowed := chance.Allowed(n)
 		k.discarded, r.free, r.nearest = append(k.discarded, make([]bool, n)), append(r.free, allowed), append(r.nearest, -1)
+		if chance.Width() > 1 && c.violation() > 0 && eval.Failures(q.Z[i]) > 2*allowed {
+			continue // smoothing has not found the limit, so the order of these margins says nothing
+		}
 		for _, worst := range largest(&e.Selector, q.Z[i], allowed) {
 			if worst.Value > 0 {
 				k.discarded[i][worst.Index], r.free[i] = true, r.free[i]-1

@@ -59,14 +59,20 @@ func (rows Rows) Model(t testing.TB, text string) *formula.Model {
 	return model
 }
 
-// Solve is solver.Solve of the file on the rows.
-func (rows Rows) Solve(t testing.TB, text string, settings solver.Settings) *solver.Result {
+// Try is solver.Solve of the file on the rows.
+func (rows Rows) Try(t testing.TB, text string, settings solver.Settings) (*solver.Result, error) {
 	t.Helper()
 	model, source := rows.Model(t, text), rows.Source()
 	if at := slices.IndexFunc(source.Columns, func(c solver.Column) bool { return c.Name == "w" }); at >= 0 {
 		source.Columns[at].Name = model.Spec().Weights
 	}
-	result, err := solver.Solve(t.Context(), model, source, settings)
+	return solver.Solve(t.Context(), model, source, settings)
+}
+
+// Solve is Try, for a file that is sound.
+func (rows Rows) Solve(t testing.TB, text string, settings solver.Settings) *solver.Result {
+	t.Helper()
+	result, err := rows.Try(t, text, settings)
 	if err != nil {
 		t.Fatal(err, "\n", text)
 	}
@@ -85,11 +91,11 @@ func (rows Rows) Share(n int, is func(row int) bool) float64 {
 
 // Mean is that of a value over n rows, by their weights if they have any.
 func (rows Rows) Mean(n int, value func(row int) float64) float64 {
-	sum, total := 0.0, 0.0
+	sum, total, weights := 0.0, 0.0, rows["w"]
 	for row := range n {
 		weight := 1.0
-		if rows["w"] != nil {
-			weight = rows["w"][row]
+		if weights != nil {
+			weight = weights[row]
 		}
 		sum += weight * value(row)
 		total += weight
