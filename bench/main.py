@@ -21,6 +21,7 @@ import usual
 from harness import ROOT, WORK, Problem, command, heading, load, median_of, row, sample
 from importing import importing
 from jupyter_client.manager import start_new_kernel
+from networks import networks
 from planning import linear
 from spellings import spellings
 
@@ -278,6 +279,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "textbook": textbook,
     "import": importing,
     "linear": linear,
+    "networks": networks,
     "spellings": spellings,
     "scale": scale,
     "frontier": frontier,

@@ -4,13 +4,15 @@ import itertools
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 from harness import WORK, Array, heading, median_of, row
+from numpy.typing import NDArray
 
 NEAR = 0.005
 SEEDS = range(12)
@@ -22,9 +24,9 @@ class Model:
 
     names: list[str]
     cost: list[float]
-    top: list[float]
-    data: dict[str, Array]
-    fails: Callable[[Array], Array]  # for each scenario, how many failures it counts
+    top: Sequence[float]
+    data: dict[str, NDArray[Any]]
+    fails: Callable[[Array], NDArray[Any]]  # for each scenario, how many failures it counts
     risk: float
     spellings: list[tuple[str, str]] = field(default_factory=list)  # steps, and a condition or a whole constraint
 
@@ -88,7 +90,10 @@ def reservoir(r: np.random.Generator, rows: int, risk: float, decisions: int) ->
     m = Model(["first", "cap", "target"][-decisions:], [price / 2, price, -1][-decisions:], [120, 120, 30][-decisions:], {"inflow": inflow}, fails, risk)
     head = f"level := {first}\nout := zeros({periods})\nlack := 0\nok := true\nfor t := range {periods} {{\nhave := level + inflow[t]\n"
     plain = head + f"out[t] = min(target, have)\nlack += target - out[t]\nlevel = min(have - out[t], {cap})\n}}"
-    branched = head + f"if have >= target {{ out[t] = target }} else {{ out[t] = have; lack += target - have; ok = false }}\nlevel = have - out[t]\nif level > {cap} {{ level = {cap} }}\n}}"
+    branched = (
+        head
+        + f"if have >= target {{ out[t] = target }} else {{ out[t] = have; lack += target - have; ok = false }}\nlevel = have - out[t]\nif level > {cap} {{ level = {cap} }}\n}}"
+    )
     conditions = ["out >= target", "min(out) >= target", "lack <= 0", "lack < 1e-7", "count(out < target) == 0", "out == target", "out/target >= 1"]
     conditions += [f"prob(lack > 0) <= {risk}", f"sum(out) >= {periods}*target - 1e-9"]
     m.spellings = [(plain, c) for c in conditions] + [(branched, c) for c in ["out >= target", "lack == 0", "ok"]]
@@ -137,7 +142,9 @@ def battery(r: np.random.Generator, rows: int, risk: float, decisions: int) -> M
     cost = [round(float(r.uniform(0.5, 2)), 2), round(float(r.uniform(0.5, 2)), 2), 1]
     m = Model(["power", "panels", "size"][-decisions:], cost[-decisions:], [30, 80, 400][-decisions:], {"sun": sun, "load": load}, fails, risk)
     head = f"charge := 0.3*size\nlack := zeros({hours})\nfor t := range {hours} {{\nnet := load[t] - {panels}*sun[t]\n"
-    plain = f"given := min(max(net, 0), charge, {power})\nlack[t] = max(net, 0) - given\ncharge = min(charge - given + 0.9*min(max(-net, 0), {power}), size)\n}}"
+    plain = (
+        f"given := min(max(net, 0), charge, {power})\nlack[t] = max(net, 0) - given\ncharge = min(charge - given + 0.9*min(max(-net, 0), {power}), size)\n}}"
+    )
     short = f"lack[t] = max(net - min(charge, {power}), 0)\ncharge = min(max(charge - min(net, {power}), 0), charge + 0.9*min(max(-net, 0), {power}), charge - 0.9*min(net, 0), size)\n}}"
     branched = f"if net > 0 {{\ngiven := min(net, charge, {power})\nlack[t] = net - given\ncharge -= given\n}} else {{ charge = min(charge + 0.9*min(-net, {power}), size) }}\n}}"
     m.spellings = [(head + body, c) for body in (plain, short, branched) for c in ["lack <= 0", "sum(lack) <= 0", "max(lack) <= 1e-6"]]
@@ -151,8 +158,19 @@ def output(r: np.random.Generator, rows: int, risk: float, decisions: int) -> Mo
     powers = [[0.8], [0.3, 0.5], [0.2, 0.2, 0.4]][decisions - 1]
     cost = [round(float(c), 2) for c in r.uniform(1, 3, decisions)]
     m = Model(["x", "y", "z"][-decisions:], cost, [600] * decisions, {"gain": gain, "demand": demand}, lambda x: gain * np.prod(x**powers) < demand, risk)
-    conditions = ["made >= demand", "min(made, demand) >= demand", "max(demand - made, 0)^2 <= 0", "min(made/demand, 1) >= 1", "where(made < demand, 1, 0) <= 0"]
-    conditions += ["min(made, demand)/demand >= 1", "sqrt(max(demand - made, 0)) <= 0", f"mean(count(made < demand)) <= {risk}", "where(made >= demand, demand, 0) >= demand"]
+    conditions = [
+        "made >= demand",
+        "min(made, demand) >= demand",
+        "max(demand - made, 0)^2 <= 0",
+        "min(made/demand, 1) >= 1",
+        "where(made < demand, 1, 0) <= 0",
+    ]
+    conditions += [
+        "min(made, demand)/demand >= 1",
+        "sqrt(max(demand - made, 0)) <= 0",
+        f"mean(count(made < demand)) <= {risk}",
+        "where(made >= demand, demand, 0) >= demand",
+    ]
     m.spellings = [(f"made := {made}", c) for c in conditions]
     return m
 
@@ -165,7 +183,11 @@ def seasons(r: np.random.Generator, rows: int, risk: float, decisions: int) -> M
     if decisions == 1:
         m = Model(["a"], [1], [9 * scale], data, lambda x: (winter == 1) & (x[0] ** 1.0 < short), risk)
         conditions = ["winter < 0.5 || v >= short", "!(winter == 1 && v < short)", "v >= winter*short", "where(winter == 1, v >= short, true)"]
-        conditions += ["count(winter != 1, v >= short) >= 1", f"prob(winter == 1 && v < short) <= {risk}", f"prob(v < short && winter > 0)/prob(winter >= 0) <= {risk}"]
+        conditions += [
+            "count(winter != 1, v >= short) >= 1",
+            f"prob(winter == 1 && v < short) <= {risk}",
+            f"prob(v < short && winter > 0)/prob(winter >= 0) <= {risk}",
+        ]
         m.spellings = [(steps, c) for steps in ("v := a", "v := sqrt(a^2)") for c in conditions]
         return m
     m = Model(["a", "b"], [1, 2], [9 * scale] * 2, data, lambda x: np.where(winter == 1, x[0], x[1]) < short, risk)
@@ -191,10 +213,11 @@ def hours(r: np.random.Generator, rows: int, risk: float, decisions: int) -> Mod
     return m
 
 
-FAMILIES = [reservoir, stock, battery, output, seasons, hours]
+Family = Callable[[np.random.Generator, int, float, int], Model]
+FAMILIES: list[Family] = [reservoir, stock, battery, output, seasons, hours]
 
 
-def outcomes(family: Callable[[np.random.Generator, int, float, int], Model], seeds: range) -> Iterator[tuple[bool, bool]]:
+def outcomes(family: Family, seeds: range) -> Iterator[tuple[bool, bool]]:
     """Says for each solve whether it is near the optimum, and whether it claims to have converged."""
     for seed in seeds:
         r = np.random.default_rng([FAMILIES.index(family), seed])
@@ -209,7 +232,10 @@ def outcomes(family: Callable[[np.random.Generator, int, float, int], Model], se
             solved = result["status"] == "solved" and m.holds(eased)
             near = solved and result["objective"] - best <= NEAR * abs(best)
             if not near:
-                print(f"{family.__name__} {seed}, {condition}: {result['status']}, {result.get('termination')}, {result['objective']:.6g} for {best:.6g}", file=sys.stderr)
+                print(
+                    f"{family.__name__} {seed}, {condition}: {result['status']}, {result.get('termination')}, {result['objective']:.6g} for {best:.6g}",
+                    file=sys.stderr,
+                )
             yield near, result.get("termination") == "converged"
 
 
