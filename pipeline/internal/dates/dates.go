@@ -65,12 +65,23 @@ func monthOf(text string) int {
 	return number(text)
 }
 
+// parseUsual is a quick way for the forms that large files have.
+func parseUsual(label string) (_ time.Time, ok bool) {
+	for _, layout := range []string{time.DateOnly, time.DateTime, "2006-01-02T15:04:05", "2006-01-02T15:04:05Z", "2006-01-02 15:04"} {
+		if len(label) != len(layout) || label[4] != '-' {
+			continue
+		}
+		if t, err := time.Parse(layout, label); err == nil {
+			return t, true
+		}
+	}
+	return time.Time{}, false
+}
+
 // Parse reads a label. With an Unknown order, an ambiguous date is read with its day first.
 func Parse(label string, order Order) (d Date, ok bool) {
-	if len(label) == len(time.DateOnly) && label[4] == '-' { // the usual case, quickly
-		if t, err := time.Parse(time.DateOnly, label); err == nil {
-			return Date{Clock: t}, true
-		}
+	if t, ok := parseUsual(label); ok {
+		return Date{Clock: t}, true
 	}
 	if m := separated().FindStringSubmatch(label); m != nil {
 		return parseSeparated(m, order)

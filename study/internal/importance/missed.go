@@ -14,7 +14,8 @@ const (
 	negligibleShare = 1e-4
 	feltShare       = 3e-3
 	// mostAlone parts of a constraint get an ascent each, the nearest to failing. The others share up to mostShared.
-	mostAlone, mostShared = 4, 3
+	// Beyond manyParts, which are dear to evaluate, only one is alone.
+	mostAlone, mostShared, manyParts = 4, 3, 100
 	// With up to mostRechecked parts, those that have failed are also surveyed, for another way of failing.
 	mostRechecked = 32
 	// missedDraws keeps this search's draws apart from those of the first.
@@ -102,10 +103,14 @@ func (s *search) isAnotherWay(own *profile, p *Proposal) bool {
 // pursue finds the failures of one constraint's parts, or shows them to be negligible.
 func (s *search) pursue(profiles []*profile, m *missed) {
 	slices.SortStableFunc(profiles, func(a, b *profile) int { return cmp.Compare(b.nearness(), a.nearness()) })
+	alone := mostAlone
+	if len(s.Chance) > manyParts {
+		alone = 1
+	}
 	var shared []*profile
 	for i, own := range profiles {
 		switch {
-		case i < mostAlone:
+		case i < alone:
 			m.record(s.ascend(profiles[i:i+1]), own)
 		case fails(own.highest):
 			m.record(outcome{failures: []state{{z: own.peak, part: own.part}}, chance: 1})
