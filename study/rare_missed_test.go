@@ -55,6 +55,8 @@ func TestEachConditionIsFoundOrSettledOrNamed(t *testing.T) {
 		"sum(abs(e)) >= 5":                               surge,
 		"sum(abs(e)) >= 16":                              named,
 		"max(16 - sum(abs(e)), 0) <= 0":                  named,
+		"sum(abs(e)) >= 5 || firm >= 100":                named,
+		"sum(supply) >= 16.7 || firm >= 100":             firmRisk(firm),
 		"max(surge - 100, 0) <= 0":                       named,
 	} {
 		v := testkit.Must(study.Validate(t.Context(), compiled(firmSupply(condition)), given, study.Options{Fresh: 50_000}))

@@ -131,6 +131,7 @@ func (s *failureSearch) randomParts(x []float64, parts int) []bool {
 		for i, v := range values {
 			values[i] = beyond * (math.Abs(v) + 1) * float64(int(signs.Uint64()%3)-1)
 		}
+		clear(values[:len(values)/rows]) // one scenario is all zeros
 	}
 	g := scenario.NewWorkspace(rows, parts).Parts(rows)
 	err := parallel.Guard(func() error {
