@@ -58,7 +58,7 @@ type calibrator struct {
 
 	plain *Solution
 	width float64 // of the smoothing, or 0 for shifted margins
-	// relaxed says that whole quantities are still taken as continuous. A search over them is left for the last solve.
+	// relaxed says that whole quantities are still taken as continuous. They are made whole once the levels are found.
 	relaxed bool
 	shape   margin.Shape
 	levels  []float64
@@ -165,7 +165,7 @@ func (c *calibrator) chooseWidth() float64 {
 	}
 	switch method := cmp.Or(t.Solver.Method, solver.Auto); {
 	case method != solver.Auto && method != solver.Smooth:
-	case decisions == 1 || failures >= ampleFailures:
+	case failures >= ampleFailures:
 	case decisions > mostDecisions || len(spec.Chance) > mostConstraints:
 	case t.train.Len()*margin.CountParts(spec) > margin.MostValues:
 	case c.plain.Engine != "" && slices.ContainsFunc(spec.Decisions, isChoice):
@@ -228,8 +228,12 @@ func (c *calibrator) next(ctx context.Context, last *Solution) (_ *step, err err
 		case err != nil:
 			return nil, err
 		case settled && c.relaxed:
+			whole, err := c.dive(ctx, last)
 			c.relaxed = false
-			return c.stepFrom(c.shape, last), nil
+			if whole == nil {
+				return c.stepFrom(c.shape, last), err // the solver's own search
+			}
+			return c.next(ctx, whole)
 		case settled:
 			c.answer = last
 			return nil, nil
@@ -240,6 +244,7 @@ func (c *calibrator) next(ctx context.Context, last *Solution) (_ *step, err err
 		}
 	}
 	c.rounds++
+	c.relaxed = c.relaxes()
 	c.scored, err = c.score(ctx, last)
 	if err != nil || !c.setLevels() {
 		return nil, err
@@ -254,15 +259,20 @@ func (c *calibrator) settled(ctx context.Context, answer *Solution) (bool, error
 	if err != nil {
 		return false, err
 	}
+	if rounded := c.relaxes() && !c.relaxed; rounded && holds { // from one that was settled
+		return true, nil
+	}
 	drift, responds, err := c.scored.drift(ctx, c, answer)
 	return holds && responds && (drift <= tolerated || c.rounds > 1), err
 }
+
+func (c *calibrator) relaxes() bool { return c.width > 0 && wholePlaces(c.trial.test.Spec) != nil }
 
 func (c *calibrator) begin(ctx context.Context) (_ *step, err error) {
 	c.levels = make([]float64, len(c.plain.Chance))
 	c.scored = nil
 	c.rounds = 0
-	c.relaxed = c.width > 0 && slices.ContainsFunc(c.trial.test.Spec.Decisions, func(d solver.Decision) bool { return d.Integer })
+	c.relaxed = c.relaxes()
 	c.shape, err = c.newShape(ctx, c.trial.train, c.plain.X())
 	if err != nil {
 		return nil, err

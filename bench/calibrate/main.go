@@ -66,7 +66,7 @@ func main() {
 			continue
 		}
 		b := bench{Problem: p, law: p.Law()}
-		b.optimum = b.validate(testkit.Must(study.Run(context.Background(), b.law, study.Options{Scenarios: 20_000, Fresh: 1}))).Objective
+		b.optimum = b.validate(testkit.Must(study.Run(context.Background(), b.law, study.Options{Scenarios: 10_000, Fresh: 1}))).Objective
 		var plain, calibrated tally
 		model := p.Model()
 		for seed := range uint64(*samples) {

@@ -23,45 +23,63 @@ import (
 //
 // A new feature is a name in this list, and its share of the methods of a pair below.
 var (
-	features = []string{"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit"}
-	kinds    = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress"}
+	features = []string{
+		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
+		"calibrate", "exhaustive",
+	}
+	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress"}
 )
 
 // refusals has the only pairs that may be refused, with words of the reason. Every other pair must give the right answer.
 var refusals = map[string]string{
-	"weights importance":   "weights of its own",
-	"weights overlap":      "windows of weighted rows",
-	"importance overlap":   "windows of weighted rows",
-	"weights confidence":   "cannot honour weights",
-	"weights gap":          "cannot honour weights",
-	"importance drawn":     "nothing can be drawn",
-	"importance size":      "plain scenarios",
-	"importance minibatch": "plain scenarios",
-	"importance sweep":     "plain scenarios",
-	"resampled folds":      "bootstrap",
-	"resampled confidence": "bootstrap",
-	"resampled size":       "bootstrap",
-	"resampled frontier":   "bootstrap",
-	"resampled minibatch":  "bootstrap",
-	"resampled gap":        "bootstrap",
-	"resampled sweep":      "bootstrap",
-	"measures minibatch":   "sgd",
-	"measures gap":         "constraint on a measure",
-	"whole minibatch":      "sgd",
-	"folds confidence":     "folds train on all",
-	"folds size":           "unknown flag",
-	"folds frontier":       "unknown flag",
-	"folds minibatch":      "unknown flag",
-	"folds gap":            "unknown flag",
-	"folds sweep":          "unknown flag",
-	"folds stress":         "unknown flag",
-	"confidence size":      "unknown flag",
-	"confidence frontier":  "unknown flag",
-	"confidence minibatch": "unknown flag",
-	"confidence sweep":     "unknown flag",
-	"confidence stress":    "unknown flag",
-	"limit minibatch":      "time limit",
-	"limit stress":         "unknown flag",
+	"weights importance":    "weights of its own",
+	"weights overlap":       "windows of weighted rows",
+	"importance overlap":    "windows of weighted rows",
+	"weights confidence":    "cannot honour weights",
+	"weights gap":           "cannot honour weights",
+	"importance drawn":      "nothing can be drawn",
+	"importance size":       "plain scenarios",
+	"importance minibatch":  "plain scenarios",
+	"importance sweep":      "plain scenarios",
+	"resampled folds":       "bootstrap",
+	"resampled confidence":  "bootstrap",
+	"resampled size":        "bootstrap",
+	"resampled frontier":    "bootstrap",
+	"resampled minibatch":   "bootstrap",
+	"resampled gap":         "bootstrap",
+	"resampled sweep":       "bootstrap",
+	"measures minibatch":    "sgd",
+	"measures gap":          "constraint on a measure",
+	"whole minibatch":       "sgd",
+	"folds confidence":      "folds train on all",
+	"folds size":            "unknown flag",
+	"folds frontier":        "unknown flag",
+	"folds minibatch":       "unknown flag",
+	"folds gap":             "unknown flag",
+	"folds sweep":           "unknown flag",
+	"folds stress":          "unknown flag",
+	"confidence size":       "unknown flag",
+	"confidence frontier":   "unknown flag",
+	"confidence minibatch":  "unknown flag",
+	"confidence sweep":      "unknown flag",
+	"confidence stress":     "unknown flag",
+	"limit minibatch":       "time limit",
+	"importance calibrate":  "calibration needs rows as they came",
+	"resampled calibrate":   "bootstrap",
+	"calibrate frontier":    "unknown flag",
+	"calibrate minibatch":   "unknown flag",
+	"calibrate gap":         "unknown flag",
+	"calibrate sweep":       "unknown flag",
+	"calibrate stress":      "unknown flag",
+	"folds exhaustive":      "choose one",
+	"confidence exhaustive": "needs rows to test on",
+	"exhaustive size":       "needs rows to hold out",
+	"exhaustive frontier":   "needs rows to hold out",
+	"exhaustive minibatch":  "needs rows to hold out",
+	"exhaustive gap":        "needs rows to hold out",
+	"exhaustive sweep":      "needs rows to hold out",
+	"exhaustive stress":     "unknown flag",
+	"limit stress":          "unknown flag",
 }
 
 func TestEveryPairOfFeatures(t *testing.T) {
@@ -97,7 +115,9 @@ func (p pair) when(feature, text string) string {
 
 func (p pair) isStudy() bool { return p.has(kinds...) }
 
-func (p pair) onData() bool { return p.has("weights", "drawn", "overlap", "resampled", "folds") }
+func (p pair) onData() bool {
+	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive")
+}
 
 func (p pair) risk() float64 {
 	if p.has("importance") {
@@ -176,6 +196,8 @@ func (p pair) command(scenarios string) string {
 	return command + " p.toml" + scenarios + sizes +
 		p.when("folds", " --folds 3") +
 		p.when("confidence", " --confidence 0.9") +
+		p.when("calibrate", " --calibrate") +
+		p.when("exhaustive", " --holdout 0") +
 		p.when("limit", " --time-limit 300ms") +
 		p.when("size", " --sizes 1000,2000 --replications 2") +
 		p.when("frontier", fmt.Sprintf(" --risks %v,%v", p.risk(), 2*p.risk())) +
@@ -235,7 +257,10 @@ func (p pair) try() {
 
 func (p pair) checkRun(s *study.Solution, validate string) {
 	p.checkDecisions(s, 1)
-	if p.has("confidence") != (s.Guarantee != nil && s.Guarantee.Certified) || (s.Validation == nil) != p.has("resampled") {
+	certified := s.Guarantee != nil && s.Guarantee.Certified
+	calibrated := s.Calibration != nil && s.Calibration.Calibrated
+	onAllRows := p.has("resampled", "exhaustive") || calibrated && p.onData()
+	if calibrated != p.has("calibrate") || certified != (p.has("confidence") && !calibrated) || onAllRows != (s.Validation == nil) {
 		p.Fatal(s)
 	}
 	for c, truth := range p.trueLevels(s.Decisions.Get("x"), 1) {

@@ -46,10 +46,10 @@ var Problems = []Problem{
 		decisions.beds = { size = 4, min = 0 }
 		random.need = { size = 4, draw = "gamma(2 + i, 10)" }` +
 		chance + "each = true\n" + `hold = ["beds >= need"]`},
-	{Name: "knapsack", Rows: 150, Text: `maximize = "dot([52, 61, 38, 77, 45, 83, 29, 66, 58, 71, 34, 49, 40, 55], take)"
-		decisions.take = { size = 14, binary = true }
-		random.weight = { size = 14, draw = "[23, 31, 17, 38, 22, 41, 13, 32, 28, 36, 15, 25, 19, 27][i]*lognormal(0, 0.3)" }` +
-		chance + `hold = ["dot(weight, take) <= 220"]`},
+	{Name: "knapsack", Rows: 80, Text: `maximize = "dot([52, 61, 38, 77, 45, 83, 29, 66, 58, 71], take)"
+		decisions.take = { size = 10, binary = true }
+		random.weight = { size = 10, draw = "[23, 31, 17, 38, 22, 41, 13, 32, 28, 36][i]*lognormal(0, 0.3)" }` +
+		chance + `hold = ["dot(weight, take) <= 180"]`},
 	{Name: "spares", Rows: 100, Text: `minimize = "dot([1, 2, 3, 4, 5, 6, 7, 8], stock)"
 		decisions.stock = { size = 8, min = 0, integer = true }
 		random.season = "lognormal(0, 0.2)"

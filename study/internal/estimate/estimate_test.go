@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -155,4 +156,22 @@ func TestBinomialTests(t *testing.T) {
 	if estimate.MostFailures(100, 0.05, 0.95) != 1 || estimate.MostFailures(58, 0.05, 0.95) != -1 || estimate.RowsToCertify(0.05, 0.95) != 59 {
 		t.Fail()
 	}
+}
+
+func TestTrustTakesManyFailuresAndNoHeavyOne(t *testing.T) {
+	trusted := func(effective, heaviest float64) bool {
+		return estimate.Level{Effective: effective, Heaviest: heaviest}.Trusted()
+	}
+	if !trusted(200, 0.01) || trusted(50, 0.02) || trusted(200, 0.05) {
+		t.Fail()
+	}
+}
+
+func TestEqualWeightsGiveThePlainInterval(t *testing.T) {
+	values, _ := sample(300)
+	s := scanOf(cover{weights: "w"}, values, slices.Repeat([]float64{0.3}, 300))
+	_, tally := count(t, s, 1.5)
+	lower, upper := estimate.Interval(tally.Chance[0].Failures, 300, 0.95)
+	testkit.Near(t, "the lower end", tally.Level(s, 0, 1).Lower, lower, 1e-3)
+	testkit.Near(t, "the upper end", tally.Level(s, 0, 1).Upper, upper, 1e-3)
 }

@@ -85,7 +85,7 @@ const (
 	slightSkew = 0.05
 	mostSkew   = 0.4
 	// skewCaution allows for a sample's skewness being lowest just when it has missed the tail, and its mean with it.
-	skewCaution = 1.1
+	skewCaution = 1.2
 	// manyRows make Student's law a normal one, and show that a value that never varies does not.
 	manyRows = 1000
 )

@@ -1,6 +1,7 @@
 package margin
 
 import (
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/solver"
@@ -68,6 +69,28 @@ func Relaxed(model solver.Model) solver.Model {
 		w.spec.Decisions = slices.Clone(w.spec.Decisions)
 		for i := range w.spec.Decisions {
 			w.spec.Decisions[i].Integer = false
+		}
+	})
+}
+
+// Holding returns the model with some decisions, by their places in x, held at values within their bounds.
+func Holding(model solver.Model, held map[int]float64) solver.Model {
+	return wrap(model, func(w *wrapped) {
+		w.spec.Decisions = slices.Clone(w.spec.Decisions)
+		j := 0
+		for k, d := range w.spec.Decisions {
+			own := &w.spec.Decisions[k]
+			own.Min, own.Max, own.Start = nil, nil, nil
+			for i := range max(d.Size, 1) {
+				low, high := bound(d.Min, i, math.Inf(-1)), bound(d.Max, i, math.Inf(1))
+				if value, ok := held[j]; ok {
+					low = min(max(value, math.Ceil(low)), math.Floor(high))
+					high = low
+				}
+				own.Min = append(own.Min, low)
+				own.Max = append(own.Max, high)
+				j++
+			}
 		}
 	})
 }
