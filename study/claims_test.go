@@ -104,12 +104,15 @@ func TestABootstrapIsWorthNoMoreThanItsRows(t *testing.T) {
 func TestAFewHeavyFailuresCountAsFew(t *testing.T) {
 	model := compiled("minimize = 'x'\nweights = 'u'\n" + coverNormal + "[[chance]]\nrisk = 0.05\nhold = ['x >= w']")
 	values, weights := normals(2000, 1), slices.Repeat([]float64{1}, 2000)
-	for i := range 20 {
-		values[100*i], weights[100*i] = 10+float64(i*7%20), 10
+	sorted := slices.Sorted(slices.Values(values))
+	for i, value := range values {
+		if value >= sorted[1980] {
+			weights[i] = 10
+		}
 	}
 	data := solver.Table{Columns: model.Spec().Columns, Blocks: []solver.Block{{Len: 2000, Columns: [][]float64{values, weights}}}}
 	// Seven events have the Poisson interval 2.81 to 14.42, and each is 10 of 2,180.
-	level := validated(t, model, given(22.5), data).Chance[0]
+	level := validated(t, model, given(sorted[1992]), data).Chance[0]
 	testkit.Near(t, "the lower end", level.Lower, 0.0129, 0.001)
 	testkit.Near(t, "the upper end", level.Upper, 0.0645, 0.003)
 	if none := validated(t, model, given(40), data).Chance[0]; none.Upper < 0.015 {

@@ -1,4 +1,4 @@
-"""Every notebook runs from top to bottom, on a tenth of its scenarios. So do those of the first release."""
+"""Every notebook runs from top to bottom, on a tenth of its scenarios. So do those that have changed since a release."""
 
 import os
 import subprocess
