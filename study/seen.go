@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sort"
@@ -49,17 +50,13 @@ func (s *Solution) findSeen(ctx context.Context, on scan.Scan) (rows.Seen, error
 	if err != nil {
 		return rows.Seen{}, err
 	}
-	unseen := func(int) bool { return true }
-	if now.Fingerprint == then.Fingerprint {
-		unseen = s.wasHeldOut
-	} else if now.Plan != nil {
-		from, to := sharedRows(then.Plan, *now.Plan)
-		unseen = func(row int) bool { return row < from || row >= to || s.wasHeldOut(row+now.Plan.First-then.Plan.First) }
-		if from == to {
+	unseen := s.wasHeldOut
+	if now.Fingerprint != then.Fingerprint {
+		from, to := sharedRows(then.Plan, *cmp.Or(now.Plan, new(pipeline.Plan)))
+		if from >= to {
 			return rows.Seen{}, nil
 		}
-	} else {
-		return rows.Seen{}, nil
+		unseen = func(row int) bool { return row < from || row >= to || s.wasHeldOut(row+now.Plan.First-then.Plan.First) }
 	}
 	others := on.Rows.Where(unseen)
 	return rows.Seen{Count: on.Len() - others.Len(), Others: others}, nil

@@ -154,7 +154,7 @@ func (v *Validation) judge() string {
 			subject = fmt.Sprintf("The worst of the %s constraints of %q", table.Count(len(group.Members)), group.Name)
 			grouped = true
 		}
-		all = append(all, subject+" "+worst.verdict())
+		all = append(all, subject+" "+worst.verdict(v.Block > 1))
 	}
 	if len(all) == 0 {
 		all = append(all, fmt.Sprintf("The objective is %s on %s validation scenarios.", v.objective(), table.Count(v.Scenarios)))
@@ -165,7 +165,11 @@ func (v *Validation) judge() string {
 	return sentences(append(all, v.worth(), v.breaches())...)
 }
 
-func (c Level) verdict() string {
+func (c Level) verdict(dependent bool) string {
+	if undecided := c.Lower <= c.Risk && c.Risk < c.Upper; undecided && dependent && c.Weighting == nil {
+		return fmt.Sprintf("fails in %s of %s validation scenarios, and these rows cannot tell whether its true level is above the allowed %s.",
+			table.Percent(c.Rate), table.Count(c.Scenarios), table.Level(c.Risk))
+	}
 	if c.Weighting != nil {
 		return fmt.Sprintf("fails with a probability of %s, which is %s.", table.Digits(c.Rate, 3), c.judge(table.Number(c.Risk)))
 	}
