@@ -127,7 +127,8 @@ func abridge(choice solver.Choice, labels []string) string {
 	case byName:
 		return strings.Join(named, "; ")
 	case n > most:
-		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)", strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
+		return fmt.Sprintf("%s  …  %s  (%d values, from %s to %s)",
+			strings.Join(shown[:4], "  "), shown[n-1], n, table.Digits(slices.Min(values), 4), table.Digits(slices.Max(values), 4))
 	}
 	return strings.Join(shown, "  ")
 }

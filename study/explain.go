@@ -273,15 +273,18 @@ func (e *Explanation) tables() table.Tables {
 		drivers.Add(d.Name, table.Digits(d.Mean, 4), table.Digits(d.Failing, 4), shift)
 	}
 	if e.Drivers == nil {
-		drivers.Header, drivers.Notes = []string{}, []string{"No random variable stands out among the failures."}
+		drivers.Header = []string{}
+		drivers.Notes = []string{"No random variable stands out among the failures."}
 	}
 	spreads := table.Table{Title: "How far the decisions move between samples", Header: []string{"decision", "value", "deviation"}}
 	for _, s := range e.Spreads {
 		spreads.Add(s.Name, table.Digits(s.Value, 4), table.Digits(s.SD, 2))
 	}
-	spreads.Notes = []string{fmt.Sprintf("The objective moves by %s. These are rough: they come from %d smaller samples, scaled to the size of the training one.", table.Digits(e.ObjectiveSD, 2), resamples)}
+	spreads.Notes = []string{fmt.Sprintf("The objective moves by %s. These are rough: they come from %d smaller samples, scaled to the size of the training one.",
+		table.Digits(e.ObjectiveSD, 2), resamples)}
 	if e.Spreads == nil {
-		spreads.Header, spreads.Notes = []string{}, []string{"This was not measured, as smaller samples could not be solved quickly. A size study measures it."}
+		spreads.Header = []string{}
+		spreads.Notes = []string{"This is measured only for a plain answer whose smaller samples solve quickly. A size study measures it for any."}
 	}
 	return table.Tables{drivers, spreads}
 }

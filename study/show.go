@@ -84,7 +84,8 @@ func (s *Solution) describeMethod() string {
 	if s.Engine != "" {
 		return fmt.Sprintf("%s with %s, in %s s", s.Method, s.Engine, seconds)
 	}
-	return fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)", s.Method, table.Digits(s.Epochs, 3), seconds, t.Objective, t.Constraints, t.Quantile)
+	return fmt.Sprintf("%s, %s epochs in %s s (f %.2g, g %.2g, quantile %.2g)",
+		s.Method, table.Digits(s.Epochs, 3), seconds, t.Objective, t.Constraints, t.Quantile)
 }
 
 func (s *Solution) levelsTable() table.Table {

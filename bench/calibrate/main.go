@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
@@ -24,8 +25,8 @@ var (
 
 // A tally is of the answers that one way of solving gave.
 type tally struct {
-	answers, above       int
-	level, cost, seconds float64
+	answers, above, covered int
+	level, cost, seconds    float64
 }
 
 type bench struct {
@@ -36,7 +37,7 @@ type bench struct {
 
 func (b bench) validate(s *study.Solution) *study.Validation {
 	given := &study.Solution{Result: solver.Result{Decisions: s.Decisions}}
-	return testkit.Must(study.Validate(context.Background(), b.law, given, study.Options{Fresh: 50_000, Seed: 1}))
+	return testkit.Must(study.Validate(context.Background(), b.law, given, study.Options{Fresh: 40_000, Seed: 1}))
 }
 
 func (b bench) try(t *tally, model solver.Model, options study.Options) {
@@ -53,6 +54,9 @@ func (b bench) try(t *tally, model solver.Model, options study.Options) {
 	for _, level := range v.Chance {
 		t.level += level.Rate / float64(len(v.Chance))
 	}
+	if c := s.Calibration; c != nil && c.Chance[0].Lower <= v.Chance[0].Rate && v.Chance[0].Rate <= c.Chance[0].Upper {
+		t.covered++
+	}
 	if slices.ContainsFunc(v.Chance, func(level study.Level) bool { return level.Rate > level.Risk }) {
 		t.above++
 	}
@@ -60,7 +64,8 @@ func (b bench) try(t *tally, model solver.Model, options study.Options) {
 
 func main() {
 	flag.Parse()
-	fmt.Println("| Problem | Rows | Plain level | Answers | Calibrated level | Above the risk | Cost | Time, times plain |\n|---|---|---|---|---|---|---|---|")
+	fmt.Println("| Problem | Rows | Plain level | Answers | Calibrated level | Above the risk | Within the interval | Cost | Time, times plain |")
+	fmt.Println(strings.Repeat("|---", 9) + "|")
 	for _, p := range few.Problems {
 		if *only != "" && p.Name != *only {
 			continue
@@ -78,7 +83,7 @@ func main() {
 		if b.law.Spec().Objective.Maximize {
 			calibrated.cost *= -1
 		}
-		fmt.Printf("| %s | %d | %.1f%% | %d | %.1f%% | %d | %+.1f%% | %.1f |\n", p.Name, p.Rows, 100*plain.level/float64(plain.answers),
-			calibrated.answers, 100*calibrated.level/answers, calibrated.above, 100*calibrated.cost/answers, calibrated.seconds/plain.seconds)
+		fmt.Printf("| %s | %d | %.1f%% | %d | %.1f%% | %d | %d | %+.1f%% | %.1f |\n", p.Name, p.Rows, 100*plain.level/float64(plain.answers), calibrated.answers,
+			100*calibrated.level/answers, calibrated.above, calibrated.covered, 100*calibrated.cost/answers, calibrated.seconds/plain.seconds)
 	}
 }

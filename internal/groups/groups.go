@@ -47,8 +47,11 @@ func Of(lists ...[]solver.Count) (groups []Group) {
 	}
 	for _, g := range groups {
 		slices.SortStableFunc(g.Members, func(a, b int) int {
-			if binds[a] != binds[b] {
-				return map[bool]int{true: -1, false: 1}[binds[a]]
+			if binds[a] && !binds[b] {
+				return -1
+			}
+			if binds[b] && !binds[a] {
+				return 1
 			}
 			return cmp.Compare(used[b], used[a])
 		})

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,7 +26,7 @@ import (
 // by their hashes alone. Counts and rounded values repeat by chance, so those are known by the runs in which they come.
 type Memory struct {
 	keys []uint64 // a hash, whose lowest bit is 1 for a training row
-	// step is above 1 for large data, of which only the rows whose hashes it divides are kept.
+	// step is a power of 2, above 1 for large data, of which only the rows whose hashes it divides are kept.
 	step uint64
 	// coincidence is the chance that two unrelated rows are equal, from how finely their values are rounded.
 	coincidence float64
@@ -33,8 +34,8 @@ type Memory struct {
 
 const (
 	keyBytes = 6
-	// mostRemembered rows take 2 MB of a solution.
-	mostRemembered = 1 << 18
+	// mostRemembered rows take 1 MB of a solution.
+	mostRemembered = 1 << 17
 	// hashedValues, spread over a wide row, tell it from others as well as all would.
 	hashedValues = 32
 	trained      = 1
@@ -46,10 +47,12 @@ type Layout struct {
 	Orders  map[int][]int // see scan.Scan
 }
 
-// hashRows also returns the chance of a coincidence.
-func (s *Set) hashRows(ctx context.Context, layout Layout) (hashes []uint64, coincidence float64, err error) {
-	type place struct{ column, element int }
-	var places []place
+// A place is that of a value in a row.
+type place struct{ column, width, element int }
+
+// hashedPlaces goes by the columns' names, as a problem may declare them in any order.
+func (s *Set) hashedPlaces(layout Layout) []place {
+	var all []place
 	for c, column := range layout.Columns {
 		if column.Use == solver.Nowhere || column.Name == weighted.Column || s.Drawn(column) {
 			continue
@@ -58,21 +61,35 @@ func (s *Set) hashRows(ctx context.Context, layout Layout) (hashes []uint64, coi
 			if order := layout.Orders[c]; order != nil {
 				j = order[j]
 			}
-			places = append(places, place{c, j})
+			all = append(all, place{column: c, width: column.Width(), element: j})
 		}
 	}
-	slices.SortStableFunc(places, func(a, b place) int { return cmp.Compare(layout.Columns[a.column].Name, layout.Columns[b.column].Name) })
-	values := make([]float64, min(len(places), hashedValues))
-	grids := make([]grid, len(values))
+	slices.SortStableFunc(all, func(a, b place) int { return cmp.Compare(layout.Columns[a.column].Name, layout.Columns[b.column].Name) })
+	chosen := make([]place, min(len(all), hashedValues))
+	for k := range chosen {
+		chosen[k] = all[k*len(all)/len(chosen)]
+	}
+	return chosen
+}
+
+// hashRows gives the hash of each row in turn, and returns the chance of a coincidence.
+func (s *Set) hashRows(ctx context.Context, layout Layout, visit func(hash uint64)) (coincidence float64, err error) {
+	const gridRows = 256 // show how finely a column is rounded
+	places := s.hashedPlaces(layout)
+	values := make([]float64, len(places))
+	grids := make([]grid, len(places))
+	done := 0
 	err = s.View(layout.Columns, func(blocks []solver.Block) error {
 		for _, b := range blocks {
 			for row := range b.Len {
-				for k := range values {
-					p := places[k*len(places)/len(values)]
-					values[k] = b.Columns[p.column][row*layout.Columns[p.column].Width()+p.element] + 0 // −0 is 0
-					grids[k].add(values[k])
+				for k, p := range places {
+					values[k] = b.Columns[p.column][row*p.width+p.element] + 0 // −0 is 0
 				}
-				hashes = append(hashes, xxh3.Hash(vec.Bytes(values))>>(64-8*keyBytes)&^trained)
+				for k := 0; done < gridRows && k < len(grids); k++ {
+					grids[k] = append(grids[k], values[k])
+				}
+				visit(xxh3.Hash(vec.Bytes(values)) >> (64 - 8*keyBytes) &^ trained)
+				done++
 			}
 			if ctx.Err() != nil {
 				return ctx.Err()
@@ -84,23 +101,16 @@ func (s *Set) hashRows(ctx context.Context, layout Layout) (hashes []uint64, coi
 	for _, g := range grids {
 		coincidence *= g.coincidence()
 	}
-	return hashes, max(coincidence, math.Ldexp(1, 1-8*keyBytes)), err
+	return max(coincidence, math.Ldexp(1, 1-8*keyBytes)), err
 }
 
-// A grid finds how finely the first values of a column are rounded.
-type grid struct{ values []float64 }
-
-func (g *grid) add(value float64) {
-	const enough = 256
-	if len(g.values) < enough {
-		g.values = append(g.values, value)
-	}
-}
+// A grid is some values of a column.
+type grid []float64
 
 // coincidence is about the chance that two values are equal: the step of their last decimal, over their spread.
 func (g grid) coincidence() float64 {
 	const mostDecimals, rounding = 12, 1e-3
-	sorted := slices.Compact(slices.Sorted(slices.Values(g.values)))
+	sorted := slices.Compact(slices.Sorted(slices.Values(g)))
 	if len(sorted) < 2 {
 		return 1
 	}
@@ -118,26 +128,31 @@ func (g grid) coincidence() float64 {
 
 // Remember records the whole of the set's source, with the set's own rows as those that were trained on.
 func (s *Set) Remember(ctx context.Context, columns []solver.Column) (*Memory, error) {
-	keys, coincidence, err := s.Whole().hashRows(ctx, Layout{Columns: columns})
-	if err != nil {
-		return nil, err
-	}
-	for _, span := range s.spans {
-		for row := span.From; row < span.To; row++ {
-			keys[row] |= trained
+	whole, spans := s.Whole(), s.Sorted().spans
+	m := &Memory{step: 1 << bits.Len(uint((whole.Len()-1)/mostRemembered))}
+	m.keys = make([]uint64, 0, whole.Len()/int(m.step))
+	row := 0
+	var err error
+	m.coincidence, err = whole.hashRows(ctx, Layout{Columns: columns}, func(key uint64) {
+		if len(spans) > 0 && row >= spans[0].To {
+			spans = spans[1:]
 		}
-	}
-	m := &Memory{step: uint64(len(keys)/mostRemembered + 1), coincidence: coincidence}
-	m.keys = slices.DeleteFunc(keys, func(key uint64) bool { return !m.keeps(key) })
-	m.keys = m.keys[:min(len(m.keys), 2*mostRemembered)] // which only a few values, much repeated, can exceed
-	return m, nil
+		if len(spans) > 0 && row >= spans[0].From {
+			key |= trained
+		}
+		if m.keeps(key) && len(m.keys) < 2*mostRemembered { // which only a few values, much repeated, can exceed
+			m.keys = append(m.keys, key)
+		}
+		row++
+	})
+	return m, err
 }
 
-func (m *Memory) keeps(key uint64) bool { return key>>1%m.step == 0 }
+func (m *Memory) keeps(key uint64) bool { return key>>1&(m.step-1) == 0 }
 
 // String writes the step and the coincidence, and then the keys in base 64.
 func (m *Memory) String() string {
-	var packed []byte
+	packed := make([]byte, 0, keyBytes*len(m.keys)+8)
 	for _, key := range m.keys {
 		packed = binary.LittleEndian.AppendUint64(packed, key)[:len(packed)+keyBytes]
 	}
@@ -157,7 +172,7 @@ func ParseMemory(text string) (*Memory, error) {
 	step, badStep := strconv.ParseUint(fields[0], 10, 32)
 	coincidence, badCoincidence := strconv.ParseFloat(fields[1], 64)
 	packed, badKeys := base64.StdEncoding.DecodeString(fields[2])
-	if errors.Join(badStep, badCoincidence, badKeys) != nil || step == 0 || !(coincidence > 0 && coincidence <= 1) || len(packed)%keyBytes != 0 {
+	if errors.Join(badStep, badCoincidence, badKeys) != nil || bits.OnesCount64(step) != 1 || !(coincidence > 0 && coincidence <= 1) || len(packed)%keyBytes != 0 {
 		return nil, damaged
 	}
 	m := &Memory{step: step, coincidence: coincidence}

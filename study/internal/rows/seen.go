@@ -17,11 +17,15 @@ type Seen struct {
 
 // Find recognises the training rows in a set, in any order and among any others.
 func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) {
-	hashes, _, err := s.hashRows(ctx, layout)
+	var hashes []uint64
+	_, err := s.hashRows(ctx, layout, func(hash uint64) {
+		if m.keeps(hash) {
+			hashes = append(hashes, hash)
+		}
+	})
 	if err != nil {
 		return Seen{}, err
 	}
-	hashes = slices.DeleteFunc(hashes, func(hash uint64) bool { return !m.keeps(hash) })
 	search := newSearch(m, hashes)
 	search.matchRuns()
 	search.reverse()

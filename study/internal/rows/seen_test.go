@@ -76,7 +76,7 @@ func TestValuesThatRepeatByChanceAreNotSeen(t *testing.T) {
 
 func TestAShareOfVeryManyRowsIsRemembered(t *testing.T) {
 	old := draw(laws["measured"], 600_000, 1)
-	testkit.Near(t, "the rows seen", float64(find(t, setOf(old), slices.Concat(old[:9000], draw(laws["measured"], 5000, 2))).Count), 9000, 500)
+	testkit.Near(t, "the rows seen", float64(find(t, setOf(old), slices.Concat(old[:9000], draw(laws["measured"], 5000, 2))).Count), 9000, 800)
 	for _, text := range []string{"", "0 0.1 AAAAAAAA", "1 0.1 AAAA", "1 x AAAAAAAA", "1 0.1 !"} {
 		_, err := rows.ParseMemory(text)
 		testkit.Refused(t, err, "damaged")
