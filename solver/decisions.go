@@ -49,7 +49,8 @@ func (s Spec) Flatten(decisions Decisions) ([]float64, error) {
 		case values == nil:
 			return nil, fmt.Errorf("the solution has no decision %q: is it a solution of another problem?", d.Name)
 		case len(values) != d.width():
-			return nil, fmt.Errorf("decision %q has %d values in the solution, and the problem needs %d: was it solved with other constants?", d.Name, len(values), d.width())
+			return nil, fmt.Errorf("decision %q has %d values in the solution, and the problem needs %d: was it solved with other constants?",
+				d.Name, len(values), d.width())
 		case slices.ContainsFunc(decisions, func(c Choice) bool { return c.Name == d.Name && c.Columns > 0 && c.Columns != d.Columns }):
 			return nil, fmt.Errorf("decision %q is a matrix of another shape in the solution than in the problem", d.Name)
 		case vec.FirstNonFinite(values) >= 0:

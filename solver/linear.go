@@ -54,28 +54,29 @@ func linearForm(model Model, p *problem.Problem, means int) (_ *problem.Linear, 
 	if form == nil {
 		return nil, nil
 	} else if len(form.Constraints) != len(p.Constraints)+means || len(form.Parts) != p.Parts() {
-		return nil, fmt.Errorf("the linear form has %d constraints and %d parts, and the model has %d and %d", len(form.Constraints), len(form.Parts), len(p.Constraints), p.Parts())
+		return nil, fmt.Errorf("the linear form has %d constraints and %d parts, and the model has %d and %d",
+			len(form.Constraints), len(form.Parts), len(p.Constraints), p.Parts())
 	}
 	convert := func(what string, variables, factors int, sums ...Sum) (converted []problem.Sum) {
 		for i, sum := range sums {
 			terms := make([]problem.Term, len(sum.Terms))
 			for k, t := range sum.Terms {
 				if terms[k] = problem.Term(t); t.Variable < NoVariable || t.Variable >= variables || t.Factor < 0 || t.Factor > factors {
-					err = fmt.Errorf("in the linear form, sum %d of %s has a term with variable %d and factor %d; it may use %d variables and %d factors", i, what, t.Variable, t.Factor, variables, factors)
+					err = fmt.Errorf("in the linear form, sum %d of %s has a term with variable %d and factor %d; it may use %d variables and %d factors",
+						i, what, t.Variable, t.Factor, variables, factors)
 				}
 			}
 			converted = append(converted, problem.Sum{Terms: terms, Line: sum.Line})
 		}
 		return converted
 	}
-	n := len(p.Start) + len(form.Maxima)
-	own := &problem.Linear{
-		Variables: len(p.Start), Factors: form.Factors,
-		Evaluate:    func(b scenario.Block, factors [][]float64) { linear.Factors(Block(b), factors) },
-		Objective:   convert("the objective", n, form.Factors, form.Objective)[0],
-		Constraints: append(convert("the constraints", n, 0, form.Constraints[:len(p.Constraints)]...), convert("the means", n, form.Factors, form.Constraints[len(p.Constraints):]...)...),
-		Parts:       convert("the parts", n, form.Factors, form.Parts...),
-	}
+	n, fixed := len(p.Start)+len(form.Maxima), len(p.Constraints)
+	own := &problem.Linear{Variables: len(p.Start), Factors: form.Factors}
+	own.Evaluate = func(b scenario.Block, factors [][]float64) { linear.Factors(Block(b), factors) }
+	own.Objective = convert("the objective", n, form.Factors, form.Objective)[0]
+	own.Constraints = convert("the constraints", n, 0, form.Constraints[:fixed]...)
+	own.Constraints = append(own.Constraints, convert("the means", n, form.Factors, form.Constraints[fixed:]...)...)
+	own.Parts = convert("the parts", n, form.Factors, form.Parts...)
 	for m, pieces := range form.Maxima {
 		if own.Maxima = append(own.Maxima, convert(fmt.Sprint("maximum ", m), len(p.Start)+m, form.Factors, pieces...)); len(pieces) == 0 {
 			err = fmt.Errorf("in the linear form, maximum %d has no sums", m)

@@ -95,7 +95,9 @@ func (r *Result) describeGap() string {
 		return "These decisions are proved the best for these scenarios."
 	case share < 1:
 		unit := math.Pow(10, math.Floor(math.Log10(100*share))-1) // so as to round up to two digits
-		return fmt.Sprintf("These decisions are proved within %s%% of the best for these scenarios: none does better than %.7g.", strconv.FormatFloat(math.Ceil(100*share/unit)*unit, 'f', max(-int(math.Round(math.Log10(unit))), 0), 64), *r.Bound)
+		decimals := max(-int(math.Round(math.Log10(unit))), 0)
+		percent := strconv.FormatFloat(math.Ceil(100*share/unit)*unit, 'f', decimals, 64)
+		return fmt.Sprintf("These decisions are proved within %s%% of the best for these scenarios: none does better than %.7g.", percent, *r.Bound)
 	}
 	return fmt.Sprintf("No decisions do better than %.7g on these scenarios, and better ones than these may exist.", *r.Bound)
 }

@@ -47,7 +47,9 @@ func (s *session) search(e *eval.Evaluator, t *reduce.Task, settings Settings) (
 		return nil, reduce.ErrDeclined
 	}
 	m := s.chooseMethod(settings, t)
-	if err := m.Accepts(e.Problem); err != nil {
+	if err := m.Accepts(e.Problem); err != nil && t.ForEngine {
+		return nil, reduce.ErrDeclined
+	} else if err != nil {
 		return nil, err
 	}
 	best := incumbent.New(e)

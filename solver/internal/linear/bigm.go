@@ -83,6 +83,8 @@ func (p *penalty) prove() error {
 	effort := o.effort(0)
 	switch {
 	case o.thorough:
+	case o.provedApart && o.x != nil && allowed > 0:
+		return nil
 	case allowed == 0 || o.x == nil && cuts <= mostWithNoPoint:
 		effort.Nodes, effort.Light = usualNodes, allowed > 0
 	case cuts <= tinyCuts:

@@ -25,12 +25,15 @@ func (p *penalty) binding(s highs.Solution) (cuts []cut) {
 	}
 	prices := map[key]float64{}
 	for i, c := range p.m.cuts {
-		if dual, k := s.Duals[p.m.firstCut()+i], (key{c.owner, c.scenario}); c.owner != nil && dual < 0 && c.owner.allowed > 0 && !c.owner.discarded[c.scenario] && c.condition.spread(p.m.sample.summaries) > c.condition.leeway() {
-			if prices[k] == 0 {
-				cuts = append(cuts, c)
-			}
-			prices[k] += dual * c.condition.scale
+		dual, k := s.Duals[p.m.firstCut()+i], key{c.owner, c.scenario}
+		mayBeDiscarded := c.owner != nil && c.owner.allowed > 0 && !c.owner.discarded[c.scenario]
+		if dual >= 0 || !mayBeDiscarded || c.condition.spread(p.m.sample.summaries) <= c.condition.leeway() {
+			continue
 		}
+		if prices[k] == 0 {
+			cuts = append(cuts, c)
+		}
+		prices[k] += dual * c.condition.scale
 	}
 	slices.SortStableFunc(cuts, func(a, b cut) int {
 		return cmp.Compare(prices[key{a.owner, a.scenario}], prices[key{b.owner, b.scenario}])

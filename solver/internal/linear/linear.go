@@ -101,6 +101,8 @@ type outcome struct {
 
 	gap      float64 // at which the search ends
 	thorough bool    // it goes on until then
+	// provedApart spares a strategy that has found a point its own try at a proof, which the whole MILP does better.
+	provedApart bool
 }
 
 // usualGap is far inside the sampling error of any data that a MILP can take, so less would only fit the noise.
@@ -151,7 +153,7 @@ func (m *Method) searchForm(f *form, s *sample, best *incumbent.Incumbent) (incu
 	f.findGates(s.summaries)
 	master, err := newMaster(m.Library, f, s)
 	if errors.Is(err, errConcave) && f.written(s) <= mostSpelledIfConcave {
-		return m.searchWhole(f, s, best)
+		return m.searchWhole(f, s, best, provingNodes)
 	}
 	if err != nil {
 		return incumbent.Ending{}, err
@@ -162,28 +164,45 @@ func (m *Method) searchForm(f *form, s *sample, best *incumbent.Incumbent) (incu
 		if f.written(s) > mostSpelledIfConcave {
 			return incumbent.Ending{}, Unsuited("it adds up probabilities of conditions with random coefficients, on too many scenarios")
 		}
-		return m.searchWhole(f, s, best)
+		return m.searchWhole(f, s, best, provingNodes)
 	}
 	if !f.isSmall(s) || f.fixedCoefficients() {
 		return m.run(m.strategyFor(master, o, best), master, o, best)
 	}
-	whole, err := m.searchWhole(f, s, best)
-	if whole.Converged || err != nil && !errors.Is(err, errNoBox) {
-		return whole, err
+	nodes := checkingNodes
+	if s.rows.Len() <= fewScenarios {
+		whole, err := m.searchWhole(f, s, best, provingNodes)
+		if whole.Converged || err != nil && !errors.As(err, new(Unsuited)) {
+			return whole, err
+		}
+		if whole.Bound != nil {
+			o.raise(f.p.Sign * *whole.Bound)
+			o.provedApart = true
+			return m.run(m.strategyFor(master, o, best), master, o, best)
+		}
+		nodes = provingNodes
 	}
-	if whole.Bound != nil {
-		o.raise(f.p.Sign * *whole.Bound)
-	}
+	o.provedApart = !m.Thorough
 	ending, err := m.run(m.strategyFor(master, o, best), master, o, best)
-	if err != nil || o.closed() || whole.Bound != nil {
+	if err != nil || o.closed() || m.Thorough {
 		return ending, err
 	}
-	// The point that is known by now may bound the decisions.
-	if whole, err = m.searchWhole(f, s, best); errors.Is(err, errNoBox) {
+	if o.x == nil {
+		nodes = provingNodes
+	} else if nodes == checkingNodes && f.p.Whole == nil && f.written(s) > mostChecked {
 		return ending, nil
 	}
-	whole.Converged = whole.Converged || ending.Converged
-	return whole, err
+	// The point that is known by now narrows the bounds of the decisions.
+	whole, err := m.searchWhole(f, s, best, nodes)
+	if errors.As(err, new(Unsuited)) {
+		return ending, nil
+	}
+	ending.Conflict, ending.Converged = whole.Conflict, ending.Converged || whole.Converged
+	ending.Exact = ending.Exact || whole.Exact
+	if whole.Bound != nil {
+		ending.Bound, ending.Heuristic = whole.Bound, false
+	}
+	return ending, err
 }
 
 func (m *Method) strategyFor(master *master, o *outcome, best *incumbent.Incumbent) strategy {

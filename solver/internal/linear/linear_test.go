@@ -70,6 +70,24 @@ func TestAJointConstraintMatchesASweepUnderWeights(t *testing.T) {
 	}
 }
 
+// The weights lean to high demands and low prices, so that plain means would order otherwise.
+func TestANewsvendorOrdersAQuantileOfTheWeights(t *testing.T) {
+	testkit.Engine(t)
+	const n = 1000
+	r := rand.New(rand.NewPCG(8, 8))
+	rows := trial.Rows{"d": trial.Normal(r, n, 50, 10), "c": trial.Normal(r, n, 2, 0.5), "w": make([]float64, n)}
+	d, c := rows["d"], rows["c"]
+	for s := range n {
+		rows["w"][s] = math.Exp(d[s]/15 - 2*c[s])
+	}
+	want := math.Inf(1)
+	for _, x := range d {
+		want = min(want, rows.Mean(n, func(s int) float64 { return c[s]*x + 4*max(d[s]-x, 0) }))
+	}
+	got := rows.Solve(t, "minimize = 'c*x + 4*max(d - x, 0)'\ndecisions.x = { min = 0 }", solver.Settings{Method: solver.Linear})
+	trial.Proves(t, "the order", got, want, 1e-6)
+}
+
 // A form is a small problem in three whole decisions, with the arithmetic that an enumeration needs.
 type form struct {
 	top, hold string
@@ -226,6 +244,15 @@ func TestALargeMMayStandAnywhere(t *testing.T) {
 			text := fmt.Sprintf("%s%sconstants.M = %g\n[[chance]]\nrisk = 0.05\nhold = ['%s']", c.top, decisions, m, c.hold)
 			trial.Reaches(t, fmt.Sprint(c.top, c.hold, " with ", m), rows.Solve(t, text, solver.Settings{}), c.want, 1e-5)
 		}
+	}
+}
+
+func TestALargeMExcusesNoMiss(t *testing.T) {
+	spec := trial.Rows{"d": {1}}.Model(t, `minimize = 'x + d'
+		constraints = ['x >= 70 - 1e10*(1 - z)']
+		decisions = { x = { min = 0 }, z = { binary = true } }`).Spec()
+	if spec.Broken([]float64{69.99, 1}) == "" || spec.Broken([]float64{70, 1}) != "" || spec.Broken([]float64{0, 0}) != "" {
+		t.Error("the constraint is misjudged")
 	}
 }
 

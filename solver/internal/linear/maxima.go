@@ -91,9 +91,11 @@ func (f *form) addMaxima(lp *highs.Program, rewarded []bool) error {
 		for _, piece := range m.pieces {
 			g := piece.groups[0]
 			g.Lower, g.Upper = math.Inf(-1), -g.constant
-			if lp.AddRow(with(g.Row, m.column, -1)); box != nil {
-				r := rangeOf(g.Row, box)
-				ranges, own = append(ranges, interval{r.least + g.constant, r.most + g.constant}), interval{max(own.least, r.least+g.constant), max(own.most, r.most+g.constant)}
+			lp.AddRow(with(g.Row, m.column, -1))
+			if box != nil {
+				r := rangeOf(g.Row, box).plus(interval{g.constant, g.constant})
+				ranges = append(ranges, r)
+				own = interval{max(own.least, r.least), max(own.most, r.most)}
 			}
 		}
 		if box != nil {

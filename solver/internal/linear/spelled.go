@@ -14,6 +14,7 @@ type spelled struct {
 	library *highs.Library
 	m       *master
 	o       *outcome
+	nodes   int
 	// cutoff is the objective of a point that is known, or +Inf.
 	cutoff   float64
 	groups   []*failureGroup
@@ -54,6 +55,14 @@ type placedMaximum struct {
 // Where there is an "or" the other strategies cannot take the problem, and more is worth trying.
 const mostSpelled, mostSpelledDecisions, mostSpelledIfConcave = 480, 10, 1200
 
+// With fewScenarios the MILP goes first, and nearly always ends long before provingNodes, which take about a second.
+// With more it seldom closes the gap, so it only follows the penalty's search, for checkingNodes.
+// Beyond mostChecked conditions even those take many times as long as that search, and gain nothing unless decisions are whole.
+const (
+	fewScenarios, mostChecked   = 100, 250
+	provingNodes, checkingNodes = 5000, 300
+)
+
 // errNoBox leaves the problem to another strategy.
 const errNoBox = Unsuited(`a condition can be missed by any amount: give its decisions a min and a max`)
 
@@ -77,14 +86,14 @@ func newSpelled(library *highs.Library, m *master) *spelled {
 }
 
 // searchWhole has converged only if it has closed the gap.
-func (m *Method) searchWhole(f *form, s *sample, best *incumbent.Incumbent) (incumbent.Ending, error) {
+func (m *Method) searchWhole(f *form, s *sample, best *incumbent.Incumbent, nodes int) (incumbent.Ending, error) {
 	master, err := newFrame(m.Library, f, s, true)
 	if err != nil {
 		return incumbent.Ending{}, err
 	}
 	defer master.lp.Close()
 	w := newSpelled(m.Library, master)
-	w.o = m.newOutcome()
+	w.o, w.nodes = m.newOutcome(), nodes
 	if best.Best != nil && best.Best.Feasible() {
 		w.cutoff = f.p.Sign * best.Best.Objective
 	}
@@ -95,12 +104,11 @@ func (m *Method) searchWhole(f *form, s *sample, best *incumbent.Incumbent) (inc
 }
 
 func (w *spelled) search() error {
-	const nodes = 20_000 // some seconds; nearly all problems of this size need under a thousand
 	m, o := w.m, w.o
 	if err := w.writeOut(); err != nil {
 		return err
 	}
-	effort := o.effort(nodes)
+	effort := o.effort(w.nodes)
 	effort.Light = true
 	if o.thorough {
 		effort.Nodes = 0

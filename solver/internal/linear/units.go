@@ -82,7 +82,9 @@ func (f *form) setUnits(factors []summary) {
 			if counts[j] > 0 && !c.Integer {
 				exponents[j], known[j] = sums[j]/counts[j], true
 			}
-			if extent := max(math.Abs(c.Lower), math.Abs(c.Upper)); extent > 0 && !math.IsInf(extent, 1) && !c.Integer && (!known[j] || exponent(extent) < exponents[j]) {
+			extent := max(math.Abs(c.Lower), math.Abs(c.Upper))
+			bounded := extent > 0 && !math.IsInf(extent, 1) && !c.Integer
+			if bounded && (!known[j] || exponent(extent) < exponents[j]) {
 				exponents[j] = exponent(extent)
 			}
 		}

@@ -39,7 +39,7 @@ func Check(e *eval.Evaluator, best *incumbent.Incumbent, ending incumbent.Ending
 		err = r.seekFeasible(ending.Conflict != nil)
 		improved = r.own.Best != nil && r.own.Best.Feasible() && r.own.Best.Finite()
 	case !ending.Exact && !r.isBlocked(ending):
-		err = r.descend(!ending.Converged || !r.usesRisks(ending))
+		err = r.descend(!ending.Converged || !r.usesRisks(ending) || r.isRough())
 		improved = r.gains(r.own.Best, best.Best, leastGain/2)
 	}
 	if improved {
@@ -65,6 +65,14 @@ func (Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (ending incum
 // isBlocked reports whether the counts at hand already show that the descent is barred. Passes over many scenarios are then spared.
 func (r *prober) isBlocked(ending incumbent.Ending) bool {
 	return r.e.All.Len() > manyScenarios && r.usesRisks(ending) && (ending.Converged || len(r.p.Start) > fewDecisions)
+}
+
+// isRough reports whether several decisions rest on so few failures of several conditions that other local optima lie near.
+func (r *prober) isRough() bool {
+	const fewFailures = 100
+	return len(r.p.Start) > 2 && slices.ContainsFunc(r.p.Chance, func(c problem.Chance) bool {
+		return c.Width() > 1 && c.Allowed(r.e.All.Len()) <= fewFailures
+	})
 }
 
 // usesRisks reports whether some risk that has a price is spent, as at an optimum one is, or there are no risks.

@@ -60,6 +60,19 @@ func TestATimeLimitAlwaysEndsInAResult(t *testing.T) {
 	}
 }
 
+func TestAFrontierWithNoTimeLeftStillHasAllItsPoints(t *testing.T) {
+	testkit.Engine(t)
+	r := rand.New(rand.NewPCG(7, 7))
+	rows := trial.Rows{"a": trial.Normal(r, 2000, 3, 0.5), "b": trial.Normal(r, 2000, 2, 0.3)}
+	model := rows.Model(t, "minimize = '3*x + 2*y'\ndecisions = { x = { min = 0 }, y = { min = 0 } }\nchance = [{ risk = 0.1, hold = ['a*x + b*y >= 50'] }]")
+	points := testkit.Must(solver.Frontier(t.Context(), model, rows.Source(), []float64{0.05, 0.1, 0.2}, solver.Settings{TimeLimit: time.Nanosecond}))
+	for _, point := range points {
+		if point.Termination != solver.Limit || point.Status == solver.Infeasible {
+			t.Error(point, point.Termination)
+		}
+	}
+}
+
 // Rows are drawn around the limit, and weighted back. A random objective and a tiny risk need rows of their own.
 func TestATinyRiskKeepsTheLinearForm(t *testing.T) {
 	testkit.Engine(t)
