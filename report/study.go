@@ -122,8 +122,9 @@ func (v view) size() (Chart, Chart) {
 		chart.Series = append(chart.Series, training)
 	}
 	if len(calibrated.groups) > 0 {
-		level.Series = append(level.Series, calibrated.means("calibrated, out-of-sample", size, rate))
-		chart.Series = append(chart.Series, calibrated.means("calibrated, out-of-sample", size, validationObjective))
+		const second = 2 // after the means and their dots, so that it has one colour in both charts
+		level.Series = slices.Insert(level.Series, second, calibrated.means("calibrated, out-of-sample", size, rate))
+		chart.Series = slices.Insert(chart.Series, second, calibrated.means("calibrated, out-of-sample", size, validationObjective))
 	}
 	return chart, level
 }

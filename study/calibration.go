@@ -128,7 +128,9 @@ func (c *calibrator) tighten(ctx context.Context, t *trial, plain Solution) (*So
 	solution := c.answer
 	solution.inherit(&plain)
 	solution.Calibration = result
-	solution.Bound = nil // the plain one says nothing of how good a calibrated answer is
+	// The plain answer's bound and history say nothing of this one.
+	solution.Bound = nil
+	solution.History = nil
 	solution.Message = "All constraints hold on these scenarios. " + solution.Caveat()
 	return solution, nil
 }
@@ -314,6 +316,8 @@ func (c *calibrator) suffice(scores ...margin.Scores) bool {
 		growth = max(growth, own.Growth(independent, chance.Risk), own.Growth(c.aim, chance.Risk)/mostExtrapolated)
 		risk = min(risk, chance.Risk)
 	}
+	const windowsApart = 4 // so that a fold has rows left that share nothing with its own
+	growth = max(growth, windowsApart*float64(c.trial.train.Gap())/float64(c.trial.train.Len()))
 	if growth <= 1+rounding {
 		return true
 	}
