@@ -57,6 +57,20 @@ func (p Model) Minibatches(minibatches, epochs []int) Study {
 	return p.study(study.Design{Kind: study.Minibatch, Minibatches: minibatches, Epochs: epochs})
 }
 
+// Backtest solves on so many rows of the table, tests on the next ones, and moves on by as many, to the last row.
+func (p Model) Backtest(train, every int) Study {
+	design := study.Design{Kind: study.Backtest, Train: train, Every: every, Expanding: p.request.Design.Expanding}
+	design.Calibrate = p.request.Options.Calibrate
+	p.request.Options.Calibrate = false
+	return p.study(design)
+}
+
+// Expanding makes each period of a Backtest train on all earlier rows, and not only the latest.
+func (p Model) Expanding() Model {
+	p.request.Design.Expanding = true
+	return p
+}
+
 // Gap encloses the true optimum, with the model's Confidence or else with 95%.
 func (p Model) Gap() Study {
 	design := study.Design{Kind: study.Gap, Confidence: p.request.Options.Confidence}

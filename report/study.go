@@ -20,6 +20,10 @@ func Study(t *study.Table) Page {
 		page.Charts = []Chart{gapChart(t)}
 		return page
 	}
+	if t.Periods != nil {
+		page.Charts = backtestCharts(t)
+		return page
+	}
 	for i, chance := range t.Shown() {
 		if i == chartedConstraints {
 			break

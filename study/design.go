@@ -20,7 +20,7 @@ type Design struct {
 	Replications int `json:"replications"`
 	// Sizes default to 100, 1,000, 10,000 and 100,000, or to parts of the data.
 	Sizes []int `json:"sizes,omitempty"`
-	// Calibrate makes a Size study show calibrated answers beside the plain ones.
+	// Calibrate makes a Size study show calibrated answers beside the plain ones, and a Backtest calibrate each of its own.
 	Calibrate bool `json:"calibrate,omitempty"`
 	// Risks default to Points risks, 20 by default, from half the problem's to twice it.
 	Risks  []float64 `json:"risks,omitempty"`
@@ -34,6 +34,12 @@ type Design struct {
 	Files  []string  `json:"files,omitempty"`
 	// Confidence is that of a Gap, 0.95 by default.
 	Confidence float64 `json:"confidence,omitempty"`
+	// A Backtest trains on Train rows, tests on the next Every, and moves on by as many. If Expanding, it keeps the earliest rows too.
+	// It fills in Periods.
+	Train     int  `json:"train,omitempty"`
+	Every     int  `json:"every,omitempty"`
+	Expanding bool `json:"expanding,omitempty"`
+	Periods   int  `json:"periods,omitempty"`
 }
 
 const (
@@ -65,7 +71,7 @@ func (d Design) check() error {
 			return fmt.Errorf("the risk is %v: it must lie strictly between 0 and 1", risk)
 		}
 	}
-	each := len(d.Values) + len(d.Files) + len(d.Sizes) + len(d.Risks) + (len(d.Minibatches)+2)*len(d.Epochs)
+	each := d.Periods + len(d.Values) + len(d.Files) + len(d.Sizes) + len(d.Risks) + (len(d.Minibatches)+2)*len(d.Epochs)
 	if d.Replications > maxTasks/max(each, 1) {
 		return fmt.Errorf("the study has more than %d tasks", maxTasks)
 	}
@@ -86,6 +92,7 @@ type task struct {
 	epochs      int // for each level
 	risks       []float64
 	values      []float64
+	periods     []int
 	place       int    // among the files
 	file        string // for its scenarios, if they are too many for memory
 }

@@ -18,6 +18,7 @@ const (
 	Gap       Kind = "gap"       // bounds on the true optimum
 	Sweep     Kind = "sweep"     // the best decisions for each value of a constant
 	Stress    Kind = "stress"    // the same decisions for each value of a constant, or on several data files
+	Backtest  Kind = "backtest"  // solving again and again through time, each time tested on the next rows
 )
 
 // A kind of study is a procedure and a layout, in a file of its own. They are listed apart,
@@ -47,8 +48,10 @@ func procedureOf(kind Kind) (procedure, error) {
 		return sweepStudy{}, nil
 	case Stress:
 		return stressStudy{}, nil
+	case Backtest:
+		return backtestStudy{}, nil
 	}
-	return nil, fmt.Errorf("unknown study %q: choose %s, %s, %s, %s, %s or %s", kind, Size, Frontier, Minibatch, Gap, Sweep, Stress)
+	return nil, fmt.Errorf("unknown study %q: choose %s, %s, %s, %s, %s, %s or %s", kind, Size, Frontier, Minibatch, Gap, Sweep, Stress, Backtest)
 }
 
 // A layout lists the tasks of a kind of study, and sums up their results.
@@ -76,6 +79,8 @@ func layoutOf(kind Kind) layout {
 		return sweepLayout{}
 	case Stress:
 		return stressLayout{}
+	case Backtest:
+		return backtestLayout{}
 	}
 	return nil
 }

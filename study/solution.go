@@ -26,6 +26,7 @@ type Solution struct {
 	Validation  *Validation      `json:"validation,omitempty"`
 	Guarantee   *Guarantee       `json:"guarantee,omitempty"`
 	Calibration *Calibration     `json:"calibration,omitempty"`
+	Period      *Period          `json:"period,omitempty"` // of a back-test
 	HeldOut     *HeldOut         `json:"held_out,omitempty"`
 	Folds       []*Validation    `json:"folds,omitempty"`
 	Problem     *pipeline.Origin `json:"problem,omitempty"`

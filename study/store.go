@@ -25,6 +25,8 @@ type header struct {
 	Settings storedSettings  `json:"settings"`
 
 	Sense *gapSense `json:"sense,omitempty"`
+	// Overlap is that of a back-test's windows.
+	Overlap int `json:"overlap,omitempty"`
 
 	redrawn string
 }

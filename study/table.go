@@ -29,6 +29,9 @@ type Table struct {
 	*Enclosure
 	// Crossing is where a stress study first finds a rate above its risk, if it does.
 	Crossing *Crossing `json:"crossing,omitempty"`
+	// Periods and Chance are the outcome of a back-test.
+	Periods []Period `json:"periods,omitempty"`
+	Chance  []Record `json:"chance,omitempty"`
 	// Solutions are indexed by Row.Solve.
 	Solutions []*Solution `json:"-"`
 }
@@ -55,7 +58,7 @@ type Row struct {
 	Rate                float64 `json:"rate" parquet:"rate"`
 	Lower               float64 `json:"lower" parquet:"lower"`
 	Upper               float64 `json:"upper" parquet:"upper"`
-	// Value is that of a sweep's or a stress study's constant, and File the data of a stress study. Their columns have other names.
+	// Value is that of a sweep's or a stress study's constant, or a back-test's first tested row, and File the data of a stress study. Their columns have other names.
 	Value float64 `json:"value,omitzero" parquet:"-"`
 	File  string  `json:"file,omitempty" parquet:"-"`
 	// Seen counts the scenarios of a stress study that its solution was trained on. The row leaves them out, unless they are all.
@@ -137,6 +140,8 @@ func (t *Table) stored() any {
 		add("File", "file")
 	} else if t.Design.Over != "" {
 		add("Value", t.Design.Over)
+	} else if t.Design.Periods > 0 {
+		add("Value", "first")
 	} else if t.Design.Calibrate {
 		add("Calibrated", "calibrated")
 	}

@@ -27,7 +27,7 @@ var (
 		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
 		"calibrate", "exhaustive",
 	}
-	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress"}
+	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest"}
 )
 
 // refusals has the only pairs that may be refused, with words of the reason. Every other pair must give the right answer.
@@ -79,6 +79,12 @@ var refusals = map[string]string{
 	"exhaustive gap":        "needs rows to hold out",
 	"exhaustive sweep":      "needs rows to hold out",
 	"exhaustive stress":     "unknown flag",
+	"weights backtest":      "cannot honour weights",
+	"importance backtest":   "cannot honour weights",
+	"resampled backtest":    "bootstrap",
+	"folds backtest":        "unknown flag",
+	"confidence backtest":   "unknown flag",
+	"exhaustive backtest":   "needs rows to hold out",
 	"limit stress":          "unknown flag",
 }
 
@@ -116,7 +122,7 @@ func (p pair) when(feature, text string) string {
 func (p pair) isStudy() bool { return p.has(kinds...) }
 
 func (p pair) onData() bool {
-	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive")
+	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive", "backtest")
 }
 
 func (p pair) risk() float64 {
@@ -202,6 +208,7 @@ func (p pair) command(scenarios string) string {
 		p.when("size", " --sizes 1000,2000 --replications 2") +
 		p.when("frontier", fmt.Sprintf(" --risks %v,%v", p.risk(), 2*p.risk())) +
 		p.when("minibatch", " --minibatches 100 --epochs 10") +
+		p.when("backtest", " --train 1500 --every 750") +
 		p.when("sweep", " --over k=1,2") +
 		p.when("stress", " --over k=1,2 --solution given.json")
 }
@@ -289,7 +296,7 @@ func (p pair) checkStudy(t *study.Table) {
 	}
 	for _, row := range t.Rows {
 		k := 1.0
-		if redrawn := p.has("drawn") || !p.onData(); row.Value != 0 && redrawn {
+		if redrawn := p.has("drawn") || !p.onData(); p.has("sweep", "stress") && redrawn {
 			k = row.Value
 		}
 		s := t.Solutions[row.Solve]

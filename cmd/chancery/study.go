@@ -73,6 +73,19 @@ var studyKinds = []studyKind{{
 		"chancery study stress plan.toml --solution solution.json --data 2023.csv --data 2024.csv",
 	keeps: true,
 	flags: addOver,
+}, {
+	kind:    study.Backtest,
+	short:   "Solve again and again through time, and test each answer on the next rows",
+	example: "chancery study backtest plan.toml --data days.csv --train 250 --every 20 --calibrate",
+	sizes:   true,
+	flags: func(c *cobra.Command, design *study.Design) {
+		c.Flags().Var((*count)(&design.Train), "train", "the rows that the first period trains on")
+		c.Flags().Var((*count)(&design.Every), "every", "the rows that each period tests on, and moves on by")
+		c.Flags().BoolVar(&design.Expanding, "expanding", false, "train on all earlier rows, and not only the latest")
+		c.Flags().BoolVar(&design.Calibrate, "calibrate", false, "calibrate each period's answer")
+		require(c, "train")
+		require(c, "every")
+	},
 }}
 
 func (a *app) studyCommand() *cobra.Command {

@@ -175,3 +175,14 @@ func TestEqualWeightsGiveThePlainInterval(t *testing.T) {
 	testkit.Near(t, "the lower end", tally.Level(s, 0, 1).Lower, lower, 1e-3)
 	testkit.Near(t, "the upper end", tally.Level(s, 0, 1).Upper, upper, 1e-3)
 }
+
+// The figures are those of SciPy's G-tests, power_divergence and chi2_contingency.
+func TestTestsOfASequenceOfFailures(t *testing.T) {
+	failed := make([]bool, 120)
+	testkit.Near(t, "no failure", estimate.Christoffersen(failed), 1, 0)
+	for _, row := range []int{3, 4, 5, 20, 41, 42, 60, 77, 78, 79, 100} {
+		failed[row] = true
+	}
+	testkit.Near(t, "Kupiec", estimate.Kupiec(failed, 0.05), 0.059274657261192604, 1e-12)
+	testkit.Near(t, "Christoffersen", estimate.Christoffersen(failed), 0.0005814738299457372, 1e-12)
+}

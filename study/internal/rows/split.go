@@ -120,3 +120,14 @@ func (s *Set) Forward(count int) (folds []Fold) {
 	}
 	return folds
 }
+
+// Rolling tests on the period-th stretch of so many rows, after a first that is only trained on. It trains on as many rows
+// before the stretch as that first one has or, if expanding, on all of them.
+func (s *Set) Rolling(first, every, period int, expanding bool) Fold {
+	from := first + period*every
+	fold := s.before(from, from+every)
+	if !expanding {
+		fold.Train = fold.Train.Slice(from-first, from)
+	}
+	return fold
+}
