@@ -154,7 +154,7 @@ func (c *calibrator) inBlocks() bool { return c.ordered || c.aim.Block > 1 }
 func (c *calibrator) chooseWidth() float64 {
 	const (
 		// With so many failures allowed for each decision, the plain shape follows no noise.
-		ampleFailures = 10
+		ampleFailures = 25
 		// Smoothed constraints are dense, and each takes a pass for its gradient.
 		mostDecisions, mostConstraints = 200, 24
 	)

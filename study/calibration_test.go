@@ -144,3 +144,27 @@ func TestASizeStudyShowsCalibratedAnswersBesidePlainOnes(t *testing.T) {
 		t.Fatal(table)
 	}
 }
+
+func TestAPolicyThatALimitCutShortSaysSo(t *testing.T) {
+	p := few.Problems[0]
+	limited := solver.Settings{Method: solver.Smooth, MaxEpochs: 3}
+	for _, options := range []study.Options{{Calibrate: true}, {Confidence: 0.5}} {
+		options.Data, options.Solver = p.Sample(1), limited
+		s := testkit.Must(study.Run(t.Context(), p.Model(), options))
+		if verdict := s.Verdict(); !strings.Contains(verdict, "the limit on epochs") || strings.Contains(verdict, "would take") || strings.Contains(verdict, "costs") {
+			t.Error(s)
+		}
+	}
+}
+
+func TestHeldOutRowsJudgeACalibrationAndHaveNoPartInIt(t *testing.T) {
+	values := normals(300, 1)
+	for i := 210; i < 300; i++ {
+		values[i] += 3
+	}
+	s := calibrate(t, cover("x"), study.Options{Data: observed(values), Split: study.Split{Ordered: true, Holdout: 0.3}})
+	alone := calibrate(t, cover("x"), study.Options{Data: observed(values[:210]), Split: study.Split{Ordered: true}})
+	if s.Objective != alone.Objective || !strings.Contains(s.Verdict(), "of 90 validation scenarios") {
+		t.Fatal(s, alone)
+	}
+}

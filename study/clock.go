@@ -1,9 +1,11 @@
 package study
 
 import (
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -13,6 +15,8 @@ type clock struct {
 	limit    time.Duration // 0 for none
 	expected int           // solves that are still to come
 
+	// cut counts the solves that ended at a limit on time or epochs.
+	solves, cut     int
 	epochs, seconds float64
 	timing          solver.Timing
 }
@@ -46,9 +50,13 @@ func (c *clock) spent() bool {
 	return c.limit > 0 && c.left() <= 0
 }
 
-func (c *clock) charge(r *solver.Result) {
+func (c *clock) charge(r *solver.Result, cut bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.solves++
+	if cut {
+		c.cut++
+	}
 	c.epochs += r.Epochs
 	c.seconds += r.Seconds
 	c.timing.Objective += r.Timing.Objective
@@ -64,4 +72,18 @@ func (c *clock) stamp(r *solver.Result) {
 	r.Epochs = c.epochs
 	r.Seconds = c.seconds
 	r.Timing = c.timing
+}
+
+// cutShort is "" if no solve was.
+func (c *clock) cutShort() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cut == 0 {
+		return ""
+	}
+	limit := "the limit on epochs"
+	if c.limit > 0 {
+		limit = "their share of the time limit"
+	}
+	return fmt.Sprintf("%d of %s ended at %s before they were done", c.cut, table.CountOf(c.solves, "solve"), limit)
 }

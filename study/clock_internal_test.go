@@ -14,7 +14,7 @@ func TestSolvesShareOneTimeLimit(t *testing.T) {
 		if share := c.share(); share != solve.share*time.Second || c.spent() {
 			t.Fatal(share)
 		}
-		c.charge(&solver.Result{Seconds: float64(solve.takes), Epochs: 2})
+		c.charge(&solver.Result{Seconds: float64(solve.takes), Epochs: 2}, false)
 	}
 	var all solver.Result
 	c.stamp(&all)

@@ -138,7 +138,8 @@ func (s *Solution) remarks() table.Table {
 	if c := s.Calibration; c != nil && c.Calibrated {
 		notes = append(notes, "The calibration is approximate. It used "+c.Method+", and assumes that the future is like the rows.")
 		if c.Block > 0 {
-			notes = append(notes, fmt.Sprintf("The rows are not independent: each resembles its neighbours, so that about %s count as one.", table.Digits(c.Block, 2)))
+			notes = append(notes, fmt.Sprintf("The rows are not independent: each resembles its neighbours, so that about %s count as one. "+
+				"If they were only sorted, shuffle them.", table.Digits(c.Block, 2)))
 		}
 	}
 	if s.HeldOut != nil && s.Guarantee != nil {

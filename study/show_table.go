@@ -18,7 +18,23 @@ func (t *Table) Verdict() string {
 	if layout == nil || len(t.Rows) == 0 {
 		return noneSolved
 	}
-	return onFit(layout.verdict(t), t.validations()...)
+	return onFit(sentences(layout.verdict(t), t.breaches()), t.validations()...)
+}
+
+// breaches names what the first validation that shows any breaks, beside the chance constraints.
+func (t *Table) breaches() string {
+	breaks := func(s *Solution) bool { return s.Validation != nil && s.Validation.Broken != nil }
+	first := slices.IndexFunc(t.Solutions, breaks)
+	at := slices.IndexFunc(t.Rows, func(r Row) bool { return r.Solve == first })
+	if at < 0 {
+		return ""
+	}
+	where := fmt.Sprint("solve ", first)
+	if t.Design.Over != "" || t.Design.Files != nil {
+		where = t.point(t.Rows[at])
+	}
+	count := len(slices.DeleteFunc(slices.Clone(t.Solutions), func(s *Solution) bool { return !breaks(s) }))
+	return fmt.Sprintf("Another constraint is broken in %d of %d cases, first at %s. %s", count, len(t.Solutions), where, t.Solutions[first].Validation.breaches())
 }
 
 // Shown names the chance constraints that the summary shows: all but those of a group, of which it

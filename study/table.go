@@ -114,13 +114,7 @@ func (t *Table) add(row Row, s *Solution) {
 	s.Problem = &t.Problem
 	t.Solutions = append(t.Solutions, s)
 	t.Notes = slices.Concat(s.Result.Notes, v.Notes)
-	warnings := slices.Concat(s.Warnings, s.Validation.Warnings)
-	for _, missed := range v.Constraints {
-		if name := constraintNamed(missed.Name); slices.Contains(v.Broken, name) {
-			warnings = append(warnings, "a validation shows that the decisions break "+name)
-		}
-	}
-	for _, warning := range warnings {
+	for _, warning := range slices.Concat(s.Warnings, s.Validation.Warnings) {
 		if !slices.Contains(t.Warnings, warning) && len(t.Warnings) < mostWarnings {
 			t.Warnings = append(t.Warnings, warning)
 		}

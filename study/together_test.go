@@ -134,3 +134,15 @@ func TestOnlyOneOfTwoStudiesGetsAFolder(t *testing.T) {
 		}
 	}
 }
+
+func TestAStudysVerdictNamesWhatIsBroken(t *testing.T) {
+	model := compiled("minimize = 'x'\nconstraints = ['mean(w) <= x']\n" + coverNormal)
+	stormy := normals(50, 2)
+	for i := range stormy {
+		stormy[i] += 9
+	}
+	cases := []solver.Source{observed(normals(50, 1)), observed(stormy)}
+	design := study.Design{Kind: study.Stress, Files: []string{"calm", "stormy"}}
+	table := testkit.Must(testkit.Must(study.New(model, design, study.Options{Solution: given(2), Cases: cases})).Run(t.Context(), ""))
+	testkit.Refused(t, errors.New(table.Verdict()), "1 of 2 cases, first at stormy", `"mean(w) <= x", by`)
+}

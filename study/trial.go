@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 
@@ -151,7 +152,11 @@ func (t *trial) solveOnIndependent(ctx context.Context, policy string) (_ *Solut
 		return nil, 0, err
 	}
 	if t.data.Observed() {
-		block, err = estimate.BlockLength(ctx, t.test.On(t.data), solutions[0].X())
+		examined := t.data
+		if t.Calibrate && t.ordered { // whose later rows must have no part in it
+			examined = t.train
+		}
+		block, err = estimate.BlockLength(ctx, t.test.On(examined), solutions[0].X())
 		if err != nil && ctx.Err() == nil {
 			return nil, 0, err
 		}
@@ -260,8 +265,31 @@ func (t *trial) solveOn(ctx context.Context, model solver.Model, train *rows.Set
 	if err != nil {
 		return nil, err
 	}
-	t.clock.charge(&solution.Result)
+	t.clock.charge(&solution.Result, t.wasCut(solution))
 	return solution, nil
+}
+
+// wasCut reports whether a limit of the user's ended a solve, unless its answer is proved to be near the best.
+func (t *trial) wasCut(s *Solution) bool {
+	const near = 0.01
+	limited := t.Solver.TimeLimit > 0 || t.Solver.MaxEpochs > 0
+	proved := s.Status == solver.Solved && s.Bound != nil && math.Abs(s.Objective-*s.Bound) <= near*math.Abs(s.Objective)
+	return limited && s.Termination == solver.Limit && !proved
+}
+
+// allowForLimits keeps a policy from blaming the problem for what a limit did, and from passing off an unfinished answer as the best.
+func (t *trial) allowForLimits(s *Solution) {
+	cut := t.clock.cutShort()
+	switch {
+	case cut == "":
+	case s.Status == solver.Solved:
+		s.caution(cut + ", so far better decisions may exist, and " + unknownCost)
+	default:
+		s.Message = "No decisions were found that hold on new rows: " + cut + ". Raise that limit, or leave it out."
+		if s.Guarantee != nil {
+			s.Guarantee.RowsNeeded = 0
+		}
+	}
 }
 
 // A step is a solve that a policy asks for.
@@ -303,6 +331,9 @@ func (t *trial) finish(ctx context.Context, solutions ...*Solution) error {
 		tightened, err := t.policy.tighten(ctx, t, *first)
 		if err != nil {
 			return err
+		}
+		if tooFew := tightened.Calibration != nil && tightened.Calibration.RowsNeeded > 0; !tooFew {
+			t.allowForLimits(tightened)
 		}
 		*first = *tightened
 		t.clock.stamp(&first.Result)

@@ -25,14 +25,33 @@ func (s *Solution) outcome() string {
 	v := s.Validation
 	switch {
 	case s.Guarantee != nil && s.Guarantee.Certified:
-		return sentences(s.Guarantee.verdict(fitted(v) > 0), s.uncovered(), v.exceeded(), v.breaches())
+		cost := s.costOf("The guarantee", s.Guarantee.Cost, s.Guarantee.Plain)
+		return sentences(s.Guarantee.verdict(fitted(v) > 0), cost, s.uncovered(), v.exceeded(), v.breaches())
 	case s.Calibration != nil && s.Calibration.Calibrated && s.Status == solver.Solved:
-		return sentences(s.calibratedVerdict(), s.uncovered(), v.exceeded(), v.breaches())
+		return sentences(s.calibratedVerdict(), s.costOf("Calibration", s.Calibration.Cost, s.Calibration.Plain), s.uncovered(), v.onOtherRows())
 	case s.Status != solver.Solved || v == nil:
 		return sentences(s.Message, v.exceeded(), v.breaches())
 	}
 	return "Solved. " + v.outcome()
 }
+
+// onOtherRows is the verdict of a calibrated answer's validation, or "" if v is nil.
+func (v *Validation) onOtherRows() string {
+	if v == nil {
+		return ""
+	}
+	return "On other rows: " + v.judge()
+}
+
+// costOf spells what a policy costs. That is unknown if the solves were cut short.
+func (s *Solution) costOf(policy string, cost, plain float64) string {
+	if slices.ContainsFunc(s.Cautions, func(caution string) bool { return strings.HasSuffix(caution, unknownCost) }) {
+		return ""
+	}
+	return policy + " " + describeCost(cost, plain) + "."
+}
+
+const unknownCost = "the cost is not known"
 
 // forecasts has the calibration's failure levels as counts, by which to group them.
 func (s *Solution) forecasts() []solver.Count {
@@ -45,9 +64,8 @@ func (s *Solution) forecasts() []solver.Count {
 
 func (s *Solution) calibratedVerdict() string {
 	c, counts := s.Calibration, s.forecasts()
-	cost := " Calibration " + describeCost(c.Cost, c.Plain) + "."
 	if c.Confidence > 0 {
-		return fmt.Sprintf("Calibrated approximately: with about %s confidence, %s.", table.Level(c.Confidence), describeLimits(counts)) + cost
+		return fmt.Sprintf("Calibrated approximately: with about %s confidence, %s.", table.Level(c.Confidence), describeLimits(counts))
 	}
 	var levels []string
 	for _, group := range groups.Of(counts) {
@@ -59,7 +77,7 @@ func (s *Solution) calibratedVerdict() string {
 		levels = append(levels, fmt.Sprintf("%s is expected to fail in about %s%% of new rows, where %s is allowed",
 			subject, table.Digits(100*worst.Rate, 2), table.Level(worst.Risk)))
 	}
-	return "Calibrated: " + strings.Join(levels, ", and ") + "." + cost
+	return "Calibrated: " + strings.Join(levels, ", and ") + "."
 }
 
 func asSentence(warning string) string {
@@ -80,7 +98,7 @@ func (g *Guarantee) verdict(onFit bool) string {
 	if onFit {
 		opening = strings.Replace(opening, ":", ", but only for the fitted law:", 1)
 	}
-	return fmt.Sprintf("%s %s confidence, %s. The guarantee %s.", opening, table.Level(g.Confidence), describeLimits(g.counts()), describeCost(g.Cost, g.Plain))
+	return fmt.Sprintf("%s %s confidence, %s.", opening, table.Level(g.Confidence), describeLimits(g.counts()))
 }
 
 func describeLimits(counts []solver.Count) string {

@@ -330,3 +330,20 @@ func TestRecipesOfAnEarlierReadingStillRegenerate(t *testing.T) {
 		u.same(u.json(0, "prepare d."+format+" -o now.arrow")["hash"] == stored, false)
 	}
 }
+
+func TestFitKeepsAProblemFileAndAPageThatAreInItsWay(t *testing.T) {
+	u := newUser(t)
+	rows := "d\n"
+	for i := range 60 {
+		rows += fmt.Sprintln(i*37%61 + 20)
+	}
+	u.write("d.csv", rows)
+	u.write("p.toml", "minimize = 'x'")
+	u.write("p.html", "mine")
+	_, log := u.run(0, "fit d.csv -o p.toml")
+	u.contains(log, "p-earlier.toml", "p-earlier.html")
+	u.same(u.read("p-earlier.toml")+u.read("p-earlier.html"), "minimize = 'x'mine")
+	if _, log = u.run(0, "fit d.csv -o p.toml"); strings.Contains(log, "kept") {
+		t.Fatal(log)
+	}
+}

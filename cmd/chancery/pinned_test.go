@@ -122,7 +122,8 @@ func dropUnpinned(value any) {
 	switch value := value.(type) {
 	case object:
 		for key, inner := range value {
-			if slices.Contains([]string{"seconds", "timing", "history", "epochs", "definition", "path", "format_version"}, key) {
+			_, isText := inner.(string)
+			if hashes := key == "rows" && isText; hashes || slices.Contains([]string{"seconds", "timing", "history", "epochs", "definition", "path", "format_version"}, key) {
 				delete(value, key)
 			}
 			dropUnpinned(inner)

@@ -134,6 +134,10 @@ func (f files) write(write func() error) error {
 // keepDisplaced gives a second name to what a named output is about to replace, unless that is of the same kind.
 func (f files) keepDisplaced(path string) error {
 	owner := ownerOf(path)
+	// Laws belong in a problem file, which is easily named by a slip. And their page has a name that nobody chose.
+	if f.Kind == job.Laws && hasContent(path) && !isOfLaws(path) {
+		return f.keep(path, asideName(path, owner))
+	}
 	if owner == "" || owner == f.Kind {
 		return f.keepStart(path)
 	}

@@ -78,6 +78,12 @@ func ownerOfPage(path string) job.Kind {
 	return job.Run
 }
 
+// isOfLaws reports whether a file is a page of laws, or holds laws and nothing more.
+func isOfLaws(path string) bool {
+	text := head(path)
+	return ownerOfPage(path) == job.Laws || strings.HasPrefix(text, "# Fitted to ") && !strings.Contains(text, "decisions")
+}
+
 func ownerOfTables(dir string) job.Kind {
 	path := filepath.Join(dir, tableFile)
 	header, _, _ := strings.Cut(head(path), "\n")

@@ -104,6 +104,8 @@ func (s Scores) FailureLevel(level, block float64) (rate, rows float64) {
 	rows = 1 / s.unit
 	next := sort.Search(len(s.values), func(rank int) bool { return s.values[rank] <= level })
 	switch {
+	case math.IsInf(s.values[0], -1): // no row comes near to failing
+		return 0, rows
 	case next == len(s.values):
 		return 1, rows
 	case next == 0 && s.tailScale() > 0:

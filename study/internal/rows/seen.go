@@ -26,16 +26,12 @@ func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) 
 	if err != nil {
 		return Seen{}, err
 	}
-	search := newSearch(m, hashes)
-	search.matchRuns()
-	search.reverse()
-	search.matchRuns()
-	search.reverse()
-	search.matchValues()
-	count := 0
-	for _, seen := range search.seen {
-		if seen {
-			count++
+	search := newSearch(m.keys, hashes, m.coincidence.exact)
+	count := search.run()
+	if count < len(hashes) {
+		coarse := newSearch(withoutExactBits(m.keys), withoutExactBits(hashes), m.coincidence.coarse)
+		if more := coarse.run(); more > count {
+			search, count = coarse, more
 		}
 	}
 	if m.step > 1 {
@@ -44,11 +40,20 @@ func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) 
 	return Seen{Count: count, Others: s.Where(func(position int) bool { return !search.seen[position] })}, nil
 }
 
+func withoutExactBits(keys []uint64) []uint64 {
+	coarse := make([]uint64, len(keys))
+	for i, key := range keys {
+		coarse[i] = key &^ (exactMask &^ trained)
+	}
+	return coarse
+}
+
 // A search marks which of some hashes are those of training rows.
 type search struct {
-	*Memory
-	hashes []uint64
-	seen   []bool
+	keys        []uint64
+	coincidence float64
+	hashes      []uint64
+	seen        []bool
 	// counts has, for each remembered hash, its rows and those of them that were trained on.
 	counts map[uint64]count
 }
@@ -58,15 +63,66 @@ type count struct{ all, trained int }
 // falseAlarms is the most share of unrelated sets in which any row is taken for a training row.
 const falseAlarms = 1e-3
 
-func newSearch(m *Memory, hashes []uint64) *search {
-	s := &search{Memory: m, hashes: hashes, seen: make([]bool, len(hashes)), counts: map[uint64]count{}}
-	for _, key := range m.keys {
+func newSearch(keys, hashes []uint64, coincidence float64) *search {
+	s := &search{keys: keys, coincidence: coincidence, hashes: hashes, seen: make([]bool, len(hashes)), counts: map[uint64]count{}}
+	for _, key := range keys {
 		own := s.counts[key&^trained]
 		own.all++
 		own.trained += int(key & trained)
 		s.counts[key&^trained] = own
 	}
 	return s
+}
+
+// run returns the number of rows that it has marked.
+func (s *search) run() (marked int) {
+	s.matchRuns()
+	s.reverse()
+	s.matchRuns()
+	s.reverse()
+	if s.isDrawnFromMemory() {
+		s.matchAll()
+	} else {
+		s.matchValues()
+	}
+	for _, seen := range s.seen {
+		if seen {
+			marked++
+		}
+	}
+	return marked
+}
+
+// isDrawnFromMemory reports whether rounded values that no run explains have far fewer new ones among them than other rows would.
+// A new row has a new value about as often as a remembered row is the only one of its value (Good 1953).
+func (s *search) isDrawnFromMemory() bool {
+	const fewer = 4
+	once, novel := 0.0, 0.0
+	for _, own := range s.counts {
+		if own.all == 1 {
+			once++
+		}
+	}
+	for _, hash := range s.hashes {
+		if s.counts[hash].all == 0 {
+			novel++
+		}
+	}
+	expected := float64(len(s.hashes)) * (once - 3*math.Sqrt(once)) / float64(len(s.keys))
+	rounded := s.coincidence*float64(len(s.keys)) > falseAlarms
+	if !rounded || !(novel*fewer < expected) || slices.Contains(s.seen, true) {
+		return false
+	}
+	return 1-poissonTail(int(novel)+1, expected) < falseAlarms
+}
+
+// matchAll marks each value as often as it was trained on.
+func (s *search) matchAll() {
+	used := map[uint64]int{}
+	for i, hash := range s.hashes {
+		used[hash]++
+		s.seen[i] = used[hash] <= s.counts[hash].trained
+	}
 }
 
 func (s *search) reverse() {

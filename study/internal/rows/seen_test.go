@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
@@ -77,8 +78,25 @@ func TestValuesThatRepeatByChanceAreNotSeen(t *testing.T) {
 func TestAShareOfVeryManyRowsIsRemembered(t *testing.T) {
 	old := draw(laws["measured"], 600_000, 1)
 	testkit.Near(t, "the rows seen", float64(find(t, setOf(old), slices.Concat(old[:9000], draw(laws["measured"], 5000, 2))).Count), 9000, 800)
-	for _, text := range []string{"", "0 0.1 AAAAAAAA", "1 0.1 AAAA", "1 x AAAAAAAA", "1 0.1 !"} {
+	for _, text := range []string{"", "0 0.1 0.1 AAAAAAAA", "1 0.1 0.1 AAAA", "1 x 0.1 AAAAAAAA", "1 0.1 0.1 !"} {
 		_, err := rows.ParseMemory(text)
 		testkit.Refused(t, err, "damaged")
+	}
+}
+
+func TestRowsAreKnownWithFewerDigitsAndInAShuffledPart(t *testing.T) {
+	old := draw(laws["measured"], 200, 1)
+	for _, digits := range []int{15, 11} {
+		shorter := draw(laws["measured"], 50, 2)
+		for _, value := range old {
+			shorter = append(shorter, testkit.Must(strconv.ParseFloat(strconv.FormatFloat(value, 'g', digits, 64), 64)))
+		}
+		if seen := find(t, setOf(old), shorter); seen.Count != 200 {
+			t.Error(digits, seen.Count)
+		}
+	}
+	old = draw(laws["rounded"], 300, 1)
+	if seen := find(t, setOf(old), read(setOf(old).Shuffled(2).Last(150))); seen.Count != 150 {
+		t.Error(seen.Count)
 	}
 }
