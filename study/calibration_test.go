@@ -168,3 +168,19 @@ func TestHeldOutRowsJudgeACalibrationAndHaveNoPartInIt(t *testing.T) {
 		t.Fatal(s, alone)
 	}
 }
+
+// Scores of rows that the answer has seen would leave it failing about twice as often.
+func TestManyDecisionsAreScoredOnRowsThatTheyHaveNotSeen(t *testing.T) {
+	const samples = 16
+	p := few.Problem{Rows: 40, Text: "minimize = 'sum(x)'\ndecisions.x = { size = 20 }\nrandom.d = { size = 20, draw = 'normal(0, 1)' }\n" +
+		"[[chance]]\nrisk = 0.05\nhold = ['x >= d']"}
+	level := 0.0
+	for seed := range uint64(samples) {
+		holds := 1.0
+		for _, x := range calibrate(t, p.Model(), study.Options{Data: p.Sample(seed)}).X() {
+			holds *= distuv.UnitNormal.CDF(x)
+		}
+		level += (1 - holds) / samples
+	}
+	testkit.Near(t, "the mean true level", level, 0.045, 0.02)
+}

@@ -286,6 +286,9 @@ func (t *trial) allowForLimits(s *Solution) {
 		s.caution(cut + ", so far better decisions may exist, and " + unknownCost)
 	default:
 		s.Message = "No decisions were found that hold on new rows: " + cut + ". Raise that limit, or leave it out."
+		if broken := t.test.Spec.Broken(s.X()); broken != "" {
+			s.Message += " These decisions break " + broken + "."
+		}
 		if s.Guarantee != nil {
 			s.Guarantee.RowsNeeded = 0
 		}

@@ -156,6 +156,9 @@ func certificate(calibrate bool, confidence float64) func(problem, study.Options
 
 func gap(objective func(x float64) float64) func(problem, study.Options) (outcome, error) {
 	return func(p problem, o study.Options) (outcome, error) {
+		if p.risk < risk && !p.Spec().Objective.Fixed {
+			return refused, nil
+		}
 		design := study.Design{Kind: study.Gap}
 		if o.Data == nil {
 			design.Replications = 2

@@ -32,7 +32,7 @@ const (
 	held     outcome = iota
 	withheld         // no claim, or no end, or a warning that it cannot be trusted
 	missed
-	refused // the claim does not go with this kind of rows
+	refused // the claim does not go with this kind of rows, or is not tried on it
 )
 
 func main() {

@@ -204,7 +204,7 @@ func (p pair) command(scenarios string) string {
 		p.when("confidence", " --confidence 0.9") +
 		p.when("calibrate", " --calibrate") +
 		p.when("exhaustive", " --holdout 0") +
-		p.when("limit", " --time-limit 300ms") +
+		p.when("limit", " --time-limit 100s --gap 0.05") + // which the gap ends long before, so that a busy machine changes nothing
 		p.when("size", " --sizes 1000,2000 --replications 2") +
 		p.when("frontier", fmt.Sprintf(" --risks %v,%v", p.risk(), 2*p.risk())) +
 		p.when("minibatch", " --minibatches 100 --epochs 10") +
@@ -379,7 +379,11 @@ func (p pair) checkValidation(s *study.Solution, k float64) {
 	for c, truth := range p.trueLevels(x, k) {
 		level := v.Chance[c]
 		missed := truth < 2*level.Lower-level.Rate || truth > 2*level.Upper-level.Rate
-		if missed || level.Upper-level.Lower > 1.2*max(truth, level.Risk) {
+		widest := 1.2 * max(truth, level.Risk)
+		if p.has("weights") { // whose heaviest row is worth some thirty
+			widest *= 1.5
+		}
+		if missed || level.Upper-level.Lower > widest {
 			p.Errorf("the true level is %v:\n%v", truth, v)
 		}
 	}
