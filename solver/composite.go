@@ -48,6 +48,8 @@ type Statistic struct {
 	Name   string
 	Model  Model
 	Factor float64
+	// Divisor says that a limit on a ratio has been multiplied by it. An answer at which it is 0 is refused.
+	Divisor bool
 }
 
 // A MeanConstraint says that the mean of a model's objective is at most 0, or is 0 if Equal.
@@ -96,7 +98,7 @@ func measuresOf(c *Composition) (*reduce.Measures, error) {
 		equivalent.Chance[pooled].Pooled = true
 	}
 	for _, s := range c.Statistics {
-		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor})
+		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor, Divisor: s.Divisor})
 	}
 	for _, mean := range c.Means {
 		own := reduce.Mean{Name: mean.Name, Equal: mean.Equal, Linear: mean.Linear, Function: functionOf(mean.Model)}

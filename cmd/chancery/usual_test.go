@@ -84,3 +84,22 @@ func TestSpreadsAndCountsAreValidated(t *testing.T) {
 		testkit.Near(t, "a spread", validation["measures"].([]any)[i].(object)["value"].(float64), want, 0.1)
 	}
 }
+
+func TestStrictLimitsEmptyDivisorsAndLargeVolumes(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("d.csv", "a\n3\n9\n1\n7\n5\n10\n2\n8\n4\n6\n")
+	solve := func(status int, head string) object {
+		u.write("p.toml", head+"\ndecisions.x = { min = 0 }\nrandom.a = { column = 'a' }")
+		return u.json(status, "solve p.toml --data d.csv")
+	}
+	for limit, want := range map[string]float64{"prob(x >= a) >= 0.8": 8, "prob(x >= a) > 0.8": 9, "prob(x < a) < 0.2": 9, "mean(count(x < a)) < 0.2": 9} {
+		testkit.Near(t, limit, solve(0, "minimize = 'x'\nconstraints = ['"+limit+"']")["objective"].(float64), want, 1e-5)
+	}
+	refusal := solve(1, "minimize = 'x'\nconstraints = ['mean(x*a)/sd(x*a) >= 35']")["error"].(object)
+	u.contains(refusal["message"].(string), "sd(x*a)", "undefined")
+	for m, want := range map[string]float64{"1e9": 999_500, "1e12": 999_999_500} {
+		plant := "maximize = '0.001*x - 500*open + 0*a'\nconstraints = ['x <= " + m + "*open']\ndecisions.open = { binary = true }"
+		testkit.Near(t, m, solve(0, plant)["objective"].(float64)/want, 1, 1e-6)
+	}
+}

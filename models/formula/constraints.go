@@ -46,10 +46,13 @@ func (c *compilation) readConstraints(t *tracer) {
 		rest, terms := c.splitMeasures(c.withoutDivisor(one.margin))
 		if c.Varying(rest) {
 			one.at.fail("this constraint is random, so it belongs in a [[chance]], with a risk, or in a measure such as mean or cvar")
-		} else if one.margin = rest; terms != nil {
+		}
+		if terms != nil {
+			one.margin = c.keepStrict(one.margin, rest, terms)
 			c.limits = append(c.limits, limit{one, terms})
 			continue
 		}
+		one.margin = rest
 		c.addConstraint(one)
 	}
 }

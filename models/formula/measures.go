@@ -2,6 +2,7 @@ package formula
 
 import (
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -26,6 +27,7 @@ type statistic struct {
 	of      expr.ID // for a probability, the margin of its condition
 	event   clause
 	used    bool
+	divides bool     // a limit, which has been multiplied by it
 	counted *counted // for a mean that has counts in it
 }
 
@@ -225,10 +227,27 @@ func (c *compilation) refuseFormula(id expr.ID) {
 		if c.byStandIn[args[0]] != nil && c.byStandIn[args[1]] != nil {
 			above, below = c.byStandIn[args[0]].at.call(), c.byStandIn[args[1]].at.call()
 		}
-		s.at.fail("%s. To limit a ratio, multiply by its positive divisor, as in %s >= 0.9*%s. For the best ratio, optimise %[2]s - k*%[3]s, "+
+		s.at.fail("%s. To limit a ratio, multiply by its positive divisor, and write a constant k for the limit, as in %s <= k*%s or the same with >=. For the best ratio, optimise %[2]s - k*%[3]s, "+
 			"set the constant k to the ratio that results, and repeat until it settles", rule, above, below)
 	}
 	s.at.fail("%s; for the spread around a mean, write variance(e) or sd(e)", rule)
+}
+
+// keepStrict returns the rest of a limit. A share of the scenarios can equal its limit exactly, so a strict one moves
+// by less than any scenario's share, and by more than a solver's rounding.
+func (c *compilation) keepStrict(margin, rest expr.ID, terms []measureTerm) expr.ID {
+	const forOne, forSum = 1e-11, 1e-7 // a sum may be smoothed, and is then checked less finely
+	op, args, ok := c.Operation(margin)
+	strict := ok && op == vec.Add && slices.Contains(args[:2], c.Number(tiny))
+	_, expanded := c.expandCounts(rest, terms)
+	if !strict || slices.ContainsFunc(expanded, func(t measureTerm) bool { return t.measure != solver.Probability }) {
+		return rest
+	}
+	step := forOne
+	if len(expanded) > 1 {
+		step = forSum
+	}
+	return c.Apply(vec.Add, rest, c.Number(step*math.Abs(expanded[0].factor)))
 }
 
 // withoutDivisor multiplies a limit on a ratio by its divisor, if that is a measure that cannot be negative.
@@ -246,6 +265,7 @@ func (c *compilation) withoutDivisor(margin expr.ID) expr.ID {
 	if !ok || op != vec.Div || divisor == nil || divisor.measure != solver.Probability && !divisor.isSpread() {
 		return margin
 	}
+	divisor.divides = true
 	return c.Apply(vec.Add, c.times(f.terms[ratio], args[0]), c.times(f.constant, args[1]))
 }
 
@@ -274,6 +294,7 @@ func (c *compilation) compose(m *Model) {
 	whole := new(solver.Composition)
 	for _, s := range c.statistics {
 		own := solver.Statistic{Name: s.at.call(), Model: c.measuring(m, solver.Objective{Measure: s.measure, Level: s.level}, s.of)}
+		own.Divisor = s.divides
 		for _, t := range c.inObjective {
 			if t.statistic == s {
 				own.Factor = t.factor

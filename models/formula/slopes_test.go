@@ -109,7 +109,7 @@ func TestLogicOnTheScenarioSelectsRows(t *testing.T) {
 
 func TestAFormulaOfMeasuresShowsHowToStateIt(t *testing.T) {
 	for formula, hint := range map[string]string{
-		"mean(x*w)/mean(w)": "mean(x*w) >= 0.9*mean(w)", "mean(x*w)/sd(x*w)": "mean(x*w) - k*sd(x*w)", "var(x*w)": "variance(e)", "std(x*w)": "sd(e)",
+		"mean(x*w)/mean(w)": "mean(x*w) <= k*mean(w)", "mean(x*w)/sd(x*w)": "mean(x*w) - k*sd(x*w)", "var(x*w)": "variance(e)", "std(x*w)": "sd(e)",
 		"mean((x*w)^2) - mean(x*w)^2": "variance(e)", "sqrt(variance(x*w))": "sd(e)", "mean((x*w - mean(x*w))^2)": "variance(e)",
 	} {
 		_, err := withObjective(formula, "")

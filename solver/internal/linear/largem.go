@@ -299,6 +299,8 @@ func (m *Method) searchShrunk(l *largeM, best *incumbent.Incumbent) (incumbent.E
 			reach *= firstReach
 		case err == nil && cut != nil && l.nearLimit(best.Best):
 			reach *= cautiousGrowth
+		case err == nil && cut != nil: // a switch may pay only at a volume that no smaller M allows
+			reach *= firstReach
 		default:
 			ending.Bound, ending.Conflict, ending.Heuristic = nil, nil, true
 			ending.Doubt = l.doubt(cmp.Or(cut, l.switches[0]))

@@ -23,7 +23,8 @@ type Measures struct {
 type Statistic struct {
 	Name string
 	Function
-	Factor float64
+	Factor  float64
+	Divisor bool
 }
 
 // The measures step solves the equivalent of a model that has measures in sums and constraints, and then measures exactly.
@@ -112,12 +113,19 @@ func (t *Task) remeasure(a *Answer, statistics []Statistic) error {
 		if value-value != 0 {
 			return t.notFinite(s.Name, s.Function, a.X, value)
 		}
+		if s.Divisor && value < leastDivisor {
+			return fmt.Errorf("a limit divides by %s, which is 0 at the best point found, so the ratio is undefined there: "+
+				"add a constraint that keeps it above 0", s.Name)
+		}
 		a.Measures = append(a.Measures, value)
 		a.Objective += s.Factor * value
 	}
 	a.CheckBound(p.Sign)
 	return nil
 }
+
+// leastDivisor is what a solve leaves of a measure that it drives to 0.
+const leastDivisor = 1e-9
 
 func (t *Task) notFinite(name string, f Function, x []float64, value float64) error {
 	found := cmp.Or(f.undefined(name, x, t), fmt.Sprintf("%s is %v", name, value))
