@@ -43,7 +43,7 @@ func warningsOf(e *eval.Evaluator) (warnings []string) {
 		if c.Pooled {
 			continue
 		}
-		if c.Risk > 0.5 {
+		if c.Risk > 0.5 && !c.Restated {
 			warnings = append(warnings, fmt.Sprintf("the risk of %q is %v, so it may fail in %s of scenarios; for it to hold in that share, the risk is %v",
 				c.Name, c.Risk, table.Level(c.Risk), roundedComplement(c.Risk)))
 		}

@@ -1,6 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"math"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
@@ -102,4 +105,74 @@ func TestStrictLimitsEmptyDivisorsAndLargeVolumes(t *testing.T) {
 		plant := "maximize = '0.001*x - 500*open + 0*a'\nconstraints = ['x <= " + m + "*open']\ndecisions.open = { binary = true }"
 		testkit.Near(t, m, solve(0, plant)["objective"].(float64)/want, 1, 1e-6)
 	}
+}
+
+// pairsOfDemands writes 60 rows of a, b and a weight.
+func pairsOfDemands(u user, seed uint64) (rows [][3]float64) {
+	random, text := rand.New(rand.NewPCG(seed, 5)), "a,b,w\n"
+	for range 60 {
+		row := [3]float64{float64(2000+random.IntN(8000)) / 100, float64(1000+random.IntN(7000)) / 100, float64(1+random.IntN(300)) / 100}
+		rows = append(rows, row)
+		text += fmt.Sprintf("%v,%v,%v\n", row[0], row[1], row[2])
+	}
+	u.write("d.csv", text)
+	return rows
+}
+
+const twoStocks = "\ndecisions = { x = { min = 0 }, y = { min = 0 } }\nrandom = { a = { column = 'a' }, b = { column = 'b' } }\n"
+
+func TestAProbabilityAsTheObjectiveWinsEveryRowThatItCan(t *testing.T) {
+	testkit.Engine(t)
+	for seed := range uint64(6) {
+		u := newUser(t)
+		rows, weights := pairsOfDemands(u, seed), ""
+		if seed%2 == 1 {
+			weights = "\nweights = 'w'"
+		}
+		best := 0.0
+		for _, corner := range rows {
+			x, won, all := corner[0], 0.0, 0.0
+			for _, row := range rows {
+				weight := math.Pow(row[2], float64(seed%2))
+				all += weight
+				if row[0] <= x && row[1] <= (300.001-2*x)/3 {
+					won += weight
+				}
+			}
+			best = max(best, won/all)
+		}
+		for objective, want := range map[string]float64{"maximize = 'prob(x >= a && y >= b)'": best, "minimize = 'prob(x < a || y < b)'": 1 - best} {
+			u.write("p.toml", objective+weights+"\nconstraints = ['2*x + 3*y <= 300.001']"+twoStocks)
+			testkit.Near(t, fmt.Sprint(objective, seed), u.json(0, "solve p.toml --data d.csv")["objective"].(float64), want, 1e-9)
+		}
+	}
+}
+
+func TestAConditionThatTheDataLeaveUndefinedStaysLinear(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	pairsOfDemands(u, 1)
+	solve := func(hold string) object {
+		u.write("p.toml", "minimize = '2*x + 3*y'"+twoStocks+"[[chance]]\nrisk = 0.25\nhold = ["+hold+"]")
+		return u.json(0, "solve p.toml --data d.csv")
+	}
+	want := solve("'x >= a', 'y >= b', 'a >= 27'")["objective"].(float64)
+	for _, hold := range []string{"'x >= a', 'y >= b', 'sqrt(a - 27) >= 0'", "'x >= 27 + sqrt(a - 27)^2', 'y >= b'", "'x >= a', '(y - b)*sqrt(a - 27) >= 0'"} {
+		result := solve(hold)
+		testkit.Near(t, hold, result["objective"].(float64), want, 1e-5)
+		if result["bound"] == nil || !strings.Contains(fmt.Sprint(result["warnings"]), "NaN") {
+			t.Error(hold, result["message"], result["warnings"])
+		}
+	}
+}
+
+func TestLimitsOnProbabilitiesAreExplainedInTheirOwnTerms(t *testing.T) {
+	u := newUser(t)
+	pairsOfDemands(u, 1)
+	u.write("p.toml", "minimize = 'x + y + b'\nconstraints = ['prob(x < a) <= 0.7']"+twoStocks)
+	if warnings := fmt.Sprint(u.json(0, "solve p.toml --data d.csv")["warnings"]); strings.Contains(warnings, "risk") {
+		t.Error(warnings)
+	}
+	u.write("p.toml", "minimize = 'x + y'\nconstraints = ['prob(b > 99 && x >= a)/prob(b > 99) >= 0.8']"+twoStocks)
+	u.contains(u.json(1, "solve p.toml --data d.csv")["error"].(object)["message"].(string), "prob(b > 99), which is 0 on these scenarios")
 }

@@ -54,6 +54,11 @@ func (b *builder) findSlope(margin expr.ID) expr.ID {
 	case op == vec.Select:
 		return b.throughChoice(margin, f, top)
 	case top == margin: // an equality
+		if choice, is := b.flagIn(b.affineOf(args[0])); is {
+			_, sides, _ := b.Operation(choice)
+			side := func(i int) expr.ID { return b.Apply(vec.Abs, b.replaced(args[0], choice, sides[i])) }
+			return b.withSlope(b.Apply(vec.Select, sides[0], side(1), side(2)))
+		}
 		if sloped, is := b.asShortages(b.affineOf(args[0])); is {
 			return sloped
 		}
@@ -62,6 +67,29 @@ func (b *builder) findSlope(margin expr.ID) expr.ID {
 		}
 	}
 	return margin
+}
+
+// flagIn recognises a form whose one atom chooses among constants, as a flag does that an if sets.
+func (b *builder) flagIn(f affine) (choice expr.ID, is bool) {
+	if len(f.terms) != 1 {
+		return 0, false
+	}
+	choice = f.atoms()[0]
+	seen := map[expr.ID]bool{}
+	for pending := []expr.ID{choice}; len(pending) > 0; pending = pending[1:] {
+		id := pending[0]
+		if _, known := b.Constant(id); known || seen[id] {
+			continue
+		}
+		op, args, ok := b.Operation(id)
+		if !ok || op != vec.Select {
+			return 0, false
+		}
+		seen[id] = true
+		pending = append(pending, args[1], args[2])
+	}
+	b.analysed += len(seen)
+	return choice, true
 }
 
 // opposite returns, for a strict comparison or a negation, the margin that holds just where it fails.

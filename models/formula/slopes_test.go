@@ -12,13 +12,13 @@ import (
 )
 
 // A reservoir of x[1] starts with x[2], and releases x[0] in each of three periods.
-const reservoir = `level, lack, gap, ok := x[2], 0, 0, true
+const reservoir = `level, lack, gap, ok, flag, fine := x[2], 0, 0, true, 0, 1
 out, left := zeros(3), zeros(3)
 for t := range 3 {
 	have := level + d[t]
 	out[t] = min(x[0], have)
 	lack += x[0] - out[t]
-	if have < x[0] { gap += x[0] - have; ok = false }
+	if have < x[0] { gap += x[0] - have; ok = false; flag = 1; fine = 0 }
 	level = have - x[0]
 	if level < 0 { level = 0 }
 	left[t] = level
@@ -51,6 +51,7 @@ func TestAFlatMarginGetsASlopeAndHoldsAsBefore(t *testing.T) {
 	for condition, holds := range map[string]func(lack, lowest float64) bool{
 		"out >= x[0]": supplied, "min(out) >= x[0]": supplied, "out == x[0]": supplied, "sum(out) >= 3*x[0]": supplied, "!(lack > 0)": supplied,
 		"lack <= 0": supplied, "lack == 0": supplied, "lack < 1e-6": supplied, "gap <= 1e-6": supplied, "gap <= 0": supplied, "ok": supplied,
+		"flag == 0": supplied, "fine == 1": supplied, "flag != 1": supplied, "flag < 0.5": supplied,
 		"count(out < x[0]) == 0": supplied, "max(x[0] - out) <= 0": supplied,
 		"left >= 1": stocked, "min(left) >= 1": stocked, "!(min(left) < 1)": stocked,
 		"left > 0": func(_, lowest float64) bool { return lowest > 0 },

@@ -50,7 +50,9 @@ func checkForm(f *form, s *sample) error {
 		}
 		var err error
 		compare := func(sum problem.Sum, model float64, name func() string) {
-			if value, size := evaluate(sum); err == nil && value != model && !(math.Abs(value-model) <= tolerance*(1+size)) {
+			value, size := evaluate(sum)
+			bothFail := !isFinite(model) && value > 0
+			if err == nil && value != model && !bothFail && !(math.Abs(value-model) <= tolerance*(1+size)) {
 				err = Mismatch(fmt.Sprintf("the linear form gives %.9g for %s in scenario %d, where the model gives %.9g", value, name(), row, model))
 			}
 		}

@@ -160,7 +160,11 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 		if c.merged {
 			name, _ = splitElement(name, " [")
 		}
-		takeRow(c.row, p.Linear.Parts[c.part].Line, fmt.Sprintf("%%q at a risk of %v", p.Chance[m.form.chanceOf(c.part)].Risk), name)
+		wording := "%q"
+		if chance := p.Chance[m.form.chanceOf(c.part)]; !chance.Restated {
+			wording += fmt.Sprintf(" at a risk of %v", chance.Risk)
+		}
+		takeRow(c.row, p.Linear.Parts[c.part].Line, wording, name)
 	}
 	return rules
 }

@@ -133,18 +133,25 @@ func (o *outcome) effort(nodes int) highs.Effort {
 // Search starts from the incumbent's point too, if it has one. If it is cut short, it leaves what it has found with the error.
 func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
 	s, err := newSample(e, e.All)
+	if cause, is := errors.AsType[notFinite](err); is {
+		return m.searchFailingUndefined(e, best, cause)
+	}
 	if err != nil {
 		return incumbent.Ending{}, err
 	}
-	if err := checkForm(m.form, s); err != nil {
+	return m.searchSample(m.form, s, best)
+}
+
+func (m *Method) searchSample(f *form, s *sample, best *incumbent.Incumbent) (incumbent.Ending, error) {
+	if err := checkForm(f, s); err != nil {
 		return incumbent.Ending{}, err
 	}
-	if large, err := findLargeM(m.form, s); err != nil {
+	if large, err := findLargeM(f, s); err != nil {
 		return incumbent.Ending{}, err
 	} else if large != nil {
 		return m.searchShrunk(large, best)
 	}
-	return m.searchForm(m.form, s, best)
+	return m.searchForm(f, s, best)
 }
 
 // searchForm solves the whole MILP if that is small, and otherwise, or if that leaves a gap, chooses among the scenarios.

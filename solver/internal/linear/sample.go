@@ -69,14 +69,17 @@ func newSample(e *eval.Evaluator, rows *scenario.Rows) (*sample, error) {
 		return nil, err
 	}
 	s.summaries = chunks[0]
+	lost := make([]bool, factors)
 	for k := range s.summaries {
 		all := &s.summaries[k]
 		for _, chunk := range chunks[1:] {
 			*all = summary{min(all.least, chunk[k].least), max(all.most, chunk[k].most), all.mean + chunk[k].mean, all.size + chunk[k].size}
 		}
-		if all.mean, all.size = all.mean/float64(rows.Len()), math.Sqrt(all.size/float64(rows.Len())); all.size-all.size != 0 {
-			return nil, Unsuited("a coefficient is not finite in some scenario")
-		}
+		all.mean, all.size = all.mean/float64(rows.Len()), math.Sqrt(all.size/float64(rows.Len()))
+		lost[k] = !isFinite(all.size)
+	}
+	if slices.Contains(lost, true) {
+		return nil, notFinite{lost}
 	}
 	return s, nil
 }

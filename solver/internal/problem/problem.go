@@ -62,6 +62,8 @@ type Chance struct {
 	Group string
 	// Pooled counts each part in each scenario as a scenario of its own.
 	Pooled bool
+	// Restated marks one that stands for a limit on a measure, so that nobody wrote its risk.
+	Restated bool
 }
 
 // Width is its number of parts.

@@ -51,7 +51,9 @@ func acceptPools(t *Task) (step, error) {
 
 func newMeasuresStep(t *Task, m *Measures) (step, error) {
 	s := measuresStep{t, m, slices.Clone(m.Equivalent.Chance)}
-	copy(s.chance, t.Problem.Chance)
+	for c := copy(s.chance, t.Problem.Chance); c < len(s.chance); c++ {
+		s.chance[c].Restated = true
+	}
 	for _, c := range slices.Sorted(maps.Keys(m.Risks)) {
 		if err := t.setRisk(&s.chance[c], m.Risks[c]); err != nil {
 			return nil, err
@@ -68,8 +70,16 @@ func (t *Task) setRisk(c *problem.Chance, risk Function) error {
 	if found := risk.undefined(fmt.Sprintf("the constraint %q", c.Name), x, t); found != "" {
 		return errors.New(found)
 	}
-	if !(c.Risk >= 0 && c.Risk < 1) {
-		return fmt.Errorf("on these scenarios %q lets a share of %.4g fail: that must lie between 0 and 1", c.Name, c.Risk)
+	if c.Risk >= 1 {
+		for _, s := range t.Measures.Statistics {
+			if s.Divisor && s.measure(x, t) == 0 {
+				return dividesByNothing(s.Name)
+			}
+		}
+		return fmt.Errorf("on these scenarios %q holds whatever is decided, so it limits nothing", c.Name)
+	}
+	if !(c.Risk >= 0) {
+		return fmt.Errorf("on these scenarios no decisions can meet %q: it asks for a probability outside 0 to 1", c.Name)
 	}
 	least := 0.5 / float64(t.Len()*c.Width()) // allows no failure, and is still a risk
 	if t.Weights != nil {
@@ -114,14 +124,18 @@ func (t *Task) remeasure(a *Answer, statistics []Statistic) error {
 			return t.notFinite(s.Name, s.Function, a.X, value)
 		}
 		if s.Divisor && value < leastDivisor {
-			return fmt.Errorf("a limit divides by %s, which is 0 at the best point found, so the ratio is undefined there: "+
-				"add a constraint that keeps it above 0", s.Name)
+			return dividesByNothing(s.Name)
 		}
 		a.Measures = append(a.Measures, value)
 		a.Objective += s.Factor * value
 	}
 	a.CheckBound(p.Sign)
 	return nil
+}
+
+func dividesByNothing(name string) error {
+	return fmt.Errorf("a limit divides by %s, which is 0 on these scenarios, so the ratio is undefined: "+
+		"check that formula against the data, or if the decisions move it, add a constraint that keeps it above 0", name)
 }
 
 // leastDivisor is what a solve leaves of a measure that it drives to 0.

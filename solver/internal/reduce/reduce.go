@@ -38,6 +38,8 @@ type Task struct {
 	CheckOnly bool
 	// Brief asks for the usual effort, although there is a time limit to spend.
 	Brief bool
+	// Aside marks a task with another objective, whose steps stay out of the history.
+	Aside bool
 }
 
 // Len is the number of rows.
@@ -70,7 +72,7 @@ type step interface {
 }
 
 // chain has the rewrites, the outermost first.
-var chain = []rewrite{acceptPools, acceptMeasures, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
+var chain = []rewrite{acceptPools, acceptMeasures, acceptProbability, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
 
 // A Loop runs all stages of a solve. It may be given several tasks in turn, if they have the same rows.
 type Loop struct {
@@ -174,7 +176,11 @@ func (l *Loop) spent() bool {
 
 func (l *Loop) search(t *Task) (*Answer, error) {
 	e := l.evaluator(t)
+	history := l.Account.History
 	a, err := l.Search(e, t)
+	if t.Aside {
+		l.Account.History = history
+	}
 	l.Account.Earlier, l.Account.Evaluations = e.Epochs(), 0
 	return a, err
 }
