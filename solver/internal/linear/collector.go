@@ -1,12 +1,13 @@
 package linear
 
 import (
-	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/vec"
 )
 
 // A collector keeps the largest values that any thread gives it. Their order cannot change which.
@@ -20,11 +21,12 @@ type collector struct {
 func (c *collector) add(values []float64, first int) {
 	c.Lock()
 	defer c.Unlock()
-	for i, v := range values {
-		if v >= c.least {
-			c.entries = append(c.entries, order.Entry{Value: v, Index: first + i})
+	vec.Inside(values, c.least, math.Inf(1), func(word int, inside uint64) {
+		for ; inside != 0; inside &= inside - 1 {
+			i := 64*word + bits.TrailingZeros64(inside)
+			c.entries = append(c.entries, order.Entry{Value: values[i], Index: first + i})
 		}
-	}
+	})
 	if len(c.entries) >= 2*c.depth {
 		c.trim()
 	}
@@ -49,15 +51,17 @@ func (c *collector) trim() {
 	c.entries, c.least = kept, math.Nextafter(last.Value, math.Inf(1))
 }
 
-func (c *collector) sorted() []order.Entry {
+func (c *collector) sort() {
 	c.trim()
 	slices.SortFunc(c.entries, largestFirst)
-	return c.entries
 }
 
 func largestFirst(a, b order.Entry) int {
-	if a.Value != b.Value {
-		return cmp.Compare(b.Value, a.Value)
+	switch {
+	case a.Value > b.Value:
+		return -1
+	case a.Value < b.Value:
+		return 1
 	}
 	return a.Index - b.Index
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/parallel"
 )
 
 // tails is the strategy where only right-hand sides are random. A condition is then one row, whose
@@ -80,6 +81,15 @@ func (t *tails) collect() error {
 	if err != nil {
 		return err
 	}
+	const leastShared = 1 << 14 // values; fewer are sorted before a thread could wake
+	threads := min(m.sample.e.Threads(), 1+total/leastShared)
+	err = parallel.For(m.context(), len(largest), threads, func(_, i int) error {
+		largest[i].sort()
+		return nil
+	})
+	if err != nil {
+		return err
+	}
 	for number := range m.form.chance {
 		if err := t.addJoint(number, largest[:counts[number]]); err != nil {
 			return err
@@ -110,7 +120,7 @@ func (t *tails) addJoint(number int, largest []*collector) error {
 		if c.pooled && i > 0 && own.part != t.all[first+i-1].part {
 			forget()
 		}
-		entries, err := t.addRow(own, largest[i].sorted(), j.budget, len(largest) > 1)
+		entries, err := t.addRow(own, largest[i].entries, j.budget, len(largest) > 1)
 		if err != nil {
 			return err
 		}

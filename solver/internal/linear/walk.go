@@ -21,10 +21,11 @@ type walk struct {
 	// By condition and then scenario:
 	coefficients     [][]float64 // for each variable, and last the constants
 	values, next     []float64
-	worst            []float64
+	worst, ones      []float64
 	cost             float64
-	entries          [][]entry // for each variable, in the deterministic rows
-	activity, change []float64 // of those rows
+	barring          struct{ chance, at int } // the condition that last ruled a move out, by its place in values
+	entries          [][]entry                // for each variable, in the deterministic rows
+	activity, change []float64                // of those rows
 }
 
 type entry struct {
@@ -57,6 +58,7 @@ func newWalk(m *master) (integer.Walk, error) {
 	rows = s.rows.Len()
 	vector := func() []float64 { return vec.Aligned(conditions * rows) }
 	w := &walk{m: m, sample: s, rows: rows, values: vector(), next: vector(), worst: vec.Aligned(rows), entries: make([][]entry, len(f.columns))}
+	w.ones = slices.Repeat([]float64{1}, conditions)
 	for range len(f.columns) + 1 {
 		w.coefficients = append(w.coefficients, vector())
 	}
@@ -125,26 +127,21 @@ func (w *walk) Cost(m integer.Move) (float64, error) {
 }
 
 func (w *walk) Violation(m integer.Move, limit float64) (sum float64, _ error) {
+	// Most moves fail, and mostly by the condition that the last one failed by.
+	if len(w.values) > 0 && w.tooMany(w.barring.chance, w.moved(m, w.barring.at), limit+tolerance) {
+		return math.Inf(1), nil
+	}
 	at := 0
 	for c, own := range w.m.form.chance {
-		for k := range own.conditions {
-			next := w.next[at:][:w.rows]
-			copy(next, w.values[at:])
-			for i, j := range m.Variables {
-				if m.By[i] != 0 {
-					vec.Axpy(next, w.coefficients[j][at:][:w.rows], m.By[i])
-				}
-			}
-			if w.tooMany(c, next, limit-sum+tolerance) {
+		first := at
+		for range own.conditions {
+			if at != w.barring.at && w.tooMany(c, w.moved(m, at), limit-sum+tolerance) {
+				w.barring.chance, w.barring.at = c, at
 				return math.Inf(1), nil
-			} else if at += w.rows; k == 0 {
-				copy(w.worst, next)
-				continue
 			}
-			for i, v := range next {
-				w.worst[i] = max(w.worst[i], v)
-			}
+			at += w.rows
 		}
+		vec.Worst(w.worst, w.next[first:at], w.ones[:len(own.conditions)], w.rows)
 		if w.tooMany(c, w.worst, limit-sum+tolerance) {
 			return math.Inf(1), nil
 		} else if w.tooMany(c, w.worst, tolerance) {
@@ -152,6 +149,18 @@ func (w *walk) Violation(m integer.Move, limit float64) (sum float64, _ error) {
 		}
 	}
 	return sum, nil
+}
+
+// moved sets the next values of the condition that begins at a place.
+func (w *walk) moved(m integer.Move, at int) []float64 {
+	next := w.next[at:][:w.rows]
+	copy(next, w.values[at:])
+	for i, j := range m.Variables {
+		if m.By[i] != 0 {
+			vec.Axpy(next, w.coefficients[j][at:][:w.rows], m.By[i])
+		}
+	}
+	return next
 }
 
 // tooMany reports whether more values exceed a limit than a chance constraint allows.
