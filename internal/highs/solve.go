@@ -85,6 +85,7 @@ func (l *Library) newInstance() *instance {
 	api.SetDoubleOptionValue(h, "primal_feasibility_tolerance", Tolerance)
 	api.SetDoubleOptionValue(h, "small_matrix_value", 1e-12) // the least that it allows
 	api.SetCallback(h, Callback(), h)
+	api.StartCallback(h, simplexInterrupt)
 	api.StartCallback(h, mipInterrupt)
 	return in
 }
@@ -171,17 +172,11 @@ func (in *instance) sendRows(p *Program) {
 	}
 }
 
-// An LP of up to quickRows ends within a fraction of a second, and so is spared a call into Go in each of its iterations.
-const quickRows = 1000
-
 func (in *instance) run(ctx context.Context) (Status, error) {
 	if in.refused {
 		return 0, fmt.Errorf("%w: it refuses the problem's numbers, which may be too far apart in size", ErrFailed)
 	} else if ctx.Err() != nil {
 		return Stopped, nil
-	}
-	if len(in.rows) > quickRows {
-		in.api.StartCallback(in.handle, simplexInterrupt)
 	}
 	contexts.Store(in.handle, ctx)
 	defer contexts.Delete(in.handle)
