@@ -160,6 +160,11 @@ func (t Table) Pivot(id, name, value string) Table {
 	return t.apply(pipeline.Step{Pivot: []string{id, name, value}})
 }
 
+// Per makes one row of each whole "hour", "day", "week", "month" or "year". It takes their "mean" unless told "sum", "min", "max" or "last".
+func (t Table) Per(period string, take ...string) Table {
+	return t.apply(pipeline.Step{Per: period, Take: append(take, "")[0]})
+}
+
 // Returns divides each value by the one before it, and takes 1 away.
 func (t Table) Returns() Table { return t.apply(pipeline.Step{Returns: true}) }
 
@@ -167,6 +172,9 @@ func (t Table) Returns() Table { return t.apply(pipeline.Step{Returns: true}) }
 func (t Table) Window(rows int, step ...int) Table {
 	return t.apply(pipeline.Step{Window: rows, Stride: append(step, 0)[0]})
 }
+
+// WindowBy makes one row of each whole "day", "week" or "year". A year has 12 months, 52 weeks, or 365 days without 29 February.
+func (t Table) WindowBy(period string) Table { return t.apply(pipeline.Step{Period: period}) }
 
 // Bootstrap draws so many rows with replacement, in runs of block rows.
 func (t Table) Bootstrap(rows, block int, seed uint64) Table {

@@ -9,13 +9,11 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
-	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 // Chronology returns the rows, counted from 0, from the earliest date to the latest. It is nil if they have no dates, or are in that
@@ -30,67 +28,52 @@ func (d *Dataset) Chronology() ([]int, error) {
 // undated is the instant of a label that is no date.
 const undated = math.MinInt64
 
-// A calendar gathers the instants of labels, under each order of day and month until one is proved.
+// A calendar is the instants of a table's rows.
 type calendar struct {
-	order      dates.Order
 	instants   []int64
-	monthFirst []int64 // nil until a date is ambiguous
-	ambiguous  string  // the first label of its kind
-	unreadable string
+	unreadable string // the first label that is no date
 	// spelled says that some date is more than a short number, which may as well be an item's as a year's.
 	spelled bool
 }
 
-func newCalendar(order string) *calendar {
-	switch order {
-	case "dmy":
-		return &calendar{order: dates.DayFirst}
-	case "mdy":
-		return &calendar{order: dates.MonthFirst}
-	}
-	return new(calendar)
-}
+var errNoLabels = errors.New("the rows have no labels")
 
-func instantOf(label string, order dates.Order) (int64, dates.Date) {
-	d, ok := dates.Parse(label, order)
-	if !ok {
-		return undated, dates.Date{}
-	}
-	return d.Instant().UnixMicro(), d
-}
-
-func (c *calendar) add(label string) {
-	label = strings.TrimSpace(label)
-	instant, d := instantOf(label, c.order)
-	if c.order == dates.Unknown && d.Shows != dates.Unknown {
-		c.order = d.Shows
-		if c.order == dates.MonthFirst && c.monthFirst != nil {
-			c.instants = c.monthFirst
+// gather is a sink for the rows that keep says.
+func (c *calendar) gather(f *flow, keep func(s schema, b batch, row int) bool) sink {
+	return func(s schema) (consumer, error) {
+		if !s.labelled {
+			return consumer{}, errNoLabels
 		}
-		c.monthFirst = nil
+		read, err := f.times(s, 0)
+		c.spelled = s.clock.scattered()
+		return consumer{finish: func() error { return nil }, add: func(b batch) error {
+			for row, label := range b.Texts[0][:b.Len] {
+				if !keep(s, b, row) {
+					continue
+				}
+				d, ok, err := read(b, row)
+				if err != nil {
+					return err
+				}
+				c.add(label, d.Instant(), ok)
+			}
+			return nil
+		}}, err
 	}
-	other := instant
-	if c.order == dates.Unknown && d.Ambiguous {
-		other, _ = instantOf(label, dates.MonthFirst)
-	}
-	if other != instant && c.monthFirst == nil {
-		c.monthFirst = append([]int64{}, c.instants...)
-		c.ambiguous = label
-	}
-	if c.monthFirst != nil {
-		c.monthFirst = append(c.monthFirst, other)
-	}
-	c.instants = append(c.instants, instant)
-	if instant == undated {
+}
+
+func (c *calendar) add(label string, instant time.Time, isDate bool) {
+	if !isDate {
+		c.instants = append(c.instants, undated)
 		c.unreadable = cmp.Or(c.unreadable, fmt.Sprintf("the label %q of row %d", label, len(c.instants)))
-	} else if !c.spelled {
-		c.spelled = len(label) >= len("yyyymmdd") || math.IsNaN(tabular.TextFloat(label))
+		return
 	}
+	c.instants = append(c.instants, instant.UnixMicro())
+	c.spelled = c.spelled || len(label) >= len("yyyymmdd") || math.IsNaN(tabular.TextFloat(label))
 }
 
 // rises allows what the end of summer time does to a clock: it goes back by up to an hour, seldom.
 func rises(instants []int64) bool {
-	const seldom = 180 * day
 	last, setBack := int64(undated), int64(undated)
 	for _, instant := range instants {
 		if instant == undated {
@@ -109,44 +92,55 @@ func rises(instants []int64) bool {
 
 // sortedRows keeps rows of one date in their order, unless all dates fall: then the later row is the earlier one.
 func sortedRows(instants []int64) []int {
-	order := make([]int, len(instants))
-	for row := range order {
-		order[row] = len(order) - 1 - row
-	}
-	earlier := func(a, b int) int { return cmp.Compare(instants[a], instants[b]) }
-	if !slices.IsSortedFunc(order, earlier) {
-		slices.SortFunc(order, func(a, b int) int { return cmp.Or(earlier(a, b), a-b) })
+	order := rowsInOrder(len(instants))
+	slices.Reverse(order)
+	if !rises(pick(instants, order)) {
+		slices.SortFunc(order, func(a, b int) int { return cmp.Or(cmp.Compare(instants[a], instants[b]), a-b) })
 	}
 	return order
 }
 
 func (c *calendar) chronology() ([]int, error) {
 	switch {
-	case c.unreadable != "" && !c.spelled, rises(c.instants), c.monthFirst != nil && rises(c.monthFirst):
+	case c.unreadable != "" && !c.spelled, rises(c.instants):
 		return nil, nil
 	case c.unreadable != "":
 		return nil, remedy.Errorf("their dates do not rise, and %s is no date: mend it, or name the column of dates with %s", c.unreadable, remedy.Label)
 	}
-	order := sortedRows(c.instants)
-	if c.monthFirst != nil && !slices.Equal(order, sortedRows(c.monthFirst)) {
-		return nil, remedy.Errorf("their order depends on whether a date such as %s has its day or its month first: give %s or %s",
-			c.ambiguous, remedy.DatesAs("dmy"), remedy.DatesAs("mdy"))
+	return sortedRows(c.instants), nil
+}
+
+// chronologyOf orders the rows that fill gives to a calendar. Dates that could be read two ways will do if they rise in one, or if both agree.
+func chronologyOf(ctx context.Context, known *styles, fill func(f *flow, c *calendar) error) ([]int, error) {
+	under := func(known *styles) ([]int, error) {
+		c := new(calendar)
+		if err := fill(&flow{ctx: ctx, styles: known}, c); err != nil {
+			return nil, err
+		}
+		return c.chronology()
 	}
-	return order, nil
+	order, err := under(known)
+	if errors.Is(err, errNoLabels) {
+		return nil, nil
+	}
+	if !errors.Is(err, errTwoWays) {
+		return order, err
+	}
+	dayFirst, dayErr := under(&styles{given: "dmy", scan: known.scan})
+	monthFirst, monthErr := under(&styles{given: "mdy", scan: known.scan})
+	switch {
+	case dayFirst == nil && dayErr == nil, monthFirst == nil && monthErr == nil:
+		return nil, nil
+	case dayErr != nil || slices.Equal(dayFirst, monthFirst):
+		return dayFirst, dayErr
+	}
+	return nil, remedy.Errorf("their order depends on whether a date has its day or its month first, as %w", err)
 }
 
 func (t *Table) chronology() ([]int, error) {
-	c := newCalendar(t.recipe.Reading.Dates)
-	err := t.guard(func() error {
-		for row := 0; t.labelled && row < t.rows; row++ {
-			c.add(t.columns[0].text(row))
-		}
-		return nil
+	return chronologyOf(context.Background(), t.styles, func(f *flow, c *calendar) error {
+		return t.stream(f.ctx, t.labelsOnly(), c.gather(f, func(schema, batch, int) bool { return true }))
 	})
-	if err != nil {
-		return nil, err
-	}
-	return c.chronology()
 }
 
 // readDatesFrom has the files read again when their dates are asked for. A pipe's are read at once, as it will be gone.
@@ -155,17 +149,34 @@ func (d *Dataset) readDatesFrom(ctx context.Context, parts []part, options Optio
 	if d.Manifest != nil && d.Manifest.Recipe != nil {
 		options.Dates = cmp.Or(options.Dates, d.Manifest.Recipe.Reading.Dates)
 	}
-	var tested []string // the columns for which rows were dropped
+	tested := map[string]bool{} // the columns for which rows were dropped
 	if d.Dropped > 0 {
-		tested = slices.Concat(slices.Collect(maps.Values(d.sources))...)
+		for _, name := range slices.Concat(slices.Collect(maps.Values(d.sources))...) {
+			tested[name] = true
+		}
+	}
+	needed := func(s schema) (kept []bool) {
+		for _, field := range s.fields {
+			kept = append(kept, tested[field.Name])
+		}
+		return kept
+	}
+	wasKept := func(s schema, b batch, row int) bool {
+		return len(tested) == 0 || s.lacking(b, row, func(float64) bool { return true }) < 0
 	}
 	rows := d.Len()
+	ctx = context.WithoutCancel(ctx)
 	d.dating = sync.OnceValues(func() ([]int, error) {
-		c, err := readCalendar(context.WithoutCancel(ctx), parts, options, tested)
-		if c == nil || err != nil {
-			return nil, err
+		labelled := false
+		order, err := chronologyOf(ctx, stylesOfFiles(ctx, parts, options), func(f *flow, c *calendar) error {
+			return f.readFiles(parts, options, needed, func(s schema) (consumer, error) {
+				labelled = s.labelled
+				return c.gather(f, wasKept)(s)
+			})
+		})
+		if !labelled {
+			return nil, nil
 		}
-		order, err := c.chronology()
 		if order != nil && len(order) != rows {
 			return nil, remedy.Errorf("their dates do not rise, and cannot be matched with the rows that were read: prepare the data with %s", remedy.Sort)
 		}
@@ -178,34 +189,4 @@ func (d *Dataset) readDatesFrom(ctx context.Context, parts []part, options Optio
 	if slices.ContainsFunc(parts, isPipe) {
 		_, _ = d.dating() // which keeps its result
 	}
-}
-
-// readCalendar takes the labels of the rows that have numbers in the tested columns. It returns nil if there are no labels.
-func readCalendar(ctx context.Context, parts []part, options Options, tested []string) (*calendar, error) {
-	c := newCalendar(options.Dates)
-	needed := func(s schema) (kept []bool) {
-		for _, field := range s.fields {
-			kept = append(kept, slices.Contains(tested, field.Name))
-		}
-		return kept
-	}
-	labelled := false
-	err := (&flow{ctx: ctx}).readFiles(parts, options, needed, func(s schema) (consumer, error) {
-		labelled = s.labelled
-		if !labelled {
-			return consumer{}, errors.New("the rows have no labels")
-		}
-		return consumer{finish: func() error { return nil }, add: func(b batch) error {
-			for row, label := range b.Texts[0][:b.Len] {
-				if tested == nil || s.lacking(b, row, func(float64) bool { return true }) < 0 {
-					c.add(label)
-				}
-			}
-			return nil
-		}}, nil
-	})
-	if !labelled {
-		return nil, nil
-	}
-	return c, err
 }

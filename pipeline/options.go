@@ -28,6 +28,7 @@ type Options struct {
 	Missing []string
 	// Label names the column that labels the rows of a Table, or is "none". By default it is the
 	// first one of dates, or else a first column of text, or of whole numbers with a name such as "year".
+	// Several names with commas between them, such as "date,hour", are the columns that make up a time.
 	Label string
 	// Dates is "dmy" or "mdy", for dates that could be read two ways.
 	Dates string

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
@@ -44,15 +45,25 @@ func Repeat(ctx context.Context, from string, sources []string, path string, opt
 	}
 	// An earlier release may have read the source otherwise, and the hash tells whether that is so.
 	options.naive = true
-	if m, warnings, failure := prepare(ctx, sources, steps, path, expected, options); failure == nil {
-		return m, warnings, nil
+	if m, _, failure := prepare(ctx, sources, steps, path, expected, options); failure == nil {
+		return m, []string{misreadWarning(err)}, nil
 	}
 	return nil, nil, err
 }
 
+// misreadWarning is for values that only an earlier release's reading gives. Today's ends in the error.
+func misreadWarning(today error) string {
+	reason := "gives other values"
+	if !errors.Is(today, errOtherHash) {
+		reason = "is refused (" + today.Error() + ")"
+	}
+	return fmt.Sprintf("these are the stored values, but an earlier release made them from a wrong reading of the source, which today %s: %s",
+		reason, remedy.ReadAnew)
+}
+
 func prepare(ctx context.Context, sources []string, steps []Step, path, expected string, options Options) (*Manifest, []string, error) {
 	defer forget(sources)
-	f := &flow{ctx: ctx, output: path, recipe: Recipe{Reading: options.reading(), Steps: steps}}
+	f := &flow{ctx: ctx, output: path, naive: options.naive, recipe: Recipe{Reading: options.reading(), Steps: steps}}
 	parts, err := partsOfAll(sources, f.warn)
 	if err != nil {
 		return nil, nil, err
@@ -68,7 +79,7 @@ func prepare(ctx context.Context, sources []string, steps []Step, path, expected
 			room += len(p.path) + len(m.String()) + perSource
 		}
 	}
-	f.order = orderFinder(options.Dates, scanFiles(ctx, parts, options))
+	f.styles = stylesOfFiles(ctx, parts, options)
 	hashes := map[string]string{} // each source is hashed once
 	m, err := save(path, room, func() (_ *Manifest, err error) {
 		for i, source := range f.recipe.Sources {
@@ -127,12 +138,12 @@ func neededBy(steps []Step) func(schema) []bool {
 		all, kept := slices.Repeat([]bool{true}, len(s.fields)), make([]bool, len(s.fields))
 		for _, step := range steps {
 			if step.Where != "" && rowwise.Compile != nil {
-				formula, err := rowwise.Compile(step.Where, s.fields)
+				formula, err := rowwise.Compile(step.Where, s.formulaFields())
 				if err != nil {
 					break
 				}
 				for _, input := range formula.Inputs {
-					kept[input.Field] = true
+					kept[s.column(input.Field)] = true
 				}
 			} else if step.Pivot != nil || step.Columns != nil {
 				matched, err := s.match(Step{Columns: slices.Concat(step.Pivot, step.Columns)})

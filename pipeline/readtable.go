@@ -25,7 +25,7 @@ func ReadTable(ctx context.Context, paths []string, options Options, steps ...St
 		return nil, err
 	}
 	if len(steps) > 0 {
-		f.recipe.Steps, f.order = steps, orderFinder(options.Dates, scanFiles(ctx, parts, options))
+		f.recipe.Steps, f.styles = steps, stylesOfFiles(ctx, parts, options)
 		err = f.readFiles(parts, options, neededBy(steps), f.through(steps, f.noting(t.collect)))
 	} else if err = t.mapFiles(f, parts, options); errors.Is(err, errNotMapped) {
 		f.recipe = Recipe{Reading: options.reading()}
@@ -34,7 +34,8 @@ func ReadTable(ctx context.Context, paths []string, options Options, steps ...St
 	if err != nil {
 		return nil, err
 	}
-	t.recipe, t.warnings, t.lacking, t.order = f.recipe, f.warnings, f.lacking, orderFinder(options.Dates, t.scanCells)
+	t.recipe, t.warnings, t.lacking = f.recipe, f.warnings, f.lacking
+	t.styles = &styles{given: options.Dates, scan: t.scanCells}
 	var (
 		files     []string
 		manifests []*Manifest
@@ -101,8 +102,8 @@ func (t *Table) mapFiles(f *flow, parts []part, options Options) (err error) {
 		if head, _ := firstBytes(p.path, len("ARROW1")); head != "ARROW1" {
 			return errNotMapped
 		}
-		err := p.use(options.tabular(f.ctx, nil), nil, func(r tabular.Reader) error {
-			s, places, err := schemaOf(r, options.Label)
+		err := p.use(options.tabular(f.ctx, p.warner(f.warn)), nil, func(r tabular.Reader) error {
+			s, places, err := schemaOf(r, options)
 			mapper, ok := r.(tabular.Mapper)
 			if err != nil {
 				return err
@@ -111,8 +112,13 @@ func (t *Table) mapFiles(f *flow, parts []part, options Options) (err error) {
 			}
 			var texts []int
 			for i, field := range r.Fields() {
-				if !field.Numeric || s.labelled && i == places[0] {
+				if !field.Numeric {
 					texts = append(texts, i)
+				}
+			}
+			for c, field := range s.fields {
+				if field.Text && field.Numeric {
+					texts = append(texts, places[c])
 				}
 			}
 			file, stored, err := mapper.Columns(texts)
@@ -194,7 +200,7 @@ func (d *Dataset) Table() *Table {
 			t.columns[c].Ends, t.columns[c].Numbers = append(t.columns[c].Ends, t.rows), append(t.columns[c].Numbers, b.Columns[c])
 		}
 	}
-	t.order = orderFinder("", t.scanCells)
+	t.styles = &styles{scan: t.scanCells}
 	return t
 }
 
@@ -216,15 +222,15 @@ func labelReader(ctx context.Context, parts []part, options Options) func(rows [
 	}
 	none := func(s schema) []bool { return make([]bool, len(s.fields)) }
 	return func(rows []int) []string {
+		f := &flow{ctx: context.WithoutCancel(ctx)}
+		f.styles = stylesOfFiles(f.ctx, parts, options)
 		labels, first, last := make([]string, len(rows)), 0, slices.Max(rows)
-		err := (&flow{ctx: context.WithoutCancel(ctx)}).readFiles(parts, options, none, func(s schema) (consumer, error) {
-			if !s.labelled {
-				return consumer{}, errors.New("the rows have no labels")
-			}
+		err := f.readFiles(parts, options, none, func(s schema) (consumer, error) {
+			spell, err := f.wholeLabels(s)
 			return consumer{finish: func() error { return nil }, add: func(b batch) error {
 				for i, row := range rows {
 					if row >= first && row < first+b.Len {
-						labels[i] = b.Texts[0][row-first]
+						labels[i] = spell(b, row-first)
 					}
 				}
 				first += b.Len
@@ -232,7 +238,7 @@ func labelReader(ctx context.Context, parts []part, options Options) func(rows [
 					return errSettled
 				}
 				return nil
-			}}, nil
+			}}, err
 		})
 		if !errors.Is(err, errSettled) {
 			return nil

@@ -78,7 +78,7 @@ type Step struct {
 	// With is the name of a column to add or replace, and Formula its value.
 	With    string `json:"with,omitempty"`
 	Formula string `json:"formula,omitempty"`
-	// Pivot names three columns of a long table: a row's label, a column's name, and the value.
+	// Pivot names three columns of a long table: a row's label, a column's name, and the value. The label may be several that make up a time.
 	Pivot []string `json:"pivot,omitempty"`
 	// Sort puts the rows in the order of their dates.
 	Sort bool `json:"sort,omitempty"`
@@ -91,11 +91,17 @@ type Step struct {
 	// Complete refuses a missing value, unless Options.Missing has declared it. DropMissing leaves out the rows that have any.
 	Complete    bool `json:"complete,omitempty"`
 	DropMissing bool `json:"drop_missing,omitempty"`
+	// Per makes one row of each whole hour, day, week, month or year. Take is its mean, the default, or its sum, min, max or last.
+	// Weeks start on Monday, or on 1 January if windows of a year follow.
+	Per  string `json:"per,omitempty"`
+	Take string `json:"take,omitempty"`
 	// Returns divides each value by the one before, and takes 1 away.
 	Returns bool `json:"returns,omitempty"`
 	// Window makes one row of so many, in which each column is a vector. One starts every Stride rows, by default every Window.
 	Window int `json:"window,omitempty"`
 	Stride int `json:"step,omitempty"`
+	// Period makes a window of each whole day, week or year.
+	Period string `json:"period,omitempty"`
 	// Bootstrap draws so many rows with replacement, in runs of Block, which wrap round at the end.
 	Bootstrap int    `json:"bootstrap,omitempty"`
 	Block     int    `json:"block,omitempty"`
@@ -117,6 +123,8 @@ func (s Step) phrases() (phrases []string) {
 	say(s.Numbers, "keep the numbers")
 	say(s.Complete, "refuse gaps")
 	say(s.DropMissing, "drop rows with a missing value")
+	say(s.Per != "", "take the %s of each %s", cmp.Or(s.Take, "mean"), s.Per)
+	say(s.Period != "", "make a window of each %s", s.Period)
 	say(s.Returns, "take returns")
 	say(s.Window != 0, "make windows of %d rows, one every %d", s.Window, cmp.Or(s.Stride, s.Window))
 	say(s.Bootstrap != 0, "draw %s rows in blocks of %d, with seed %d", table.Count(s.Bootstrap), max(s.Block, 1), s.Seed)
@@ -130,10 +138,18 @@ func (s Step) check() error {
 	switch {
 	case len(s.phrases()) != 1:
 		return fmt.Errorf("a step does one thing, and this one does %d", len(s.phrases()))
-	case s.Pivot != nil && len(s.Pivot) != 3:
+	case s.Pivot != nil && len(s.Pivot) < 3:
 		return errors.New("a pivot takes three columns: the one that labels a row, the one that names a column, and the one of values")
 	case s.Rows != nil && (len(s.Rows) != 2 || s.Rows[0] < 0 || s.Rows[1] < s.Rows[0]):
 		return fmt.Errorf("there are no rows %v: give the first, from 0, and the one after the last", s.Rows)
+	case s.Per != "" && periods[s.Per] == nil:
+		return fmt.Errorf("there is no period %q: it must be hour, day, week, month or year", s.Per)
+	case s.Take != "" && (s.Per == "" || !slices.Contains(takes, s.Take)):
+		return fmt.Errorf("%q cannot be taken of each period: it must be mean, sum, min, max or last", s.Take)
+	case s.Period != "" && !slices.Contains([]string{"day", "week", "year"}, s.Period):
+		return fmt.Errorf("there are no windows of a %q: they are of a day, a week, a year or a number of rows", s.Period)
+	case s.Period != "" && s.Stride != 0:
+		return remedy.Unsupported("windows of a %s do not overlap, so they take no step: give their length in rows", s.Period)
 	case min(s.Window, s.Stride, s.Bootstrap, s.Block) < 0:
 		return errors.New("a window, its step, a bootstrap and its block must be positive")
 	}

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -20,6 +21,8 @@ func extensionOf(path string) string { return strings.ToLower(filepath.Ext(path)
 func keepsManifest(path string) bool {
 	return slices.Contains([]string{".arrow", ".feather", ".parquet"}, extensionOf(path))
 }
+
+var errOtherHash = errors.New("the recipe or the manifest has changed")
 
 // manifestRoom is for what a manifest gains while its rows are written: its counts, its hash and its sources.
 const manifestRoom = 1024
@@ -54,7 +57,7 @@ func save(path string, room int, manifest func() (*Manifest, error), produce fun
 				if err != nil {
 					return err
 				} else if written != nil && written.Hash != "" && written.Hash != hash.sum() {
-					return fmt.Errorf("the rows have the hash %s, and the manifest says %s: the recipe or the manifest has changed, so %s was not written", hash.sum(), written.Hash, path)
+					return fmt.Errorf("the rows have the hash %s, and the manifest says %s: %w, so %s was not written", hash.sum(), written.Hash, errOtherHash, path)
 				} else if written != nil {
 					written.Rows, written.Hash = rows, hash.sum()
 				}
@@ -110,10 +113,12 @@ type writer struct {
 }
 
 func newWriter(file *os.File, extension string, s schema, manifest string) (writer, error) {
-	for c, field := range s.fields {
-		if slices.ContainsFunc(s.fields[:c], func(other tabular.Field) bool { return other.Name == field.Name }) {
+	named := make(map[string]bool, len(s.fields))
+	for _, field := range s.fields {
+		if named[field.Name] {
 			return writer{}, fmt.Errorf("two columns have the name %q: rename one", field.Name)
 		}
+		named[field.Name] = true
 	}
 	switch extension {
 	case ".csv":
@@ -125,10 +130,11 @@ func newWriter(file *os.File, extension string, s schema, manifest string) (writ
 	case ".parquet":
 		const groupBatches = 16
 		out, rows := tabular.Binary.NewParquetWriter(file, s.fields, manifestKey, 1), 0
+		groupRows := groupBatches * s.batchRows()
 		return writer{func(b batch) error {
 			if err := out.Prepare(0, b); err != nil {
 				return err
-			} else if rows += b.Len; rows < groupBatches*s.batchRows() {
+			} else if rows += b.Len; rows < groupRows {
 				return nil
 			}
 			rows = 0

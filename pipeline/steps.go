@@ -13,13 +13,11 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/remedy"
-	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/internal/wildcard"
-	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 )
 
 // through returns a sink that takes rows through the steps, and then into another.
@@ -34,6 +32,8 @@ func (f *flow) through(steps []Step, last sink) sink {
 			return consumer{}, err
 		case step.Where != "":
 			return f.where(step.Where, s, next)
+		case step.With != "" && s.clock.has(step.With):
+			return f.gathered(s, rowsInOrder(len(s.fields)), func(s schema) (consumer, error) { return f.with(step, s, next) })
 		case step.With != "":
 			return f.with(step, s, next)
 		case step.Pivot != nil:
@@ -49,10 +49,14 @@ func (f *flow) through(steps []Step, last sink) sink {
 			return f.complete(s, next)
 		case step.DropMissing:
 			return f.dropMissing(s, next)
+		case step.Per != "":
+			return f.timed(s, false, func(s schema) (consumer, error) { return f.per(step, s, next) })
 		case step.Returns:
-			return f.withoutSummaries(s, func(s schema) (consumer, error) { return f.returns(s, next) })
+			return f.timed(s, false, func(s schema) (consumer, error) { return f.returns(s, next) })
+		case step.Period != "":
+			return f.timed(s, false, func(s schema) (consumer, error) { return f.calendarWindows(step.Period, s, next) })
 		case step.Window > 0:
-			return f.withoutSummaries(s, func(s schema) (consumer, error) {
+			return f.timed(s, true, func(s schema) (consumer, error) {
 				return f.windows(step.Window, cmp.Or(step.Stride, step.Window), s, next)
 			})
 		}
@@ -113,72 +117,6 @@ func (f *flow) warnOf(r roll, one, many string) {
 		f.warn(one + ": " + r.String())
 	} else if r.count > 1 {
 		f.warn(table.Count(r.count) + " " + many + ": " + r.String())
-	}
-}
-
-// evaluator compiles a formula. Its value is NaN in a row that lacks one of its inputs.
-func (f *flow) evaluator(text string, s schema, condition bool) (func(batch) ([]float64, error), error) {
-	if rowwise.Compile == nil {
-		return nil, errors.New("formulas need the package models/formula to be imported")
-	}
-	formula, err := rowwise.Compile(text, s.fields)
-	if err != nil {
-		return nil, err
-	} else if condition && !formula.Condition {
-		return nil, fmt.Errorf("%q is no condition: write one such as price > 0", text)
-	}
-	var readers []func(cell string) (float64, error)
-	for _, input := range formula.Inputs {
-		readers = append(readers, f.textReader(s.fields[input.Field].Name, input))
-	}
-	return func(b batch) ([]float64, error) {
-		inputs, result := make([][]float64, len(formula.Inputs)), make([]float64, b.Len)
-		for i, input := range formula.Inputs {
-			inputs[i] = b.Values[input.Field]
-			for row, cell := range b.Texts[input.Field] {
-				v, err := readers[i](cell)
-				inputs[i] = append(inputs[i], v)
-				if err != nil {
-					return nil, remedy.Errorf("%s: %w", f.place(schema{}, b, row), err)
-				}
-			}
-		}
-		formula.Run(result, inputs)
-		for _, values := range inputs {
-			for j, v := range values {
-				if math.IsNaN(v) {
-					result[j/(len(values)/b.Len)] = v
-				}
-			}
-		}
-		return result, nil
-	}, nil
-}
-
-// textReader turns a cell of text into a formula's input. A date that is compared with a day counts as its day.
-func (f *flow) textReader(column string, input rowwise.Input) func(cell string) (float64, error) {
-	read := f.dateReader(column)
-	limit, dated := dates.Parse(input.Text, dates.Unknown)
-	dated = dated && (input.Ordered || len(input.Text) > len("yyyymm"))
-	return func(cell string) (float64, error) {
-		switch {
-		case cell == "" && (!input.Compared || input.Ordered):
-			return math.NaN(), nil
-		case !input.Compared && math.IsNaN(tabular.TextFloat(cell)):
-			return 0, fmt.Errorf("the column %q holds the text %.40q, which is no number: compare it with text in quotes", column, cell)
-		case !input.Compared:
-			return tabular.TextFloat(cell), nil
-		case dated && limit.Ambiguous && input.Ordered:
-			return 0, fmt.Errorf("the date %q could be read two ways: write it as year-month-day", input.Text)
-		}
-		if d, ok, err := read(cell); err != nil && dated && !limit.Ambiguous {
-			return 0, err
-		} else if ok && dated && !limit.Ambiguous {
-			return float64(truncateLike(d, input.Text).Compare(limit.Clock)), nil
-		} else if input.Ordered && ok != dated {
-			return 0, fmt.Errorf("%.40q and %q cannot be put in order, as only one of them is a date", cell, input.Text)
-		}
-		return float64(strings.Compare(cell, input.Text)), nil
 	}
 }
 
@@ -260,7 +198,10 @@ func (s schema) match(step Step) (kept []int, err error) {
 			kept = append(kept, c)
 		}
 	}
-	index := tabular.NewIndex(s.fields, nil)
+	index, isKept := tabular.NewIndex(s.fields, nil), make([]bool, len(s.fields))
+	for _, c := range kept {
+		isKept[c] = true
+	}
 	for _, pattern := range step.Columns {
 		var found []int
 		if c, err := index.Find(pattern); err == nil {
@@ -280,8 +221,8 @@ func (s schema) match(step Step) (kept []int, err error) {
 			return nil, fmt.Errorf("no column matches %q%s", pattern, suggest.OrList("", names))
 		}
 		for _, c := range found {
-			if !slices.Contains(kept, c) {
-				kept = append(kept, c)
+			if !isKept[c] {
+				kept, isKept[c] = append(kept, c), true
 			}
 		}
 	}
@@ -300,21 +241,31 @@ func (f *flow) columns(step Step, s schema, next sink) (consumer, error) {
 	if err != nil {
 		return consumer{}, err
 	}
-	var texts roll
-	for c, field := range s.fields {
-		if step.Numbers && !slices.Contains(kept, c) {
-			texts.add(func() string { return field.Name })
-		}
+	if step.Numbers {
+		f.warnOfTexts(s)
 	}
-	f.warnOf(texts, "a column of text was left out", "columns of text were left out")
 	if step.Numbers && !slices.ContainsFunc(s.fields, func(f tabular.Field) bool { return !f.Text }) {
 		return consumer{}, errors.New("there is no column of numbers")
 	}
-	out, err := next(schema{pick(s.fields, kept), s.labelled})
+	if s.losesClock(kept) {
+		return f.gathered(s, kept, next)
+	}
+	out, err := next(s.with(pick(s.fields, kept)))
 	return consumer{finish: out.finish, add: func(b batch) error {
 		b.Values, b.Texts = pick(b.Values, kept), pick(b.Texts, kept)
 		return out.add(b)
 	}}, err
+}
+
+// warnOfTexts names the columns of text, for a step that keeps only the numbers and the clock.
+func (f *flow) warnOfTexts(s schema) {
+	var texts roll
+	for c, field := range s.fields {
+		if field.Text && (c > 0 || !s.labelled) && !s.clock.has(field.Name) {
+			texts.add(func() string { return field.Name })
+		}
+	}
+	f.warnOf(texts, "a column of text was left out", "columns of text were left out")
 }
 
 // lacking returns the first column whose value in a row is missing and passes the test, or -1.
@@ -366,44 +317,6 @@ func (f *flow) dropMissing(s schema, next sink) (consumer, error) {
 	}, func() {
 		f.warnOf(dropped, "a row was dropped for a missing value", "rows were dropped for a missing value")
 	})
-}
-
-func (f *flow) returns(s schema, next sink) (consumer, error) {
-	out, err := next(s)
-	clock, last := f.newTimeline(s, false), s.newBatch()
-	var negative roll
-	return consumer{add: func(b batch) error {
-		for row := range b.Len {
-			if _, err := clock.add(b, row); err != nil {
-				return err
-			}
-		}
-		s.appendRows(&last, b, 0, b.Len)
-		own := s.newBatch()
-		s.appendRows(&own, last, 1, last.Len)
-		for c, field := range s.fields {
-			for j, now := range own.Values[c] {
-				before := last.Values[c][j]
-				own.Values[c][j] = now/before - 1
-				if before == 0 {
-					return remedy.Errorf("%s has 0 in the column %q, so no return follows from it: if 0 means missing, give %s",
-						f.place(s, last, j/field.Width()), field.Name, remedy.MissingAs("0"))
-				} else if before < 0 {
-					negative.add(func() string { return field.Name + " at " + f.place(s, last, j/field.Width()).Text })
-				}
-			}
-		}
-		last = s.newBatch()
-		s.appendRows(&last, b, b.Len-1, b.Len)
-		if own.Len == 0 {
-			return nil
-		}
-		return out.add(own)
-	}, finish: func() error {
-		f.warnOf(negative, "a value is negative, so it is no price, and its return means little", "values are negative, so they are no prices (are they returns already?)")
-		f.warnOf(clock.gaps(), "the dates have a gap, which one return spans", "gaps lie in the dates, and one return spans each")
-		return out.finish()
-	}}, err
 }
 
 // gather collects all rows, for a step that needs them at once.

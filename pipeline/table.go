@@ -14,7 +14,6 @@ import (
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
-	"github.com/chancery-opt/chancery/pipeline/internal/dates"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -30,7 +29,9 @@ type Table struct {
 	recipe   Recipe
 	warnings []string
 	lacking  string // a warning that ends when such rows are dropped
-	order    func(column string) (dates.Order, error)
+	styles   *styles
+	// unweekly is the table before its rows were made weeks, which windows of a year cut in another way.
+	unweekly *Table
 	// examine looks for marks of missing values in a mapped file, which is put off so that the table shows at once.
 	examine func() error
 }
@@ -105,7 +106,7 @@ type Series struct {
 
 // NewTable copies the series. A first one of text labels the rows.
 func NewTable(series ...Series) (*Table, error) {
-	t := new(Table)
+	t, named, all := new(Table), map[string]bool{}, batch{}
 	for c, s := range series {
 		field := tabular.Field{Name: s.Name, Text: s.Texts != nil, Numeric: s.Texts == nil, Size: max(s.Size, 0)}
 		rows := len(s.Texts) + len(s.Numbers)/field.Width()
@@ -114,12 +115,14 @@ func NewTable(series ...Series) (*Table, error) {
 		}
 		if rows != t.rows || len(s.Numbers)%field.Width() != 0 {
 			return nil, fmt.Errorf("the column %q has %d rows, and %q has %d", s.Name, rows, series[0].Name, t.rows)
-		} else if s.Name == "" || slices.Contains(t.Names(), s.Name) {
+		} else if s.Name == "" || named[s.Name] {
 			return nil, fmt.Errorf("each column needs a name of its own, and column %d has %q", c+1, s.Name)
 		}
 		t.fields, t.columns = append(t.fields, field), append(t.columns, storedColumn(rows, slices.Clone(s.Numbers), slices.Clone(s.Texts), field.Text))
+		all.Values, all.Texts, named[s.Name] = append(all.Values, s.Numbers), append(all.Texts, s.Texts), true
 	}
-	t.order = orderFinder("", t.scanCells)
+	all.Len = t.rows
+	t.styles, t.clock = &styles{scan: t.scanCells}, clockOf(t.schema, all)
 	return t, nil
 }
 
@@ -241,15 +244,22 @@ func (t *Table) stream(ctx context.Context, needed []bool, into sink) error {
 
 func (t *Table) scanCells(column string, visit func(string) error) error {
 	c, err := t.find(column)
-	if err != nil || !t.fields[c].Text {
+	if err != nil {
 		return err
 	}
 	return t.guard(func() (err error) {
 		for row := 0; row < t.rows && err == nil; row++ {
-			err = visit(t.columns[c].text(row))
+			err = visit(t.cell(c, row))
 		}
 		return err
 	})
+}
+
+func (t *Table) cell(c, row int) string {
+	if t.fields[c].Text {
+		return t.columns[c].text(row)
+	}
+	return tabular.Spell(t.columns[c].numbers(row, row+1, t.fields[c].Width())[0])
 }
 
 // collect is a sink that puts the rows into the table.
@@ -273,16 +283,36 @@ func (t *Table) Apply(ctx context.Context, steps ...Step) (_ *Table, err error) 
 	for _, step := range steps {
 		if err := step.check(); err != nil {
 			return nil, err
-		} else if t, err = t.apply(ctx, step); err != nil {
+		}
+		if isYearWindow(step) && t.unweekly != nil {
+			t, err = t.inWeeksOfYears(ctx)
+		}
+		if err == nil {
+			t, err = t.apply(ctx, step, false)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
 	return t, nil
 }
 
-func (t *Table) apply(ctx context.Context, step Step) (*Table, error) {
+// inWeeksOfYears repeats the steps since the rows were made weeks, as they run in a recipe that goes on to windows of a year.
+func (t *Table) inWeeksOfYears(ctx context.Context) (again *Table, err error) {
+	again = t.unweekly
+	for _, step := range t.recipe.Steps[len(again.recipe.Steps):] {
+		again, err = again.apply(ctx, step, true)
+		if err != nil {
+			return nil, err
+		}
+	}
+	again.unweekly = nil
+	return again, nil
+}
+
+func (t *Table) apply(ctx context.Context, step Step, yearly bool) (*Table, error) {
 	next := *t
-	f := &flow{ctx: ctx, recipe: t.recipe.then(step), warnings: slices.Clone(t.warnings), unit: "row", order: t.order}
+	f := &flow{ctx: ctx, recipe: t.recipe.then(step), warnings: slices.Clone(t.warnings), unit: "row", styles: t.styles, yearly: yearly}
 	var err error
 	if step.Rows == nil && step.Columns == nil && t.examine != nil {
 		err = t.examine()
@@ -296,9 +326,12 @@ func (t *Table) apply(ctx context.Context, step Step) (*Table, error) {
 		var kept []int
 		kept, err = t.match(step)
 		next.fields, next.columns = pick(t.fields, kept), pick(t.columns, kept)
+		if err == nil && t.losesClock(kept) {
+			err = next.gatherClock(f, t)
+		}
 	case step.Where != "":
 		err = next.where(f, step.Where)
-	case step.With != "":
+	case step.With != "" && !t.clock.has(step.With):
 		err = next.with(f, step)
 	default:
 		err = t.stream(ctx, nil, f.through([]Step{step}, next.collect))
@@ -310,7 +343,20 @@ func (t *Table) apply(ctx context.Context, step Step) (*Table, error) {
 	if step.DropMissing {
 		next.lacking = ""
 	}
+	if step.Per == "week" && t.unweekly == nil {
+		next.unweekly = t
+	}
 	return &next, nil
+}
+
+// gatherClock gives a table that has only some columns of another the whole time of that one in its labels.
+func (t *Table) gatherClock(f *flow, from *Table) error {
+	labels := new(Table)
+	err := from.stream(f.ctx, from.labelsOnly(), func(s schema) (consumer, error) { return f.gathered(s, []int{0}, labels.collect) })
+	if err == nil {
+		t.fields[0], t.columns[0], t.clock = labels.fields[0], labels.columns[0], labels.clock
+	}
+	return err
 }
 
 // narrow keeps so many rows, which a view picks among the present ones.
@@ -330,13 +376,16 @@ func (t *Table) narrow(rows int, by *view) {
 	}
 }
 
+// unlabelled is for a step that need not read the labels.
+func (t *Table) unlabelled() schema { return schema{fields: t.fields, clock: t.clock} }
+
 // inputsOf marks the columns that a formula reads, or is nil for all.
 func (t *Table) inputsOf(formula string) []bool {
-	return neededBy([]Step{{Where: formula}, {Columns: []string{}}})(schema{fields: t.fields})
+	return t.withClock(neededBy([]Step{{Where: formula}, {Columns: []string{}}})(t.unlabelled()))
 }
 
 func (t *Table) where(f *flow, text string) error {
-	keep, done, err := f.condition(text, schema{fields: t.fields})
+	keep, done, err := f.condition(text, t.unlabelled())
 	kept := []int{}
 	if err == nil {
 		err = t.stream(f.ctx, t.inputsOf(text), func(schema) (consumer, error) {
@@ -386,7 +435,7 @@ func (t *Table) Pick(rows []int) (*Table, error) {
 	next := *t
 	next.narrow(len(rows), &view{pick: append([]int{}, rows...)})
 	next.manifest, next.recipe.Sources = nil, []Source{{Manifest: t.Manifest()}}
-	next.recipe.Steps = nil
+	next.recipe.Steps, next.unweekly = nil, nil
 	return &next, nil
 }
 
@@ -514,11 +563,19 @@ func (t *Table) explain(c, row int) error {
 }
 
 func (t *Table) labelsOf(rows []int) (labels []string) {
-	_ = t.guard(func() error {
-		for i := 0; t.labelled && i < len(rows); i++ {
-			labels = append(labels, t.columns[0].text(rows[i]))
-		}
+	picked, err := t.Pick(rows)
+	if err != nil {
 		return nil
+	}
+	f := &flow{ctx: context.Background(), styles: t.styles}
+	_ = picked.stream(f.ctx, t.labelsOnly(), func(s schema) (consumer, error) {
+		spell, err := f.wholeLabels(s)
+		return consumer{finish: func() error { return nil }, add: func(b batch) error {
+			for row := range b.Len {
+				labels = append(labels, spell(b, row))
+			}
+			return nil
+		}}, err
 	})
 	return labels
 }

@@ -15,7 +15,7 @@ type windower struct {
 	*flow
 	in, wide     schema
 	size, stride int
-	clock        *timeline
+	timeline     *timeline
 	out          consumer
 
 	rows  batch // those that a window may yet need
@@ -26,32 +26,48 @@ type windower struct {
 	next    int // the slot at which the next window starts
 	spoiled roll
 	skipped bool // some windows had no row at all
+	drift   drift
 }
 
 // patternRows show the pattern of a series: a week of quarter hours, three times.
 const patternRows = 2016
 
 func (f *flow) windows(size, stride int, s schema, next sink) (consumer, error) {
-	w := &windower{flow: f, in: s, size: size, stride: stride, clock: f.newTimeline(s, true), rows: s.newBatch()}
-	w.wide = schema{slices.Clone(s.fields), s.labelled}
-	for c, field := range s.fields {
-		if float64(size)*float64(field.Width()) > math.MaxInt32 {
-			return consumer{}, fmt.Errorf("a window of %d rows is too long", size)
-		} else if !field.Text {
-			w.wide.fields[c].Size = size * field.Width()
-		}
+	line, err := f.newTimeline(s, true)
+	if err != nil {
+		return consumer{}, err
+	}
+	w := &windower{flow: f, in: s, wide: s, size: size, stride: stride, timeline: line, rows: s.newBatch()}
+	if err := w.wide.widen(size); err != nil {
+		return consumer{}, err
+	}
+	if s.clock != nil {
+		w.wide.clock = &clock{ending: s.clock.ending}
 	}
 	if reach := size + max(f.recipe.Overlap, 1) - 1; reach > stride {
 		f.recipe.Overlap = (reach + stride - 1) / stride
 	}
-	var err error
 	w.out, err = next(w.wide)
 	return consumer{add: w.add, finish: w.finish}, err
 }
 
+// widen makes each column of numbers a vector of so many rows.
+func (s *schema) widen(rows int) error {
+	s.fields = slices.Clone(s.fields)
+	for c, field := range s.fields {
+		if float64(rows)*float64(field.Width()) > math.MaxInt32 {
+			return fmt.Errorf("a window of %d rows is too long", rows)
+		}
+		if !field.Text {
+			s.fields[c].Size = rows * field.Width()
+		}
+	}
+	return nil
+}
+
 func (w *windower) add(b batch) error {
 	for row := range b.Len {
-		d, err := w.clock.add(b, row)
+		d, err := w.timeline.add(b, row)
 		if w.times = append(w.times, d); err != nil {
 			return err
 		}
@@ -72,10 +88,14 @@ func (w *windower) finish() error {
 	if err := w.emit(true); err != nil {
 		return err
 	}
+	w.timeline.warnIfUndated(", and windows only count them")
+	if warning := w.drift.warning(w.size); warning != "" {
+		w.warn(warning)
+	}
 	w.warnOf(w.spoiled, "a window was left out, as it has a gap or a repeated time (as when the clocks change). It starts at",
 		"windows were left out, as they have a gap or a repeated time (as when the clocks change). They start at")
 	if w.skipped {
-		w.warnOf(w.clock.gaps(), "the dates have a gap, in which windows are missing", "gaps lie in the dates, in which windows are missing")
+		w.warnOf(w.timeline.gaps(), "the dates have a gap, in which windows are missing", "gaps lie in the dates, in which windows are missing")
 	}
 	if w.rows.Len > 0 && w.stride >= w.size {
 		w.warn(fmt.Sprintf("the last window has only %d of %d rows, from %s, and was left out", w.rows.Len, w.size, w.flow.place(w.in, w.rows, 0)))
@@ -85,17 +105,19 @@ func (w *windower) finish() error {
 
 // pattern chooses how rows get their slots.
 func (w *windower) pattern() func(last bool) {
-	step, perDay := w.clock.usual(), w.usualGroup()
+	step, perDay := w.timeline.usual(), w.usualGroup()
 	switch {
 	case w.rows.Len == 0:
 		return func(bool) {}
-	case w.clock.dated && step > 0 && step < day && (perDay == 0 || time.Duration(perDay)*step == day) && !w.repeatsLabels() && (w.clock.weekends || w.size <= perDay || perDay == 0):
+	case w.in.clock != nil && w.in.clock.per != nil && w.in.clock.per.name == "year":
+		return w.bySlots(func(d dates.Date) int { return d.Clock.Year() })
+	case w.timeline.dated && step > 0 && step < day && (perDay == 0 || time.Duration(perDay)*step == day) && !w.repeatsLabels() && (w.timeline.weekends || w.size <= perDay || perDay == 0):
 		return w.byClock(step)
 	case perDay > 1 && w.size%perDay == 0:
 		return w.byGroups(perDay)
-	case w.clock.dated && perDay <= 1 && step%day == 0 && step > 0 && step <= 7*day && (w.clock.weekends && step == day || w.isRegular(step)):
+	case w.timeline.dated && perDay <= 1 && step%day == 0 && step > 0 && step <= 7*day && (w.timeline.weekends && step == day || w.isRegular(step)):
 		return w.byClock(step)
-	case w.clock.dated && perDay <= 1 && step >= 28*day && step <= 31*day:
+	case w.timeline.dated && perDay <= 1 && step >= 28*day && step <= 31*day:
 		return w.bySlots(func(d dates.Date) int { return 12*d.Clock.Year() + int(d.Clock.Month()) })
 	}
 	count := 0
@@ -104,14 +126,14 @@ func (w *windower) pattern() func(last bool) {
 			w.slots = append(w.slots, count)
 		}
 		if last {
-			w.warnOf(w.clock.gaps(), "the dates have a gap, and windows count rows across it", "gaps lie in the dates, and windows count rows across them")
+			w.warnOf(w.timeline.gaps(), "the dates have a gap, and windows count rows across it", "gaps lie in the dates, and windows count rows across them")
 		}
 	}
 }
 
 // isRegular reports whether all steps so far are multiples of one that is more than a day.
 func (w *windower) isRegular(step time.Duration) bool {
-	for other := range w.clock.steps {
+	for other := range w.timeline.steps {
 		if other%step != 0 {
 			return false
 		}
@@ -125,8 +147,8 @@ func (w *windower) repeatsLabels() bool {
 }
 
 func (w *windower) sameGroup(a, b int) bool {
-	if w.clock.dated {
-		return w.times[a].Clock.Truncate(day).Equal(w.times[b].Clock.Truncate(day))
+	if w.timeline.dated {
+		return w.times[a].Within().Truncate(day).Equal(w.times[b].Within().Truncate(day))
 	}
 	return w.in.labelled && w.rows.Texts[0][a] == w.rows.Texts[0][b]
 }
@@ -233,6 +255,9 @@ func (w *windower) appendWindow(out *batch, from int) {
 		} else {
 			out.Values[c] = append(out.Values[c], w.rows.Values[c][from*field.Width():(from+w.size)*field.Width()]...)
 		}
+	}
+	if w.timeline.dated {
+		w.drift.add(w.times[from].Clock, w.rows.Texts[0][from])
 	}
 	out.Len, out.Lines = out.Len+1, append(out.Lines, w.rows.Lines[from])
 }

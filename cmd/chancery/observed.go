@@ -1,7 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -12,9 +15,9 @@ import (
 
 // preparation holds the flags of prepare, which apply in this order.
 type preparation struct {
-	where, pivot, columns []string
-	sort, returns         bool
-	window, bootstrap     pipeline.Step
+	where, pivot, columns  []string
+	sort, returns          bool
+	per, window, bootstrap pipeline.Step
 }
 
 func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
@@ -31,16 +34,35 @@ func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
 	add(true, pipeline.Step{Numbers: true})
 	add(p.sort, pipeline.Step{Sort: true})
 	add(!dropBadRows, pipeline.Step{Complete: true})
+	add(p.per.Per != "", p.per)
 	add(p.returns, pipeline.Step{Returns: true})
-	add(p.window.Window > 0, p.window)
+	add(p.window.Window > 0 || p.window.Period != "", p.window)
 	add(true, pipeline.Step{DropMissing: true})
 	add(p.bootstrap.Bootstrap > 0, p.bootstrap)
 	return steps
 }
 
+// A windowLength is a number of rows, or a period of the calendar.
+type windowLength pipeline.Step
+
+func (w *windowLength) Type() string   { return "N" }
+func (w *windowLength) String() string { return cmp.Or(w.Period, (*count)(&w.Window).String()) }
+
+func (w *windowLength) Set(text string) error {
+	w.Window, w.Period = 0, ""
+	if slices.Contains([]string{"day", "week", "year"}, text) {
+		w.Period = text
+		return nil
+	}
+	if err := (*count)(&w.Window).Set(text); err != nil {
+		return fmt.Errorf("%w, or day, week or year", err)
+	}
+	return nil
+}
+
 func (f *flags) addObserved(c *cobra.Command, columns *[]string) {
 	c.Flags().StringSliceVar(columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
-	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, or none (default: found in the file)")
+	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, several that make up a time, or none (default: found in the file)")
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
 	f.addReading(c)
 }
@@ -54,14 +76,19 @@ func (f *flags) addDates(c *cobra.Command) {
 func (a *app) prepareCommand() *cobra.Command {
 	var p preparation
 	c := a.command("prepare FILE…", "Turn observed data into scenarios",
-		"chancery prepare quotes.csv --pivot Date,Ticker,Close --returns -o returns.arrow\nchancery prepare power.csv --columns 'Price*' --window 24 -o days.parquet",
+		"chancery prepare quotes.csv --pivot Date,Ticker,Close --returns -o returns.arrow\n"+
+			"chancery prepare power.csv --columns 'Price*' --window day -o days.parquet\n"+
+			"chancery prepare flows.csv --per month --take sum --window year -o years.arrow",
 		func(c *cobra.Command, args []string) error { return a.prepare(c, args, p) })
 	c.Flags().StringVarP(&a.path, "out", "o", "", "a `FILE` that ends in .arrow or .parquet, which keep the recipe, or in .csv")
 	c.Flags().StringArrayVar(&p.where, "where", nil, "keep the rows for which a `FORMULA` holds, such as \"Date >= '2020-01-01'\"; repeatable")
 	c.Flags().StringSliceVar(&p.pivot, "pivot", nil, "make a long table wide, by its columns `ID,NAME,VALUE`")
 	c.Flags().BoolVar(&p.sort, "sort", false, "put the rows in the order of their dates")
+	periods, takes := []string{"hour", "day", "week", "month", "year"}, []string{"mean", "sum", "min", "max", "last"}
+	addChoice(c, "per", "make one row of each whole period of the calendar", periods, func(i int) { p.per.Per = periods[i] })
+	addChoice(c, "take", "what that row holds (default: the mean)", takes, func(i int) { p.per.Take = takes[i] })
 	c.Flags().BoolVar(&p.returns, "returns", false, "divide each value by the one before, and take 1 away")
-	c.Flags().Var((*count)(&p.window.Window), "window", "make one scenario of so many rows, in which each column is a vector")
+	c.Flags().Var((*windowLength)(&p.window), "window", "make one scenario of `N` rows, or of each day, week or year, in which each column is a vector")
 	c.Flags().Var((*count)(&p.window.Stride), "step", "start a window every so many rows (default: its length)")
 	c.Flags().Var((*count)(&p.bootstrap.Bootstrap), "bootstrap", "draw so many rows, with replacement")
 	c.Flags().Var((*count)(&p.bootstrap.Block), "block", "draw them in runs of so many")
@@ -73,10 +100,13 @@ func (a *app) prepareCommand() *cobra.Command {
 }
 
 func (a *app) prepare(c *cobra.Command, paths []string, p preparation) error {
-	for _, pair := range [][2]string{{"step", "window"}, {"block", "bootstrap"}, {"seed", "bootstrap"}} {
+	for _, pair := range [][2]string{{"take", "per"}, {"step", "window"}, {"block", "bootstrap"}, {"seed", "bootstrap"}} {
 		if c.Flags().Changed(pair[0]) && !c.Flags().Changed(pair[1]) {
 			return usagef("--%s needs --%s", pair[0], pair[1])
 		}
+	}
+	if p.window.Period != "" && c.Flags().Changed("step") {
+		return usagef("--step needs a --window in rows: windows of a %s do not overlap", p.window.Period)
 	}
 	a.request.Data.Paths = paths
 	a.writesFiles(job.Dataset, a.path)

@@ -26,7 +26,7 @@ func TestPrepareGivesTheRightRows(t *testing.T) {
 		{"d,p,q\na,1,x\nb,2,7\n", "--columns p", "d,p\na,1\nb,2\n", ""},
 		{"d,Adj Close\na,1\nb,2\n", "--where adj_close>1", "d,Adj Close\nb,2\n", ""},
 		{"p\n1\n2\n3\n4\n5\n", "--window 2", "p[0],p[1]\n1,2\n3,4\n", "only 1 of 2 rows, from line 6"},
-		{"p\n1\n2\n3\n4\n5\n", "--window 2 --step 3", "p[0],p[1]\n1,2\n4,5\n", ""},
+		{"p\n1\n2\n3\n4\n5\n", "--window 2 --step 3", "p[0],p[1]\n1,2\n4,5\n", "no dates"},
 		{"p\n1\n2\n3\n4\n", "--window 3 --step 1", "p[0],p[1],p[2]\n1,2,3\n2,3,4\n", "no manifest"},
 		{"d,p\n2021-01-01,1\n2021-01-02,2\n2021-01-03,3\n2021-01-05,5\n2021-01-06,6\n", "--window 2", "d,p[0],p[1]\n2021-01-01,1,2\n2021-01-05,5,6\n", "2021-01-03"},
 		{"d,p\n2021-01-01,1\n2021-01-02,2\n2021-01-05,5\n2021-01-06,6\n2021-01-07,7\n2021-01-08,8\n", "--window 2", "d,p[0],p[1]\n2021-01-01,1,2\n2021-01-05,5,6\n2021-01-07,7,8\n", "2021-01-02 to 2021-01-05"},

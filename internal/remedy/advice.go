@@ -40,6 +40,11 @@ var (
 	MoreScenarios    = declare("-n", "(-n, if they are sampled)", "(Scenarios, if they are sampled)")
 	Calibrate        = declare("--calibrate", "--calibrate allows for that", "Calibrate() allows for that")
 	CalibrateInstead = declare("--calibrate", "--calibrate needs fewer rows, and is approximate", "Calibrate() needs fewer rows, and is approximate")
+	SortRows         = declare("--sort", "--sort would turn them round", "Sort() would turn them round")
+	PivotFirst       = declare("--pivot", "--pivot keeps different series apart", "Pivot keeps different series apart")
+	PerMonth         = declare("--per month", "--per month follows the calendar", `Per("month") follows the calendar`)
+	WindowBy         = declare("--window {}", "To follow the calendar, --window {} will do", `To follow the calendar, WindowBy("{}") will do`)
+	ReadAnew         = declare("--source", "--source applies the recipe as it works now", "chancery.Changes.Sources applies the recipe as it works now")
 	PlainSampling    = declare("--sampling plain", "--sampling plain turns that off", `Sampling("plain") turns that off`)
 )
 

@@ -32,11 +32,14 @@ var (
 	Encoding    = Remedy{Flag: "--encoding", Call: "chancery.Options.Encoding"}
 	Label       = Remedy{Flag: "--label", Call: "chancery.Options.Label"}
 	Missing     = Remedy{Flag: "--missing", Call: "chancery.Options.Missing"}
+	Per         = Remedy{Flag: "--per", Call: "Per"}
 	Pivot       = Remedy{Flag: "--pivot", Call: "Pivot"}
 	Sheet       = Remedy{Flag: "--sheet", Call: "chancery.Options.Sheet"}
 	Sort        = Remedy{Flag: "--sort", Call: "Sort()"}
 	Source      = Remedy{Flag: "--source", Call: "chancery.Changes.Sources"}
 	Table       = Remedy{Flag: "--table", Call: "chancery.Options.Table"}
+
+	Where = Remedy{Flag: "--where", Call: "Where"}
 
 	AllTables = Remedy{Flag: "--table all", Call: "chancery.Options{Table: -1}"}
 	Over      = Remedy{Flag: "--over NAME=1,2,3", Call: `Sweep("name", 1, 2, 3)`}

@@ -32,6 +32,9 @@ type Mapper interface {
 	Columns(texts []int) (*mapped.File, []Stored, error)
 }
 
+// A Warner is a Reader that has something to say of its file.
+type Warner interface{ Warnings() []string }
+
 // A Stored is a column in pieces.
 type Stored struct {
 	Ends    []int // the row after each piece
@@ -57,6 +60,8 @@ type Packed struct {
 type Workbook interface {
 	Sheets() []string
 	Visible(sheet string) bool
+	// From1904 reports whether its days count from that year, and not from 1900.
+	From1904() bool
 	Rows(sheet string, visit func(SheetRow) error) error
 	Close() error
 }
@@ -80,4 +85,6 @@ const (
 	TextCell CellKind = iota
 	NumberCell
 	UncalculatedCell // a formula with no result
+	DateCell         // a count of days in the format of a date
+	TimeCell         // a share of a day in the format of a time
 )

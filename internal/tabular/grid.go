@@ -21,6 +21,7 @@ type grid struct {
 	rows      scan
 	delimiter rune // 0 for a sheet
 	options   Options
+	from1904  bool
 	longer    bool     // the file goes on below its preview
 	declared  []string // the marks that its notes name
 	marks     marks
@@ -30,10 +31,16 @@ type grid struct {
 	close     func() error
 }
 
-func (g *grid) Format() string         { return g.format }
-func (g *grid) Fields() []Field        { return g.fields }
-func (g *grid) Metadata(string) string { return "" }
-func (g *grid) Rows() int              { return -1 }
+func (g *grid) Format() string  { return g.format }
+func (g *grid) Fields() []Field { return g.fields }
+func (g *grid) Rows() int       { return -1 }
+
+func (g *grid) Metadata(key string) string {
+	if key == FirstYearKey && g.from1904 {
+		return "1904"
+	}
+	return ""
+}
 
 func (g *grid) Close() error {
 	if g.close == nil {
@@ -98,6 +105,8 @@ func (g *grid) number(r *row, column int) (float64, error) {
 			return math.NaN(), errNotNumber
 		}
 		return math.NaN(), g.explain(errNotNumber, *r, column)
+	case kind == DateCell || kind == TimeCell:
+		cell = r.serials[column]
 	case g.marks.hasText(cell):
 		return math.NaN(), errMarked
 	case kind == TextCell:

@@ -155,6 +155,11 @@ func (in *input) single(options Options, open func() (Reader, error)) (Reader, e
 		return nil, remedy.Errorf("%s is %d, and the file has one table", remedy.Table.Mention(), options.Table)
 	}
 	r, err := open()
+	if warner, ok := r.(Warner); ok && err == nil {
+		for _, warning := range warner.Warnings() {
+			options.warn("%s", warning)
+		}
+	}
 	if err != nil || in.lasting && len(options.Missing) == 0 {
 		return r, err
 	}

@@ -225,7 +225,9 @@ func appendMembers(members []member, prefix string, object []byte) ([]member, er
 		if raw[0] == '{' && len(m.name) < deepest {
 			members, _ = appendMembers(members, m.name+".", raw)
 			continue
-		} else if v, ok := Plain(string(raw)); ok {
+		} else if v, ok := Plain(string(raw)); ok && math.Abs(v) >= 1<<53 && !bytes.ContainsAny(raw, ".eE") {
+			m.value = json.Number(raw) // which stays exact as a label
+		} else if ok {
 			m.value = v
 		} else if json.Unmarshal(raw, &m.value) != nil {
 			m.value = nil // a number out of range
@@ -239,6 +241,8 @@ func jsonFloat(value any) float64 {
 	switch v := value.(type) {
 	case float64:
 		return v
+	case json.Number:
+		return TextFloat(string(v))
 	case string:
 		return TextFloat(v)
 	case bool:

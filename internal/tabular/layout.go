@@ -313,14 +313,21 @@ func (l *layout) describe(body []row) {
 	l.regular = float64(fitting+1) / float64(len(l.sample)+1)
 }
 
-// columnTypes counts each column's numbers and words.
-type columnTypes struct{ numbers, words []int }
+// columnTypes counts each column's numbers and words, and among those the dates and times of a workbook.
+type columnTypes struct{ numbers, words, dates, times []int }
 
 func (t *columnTypes) add(r row) {
 	for len(t.numbers) < len(r.cells) {
 		t.numbers, t.words = append(t.numbers, 0), append(t.words, 0)
+		t.dates, t.times = append(t.dates, 0), append(t.times, 0)
 	}
 	for column, cell := range r.cells {
+		switch r.kind(column) {
+		case DateCell:
+			t.dates[column]++
+		case TimeCell:
+			t.times[column]++
+		}
 		if looksNumeric(cell) {
 			t.numbers[column]++
 		} else if !isBlank(cell) {
@@ -336,9 +343,15 @@ func (t *columnTypes) apply(l *layout) {
 		f := &l.fields[column]
 		l.blank[column] = t.numbers[column]+t.words[column] == 0
 		f.Numeric = t.numbers[column] > t.words[column] && !(column == 0 && l.quotedLabels)
-		f.Type = "text"
-		if f.Numeric {
+		switch {
+		case f.Numeric:
 			f.Type = "number"
+		case 2*t.dates[column] > t.words[column]:
+			f.Type = DateType
+		case 2*t.times[column] > t.words[column]:
+			f.Type = TimeType
+		default:
+			f.Type = "text"
 		}
 	}
 }

@@ -17,6 +17,7 @@ type row struct {
 	// quoted says that the first cell is in quotes, and allQuoted that the second seems to be as well.
 	quoted, allQuoted bool
 	kinds             []CellKind
+	serials           []string  // for the dates and times among the cells, their counts of days
 	sums              string    // see SheetRow
 	known             []witness // values that have been read already
 	// fault says why the row is no scenario, whatever its cells hold.

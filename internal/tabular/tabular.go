@@ -23,7 +23,10 @@ type Options struct {
 	Key string
 	// Describing makes a formula that was never calculated a bad cell, and not an error.
 	Describing bool
-	// Naive reads as the first releases did, to which quotes and apostrophes did not mark text. Their recipes may need that.
+	// Serials leaves the dates of a workbook as its counts of days.
+	Serials bool
+	// Naive reads as the first releases did, whose recipes may need that. To them quotes and apostrophes did not mark text, a workbook's
+	// dates were numbers, a value with a mark was none, and a row of units could pass for the names.
 	Naive   bool
 	Threads int // 0 for all cores
 	// Warn gets what a user should know of how the file was read. It may be nil.
@@ -54,9 +57,19 @@ type Field struct {
 	Size    int // of a list; otherwise 0
 	Numeric bool
 	Type    string
+	Single  bool // its numbers are float32
 	Text    bool // it is kept, and written, as text
 	Unnamed bool // the format has no names, and Name is the field's position
 }
+
+// The types of a workbook's columns whose cells have the format of a date, or of a time of day. They are read as text, or as counts of days.
+const (
+	DateType = "date"
+	TimeType = "time"
+)
+
+// FirstYearKey is the metadata under which a workbook says "1904" if it counts its days from that year.
+const FirstYearKey = "chancery.first_year"
 
 // Width is the number of values that a row has in the field.
 func (f Field) Width() int { return max(f.Size, 1) }

@@ -117,6 +117,7 @@ func (c *compilation) readTables(folder string, stored map[string]*table) {
 }
 
 func readingOf(e *entry) (o tabular.Options) {
+	o.Serials = true // a formula counts with days
 	for key, field := range map[string]*string{"sheet": &o.Sheet, "decimal": &o.Decimal, "delimiter": &o.Delimiter, "encoding": &o.Encoding} {
 		if own := e.get(key); own != nil {
 			*field = own.string()

@@ -27,6 +27,18 @@ type Date struct {
 	Ambiguous bool
 	// Shows is the order that the text proves, if it is of the kind that has two.
 	Shows Order
+	// Zoned says that the text has its offset, and ShortYear that its year has two digits.
+	Zoned, ShortYear bool
+	// Ending says that the time is the end of what its row measures, as 24:00 is.
+	Ending bool
+}
+
+// Within is a time on the clock inside what the row measures. Its hour, day, month and year are the row's.
+func (d Date) Within() time.Time {
+	if d.Ending {
+		return d.Clock.Add(-time.Microsecond)
+	}
+	return d.Clock
 }
 
 // Instant is the time in UTC.
@@ -44,8 +56,10 @@ var (
 	monthly   = lazily(`^(?:([12]\d{3})(?:[-/]|-?[Mm])(\d{1,2})|([12]\d{3})[- ]?[Qq]([1-4])|([A-Za-z]{3,9}|\d{1,2})[-/. ]([12]\d{3}))$`)
 )
 
+type lazyPattern func() *regexp.Regexp
+
 // lazily spares the start of every command the compiling.
-func lazily(pattern string) func() *regexp.Regexp {
+func lazily(pattern string) lazyPattern {
 	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
 }
 
@@ -78,10 +92,10 @@ func parseUsual(label string) (_ time.Time, ok bool) {
 	return time.Time{}, false
 }
 
-// Parse reads a label. With an Unknown order, an ambiguous date is read with its day first.
-func Parse(label string, order Order) (d Date, ok bool) {
+// ParsePlain reads the spellings that the first releases knew. With an Unknown order, an ambiguous date is read with its day first.
+func ParsePlain(label string, order Order) (d Date, ok bool) {
 	if t, ok := parseUsual(label); ok {
-		return Date{Clock: t}, true
+		return Date{Clock: t, Zoned: label[len(label)-1] == 'Z'}, true
 	}
 	if m := separated().FindStringSubmatch(label); m != nil {
 		return parseSeparated(m, order)
@@ -112,6 +126,7 @@ func onDay(year, month, day int) (Date, bool) {
 
 func (d Date) at(hour, minute int, second float64, ok bool) (Date, bool) {
 	d.Clock = d.Clock.Add(time.Duration(hour)*time.Hour + time.Duration(minute)*time.Minute + time.Duration(second*float64(time.Second)))
+	d.Ending = hour == 24
 	return d, ok && hour <= 24 && minute < 60 && second <= 60
 }
 
@@ -148,6 +163,8 @@ func parseSeparated(m []string, order Order) (d Date, ok bool) {
 			}
 		}
 	}
+	d.ShortYear = len(m[4]) == 2 && (len(first) != 4 || isName(first))
+	d.Zoned = m[9] != ""
 	hour := number(m[5])
 	if m[8] != "" {
 		hour %= 12

@@ -88,6 +88,7 @@ func (r *arrowReader) readSchema() error {
 		}
 		id := element.ID()
 		field.Numeric = arrow.IsInteger(id) || arrow.IsFloating(id) || arrow.IsDecimal(id) || id == arrow.BOOL || id == arrow.FLOAT16
+		field.Single = id == arrow.FLOAT32
 		if r.wide[i] {
 			field.Numeric, field.Type = field.Size == 0 && id == arrow.INT64, "int128"
 		}
@@ -393,7 +394,7 @@ func (r *arrowReader) Records(fields []int, _ []bool, limit int) ([]tabular.Reco
 			for j, f := range fields {
 				if column := batch.Column(f); r.wide[f] {
 					record.Cells[j] = tabular.Spell(appendWide(nil, array.NewSlice(column, int64(i), int64(i+1)), r.fields[f])[0])
-				} else if r.fields[f].Numeric {
+				} else if r.fields[f].Numeric && !arrow.IsInteger(column.DataType().ID()) {
 					record.Cells[j] = tabular.Spell(arrowFloat(column, i))
 				} else {
 					record.Cells[j] = arrowText(column)(i)

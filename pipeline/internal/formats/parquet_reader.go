@@ -82,6 +82,7 @@ func (r *parquetReader) addFields(column *parquet.Column, name string) error {
 	l := leaf{Column: column}
 	field := tabular.Field{Name: name, Type: strings.ToLower(column.Type().String())}
 	l.float, field.Numeric = parquetFloat(column.Type())
+	field.Single = column.Type().Kind() == parquet.Float
 	if column.MaxRepetitionLevel() > 1 {
 		l.float, field.Numeric = notANumber, false
 	}
@@ -388,8 +389,9 @@ func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Re
 	rows, row := parquet.NewReader(r.file), make([]parquet.Row, 1)
 	defer rows.Close()
 	var spellings []func(parquet.Value) string
-	for _, f := range fields {
-		spellings = append(spellings, r.textOf(f))
+	places := map[int]int{}
+	for j, f := range fields {
+		spellings, places[f] = append(spellings, r.textOf(f)), j
 	}
 	for {
 		n, err := rows.ReadRows(row)
@@ -401,11 +403,7 @@ func (r *parquetReader) Records(fields []int, _ []bool, limit int) ([]tabular.Re
 		}
 		record := tabular.Record{Place: remedy.Place{Text: fmt.Sprintf("row %d", len(records)+1)}, Cells: make([]string, len(fields))}
 		for _, v := range row[0] {
-			if j := slices.Index(fields, v.Column()); j < 0 || v.IsNull() {
-				continue
-			} else if r.fields[v.Column()].Numeric {
-				record.Cells[j] = tabular.Spell(r.leaves[v.Column()].float(v))
-			} else {
+			if j, chosen := places[v.Column()]; chosen && !v.IsNull() {
 				record.Cells[j] = spellings[j](v)
 			}
 		}

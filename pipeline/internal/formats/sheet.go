@@ -22,6 +22,7 @@ const (
 type sheetCell struct {
 	column    int // from 0
 	kind      string
+	style     int
 	value     string
 	formula   string
 	isFormula bool
@@ -75,7 +76,12 @@ func (b *workbook) read(s *sheet, c sheetCell) (string, tabular.CellKind, error)
 			return "", 0, damage("xlsx", fmt.Errorf("it lacks shared text %.20s", c.value))
 		}
 		return b.strings[at], tabular.TextCell, nil
-	case "", "n", "b":
+	case "", "n":
+		if c.style >= 0 && c.style < len(b.styles) && c.value != "" {
+			return c.value, b.styles[c.style], nil
+		}
+		return c.value, tabular.NumberCell, nil
+	case "b":
 		return c.value, tabular.NumberCell, nil
 	}
 	return c.value, tabular.TextCell, nil
@@ -193,6 +199,7 @@ func (b *workbook) cells(s *sheet, visit func(number int, cells []sheetCell) err
 				inRow = true
 			case t.Name.Local == "c" && inRow:
 				c := sheetCell{kind: attribute(t, "t")}
+				c.style, _ = strconv.Atoi(attribute(t, "s"))
 				c.column, _ = splitReference(attribute(t, "r"))
 				if c.column < 0 && last >= 0 {
 					c.column = cells[last].column + 1

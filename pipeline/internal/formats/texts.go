@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
+	_ "time/tzdata" // so that a file reads the same on a machine without zones
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -35,6 +38,38 @@ func zoneOf(t *arrow.TimestampType) *time.Location {
 		return zone
 	}
 	return time.UTC
+}
+
+// zoneWarning is "" unless a column's type names a zone that is not known.
+func zoneWarning(f arrow.Field) string {
+	t, ok := f.Type.(*arrow.TimestampType)
+	if !ok {
+		return ""
+	}
+	if _, err := t.GetZone(); err == nil {
+		return ""
+	}
+	return fmt.Sprintf("the time zone %.60q of the column %.60q is not known, so its times are those of UTC, and its days start at midnight there", t.TimeZone, f.Name)
+}
+
+func zoneWarnings(schema *arrow.Schema) (warnings []string) {
+	for i := 0; schema != nil && i < schema.NumFields(); i++ {
+		if warning := zoneWarning(schema.Field(i)); warning != "" {
+			warnings = append(warnings, warning)
+		}
+	}
+	return warnings
+}
+
+// Warnings implements tabular.Warner.
+func (r *arrowReader) Warnings() []string { return zoneWarnings(r.schema) }
+
+// Warnings implements tabular.Warner.
+func (r *parquetReader) Warnings() []string {
+	if !slices.ContainsFunc(r.fields, func(f tabular.Field) bool { return strings.HasPrefix(f.Type, "timestamp") }) {
+		return nil
+	}
+	return zoneWarnings(r.arrowSchema())
 }
 
 // arrowText returns copies, which outlive the mapping.
@@ -92,35 +127,61 @@ func (r *arrowReader) Columns(texts []int) (*mapped.File, []tabular.Stored, erro
 	return file, columns, nil
 }
 
-// zone finds a column's time zone, which Parquet has only in the copy of the Arrow schema that writers add.
-func (r *parquetReader) zone(field int) *time.Location {
-	zone := time.UTC
+// arrowSchema returns the copy that writers add, or nil.
+func (r *parquetReader) arrowSchema() (schema *arrow.Schema) {
 	_ = parallel.Guard(func() error {
 		stored, err := base64.StdEncoding.DecodeString(r.Metadata("ARROW:schema"))
 		if err != nil || len(stored) == 0 || checkStream(stored) != nil || checkSchema(schemaOf(stored, true)) != nil {
 			return err
 		}
 		stream, err := ipc.NewReader(bytes.NewReader(stored))
-		if err != nil {
-			return err
+		if err == nil {
+			schema = stream.Schema()
 		}
-		if found, _ := stream.Schema().FieldsByName(r.fields[field].Name); len(found) == 1 {
-			if typ, ok := found[0].Type.(*arrow.TimestampType); ok && zoneOf(typ) != nil {
-				zone = zoneOf(typ)
-			}
-		}
-		return nil
+		return err
 	})
-	return zone
+	return schema
+}
+
+// zone finds a column's time zone, which Parquet has only in the Arrow schema.
+func (r *parquetReader) zone(field int) *time.Location {
+	schema := r.arrowSchema()
+	if schema == nil {
+		return time.UTC
+	}
+	if found, _ := schema.FieldsByName(r.fields[field].Name); len(found) == 1 {
+		if typ, ok := found[0].Type.(*arrow.TimestampType); ok && zoneOf(typ) != nil {
+			return zoneOf(typ)
+		}
+	}
+	return time.UTC
+}
+
+func spellTimeOfDay(unit format.TimeUnit) func(parquet.Value) string {
+	switch unit.Value.(type) {
+	case *format.MilliSeconds:
+		return func(v parquet.Value) string { return time.UnixMilli(int64(v.Int32())).UTC().Format("15:04:05.999") }
+	case *format.MicroSeconds:
+		return func(v parquet.Value) string { return time.UnixMicro(v.Int64()).UTC().Format("15:04:05.999999") }
+	}
+	return func(v parquet.Value) string { return time.Unix(0, v.Int64()).UTC().Format("15:04:05.999999999") }
 }
 
 func (r *parquetReader) textOf(field int) func(parquet.Value) string {
 	const secondsInDay, julianEpoch = 86_400, 2_440_588
 	l := r.leaves[field]
+	isWhole := l.Type().LogicalType() == nil
 	if logical := l.Type().LogicalType(); logical != nil {
 		switch annotation := logical.Value.(type) {
 		case *format.DateType:
 			return func(v parquet.Value) string { return spellTime(time.Unix(int64(v.Int32())*secondsInDay, 0), nil) }
+		case *format.TimeType:
+			return spellTimeOfDay(annotation.Unit)
+		case *format.IntType:
+			if !annotation.IsSigned && l.Type().Kind() == parquet.Int64 {
+				return func(v parquet.Value) string { return strconv.FormatUint(v.Uint64(), 10) }
+			}
+			isWhole = true
 		case *format.TimestampType:
 			var zone *time.Location
 			if annotation.IsAdjustedToUTC {
@@ -142,6 +203,8 @@ func (r *parquetReader) textOf(field int) func(parquet.Value) string {
 			words := v.Int96()
 			return spellTime(time.Unix((int64(words[2])-julianEpoch)*secondsInDay, int64(words[1])<<32|int64(words[0])), nil)
 		}
+	case isWhole && l.Type().Kind() == parquet.Int64: // which a float would round
+		return func(v parquet.Value) string { return strconv.FormatInt(v.Int64(), 10) }
 	case r.fields[field].Numeric:
 		return func(v parquet.Value) string { return tabular.Spell(l.float(v)) }
 	}

@@ -23,6 +23,8 @@ type workbook struct {
 	archive     *zip.ReadCloser
 	sheets      []sheet
 	strings     []string
+	styles      []tabular.CellKind // what a number is in each
+	from1904    bool
 	recalculate bool // the writer asks for formulas to be calculated on opening
 }
 
@@ -74,12 +76,19 @@ func (b *workbook) readIndex() error {
 		Calc   struct {
 			OnLoad string `xml:"fullCalcOnLoad,attr"`
 		} `xml:"calcPr"`
+		Properties struct {
+			From1904 string `xml:"date1904,attr"`
+		} `xml:"workbookPr"`
 	}
 	parts, failure := b.relations(main)
 	if err := cmp.Or(err, failure, b.decode(main, &index)); err != nil {
 		return err
 	}
 	b.recalculate = index.Calc.OnLoad == "1" || index.Calc.OnLoad == "true"
+	b.from1904 = index.Properties.From1904 == "1" || index.Properties.From1904 == "true"
+	if err := b.readStyles(parts); err != nil {
+		return err
+	}
 	for _, s := range index.Sheets {
 		at := slices.IndexFunc(parts, func(r relation) bool { return r.ID == s.Relation })
 		if at < 0 {
@@ -183,5 +192,7 @@ func (b *workbook) Sheets() (names []string) {
 func (b *workbook) Visible(name string) bool {
 	return !strings.HasSuffix(strings.ToLower(b.sheet(name).State), "hidden")
 }
+
+func (b *workbook) From1904() bool { return b.from1904 }
 
 func (b *workbook) Close() error { return b.archive.Close() }
