@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
@@ -50,9 +51,7 @@ func checkForm(f *form, s *sample) error {
 		}
 		var err error
 		compare := func(sum problem.Sum, model float64, name func() string) {
-			value, size := evaluate(sum)
-			bothFail := !isFinite(model) && value > 0
-			if err == nil && value != model && !bothFail && !(math.Abs(value-model) <= tolerance*(1+size)) {
+			if value, size := evaluate(sum); err == nil && value != model && !(math.Abs(value-model) <= tolerance*(1+size)) {
 				err = Mismatch(fmt.Sprintf("the linear form gives %.9g for %s in scenario %d, where the model gives %.9g", value, name(), row, model))
 			}
 		}
@@ -70,7 +69,14 @@ func checkForm(f *form, s *sample) error {
 		}
 		for c, own := range p.Chance {
 			for k := range own.Width() {
-				compare(p.Linear.Parts[p.FirstPart[c]+k], g[p.FirstPart[c]+k][0], func() string { return own.Describe(k) })
+				part, margin := p.FirstPart[c]+k, g[p.FirstPart[c]+k][0]
+				if slices.Contains(f.sometimesUndefined, part) {
+					if !isFinite(margin) { // where the form only fails
+						continue
+					}
+					margin = max(margin, -1)
+				}
+				compare(p.Linear.Parts[part], margin, func() string { return own.Describe(k) })
 			}
 		}
 		if err != nil {

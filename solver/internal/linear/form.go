@@ -23,6 +23,8 @@ type form struct {
 	varying     []*maximum
 	level       int32 // the column of a quantile
 	strict      bool  // it has large coefficients of whole columns, which the usual tolerance would let leak
+	// sometimesUndefined lists the parts that failingUndefined has rewritten.
+	sometimesUndefined []int
 
 	// What each variable of the model's form has become: a column, or else a varying maximum.
 	column  []int32

@@ -31,6 +31,7 @@ func (m *Method) searchFailingUndefined(e *eval.Evaluator, best *incumbent.Incum
 	if err != nil {
 		return incumbent.Ending{}, err
 	}
+	f.sometimesUndefined = parts
 	s, err := newSample(e, e.All)
 	if err != nil {
 		return incumbent.Ending{}, err
