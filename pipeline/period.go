@@ -37,5 +37,3 @@ var weekOfYear = &period{"week", week, time.DateOnly, func(t time.Time) time.Tim
 
 // after returns the start of the period that follows the one of t.
 func (p *period) after(t time.Time) time.Time { return p.start(p.start(t).Add(p.length * 3 / 2)) }
-
-func (p *period) label(t time.Time) string { return p.start(t).Format(p.layout) }
