@@ -123,7 +123,7 @@ func (t Table) Labels() []string {
 	return t.Texts(t.Names()[0])
 }
 
-// Summary has a row for each column of numbers, with its count, mean, deviation and extremes.
+// Summary has a row for each column of numbers and each element of a vector, with its count, mean, deviation and extremes.
 func (t Table) Summary() Table { return resultTable(must(report.Summary(running(), t.Rows())), t.from) }
 
 func (t Table) apply(step pipeline.Step) Table {
@@ -168,6 +168,11 @@ func (t Table) Per(period string, take ...string) Table {
 // Returns divides each value by the one before it, and takes 1 away.
 func (t Table) Returns() Table { return t.apply(pipeline.Step{Returns: true}) }
 
+// Vector makes one column of those that match, as in Vector("rain", "Jan", "Feb") or Vector("returns", "S*").
+func (t Table) Vector(name, pattern string, more ...string) Table {
+	return t.apply(pipeline.Step{Vector: name, Of: append([]string{pattern}, more...)})
+}
+
 // Window makes one row of so many, in which each column is a vector. One starts every step rows; by default they do not overlap.
 func (t Table) Window(rows int, step ...int) Table {
 	return t.apply(pipeline.Step{Window: rows, Stride: append(step, 0)[0]})
@@ -207,7 +212,7 @@ func (t Table) Save(path string) {
 // Origin tells where the rows came from.
 func (t Table) Origin() report.Table { return report.Lineage(t.Rows().Manifest()) }
 
-// Diff says how two tables differ, in their origin and in each column's distribution.
+// Diff says how two tables differ, in their origin, in the distribution of each column and element, and in their dependence.
 func Diff(a, b Table) report.Table {
 	return report.Contrast(must(pipeline.Differ(running(), a.Rows(), b.Rows())))
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-func flatName(c solver.Column, j int) string { return fmt.Sprintf("%s[%d]", c.Name, j) }
+func flatName(c solver.Column, j int) string { return elementName(c.Name, j) }
 
 func requested(columns []solver.Column) []string {
 	var names []string
@@ -182,6 +182,9 @@ func sourceNames(c solver.Column, index *tabular.Index) []string {
 	}
 	if c.From != nil && !slices.ContainsFunc(c.From, index.Has) && index.Has(c.Name) {
 		return []string{c.Name}
+	}
+	if len(c.From) == 1 && c.Size > 0 { // which may be a vector in several columns
+		c.Name = c.From[0]
 	} else if c.From != nil {
 		return c.From
 	}

@@ -32,7 +32,7 @@ type Cache struct {
 const (
 	entrySuffix = ".converted.arrow"
 	// conversionVersion must rise whenever a file would be read differently.
-	conversionVersion = 4
+	conversionVersion = 5
 	hashedUpTo        = 256 << 20
 )
 

@@ -23,6 +23,8 @@ import (
 type conversion struct {
 	Dropped, Marked int
 	Warnings        []string
+	// Pooled is what the files beside it showed, if the conversion depends on that.
+	Pooled *tabular.DecimalMarks `json:",omitempty"`
 }
 
 const (
@@ -37,27 +39,27 @@ func (c conversion) padded(size int) string {
 }
 
 // mapConverted maps the cached conversion of a file, which it makes if need be.
-func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding, options Options) error {
+func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding, options Options, pool *askedPool) error {
 	request := fmt.Sprintf("%#v", []any{b.columns, b.fields, b.sources, r.Metadata(partitionKey), options.Delimiter, options.Decimal, options.Encoding, options.Sheet,
 		options.Table, options.Missing, options.DropBadRows})
 	entry, err := options.Cache.entry(d.Path, request)
 	if err != nil {
 		return err
 	}
-	if d.mapEntry(entry, len(b.columns)) == nil {
+	if d.mapEntry(entry, len(b.columns), pool) == nil {
 		now := time.Now()
 		_ = os.Chtimes(entry, now, now) // a read-only cache still serves
 		return nil
 	}
 	err = atomicfile.Write(entry, func(file *os.File) error {
-		if err := d.convert(ctx, file, r, b, options, usualConversionBytes); err != nil {
+		if err := d.convert(ctx, file, r, b, options, pool, usualConversionBytes); err != nil {
 			return err
 		}
 		if now, _ := options.Cache.entry(d.Path, request); now != entry {
 			return errors.New("the file changed while it was being read")
 		}
 		// Once it has its name, another process may evict it at any time.
-		return errors.Unwrap(d.mapEntry(file.Name(), len(b.columns)))
+		return errors.Unwrap(d.mapEntry(file.Name(), len(b.columns), pool))
 	})
 	if errors.As(err, new(*atomicfile.Error)) {
 		return fmt.Errorf("%w; CHANCERY_CACHE can name another folder for converted files", err)
@@ -67,7 +69,7 @@ func (d *Dataset) mapConverted(ctx context.Context, r tabular.Reader, b *binding
 	return err
 }
 
-func (d *Dataset) mapEntry(entry string, columns int) error {
+func (d *Dataset) mapEntry(entry string, columns int, pool *askedPool) error {
 	return tabular.Use(entry, tabular.Options{}, nil, func(r tabular.Reader) error {
 		fields := make([]int, columns)
 		for i := range fields {
@@ -76,6 +78,9 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 		var c conversion
 		arrow, ok := r.(tabular.Mapper)
 		if ok && len(r.Fields()) == columns && json.Unmarshal([]byte(r.Metadata(conversionKey)), &c) == nil {
+			if c.Pooled != nil && *c.Pooled != pool.ask() {
+				return errors.New("the cache entry was made beside other files")
+			}
 			if err := d.mapInPlace(arrow, fields, true); err != nil || d.files != nil {
 				d.Dropped, d.marked, d.warnings = c.Dropped, c.Marked, c.Warnings
 				return err
@@ -85,7 +90,7 @@ func (d *Dataset) mapEntry(entry string, columns int) error {
 	})
 }
 
-func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options, reserved int) error {
+func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, b *binding, options Options, pool *askedPool, reserved int) error {
 	var c conversion
 	out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(b.columns), conversionKey, c.padded(reserved))
 	if err != nil {
@@ -126,7 +131,7 @@ func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, 
 	if err != nil {
 		return err
 	}
-	c.Warnings = d.warnings
+	c.Warnings, c.Pooled = d.warnings, pool.answer
 	text := c.padded(reserved)
 	if len(text) == reserved {
 		return out.Finish(text)
@@ -136,7 +141,7 @@ func (d *Dataset) convert(ctx context.Context, file *os.File, r tabular.Reader, 
 	} else if err := file.Truncate(0); err != nil {
 		return err
 	}
-	return d.convert(ctx, file, r, b, options, len(text))
+	return d.convert(ctx, file, r, b, options, pool, len(text))
 }
 
 // cleanRun returns the end of the good rows from from on, and which of the

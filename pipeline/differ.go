@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/chancery-opt/chancery/internal/ranks"
+	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
 // A Contrast says how two tables differ.
@@ -19,18 +21,38 @@ type Contrast struct {
 	Columns []ColumnContrast `json:"columns"`
 	// Only has, for each table, the columns of numbers that the other lacks.
 	Only [2][]string `json:"only"`
+	// Dependence has the pairs of columns or elements whose rank correlation differs, from the clearest.
+	Dependence []Dependence `json:"dependence,omitempty"`
 }
 
-// A ColumnContrast is of all elements of a vector together.
+// A ColumnContrast compares a column. For a vector, its quantiles are of all elements together, and its distance is the largest of any.
 type ColumnContrast struct {
 	Name string `json:"name"`
 	// Quantiles has, for each table, those at 1%, 50% and 99%.
 	Quantiles [2][3]float64 `json:"quantiles"`
 	// Distance is the largest between the two distribution functions, and Differs says that independent samples of one law seldom have as much.
+	// A vector also differs if its size, its total or the dependence of its elements does.
 	Distance float64 `json:"distance"`
 	Differs  bool    `json:"differs"`
 	Same     bool    `json:"same"` // in every row
+	// Vector is set for two vectors of one size.
+	Vector *VectorContrast `json:"vector,omitempty"`
 }
+
+// A VectorContrast takes the elements of a vector apart.
+type VectorContrast struct {
+	Elements []ColumnContrast `json:"elements"`
+	Total    ColumnContrast   `json:"total"`
+	// Neighbours is of the mean correlation of each element with the next.
+	Neighbours Dependence `json:"neighbours"`
+}
+
+const (
+	// falseAlarm is the chance, for all the columns together, of seeing a difference of one kind where there is none.
+	falseAlarm = 0.01
+	// Of a long table, rows are compared at even steps: at most so many, with at most so many values in a column.
+	mostComparedRows, mostComparedValues = 1 << 18, 1 << 21
+)
 
 // Differ compares two tables.
 func Differ(ctx context.Context, a, b *Table) (_ *Contrast, err error) {
@@ -40,68 +62,116 @@ func Differ(ctx context.Context, a, b *Table) (_ *Contrast, err error) {
 			return nil, err
 		}
 	}
-	for side, t := range tables {
-		for _, at := range t.numericFields() {
-			other := slices.Index(tables[1-side].Names(), t.fields[at].Name)
-			if other < 0 || tables[1-side].fields[other].Text {
-				c.Only[side] = append(c.Only[side], t.fields[at].Name)
-			} else if side == 0 {
-				own, err := differColumns(tables, [2]int{at, other})
-				if c.Columns = append(c.Columns, own); err != nil || ctx.Err() != nil {
-					return nil, cmp.Or(err, ctx.Err())
-				}
+	shared := c.matchColumns(tables)
+	err = a.guard(func() error {
+		return b.guard(func() error {
+			for i := 0; i < len(shared) && ctx.Err() == nil; i++ {
+				c.Columns = append(c.Columns, differColumns(tables, shared[i], falseAlarm/float64(len(a.fields))))
 			}
-		}
+			if ctx.Err() == nil {
+				c.compareDependence(tables, shared)
+			}
+			return ctx.Err()
+		})
+	})
+	if err != nil {
+		return nil, err
 	}
 	return c, nil
 }
 
-func differColumns(tables [2]*Table, places [2]int) (c ColumnContrast, err error) {
-	const (
-		mostValues = 1 << 18
-		falseAlarm = 0.01 // for all the columns together
-	)
-	var sorted [2][]float64
-	a, b := tables[0], tables[1]
-	c.Name, c.Same = a.fields[places[0]].Name, a.rows == b.rows && a.fields[places[0]].Size == b.fields[places[1]].Size
-	rows := [2]float64{}
-	err = a.guard(func() error {
-		for side, t := range tables {
-			width := t.fields[places[side]].Width()
-			taken := min(t.rows, max(mostValues/width, 1))
-			for i := range taken {
-				sorted[side] = append(sorted[side], t.columns[places[side]].numbers(i*t.rows/taken, i*t.rows/taken+1, width)...)
+// matchColumns returns the places of the columns of numbers that both tables have, and lists the others.
+func (c *Contrast) matchColumns(tables [2]*Table) (shared [][2]int) {
+	for side, t := range tables {
+		theirs := map[string]int{}
+		for _, at := range slices.Backward(tables[1-side].numericFields()) {
+			theirs[tables[1-side].fields[at].Name] = at
+		}
+		for _, at := range t.numericFields() {
+			if other, ok := theirs[t.fields[at].Name]; !ok {
+				c.Only[side] = append(c.Only[side], t.fields[at].Name)
+			} else if side == 0 {
+				shared = append(shared, [2]int{at, other})
 			}
-			sorted[side] = slices.DeleteFunc(sorted[side], func(v float64) bool { return v-v != 0 })
-			rows[side] = float64(len(sorted[side])) / float64(width)
-			slices.Sort(sorted[side])
 		}
-		for from, width, step := 0, a.fields[places[0]].Width(), a.batchRows(); from < a.rows && c.Same; from += step {
-			to := min(from+step, a.rows)
-			c.Same = slices.Compare(a.columns[places[0]].numbers(from, to, width), b.columns[places[1]].numbers(from, to, width)) == 0
+	}
+	return shared
+}
+
+// elementsOf returns each element of a column, in at most so many rows at even steps.
+func (t *Table) elementsOf(column, rows int) [][]float64 {
+	width, taken := t.fields[column].Width(), min(t.rows, max(rows, 1))
+	elements := make([][]float64, width)
+	for i := range taken {
+		row := i * t.rows / taken
+		for j, v := range t.columns[column].numbers(row, row+1, width) {
+			elements[j] = append(elements[j], v)
 		}
-		return nil
-	})
-	if err != nil || len(sorted[0]) == 0 || len(sorted[1]) == 0 {
-		return c, err
+	}
+	return elements
+}
+
+func haveSameValues(tables [2]*Table, places [2]int) bool {
+	a, b := tables[0], tables[1]
+	same := a.rows == b.rows && a.fields[places[0]].Size == b.fields[places[1]].Size
+	for from, width, step := 0, a.fields[places[0]].Width(), tabular.ChunkRows(a.fields, places[:1]); from < a.rows && same; from += step {
+		to := min(from+step, a.rows)
+		same = slices.Compare(a.columns[places[0]].numbers(from, to, width), b.columns[places[1]].numbers(from, to, width)) == 0
+	}
+	return same
+}
+
+func differColumns(tables [2]*Table, places [2]int, chance float64) ColumnContrast {
+	var elements [2][][]float64
+	for side, t := range tables {
+		elements[side] = t.elementsOf(places[side], min(mostComparedRows, mostComparedValues/t.fields[places[side]].Width()))
+	}
+	name, size := tables[0].fields[places[0]].Name, len(elements[0])
+	c := differValues(name, slices.Concat(elements[0]...), slices.Concat(elements[1]...), chance)
+	c.Same = haveSameValues(tables, places)
+	if size != len(elements[1]) {
+		c.Differs = true
+	}
+	if size == 1 || size != len(elements[1]) {
+		return c
+	}
+	c.Vector = &VectorContrast{Total: differValues("sum("+name+")", totalsOf(elements[0]), totalsOf(elements[1]), chance/2)}
+	c.Distance, c.Differs = 0, c.Vector.Total.Differs
+	for j := range size {
+		own := differValues(elementName(name, j), elements[0][j], elements[1][j], chance/2/float64(size))
+		own.Same = c.Same
+		c.Vector.Elements, c.Distance, c.Differs = append(c.Vector.Elements, own), max(c.Distance, own.Distance), c.Differs || own.Differs
+	}
+	return c
+}
+
+func totalsOf(elements [][]float64) []float64 {
+	totals := make([]float64, len(elements[0]))
+	for _, values := range elements {
+		for row, v := range values {
+			totals[row] += v
+		}
+	}
+	return totals
+}
+
+func differValues(name string, a, b []float64, chance float64) ColumnContrast {
+	c, sorted := ColumnContrast{Name: name}, [2][]float64{}
+	for side, values := range [2][]float64{a, b} {
+		sorted[side] = slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return v-v != 0 })
+		slices.Sort(sorted[side])
+	}
+	if len(sorted[0]) == 0 || len(sorted[1]) == 0 {
+		return c
 	}
 	for side, values := range sorted {
 		for i, share := range []float64{0.01, 0.5, 0.99} {
 			c.Quantiles[side][i] = values[int(share*float64(len(values)))]
 		}
 	}
-	for i, j := 0, 0; i < len(sorted[0]) && j < len(sorted[1]); {
-		v := min(sorted[0][i], sorted[1][j])
-		for i < len(sorted[0]) && sorted[0][i] == v {
-			i++
-		}
-		for j < len(sorted[1]) && sorted[1][j] == v {
-			j++
-		}
-		c.Distance = max(c.Distance, math.Abs(float64(i)/float64(len(sorted[0]))-float64(j)/float64(len(sorted[1]))))
-	}
-	c.Differs = c.Distance > math.Sqrt(math.Log(2*float64(len(a.fields))/falseAlarm)/2*(1/rows[0]+1/rows[1]))
-	return c, nil
+	c.Distance = ranks.Distance(sorted[0], sorted[1])
+	c.Differs = c.Distance > ranks.ChanceDistance(len(sorted[0]), len(sorted[1]), chance)
+	return c
 }
 
 func differOrigins(a, b *Manifest) []string {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,7 +20,8 @@ type part struct {
 	path     string
 	inFolder bool
 	several  bool
-	keys     [][2]string // from folders named key=value
+	keys     []folderKey
+	pool     *decimalPool // nil if it is alone
 }
 
 // warner names the part in its warnings, if it is one of several.
@@ -33,7 +33,10 @@ func (p part) warner(warn func(string)) func(string) {
 }
 
 func (p part) use(options tabular.Options, wanted func(string) bool, use func(tabular.Reader) error) error {
-	return tabular.Use(p.path, options, wanted, func(r tabular.Reader) error { return use(withKeys(r, p.keys)) })
+	if options.Pooled == nil {
+		options.Pooled = func() tabular.DecimalMarks { return p.pool.shown(options) }
+	}
+	return tabular.Use(p.path, options, wanted, func(r tabular.Reader) error { return use(withKeys(r, p.keys, options.Naive)) })
 }
 
 // Files returns the path of a file, or the data files in and under a folder, with
@@ -68,6 +71,7 @@ func partsOfAll(paths []string, warn func(string)) (parts []part, err error) {
 	if len(parts) == 0 {
 		return nil, errors.New("no data file is named")
 	}
+	poolDecimals(parts)
 	return parts, nil
 }
 
@@ -104,6 +108,8 @@ func partsOf(path string, warn func(string)) ([]part, error) {
 	for i := range parts {
 		parts[i].several = len(parts) > 1
 	}
+	poolDecimals(parts)
+	typeKeys(parts)
 	return parts, nil
 }
 
@@ -119,7 +125,7 @@ const deepestFolder = 16
 // tableFormats have a log that says which files count, so that reading all would be wrong.
 var tableFormats = []struct{ pattern, name string }{{"_delta_log", "a Delta"}, {".hoodie", "a Hudi"}, {"metadata/*.metadata.json", "an Iceberg"}}
 
-func (l *listing) add(folder string, keys [][2]string, depth int) error {
+func (l *listing) add(folder string, keys []folderKey, depth int) error {
 	for _, format := range tableFormats {
 		if log, _ := fs.Glob(os.DirFS(folder), format.pattern); len(log) > 0 {
 			return fmt.Errorf("%s is %s table, which is not read, as its files include deleted rows: export it as Parquet", folder, format.name)
@@ -147,10 +153,7 @@ func (l *listing) add(folder string, keys [][2]string, depth int) error {
 	}
 	for _, inner := range folders {
 		if key, value, ok := strings.Cut(filepath.Base(inner), "="); ok {
-			if plain, err := url.PathUnescape(value); err == nil {
-				value = plain
-			}
-			err = l.add(inner, append(slices.Clip(keys), [2]string{key, value}), depth+1)
+			err = l.add(inner, append(slices.Clip(keys), folderKey{Name: key, Value: unescaped(value)}), depth+1)
 		} else if aside := new(listing); !hasFiles || isColumnar(inner) {
 			err = l.add(inner, keys, depth+1)
 		} else if aside.add(inner, nil, depth+1) != nil || len(aside.columnar)+len(aside.other) > 0 {

@@ -40,29 +40,45 @@ type ColumnSummary struct {
 	Mean    float64 `json:"mean"`
 	SD      float64 `json:"sd"`
 	Max     float64 `json:"max"`
+	// Vector is nil for a column of single numbers.
+	Vector *VectorSummary `json:"vector,omitempty"`
 
 	origin, sum, squares float64
 }
 
 func (c *ColumnSummary) add(values []float64) {
 	for _, v := range values {
-		if v-v != 0 {
-			c.Missing++
-			continue
-		}
-		if c.Count == 0 {
-			c.origin, c.Min, c.Max = v, v, v
-		}
-		if v < c.Min {
-			c.Min = v
-		} else if v > c.Max {
-			c.Max = v
-		}
-		c.Count, c.sum, c.squares = c.Count+1, c.sum+(v-c.origin), c.squares+(v-c.origin)*(v-c.origin)
+		c.addOne(v)
 	}
+	if c.Size == 0 {
+		return
+	}
+	if c.Vector == nil {
+		c.Vector = newVectorSummary(c.Name, c.Size)
+	}
+	c.Vector.add(values)
+}
+
+func (c *ColumnSummary) addOne(v float64) {
+	if v-v != 0 {
+		c.Missing++
+		return
+	}
+	if c.Count == 0 {
+		c.origin, c.Min, c.Max = v, v, v
+	}
+	if v < c.Min {
+		c.Min = v
+	} else if v > c.Max {
+		c.Max = v
+	}
+	c.Count, c.sum, c.squares = c.Count+1, c.sum+(v-c.origin), c.squares+(v-c.origin)*(v-c.origin)
 }
 
 func (c *ColumnSummary) finish() {
+	if c.Vector != nil {
+		c.Vector.finish()
+	}
 	n := float64(max(c.Count, 1))
 	c.Mean, c.SD = c.origin+c.sum/n, math.Sqrt(max(c.squares-c.sum*c.sum/n, 0)/max(n-1, 1))
 	if c.SD-c.SD != 0 { // the squares overflowed, and JSON has no infinity

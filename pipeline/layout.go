@@ -342,9 +342,10 @@ func pandasIndex(r tabular.Reader) (names []string) {
 
 // A layout says which fields of a file are no data.
 type layout struct {
-	label int // or -1
-	clock *clock
-	index map[int]bool // other fields that only name the rows
+	label  int // or -1
+	clock  *clock
+	index  map[int]bool // other fields that only name the rows
+	glance glance
 }
 
 func layoutOf(r tabular.Reader, options Options) (l layout, err error) {
@@ -354,7 +355,7 @@ func layoutOf(r tabular.Reader, options Options) (l layout, err error) {
 	m, _ := parseManifest(r.Metadata(manifestKey))
 	// Chancery's own numbers are all data, and so is a column that stands alone.
 	candidates := slices.DeleteFunc(slices.Clone(g.listed), func(i int) bool { return g.fields[i].Numeric && (m != nil || len(g.fields) == 1) })
-	l = layout{label: -1, index: map[int]bool{}}
+	l = layout{label: -1, index: map[int]bool{}, glance: g}
 	switch {
 	case options.Label == noLabel:
 		return l, nil

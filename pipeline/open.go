@@ -51,7 +51,10 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	)
 	for _, p := range parts {
 		own := &Dataset{Path: p.path}
-		err := p.use(options.tabular(ctx, own.warn), wanted(columns), func(r tabular.Reader) error { return own.read(ctx, r, columns, options) })
+		pool := &askedPool{pool: p.pool, reading: options.tabular(ctx, nil)}
+		reading := options.tabular(ctx, own.warn)
+		reading.Pooled = pool.ask
+		err := p.use(reading, wanted(columns), func(r tabular.Reader) error { return own.read(ctx, r, columns, options, pool) })
 		d.files = append(d.files, own.files...)
 		if len(parts) > 1 && (errors.Is(err, errNoRows) || p.inFolder && tabular.IsEmpty(err)) {
 			continue
@@ -93,7 +96,7 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 var errNoRows = errors.New("it has no rows")
 
 // read takes the columns of one file.
-func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.Column, options Options) (err error) {
+func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.Column, options Options, pool *askedPool) (err error) {
 	if d.Manifest, err = parseManifest(r.Metadata(manifestKey)); err != nil {
 		return err
 	} else if err := d.Manifest.checkKeys(columns); err != nil {
@@ -126,7 +129,7 @@ func (d *Dataset) read(ctx context.Context, r tabular.Reader, columns []solver.C
 			return finder.conclude(d.warn)
 		}
 	}
-	return d.mapConverted(ctx, r, b, options)
+	return d.mapConverted(ctx, r, b, options, pool)
 }
 
 // isEmpty reports whether a table has no rows. The columns of such a table often lack their types.
@@ -150,32 +153,6 @@ func (d *Dataset) mapInPlace(r tabular.Mapper, fields []int, cached bool) error 
 		d.table.Blocks = append(d.table.Blocks, solver.Block{Len: chunk.Len, Columns: chunk.Values})
 	}
 	return err
-}
-
-// Header returns the names of a file's columns. wanted, which may be nil, helps
-// to tell the header from the titles above it.
-func Header(path string, wanted func(name string) bool, options Options) (names []string, err error) {
-	parts, err := partsOf(path, func(string) {})
-	for i, p := range parts {
-		empty := false
-		err = p.use(options.tabular(context.Background(), nil), wanted, func(r tabular.Reader) error {
-			names, empty = nil, i < len(parts)-1 && isEmpty(r)
-			m, _ := parseManifest(r.Metadata(manifestKey))
-			for i, f := range r.Fields() {
-				if m == nil || (i > 0 || f.Numeric) && f.Name != WeightColumn { // no pattern means the labels or the weights
-					names = append(names, tabular.Clean(f.Name))
-				}
-			}
-			return nil
-		})
-		if !empty && !tabular.IsEmpty(err) {
-			break
-		}
-	}
-	if err != nil {
-		tabular.Forget(path)
-	}
-	return names, err
 }
 
 // ReadManifest returns the manifest of a file that Sample or Prepare wrote, or of a whole folder of shards.

@@ -97,6 +97,9 @@ type Step struct {
 	Take string `json:"take,omitempty"`
 	// Returns divides each value by the one before, and takes 1 away.
 	Returns bool `json:"returns,omitempty"`
+	// Vector is the name of one column to make of those that match Of.
+	Vector string   `json:"vector,omitempty"`
+	Of     []string `json:"of,omitempty"`
 	// Window makes one row of so many, in which each column is a vector. One starts every Stride rows, by default every Window.
 	Window int `json:"window,omitempty"`
 	Stride int `json:"step,omitempty"`
@@ -126,6 +129,7 @@ func (s Step) phrases() (phrases []string) {
 	say(s.Per != "", "take the %s of each %s", cmp.Or(s.Take, "mean"), s.Per)
 	say(s.Period != "", "make a window of each %s", s.Period)
 	say(s.Returns, "take returns")
+	say(s.Vector != "", "make the vector %s of %s", s.Vector, strings.Join(s.Of, ", "))
 	say(s.Window != 0, "make windows of %d rows, one every %d", s.Window, cmp.Or(s.Stride, s.Window))
 	say(s.Bootstrap != 0, "draw %s rows in blocks of %d, with seed %d", table.Count(s.Bootstrap), max(s.Block, 1), s.Seed)
 	return phrases

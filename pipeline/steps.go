@@ -53,6 +53,8 @@ func (f *flow) through(steps []Step, last sink) sink {
 			return f.timed(s, false, func(s schema) (consumer, error) { return f.per(step, s, next) })
 		case step.Returns:
 			return f.timed(s, false, func(s schema) (consumer, error) { return f.returns(s, next) })
+		case step.Vector != "":
+			return f.vector(step, s, next)
 		case step.Period != "":
 			return f.timed(s, false, func(s schema) (consumer, error) { return f.calendarWindows(step.Period, s, next) })
 		case step.Window > 0:

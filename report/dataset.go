@@ -1,9 +1,7 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -26,15 +24,14 @@ func Dataset(s *pipeline.Summary) Table {
 	if s.Files > 1 {
 		t.Title += fmt.Sprintf(" in %d files", s.Files)
 	}
-	for _, c := range s.Columns[:min(len(s.Columns), longest)] {
-		kind := c.Type
-		if c.Size > 0 && c.Numeric {
-			kind = fmt.Sprintf("%d numbers", c.Size)
-		}
-		if c.Count == 0 {
-			t.Add(c.Name, kind, "", "", "", "", "")
-		} else {
-			t.Add(c.Name, kind, c.Missing, table.Digits(c.Min, 4), table.Digits(c.Mean, 4), table.Digits(c.SD, 4), table.Digits(c.Max, 4))
+	shown := s.Columns[:min(len(s.Columns), longest)]
+	if slices.ContainsFunc(shown, isVector) {
+		t.Header = append(t.Header, neighbourHeading)
+	}
+	for _, c := range shown {
+		addSummary(&t, c, "")
+		if isVector(c) {
+			addElements(&t, c)
 		}
 	}
 	if more := len(s.Columns) - longest; more > 0 {
@@ -54,6 +51,38 @@ func Dataset(s *pipeline.Summary) Table {
 	}
 	t.Notes = append(append(t.Notes, Lineage(m).Notes...), check+m.Hash+".")
 	return t
+}
+
+const neighbourHeading = "correlation with the next"
+
+func isVector(c pipeline.ColumnSummary) bool { return c.Vector != nil }
+
+func addSummary(t *Table, c pipeline.ColumnSummary, neighbour string) {
+	cells := []any{c.Name, c.Type, "", "", "", "", "", neighbour}
+	if c.Size > 0 && c.Numeric {
+		cells[1] = fmt.Sprintf("%d numbers", c.Size)
+	}
+	if c.Count > 0 {
+		copy(cells[2:], []any{c.Missing, table.Digits(c.Min, 4), table.Digits(c.Mean, 4), table.Digits(c.SD, 4), table.Digits(c.Max, 4)})
+	}
+	t.Add(cells[:len(t.Header)]...)
+}
+
+// addElements shows all of a day's hours, and some at even steps of a longer vector.
+func addElements(t *Table, c pipeline.ColumnSummary) {
+	const whole, some = 24, 13
+	shown := c.Size
+	if shown > whole {
+		shown = some
+		t.Notes = append(t.Notes, fmt.Sprintf("Of %s, %d elements are shown. The JSON has all.", c.Name, shown))
+	}
+	for i := range shown {
+		j, neighbour := i*(c.Size-1)/max(shown-1, 1), ""
+		if j < len(c.Vector.Neighbours) {
+			neighbour = fmt.Sprintf("%.2f", c.Vector.Neighbours[j])
+		}
+		addSummary(t, c.Vector.Elements[j], neighbour)
+	}
 }
 
 // Lineage tells where a dataset came from, from its first source on.
@@ -91,46 +120,5 @@ func Lineage(m *pipeline.Manifest) (t Table) {
 	say(steps != nil, "Prepared in these steps: %s.", strings.Join(steps, "; "))
 	say(m.Recipe.Overlap > 1, "Its rows are not independent: %d neighbouring windows share observations.", m.Recipe.Overlap)
 	say(m.Recipe.Resampled > 0, "Its rows are not independent: they were drawn from %s.", table.CountOf(m.Recipe.Resampled, "independent row"))
-	return t
-}
-
-// Contrast shows how two datasets differ.
-func Contrast(c *pipeline.Contrast) Table {
-	const longest = 40
-	t := Table{Header: []string{"column", "mean", "sd", "1%", "median", "99%", "distance", "verdict"}}
-	differing, same := 0, len(c.Only[0])+len(c.Only[1]) == 0
-	for _, own := range c.Columns {
-		var summaries [2]pipeline.ColumnSummary
-		for side, s := range c.Summaries {
-			summaries[side] = s.Columns[slices.IndexFunc(s.Columns, func(other pipeline.ColumnSummary) bool { return other.Name == own.Name })]
-		}
-		pair := func(a, b float64) string { return table.Digits(a, 3) + " → " + table.Digits(b, 3) }
-		verdict := "alike"
-		if same = same && own.Same; own.Same {
-			verdict = "the same values"
-		} else if own.Differs {
-			verdict, differing = "differs", differing+1
-		}
-		if q := own.Quantiles; len(t.Rows) < longest || own.Differs && differing <= longest {
-			t.Add(own.Name, pair(summaries[0].Mean, summaries[1].Mean), pair(summaries[0].SD, summaries[1].SD), pair(q[0][0], q[1][0]), pair(q[0][1], q[1][1]), pair(q[0][2], q[1][2]), table.Digits(own.Distance, 2), verdict)
-		}
-	}
-	names := [2]string{cmp.Or(c.Summaries[0].Path, "the first"), cmp.Or(c.Summaries[1].Path, "the second")}
-	if short := [2]string{filepath.Base(names[0]), filepath.Base(names[1])}; short[0] != short[1] {
-		names = short
-	}
-	if t.Title = fmt.Sprintf("From %s to %s, the distribution differs in %d of %s.", names[0], names[1], differing, table.CountOf(len(c.Columns), "shared column")); same {
-		t.Title = fmt.Sprintf("%s and %s have the same values.", names[0], names[1])
-	}
-	for side, only := range c.Only {
-		if only != nil {
-			t.Notes = append(t.Notes, fmt.Sprintf("Only %s has %s.", names[side], strings.Join(only, ", ")))
-		}
-	}
-	if t.Notes = append(t.Notes, "The distance is the largest between two distribution functions. The verdict takes the rows to be independent."); len(c.Origin) == 0 {
-		t.Notes = append(t.Notes, "Their origins are the same.")
-	} else {
-		t.Notes = append(t.Notes, "Their origins differ. "+strings.ToUpper(c.Origin[0][:1])+strings.Join(c.Origin, "; ")[1:]+".")
-	}
 	return t
 }

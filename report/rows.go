@@ -66,21 +66,34 @@ func cell(s pipeline.Series, row int) string {
 	return strings.Join(parts, "  ")
 }
 
-// Summary has a row for each column of numbers, with its count, mean, deviation and extremes.
+// Summary has a row for each column of numbers and each element of a vector, with its count, mean, deviation and extremes.
 func Summary(ctx context.Context, t *pipeline.Table) (*pipeline.Table, error) {
 	summary, err := t.Summary(ctx)
 	if err != nil {
 		return nil, err
 	}
 	all := []pipeline.Series{{Name: "column", Texts: []string{}}, {Name: "count"}, {Name: "missing"}, {Name: "mean"}, {Name: "sd"}, {Name: "min"}, {Name: "max"}}
-	for _, c := range summary.Columns {
-		if !c.Numeric {
-			continue
-		} else if all[0].Texts = append(all[0].Texts, c.Name); c.Count == 0 {
+	if slices.ContainsFunc(summary.Columns, isVector) {
+		all = append(all, pipeline.Series{Name: neighbourHeading})
+	}
+	add := func(c pipeline.ColumnSummary, neighbour float64) {
+		all[0].Texts = append(all[0].Texts, c.Name)
+		if c.Count == 0 {
 			c.Mean, c.SD, c.Min, c.Max = math.NaN(), math.NaN(), math.NaN(), math.NaN()
 		}
-		for i, v := range []float64{float64(c.Count), float64(c.Missing), c.Mean, c.SD, c.Min, c.Max} {
+		for i, v := range []float64{float64(c.Count), float64(c.Missing), c.Mean, c.SD, c.Min, c.Max, neighbour}[:len(all)-1] {
 			all[1+i].Numbers = append(all[1+i].Numbers, v)
+		}
+	}
+	for _, c := range summary.Columns {
+		if c.Numeric {
+			add(c, math.NaN())
+		}
+		if !isVector(c) {
+			continue
+		}
+		for j, neighbour := range append(c.Vector.Neighbours, math.NaN()) {
+			add(c.Vector.Elements[j], neighbour)
 		}
 	}
 	return pipeline.NewTable(all...)

@@ -18,18 +18,18 @@ import (
 
 func (a *app) fitCommand() *cobra.Command {
 	var (
-		columns []string
-		page    string
+		p    preparation
+		page string
 	)
 	c := a.command("fit FILE", "Find laws for observed data, as a [random] table", "chancery fit returns.arrow -o laws.toml",
-		func(c *cobra.Command, args []string) error { return a.fit(c, args, columns, page) })
+		func(c *cobra.Command, args []string) error { return a.fit(c, args, p, page) })
 	c.Flags().StringVarP(&a.path, "out", "o", "", "write the laws to this `FILE`, and their page beside it (default: print the laws)")
-	c.Flags().StringVar(&page, "report", "", "write the page of quantile plots to this `FILE`")
-	a.addObserved(c, &columns)
+	c.Flags().StringVar(&page, "report", "", "write the page of charts to this `FILE`")
+	a.addObserved(c, &p)
 	return c
 }
 
-func (a *app) fit(c *cobra.Command, paths, columns []string, page string) error {
+func (a *app) fit(c *cobra.Command, paths []string, p preparation, page string) error {
 	if page == "" && a.path != "" {
 		page = strings.TrimSuffix(a.path, filepath.Ext(a.path)) + ".html"
 	}
@@ -39,7 +39,7 @@ func (a *app) fit(c *cobra.Command, paths, columns []string, page string) error 
 		return err
 	}
 	laws, err := promptly(c.Context(), func() (*fit.Result, error) {
-		steps := preparation{columns: columns}.steps(a.request.Reading.DropBadRows)
+		steps := p.steps(a.request.Reading.DropBadRows)
 		data, err := pipeline.ReadTable(c.Context(), paths, a.request.Reading, steps...)
 		if err != nil {
 			return nil, err
@@ -77,7 +77,7 @@ func (a *app) printLaws(laws *fit.Result, page string) error {
 	}{laws, laws.TOML()}
 	a.warn(laws.Warnings)
 	if a.path != "" {
-		return a.printWithPlace(result, fmt.Sprintf("The laws are in %s, and their quantile plots in %s.", a.path, page))
+		return a.printWithPlace(result, fmt.Sprintf("The laws are in %s, and their charts in %s.", a.path, page))
 	}
 	if !a.json { // so that the output can be added to a problem file
 		a.say(laws.String() + "\n")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +19,7 @@ type preparation struct {
 	where, pivot, columns  []string
 	sort, returns          bool
 	per, window, bootstrap pipeline.Step
+	vectors                vectorSteps
 }
 
 func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
@@ -36,6 +38,7 @@ func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
 	add(!dropBadRows, pipeline.Step{Complete: true})
 	add(p.per.Per != "", p.per)
 	add(p.returns, pipeline.Step{Returns: true})
+	steps = append(steps, p.vectors...)
 	add(p.window.Window > 0 || p.window.Period != "", p.window)
 	add(true, pipeline.Step{DropMissing: true})
 	add(p.bootstrap.Bootstrap > 0, p.bootstrap)
@@ -60,8 +63,24 @@ func (w *windowLength) Set(text string) error {
 	return nil
 }
 
-func (f *flags) addObserved(c *cobra.Command, columns *[]string) {
-	c.Flags().StringSliceVar(columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
+// vectorSteps each make a vector of some columns.
+type vectorSteps []pipeline.Step
+
+func (v *vectorSteps) Type() string   { return "NAME=PATTERN" }
+func (v *vectorSteps) String() string { return "" }
+
+func (v *vectorSteps) Set(text string) error {
+	name, patterns, _ := strings.Cut(text, "=")
+	if name == "" || patterns == "" {
+		return errors.New("write NAME=PATTERN, as in 'returns=S*'")
+	}
+	*v = append(*v, pipeline.Step{Vector: name, Of: strings.Split(patterns, ",")})
+	return nil
+}
+
+func (f *flags) addObserved(c *cobra.Command, p *preparation) {
+	c.Flags().Var(&p.vectors, "vector", "make one vector of the columns that match; repeatable")
+	c.Flags().StringSliceVar(&p.columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
 	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, several that make up a time, or none (default: found in the file)")
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
 	f.addReading(c)
@@ -94,7 +113,7 @@ func (a *app) prepareCommand() *cobra.Command {
 	c.Flags().Var((*count)(&p.bootstrap.Block), "block", "draw them in runs of so many")
 	c.Flags().Uint64Var(&p.bootstrap.Seed, "seed", 0, "the seed of the bootstrap")
 	a.addDates(c)
-	a.addObserved(c, &p.columns)
+	a.addObserved(c, &p)
 	require(c, "out")
 	return c
 }

@@ -138,7 +138,7 @@ func (w *walker) isData(r row) bool {
 		return false
 	}
 	for column := min(len(r.cells), len(l.fields)) - 1; column >= 0; column-- {
-		if (l.fields[column].Numeric || l.blank[column]) && looksNumeric(r.cells[column]) {
+		if (l.fields[column].Numeric || l.blank[column]) && (looksNumeric(r.cells[column]) || w.grid.hasFootnote(r.cells[column])) {
 			return !l.repeatedBy(r)
 		}
 	}
@@ -242,6 +242,10 @@ func (t *tally) add(r row) {
 // body visits the rows of the chosen table, and refuses to choose among several.
 func (g *grid) body(rows scan, visit func(row) error) error {
 	next, err := g.walk(&g.layout, rows, g.options.Table == AllTables, func(r row) error {
+		if r.fault == nil && g.endsInRemark(r) {
+			g.remarked.add(r)
+			r.cells = r.cells[:len(g.fields)]
+		}
 		if len(r.cells) > len(g.fields) && g.unit == "line" {
 			if r.fault == nil && r.hasNumber() && summaryLabel(r) == "" {
 				return remedy.Errorf("%s has %d cells, and the header %d: is there a stray delimiter, or a decimal comma without quotes?", g.place(r), len(r.cells), len(g.fields))

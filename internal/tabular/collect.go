@@ -17,6 +17,7 @@ type collector struct {
 	summaries     *summaryFinder
 	lastSound     int // the line of the last row, if that had no fault
 	anyMarked     bool
+	footnotes     footnoteCount
 }
 
 func (c *collector) collect() error {
@@ -64,11 +65,13 @@ func (c *collector) add(r row) error {
 			v, err = c.grid.number(&r, column)
 		}
 		switch chunk.Values[i] = append(chunk.Values[i], v); {
+		case err == nil:
+			c.footnotes.note(c.grid, &r, column)
 		case err == errMarked:
 			marked = true
 		case err == errNotNumber && fault == nil && chunk.Fault == nil:
 			fault = c.grid.explain(err, r, column)
-		case err != nil && err != errNotNumber:
+		case err != errNotNumber:
 			return err
 		}
 	}

@@ -28,6 +28,7 @@ type grid struct {
 	decimals  decimals
 	commented tally // rows of numbers that were skipped as comments
 	hashed    tally // rows that start with a comment sign, and were read
+	remarked  tally // rows with words after their last column
 	close     func() error
 }
 
@@ -72,7 +73,7 @@ func (g *grid) survey() error {
 	if !unsettled || len(g.sample) < typingRows {
 		return nil
 	}
-	var types columnTypes
+	types := columnTypes{grid: g}
 	err := g.body(g.rows, func(r row) error {
 		types.add(r)
 		return nil
@@ -111,6 +112,7 @@ func (g *grid) number(r *row, column int) (float64, error) {
 		return math.NaN(), errMarked
 	case kind == TextCell:
 		var err error
+		cell = g.value(r, column)
 		decimal, err = g.decimalFor(*r, column)
 		if err != nil {
 			return math.NaN(), err
@@ -149,6 +151,10 @@ func (g *grid) Read(fields, texts []int, emit func(Chunk) error) error {
 	if g.commented.count > 0 {
 		g.options.warn("%s of numbers with a comment sign %s left out; the first is %s %d", countOf(g.commented.count, g.unit), wasOrWere(g.commented.count), g.unit, g.commented.first)
 	}
+	c.footnotes.warn(g.options)
+	if g.remarked.count > 0 {
+		g.options.warn("words after the last column were passed over in %s; the first is %s %d", countOf(g.remarked.count, g.unit), g.unit, g.remarked.first)
+	}
 	if g.hashed.count > 0 {
 		g.options.warn("%s %d starts with a comment sign that was read as a part of its label: a space after the sign makes it a comment", g.unit, g.hashed.first)
 	}
@@ -170,7 +176,10 @@ func wasOrWere(n int) string {
 }
 
 func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error) {
-	var records []Record
+	var (
+		records   []Record
+		footnotes footnoteCount
+	)
 	err := g.body(g.rows, func(r row) error {
 		if len(records) == limit {
 			return errEnough
@@ -188,11 +197,13 @@ func (g *grid) Records(fields []int, numeric []bool, limit int) ([]Record, error
 				} else if err != nil {
 					return g.explain(err, r, column)
 				}
+				footnotes.note(g, &r, column)
 			}
 			record.Cells = append(record.Cells, cell)
 		}
 		records = append(records, record)
 		return nil
 	})
+	footnotes.warn(g.options)
 	return records, err
 }

@@ -54,12 +54,15 @@ func (g *grid) newLayout(rows []row, at int, wanted func(string) bool) layout {
 	for _, name := range names {
 		l.fields = append(l.fields, Field{Name: name})
 	}
-	l.describe(body)
+	g.describe(&l, body)
 	return l
 }
 
 // keyIn returns the place of the key's name in a row, or -1.
 func (g *grid) keyIn(r row) int {
+	if g.options.Corner && !filled(r.cells[0]) {
+		return 0
+	}
 	if g.options.Key == "" {
 		return -1
 	}

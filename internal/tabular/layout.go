@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/table"
 )
 
 // A layout is where a table's header is, and what it says.
@@ -114,7 +115,7 @@ func (g *grid) tableIn(head []row, wanted func(string) bool) (layout, error) {
 			body = append(body, r)
 			return nil
 		})
-		l.describe(body)
+		g.describe(&l, body)
 		if next == nil || !l.isPreamble(body, next) {
 			return l, nil
 		}
@@ -152,6 +153,9 @@ func (g *grid) isComment(r row) bool {
 // firstLayout takes as the header the last row of words above the first row of numbers.
 func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error) {
 	rows, labelled := g.withoutComments(head)
+	if len(rows) == 0 && g.longer {
+		return layout{}, g.headerTooLow()
+	}
 	if len(rows) == 0 {
 		return layout{}, errEmpty
 	}
@@ -160,9 +164,17 @@ func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error)
 		return g.newLayout(rows, at, wanted), nil
 	}
 	at := headerAbove(rows, data, width)
+	if at > 0 && g.delimiter == ' ' && !g.options.Naive && len(rows[at].cells) < width && len(rows[at-1].cells) == width && rows[at].hasUnitsOf(rows[at-1]) {
+		at--
+	}
 	if at < 0 {
 		above := slices.IndexFunc(head, func(r row) bool { return r.number == rows[data].number }) - 1
 		if above >= 0 && g.isComment(head[above]) && !isYears(rows[data]) {
+			if above > 0 && g.isComment(head[above-1]) && !g.options.Naive && head[above].hasUnitsOf(head[above-1]) {
+				if l, ok := g.commentLayout(head[above-1], rows[data:], wanted); ok {
+					return l, nil
+				}
+			}
 			if l, ok := g.commentLayout(head[above], rows[data:], wanted); ok {
 				return l, nil
 			}
@@ -175,6 +187,14 @@ func (g *grid) firstLayout(head []row, wanted func(string) bool) (layout, error)
 	l := g.newLayout(rows, at, wanted)
 	l.labelled = labelled
 	return l, nil
+}
+
+func (g *grid) headerTooLow() error {
+	limit := longPreviewRows
+	if g.text == nil {
+		limit = previewRows
+	}
+	return noTable{fmt.Errorf("there are only comments within the limit of %s %ss, or %d MiB, above the header", table.Count(limit), g.unit, previewBytes>>20)}
 }
 
 // firstData finds the first row with about as many cells and numbers as most such rows have.
@@ -299,9 +319,9 @@ func (g *grid) tableNamed(head []row, wanted func(string) bool) (best layout, fo
 }
 
 // describe types the columns by the first rows of the body.
-func (l *layout) describe(body []row) {
+func (g *grid) describe(l *layout, body []row) {
 	l.sample, l.blank = body[:min(len(body), typingRows)], make([]bool, len(l.fields))
-	var types columnTypes
+	types := columnTypes{grid: g}
 	fitting := 0
 	for _, r := range l.sample {
 		types.add(r)
@@ -314,12 +334,16 @@ func (l *layout) describe(body []row) {
 }
 
 // columnTypes counts each column's numbers and words, and among those the dates and times of a workbook.
-type columnTypes struct{ numbers, words, dates, times []int }
+// A number with a footnote counts only in a column that has plain ones too, as 3* and 4* may be classes.
+type columnTypes struct {
+	grid                                    *grid
+	numbers, footnoted, words, dates, times []int
+}
 
 func (t *columnTypes) add(r row) {
 	for len(t.numbers) < len(r.cells) {
 		t.numbers, t.words = append(t.numbers, 0), append(t.words, 0)
-		t.dates, t.times = append(t.dates, 0), append(t.times, 0)
+		t.dates, t.times, t.footnoted = append(t.dates, 0), append(t.times, 0), append(t.footnoted, 0)
 	}
 	for column, cell := range r.cells {
 		switch r.kind(column) {
@@ -328,9 +352,13 @@ func (t *columnTypes) add(r row) {
 		case TimeCell:
 			t.times[column]++
 		}
-		if looksNumeric(cell) {
+		switch {
+		case looksNumeric(cell):
 			t.numbers[column]++
-		} else if !isBlank(cell) {
+		case isBlank(cell), t.grid.marks.hasText(cell) && !t.grid.options.Naive:
+		case t.grid.hasFootnote(cell):
+			t.footnoted[column]++
+		default:
 			t.words[column]++
 		}
 	}
@@ -341,8 +369,8 @@ func (t *columnTypes) apply(l *layout) {
 	l.quotedLabels = l.hasQuotedLabels()
 	for column := range l.fields {
 		f := &l.fields[column]
-		l.blank[column] = t.numbers[column]+t.words[column] == 0
-		f.Numeric = t.numbers[column] > t.words[column] && !(column == 0 && l.quotedLabels)
+		l.blank[column] = t.numbers[column]+t.footnoted[column]+t.words[column] == 0
+		f.Numeric = t.numbers[column] > 0 && t.numbers[column]+t.footnoted[column] > t.words[column] && !(column == 0 && l.quotedLabels)
 		switch {
 		case f.Numeric:
 			f.Type = "number"

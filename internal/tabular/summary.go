@@ -11,11 +11,11 @@ import (
 )
 
 var (
-	// summaryWords label a summary wherever they stand.
-	summaryWords = []string{
-		"total", "totals", "grand total", "subtotal", "sub-total", "sum", "average", "avg", "mean", "summe", "gesamt", "insgesamt", "mittelwert", "durchschnitt",
-		"totale", "totaal", "total général", "moyenne", "summa", "promedio", "celkem", "razem", "toplam", "итого", "всего", "合计", "总计", "合計", "総計", "平均", "합계",
-	}
+	// summaryWords label a summary wherever they stand, unless isCalledAverage says otherwise.
+	summaryWords = append([]string{
+		"total", "totals", "grand total", "subtotal", "sub-total", "sum", "summe", "gesamt", "insgesamt",
+		"totale", "totaal", "total général", "summa", "celkem", "razem", "toplam", "итого", "всего", "合计", "总计", "合計", "総計", "합계",
+	}, meanWords...)
 	// statisticWords could name a scenario too, so they count only beside a summary or a gap, or with the right value.
 	statisticWords = []string{"min", "max", "minimum", "maximum", "median", "count", "n", "sd", "std", "stdev", "std dev", "standard deviation", "var", "variance", "all", "25%", "50%", "75%"}
 )
@@ -183,8 +183,8 @@ const (
 )
 
 func (f *summaryFinder) whySummary(r row, next *row) string {
-	if label := summaryLabel(r); label != "" && !f.grid.isQuotedLabel(r) {
-		return fmt.Sprintf("is labelled %q", label)
+	if f.isSummaryByLabel(r, next == nil) {
+		return fmt.Sprintf("is labelled %q", summaryLabel(r))
 	}
 	if r.sums != "" {
 		return fmt.Sprintf("has the formula =%.40s", r.sums)
@@ -196,8 +196,11 @@ func (f *summaryFinder) whySummary(r row, next *row) string {
 	unlikeLast := looksNumeric(f.label) != looksNumeric(r.cells[0]) && f.first.cells != nil && !f.grid.quotedLabels
 	unlabelled := filled(f.label) && !filled(r.cells[0]) || unlikeLast
 	statistic := labelAmong(r, statisticWords)
-	if statistic != "" && len(statistic) > 1 && (f.after || apart || next != nil && summaryLabel(*next) != "") && !looksNumeric(statistic) || statistic != "" && f.after {
+	if statistic != "" && len(statistic) > 1 && (f.after || apart || next != nil && summaryLabel(*next) != "" && !f.isCalledAverage(*next)) && !looksNumeric(statistic) || statistic != "" && f.after {
 		return fmt.Sprintf("is labelled %q", statistic)
+	}
+	if f.isCalledAverage(r) {
+		return ""
 	}
 	totalled := speaksOfTotal(r.cells[0]) || summaryLabel(r) != ""
 	if !apart && !unlabelled && statistic == "" && !totalled && next != nil {

@@ -21,12 +21,16 @@ type Options struct {
 	Missing   []string // values that mean missing; NoMarks says that none does
 	// Key names a column that every row fills. A row is then data even without a number, and the header is the first row that has the name.
 	Key string
+	// Corner says that the key is the first column, and has no name.
+	Corner bool
+	// Pooled is asked for the decimal mark of the other files of a dataset, if this one does not show its own. It may be nil.
+	Pooled func() DecimalMarks
 	// Describing makes a formula that was never calculated a bad cell, and not an error.
 	Describing bool
 	// Serials leaves the dates of a workbook as its counts of days.
 	Serials bool
 	// Naive reads as the first releases did, whose recipes may need that. To them quotes and apostrophes did not mark text, a workbook's
-	// dates were numbers, a value with a mark was none, and a row of units could pass for the names.
+	// dates were numbers, a value with a mark was none, a row of units could pass for the names, and no scenario was called Average.
 	Naive   bool
 	Threads int // 0 for all cores
 	// Warn gets what a user should know of how the file was read. It may be nil.

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -113,6 +114,7 @@ func labelDecision(d *solver.Decision, v value) {
 	for side := range v.shape {
 		if a := v.axis(side).shown(); a != nil && a.table != nil && a.table.key != nil {
 			for _, name := range a.table.key {
+				name = cmp.Or(name, a.name)
 				if slices.Contains(header, name) {
 					name += "_2"
 				}

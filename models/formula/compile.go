@@ -34,8 +34,8 @@ type compilation struct {
 	set      map[string]string
 	draw     []string // see Options.Draw
 	hasData  bool
-	format   int             // of the dataset to draw again; 0 for the present one
-	header   func() []string // of the data; nil without any
+	format   int // of the dataset to draw again; 0 for the present one
+	heading  func() heading
 
 	names      []string
 	declared   map[string]*entry

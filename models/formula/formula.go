@@ -29,7 +29,8 @@ type Options struct {
 	// matched against its header, which is read with Reading.
 	Data    string
 	Reading pipeline.Options
-	// Header takes the place of Data, for scenarios that are in memory.
+	// Fields takes the place of Data, for scenarios that are in memory. So does Header, which has only their names.
+	Fields []pipeline.Field
 	Header []string
 	// Columns replaces what a variable's pattern would match. Give it the Columns
 	// of a solution, to validate that on a file with more or other columns.
@@ -95,10 +96,12 @@ func (m *Model) SamplerOfFormat(version int) (pipeline.Sampler, error) {
 }
 
 func parse(name, text string, options Options, format int) (m *Model, err error) {
+	var c *compilation
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
 		case *fault:
+			c.blameMissingData(cause)
 			m, err = nil, cause.in(name)
 		case dataError:
 			m, err = nil, cause.error
@@ -107,23 +110,16 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		}
 	}()
 	text, stored := splitDefinition(text)
-	c := &compilation{
+	c = &compilation{
 		text: text, draw: append([]string(nil), options.Draw...),
-		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
+		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil || options.Fields != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	readHeader := false
-	c.header = sync.OnceValue(func() []string {
-		if options.Data == "" {
-			return options.Header
-		}
-		readHeader = true
-		header, err := pipeline.Header(options.Data, c.wantedColumn(), options.Reading)
-		if err != nil {
-			panic(dataError{err})
-		}
-		return header
+	c.heading = sync.OnceValue(func() heading {
+		readHeader = options.Data != ""
+		return c.newHeading(options)
 	})
 	c.read(filepath.Dir(name), stored)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()

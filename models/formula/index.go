@@ -159,8 +159,8 @@ func offsets(v value, picked []selection, visit func(offset int)) {
 const unset expr.ID = -1
 
 func (t *tracer) index(n *term) value {
-	v := t.eval(n.args[0])
-	picked, result := t.selections(v, n), value{column: v.column, keyed: v.keyed}
+	v, picked := t.indexed(n)
+	result := value{column: v.column, keyed: v.keyed}
 	for _, s := range picked {
 		if !s.dropped {
 			result.shape, result.axes = append(result.shape, s.len()), append(result.axes, s.axis)

@@ -77,6 +77,10 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	switch column, columns := e.get("column"), e.get("columns"); {
 	case column != nil:
 		v.from, v.labels = []string{column.string()}, nil
+		if v.size == 0 && c.heading().sizeOf(v.from[0]) > 0 {
+			v.size = c.heading().sizeOf(v.from[0])
+			v.extent = value{shape: []int{v.size}}
+		}
 	case columns != nil:
 		c.readColumns(v, columns)
 	case e.get("draw") == nil:
@@ -104,12 +108,13 @@ func (c *compilation) readColumns(v *variable, columns *entry) {
 			v.from = append(v.from, tabular.Clean(item.string()))
 		}
 	}
-	if v.labels = nil; len(v.from) == 0 || v.size > 0 && v.size != len(v.from) {
-		columns.fail("%s has %d columns, which does not fit its size", v.key, len(v.from))
+	elements := c.heading().elementsOf(v.from)
+	if v.labels = nil; len(elements) == 0 || v.size > 0 && v.size != len(elements) {
+		columns.fail("%s has %d columns, which does not fit its size", v.key, len(elements))
 	}
-	if v.size = len(v.from); v.extent.axes == nil && len(v.extent.shape) < 2 {
-		a := &axis{name: v.key, labels: v.from, place: map[string]int{}}
-		for i, name := range v.from {
+	if v.size = len(elements); v.extent.axes == nil && len(v.extent.shape) < 2 {
+		a := &axis{name: v.key, labels: elements, place: map[string]int{}}
+		for i, name := range elements {
 			a.place[name] = i
 		}
 		v.extent = value{shape: []int{v.size}, axes: []*axis{a}}
@@ -148,7 +153,7 @@ func compilePattern(pattern string) *regexp.Regexp {
 
 // matchColumns expands a pattern. Letter case counts only if some column matches it exactly.
 func (c *compilation) matchColumns(e *entry, recorded []string) []string {
-	pattern, header := tabular.Clean(e.string()), c.header()
+	pattern, header := tabular.Clean(e.string()), c.heading().names
 	fits := compilePattern(strings.ToLower(pattern))
 	// A record from before the pattern was rewritten does not apply.
 	if header != nil && len(recorded) > 0 && !slices.ContainsFunc(recorded, func(name string) bool { return !fits.MatchString(strings.ToLower(name)) }) {
@@ -160,19 +165,19 @@ func (c *compilation) matchColumns(e *entry, recorded []string) []string {
 	}
 	matching := func(spell func(string) string) []string {
 		compiled := compilePattern(spell(pattern))
-		return slices.DeleteFunc(slices.Clone(header), func(name string) bool {
-			return name == "" || strings.HasPrefix(name, "Unnamed: ") || strings.HasPrefix(name, "__index_level_") || !compiled.MatchString(spell(name))
-		})
+		return slices.DeleteFunc(slices.Clone(c.heading().matchable), func(name string) bool { return !compiled.MatchString(spell(name)) })
 	}
 	exact, loose := matching(tabular.Clean), matching(strings.ToLower)
 	if len(loose) == 0 {
-		e.fail("no column of the data matches %q%s", pattern, suggest.OrList("", header))
+		e.fail("no column of the data matches %q%s", pattern, suggest.OrList("", c.heading().matchable))
 	}
 	// "s7" among "S1" to "S28" is one of them, and "sector" is not.
 	shape := func(name string) string { return strings.ToLower(strings.TrimRight(name, "0123456789")) }
-	return slices.DeleteFunc(loose, func(name string) bool {
-		return len(exact) > 0 && !slices.Contains(exact, name) && !slices.ContainsFunc(exact, func(other string) bool { return shape(other) == shape(name) })
-	})
+	shapes := map[string]bool{}
+	for _, name := range exact {
+		shapes[shape(name)] = true
+	}
+	return slices.DeleteFunc(loose, func(name string) bool { return len(exact) > 0 && !shapes[shape(name)] })
 }
 
 // wantedColumn recognises the names that the problem looks for in a data file.
@@ -312,7 +317,7 @@ func (c *compilation) model(v *variable, at position) value {
 }
 
 func (c *compilation) lacks(v *variable) bool {
-	header := c.header()
+	header := c.heading().names
 	return isHelper(v.key) || header != nil && !slices.ContainsFunc(header, tabular.Among(append([]string{v.key, v.key + "[0]"}, v.labels[:min(len(v.labels), 1)]...)...))
 }
 

@@ -23,7 +23,7 @@ type recentModel struct {
 type modelKey struct{ name, text, options string }
 
 func keyFor(name, text string, o Options) modelKey {
-	return modelKey{name, text, fmt.Sprintf("%q %q %q %q %v %v", o.Set, o.Header, o.Columns, o.Draw, o.Data != "", o.Header != nil)}
+	return modelKey{name, text, fmt.Sprintf("%q %q %q %q %v %v %#v", o.Set, o.Header, o.Columns, o.Draw, o.Data != "", o.Header != nil, o.Fields)}
 }
 
 // recall returns nil if the model is not among the recent ones.

@@ -23,13 +23,15 @@ import (
 // A table is an entry of [tables]. Its exported fields are what a definition stores of it.
 type table struct {
 	Rows    int                     `json:"rows"`
-	Columns map[string]*tableColumn `json:"columns"` // the keys', and those that the file mentions
+	Columns map[string]*tableColumn `json:"columns"`          // the keys', and those that the file mentions
+	Matrix  []string                `json:"matrix,omitempty"` // the columns of numbers, if the file indexes the table
 
 	axis
 	file   string
 	key    []string       // the names of its columns; none if the rows go by position
 	places []remedy.Place // of the rows, in the file
 	header []string
+	matrix *value
 }
 
 // A tableColumn holds numbers, in Go's syntax, or else text.
@@ -55,12 +57,15 @@ type axis struct {
 	torn     bool
 }
 
-func (t *table) fail(row int, format string, args ...any) {
-	place := remedy.Place{Text: fmt.Sprint("row ", row+1)}
+func (t *table) placeOf(row int) remedy.Place {
 	if t.places != nil {
-		place = t.places[row]
+		return t.places[row]
 	}
-	panic(dataError{remedy.Errorf("%s: %s: %s", remedy.File(t.file), place, fmt.Sprintf(format, args...))})
+	return remedy.Place{Text: fmt.Sprint("row ", row+1)}
+}
+
+func (t *table) fail(row int, format string, args ...any) {
+	panic(dataError{remedy.Errorf("%s: %s: %s", remedy.File(t.file), t.placeOf(row), fmt.Sprintf(format, args...))})
 }
 
 // tablesMark starts the last line of a definition, which holds the tables so that no file is needed to compile it again.
@@ -105,7 +110,8 @@ func (c *compilation) readTables(folder string, stored map[string]*table) {
 			c.files = append(c.files, t.file)
 			reading := readingOf(e)
 			reading.Key, reading.Warn = cmp.Or(t.key...), func(warning string) { c.warn(position{&source{line: e.line}, 0}, "%s: %s", t.file, warning) }
-			if err := t.read(reading, c.mentionedColumns(e.key)); err != nil {
+			reading.Corner = slices.Contains(t.key, "")
+			if err := t.read(reading, c.mentionedColumns(e.key), c.isIndexed(e.key)); err != nil {
 				e.fail("table %s: %v", e.key, err)
 			}
 		}
@@ -114,6 +120,7 @@ func (c *compilation) readTables(folder string, stored map[string]*table) {
 		t.refuseTotals()
 		c.tables[e.key] = t
 	}
+	c.warnOfSpellings()
 }
 
 func readingOf(e *entry) (o tabular.Options) {
@@ -139,11 +146,15 @@ func (c *compilation) mentionedColumns(table string) (names []string) {
 }
 
 // read passes over a mentioned column that the file lacks, as the formula that uses it can say where.
-func (t *table) read(options tabular.Options, mentioned []string) error {
+func (t *table) read(options tabular.Options, mentioned []string, asMatrix bool) error {
 	wanted := slices.Concat(t.key, mentioned)
-	return tabular.Use(t.file, options, tabular.Among(wanted...), func(r tabular.Reader) error {
+	return tabular.Use(t.file, options, tabular.Among(slices.DeleteFunc(slices.Clone(wanted), func(name string) bool { return name == "" })...), func(r tabular.Reader) error {
 		if err := tabular.Survey(r); err != nil {
 			return err
+		}
+		if asMatrix {
+			t.Matrix = t.matrixColumns(r.Fields())
+			wanted = append(wanted, t.Matrix...)
 		}
 		index, all := tabular.NewIndex(r.Fields(), wanted), r.Fields()
 		for _, f := range all {
@@ -159,7 +170,9 @@ func (t *table) read(options tabular.Options, mentioned []string) error {
 				continue
 			}
 			f, err := index.Find(name)
-			if err != nil {
+			if err != nil && i < len(t.key) && all[0].Name == "" {
+				return fmt.Errorf("%w; the first column has no name, and %s takes it", err, cornerKey)
+			} else if err != nil {
 				return err
 			} else if all[f].Size > 0 {
 				return fmt.Errorf("the column %q holds lists, and a table's cells are numbers or text", name)

@@ -19,7 +19,7 @@ func Compile(r job.Request) (solver.Model, error) { return compile(r.Problem, mo
 func modelOptions(r job.Request) models.Options {
 	options := models.Options{Reading: r.Reading, Draw: r.Draw}
 	if r.Data.Table != nil {
-		options.Header = r.Data.Table.Header()
+		options.Fields = r.Data.Table.Fields()
 	} else if r.Data.Given() {
 		options.Data = r.Data.Paths[0]
 	}
