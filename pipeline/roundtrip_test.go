@@ -104,7 +104,7 @@ func TestQuotesOfOthersChangeNothing(t *testing.T) {
 		`{"x":"1.50","y":2}` + "\n" + `{"x":"3","y":4}`:            "[{x [1.5 3] [] 0} {y [2 4] [] 0}]",
 		`{"x":"01","y":"2"}` + "\n" + `{"x":"03","y":"4"}`:         "[{x [1 3] [] 0} {y [2 4] [] 0}]",
 		"\"k\",\"y\"\n\"a\",1.5\n\"b\",2.25\n\"Total\",99.125\n":   "[{k [] [a b Total] 0} {y [1.5 2.25 NaN] [] 0}]",
-		"k,y\n\"a\",1.5\n\"b\",2.25\n\"c\",7\n\"Average\",0.125\n": "[{k [] [a b c Average] 0} {y [1.5 2.25 7 NaN] [] 0}]",
+		"k,y\n\"a\",1.5\n\"b\",2.25\n\"c\",7\n\"Average\",3.583\n": "[{k [] [a b c Average] 0} {y [1.5 2.25 7 NaN] [] 0}]",
 	} {
 		table := testkit.Must(pipeline.ReadTable(t.Context(), []string{testkit.File(t, "d.txt", text)}, pipeline.Options{}))
 		if got := fmt.Sprint(testkit.Must(table.Columns())); got != want {

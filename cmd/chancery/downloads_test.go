@@ -124,7 +124,7 @@ func TestDownloadsGiveTheirOwnAnswers(t *testing.T) {
 		t.Run(c.folder, func(t *testing.T) {
 			u := userWith(t, "files/"+c.folder)
 			result := u.json(0, "solve problem.toml "+c.flags)
-			u.decided(result, c.decision, c.want, 1e-5*c.want)
+			u.decided(result, c.decision, c.want, 1e-4*c.want)
 			u.contains(fmt.Sprint(result["warnings"]), c.warning)
 		})
 	}

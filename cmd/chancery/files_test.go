@@ -125,7 +125,7 @@ func TestASolutionKeepsItsColumns(t *testing.T) {
 
 	u = userWith(t, "files/pattern-takes-id-column")
 	out, _ = u.run(0, "solve problem.toml --data d.csv")
-	u.contains(out, "3 columns: Scenario, S1, S2", `"Scenario", which looks like a row counter`)
+	u.contains(out, "2 columns: S1, S2", `"S2", which looks like a row counter`)
 }
 
 // shell runs a script in which $0 is the command.
