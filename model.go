@@ -220,6 +220,21 @@ func (p Model) Folds(folds int) Model {
 	return p
 }
 
+// By makes Run give the failure levels for each value of a column, or of a formula such as "month(time)".
+func (p Model) By(column string) Model {
+	p.request.Options.By = column
+	return p
+}
+
+// After makes previous(w), in the problem's formulas, stand for the decisions of an earlier solution.
+func (p Model) After(earlier Solution) Model {
+	p.request.Problem.Previous = earlier.solved()
+	if model, err := p.compile(); !errors.Is(err, library.ErrNeedsData) && must(model, err).Spec().Previous == nil {
+		check(errors.New("no formula of the problem calls previous, so an earlier solution would change nothing"))
+	}
+	return p
+}
+
 // Sample draws n scenarios into a table.
 func (p Model) Sample(n int, seed uint64) Table {
 	p.request.Data = job.Data{}
@@ -231,10 +246,10 @@ func (p Model) Sample(n int, seed uint64) Table {
 	return Table{must(pipeline.Draw(running(), sampler, plan, Options{})).Table(), dataRows, sourcesOf(p.request)}
 }
 
-// Solve finds the best decisions on all rows of the table. With no table, or with a confidence, calibration or rows to hold out, it is Run.
+// Solve finds the best decisions on all rows of the table. With no table, or with a confidence, calibration, By or rows to hold out, it is Run.
 func (p Model) Solve() Solution {
 	options := p.request.Options
-	if p.table() == nil || options.Confidence != 0 || options.Calibrate || options.Split != (study.Split{}) {
+	if p.table() == nil || options.Confidence != 0 || options.Calibrate || options.By != "" || options.Split != (study.Split{}) {
 		return p.Run()
 	}
 	return Solution{p, must(p.bind().Solve(running()))}

@@ -37,9 +37,10 @@ func (s Solution) solved() *study.Solution {
 	return s.result
 }
 
-// problem reads the columns that the solution was made on.
+// problem has the columns and the previous decisions that the solution was made with.
 func (s Solution) problem() Model {
 	s.model.request.Problem.Columns = s.Result().Columns
+	s.model.request.Problem.Previous = s.result.Before()
 	return s.model
 }
 
@@ -85,6 +86,9 @@ func (s Solution) failuresOn(p Model) Table {
 
 // Levels has a row for each chance constraint, with its rate in training and out of sample.
 func (s Solution) Levels() Table { return resultTable(s.Result().Levels(), s.sources()) }
+
+// Groups has a row for each chance constraint and group: those that By has asked for, or those of a column in which Run has found too many failures.
+func (s Solution) Groups() Table { return resultTable(s.Result().Groups(), s.sources()) }
 
 // Explain says which random variables drive the failures, and how far the decisions move between samples.
 func (s Solution) Explain() *study.Explanation {
@@ -171,7 +175,38 @@ func (s Solution) validate(p Model) Validation {
 	validated.Folds = nil
 	validated.Guarantee = nil
 	validated.Calibration = nil
+	validated.Breakdowns = nil
+	validated.Chance = matchedCounts(validated.Chance, validated.Validation.Chance)
 	return Validation{Solution{s.model, &validated}, p}
+}
+
+// matchedCounts has a count of the training for each level. Other rows may have other groups.
+func matchedCounts(trained []solver.Count, levels []study.Level) (matched []solver.Count) {
+	if len(trained) == 0 {
+		return trained
+	}
+	for _, level := range levels {
+		count := solver.Count{Name: level.Name, Group: level.Group, Risk: level.Risk}
+		if at := slices.IndexFunc(trained, func(c solver.Count) bool { return c.Name == level.Name }); at >= 0 {
+			count = trained[at]
+		}
+		matched = append(matched, count)
+	}
+	return matched
+}
+
+// By adds the failure levels for each value of a column, or of a formula such as "month(time)". The problem need not use the column.
+func (v Validation) By(column string) Validation {
+	v.on.request.Options.By = column
+	return v.solution.validate(v.on)
+}
+
+// Groups has a row for each chance constraint and each group of By.
+func (v Validation) Groups() Table {
+	if v.Result().By == "" {
+		check(errors.New(`the validation has no groups: By makes them, as in By("month(time)")`))
+	}
+	return resultTable(v.solution.Result().Groups(), sourcesOf(v.solution.problem().request, v.on.request))
 }
 
 // Result returns the validation as package study has it.
@@ -201,7 +236,7 @@ func (v Validation) Levels() Table {
 // Failures returns the rows in which a chance constraint fails.
 func (v Validation) Failures() Table { return v.solution.failuresOn(v.on) }
 
-// Plot draws the training level against the out-of-sample one.
+// Plot draws the training level against the out-of-sample one, and the level of each group.
 func (v Validation) Plot() report.Page { return report.Levels(v.solution.Result()) }
 
 // A Comparison is how several solutions fare on the same scenarios.

@@ -1,8 +1,12 @@
 package chancery
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/report"
@@ -30,6 +34,7 @@ func (p Model) In(folder string) Model {
 func (p Model) study(design study.Design) Study {
 	design.Replications = p.request.Design.Replications
 	p.request.Design = design
+	p.request.Options.By = ""
 	p.request.Output = job.Output{Kind: job.Study, Folder: p.folder}
 	return Study{must(p.bind().Study(running())), sourcesOf(p.request)}
 }
@@ -90,11 +95,55 @@ func (s Solution) StressOn(first Table, more ...Table) Study {
 	p := s.unseen(first.data())
 	p.request.Options.Solution = s.solved()
 	design := study.Design{Kind: study.Stress}
-	for i, t := range append([]Table{first}, more...) {
-		design.Files = append(design.Files, fmt.Sprint("table ", i+1))
+	tables := append([]Table{first}, more...)
+	design.Files = namesOf(tables)
+	for _, t := range tables {
 		p.request.Cases = append(p.request.Cases, t.data())
 	}
 	return p.study(design)
+}
+
+// namesOf goes by the first of these that tells the tables apart: their files, their conditions, their first and last labels, or their places.
+func namesOf(tables []Table) (names []string) {
+	for _, name := range []func(int) string{
+		func(i int) string { return tables[i].fileName() },
+		func(i int) string { return tables[i].condition() },
+		func(i int) string { return tables[i].span() },
+		func(i int) string { return fmt.Sprint("table ", i+1) },
+	} {
+		names = nil
+		for i := range tables {
+			names = append(names, name(i))
+		}
+		if distinct := slices.Compact(slices.Sorted(slices.Values(names))); len(distinct) == len(tables) && distinct[0] != "" {
+			break
+		}
+	}
+	return names
+}
+
+func (t Table) fileName() string {
+	if paths := t.from.list(); len(paths) == 1 {
+		return filepath.Base(paths[0])
+	}
+	return ""
+}
+
+// condition is that of the last Where, or "".
+func (t Table) condition() (last string) {
+	if m := t.Rows().Manifest(); m != nil && m.Recipe != nil {
+		for _, step := range m.Recipe.Steps {
+			last = cmp.Or(step.Where, last)
+		}
+	}
+	return last
+}
+
+func (t Table) span() string {
+	if !t.Rows().Labelled() || t.Len() == 0 {
+		return ""
+	}
+	return strings.Join(Table{rows: must(t.Rows().Pick([]int{0, t.Len() - 1}))}.Labels(), " to ")
 }
 
 // Result returns the study as package study has it.

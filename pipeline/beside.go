@@ -36,7 +36,7 @@ func (d *Dataset) borrow() *Dataset {
 	other := &Dataset{
 		Path: d.Path, Manifest: d.Manifest, Dropped: d.Dropped,
 		marked: d.marked, warnings: d.warnings, sources: d.sources, table: d.table, labels: d.labels, dating: d.dating,
-		borrowed: slices.Clone(d.borrowed),
+		reread: d.reread, borrowed: slices.Clone(d.borrowed),
 	}
 	for _, file := range d.files {
 		if !file.cached {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"os"
 	"slices"
@@ -151,7 +150,7 @@ func (d *Dataset) readDatesFrom(ctx context.Context, parts []part, options Optio
 	}
 	tested := map[string]bool{} // the columns for which rows were dropped
 	if d.Dropped > 0 {
-		for _, name := range slices.Concat(slices.Collect(maps.Values(d.sources))...) {
+		for _, name := range d.sourceColumns() {
 			tested[name] = true
 		}
 	}
@@ -182,11 +181,12 @@ func (d *Dataset) readDatesFrom(ctx context.Context, parts []part, options Optio
 		}
 		return order, err
 	})
-	isPipe := func(p part) bool {
-		info, err := os.Stat(p.path)
-		return err != nil || !info.Mode().IsRegular()
-	}
-	if slices.ContainsFunc(parts, isPipe) {
+	if slices.ContainsFunc(parts, part.isPipe) {
 		_, _ = d.dating() // which keeps its result
 	}
+}
+
+func (p part) isPipe() bool {
+	info, err := os.Stat(p.path)
+	return err != nil || !info.Mode().IsRegular()
 }

@@ -31,6 +31,7 @@ type Dataset struct {
 	borrowed []*mapped.File // from a Table, which keeps them
 	labels   func(rows []int) []string
 	dating   func() ([]int, error) // see Chronology
+	reread   rereading             // nil if the dataset is all that there is
 	storing  <-chan error          // see SampleAndOpen
 	drawn    []string              // beside the rows, by drawPlan
 	drawPlan Plan

@@ -57,6 +57,8 @@ func (f *flow) evaluator(text string, s schema, condition bool) (func(batch) ([]
 func (f *flow) inputReader(s schema, input rowwise.Input) (func(batch) ([]float64, error), error) {
 	c := s.column(input.Field)
 	switch field := s.fields[c]; {
+	case input.Part != "":
+		return f.partReader(s, c, input.Part)
 	case !field.Text && field.Single && !f.naive:
 		return func(b batch) ([]float64, error) { return asTyped(b.Values[c]), nil }, nil
 	case !field.Text:

@@ -32,6 +32,9 @@ func OpenAll(ctx context.Context, paths []string, columns []solver.Column, optio
 			err = fmt.Errorf("%s has no rows left: all %d were dropped", d.name(), d.Dropped)
 		}
 	}
+	if err == nil {
+		err = d.addDateParts(ctx, columns)
+	}
 	if err != nil {
 		d.Close()
 		return nil, err
@@ -89,6 +92,9 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	}
 	if err == nil && !d.Manifest.Sampled() {
 		d.readDatesFrom(ctx, parts, options)
+	}
+	if err == nil {
+		d.rereadFrom(ctx, parts, options)
 	}
 	return err
 }

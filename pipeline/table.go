@@ -414,14 +414,7 @@ func (t *Table) with(f *flow, step Step) error {
 	if err != nil {
 		return err
 	}
-	all := make([]float64, 0, t.rows)
-	err = t.stream(f.ctx, t.inputsOf(step.Formula), func(schema) (consumer, error) {
-		return consumer{finish: func() error { return nil }, add: func(b batch) error {
-			values, err := evaluate(b)
-			all = append(all, values...)
-			return err
-		}}, nil
-	})
+	all, err := t.numbersBy(f.ctx, t.inputsOf(step.Formula), evaluate)
 	t.schema, t.columns = wider, append(slices.Clone(t.columns), column{})[:len(wider.fields)]
 	t.columns[at] = storedColumn(t.rows, all, nil, false)
 	return err
@@ -492,6 +485,7 @@ func (t *Table) Header() []string {
 func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
 	d := &Dataset{Path: t.name, Manifest: t.Manifest(), warnings: slices.Clone(t.warnings), labels: t.labelsOf, borrowed: t.files}
 	d.dating = sync.OnceValues(t.chronology)
+	d.reread = t.reread
 	if t.rows == 0 {
 		return nil, errors.New("the table has no rows")
 	} else if t.examine != nil {
@@ -533,6 +527,9 @@ func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
 		}
 		return nil
 	})
+	if err == nil {
+		err = d.addDateParts(context.Background(), columns)
+	}
 	if err != nil {
 		return nil, err
 	}

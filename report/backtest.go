@@ -85,10 +85,11 @@ func failuresInTime(periods []study.Period, c int, axis picture.Axis) Chart {
 
 func runningLevel(periods []study.Period, c int, record study.Record, axis picture.Axis) Chart {
 	running := picture.Series{Name: "so far", Kind: picture.LineAndPoints}
-	failures := 0
+	failures, rows := 0, 0
 	for _, p := range periods {
 		failures += p.Chance[c].Failures
-		addPoint(&running, p.Last, float64(failures)/float64(p.Last-periods[0].First+1))
+		rows += p.Chance[c].Scenarios
+		addPoint(&running, p.Last, float64(failures)/float64(rows))
 	}
 	title := fmt.Sprintf("Running failure level of %q", record.Name)
 	return Chart{Title: title, X: axis, Y: failureAxis, Series: []picture.Series{running, rule("allowed", record.Risk)}}

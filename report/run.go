@@ -61,10 +61,10 @@ func RunCharts(ctx context.Context, model solver.Model, solution *study.Solution
 		return page, err
 	}
 	charted := chartedOf(solution, len(spec.Chance))
-	page.Charts = append(levelCharts(solution, charted), convergence(&solution.Result, charted, objectiveLabel(spec.Objective.Label))...)
+	page.Charts = slices.Concat(levelCharts(solution, charted), groupCharts(solution), convergence(&solution.Result, charted, objectiveLabel(spec.Objective.Label)))
 	for _, c := range charted {
 		if w, ok := data.(solver.Weighted); !ok || w.Weights() == "" { // whose rows lean towards failure
-			page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, margins[c]))
+			page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, counted(margins[c])))
 		}
 	}
 	if illustrator, ok := model.(picture.Illustrator); ok {

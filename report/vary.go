@@ -94,10 +94,13 @@ func Comparison(c *study.Comparison) Page {
 		})
 		page.Charts = append(page.Charts, Chart{Title: fmt.Sprintf("Failure level of %q", first.Name), Caption: caption, X: axis, Y: rateAxis(first.Risk), Series: []picture.Series{rates, rule("allowed for "+c.Names[0], first.Risk)}})
 	}
+	for _, d := range c.Differences[:min(len(c.Differences), chartedConstraints)] {
+		page.Charts = append(page.Charts, movesCharts(d.Decisions, c.Names[0], d.Name)...)
+	}
 	return page
 }
 
 // Levels makes a page of the charts that set each chance constraint's training level against its out-of-sample one.
 func Levels(s *study.Solution) Page {
-	return Page{Title: "Chancery: training and out-of-sample levels", Charts: levelCharts(s, chartedOf(s, len(s.Chance)))}
+	return Page{Title: "Chancery: training and out-of-sample levels", Charts: append(levelCharts(s, chartedOf(s, len(s.Chance))), groupCharts(s)...)}
 }

@@ -50,6 +50,8 @@ type Statistic struct {
 	Factor float64
 	// Divisor says that a limit on a ratio has been multiplied by it. An answer at which it is 0 is refused.
 	Divisor bool
+	// Event marks the probability of a condition that no decision moves, such as one that another is conditional on.
+	Event bool
 }
 
 // A MeanConstraint says that the mean of a model's objective is at most 0, or is 0 if Equal.
@@ -98,7 +100,7 @@ func measuresOf(c *Composition) (*reduce.Measures, error) {
 		equivalent.Chance[pooled].Pooled = true
 	}
 	for _, s := range c.Statistics {
-		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor, Divisor: s.Divisor})
+		m.Statistics = append(m.Statistics, reduce.Statistic{Name: s.Name, Function: functionOf(s.Model), Factor: s.Factor, Divisor: s.Divisor, Event: s.Event})
 	}
 	for _, mean := range c.Means {
 		own := reduce.Mean{Name: mean.Name, Equal: mean.Equal, Linear: mean.Linear, Function: functionOf(mean.Model)}

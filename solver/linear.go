@@ -32,6 +32,8 @@ type LinearForm struct {
 type Sum struct {
 	Terms []Term
 	Line  int // of the problem's file, for messages
+	// Inside, for a part of a Split constraint, is the factor that is 1 in the scenarios that it counts, and otherwise 0.
+	Inside int
 }
 
 // A Term is Coefficient · x[Variable] · a factor.

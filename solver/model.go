@@ -1,5 +1,7 @@
 package solver
 
+import "github.com/chancery-opt/chancery/solver/internal/problem"
+
 // A Model evaluates a problem on a block of scenarios at a time. x holds the
 // decisions end to end, in the order of Spec().Decisions. The methods are called
 // from many goroutines at once, and must not write to x or to the block.
@@ -27,6 +29,12 @@ type Selective interface {
 	SomeConstraints(chance []int, x []float64, b Block, g [][]float64)
 }
 
+// Successive is what a Model adds if it depends on the decisions of the period before, as a limit on turnover does.
+type Successive interface {
+	// After returns the model whose Spec has x as its Previous.
+	After(x []float64) (Model, error)
+}
+
 // A Spec describes a problem.
 type Spec struct {
 	// Name, Constants and Definition identify the problem in datasets and
@@ -43,6 +51,9 @@ type Spec struct {
 
 	// Weights names the scalar column that says how much each scenario counts. Without it all count alike.
 	Weights string
+
+	// Previous has the decisions of the period before, end to end. It is nil unless the model is Successive, and uses them.
+	Previous []float64
 
 	// Warnings are what the model has to say about itself. Every result repeats them.
 	Warnings []string
@@ -72,6 +83,8 @@ type Column struct {
 	Use  Use
 	// From names the columns of a user's file that hold the elements, if not Name.
 	From []string
+	// Part, such as "month", makes the column that part of the dates in From.
+	Part string
 	// Pattern is what chose From among the file's columns, if they were not listed.
 	Pattern string
 	// Labels are keys of the elements. A file may name its columns "KEY" or "NAME[KEY]".
@@ -125,7 +138,14 @@ type Chance struct {
 	Parts []string // empty for a single constraint
 	// Group names a family of constraints that are set and reported together, as each = true makes one.
 	Group string
+	// By names what divides the scenarios into groups, within each of which the risk is to hold. It takes a constraint
+	// for each group, marked Split, whose parts are Outside in the scenarios of all others.
+	By    string
+	Split bool
 }
+
+// Outside is the margin of a Split constraint in a scenario that it does not count. No formula is likely to come to it by chance.
+const Outside = problem.Outside
 
 // Width is the number of rows that the constraint has in g.
 func (c Chance) Width() int { return max(len(c.Parts), 1) }

@@ -23,6 +23,9 @@ func newProblem(model Model, settings Settings, means int) (_ *problem.Problem, 
 	} else if err := spec.Check(); err != nil {
 		return nil, err
 	}
+	if c := slices.IndexFunc(spec.Chance, func(c Chance) bool { return c.By != "" && !c.Split }); c >= 0 {
+		return nil, fmt.Errorf("%q holds by %s, and has not been given its groups: call the model's On with the rows", spec.Chance[c].Name, spec.Chance[c].By)
+	}
 	if m := spec.Objective.Measure; m == Variance || m == Deviation {
 		return nil, errors.New("a variance or a deviation can only be the measure of a Statistic: minimise the mean of (f - m)^2, with a decision m")
 	}
@@ -61,7 +64,7 @@ func (s Spec) flattened() *problem.Problem {
 		}
 	}
 	for c, chance := range s.Chance {
-		p.Chance = append(p.Chance, problem.Chance{Name: chance.Name, Risk: chance.Risk, Parts: chance.Parts, Group: chance.Group})
+		p.Chance = append(p.Chance, problem.Chance{Name: chance.Name, Risk: chance.Risk, Parts: chance.Parts, Group: chance.Group, Split: chance.Split})
 		p.FirstPart = append(p.FirstPart, p.FirstPart[c]+chance.Width())
 	}
 	for _, c := range s.Constraints {

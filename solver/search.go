@@ -165,15 +165,15 @@ func judge(e *eval.Evaluator, in *incumbent.Incumbent, ending incumbent.Ending, 
 		return reduce.Infeasible, fmt.Sprintf("No point was found that meets %q together with the bounds and the other constraints.", best.Broken.Name)
 	}
 	for c, chance := range e.Problem.Chance {
-		rate := in.Rate(best, c)
+		risk, rate := chance.Stated(in.Rate(best, c))
 		switch {
 		case in.ExcessOf(best, c) == 0:
 		case descends:
 			return reduce.Stopped, fmt.Sprintf("The run ended with %q at a failure level of %.5g, above the allowed %v. "+
-				"A penalty method nears the limit from above; auto ends within it.", chance.Name, rate, chance.Risk)
+				"A penalty method nears the limit from above; auto ends within it.", chance.Name, rate, risk)
 		default:
 			return reduce.Infeasible, fmt.Sprintf("No point was found that meets %q: the lowest risk reached is %.4g, and %v is allowed.",
-				chance.Name, rate, chance.Risk)
+				chance.Name, rate, risk)
 		}
 	}
 	if unmet := e.Problem.Unmet(best.X); unmet != "" {

@@ -151,7 +151,11 @@ func newResult(spec Spec, t *reduce.Task, a *reduce.Answer) *Result {
 			Name: chance.Name, Group: chance.Group, Risk: chance.Risk,
 			Scenarios: a.Scenarios, Failures: count.Failures, Rate: count.Rate, Price: Price{count.Price, count.Priced},
 		})
+		if chance.Split {
+			r.Chance[c].Scenarios = count.Within
+		}
 	}
+	r.Warnings = append(r.Warnings, groupWarnings(spec, r)...)
 	for i, value := range a.Measures {
 		r.Measures = append(r.Measures, Measured{t.Measures.Statistics[i].Name, value})
 	}

@@ -2,7 +2,10 @@ package solver
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
+	"strconv"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
@@ -40,18 +43,54 @@ func warningsOf(e *eval.Evaluator) (warnings []string) {
 		warnings = append(warnings, warning)
 	}
 	for _, c := range e.Problem.Chance {
-		if c.Pooled {
+		if c.Pooled || c.Split || c.Vacuous {
 			continue
 		}
 		if c.Risk > 0.5 && !c.Restated {
 			warnings = append(warnings, fmt.Sprintf("the risk of %q is %v, so it may fail in %s of scenarios; for it to hold in that share, the risk is %v",
 				c.Name, c.Risk, table.Level(c.Risk), roundedComplement(c.Risk)))
 		}
-		least := math.Ceil(math.Log1p(-usualConfidence) / math.Log1p(-c.Risk))
+		least := leastScenarios(c.Risk)
 		if e.Weights == nil && float64(e.All.Len()) < least {
 			warnings = append(warnings, fmt.Sprintf(
 				"%s scenarios are too few to show a risk of %v for %q: that takes at least %s, and a steady answer about %s "+remedy.MoreScenarios.String(),
 				table.Count(e.All.Len()), c.Risk, c.Name, wholeNumber(least), wholeNumber(math.Round(steadyFailures/c.Risk))))
+		}
+	}
+	return warnings
+}
+
+// leastScenarios can show a risk, if none of them fails.
+func leastScenarios(risk float64) float64 {
+	return math.Ceil(math.Log1p(-usualConfidence) / math.Log1p(-risk))
+}
+
+// groupWarnings name the groups that have no scenario, and those that have too few for their risk.
+func groupWarnings(spec Spec, r *Result) (warnings []string) {
+	var empty, small []string
+	least, counted := 0.0, map[string]int{}
+	for c, count := range r.Chance {
+		switch {
+		case !spec.Chance[c].Split:
+			continue
+		case count.Scenarios == 0:
+			empty = append(empty, strconv.Quote(count.Name))
+		case float64(count.Scenarios) < leastScenarios(count.Risk):
+			small = append(small, fmt.Sprintf("%q (%s)", count.Name, table.Count(count.Scenarios)))
+			least = max(least, leastScenarios(count.Risk))
+		}
+		counted[count.Group] += count.Scenarios
+	}
+	if empty != nil {
+		warnings = append(warnings, "no training scenario belongs to "+table.ListSome(empty)+", so the decisions take no account of the risk there")
+	}
+	if small != nil {
+		warnings = append(warnings, fmt.Sprintf("it takes at least %s scenarios to show the risk within a group, and there are too few in %s",
+			wholeNumber(least), table.ListSome(small)))
+	}
+	for _, group := range slices.Sorted(maps.Keys(counted)) {
+		if counted[group]%r.Scenarios != 0 { // each = true counts a scenario once for each condition
+			warnings = append(warnings, fmt.Sprintf("some scenarios belong to no group of %q, as their values are too rare to have been found; nothing limits their risk", group))
 		}
 	}
 	return warnings

@@ -98,7 +98,11 @@ func (c *calibrator) solveFirst(ctx context.Context, t *trial) (solution *Soluti
 func (c *calibrator) tighten(ctx context.Context, t *trial, plain Solution) (*Solution, error) {
 	c.plain = &plain
 	c.width = c.chooseWidth()
-	if c.suffice(margin.EqualScores(t.train.Len())) {
+	var unscored []margin.Scores
+	for i := range plain.Chance {
+		unscored = append(unscored, margin.EqualScores(c.rowsOf(i)))
+	}
+	if c.suffice(unscored) {
 		if err := t.steer(ctx, &plain, c.next); err != nil {
 			return nil, err
 		}
@@ -118,6 +122,10 @@ func (c *calibrator) tighten(ctx context.Context, t *trial, plain Solution) (*So
 		return nil, err
 	}
 	for i, chance := range t.test.Spec.Chance {
+		if c.rowsOf(i) == 0 {
+			result.Chance = append(result.Chance, Forecast{Name: chance.Name, Risk: chance.Risk, Upper: 1})
+			continue
+		}
 		rate, rows := c.scored.scores[i].FailureLevel(reached[i], c.aim.Block)
 		own := Forecast{Name: chance.Name, Risk: chance.Risk, Rate: rate}
 		own.Lower, own.Upper = estimate.ShareInterval(rate, rows, c.aim.Block)
@@ -133,6 +141,14 @@ func (c *calibrator) tighten(ctx context.Context, t *trial, plain Solution) (*So
 	solution.History = nil
 	solution.Message = "All constraints hold on these scenarios. " + solution.Caveat()
 	return solution, nil
+}
+
+// rowsOf is the number of training rows that a constraint counts. A group that has none is left as it is, and has been warned of.
+func (c *calibrator) rowsOf(constraint int) int {
+	if c.trial.test.Spec.Chance[constraint].Split {
+		return c.plain.Chance[constraint].Scenarios
+	}
+	return c.trial.train.Len()
 }
 
 func (c *calibrator) review(t *trial, solution *Solution) {}
@@ -167,7 +183,7 @@ func (c *calibrator) chooseWidth() float64 {
 	}
 	switch method := cmp.Or(t.Solver.Method, solver.Auto); {
 	case method != solver.Auto && method != solver.Smooth:
-	case failures >= ampleFailures:
+	case failures >= ampleFailures, hasGroups(spec):
 	case decisions > mostDecisions || len(spec.Chance) > mostConstraints:
 	case t.train.Len()*margin.CountParts(spec) > margin.MostValues:
 	case c.plain.Engine != "" && slices.ContainsFunc(spec.Decisions, isChoice):
@@ -287,11 +303,14 @@ func (c *calibrator) begin(ctx context.Context) (_ *step, err error) {
 
 // setLevels reports whether the scores give a level for every constraint.
 func (c *calibrator) setLevels() bool {
-	if !c.suffice(c.scored.scores...) {
+	if !c.suffice(c.scored.scores) {
 		return false
 	}
 	c.levels = slices.Clone(c.levels)
 	for i, chance := range c.trial.test.Spec.Chance {
+		if c.rowsOf(i) == 0 {
+			continue
+		}
 		level := max(c.scored.scores[i].Level(c.aim, chance.Risk), c.scored.least[i])
 		if math.IsInf(level, 1) || math.IsNaN(level) {
 			c.refusal = fmt.Sprintf("%q fails in too many rows that no tightening changes.", chance.Name)
@@ -304,16 +323,23 @@ func (c *calibrator) setLevels() bool {
 	return true
 }
 
-// suffice reports whether there are rows enough for each risk. It takes the scores of each constraint, or one for all.
-func (c *calibrator) suffice(scores ...margin.Scores) bool {
+// suffice reports whether there are rows enough for each risk. It takes the scores of each constraint.
+func (c *calibrator) suffice(scores []margin.Scores) bool {
 	// Dependent rows may be worth so many times too few, since that length of block is itself cautious.
 	const mostExtrapolated = 3
 	const rounding = 1e-9
 	independent := margin.Aim{Confidence: c.aim.Confidence, Block: 1}
 	growth, risk := 0.0, 1.0
+	var small []string // groups
 	for i, chance := range c.trial.test.Spec.Chance {
-		own := scores[min(i, len(scores)-1)]
-		growth = max(growth, own.Growth(independent, chance.Risk), own.Growth(c.aim, chance.Risk)/mostExtrapolated)
+		if c.rowsOf(i) == 0 {
+			continue
+		}
+		own := max(scores[i].Growth(independent, chance.Risk), scores[i].Growth(c.aim, chance.Risk)/mostExtrapolated)
+		if chance.Split && own > 1+rounding {
+			small = append(small, fmt.Sprintf("%q (%s)", chance.Name, table.Count(c.rowsOf(i))))
+		}
+		growth = max(growth, own)
 		risk = min(risk, chance.Risk)
 	}
 	const windowsApart = 4 // so that a fold has rows left that share nothing with its own
@@ -335,6 +361,9 @@ func (c *calibrator) suffice(scores ...margin.Scores) bool {
 		asked += " with " + table.Level(c.trial.Confidence) + " confidence"
 	}
 	c.refusal = fmt.Sprintf("%s takes about %s rows, and there are %s.", asked, table.Count(c.needed), table.Count(total))
+	if small != nil {
+		c.refusal += " Too few of them belong to " + table.ListSome(small) + "."
+	}
 	if c.aim.Block > 1 {
 		c.refusal += fmt.Sprintf(" Each resembles its neighbours, so that about %s count as one.", table.Digits(c.aim.Block, 2))
 	}

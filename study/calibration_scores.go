@@ -9,8 +9,10 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/weighted"
+	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/margin"
 	"github.com/chancery-opt/chancery/study/internal/rows"
+	"github.com/chancery-opt/chancery/study/internal/scan"
 )
 
 // A scoring is one round of folds, all solved at the same levels.
@@ -50,27 +52,50 @@ func (c *calibrator) scoresOf(ctx context.Context, shape margin.Shape, answer *S
 	return scores, err
 }
 
-func (c *calibrator) split() []rows.Fold {
+func (c *calibrator) split(ctx context.Context) ([]rows.Fold, error) {
 	train := c.trial.train
 	c.folds = min(c.folds, train.Len())
 	if c.inBlocks() {
-		return train.InTimeOrder().Folds(c.folds)
+		return c.foldsOf(ctx, train.InTimeOrder())
 	}
-	folds := train.Shuffled(c.trial.Seed).Folds(c.folds)
+	folds, err := c.foldsOf(ctx, train.Shuffled(c.trial.Seed))
 	for i := range folds {
 		folds[i] = folds[i].Sorted()
 	}
-	return folds
+	return folds, err
+}
+
+// foldsOf cuts the rows into stretches. If risks hold within groups, it cuts each group's rows.
+func (c *calibrator) foldsOf(ctx context.Context, train *rows.Set) ([]rows.Fold, error) {
+	s := c.trial.test.On(train)
+	if !hasGroups(s.Spec) {
+		return train.Folds(c.folds), nil
+	}
+	groups := make([]int, train.Len())
+	err := s.Walk(ctx, s.All(), func(b *scan.Batch) error {
+		b.Constraints(s.Model, c.plain.X(), func(own int, margins []float64, _ [][]float64) {
+			for i, margin := range margins {
+				if s.Spec.Chance[own].Split && margin != solver.Outside {
+					groups[b.First+i] = groups[b.First+i]*(len(s.Spec.Chance)+1) + own + 1 // a number for each mix of groups
+				}
+			}
+		})
+		return nil
+	})
+	return train.FoldsWithin(groups, c.folds), err
 }
 
 // score solves without each fold, side by side, from the answer for all rows.
 func (c *calibrator) score(ctx context.Context, whole *Solution) (*scoring, error) {
 	t := c.trial
-	folds := c.split()
+	folds, err := c.split(ctx)
+	if err != nil {
+		return nil, err
+	}
 	byFold, weights := make([][][]float64, len(folds)), make([][]float64, len(folds))
 	var counting sync.Mutex
 	done := 0
-	err := parallel.For(ctx, len(folds), t.test.Threads, func(_, k int) (err error) {
+	err = parallel.For(ctx, len(folds), t.test.Threads, func(_, k int) (err error) {
 		byFold[k], err = c.scoreFold(ctx, folds[k], whole, max(t.test.Threads/len(folds), 1))
 		if err != nil {
 			return err
@@ -142,6 +167,7 @@ func (s *scoring) drift(ctx context.Context, c *calibrator, answer *Solution) (d
 
 // tailMean is that of the finite ones among the highest scores, or 0 if there are none.
 func tailMean(scores []float64, risk float64) float64 {
+	scores = slices.DeleteFunc(slices.Clone(scores), math.IsNaN) // of other groups
 	count := min(int(2*risk*float64(len(scores)))+1, len(scores))
 	highest := slices.Sorted(slices.Values(scores))[len(scores)-count:]
 	highest = slices.DeleteFunc(highest, func(v float64) bool { return !isFinite(v) })

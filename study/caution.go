@@ -60,7 +60,7 @@ func tooFewRows(spec solver.Spec, train *rows.Set, result *solver.Result) string
 	for _, count := range result.Chance {
 		// The solver has asked for more scenarios, and calibration could not do without them either.
 		drawMore := train.Sampled != nil && solver.Allowed(count.Risk, count.Scenarios) == 0
-		if !drawMore && fitted > tolerated*count.Risk*float64(count.Scenarios) {
+		if !drawMore && count.Scenarios > 0 && fitted > tolerated*count.Risk*float64(count.Scenarios) {
 			return fmt.Sprintf("%s are too few for these decisions at a risk of %s: they fit the rows, and are likely to fail more often on new ones; %s",
 				table.CountOf(count.Scenarios, "training row"), table.Level(count.Risk), remedy.Calibrate)
 		}

@@ -29,6 +29,7 @@ type Difference struct {
 	Name      string     `json:"name"`
 	Objective Estimate   `json:"objective"`
 	Chance    []Estimate `json:"chance"` // of the rates
+	Decisions []Move     `json:"decisions,omitempty"`
 }
 
 // Compare validates solutions on options.Data, or else on the same fresh scenarios. names may be nil.
@@ -60,6 +61,7 @@ func Compare(ctx context.Context, model solver.Model, solutions []*Solution, nam
 			return nil, err
 		}
 		difference.Name = c.Names[i]
+		difference.Decisions = moves(model.Spec(), sides[0].estimator.X, sides[i].estimator.X)
 		c.Differences = append(c.Differences, difference)
 	}
 	unseen := unseenByAll(sides)
@@ -138,7 +140,13 @@ func differ(ctx context.Context, first, second compared) (Difference, error) {
 	change.Value = second.result.Objective - first.result.Objective
 	d := Difference{Objective: newEstimate("objective", change), Chance: []Estimate{}}
 	for c, level := range first.result.Chance {
-		d.Chance = append(d.Chance, newEstimate(level.Name, chance[c].Rates(block)))
+		var rates estimate.Value
+		if share := first.shares[c]; share == 1 {
+			rates = chance[c].Rates(block)
+		} else if share > 0 { // of a group
+			rates.Add(1/share, chance[c].Rates(block))
+		}
+		d.Chance = append(d.Chance, newEstimate(level.Name, rates))
 	}
 	return d, d.seek(ctx, first, second)
 }

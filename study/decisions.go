@@ -55,6 +55,37 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 	return spec.Flatten(decisions)
 }
 
+// Next returns the model for the period after these decisions: the model itself, unless it calls previous.
+func (s *Solution) Next(model solver.Model) (solver.Model, error) {
+	successive, ok := model.(solver.Successive)
+	if !ok || model.Spec().Previous == nil {
+		return model, nil
+	}
+	x, err := s.For(model.Spec())
+	if err != nil {
+		return nil, fmt.Errorf("the previous decisions do not fit the problem: %w", err)
+	}
+	return successive.After(x)
+}
+
+// Before returns the decisions that previous stood for in the solve, or nil. A validation needs the same ones.
+func (s *Solution) Before() *Solution {
+	if s.Previous == nil {
+		return nil
+	}
+	return &Solution{Result: solver.Result{Decisions: s.Previous}, Labels: s.Labels}
+}
+
+// shapedLike returns the decisions with other values, which x has end to end.
+func shapedLike(decisions solver.Decisions, x []float64) solver.Decisions {
+	decisions = slices.Clone(decisions)
+	for i, choice := range decisions {
+		decisions[i].Values = slices.Clone(x[:len(choice.Values)])
+		x = x[len(choice.Values):]
+	}
+	return decisions
+}
+
 // DecisionTable has a row for each element, with a column for each column of any key.
 func (s *Solution) DecisionTable(spec solver.Spec) *pipeline.Table {
 	var (

@@ -87,9 +87,10 @@ func mayDepend(data *rows.Set) bool {
 	return data != nil && data.Observed() && data.Resampled == 0
 }
 
+const examinedForCopies = 4 * estimate.ExaminedRows
+
 // findDependence examines a scan's rows at the decisions x.
 func findDependence(ctx context.Context, s scan.Scan, x []float64) (d dependence, err error) {
-	const examinedForCopies = 4 * estimate.ExaminedRows
 	objectives := randomObjectives(s.Model)
 	if !mayDepend(s.Rows) || len(s.Spec.Chance)+len(objectives) == 0 {
 		return d, nil

@@ -93,8 +93,9 @@ type task struct {
 	risks       []float64
 	values      []float64
 	periods     []int
-	place       int    // among the files
-	file        string // for its scenarios, if they are too many for memory
+	before      *Solution // the last of the task before, if the tasks go in order
+	place       int       // among the files
+	file        string    // for its scenarios, if they are too many for memory
 }
 
 func (d Design) tasks() (tasks []task) {

@@ -170,8 +170,11 @@ func (a *aim) next(ctx context.Context, last *Solution) (*step, error) {
 
 func (a *aim) slack(s *Solution, c int) (slack, unit float64) {
 	risk, rows := a.plain.Chance[c].Risk, float64(a.rows)
+	if a.trial.test.Spec.Chance[c].Split {
+		rows = float64(max(s.Validation.Chance[c].Scenarios, 1))
+	}
 	unit = math.Sqrt(2 * risk * (1 - risk) / rows)
-	passes := float64(estimate.MostFailures(a.rows, risk, a.confidence)) / rows
+	passes := float64(estimate.MostFailures(int(rows), risk, a.confidence)) / rows
 	return (passes - s.Validation.Chance[c].Rate) / unit, unit
 }
 

@@ -24,7 +24,10 @@ func (c *certification) explain(g *Guarantee, safest *Solution, tested int) stri
 	total, kind := c.rowsAtHand()
 	g.RowsNeeded = c.rowsNeeded(safest, tested, total)
 	needed := table.Count(g.RowsNeeded) + " " + kind
-	switch {
+	switch small := c.smallGroups(safest, least); {
+	case small != "" && c.trial.data != nil:
+		return text + fmt.Sprintf("each group takes at least %s independent held-out rows, and there are too few in %s. It would take about %s of data.",
+			table.Count(least), small, needed)
 	case c.block > 1:
 		return text + fmt.Sprintf("the rows are not independent. Each resembles its neighbours, so that about %s count as one, "+
 			"and the %s held-out rows are worth %s; it takes at least %s, and about %s of such data. If the rows were only sorted, shuffle them.",
@@ -40,6 +43,20 @@ func (c *certification) explain(g *Guarantee, safest *Solution, tested int) stri
 		return text + "no feasible point was found with a risk far enough below the limit."
 	}
 	return text + fmt.Sprintf("even the safest ones fail too often on new rows. It would take about %s, and there are %s.", needed, table.Count(total))
+}
+
+// smallGroups names those with fewer rows to test on than it takes, or is "".
+func (c *certification) smallGroups(safest *Solution, least int) string {
+	var names []string
+	for i, level := range safest.Validation.Chance {
+		if rows := c.independentRows(level.Scenarios); c.trial.test.Spec.Chance[i].Split && rows < least {
+			names = append(names, fmt.Sprintf("%q (%s)", level.Name, table.Count(rows)))
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return table.ListSome(names)
 }
 
 // leastTestRows is the number of independent rows below which no test can pass.
@@ -82,13 +99,18 @@ func (c *certification) rowsNeeded(safest *Solution, tested, total int) int {
 			rows = c.independentRows(int(growth * float64(tested)))
 		}
 		chance := 1.0
-		for _, level := range safest.Validation.Chance {
-			rate := max(fitted/trained, level.Rate) / growth
-			most := estimate.MostFailures(rows, level.Risk, c.confidence)
+		for i, level := range safest.Validation.Chance {
+			share := 1.0
+			if c.trial.test.Spec.Chance[i].Split {
+				share = float64(max(level.Scenarios+safest.Chance[i].Scenarios, 1)) / (float64(tested) + trained)
+			}
+			own := int(share * float64(rows))
+			rate := min(max(fitted/(share*trained), level.Rate)/growth, 1)
+			most := estimate.MostFailures(own, level.Risk, c.confidence)
 			if most < 0 {
 				return false
 			}
-			chance *= estimate.AtMost(most, rows, rate)
+			chance *= estimate.AtMost(most, own, rate)
 		}
 		return chance >= likely && rows >= c.leastTestRows()
 	}

@@ -1,17 +1,20 @@
 package study
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
+	"github.com/chancery-opt/chancery/study/internal/rows"
+	"github.com/chancery-opt/chancery/study/internal/scan"
 )
 
 // A Period is one step of a back-test: decisions that were chosen on earlier rows, and how they did on the next ones.
@@ -32,10 +35,13 @@ type Period struct {
 
 // A PeriodFailure lists the rows of a period in which a chance constraint failed, with their labels if they have any.
 type PeriodFailure struct {
-	Name     string   `json:"name"`
-	Failures int      `json:"failures"`
-	Rows     []int    `json:"rows,omitempty"`
-	Labels   []string `json:"labels,omitempty"`
+	Name      string   `json:"name"`
+	Scenarios int      `json:"scenarios"`
+	Failures  int      `json:"failures"`
+	Rows      []int    `json:"rows,omitempty"`
+	Labels    []string `json:"labels,omitempty"`
+	// Places, for a constraint that counts only one group, are those of the failures among its Scenarios, from 0.
+	Places []int `json:"places,omitempty"`
 }
 
 // A Record is how a chance constraint did over all periods of a back-test.
@@ -74,6 +80,8 @@ func (b backtestStudy) plan(s *Study) (err error) {
 	d.Every = min(d.Every, s.data.Len())
 	d.Periods = (s.data.Len() - d.Train + d.Every - 1) / d.Every
 	s.header.Overlap = s.data.Overlap
+	s.inOrder = s.model.Spec().Previous != nil
+	s.labels = labelsAt(s.data)
 	_, err = newTrial(s.model, b.options(s, o, 0))
 	return err
 }
@@ -87,28 +95,59 @@ func (backtestStudy) options(s *Study, o Options, period int) Options {
 	return o
 }
 
-func (b backtestStudy) solve(ctx context.Context, s *Study, o Options, period int) (*Solution, error) {
-	solutions, err := try(ctx, s.model, task{}, b.options(s, o, period), nil)
+// labelsAt returns what gives the labels at some positions of a set. A file is read for each call, so all of a small one's are read once.
+func labelsAt(data *rows.Set) func(positions []int) []string {
+	const mostKept = 1 << 18
+	numbers := sync.OnceValue(scan.Scan{Rows: data}.RowNumbers)
+	all := sync.OnceValue(func() []string { return data.Labels(numbers()) })
+	return func(positions []int) (labels []string) {
+		var wanted []int
+		for _, position := range positions {
+			wanted = append(wanted, numbers()[position])
+			if data.Len() <= mostKept && all() != nil {
+				labels = append(labels, all()[position])
+			}
+		}
+		if data.Len() > mostKept {
+			return data.Labels(wanted)
+		}
+		return labels
+	}
+}
+
+func (b backtestStudy) solve(ctx context.Context, s *Study, model solver.Model, o Options, period int) (*Solution, error) {
+	solutions, err := try(ctx, model, task{}, b.options(s, o, period), nil)
 	if err != nil {
-		return nil, fmt.Errorf("period %d: %w", period+1, err)
+		return nil, remedy.Errorf("period %d: %w", period+1, err)
 	}
 	return solutions[0], nil
 }
 
 func (b backtestStudy) do(ctx context.Context, s *Study, t task, o Options) (solutions []*Solution, err error) {
-	var kept *Solution // the last that was solved
+	var kept solver.Decisions // those of the last period that was solved
+	if t.before != nil && t.before.Period != nil {
+		kept = t.before.Period.Decisions
+	}
 	for _, period := range t.periods {
-		own, err := b.solve(ctx, s, o, period)
-		if err != nil {
-			return nil, err
+		model := s.model
+		if kept != nil {
+			model, err = (&Solution{Result: solver.Result{Decisions: kept}}).Next(s.model)
 		}
-		if own.Status == solver.Solved {
-			kept = own
-		} else if period == t.periods[0] {
+		if err != nil {
+			return nil, remedy.Errorf("period %d: %w", period+1, err)
+		}
+		own, err := b.solve(ctx, s, model, o, period)
+		switch {
+		case err != nil:
+		case own.Status == solver.Solved:
+			kept = own.Decisions
+		case s.inOrder:
+			kept = own.Previous
+		case period == t.periods[0]:
 			kept, err = b.lastSolved(ctx, s, o, period)
 		}
 		if err == nil {
-			err = b.test(ctx, s, o, period, own, cmp.Or(kept, own))
+			err = b.test(ctx, s, model, o, period, own, kept)
 		}
 		if err != nil {
 			return nil, err
@@ -119,24 +158,31 @@ func (b backtestStudy) do(ctx context.Context, s *Study, t task, o Options) (sol
 }
 
 // lastSolved solves the periods before one again, so that a task depends on no other. It is nil if none is solved.
-func (b backtestStudy) lastSolved(ctx context.Context, s *Study, o Options, period int) (*Solution, error) {
+func (b backtestStudy) lastSolved(ctx context.Context, s *Study, o Options, period int) (solver.Decisions, error) {
 	for earlier := period - 1; earlier >= 0; earlier-- {
-		if solution, err := b.solve(ctx, s, o, earlier); err != nil || solution.Status == solver.Solved {
-			return solution, err
+		solution, err := b.solve(ctx, s, s.model, o, earlier)
+		if err != nil {
+			return nil, err
+		}
+		if solution.Status == solver.Solved {
+			return solution.Decisions, nil
 		}
 	}
 	return nil, nil
 }
 
-// test gives a period's own solution the outcome of the decisions that were in force.
-func (backtestStudy) test(ctx context.Context, s *Study, o Options, period int, own, inForce *Solution) error {
+// test gives a period's own solution the outcome of the decisions that were in force: those that are kept or, without any, its own.
+func (backtestStudy) test(ctx context.Context, s *Study, model solver.Model, o Options, period int, own *Solution, kept solver.Decisions) error {
 	d := s.header.Design
 	tested := s.data.Rolling(d.Train, d.Every, period, d.Expanding).Test
-	v, err := o.newValidator(s.model, tested, pipeline.Validation)
+	v, err := o.newValidator(model, tested, pipeline.Validation)
 	if err != nil {
 		return err
 	}
-	used := *inForce
+	used := *own
+	if kept != nil {
+		used.Decisions = kept
+	}
 	if err := v.validate(ctx, &used); err != nil {
 		return err
 	}
@@ -144,26 +190,68 @@ func (backtestStudy) test(ctx context.Context, s *Study, o Options, period int, 
 	if err != nil {
 		return err
 	}
-	p := &Period{First: d.Train + period*d.Every + 1, Status: own.Status, Kept: inForce != own, Decisions: used.Decisions}
+	p := &Period{First: d.Train + period*d.Every + 1, Status: own.Status, Kept: kept != nil && own.Status != solver.Solved, Decisions: used.Decisions}
 	p.Last = p.First + tested.Len() - 1
 	p.Objective = used.Validation.Objective
 	p.Chance = []PeriodFailure{}
-	places := []int{tested.RowOf(0), tested.RowOf(tested.Len() - 1)}
+	positions := []int{p.First - 1, p.Last - 1}
 	for c, level := range used.Validation.Chance {
-		failing := PeriodFailure{Name: level.Name, Failures: level.Failures}
+		failing := PeriodFailure{Name: level.Name}
 		for i, margin := range margins[c] {
-			if margin > 0 {
-				failing.Rows = append(failing.Rows, p.First+i)
-				places = append(places, tested.RowOf(i))
+			if margin == solver.Outside {
+				continue
 			}
+			if margin > 0 {
+				failing.add(p.First+i, v.Spec.Chance[c].Split)
+				positions = append(positions, p.First+i-1)
+			}
+			failing.Scenarios++
 		}
 		p.Chance = append(p.Chance, failing)
 	}
-	p.label(tested.Labels(places))
+	p.label(s.labels(positions))
 	own.Period = p
 	own.Validation = used.Validation
 	own.Validation.Warnings = nil // about the intervals of one period, which the study does not rest on
+	own.Validation.warn(own.untrainedGroups(v.Spec, own.Validation))
+	own.Warnings = slices.DeleteFunc(own.Warnings, func(warning string) bool { return strings.HasPrefix(warning, emptyGroups) })
 	return nil
+}
+
+// emptyGroups begins the solver's warning of groups without rows. It matters only in a period that tests such a group.
+const emptyGroups = "no training scenario belongs to"
+
+// add takes a failure in the next row that the constraint counts.
+func (f *PeriodFailure) add(row int, split bool) {
+	f.Failures++
+	f.Rows = append(f.Rows, row)
+	if split {
+		f.Places = append(f.Places, f.Scenarios)
+	}
+}
+
+// outcomes says, for each row of a period that the constraint counts, whether it failed.
+func (f PeriodFailure) outcomes(first int) []bool {
+	failed := make([]bool, f.Scenarios)
+	for i, row := range f.Rows {
+		place := row - first
+		if f.Places != nil {
+			place = f.Places[i]
+		}
+		failed[place] = true
+	}
+	return failed
+}
+
+// fits reports whether a stored one can be read.
+func (f PeriodFailure) fits(first int) bool {
+	const mostRows = 1 << 31
+	places := f.Places
+	for i := 0; f.Places == nil && i < len(f.Rows); i++ {
+		places = append(places, f.Rows[i]-first)
+	}
+	outside := func(place int) bool { return place < 0 || place >= f.Scenarios }
+	return f.Scenarios >= 0 && f.Scenarios < mostRows && len(places) == len(f.Rows) && !slices.ContainsFunc(places, outside)
 }
 
 // label takes those of the first and the last row, and then those of the failing ones.
@@ -197,7 +285,8 @@ func (backtestLayout) tasks(d Design, _ int) (tasks []task) {
 
 func (backtestLayout) conclude(t *Table, h header) error {
 	for _, s := range t.Solutions {
-		if s.Period == nil || len(s.Period.Chance) != len(t.Solutions[0].Chance) {
+		unfit := func(f PeriodFailure) bool { return !f.fits(s.Period.First) }
+		if s.Period == nil || len(s.Period.Chance) != len(t.Solutions[0].Chance) || slices.ContainsFunc(s.Period.Chance, unfit) {
 			return errors.New("a task of the back-test is damaged: remove its tasks, and run it again")
 		}
 		t.Periods = append(t.Periods, *s.Period)
@@ -207,14 +296,14 @@ func (backtestLayout) conclude(t *Table, h header) error {
 		var apart []bool // the outcomes of rows that share no observation
 		for _, p := range t.Periods {
 			record.Failures += p.Chance[c].Failures
-			for row := p.First; row <= p.Last; row++ {
-				if _, failed := slices.BinarySearch(p.Chance[c].Rows, row); record.Scenarios%max(h.Overlap, 1) == 0 {
+			for _, failed := range p.Chance[c].outcomes(p.First) {
+				if record.Scenarios%max(h.Overlap, 1) == 0 {
 					apart = append(apart, failed)
 				}
 				record.Scenarios++
 			}
 		}
-		record.Rate = float64(record.Failures) / float64(record.Scenarios)
+		record.Rate = float64(record.Failures) / float64(max(record.Scenarios, 1))
 		record.Kupiec = estimate.Kupiec(apart, record.Risk)
 		record.Christoffersen = estimate.Christoffersen(apart)
 		t.Chance = append(t.Chance, record)
@@ -235,7 +324,7 @@ func (backtestLayout) verdict(t *Table) string {
 	shown := t.Shown()
 	for _, r := range t.Chance {
 		tooOften := r.Kupiec < significant && r.Rate > r.Risk
-		if tooOften || slices.Contains(shown, r.Name) {
+		if tooOften || slices.Contains(shown, r.Name) && r.Scenarios > 0 {
 			all = append(all, r.verdict())
 		}
 	}
@@ -278,7 +367,7 @@ func (backtestLayout) tables(t *Table) table.Tables {
 		row.add("constraint", r.Name)
 		row.add("allowed", table.Level(r.Risk))
 		row.add("failures", failuresOf(r.Count))
-		row.add("failure level", table.Percent(r.Rate))
+		row.add("failure level", rateOf(r.Count))
 		row.add("Kupiec's p", table.Digits(r.Kupiec, 2))
 		row.add("Christoffersen's p", table.Digits(r.Christoffersen, 2))
 		row.addTo(&records)

@@ -82,6 +82,8 @@ func (gapStudy) plan(s *Study) error {
 	switch sampling := s.options.Sampling; {
 	case spec.Weights != "":
 		return remedy.Unsupported("a gap study counts failures among equally likely rows, so it cannot honour weights")
+	case hasGroups(spec):
+		return remedy.Unsupported("a gap study relaxes each risk for the size of a sample, and cannot do that for a risk within groups")
 	case limitsMeasures:
 		return remedy.Unsupported("a gap study cannot certify a constraint on a measure: write it as a [[chance]]")
 	case sampling == pipeline.Latin || sampling == pipeline.Sobol:

@@ -59,6 +59,9 @@ func (stressStudy) do(ctx context.Context, s *Study, t task, o Options) (_ []*So
 		}
 	}
 	v, err := Validate(ctx, model, &held, o)
+	if err != nil && t.values == nil {
+		return nil, remedy.Errorf("%s: %w", s.header.Design.Files[t.place], err)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -32,6 +32,9 @@ type Options struct {
 	// new rows are the risks. With a Confidence, they are within the risks with about that confidence. Split then chooses
 	// the folds, and only a Holdout that is set keeps rows back.
 	Calibrate bool
+	// By asks Run and Validate for the failure levels in each group of scenarios. It is any column of the data,
+	// or a formula such as month(time). Without it, Run looks by itself for groups that fail too often.
+	By string
 	// Vary makes the model for a value of a constant, in a sweep or a stress study.
 	Vary func(name string, value float64) (solver.Model, error)
 	// Rebind returns Data as a model from Vary sees it, with its drawn columns drawn again. It is nil if Data

@@ -41,7 +41,10 @@ func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warn
 		return nil, "", err
 	}
 	asked := o.Sampling == pipeline.Importance
-	plainByDefault := model.Spec().Weights != "" || o.Solver.Method == solver.SGD || o.Solver.Method == solver.Batch
+	if asked && hasGroups(model.Spec()) {
+		return nil, "", errRareGroups
+	}
+	plainByDefault := model.Spec().Weights != "" || hasGroups(model.Spec()) || o.Solver.Method == solver.SGD || o.Solver.Method == solver.Batch
 	if !asked && (o.Sampling != "" || plainByDefault) {
 		return nil, "", nil
 	}

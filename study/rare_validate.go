@@ -21,7 +21,7 @@ const weightedRows = 200_000
 
 // seeks reports whether fresh scenarios are to be drawn where a constraint of this risk fails.
 func (v validator) seeks(risk float64) bool {
-	if v.Rows != nil || v.Spec.Weights != "" || v.sampling == pipeline.Plain {
+	if v.Rows != nil || v.Spec.Weights != "" || v.sampling == pipeline.Plain || hasGroups(v.Spec) {
 		return false
 	}
 	asked := v.sampling == pipeline.Importance && risk <= commonRisk
@@ -34,7 +34,7 @@ func (v validator) seeks(risk float64) bool {
 func (v *validator) spare() {
 	someCommon := slices.ContainsFunc(v.Spec.Chance, func(c solver.Chance) bool { return !v.seeks(c.Risk) })
 	randomObjective := !v.Spec.Objective.Fixed || compositionOf(v.Model).Statistics != nil
-	if len(v.Spec.Chance) == 0 || someCommon || randomObjective {
+	if len(v.Spec.Chance) == 0 || someCommon || randomObjective || v.by != nil {
 		return
 	}
 	if _, err := newFailureSearch(v.Model, v.Spec.Chance, v.seeks, 1); err == nil {
@@ -116,7 +116,7 @@ func (v validator) addRare(result *Validation, e *rareEvidence) {
 		if names := e.unsettled[c]; names != nil {
 			level.Trusted = false
 			warning = fmt.Sprintf("the failure level of %q cannot be trusted, and may lie far above its interval: "+
-				"the search could neither draw the failures of %s, nor show them to be negligible", level.Name, listSome(names))
+				"the search could neither draw the failures of %s, nor show them to be negligible", level.Name, table.ListSome(names))
 		}
 		if c < len(result.Chance) {
 			level.Worst = result.Chance[c].Worst

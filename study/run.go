@@ -22,6 +22,10 @@ func Run(ctx context.Context, model solver.Model, options Options) (_ *Solution,
 		return nil, err
 	}
 	defer func() { err = cmp.Or(err, t.close()) }()
+	t.test.by, err = valuesBy(ctx, t.test.Scan, options.By)
+	if err != nil {
+		return nil, err
+	}
 	solutions, err := t.solve(ctx)
 	if err != nil {
 		return nil, err
@@ -37,6 +41,9 @@ func Run(ctx context.Context, model solver.Model, options Options) (_ *Solution,
 	err = ctx.Err()
 	if err == nil && solution.Status != solver.Unbounded {
 		err = t.finish(ctx, solution)
+	}
+	if err == nil {
+		err = t.lookAtGroups(ctx, solution)
 	}
 	if err := <-saved; err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -35,7 +36,8 @@ func NewShardedValidation(ctx context.Context, model solver.Model, solution *Sol
 		return nil, err
 	}
 	content, err := contentHash(p.Spec, p.Rows)
-	return &ShardedValidation{p, identity(p.Spec, p.Rows, pipeline.OriginOf(p.Spec), p.estimator.X, p.Plan, content)}, err
+	x := slices.Concat(p.estimator.X, p.Spec.Previous)
+	return &ShardedValidation{p, identity(p.Spec, p.Rows, pipeline.OriginOf(p.Spec), x, p.Plan, content)}, err
 }
 
 // Name suits a folder: it differs for every validation.

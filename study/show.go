@@ -39,6 +39,14 @@ func percentRange(lower, upper float64) string {
 	return table.Percent(lower) + " to " + table.Percent(upper)
 }
 
+// rateOf has none for a group without scenarios.
+func rateOf(c solver.Count) string {
+	if c.Scenarios == 0 {
+		return "no rows"
+	}
+	return table.Percent(c.Rate)
+}
+
 func failuresOf(c solver.Count) string {
 	return table.Count(c.Failures) + " of " + table.Count(c.Scenarios)
 }
@@ -53,7 +61,44 @@ func remarks(warnings, notes []string) (t table.Table) {
 
 func (s *Solution) tables() table.Tables {
 	v := s.Validation.unseen()
-	return table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v, "out-of-sample"), s.Guarantee.table(), s.remarks()}
+	return slices.Concat(
+		table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v, "out-of-sample"), s.Guarantee.table()},
+		s.foldTables(),
+		breakdownTables(s.Validation.Breakdowns(), ""),
+		breakdownTables(s.Breakdowns, ", on all rows"),
+		table.Tables{s.remarks()},
+	)
+}
+
+// foldTables show each fold's rows and failures, and then its decisions. Those of an earlier release have neither.
+func (s *Solution) foldTables() table.Tables {
+	const mostRuns, mostConstraints = 3, 3
+	var folds, decisions table.Table
+	shown := groups.Shown(groups.Of(s.Validation.counts()))
+	for i, v := range s.Folds {
+		if v.Fold == nil {
+			return nil
+		}
+		var row, chosen line
+		row.add("fold", i+1)
+		row.add("trained on", v.TrainingRows)
+		row.add("tested on rows", listRuns(v.Rows, mostRuns, "…"))
+		if v.From != "" {
+			row.add("from", v.From)
+		}
+		row.add("status", v.Status)
+		row.add("objective", v.Objective)
+		for _, c := range shown[:min(len(shown), mostConstraints)] {
+			row.add("failures of "+v.Chance[c].Name, failuresOf(v.Chance[c].Count))
+		}
+		row.addTo(&folds)
+		chosen.add("fold", i+1)
+		for _, choice := range v.Decisions {
+			chosen.add(choice.Name, abridge(choice, s.Labels[choice.Name]))
+		}
+		chosen.addTo(&decisions)
+	}
+	return table.Tables{folds, decisions}
 }
 
 func (s *Solution) factsTable() table.Table {
@@ -101,9 +146,9 @@ func (s *Solution) levelsTable() table.Table {
 		row.add("constraint", count.Name)
 		row.add("allowed", table.Level(count.Risk))
 		row.add("training failures", failuresOf(count))
-		row.add("training", table.Percent(count.Rate))
+		row.add("training", rateOf(count))
 		if v != nil && c < len(v.Chance) {
-			row.add("out-of-sample", table.Percent(v.Chance[c].Rate))
+			row.add("out-of-sample", rateOf(v.Chance[c].Count))
 			row.add("95% interval", percentRange(v.Chance[c].Lower, v.Chance[c].Upper))
 		}
 		if s.Calibration != nil && c < len(s.Calibration.Chance) {
@@ -240,7 +285,7 @@ func (v *Validation) tables(trained ...solver.Count) table.Tables {
 			c = others.Chance[number]
 		}
 		row.add("failures", failuresOf(c.Count))
-		row.add(rate, table.Percent(c.Rate))
+		row.add(rate, rateOf(c.Count))
 		row.add("95% interval", percentRange(c.Lower, c.Upper))
 		row.addTo(&levels)
 		if leads := slices.ContainsFunc(all, func(g groups.Group) bool { return g.Members[0] == number }); leads {
@@ -252,7 +297,7 @@ func (v *Validation) tables(trained ...solver.Count) table.Tables {
 		measures = measuresTable(nil, others, "out-of-sample")
 	}
 	tables := table.Tables{facts, levels, v.weightingTable(), measures}
-	return slices.Concat(tables, details, table.Tables{remarks(v.Warnings, v.Notes)})
+	return slices.Concat(tables, breakdownTables(v.Breakdowns(), ""), details, table.Tables{remarks(v.Warnings, v.Notes)})
 }
 
 // tables show the parts that fail most, and the worst scenarios.

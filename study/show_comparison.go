@@ -102,6 +102,9 @@ func (c *Comparison) tables() table.Tables {
 			func(d Difference) Estimate { return d.Chance[k] },
 			func(v float64) string { return table.Digits(100*v, 3) + "%" }))
 	}
+	for _, d := range c.Differences {
+		tables = append(tables, movesTable(d.Decisions, c.Names[0], d.Name))
+	}
 	return append(tables, remarks(warnings, first.Notes))
 }
 

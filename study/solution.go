@@ -23,14 +23,19 @@ const formatVersion = 2
 // A Solution is a result with where it came from, and how it has held since.
 type Solution struct {
 	solver.Result
-	Validation  *Validation      `json:"validation,omitempty"`
-	Guarantee   *Guarantee       `json:"guarantee,omitempty"`
-	Calibration *Calibration     `json:"calibration,omitempty"`
-	Period      *Period          `json:"period,omitempty"` // of a back-test
-	HeldOut     *HeldOut         `json:"held_out,omitempty"`
-	Folds       []*Validation    `json:"folds,omitempty"`
-	Problem     *pipeline.Origin `json:"problem,omitempty"`
-	Training    *Training        `json:"training,omitempty"`
+	Validation  *Validation   `json:"validation,omitempty"`
+	Guarantee   *Guarantee    `json:"guarantee,omitempty"`
+	Calibration *Calibration  `json:"calibration,omitempty"`
+	Period      *Period       `json:"period,omitempty"` // of a back-test
+	HeldOut     *HeldOut      `json:"held_out,omitempty"`
+	Folds       []*Validation `json:"folds,omitempty"`
+	// Breakdowns are failure levels by group on all rows, those of the training too: for the groups in which a run has found
+	// too many failures, or for those of Options.By if it holds out no rows.
+	Breakdowns []Breakdown      `json:"breakdowns,omitempty"`
+	Problem    *pipeline.Origin `json:"problem,omitempty"`
+	Training   *Training        `json:"training,omitempty"`
+	// Previous has the decisions that previous(w) stood for, if the problem calls it.
+	Previous solver.Decisions `json:"previous,omitempty"`
 	// Columns has, for each random variable, the data columns that it was read from, in order.
 	Columns map[string][]string `json:"columns,omitempty"`
 	// Labels has the keys of the elements, for each decision that has any.
@@ -83,6 +88,9 @@ func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Sol
 		Labels:   labelsOf(spec),
 		Notes:    slices.Concat(result.Notes, patternNotes(spec, train.Sources)),
 		Version:  formatVersion,
+	}
+	if spec.Previous != nil {
+		solution.Previous = shapedLike(result.Decisions, spec.Previous)
 	}
 	solution.caution(fitCaution(fittedRows(spec, train)))
 	return solution, nil
@@ -190,13 +198,18 @@ func readJSON(path string, into any) error {
 // risks are those that the solution was made for, where the settings name no others.
 func (s *Solution) risks(spec solver.Spec, settings solver.Settings) ([]solver.Chance, error) {
 	chance, err := settings.Chance(spec)
-	own := map[string]float64{}
+	own, ofFamily := map[string]float64{}, map[string]float64{}
 	for _, count := range s.Chance {
 		own[count.Name] = count.Risk
+		ofFamily[count.Group] = count.Risk
 	}
 	for c := range chance {
 		named := settings.Risks[chance[c].Name] != 0 || settings.Risks[chance[c].Group] != 0
-		if risk := own[chance[c].Name]; !named && settings.Risk == 0 && risk > 0 && risk < 1 {
+		risk := own[chance[c].Name]
+		if risk == 0 && chance[c].Split { // a group that the training never saw
+			risk = ofFamily[chance[c].Group]
+		}
+		if !named && settings.Risk == 0 && risk > 0 && risk < 1 {
 			chance[c].Risk = risk
 		}
 	}

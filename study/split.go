@@ -127,22 +127,44 @@ func (d *division) shrink(size int, seed uint64) {
 	}
 }
 
-func describeHoldout(test *rows.Set, total int, how string) *HeldOut {
-	const mostListed = 5
-	held := new(HeldOut)
+// runsOf lists the first and last rows of a set's runs, counted from 1.
+func runsOf(set *rows.Set) (runs [][2]int) {
+	for _, span := range set.Sorted().Spans() {
+		runs = append(runs, [2]int{span.From + 1, span.To})
+	}
+	return runs
+}
+
+// listRuns spells so many runs, and then the words for the rest.
+func listRuns(runs [][2]int, most int, rest string) string {
 	var listed []string
-	for i, span := range test.Sorted().Spans() {
-		held.Rows = append(held.Rows, [2]int{span.From + 1, span.To})
-		switch {
-		case i < mostListed && span.To-span.From > 1:
-			listed = append(listed, fmt.Sprintf("%d to %d", span.From+1, span.To))
-		case i < mostListed:
-			listed = append(listed, fmt.Sprint(span.To))
-		case i == mostListed:
-			listed = append(listed, `… (all are under "held_out" in the solution)`)
+	for _, run := range runs[:min(len(runs), most)] {
+		if run[0] == run[1] {
+			listed = append(listed, fmt.Sprint(run[0]))
+		} else {
+			listed = append(listed, fmt.Sprintf("%d to %d", run[0], run[1]))
 		}
 	}
-	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(total), how, strings.Join(listed, ", "))
+	if len(runs) > most {
+		listed = append(listed, rest)
+	}
+	return strings.Join(listed, ", ")
+}
+
+// firstAndLast returns the labels of a set's earliest and latest rows, if it has any.
+func firstAndLast(set *rows.Set) (from, to string) {
+	set = set.InTimeOrder()
+	if labels := set.Labels([]int{set.RowOf(0), set.RowOf(set.Len() - 1)}); labels != nil {
+		return labels[0], labels[1]
+	}
+	return "", ""
+}
+
+func describeHoldout(test *rows.Set, total int, how string) *HeldOut {
+	const mostListed = 5
+	held := &HeldOut{Rows: runsOf(test)}
+	listed := listRuns(held.Rows, mostListed, `… (all are under "held_out" in the solution)`)
+	held.Description = fmt.Sprintf("Held out %s of %s rows, %s: rows %s.", table.Count(test.Len()), table.Count(total), how, listed)
 	if test.Gap() > 0 {
 		held.Description += fmt.Sprintf(" The windows overlap, so the %d before those were not trained on either.", test.Gap())
 	}

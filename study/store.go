@@ -41,6 +41,7 @@ type storedSettings struct {
 	Risk       float64            `json:"risk,omitempty"`
 	Risks      map[string]float64 `json:"risks,omitempty"`
 	Start      []float64          `json:"start,omitempty"`
+	Previous   []float64          `json:"previous,omitempty"`
 	SolverSeed uint64             `json:"solver_seed,omitempty"`
 	MaxEpochs  float64            `json:"max_epochs,omitempty"`
 	Gap        float64            `json:"gap,omitempty"`
@@ -56,7 +57,7 @@ func newHeader(spec solver.Spec, design Design, o Options) header {
 	s := o.Solver
 	settings := storedSettings{
 		Fresh: o.Fresh, Seed: o.Seed, Split: o.Split, Sampling: o.Sampling,
-		Method: cmp.Or(s.Method, solver.Auto), Risk: s.Risk, Risks: s.Risks, Start: s.Start, SolverSeed: s.Seed,
+		Method: cmp.Or(s.Method, solver.Auto), Risk: s.Risk, Risks: s.Risks, Start: s.Start, Previous: spec.Previous, SolverSeed: s.Seed,
 		MaxEpochs: s.MaxEpochs, Gap: s.Gap, TimeLimit: s.TimeLimit.Seconds(), Descent: s.Descent,
 	}
 	if o.Data == nil {

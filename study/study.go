@@ -24,6 +24,9 @@ type Study struct {
 	header     header
 	tasks      []task
 	givenFresh int
+	// inOrder says that each task goes on from the one before it.
+	inOrder bool
+	labels  func(positions []int) []string // of a back-test's rows
 }
 
 // studyFresh scenarios validate each solve, unless the user asks for a number.
@@ -40,6 +43,9 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 	}
 	if options.Confidence != 0 || options.Split.Folds != 0 || options.Calibrate {
 		return nil, remedy.Unsupported("a study takes neither a confidence, nor folds, nor calibration among its options: see what its design offers")
+	}
+	if options.By != "" {
+		return nil, remedy.Unsupported("a study gives no failure levels by group: run and validate do")
 	}
 	if options.Split.None {
 		return nil, remedy.Unsupported("a study validates its answers, so it needs rows to hold out")
@@ -154,6 +160,9 @@ func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) (_ []
 	if err := errors.Join(checkShard(shard), s.header.claim(dir)); err != nil {
 		return nil, err
 	}
+	if s.inOrder {
+		return s.runInOrder(ctx, dir, shard)
+	}
 	solutions := make([][]*Solution, len(s.tasks))
 	var todo []int
 	total := 0
@@ -174,7 +183,7 @@ func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) (_ []
 	threads := parallel.Threads(s.options.Solver.Threads)
 	return solutions, parallel.For(ctx, len(todo), threads, func(_, next int) (err error) {
 		i := todo[next]
-		solutions[i], err = s.do(ctx, dir, i, max(threads/len(todo), 1))
+		solutions[i], err = s.do(ctx, dir, i, max(threads/len(todo), 1), nil)
 		if err != nil {
 			return fmt.Errorf("task %d of the study: %w", i, err)
 		}
@@ -189,11 +198,39 @@ func (s *Study) run(ctx context.Context, dir string, shard pipeline.Shard) (_ []
 	})
 }
 
+// runInOrder does every task up to the shard's last, unless the folder has it by then.
+func (s *Study) runInOrder(ctx context.Context, dir string, shard pipeline.Shard) (all [][]*Solution, err error) {
+	end := 0
+	for i := shard.Index; i < len(s.tasks); i += shard.Count {
+		end = i + 1
+	}
+	var last *Solution
+	for i := range end {
+		s.options.reporter("tasks")(i, end)
+		solutions, err := s.header.readTask(dir, i, s.tasks[i])
+		if solutions == nil && err == nil {
+			solutions, err = s.do(ctx, dir, i, parallel.Threads(s.options.Solver.Threads), last)
+			if err != nil {
+				return nil, fmt.Errorf("task %d of the study: %w", i, err)
+			}
+			err = s.header.saveTask(dir, i, solutions)
+		}
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, solutions)
+		last = solutions[len(solutions)-1]
+	}
+	return all, nil
+}
+
 // inMemory is the most bytes of scenarios that a task keeps without a file.
 const inMemory = 500e6
 
-func (s *Study) do(ctx context.Context, dir string, index, threads int) ([]*Solution, error) {
+// do takes the last solution of the task before, if the tasks go in order.
+func (s *Study) do(ctx context.Context, dir string, index, threads int, before *Solution) ([]*Solution, error) {
 	t := s.tasks[index]
+	t.before = before
 	t.file = filepath.Join("tasks", fmt.Sprintf("%06d.arrow", index))
 	o := s.options
 	o.Seed = t.seed(o.Seed)

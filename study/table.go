@@ -88,7 +88,7 @@ func newTable(h header, byTask [][]*Solution) (*Table, error) {
 
 // add completes a row for each of a solution's chance constraints.
 func (t *Table) add(row Row, s *Solution) {
-	const mostWarnings = 10
+	mostWarnings := 10 + 2*len(t.Design.Files)
 	v := cmp.Or(s.Validation.unseen(), s.Validation)
 	row.Seen = s.Validation.Seen
 	row.Solve = len(t.Solutions)
@@ -115,6 +115,9 @@ func (t *Table) add(row Row, s *Solution) {
 	t.Solutions = append(t.Solutions, s)
 	t.Notes = slices.Concat(s.Result.Notes, v.Notes)
 	for _, warning := range slices.Concat(s.Warnings, s.Validation.Warnings) {
+		if row.File != "" {
+			warning = row.File + ": " + warning
+		}
 		if !slices.Contains(t.Warnings, warning) && len(t.Warnings) < mostWarnings {
 			t.Warnings = append(t.Warnings, warning)
 		}

@@ -374,6 +374,7 @@ func (t *trial) crossValidate(ctx context.Context, solution *Solution) error {
 	settings.Progress = nil
 	var found []*evidence
 	var warnings []string
+	var parts []tested
 	for i, fold := range t.folds {
 		t.reporter("folds")(i, len(t.folds))
 		own, err := t.solveOn(ctx, t.test.Model, fold.Train, settings)
@@ -390,11 +391,23 @@ func (t *trial) crossValidate(ctx context.Context, solution *Solution) error {
 			return err
 		}
 		found = append(found, evidence[0])
+		parts = append(parts, tested{test.Scan, own.X()})
 		solution.Folds = append(solution.Folds, test.conclude(evidence[0]))
+		solution.Folds[i].Fold = t.describeFold(fold, own)
 	}
 	solution.Validation = t.test.conclude(t.test.pool(found))
 	solution.Validation.warn(warnings...)
-	return nil
+	all := t.test
+	all.Scan = all.On(rows.Tested(t.folds))
+	return all.addGroups(ctx, solution.Validation, solution.X(), parts...)
+}
+
+func (t *trial) describeFold(fold rows.Fold, own *Solution) *Fold {
+	f := &Fold{Rows: runsOf(fold.Test), TrainingRows: fold.Train.Len(), Status: own.Status, Decisions: own.Decisions}
+	if t.ordered {
+		f.From, f.To = firstAndLast(fold.Test)
+	}
+	return f
 }
 
 // examine looks for dependence in all observed rows, as a random part of them hides runs of failures. It returns their tallies.

@@ -3,7 +3,9 @@ package study
 import (
 	"context"
 	"slices"
+	"strconv"
 
+	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
@@ -25,8 +27,10 @@ func Validate(ctx context.Context, model solver.Model, solution *Solution, optio
 // A prepared validation is of a given solution, and is ready to be counted, whole or in shards.
 type prepared struct {
 	validator
+	solution  *Solution
 	estimator estimate.Estimator
 	seen      rows.Seen
+	shares    []float64      // of the weight that each chance constraint counts, once it has been counted
 	own       estimate.Value // the model's objective without its measures, once it has been counted
 	warnings  []string
 }
@@ -43,8 +47,12 @@ func prepare(ctx context.Context, model solver.Model, solution *Solution, option
 	if err != nil {
 		return nil, err
 	}
+	v.by, err = valuesBy(ctx, v.Scan, options.By)
+	if err != nil {
+		return nil, err
+	}
 	v.spare()
-	p := &prepared{validator: v}
+	p := &prepared{validator: v, solution: solution}
 	p.seen, err = solution.findSeen(ctx, v.Scan)
 	if err != nil {
 		return nil, err
@@ -74,13 +82,39 @@ func (p *prepared) finish(ctx context.Context, tally *estimate.Tally) (*Validati
 		return nil, err
 	}
 	p.own = p.estimator.Estimate(tally, e.block)
+	for c := range tally.Chance {
+		p.shares = append(p.shares, tally.Share(c))
+	}
 	result := p.conclude(e)
 	own := result.Warnings
 	result.Warnings = nil
 	result.warn(slices.Concat(p.warnings, own)...)
 	result.warn(fitCaution(result.Fitted))
+	result.warn(p.solution.untrainedGroups(p.Spec, result))
 	result.label(p.Rows)
+	if err := p.addGroups(ctx, result, p.estimator.X); err != nil {
+		return nil, err
+	}
 	return result, p.addUnseen(ctx, result)
+}
+
+// untrainedGroups names those of a validation's groups that the solution had no training row of, or is "".
+func (s *Solution) untrainedGroups(spec solver.Spec, v *Validation) string {
+	trained, families := map[string]bool{}, map[string]bool{}
+	for _, count := range s.Chance {
+		trained[count.Name] = count.Scenarios > 0
+		families[count.Group] = true
+	}
+	var names []string
+	for c, level := range v.Chance {
+		if spec.Chance[c].Split && families[level.Group] && level.Scenarios > 0 && !trained[level.Name] {
+			names = append(names, strconv.Quote(level.Name))
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return "the training never saw the scenarios of " + table.ListSome(names) + ", so the decisions take no account of the risk there"
 }
 
 // misuses warns of what makes a scan unfit to judge the solution by.

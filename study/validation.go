@@ -30,9 +30,24 @@ type Validation struct {
 	// Fitted is the fewest rows that a law behind the scenarios was fitted to, if any was. The intervals leave out that fit's error.
 	Fitted int `json:"fitted_rows,omitempty"`
 	// Block is the number of rows that the intervals count as one, if the rows are not independent.
-	Block    float64  `json:"block,omitempty"`
+	Block float64 `json:"block,omitempty"`
+	// By is what the Groups of each level go by.
+	By       string   `json:"by,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
+	// Fold is set for each of a solution's Folds.
+	*Fold
+}
+
+// A Fold is one part of a cross-validation: the rows that it held out, and what was solved without them.
+type Fold struct {
+	// Rows lists first and last rows of runs, counted from 1. From and To are the labels of the earliest and the latest, if they lie together in time.
+	Rows         [][2]int         `json:"rows"`
+	From         string           `json:"from,omitempty"`
+	To           string           `json:"to,omitempty"`
+	TrainingRows int              `json:"training_rows"`
+	Status       solver.Status    `json:"status"`
+	Decisions    solver.Decisions `json:"decisions"`
 }
 
 // A Level is how often a chance constraint fails. Lower and Upper are the
@@ -44,6 +59,8 @@ type Level struct {
 	// Parts of a joint constraint can fail together, so their rates may add to more.
 	Parts []Part     `json:"parts,omitempty"`
 	Worst []Scenario `json:"worst,omitempty"`
+	// Groups are set if the validation has a By.
+	Groups []GroupLevel `json:"groups,omitempty"`
 	// Stretches are the rates in twenty equal stretches of observed rows.
 	Stretches []float64 `json:"stretches,omitempty"`
 	Clustered bool      `json:"clustered,omitempty"`

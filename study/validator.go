@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
@@ -19,6 +20,7 @@ type validator struct {
 	asked    int               // the fresh scenarios, before any are spared
 	given    int               // the same, if the user chose it
 	found    dependence        // by an examination of the rows
+	by       *pipeline.Series  // the values of Options.By, or nil
 	// failuresOnly spares the objective and the measures, and keeps the risks of the scan's Spec.
 	failuresOnly bool
 }
@@ -27,7 +29,29 @@ type validator struct {
 func (o Options) newValidator(model solver.Model, data *rows.Set, stream pipeline.Stream) (validator, error) {
 	plan := o.freshPlan(stream)
 	s, err := scan.New(model, data, plan, o.Solver.Threads)
+	if err == nil {
+		err = o.checkGroups(s.Spec)
+	}
 	return validator{Scan: s, sampling: o.Sampling, asked: plan.Rows, given: o.Fresh}, err
+}
+
+// checkGroups refuses what cannot be done with a risk within groups.
+func (o Options) checkGroups(spec solver.Spec) error {
+	for _, c := range spec.Chance {
+		if c.By != "" && !c.Split {
+			return fmt.Errorf("%q holds by %s, and has not been given its groups: call the model's On with the rows", c.Name, c.By)
+		}
+	}
+	if o.Sampling == pipeline.Importance && hasGroups(spec) {
+		return errRareGroups
+	}
+	return nil
+}
+
+var errRareGroups = remedy.Unsupported("importance sampling cannot seek the failures of a risk within groups: draw more plain scenarios")
+
+func hasGroups(spec solver.Spec) bool {
+	return slices.ContainsFunc(spec.Chance, func(c solver.Chance) bool { return c.Split })
 }
 
 // at returns the validator for the risks that a solution was made for.
@@ -58,6 +82,9 @@ func (v validator) validate(ctx context.Context, solutions ...*Solution) error {
 	found, err := v.gather(ctx, solutions...)
 	for i, e := range found {
 		solutions[i].Validation = v.at(solutions[i]).conclude(e)
+		if err == nil && !v.failuresOnly {
+			err = v.at(solutions[i]).addGroups(ctx, solutions[i].Validation, e.x)
+		}
 	}
 	return err
 }

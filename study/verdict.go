@@ -26,7 +26,7 @@ func (s *Solution) outcome() string {
 	switch {
 	case s.Guarantee != nil && s.Guarantee.Certified:
 		cost := s.costOf("The guarantee", s.Guarantee.Cost, s.Guarantee.Plain)
-		return sentences(s.Guarantee.verdict(fitted(v) > 0), cost, s.uncovered(), v.exceeded(), v.breaches())
+		return sentences(s.Guarantee.verdict(fitted(v) > 0), cost, s.uncovered(), v.exceeded(), v.groupExcesses(), v.breaches())
 	case s.Calibration != nil && s.Calibration.Calibrated && s.Status == solver.Solved:
 		return sentences(s.calibratedVerdict(), s.costOf("Calibration", s.Calibration.Cost, s.Calibration.Plain), s.uncovered(), v.onOtherRows())
 	case s.Status != solver.Solved || v == nil:
@@ -180,7 +180,7 @@ func (v *Validation) judge() string {
 	if grouped {
 		all = append(all, v.exceeded())
 	}
-	return sentences(append(all, v.worth(), v.breaches())...)
+	return sentences(append(all, v.groupExcesses(), v.worth(), v.breaches())...)
 }
 
 func (c Level) verdict(dependent bool) string {
@@ -220,7 +220,7 @@ func (v *Validation) exceeded() string {
 	if names == nil {
 		return ""
 	}
-	return "The validation shows more failures than are allowed for " + listSome(names) + "."
+	return "The validation shows more failures than are allowed for " + table.ListSome(names) + "."
 }
 
 // breaches names the other constraints that are shown to be broken. v may be nil.
@@ -234,17 +234,5 @@ func (v *Validation) breaches() string {
 			names[at] += ", by " + table.Digits(math.Abs(missed.Value), 3)
 		}
 	}
-	return "The validation shows that the decisions break " + listSome(names) + "."
-}
-
-func listSome(names []string) string {
-	const mostNamed = 8
-	if len(names) > mostNamed {
-		names = append(names[:mostNamed:mostNamed], table.Count(len(names)-mostNamed)+" more")
-	}
-	last := len(names) - 1
-	if last == 0 {
-		return names[0]
-	}
-	return strings.Join(names[:last], ", ") + " and " + names[last]
+	return "The validation shows that the decisions break " + table.ListSome(names) + "."
 }

@@ -76,6 +76,10 @@ func (f *flags) addReading(c *cobra.Command) {
 	c.Flags().StringArrayVar(&f.request.Reading.Missing, "missing", nil, "leave out rows with this `VALUE`, which means missing, such as -99.99; repeatable")
 }
 
+func (f *flags) addBy(c *cobra.Command) {
+	c.Flags().StringVar(&f.request.Options.By, "by", "", "give the failure levels for each value of a `COLUMN`, or of a formula such as month(time)")
+}
+
 func (f *flags) addSplit(c *cobra.Command) {
 	split := &f.request.Options.Split
 	c.Flags().Var(holdout{split}, "holdout", "the share of the data to hold out (default 0.2), or 0 if the rows are all the scenarios that there are")
@@ -88,6 +92,9 @@ func (f *flags) addSolver(c *cobra.Command) {
 	addChoice(c, "method", "auto, the default, chooses between smooth and linear, and has nothing to tune", methods,
 		func(i int) { s.Method = solver.Method(methods[i]) })
 	c.Flags().StringVar(&f.request.Start, "start", "", "start from the decisions in a solution `FILE`")
+	if c.Name() != "review" {
+		c.Flags().StringVar(&f.request.Previous, "previous", "", "the solution `FILE` whose decisions previous(w) stands for")
+	}
 	c.Flags().Float64Var(&s.MaxEpochs, "max-epochs", 0, "stop after so many passes over the scenarios")
 	c.Flags().Var((*share)(&s.Gap), "gap", "linear problems: go on until the bound is within this share `G` of the objective")
 	c.Flags().Var((*duration)(&s.TimeLimit), "time-limit", "linear problems: go on for at most this long, such as 30s")

@@ -105,7 +105,7 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
 		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(),
-		a.inspectCommand(), a.regenerateCommand(),
+		a.reviewCommand(), a.inspectCommand(), a.regenerateCommand(),
 		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 

@@ -97,6 +97,7 @@ func (f *flags) readSolutions(paths ...string) ([]*study.Solution, error) {
 	}
 	f.request.Reads = append(f.request.Reads, paths...)
 	f.request.Problem.Columns = solutions[0].Columns
+	f.request.Problem.Previous = solutions[0].Before()
 	f.request.Stream = pipeline.Validation
 	return solutions, nil
 }

@@ -30,6 +30,7 @@ func (a *app) runCommand() *cobra.Command {
 	a.addSolver(c)
 	a.addData(c)
 	a.addSplit(c)
+	a.addBy(c)
 	c.Flags().Var((*count)(&a.request.Options.Split.Folds), "folds", "cross-validate on so many parts of the data")
 	c.MarkFlagsMutuallyExclusive("data", "scenarios")
 	c.MarkFlagsMutuallyExclusive("data", "fresh")

@@ -175,4 +175,10 @@ func TestLimitsOnProbabilitiesAreExplainedInTheirOwnTerms(t *testing.T) {
 	}
 	u.write("p.toml", "minimize = 'x + y'\nconstraints = ['prob(b > 99 && x >= a)/prob(b > 99) >= 0.8']"+twoStocks)
 	u.contains(u.json(1, "solve p.toml --data d.csv")["error"].(object)["message"].(string), "prob(b > 99), which is 0 on these scenarios")
+	u.write("p.toml", "minimize = 'x + y'\nconstraints = ['prob(b > 99 && x >= a) >= 0.8*prob(b > 99)']"+twoStocks)
+	u.contains(u.json(1, "solve p.toml --data d.csv")["error"].(object)["message"].(string), "no scenario meets the condition of prob(b > 99)")
+	u.write("p.toml", "minimize = 'x + y'\nconstraints = ['prob(b > 99 && x < a) <= 0.2*prob(b > 99)']"+twoStocks)
+	warnings := u.json(0, "solve p.toml --data d.csv")["warnings"].([]any)
+	u.same(len(warnings), 1)
+	u.contains(warnings[0].(string), "no scenario meets the condition of prob(b > 99)")
 }

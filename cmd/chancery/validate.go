@@ -19,6 +19,7 @@ func (a *app) validateCommand() *cobra.Command {
 	a.addProblem(c)
 	a.addRisk(c)
 	a.addData(c)
+	a.addBy(c)
 	c.Flags().StringVarP(&a.path, "out", "o", "", "the `DIR` for the counts of shards")
 	a.addCluster(c)
 	require(c, "solution")

@@ -27,6 +27,8 @@ type Request struct {
 	Design  study.Design
 	// Start is the file of a solution from which to search.
 	Start string
+	// Previous is the file of the solution that Problem.Previous is to be.
+	Previous string
 
 	// Reads lists the inputs that no other field names, such as solutions and the sources of a recipe.
 	Reads  []string
@@ -45,6 +47,8 @@ type Problem struct {
 	Set map[string]string
 	// Columns are those that a solution was made on. They take the place of what a pattern would match.
 	Columns map[string][]string
+	// Previous has the decisions that previous(w) stands for, or is nil.
+	Previous *study.Solution
 }
 
 // With returns the problem with one more constant replaced.

@@ -39,6 +39,7 @@ type Job interface {
 	Failures(context.Context, *study.Solution) ([]int, error)
 	Explain(context.Context, *study.Solution) (*study.Explanation, error)
 	Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error)
+	Review(ctx context.Context, earlier *study.Solution) (*study.Revision, error)
 	Report(context.Context, *study.Solution) (report.Page, error)
 	Charts(context.Context, *study.Solution) (report.Page, error)
 }

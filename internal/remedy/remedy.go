@@ -22,6 +22,7 @@ func (r Remedy) Mention() Remedy {
 
 // Settings that need no value in a message.
 var (
+	By          = Remedy{Flag: "--by", Call: "By"}
 	Calibration = Remedy{Flag: "--calibrate", Call: "Calibrate()"}
 	Columns     = Remedy{Flag: "--columns", Call: "Select"}
 	Data        = Remedy{Flag: "--data", Call: "On(table)"}

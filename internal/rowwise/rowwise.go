@@ -2,7 +2,30 @@
 // and package formula, which compiles them and imports pipeline.
 package rowwise
 
-import "github.com/chancery-opt/chancery/internal/tabular"
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/chancery-opt/chancery/internal/tabular"
+)
+
+// DateParts are the functions of a date.
+var DateParts = []string{"year", "month", "day", "weekday", "hour"}
+
+// IsDatePart reports whether a formula is one call of such a function.
+func IsDatePart(formula string) bool {
+	name, rest, _ := strings.Cut(formula, "(")
+	return slices.Contains(DateParts, name) && strings.IndexByte(rest, ')') == len(rest)-1 && rest != ""
+}
+
+// Quoted spells the name of a column as a formula takes it.
+func Quoted(name string) string {
+	if strings.ContainsFunc(name, func(r rune) bool { return r != '_' && !unicode.IsLetter(r) }) {
+		return "`" + name + "`"
+	}
+	return name
+}
 
 // Compile is set by package formula.
 var Compile func(text string, fields []tabular.Field) (*Formula, error)
@@ -15,9 +38,10 @@ type Formula struct {
 	Run func(dst []float64, inputs [][]float64)
 }
 
-// An Input is a field's numbers or, if Compared, the sign of its order against Text.
+// An Input is a field's numbers, a Part of its dates or, if Compared, the sign of its order against Text.
 type Input struct {
 	Field    int
+	Part     string // one of DateParts, or ""
 	Compared bool
 	Text     string
 	Ordered  bool // the order matters, and not only whether they are equal

@@ -37,6 +37,12 @@ type compilation struct {
 	format   int // of the dataset to draw again; 0 for the present one
 	heading  func() heading
 
+	groups    map[string][]float64 // see Options
+	groupings []*grouping
+	insides   map[int]expr.ID      // for each part of a group's constraint, by its number among all: 1 in that group
+	previous  map[string][]float64 // see Options
+	earlier   map[string]*lazy     // the decisions that previous has been asked for
+
 	names      []string
 	declared   map[string]*entry
 	fixedOnes  map[string]*lazy
@@ -98,6 +104,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	for i, d := range c.spec.Decisions {
 		labelDecision(&c.spec.Decisions[i], c.decisions[d.Name])
 	}
+	c.spec.Previous = c.previousDecisions()
 	c.refuseStrayMeasures()
 	c.warnOfJumps(c.roots())
 	c.warnOfUnused()
@@ -127,7 +134,7 @@ func (c *compilation) declareNames() {
 
 // newTracer knows the constants, and the random variables if random is not nil.
 func (c *compilation) newTracer(random func(*variable, position) value) *tracer {
-	return &tracer{builder: c.builder, globals: func() []string { return slices.Clone(c.names) }, global: func(name string, at position) (value, bool) {
+	return &tracer{builder: c.builder, previous: c.readPrevious, globals: func() []string { return slices.Clone(c.names) }, global: func(name string, at position) (value, bool) {
 		if c.depth++; c.depth > 10*maxNesting {
 			at.fail("definitions use one another more than %d deep", 10*maxNesting)
 		}

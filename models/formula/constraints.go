@@ -65,7 +65,7 @@ func (c *compilation) addConstraint(one namedClause) {
 }
 
 func (c *compilation) readChance(t *tracer, e *entry, index int) {
-	e.allowOnly("name", "risk", "hold", "each")
+	e.allowOnly("name", "risk", "hold", "each", "by")
 	chance := solver.Chance{Name: fmt.Sprintf("chance%d", index+1)}
 	if name := e.get("name"); name != nil {
 		chance.Name = name.string()
@@ -82,6 +82,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	} else if chance.Risk = number; e.get("risk").kind == unstable.String {
 		chance.Risk = c.share(at, risk, "the risk")
 	}
+	by := c.readGrouping(t, e.get("by"), chance.Name)
 	var clauses []namedClause
 	for _, one := range c.clausesOf(t, e.get("hold"), 10*maxConstraints) {
 		if one.equal {
@@ -94,17 +95,17 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	}
 	switch {
 	case clauses == nil:
-		c.addChance(chance, namedClause{c.truthValue(true), "", at})
+		c.addByGroup(by, chance, namedClause{c.truthValue(true), "", at})
 	case e.get("each").flag() && len(clauses) > 1:
 		seen := map[string]bool{}
 		for _, one := range clauses {
 			if !seen[one.name] {
-				c.addChance(solver.Chance{Name: chance.Name + ": " + one.name, Risk: chance.Risk, Group: chance.Name}, one)
+				c.addByGroup(by, solver.Chance{Name: chance.Name + ": " + one.name, Risk: chance.Risk, Group: chance.Name}, one)
 			}
 			seen[one.name] = true
 		}
 	default:
-		c.addChance(chance, clauses...)
+		c.addByGroup(by, chance, clauses...)
 	}
 }
 

@@ -37,6 +37,9 @@ type Options struct {
 	Columns map[string][]string
 	// Draw names the random variables that [pipeline.OpenBeside] is to draw beside the data. The model then samples only those.
 	Draw []string
+
+	groups   map[string][]float64 // for each [[chance]] with by, its values; see Model.On
+	previous map[string][]float64 // see Model.After
 }
 
 // A Model is a solver.Model with gradients and a sampler.
@@ -61,6 +64,10 @@ type Model struct {
 	drawn      []int // the columns that the outputs of sampling fill
 	files      []string
 	readHeader bool // of the file of scenarios
+	file       string
+	survey     *survey
+	// again compiles the same problem with other options, and reads no file.
+	again func(change func(*Options)) (*Model, error)
 }
 
 // Load reads a problem file.
@@ -114,6 +121,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		text: text, draw: append([]string(nil), options.Draw...),
 		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil || options.Fields != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
+		groups: options.groups, previous: options.previous, earlier: map[string]*lazy{}, insides: map[int]expr.ID{},
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	readHeader := false
@@ -125,6 +133,19 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
 	m = c.link()
 	m.readHeader = readHeader
+	m.file = name
+	if readHeader {
+		options.Data, options.Header = "", c.header()
+	}
+	m.again = func(change func(*Options)) (*Model, error) {
+		changed := options
+		change(&changed)
+		next, err := parse(name, m.spec.Definition, changed, format)
+		if err == nil {
+			next.files = m.files
+		}
+		return next, err
+	}
 	return m, nil
 }
 
@@ -139,12 +160,12 @@ func (c *compilation) link() *Model {
 			roots = append(roots, v.sampled.ids...)
 		}
 	}
-	inF, inG := c.Arrays(roots...), c.Arrays(append(slices.Concat(c.parts...), c.measured()...)...)
+	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(slices.Concat(c.parts...), c.measured(), c.groupKeys())...)
 	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random), files: c.files}
 	var sampled []expr.ID
 	observed := false
 	for i, v := range c.random {
-		column := solver.Column{Name: v.key, From: v.from, Pattern: v.pattern, Labels: v.labels, Fitted: v.fitted, Use: solver.Nowhere}
+		column := solver.Column{Name: v.key, From: v.from, Part: v.part, Pattern: v.pattern, Labels: v.labels, Fitted: v.fitted, Use: solver.Nowhere}
 		if inG[i] {
 			column.Use = solver.Everywhere
 		} else if inF[i] {
@@ -166,6 +187,7 @@ func (c *compilation) link() *Model {
 		}
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
+	m.survey = c.newSurvey()
 	c.compilePrograms(m)
 	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
 	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m)})

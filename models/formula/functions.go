@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models/internal/expr"
@@ -110,6 +111,10 @@ func (t *tracer) call(n *term) value {
 	l, isLaw := laws[n.name]
 	_, isMeasure := measures[n.name]
 	switch definition := definitions[n.name]; {
+	case n.name == "previous" && t.previous != nil:
+		return t.previous(t, n)
+	case slices.Contains(rowwise.DateParts, n.name):
+		n.at.fail(`a problem takes a part of a date in [random], as in %s = { column = "time", part = %[1]q }`, n.name)
 	case isMeasure && t.measure == nil:
 		n.at.fail("%s is a measure over scenarios, for the objective and the constraints", n.name)
 	case isMeasure:
@@ -128,7 +133,7 @@ func (t *tracer) call(n *term) value {
 		if t.law != nil {
 			names = slices.Concat(slices.Sorted(maps.Keys(laws)), []string{"truncate"}, names)
 		}
-		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob", "variance", "sd"))))
+		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob", "variance", "sd", "previous"))))
 	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments || definition != "" && len(n.args) != 1:
 		n.at.fail("%s takes %d argument(s), and has %d", n.name, max(f.arguments, 1), len(n.args))
 	case definition != "":

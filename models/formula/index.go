@@ -16,6 +16,7 @@ type selection struct {
 	listed   []int // in place of from and to
 	dropped  bool  // it is one position, and the result lacks the side
 	axis     *axis
+	lookup   *lookup // if the scenario sets the position
 }
 
 func (s selection) len() int { return max(s.to-s.from, len(s.listed)) }
@@ -75,6 +76,9 @@ func (t *tracer) selection(n *term, size int, along *axis) selection {
 	index := t.eval(n)
 	if index.recursive {
 		t.numeric(n.at, index)
+	}
+	if l := t.lookupBy(n.at, index, size); l != nil {
+		return selection{to: 1, dropped: true, lookup: l}
 	}
 	switch len(index.shape) {
 	case 0:
@@ -168,6 +172,9 @@ func (t *tracer) index(n *term) value {
 	}
 	if result.count() > maxElements {
 		n.at.fail("this picks %d elements, and the limit is %d", result.count(), maxElements)
+	}
+	if slices.ContainsFunc(picked, isLookup) {
+		return value{shape: result.shape, axes: result.axes, ids: t.lookedUp(t.numeric(n.at, v), picked)}
 	}
 	if s := picked[0]; s.listed == nil && v.texts == nil && !v.recursive && len(n.args) == 2 { // the elements lie together
 		size := len(v.ids) / v.shape[0]

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/chancery-opt/chancery/models/internal/expr"
@@ -30,12 +31,20 @@ func (c *compilation) linearize(m *Model) {
 		return converted
 	}
 	m.linear = &solver.LinearForm{
-		Factors: len(form.Factors), Objective: convert(form.Sums[:1], nil)[0],
+		Objective:   convert(form.Sums[:1], nil)[0],
 		Constraints: convert(form.Sums[1:][:len(c.deterministic)], c.constraintLines), Parts: convert(form.Sums[1+len(c.deterministic):], c.partLines),
 	}
 	for _, pieces := range form.Maxima {
 		m.linear.Maxima = append(m.linear.Maxima, convert(pieces, nil))
 	}
+	for _, part := range slices.Sorted(maps.Keys(c.insides)) {
+		inside := c.insides[part]
+		if !slices.Contains(form.Factors, inside) {
+			form.Factors = append(form.Factors, inside)
+		}
+		m.linear.Parts[part].Inside = 1 + slices.Index(form.Factors, inside)
+	}
+	m.linear.Factors = len(form.Factors)
 	m.factors = c.compile(form.Factors, nil)
 }
 

@@ -295,6 +295,7 @@ func (c *compilation) compose(m *Model) {
 	for _, s := range c.statistics {
 		own := solver.Statistic{Name: s.at.call(), Model: c.measuring(m, solver.Objective{Measure: s.measure, Level: s.level}, s.of)}
 		own.Divisor = s.divides
+		own.Event = s.measure == solver.Probability && !c.Decided(s.of)
 		for _, t := range c.inObjective {
 			if t.statistic == s {
 				own.Factor = t.factor

@@ -9,6 +9,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/weighted"
@@ -25,6 +26,7 @@ type variable struct {
 	labels    []string  // its keys, if they name its columns in the data
 	from      []string  // its columns in the data
 	pattern   string    // that chose them
+	part      string    // of the dates in its column, or ""
 	copula    []expr.ID // the correlated normals that its law draws from
 	drawer    *variable // if it is correlated: itself, or the variable of which it is a formula
 	fitted    int       // the fewest rows that its law, or one that it uses, was fitted to; or 0
@@ -63,7 +65,7 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	} else if e.kind != unstable.Table {
 		e.fail("%s must be a formula in quotes, such as \"normal(0, 1)\", or a table; a fixed number belongs in [constants]", e.key)
 	}
-	e.allowOnly("draw", "size", "over", "correlation", "copula", "df", "fitted", "column", "columns")
+	e.allowOnly("draw", "size", "over", "correlation", "copula", "df", "fitted", "column", "columns", "part")
 	given := len(slices.DeleteFunc([]*entry{e.get("draw"), e.get("column"), e.get("columns")}, func(e *entry) bool { return e == nil }))
 	if given > 1 || given == 0 && e.get("over") == nil {
 		e.fail("%s needs just one of draw, column and columns", e.key)
@@ -74,6 +76,7 @@ func (c *compilation) declareRandom(e *entry) *variable {
 	for i := 0; v.extent.axes != nil && i < v.size; i++ {
 		v.labels = append(v.labels, v.extent.label(i))
 	}
+	v.part = readPart(e)
 	switch column, columns := e.get("column"), e.get("columns"); {
 	case column != nil:
 		v.from, v.labels = []string{column.string()}, nil
@@ -90,6 +93,21 @@ func (c *compilation) declareRandom(e *entry) *variable {
 		v.restOn(readFitted(e))
 	}
 	return v
+}
+
+// readPart returns the part of a date that a variable takes, or "".
+func readPart(e *entry) string {
+	part := e.get("part")
+	if part == nil {
+		return ""
+	}
+	if !slices.Contains(rowwise.DateParts, part.string()) {
+		part.fail("%q is no part of a date%s", part.text, suggest.OrList(part.text, rowwise.DateParts))
+	}
+	if e.get("column") == nil || e.get("size") != nil || e.get("over") != nil {
+		part.fail(`%s is one number from a column of dates, as in { column = "time", part = %q }`, e.key, part.text)
+	}
+	return part.text
 }
 
 func (c *compilation) readColumns(v *variable, columns *entry) {

@@ -14,10 +14,10 @@ func init() { rowwise.Compile = compileRow }
 // A rowCompilation is a formula of the columns of a table.
 type rowCompilation struct {
 	*builder
-	fields []tabular.Field
-	index  *tabular.Index
-	inputs []rowwise.Input
-	orders map[string]rowwise.Input // by the names that stand for them
+	fields  []tabular.Field
+	index   *tabular.Index
+	inputs  []rowwise.Input
+	derived map[string]rowwise.Input // by the names that stand for them
 }
 
 func compileRow(text string, fields []tabular.Field) (f *rowwise.Formula, err error) {
@@ -30,7 +30,7 @@ func compileRow(text string, fields []tabular.Field) (f *rowwise.Formula, err er
 			f, err = nil, placedError{mistake.message + mistake.excerpt, mistake.cause}
 		}
 	}()
-	c := &rowCompilation{builder: newBuilder(), fields: fields, index: tabular.NewIndex(fields, nil), orders: map[string]rowwise.Input{}}
+	c := &rowCompilation{builder: newBuilder(), fields: fields, index: tabular.NewIndex(fields, nil), derived: map[string]rowwise.Input{}}
 	t := &tracer{builder: c.builder, global: c.column, globals: func() (names []string) {
 		for _, field := range fields {
 			names = append(names, field.Name)
@@ -53,10 +53,10 @@ func compileRow(text string, fields []tabular.Field) (f *rowwise.Formula, err er
 }
 
 func (c *rowCompilation) column(name string, at position) (value, bool) {
-	input, compared := c.orders[name]
-	if !compared && !c.index.Has(name) {
+	input, derived := c.derived[name]
+	if !derived && !c.index.Has(name) {
 		return value{}, false
-	} else if !compared {
+	} else if !derived {
 		input.Field = c.find(name, at)
 	}
 	if !slices.Contains(c.inputs, input) {
@@ -80,10 +80,28 @@ func (c *rowCompilation) find(name string, at position) int {
 	return field
 }
 
-// replaceTexts turns each comparison of a column with a text into one of their order with 0.
+// replaceDatePart turns a call such as month(time) into the name of an input.
+func (c *rowCompilation) replaceDatePart(call *term) *term {
+	if len(call.args) != 1 || call.args[0].op != nameForm {
+		call.at.fail("%s takes a column of dates, as in %[1]s(time)", call.name)
+	}
+	column := call.args[0]
+	input := rowwise.Input{Field: c.find(column.name, column.at), Part: call.name}
+	if c.fields[input.Field].Size > 0 {
+		column.at.fail("%s takes a column of dates, and this is a vector", call.name)
+	}
+	key := fmt.Sprint("part ", len(c.derived))
+	c.derived[key] = input
+	return &term{op: nameForm, at: call.at, name: key}
+}
+
+// replaceTexts turns each comparison of a column with a text into one of their order with 0, and replaces the parts of dates.
 func (c *rowCompilation) replaceTexts(n *term) *term {
 	if n == nil {
 		return nil
+	}
+	if n.op == callForm && slices.Contains(rowwise.DateParts, n.name) {
+		return c.replaceDatePart(n)
 	}
 	hasText := func(link *term) bool { return link.args[0].op == textForm || link.args[1].op == textForm }
 	if n.op != chainForm || !slices.ContainsFunc(n.args, hasText) {
@@ -102,9 +120,12 @@ func (c *rowCompilation) replaceTexts(n *term) *term {
 			} else if name.op != nameForm || !c.fields[c.find(name.name, name.at)].Text {
 				text.at.fail("text can only be compared with a column of text or dates")
 			}
-			key := fmt.Sprint("order ", len(c.orders))
-			c.orders[key] = rowwise.Input{Field: c.find(name.name, name.at), Compared: true, Text: tabular.Clean(text.name), Ordered: link.op != "==" && link.op != "!="}
+			key := fmt.Sprint("order ", len(c.derived))
+			c.derived[key] = rowwise.Input{Field: c.find(name.name, name.at), Compared: true, Text: tabular.Clean(text.name), Ordered: link.op != "==" && link.op != "!="}
 			own.args[side], own.args[1-side] = &term{op: numberForm, at: text.at}, &term{op: nameForm, at: name.at, name: key}
+		}
+		for side, arg := range own.args {
+			own.args[side] = c.replaceTexts(arg)
 		}
 		if own = (&term{op: chainForm, at: link.at, args: []*term{own}}); all != nil {
 			own = &term{op: "&&", at: link.at, args: []*term{all, own}}

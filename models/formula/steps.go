@@ -81,7 +81,11 @@ func (t *tracer) store(target *term, v value) {
 	t.spend(target.at, len(whole.ids)/64)
 	whole.ids, whole.column, whole.keyed = slices.Clone(whole.ids), nil, false
 	next := 0
-	offsets(whole, t.selections(whole, target), func(offset int) { whole.ids[offset], next = v.ids[next], next+1 })
+	picked := t.selections(whole, target)
+	if slices.ContainsFunc(picked, isLookup) {
+		target.at.fail("a random index can pick an element, and cannot set one")
+	}
+	offsets(whole, picked, func(offset int) { whole.ids[offset], next = v.ids[next], next+1 })
 	t.store(target.args[0], whole)
 }
 

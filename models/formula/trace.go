@@ -21,7 +21,9 @@ type tracer struct {
 	// law handles a call to a law. It is nil outside [random].
 	law func(t *term, args []value, limits ...value) value
 	// measure handles a call to a measure. It is nil where only constants and laws are known.
-	measure    func(t *tracer, n *term) value
+	measure func(t *tracer, n *term) value
+	// previous handles a call to previous. It is nil outside a problem file.
+	previous   func(t *tracer, n *term) value
 	iterations int // the product of the lengths of the loops around this point
 }
 

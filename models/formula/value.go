@@ -78,6 +78,7 @@ type builder struct {
 	tables map[string]*table
 	codes  map[string]expr.ID // a number for each key, by which keys are compared
 
+	lookups  []*lookup
 	branches []branch
 	margins  map[expr.ID]expr.ID // of truths
 	counts   []bool              // for each node, whether it may be a tally

@@ -3,11 +3,13 @@ package work
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"strconv"
 
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
@@ -23,9 +25,19 @@ type Job struct {
 
 // Bind makes a job, which the caller closes. It refuses outputs that would destroy an input, before it reads the data.
 func Bind(ctx context.Context, r job.Request) (*Job, error) {
+	var err error
+	if r.Previous != "" {
+		r.Problem.Previous, err = study.ReadSolution(r.Previous)
+	}
+	if err != nil {
+		return nil, err
+	}
 	model, err := Compile(r)
 	if err != nil {
 		return nil, err
+	}
+	if r.Previous != "" && model.Spec().Previous == nil {
+		return nil, fmt.Errorf("%s is given as the previous solution, and no formula of the problem calls previous", r.Previous)
 	}
 	j := &Job{Request: r, Model: model}
 	j.Options.Vary = j.vary
@@ -35,11 +47,37 @@ func Bind(ctx context.Context, r job.Request) (*Job, error) {
 	if err := j.readStart(); err != nil {
 		return nil, err
 	}
-	if err := j.openData(ctx); err != nil {
+	err = j.openData(ctx)
+	if err == nil && (r.Data.Given() || canSample(model)) {
+		j.Model, err = j.onRows(ctx, model)
+	}
+	if err != nil {
 		j.Close()
 		return nil, err
 	}
 	return j, nil
+}
+
+func canSample(model solver.Model) bool {
+	_, err := pipeline.SamplerOf(model)
+	return err == nil
+}
+
+// onRows gives a problem file's model the groups that its rows have.
+func (j *Job) onRows(ctx context.Context, model solver.Model) (solver.Model, error) {
+	compiled, ok := model.(*formula.Model)
+	if !ok {
+		return model, nil
+	}
+	sources := j.Options.Cases
+	if sources == nil && j.Options.Data != nil {
+		sources = []solver.Source{j.Options.Data}
+	}
+	compiled, err := compiled.On(ctx, sources...)
+	if err != nil {
+		return nil, err
+	}
+	return compiled, nil
 }
 
 // Close closes the data.
@@ -140,7 +178,11 @@ func (j *Job) vary(name string, value float64) (solver.Model, error) {
 		options.Data = ""
 		options.Header = columnsRead(j.opened[0])
 	}
-	return compile(j.Problem.With(name, strconv.FormatFloat(value, 'g', -1, 64)), options)
+	model, err := compile(j.Problem.With(name, strconv.FormatFloat(value, 'g', -1, 64)), options)
+	if err != nil {
+		return nil, err
+	}
+	return j.onRows(context.Background(), model)
 }
 
 // CanReadAgain is false for a pipe and for standard input.

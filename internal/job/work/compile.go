@@ -27,6 +27,14 @@ func modelOptions(r job.Request) models.Options {
 }
 
 func compile(p job.Problem, options models.Options) (solver.Model, error) {
+	model, err := compileFirstPeriod(p, options)
+	if err != nil || p.Previous == nil {
+		return model, err
+	}
+	return p.Previous.Next(model)
+}
+
+func compileFirstPeriod(p job.Problem, options models.Options) (solver.Model, error) {
 	options.Set = p.Set
 	options.Columns = p.Columns
 	if p.Model != nil {

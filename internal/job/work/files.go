@@ -49,6 +49,9 @@ func (j *Job) files() files { return filesOfRequest(j.Request, j.Model) }
 
 func declaredInputs(r job.Request, model solver.Model) []string {
 	inputs := slices.Concat(filesOf(r.Problem, model), r.Data.Paths, r.Reads)
+	if r.Previous != "" {
+		inputs = append(inputs, r.Previous)
+	}
 	for _, source := range r.Cases {
 		inputs = append(inputs, source.Paths...)
 	}

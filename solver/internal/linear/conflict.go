@@ -162,7 +162,8 @@ func (m *master) takeRules(bare *highs.Program, conditions []conditionRow) (rule
 		}
 		wording := "%q"
 		if chance := p.Chance[m.form.chanceOf(c.part)]; !chance.Restated {
-			wording += fmt.Sprintf(" at a risk of %v", chance.Risk)
+			risk, _ := chance.Stated(0)
+			wording += fmt.Sprintf(" at a risk of %v", risk)
 		}
 		takeRow(c.row, p.Linear.Parts[c.part].Line, wording, name)
 	}

@@ -64,6 +64,29 @@ type Chance struct {
 	Pooled bool
 	// Restated marks one that stands for a limit on a measure, so that nobody wrote its risk.
 	Restated bool
+	// Vacuous marks one that is conditional on an event which no scenario has.
+	Vacuous bool
+	// Split marks one that counts only the scenarios in which its parts are not Outside.
+	Split bool
+	// Within is set once the risk of such a one has been made a share of all scenarios.
+	Within *Within
+}
+
+// Outside is solver.Outside.
+const Outside = -1.0471975511965977
+
+// Within has a constraint's risk as it was stated, with the share of the weight and the number of the scenarios that it counts.
+type Within struct {
+	Risk, Share float64
+	Scenarios   int
+}
+
+// Stated returns the risk as the user knows it, and a rate on the same scale.
+func (c Chance) Stated(rate float64) (risk, ownRate float64) {
+	if c.Within == nil {
+		return c.Risk, rate
+	}
+	return c.Within.Risk, rate / c.Within.Share
 }
 
 // Width is its number of parts.

@@ -60,6 +60,7 @@ type Count struct {
 	Rate     float64
 	Price    float64
 	Priced   bool
+	Within   int // the scenarios of a constraint that is split
 }
 
 // Cut records why the search was cut short: the end of its context, ErrTimeLimit or eval.ErrEpochs.

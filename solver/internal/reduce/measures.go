@@ -25,6 +25,7 @@ type Statistic struct {
 	Function
 	Factor  float64
 	Divisor bool
+	Event   bool
 }
 
 // The measures step solves the equivalent of a model that has measures in sums and constraints, and then measures exactly.
@@ -75,6 +76,9 @@ func (t *Task) setRisk(c *problem.Chance, risk Function) error {
 			if s.Divisor && s.measure(x, t) == 0 {
 				return dividesByNothing(s.Name)
 			}
+			if s.Event && s.measure(x, t) == 0 {
+				return fmt.Errorf("%s, and %q limits nothing: check that condition against the data", neverOccurs(s.Name), c.Name)
+			}
 		}
 		return fmt.Errorf("on these scenarios %q holds whatever is decided, so it limits nothing", c.Name)
 	}
@@ -85,6 +89,7 @@ func (t *Task) setRisk(c *problem.Chance, risk Function) error {
 	if t.Weights != nil {
 		least *= rounding
 	}
+	c.Vacuous = c.Risk == 0 && slices.ContainsFunc(t.Measures.Statistics, func(s Statistic) bool { return s.Event && s.measure(x, t) == 0 })
 	c.Risk = max(c.Risk, least)
 	return nil
 }
@@ -126,11 +131,18 @@ func (t *Task) remeasure(a *Answer, statistics []Statistic) error {
 		if s.Divisor && value < leastDivisor {
 			return dividesByNothing(s.Name)
 		}
+		if s.Event && value == 0 {
+			a.Warnings = append(a.Warnings, neverOccurs(s.Name)+", and the decisions take no account of that case")
+		}
 		a.Measures = append(a.Measures, value)
 		a.Objective += s.Factor * value
 	}
 	a.CheckBound(p.Sign)
 	return nil
+}
+
+func neverOccurs(name string) string {
+	return fmt.Sprintf("no scenario meets the condition of %s, so that is 0", name)
 }
 
 func dividesByNothing(name string) error {

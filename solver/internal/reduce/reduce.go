@@ -72,7 +72,7 @@ type step interface {
 }
 
 // chain has the rewrites, the outermost first.
-var chain = []rewrite{acceptPools, acceptMeasures, acceptProbability, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
+var chain = []rewrite{acceptGroups, acceptPools, acceptMeasures, acceptProbability, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
 
 // A Loop runs all stages of a solve. It may be given several tasks in turn, if they have the same rows.
 type Loop struct {

@@ -55,7 +55,9 @@ func series(ctx context.Context, s scan.Scan, x []float64, objectives []solver.M
 	for c, own := range tallies[0].Chance {
 		margins = append(margins, make([]float64, s.Len()))
 		for k, failures := range own.Parts {
-			chosen = append(chosen, part{c, k, failures})
+			if !s.Spec.Chance[c].Split {
+				chosen = append(chosen, part{c, k, failures})
+			}
 		}
 	}
 	slices.SortStableFunc(chosen, func(a, b part) int { return cmp.Compare(b.failures, a.failures) })
@@ -78,5 +80,5 @@ func series(ctx context.Context, s scan.Scan, x []float64, objectives []solver.M
 		}
 		return nil
 	})
-	return margins, parts, err
+	return joinFamilies(s.Spec.Chance, margins), parts, err
 }

@@ -23,9 +23,39 @@ type Failures struct {
 	Pairs     int             `json:"pairs"` // of failures in neighbouring rows of a cell
 	Worst     []Scenario      `json:"worst"`
 	Weights   *failingWeights `json:"weights,omitempty"`
+	// Among is the rows of a constraint that counts only those of one group.
+	Among *members `json:"among,omitempty"`
 
 	lastFailed int // 1 if the row before did
 }
+
+type members struct {
+	Rows    int      `json:"rows"`
+	Weights *weights `json:"weights,omitempty"`
+}
+
+func (m *members) add(b *scan.Batch, margins []float64) {
+	for i, margin := range margins[:b.Len] {
+		if margin == solver.Outside {
+			continue
+		}
+		m.Rows++
+		if m.Weights != nil {
+			m.Weights.addRow(b.Weights[i])
+		}
+	}
+}
+
+// within returns the tally with only the rows that a constraint counts.
+func (t *Tally) within(c int) *Tally {
+	if among := t.Chance[c].Among; among != nil {
+		return &Tally{Rows: among.Rows, Weights: among.Weights, Chance: t.Chance}
+	}
+	return t
+}
+
+// Share is that of the weight which a constraint counts.
+func (t *Tally) Share(c int) float64 { return t.within(c).Weight() / t.Weight() }
 
 type failingWeights struct {
 	Total    sum     `json:"total"`
@@ -45,6 +75,9 @@ type Scenario struct {
 }
 
 func (f *Failures) add(s *scan.Scan, c int, b *scan.Batch, margins []float64, parts [][]float64) {
+	if f.Among != nil {
+		f.Among.add(b, parts[0])
+	}
 	if f.Weights == nil {
 		for k := range f.Parts {
 			f.Parts[k] += vec.Failures(parts[k])
@@ -177,6 +210,10 @@ func (f *Failures) merge(other *Failures) {
 		f.Stretches[k] += count
 	}
 	f.keep(other.Worst...)
+	if f.Among != nil {
+		f.Among.Rows += other.Among.Rows
+		f.Among.Weights.merge(other.Among.Weights)
+	}
 	if f.Weights != nil {
 		f.Weights.Heaviest = max(f.Weights.Heaviest, other.Weights.Heaviest)
 	}
@@ -184,7 +221,7 @@ func (f *Failures) merge(other *Failures) {
 
 // Stretches returns a constraint's rates in equal stretches of the rows, or nil if those are too short.
 func (t *Tally) Stretches(c int) (rates []float64) {
-	if t.Rows < 2*stretches {
+	if t.Rows < 2*stretches || t.Chance[c].Among != nil {
 		return nil
 	}
 	for i, failures := range t.Chance[c].Stretches {
@@ -202,6 +239,7 @@ func (t *Tally) Clustering(c int) float64 {
 		rareDispersion = 46  // chi-squared with 19 degrees of freedom, 1 in 2,000
 	)
 	f := &t.Chance[c]
+	t = t.within(c)
 	n, k := float64(t.Rows), float64(f.Failures)
 	rarer := min(k, n-k)
 	if rarer < fewest || t.Rows < 2*stretches {
@@ -212,6 +250,9 @@ func (t *Tally) Clustering(c int) float64 {
 	extraPairs := float64(f.Pairs) - k*(k-1)/n*(1-borders/(n-1))
 	dispersion := 0.0
 	for i, count := range f.Stretches {
+		if f.Among != nil { // whose rows may all lie in one stretch
+			break
+		}
 		expected := stretchSize(i, t.Rows) * rate
 		dispersion += math.Pow(float64(count)-expected, 2) / (expected * (1 - rate))
 	}

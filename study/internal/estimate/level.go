@@ -39,6 +39,10 @@ func (l Level) Trusted() bool { return l.Effective >= leastEffective && l.Heavie
 // Level estimates a constraint's failure level from a scan's tally, in which a block of rows counts as one.
 func (t *Tally) Level(s scan.Scan, c int, block float64) Level {
 	f := &t.Chance[c]
+	t = t.within(c)
+	if t.Scenarios() == 0 {
+		return Level{Upper: 1, Parts: make([]float64, len(f.Parts))}
+	}
 	total := t.Weight()
 	if s.Shifted != nil { // whose weights have a mean of exactly 1
 		total = float64(t.Rows)

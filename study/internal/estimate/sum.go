@@ -24,6 +24,9 @@ func (s *sum) endCell() bool {
 	return true
 }
 
+// set takes a finite value.
+func (s *sum) set(value float64) { s.exact.SetFloat64(value) }
+
 func (s *sum) merge(other *sum) { s.exact.Add(&s.exact, &other.exact) }
 
 func (s *sum) value() float64 {

@@ -58,6 +58,12 @@ func NewTally(s scan.Scan) *Tally {
 		if t.Weights != nil {
 			t.Chance[c].Weights = &failingWeights{Parts: make([]sum, len(chance.Parts))}
 		}
+		if chance.Split {
+			t.Chance[c].Among = new(members)
+		}
+		if chance.Split && t.Weights != nil {
+			t.Chance[c].Among.Weights = new(weights)
+		}
 	}
 	return t
 }
@@ -136,14 +142,26 @@ func (w *weights) add(s *scan.Scan, b *scan.Batch) error {
 		if weight < 0 {
 			return fmt.Errorf("row %d has the weight %v: a weight must be finite, and not negative", s.RowOf(b.First+i)+1, weight)
 		}
-		if weight > 0 {
-			w.Rows++
-		}
-		w.Total.cell += weight
-		w.Squares.cell += float64(weight * weight)
-		w.Heaviest = max(w.Heaviest, weight)
+		w.addRow(weight)
 	}
 	return nil
+}
+
+func (w *weights) addRow(weight float64) {
+	if weight > 0 {
+		w.Rows++
+	}
+	w.Total.cell += weight
+	w.Squares.cell += float64(weight * weight)
+	w.Heaviest = max(w.Heaviest, weight)
+}
+
+// merge leaves the sums to the tally. Both may be nil.
+func (w *weights) merge(other *weights) {
+	if w != nil {
+		w.Rows += other.Rows
+		w.Heaviest = max(w.Heaviest, other.Heaviest)
+	}
 }
 
 // sums lists them in an order that depends on the scan alone.
@@ -161,6 +179,9 @@ func (t *Tally) sums() []*sum {
 		all = append(all, &own.Total, &own.Squares)
 		for k := range own.Parts {
 			all = append(all, &own.Parts[k])
+		}
+		if among := failures.Among; among != nil {
+			all = append(all, &among.Weights.Total, &among.Weights.Squares)
 		}
 	}
 	return all
@@ -188,10 +209,7 @@ func (t *Tally) Merge(other *Tally) {
 	for c := range other.Chance {
 		t.Chance[c].merge(&other.Chance[c])
 	}
-	if t.Weights != nil {
-		t.Weights.Rows += other.Weights.Rows
-		t.Weights.Heaviest = max(t.Weights.Heaviest, other.Weights.Heaviest)
-	}
+	t.Weights.merge(other.Weights)
 }
 
 // Check refuses a whole tally whose weights are no law.
@@ -219,6 +237,9 @@ func (t *Tally) Outdated(s scan.Scan, e Estimator) bool {
 func (t *Tally) Fits(s scan.Scan, e Estimator, rows int) bool {
 	weighted := s.Weighting() != scan.Equal
 	sameShape := slices.EqualFunc(t.Chance, s.Spec.Chance, func(f Failures, c solver.Chance) bool {
+		if (f.Among != nil) != c.Split || c.Split && (f.Among.Weights != nil) != weighted {
+			return false
+		}
 		return len(f.Parts) == len(c.Parts) && (f.Weights != nil) == weighted && (!weighted || len(f.Weights.Parts) == len(c.Parts))
 	})
 	if !sameShape || t.Rows != rows || (t.Weights != nil) != weighted {

@@ -49,12 +49,15 @@ type part struct {
 
 // exact reports whether a margin is to be taken as it is, and neither shifted nor smoothed.
 func (p part) exact(margin float64) bool {
-	return p.role != ordinary || margin == p.flat || math.IsNaN(margin) || math.IsInf(margin, 0)
+	return p.role != ordinary || margin == p.flat || margin == solver.Outside || math.IsNaN(margin) || math.IsInf(margin, 0)
 }
 
 // standard is a margin in deviations. One that is exact holds at every level, or at none.
+// It is NaN in a row of another group, which has no score.
 func (p part) standard(margin, deviation float64) float64 {
 	switch {
+	case margin == solver.Outside:
+		return math.NaN()
 	case !p.exact(margin):
 		return margin / deviation
 	case margin <= 0 && !math.IsInf(margin, -1):
@@ -189,6 +192,9 @@ func (m *sample) newPart(here, up, down []float64) part {
 	p := part{role: fixed, flat: math.NaN()}
 	stays := map[float64]int{}
 	for i, margin := range here {
+		if margin == solver.Outside {
+			continue
+		}
 		if up[i] == margin && down[i] == margin {
 			stays[margin]++
 			continue
@@ -258,8 +264,25 @@ func (m *sample) standardMargins(ctx context.Context, s scan.Scan, x, deviations
 	})
 }
 
-// Exceeded returns the largest value that more than a share of the weight reaches.
+// scored leaves out the rows that have no score.
+func scored(values, weights []float64) (ownValues, ownWeights []float64) {
+	if !slices.ContainsFunc(values, math.IsNaN) {
+		return values, weights
+	}
+	for i, value := range values {
+		if !math.IsNaN(value) {
+			ownValues, ownWeights = append(ownValues, value), append(ownWeights, weights[i])
+		}
+	}
+	return ownValues, ownWeights
+}
+
+// Exceeded returns the largest value that more than a share of the weight reaches. It passes over NaN.
 func Exceeded(values, weights []float64, share float64) float64 {
+	values, weights = scored(values, weights)
+	if len(values) == 0 {
+		return math.Inf(-1)
+	}
 	order := descending(values)
 	allowed := share * weighted.Total(weights) * (1 + weighted.Rounding)
 	above := 0.0

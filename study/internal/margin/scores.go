@@ -20,6 +20,7 @@ type Scores struct {
 
 // NewScores takes the rows' weights, and the risk near which the scores matter.
 func NewScores(values, weights []float64, risk float64) Scores {
+	values, weights = scored(values, weights)
 	var s Scores
 	var above, tail, squares float64
 	total := weighted.Total(weights)

@@ -32,7 +32,7 @@ func (m shifted) Model(levels []float64) solver.Model {
 		w.shift = func(g [][]float64, rows int) {
 			for k, shift := range shifts {
 				for i, margin := range g[k][:rows] {
-					if margin != m.parts[k].flat {
+					if margin != m.parts[k].flat && margin != solver.Outside {
 						g[k][i] += shift
 					}
 				}
@@ -56,7 +56,7 @@ func (m shifted) shiftForm(form *solver.LinearForm, shifts []float64) *solver.Li
 		if shift != 0 && math.Abs(m.parts[k].flat) < absorbing {
 			return nil
 		}
-		own.Parts[k].Terms = append(slices.Clip(own.Parts[k].Terms), solver.Term{Coefficient: shift, Variable: solver.NoVariable})
+		own.Parts[k].Terms = append(slices.Clip(own.Parts[k].Terms), solver.Term{Coefficient: shift, Variable: solver.NoVariable, Factor: form.Parts[k].Inside})
 	}
 	return &own
 }

@@ -163,6 +163,16 @@ func (s *Set) Remember(ctx context.Context, columns []solver.Column) (*Memory, e
 	return m, err
 }
 
+// OfAll returns the memory in which the rows that were held out count as training rows too.
+func (m *Memory) OfAll() *Memory {
+	all := *m
+	all.keys = slices.Clone(m.keys)
+	for i := range all.keys {
+		all.keys[i] |= trained
+	}
+	return &all
+}
+
 func (m *Memory) keeps(key uint64) bool { return key>>exactBits&(m.step-1) == 0 }
 
 // String writes the step and the coincidences, and then the keys in base 64.

@@ -5,6 +5,7 @@
 package rows
 
 import (
+	"context"
 	"errors"
 	"slices"
 
@@ -30,6 +31,7 @@ type Provenance struct {
 
 	labels func(rows []int) []string
 	dating func() (order []int, err error)
+	files  *pipeline.Dataset // nil for any other source
 }
 
 // Observed tells rows from elsewhere, which may depend on one another, from sampled ones.
@@ -52,6 +54,25 @@ func (p Provenance) Labels(rows []int) []string {
 		return nil
 	}
 	return p.labels(rows)
+}
+
+// ErrNoColumns is the error of Evaluate for a source that has only what its model reads.
+var ErrNoColumns = errors.New("the rows have no other columns")
+
+// Evaluate is that of a pipeline.Dataset, for all rows of the whole.
+func (p Provenance) Evaluate(ctx context.Context, formula string) (pipeline.Series, error) {
+	if p.files == nil {
+		return pipeline.Series{}, ErrNoColumns
+	}
+	return p.files.Evaluate(ctx, formula)
+}
+
+// Attributes is that of a pipeline.Dataset, for all rows of the whole.
+func (p Provenance) Attributes(ctx context.Context) ([]pipeline.Series, error) {
+	if p.files == nil {
+		return nil, nil
+	}
+	return p.files.Attributes(ctx)
 }
 
 // A Span is the rows From to To-1 of the whole.
@@ -86,6 +107,7 @@ func Of(source solver.Source) *Set {
 func (p *Provenance) describe(dataset *pipeline.Dataset) {
 	p.Path = dataset.Path
 	p.Warnings = dataset.Warnings()
+	p.files = dataset
 	p.labels = dataset.Labels
 	p.dating = dataset.Chronology
 	p.Sources = dataset.Sources()

@@ -56,6 +56,17 @@ func (s *Set) Within(other *Set) *Set {
 	return s.with(spans)
 }
 
+// Without returns the rows that another set of the same whole lacks, in the order of the whole.
+func (s *Set) Without(other *Set) *Set {
+	var gaps []Span
+	from := 0
+	for _, span := range other.Sorted().spans {
+		gaps = append(gaps, Span{from, span.From})
+		from = span.To
+	}
+	return s.Within(s.with(append(gaps, Span{from, s.whole.Len()})))
+}
+
 // Sorted returns the rows in the order of the whole, in which they are quickest to read.
 func (s *Set) Sorted() *Set {
 	return s.with(slices.SortedFunc(slices.Values(s.spans), func(a, b Span) int { return a.From - b.From }))
@@ -88,6 +99,15 @@ type Fold struct{ Train, Test *Set }
 // Sorted sorts the rows of both sides.
 func (f Fold) Sorted() Fold { return Fold{f.Train.Sorted(), f.Test.Sorted()} }
 
+// Tested returns the rows that some folds of one set test on.
+func Tested(folds []Fold) *Set {
+	var spans []Span
+	for _, fold := range folds {
+		spans = append(spans, fold.Test.spans...)
+	}
+	return folds[0].Test.with(spans).Sorted()
+}
+
 // before tests on some positions, and trains on the earlier ones.
 func (s *Set) before(from, to int) Fold {
 	return Fold{Train: s.Slice(0, from-s.Gap()), Test: s.Slice(from, to)}
@@ -108,6 +128,30 @@ func (s *Set) Folds(count int) (folds []Fold) {
 		later := s.Slice(to+s.Gap(), s.size)
 		fold.Train = s.with(slices.Concat(fold.Train.spans, later.spans))
 		folds = append(folds, fold)
+	}
+	return folds
+}
+
+// FoldsWithin is Folds within each group at once, so that no fold takes a whole group from the training. groups has that of each position.
+func (s *Set) FoldsWithin(groups []int, count int) (folds []Fold) {
+	sizes, passed := map[int]int{}, map[int]int{}
+	for _, group := range groups {
+		sizes[group]++
+	}
+	stretches := make([]int, len(groups))
+	for position, group := range groups {
+		stretches[position] = passed[group] * count / sizes[group]
+		passed[group]++
+	}
+	for i := range count {
+		near := func(position int) bool {
+			return slices.Contains(stretches[max(position-s.Gap(), 0):min(position+s.Gap()+1, len(stretches))], i)
+		}
+		fold := Fold{Train: s.Where(func(position int) bool { return !near(position) })}
+		fold.Test = s.Where(func(position int) bool { return stretches[position] == i })
+		if fold.Test.Len() > 0 {
+			folds = append(folds, fold)
+		}
 	}
 	return folds
 }

@@ -44,6 +44,33 @@ func (s *Set) InTimeOrder() *Set {
 	return dated
 }
 
+// Between returns the rows that a part of the set lacks, and that lie between its earliest and its latest.
+func (s *Set) Between(part *Set) *Set {
+	if part.Len() == 0 {
+		return part
+	}
+	member := make([]bool, s.whole.Len())
+	for _, span := range part.spans {
+		for row := span.From; row < span.To; row++ {
+			member[row] = true
+		}
+	}
+	dated := s.InTimeOrder()
+	first, last, position := -1, -1, 0
+	for _, span := range dated.spans {
+		for _, is := range member[span.From:span.To] {
+			if is && first < 0 {
+				first = position
+			}
+			if is {
+				last = position
+			}
+			position++
+		}
+	}
+	return dated.Slice(first, last).Without(part)
+}
+
 // InRuns makes a large set quicker to read, if its rows run backwards. Each short stretch of it gets the order of the whole.
 func (s *Set) InRuns() *Set {
 	if len(s.spans) <= mostRuns {

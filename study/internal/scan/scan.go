@@ -90,6 +90,21 @@ func (s Scan) RowOf(position int) int {
 	return s.Rows.RowOf(position)
 }
 
+// RowNumbers is RowOf for every position.
+func (s Scan) RowNumbers() []int {
+	spans := []rows.Span{{To: s.Len()}}
+	if s.Rows != nil {
+		spans = s.Rows.Spans()
+	}
+	numbers := make([]int, 0, s.Len())
+	for _, span := range spans {
+		for row := span.From; row < span.To; row++ {
+			numbers = append(numbers, row)
+		}
+	}
+	return numbers
+}
+
 // A Weighting says why scenarios do not all count alike.
 type Weighting int
 
