@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
 	"slices"
 	"time"
 
+	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
@@ -46,6 +48,10 @@ func (d *Dataset) rereadFrom(ctx context.Context, parts []part, options Options)
 		return t, err
 	}
 	if !slices.ContainsFunc(parts, part.isPipe) {
+		if len(parts) == 1 && !parts[0].inFolder {
+			reading := fmt.Sprintf("%#v", []any{options.reading(), options.DropBadRows, options.Dates, options.Label, slices.Sorted(slices.Values(tested))})
+			d.entryFor = func(request string) (string, error) { return options.Cache.entry(parts[0].path, request+reading) }
+		}
 		return
 	}
 	all, err := d.reread(ctx, func(s schema) []bool {
@@ -284,7 +290,7 @@ func (d *Dataset) addDateParts(ctx context.Context, columns []solver.Column) err
 		if column.Part == "" || column.Use == solver.Nowhere {
 			continue
 		}
-		values, err := d.datePart(ctx, column)
+		values, err := d.cachedDatePart(ctx, column)
 		if err != nil {
 			return remedy.Errorf("%s: %w", d.name(), err)
 		}
@@ -297,6 +303,36 @@ func (d *Dataset) addDateParts(ctx context.Context, columns []solver.Column) err
 		}
 	}
 	return nil
+}
+
+// cachedDatePart keeps the values beside the file's other converted columns, as reading dates takes far longer than a solve.
+func (d *Dataset) cachedDatePart(ctx context.Context, column solver.Column) ([]float64, error) {
+	if d.entryFor == nil {
+		return d.datePart(ctx, column)
+	}
+	request := fmt.Sprintf("%q %q", column.Part, column.From)
+	entry, err := d.entryFor(request)
+	if err != nil {
+		return nil, err
+	}
+	stored := &Dataset{table: solver.Table{Columns: []solver.Column{{Name: column.Name}}}}
+	defer stored.Close()
+	if stored.mapEntry(entry, 1) == nil && stored.Len() == d.Len() {
+		return stored.Column(column.Name)
+	}
+	values, err := d.datePart(ctx, column)
+	if now, _ := d.entryFor(request); err != nil || now != entry {
+		return values, err
+	}
+	_ = atomicfile.Write(entry, func(file *os.File) error { // without it, the next command only reads the dates again
+		note := conversion{}.padded(0)
+		out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(stored.table.Columns), conversionKey, note)
+		if err != nil {
+			return err
+		}
+		return errors.Join(out.Commit(0, tabular.Chunk{Len: len(values), Values: [][]float64{values}}), out.Finish(note))
+	})
+	return values, nil
 }
 
 func (d *Dataset) datePart(ctx context.Context, column solver.Column) ([]float64, error) {

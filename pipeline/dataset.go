@@ -30,10 +30,11 @@ type Dataset struct {
 	files    []datasetFile
 	borrowed []*mapped.File // from a Table, which keeps them
 	labels   func(rows []int) []string
-	dating   func() ([]int, error) // see Chronology
-	reread   rereading             // nil if the dataset is all that there is
-	storing  <-chan error          // see SampleAndOpen
-	drawn    []string              // beside the rows, by drawPlan
+	dating   func() ([]int, error)                // see Chronology
+	reread   rereading                            // nil if the dataset is all that there is
+	entryFor func(request string) (string, error) // names an entry of the cache for a dataset of one file; otherwise nil
+	storing  <-chan error                         // see SampleAndOpen
+	drawn    []string                             // beside the rows, by drawPlan
 	drawPlan Plan
 	mu       sync.RWMutex
 	closed   bool

@@ -68,7 +68,7 @@ func linearForm(model Model, p *problem.Problem, means int) (_ *problem.Linear, 
 						i, what, t.Variable, t.Factor, variables, factors)
 				}
 			}
-			converted = append(converted, problem.Sum{Terms: terms, Line: sum.Line})
+			converted = append(converted, problem.Sum{Terms: terms, Line: sum.Line, Inside: sum.Inside})
 		}
 		return converted
 	}

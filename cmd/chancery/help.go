@@ -12,9 +12,9 @@ type flagGroup struct{ heading, flags string }
 
 // flagGroups are the headings of a command's help, in order. A flag in none of them is the command's own, and comes first.
 var flagGroups = []flagGroup{
-	{"The problem", "set risk"},
+	{"The problem", "set risk previous"},
 	{"Scenarios", "scenarios seed sampling data draw"},
-	{"Validation", "confidence fresh holdout split folds"},
+	{"Validation", "confidence fresh holdout split folds by"},
 	{"Reading a data file", "drop-bad-rows missing decimal delimiter encoding sheet table dates label"},
 	{"The search", "method start max-epochs gap time-limit"},
 	{"The methods sgd and batch", "levels penalty penalty-growth step step-decay epochs minibatch"},

@@ -25,9 +25,9 @@ import (
 var (
 	features = []string{
 		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
-		"calibrate", "exhaustive",
+		"calibrate", "exhaustive", "groups", "previous", "by",
 	}
-	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest"}
+	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest", "review"}
 )
 
 // refusals has the only pairs that may be refused, with words of the reason. Every other pair must give the right answer.
@@ -85,6 +85,19 @@ var refusals = map[string]string{
 	"folds backtest":        "unknown flag",
 	"confidence backtest":   "unknown flag",
 	"exhaustive backtest":   "needs rows to hold out",
+	"importance groups":     "a risk within groups",
+	"groups gap":            "a risk within groups",
+	"by size":               "unknown flag",
+	"by frontier":           "unknown flag",
+	"by minibatch":          "unknown flag",
+	"by gap":                "unknown flag",
+	"by sweep":              "unknown flag",
+	"by stress":             "unknown flag",
+	"by backtest":           "unknown flag",
+	"folds review":          "unknown flag",
+	"exhaustive review":     "unknown flag",
+	"shards review":         "unknown flag",
+	"resuming review":       "unknown flag",
 	"limit stress":          "unknown flag",
 }
 
@@ -119,10 +132,10 @@ func (p pair) when(feature, text string) string {
 	return ""
 }
 
-func (p pair) isStudy() bool { return p.has(kinds...) }
+func (p pair) isStudy() bool { return p.has(kinds...) && !p.has("review") }
 
 func (p pair) onData() bool {
-	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive", "backtest")
+	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive", "backtest", "review")
 }
 
 func (p pair) risk() float64 {
@@ -140,15 +153,30 @@ func (p pair) meanOfA() float64 {
 	return 10
 }
 
-// problem reads the first element of each need if the rows are windows.
+// coinOf names a coin that has nothing to do with the needs, so that both its groups have the true level of all rows.
+func coinOf(windows bool) string {
+	if windows {
+		return "g[0]"
+	}
+	return "g"
+}
+
+// problem reads the first element of each need if the rows are windows. Its z rises by 1 in each period, at no cost.
 func (p pair) problem(windows bool) string {
 	a, b, size := "a", "b", ""
 	if windows {
 		a, b, size = "a[0]", "b[0]", "size = 2, "
 	}
+	coin := ""
+	if p.has("groups", "by") {
+		coin = fmt.Sprintf("random.g = { %sdraw = 'bernoulli(0.5)' }", size)
+	}
 	return strings.Join([]string{
-		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + "'",
-		p.when("measures", "constraints = ['mean(max("+b+" - y, 0)) <= 0.1']\ndecisions.y = { min = 0, max = 100 }"),
+		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + p.when("previous", " + z - previous(z) - 1") + "'",
+		"constraints = [" + p.when("measures", "'mean(max("+b+" - y, 0)) <= 0.1', ") + p.when("previous", "'z >= previous(z) + 1'") + "]",
+		p.when("measures", "decisions.y = { min = 0, max = 100 }"),
+		p.when("previous", "decisions.z = { min = 0, max = 100, start = 1 }"),
+		coin,
 		p.when("weights", "weights = 'w'"),
 		"constants.k = 1",
 		"decisions.x = { size = 2, min = 0, max = 100" + p.when("whole", ", integer = true") + " }",
@@ -156,6 +184,7 @@ func (p pair) problem(windows bool) string {
 		fmt.Sprintf("random.b = { %sdraw = 'normal(20, 2*k)' }", size),
 		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\nhold = ['x[0] >= %s', 'x[1] >= %s']", p.risk(), a, b),
 		p.when("each", "each = true"),
+		p.when("groups", "by = '"+coinOf(windows)+"'"),
 	}, "\n")
 }
 
@@ -173,10 +202,11 @@ func (p pair) scenarios() (flags string, ok bool) {
 		}
 	} else {
 		random := rand.New(rand.NewPCG(5, 8))
-		rows := []string{"a,b,w"}
+		coin := rand.New(rand.NewPCG(3, 1))
+		rows := []string{"a,b,w,g"}
 		for range pairRows {
 			a := p.meanOfA() + random.NormFloat64()
-			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a)))
+			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a), ",", coin.IntN(2)))
 		}
 		p.write(file, strings.Join(rows, "\n"))
 	}
@@ -199,7 +229,10 @@ func (p pair) command(scenarios string) string {
 	if p.isStudy() {
 		command = "study " + p.second
 	}
-	return command + " p.toml" + scenarios + sizes +
+	if p.has("review") {
+		command = "review --solution given.json" + p.when("shards", " --shards 3") + p.when("resuming", " --shard 1/3")
+	}
+	return command + " p.toml" + scenarios + sizes + p.by() +
 		p.when("folds", " --folds 3") +
 		p.when("confidence", " --confidence 0.9") +
 		p.when("calibrate", " --calibrate") +
@@ -212,6 +245,8 @@ func (p pair) command(scenarios string) string {
 		p.when("sweep", " --over k=1,2") +
 		p.when("stress", " --over k=1,2 --solution given.json")
 }
+
+func (p pair) by() string { return p.when("by", " --by "+coinOf(p.has("overlap"))) }
 
 // refused runs a command, which must succeed unless the pair is one to refuse.
 func (p pair) refused(line string) bool {
@@ -240,7 +275,7 @@ func (p pair) try() {
 	if p.has("importance") {
 		held = "[14, 28]"
 	}
-	p.write("given.json", `{"decisions": {"x": `+held+p.when("measures", `, "y": 22.5`)+`}}`)
+	p.write("given.json", `{"decisions": {"x": `+held+p.when("measures", `, "y": 22.5`)+p.when("previous", `, "z": 2`)+`}}`)
 	scenarios, ok := p.scenarios()
 	line := p.command(scenarios)
 	if !ok || p.refused(line+" -o out") {
@@ -253,7 +288,7 @@ func (p pair) try() {
 		p.checkStudy(testkit.Must(study.Open(filepath.Join(p.dir, "out"))))
 	} else {
 		solution := testkit.Must(study.ReadSolution(filepath.Join(p.dir, "out", "solution.json")))
-		line = "validate p.toml --solution out/solution.json" + scenarios
+		line = "validate p.toml --solution out/solution.json" + scenarios + p.by()
 		if !p.onData() {
 			line += " -n 20000"
 		}
@@ -266,8 +301,8 @@ func (p pair) checkRun(s *study.Solution, validate string) {
 	p.checkDecisions(s, 1)
 	certified := s.Guarantee != nil && s.Guarantee.Certified
 	calibrated := s.Calibration != nil && s.Calibration.Calibrated
-	onAllRows := p.has("resampled", "exhaustive") || calibrated && p.onData()
-	if calibrated != p.has("calibrate") || certified != (p.has("confidence") && !calibrated) || onAllRows != (s.Validation == nil) {
+	onAllRows := p.has("resampled", "exhaustive", "review") || calibrated && p.onData()
+	if calibrated != (p.has("calibrate") || p.has("review") && p.has("confidence")) || certified != (p.has("confidence") && !calibrated) || onAllRows != (s.Validation == nil) {
 		p.Fatal(s)
 	}
 	for c, truth := range p.trueLevels(s.Decisions.Get("x"), 1) {
@@ -327,10 +362,18 @@ func (p pair) checkParts(line string) {
 
 func (p pair) trueLevels(x []float64, k float64) []float64 {
 	a, b := distuv.UnitNormal.Survival(x[0]-10), distuv.UnitNormal.Survival((x[1]-20)/(2*k))
+	levels := []float64{a + b - a*b}
 	if p.has("each") {
-		return []float64{a, b}
+		levels = []float64{a, b}
 	}
-	return []float64{a + b - a*b}
+	if !p.has("groups") {
+		return levels
+	}
+	var twice []float64
+	for _, level := range levels {
+		twice = append(twice, level, level)
+	}
+	return twice
 }
 
 // optimum tries each x[0] on a grid, with the least x[1] that goes with it.
@@ -365,7 +408,17 @@ func (p pair) checkDecisions(s *study.Solution, k float64) {
 	} else if p.has("confidence") {
 		room *= 2
 	}
+	if p.has("groups") { // whose worse half of the rows decides
+		room *= 1.5
+	}
 	p.same(s.Status, solver.Solved)
+	if p.has("previous") {
+		want := 2.0
+		if p.has("review") || s.Period != nil && s.Period.First > pairRows/2+1 {
+			want++
+		}
+		testkit.Near(p, "z", s.Decisions.Get("z")[0], want, 1e-3)
+	}
 	testkit.Near(p, "the cost", x[0]+x[1], p.optimum(s.Chance[0].Risk, k), room)
 	if p.has("measures") && k == 1 {
 		testkit.Near(p, "y", s.Decisions.Get("y")[0], 20+2*normalLoss, 0.4)
@@ -383,6 +436,12 @@ func (p pair) checkValidation(s *study.Solution, k float64) {
 		if p.has("weights") { // whose heaviest row is worth some thirty
 			widest *= 1.5
 		}
+		if p.has("groups") {
+			widest *= 1.5
+		}
+		if p.has("by") {
+			p.checkGroups(level, truth)
+		}
 		if missed || level.Upper-level.Lower > widest {
 			p.Errorf("the true level is %v:\n%v", truth, v)
 		}
@@ -396,6 +455,21 @@ func (p pair) checkValidation(s *study.Solution, k float64) {
 		room += 0.7
 	}
 	testkit.Near(p, "the objective", v.Objective, objective, room)
+}
+
+// checkGroups wants the groups to add up to all rows, and the truth within each one's doubled interval.
+func (p pair) checkGroups(level study.Level, truth float64) {
+	scenarios := 0
+	for _, g := range level.Groups {
+		scenarios += g.Scenarios
+		if truth < 2*g.Lower-g.Rate || truth > 2*g.Upper-g.Rate {
+			p.Errorf("the true level is %v: %+v", truth, g)
+		}
+	}
+	countedApart := level.Weighting != nil && !p.onData() // on plain scenarios
+	if len(level.Groups) == 0 || scenarios != level.Scenarios && !countedApart {
+		p.Errorf("the groups have %d of %d scenarios", scenarios, level.Scenarios)
+	}
 }
 
 func TestAGapStudyOnWindowsIsTheSameWhenResumed(t *testing.T) {

@@ -37,6 +37,7 @@ type form struct {
 type chance struct {
 	conditions []*condition
 	pooled     bool                    // each part fails by itself, and they share the allowance
+	split      bool                    // its conditions all select the rows of one group
 	count      func(scenarios int) int // that may fail, of so many that count alike
 	share      float64                 // of the weight that may fail, with room for rounding
 }
@@ -82,7 +83,7 @@ func newForm(p *problem.Problem) (*form, error) {
 		f.constraints = append(f.constraints, f.convert(sum.Terms).findNeeds())
 	}
 	for c, own := range p.Chance {
-		f.chance = append(f.chance, &chance{count: own.Allowed, share: own.Risk * float64(own.Trials()) * (1 + weighted.Rounding/2), pooled: own.Pooled})
+		f.chance = append(f.chance, &chance{count: own.Allowed, share: own.Risk * float64(own.Trials()) * (1 + weighted.Rounding/2), pooled: own.Pooled, split: own.Split})
 		for part := p.FirstPart[c]; part < p.FirstPart[c+1]; part++ {
 			f.addCondition(f.chance[c], part, p.Linear.Parts[part].Terms)
 		}
@@ -262,7 +263,7 @@ func (f *form) findGates(factors []summary) {
 func (c *chance) possibleGate(own *condition) int {
 	hasDecisions := func(g group) bool { return len(g.Index) > 0 }
 	first := slices.IndexFunc(own.groups, hasDecisions)
-	alone := len(c.conditions) == 1 || c.pooled
+	alone := len(c.conditions) == 1 || c.pooled || c.split
 	if !alone || own.uses != nil || first <= 0 || slices.ContainsFunc(own.groups[first+1:], hasDecisions) {
 		return 0
 	}

@@ -14,8 +14,9 @@ type Linear struct {
 
 // A Sum is a solver.Sum.
 type Sum struct {
-	Terms []Term
-	Line  int
+	Terms  []Term
+	Line   int
+	Inside int
 }
 
 // A Term is a solver.Term.

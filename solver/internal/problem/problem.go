@@ -75,11 +75,8 @@ type Chance struct {
 // Outside is solver.Outside.
 const Outside = -1.0471975511965977
 
-// Within has a constraint's risk as it was stated, with the share of the weight and the number of the scenarios that it counts.
-type Within struct {
-	Risk, Share float64
-	Scenarios   int
-}
+// Within has a constraint's risk as it was stated, with the share of the weight that it counts.
+type Within struct{ Risk, Share float64 }
 
 // Stated returns the risk as the user knows it, and a rate on the same scale.
 func (c Chance) Stated(rate float64) (risk, ownRate float64) {
