@@ -191,7 +191,7 @@ func (c *certification) independentRows(rows int) int {
 // bound is the most that a true failure level can be, with the confidence.
 func (c *certification) bound(level Level) float64 {
 	switch {
-	case level.Scenarios == 0: // a group that the rows lack
+	case level.Weighting == nil && level.Scenarios == 0: // a group that the rows lack
 		return 1
 	case level.Weighting == nil:
 		rows := c.independentRows(level.Scenarios)
