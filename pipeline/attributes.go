@@ -317,7 +317,7 @@ func (d *Dataset) cachedDatePart(ctx context.Context, column solver.Column) ([]f
 	}
 	stored := &Dataset{table: solver.Table{Columns: []solver.Column{{Name: column.Name}}}}
 	defer stored.Close()
-	if stored.mapEntry(entry, 1) == nil && stored.Len() == d.Len() {
+	if stored.mapEntry(entry, 1, nil) == nil && stored.Len() == d.Len() {
 		return stored.Column(column.Name)
 	}
 	values, err := d.datePart(ctx, column)
