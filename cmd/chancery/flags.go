@@ -64,6 +64,8 @@ func (f *flags) addData(c *cobra.Command) {
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, rows with an empty or non-numeric cell")
 	c.Flags().StringArrayVar(&f.request.Draw, "draw", nil, "with --data: draw the variable of this `NAME` from its law, beside the observed rows; repeatable")
 	f.addReading(c)
+	f.addLabel(c)
+	f.addDates(c)
 }
 
 func (f *flags) addReading(c *cobra.Command) {

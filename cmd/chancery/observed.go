@@ -81,9 +81,13 @@ func (v *vectorSteps) Set(text string) error {
 func (f *flags) addObserved(c *cobra.Command, p *preparation) {
 	c.Flags().Var(&p.vectors, "vector", "make one vector of the columns that match; repeatable")
 	c.Flags().StringSliceVar(&p.columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
-	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, several that make up a time, or none (default: found in the file)")
+	f.addLabel(c)
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
 	f.addReading(c)
+}
+
+func (f *flags) addLabel(c *cobra.Command) {
+	c.Flags().StringVar(&f.request.Reading.Label, "label", "", "the `COLUMN` of the rows' labels or dates, several that make up a time, or none (default: found in the file)")
 }
 
 func (f *flags) addDates(c *cobra.Command) {

@@ -40,6 +40,7 @@ type Options struct {
 
 	groups   map[string][]float64 // for each [[chance]] with by, its values; see Model.On
 	previous map[string][]float64 // see Model.After
+	heading  func() heading       // of the data, as an earlier compilation has found it
 }
 
 // A Model is a solver.Model with gradients and a sampler.
@@ -129,14 +130,15 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		readHeader = options.Data != ""
 		return c.newHeading(options)
 	})
+	if options.heading != nil {
+		c.heading = options.heading
+	}
 	c.read(filepath.Dir(name), stored)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
 	m = c.link()
 	m.readHeader = readHeader
 	m.file = name
-	if readHeader {
-		options.Data, options.Header = "", c.header()
-	}
+	options.heading = c.heading
 	m.again = func(change func(*Options)) (*Model, error) {
 		changed := options
 		change(&changed)
