@@ -229,12 +229,14 @@ func (p pair) command(scenarios string) string {
 	if p.isStudy() {
 		command = "study " + p.second
 	}
+	confidence := 0.9
 	if p.has("review") {
+		confidence = 0.99 // as it only calibrates, which at 0.9 misses on one sample in ten
 		command = "review --solution given.json" + p.when("shards", " --shards 3") + p.when("resuming", " --shard 1/3")
 	}
 	return command + " p.toml" + scenarios + sizes + p.by() +
 		p.when("folds", " --folds 3") +
-		p.when("confidence", " --confidence 0.9") +
+		p.when("confidence", fmt.Sprint(" --confidence ", confidence)) +
 		p.when("calibrate", " --calibrate") +
 		p.when("exhaustive", " --holdout 0") +
 		p.when("limit", " --time-limit 100s --gap 0.05") + // which the gap ends long before, so that a busy machine changes nothing
