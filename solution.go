@@ -3,6 +3,7 @@ package chancery
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/job"
@@ -56,14 +57,32 @@ func (s Solution) Decisions() Table {
 
 // Decision returns the elements of one decision.
 func (s Solution) Decision(name string) []float64 {
+	return valuesOf(s.solved().Decisions, "decision", name)
+}
+
+// Recourse returns the mean of each element of a decision that waits for the scenario.
+func (s Solution) Recourse(name string) []float64 {
+	return valuesOf(s.solved().Recourse, "recourse decision", name)
+}
+
+// Rule returns the constants and the slopes of a decision that has sees.
+func (s Solution) Rule(name string) solver.Rule {
+	rules := s.solved().Rules
+	if _, ok := rules[name]; !ok {
+		check(fmt.Errorf("there is no rule %q%s", name, suggest.OrList(name, slices.Sorted(maps.Keys(rules)))))
+	}
+	return rules[name]
+}
+
+func valuesOf(decisions solver.Decisions, kind, name string) []float64 {
 	var names []string
-	for _, choice := range s.solved().Decisions {
+	for _, choice := range decisions {
 		if choice.Name == name {
 			return slices.Clone(choice.Values)
 		}
 		names = append(names, choice.Name)
 	}
-	check(fmt.Errorf("there is no decision %q%s", name, suggest.OrList(name, names)))
+	check(fmt.Errorf("there is no %s %q%s", kind, name, suggest.OrList(name, names)))
 	return nil
 }
 

@@ -76,6 +76,9 @@ func (p Model) Expanding() Model {
 	return p
 }
 
+// Value says what the stochastic model and perfect information are worth, for a problem with recourse.
+func (p Model) Value() Study { return p.study(study.Design{Kind: study.Value}) }
+
 // Gap encloses the true optimum, with the model's Confidence or else with 95%.
 func (p Model) Gap() Study {
 	design := study.Design{Kind: study.Gap, Confidence: p.request.Options.Confidence}

@@ -11,10 +11,12 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/models/fishing"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/models/gas"
+	"github.com/chancery-opt/chancery/models/internal/smps"
 	"github.com/chancery-opt/chancery/models/separator"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -31,7 +33,7 @@ type Options = formula.Options
 
 var builtIn = []string{"fishing", "separator", "gas"}
 
-// Load returns the built-in model of that name, or that of the problem file at that path.
+// Load returns the built-in model of that name, or that of the problem file or the SMPS core at that path.
 func Load(problem string, options Options) (Model, error) {
 	if IsBuiltIn(problem) {
 		return build(problem, "", options)
@@ -41,7 +43,28 @@ func Load(problem string, options Options) (Model, error) {
 		return nil, fmt.Errorf("%q is neither a problem file nor one of the built-in models %s%s",
 			problem, strings.Join(builtIn, ", "), suggest.Hint(problem, append(siblings, builtIn...)))
 	}
+	if smps.Is(problem) {
+		return withoutConstants(options)(smps.Load(problem))
+	}
 	return orNil(formula.Load(problem, options))
+}
+
+// Parse is Load for the text of a problem file, or for the Definition of a model that was read from files.
+func Parse(name, text string, options Options) (Model, error) {
+	if smps.IsDefinition(text) {
+		return withoutConstants(options)(smps.Parse(name, text))
+	}
+	return orNil(formula.Parse(name, text, options))
+}
+
+// withoutConstants refuses the options that an SMPS problem has no use for.
+func withoutConstants(options Options) func(*smps.Model, error) (Model, error) {
+	return func(model *smps.Model, err error) (Model, error) {
+		if err == nil && (len(options.Set) > 0 || options.Draw != nil) {
+			err = remedy.Unsupported("an SMPS problem has no constants to set, and no variables to draw beside data")
+		}
+		return orNil(model, err)
+	}
 }
 
 // IsBuiltIn reports whether Load takes a name for a built-in model, and not for a path.
@@ -52,7 +75,7 @@ func FromOrigin(origin pipeline.Origin) (Model, error) {
 	options := Options{Set: origin.Constants}
 	isNetwork := strings.HasPrefix(origin.Definition, "node,parent,")
 	if origin.Definition != "" && !isNetwork {
-		return orNil(formula.Parse(origin.Model, origin.Definition, options))
+		return Parse(origin.Model, origin.Definition, options)
 	}
 	return build(origin.Model, origin.Definition, options)
 }

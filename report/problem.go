@@ -22,7 +22,7 @@ func Problem(spec solver.Spec) Table {
 			t.Add("…", kind, "")
 		}
 	}
-	for _, d := range spec.Decisions {
+	for i, d := range slices.Concat(spec.Decisions, spec.Recourse) {
 		about := table.CountOf(max(d.Size, 1), map[bool]string{false: "number", true: "whole number"}[d.Integer])
 		if len(d.Min) > 0 && slices.Min(d.Min) > -1e300 {
 			about += ", at least " + table.Number(slices.Min(d.Min))
@@ -30,7 +30,14 @@ func Problem(spec solver.Spec) Table {
 		if len(d.Max) > 0 && slices.Max(d.Max) < 1e300 {
 			about += ", at most " + table.Number(slices.Max(d.Max))
 		}
-		add(d.Name, "decision", about)
+		switch {
+		case i >= len(spec.Decisions):
+			add(d.Name, "recourse", about)
+		case d.Sees != nil:
+			add(d.Name, "rule", fmt.Sprintf("%s, with %s", table.CountOf(len(d.Sees), "element"), table.CountOf(d.Size-len(d.Sees), "slope")))
+		default:
+			add(d.Name, "decision", about)
+		}
 	}
 	for _, c := range spec.Columns {
 		if c.Use != solver.Nowhere {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/groups"
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -84,6 +85,12 @@ func RunCharts(ctx context.Context, model solver.Model, solution *study.Solution
 		}
 	}
 	page.Details = append(page.Details, decisionTable(spec, solution.Decisions))
+	if solution.Recourse != nil {
+		spec.Decisions = spec.Recourse
+		means := decisionTable(spec, solution.Recourse)
+		means.Title = "The recourse, on average"
+		page.Details = append(page.Details, means)
+	}
 	return page, nil
 }
 
@@ -121,6 +128,9 @@ func fewScenarios(ctx context.Context, model solver.Model, data solver.Source) (
 		width += c.Width()
 	}
 	n := min(chartedScenarios, max(2<<20/width, 256))
+	if p := recourse.Of(model); p != nil {
+		n = min(n, 8*p.BatchRows())
+	}
 	if data == nil {
 		sampler, err := pipeline.SamplerOf(model)
 		if err != nil {

@@ -20,6 +20,10 @@ func Study(t *study.Table) Page {
 		page.Charts = []Chart{gapChart(t)}
 		return page
 	}
+	if t.Worth != nil {
+		page.Charts = []Chart{worthChart(t)}
+		return page
+	}
 	if t.Periods != nil {
 		page.Charts = backtestCharts(t)
 		return page

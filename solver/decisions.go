@@ -20,6 +20,8 @@ type Choice struct {
 	Values  []float64
 	Scalar  bool
 	Columns int // of a matrix, whose Values go row by row; otherwise 0
+	// Sees is that of a decision that is a rule. JSON has those apart, as Result.Rules.
+	Sees []int
 }
 
 // Get returns the values of the named decision, or nil.
@@ -35,7 +37,7 @@ func (d Decisions) Get(name string) []float64 {
 func (s Spec) split(x []float64) Decisions {
 	var decisions Decisions
 	for _, d := range s.Decisions {
-		decisions, x = append(decisions, Choice{d.Name, slices.Clone(x[:d.width()]), d.Size == 0, d.Columns}), x[d.width():]
+		decisions, x = append(decisions, Choice{d.Name, slices.Clone(x[:d.width()]), d.Size == 0, d.Columns, d.Sees}), x[d.width():]
 	}
 	return decisions
 }
@@ -48,6 +50,8 @@ func (s Spec) Flatten(decisions Decisions) ([]float64, error) {
 		switch values := decisions.Get(d.Name); {
 		case values == nil:
 			return nil, fmt.Errorf("the solution has no decision %q: is it a solution of another problem?", d.Name)
+		case slices.ContainsFunc(decisions, func(c Choice) bool { return c.Name == d.Name && !slices.Equal(c.Sees, d.Sees) }):
+			return nil, fmt.Errorf("decision %q sees other values in the solution than in the problem", d.Name)
 		case len(values) != d.width():
 			return nil, fmt.Errorf("decision %q has %d values in the solution, and the problem needs %d: was it solved with other constants?",
 				d.Name, len(values), d.width())
@@ -71,6 +75,9 @@ func (s Spec) Flatten(decisions Decisions) ([]float64, error) {
 func (d Decisions) MarshalJSON() ([]byte, error) {
 	var fields [][]byte
 	for _, choice := range d {
+		if choice.Sees != nil {
+			continue
+		}
 		var value any = choice.Values
 		if choice.Scalar && len(choice.Values) == 1 {
 			value = choice.Values[0]

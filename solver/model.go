@@ -49,6 +49,9 @@ type Spec struct {
 	Chance      []Chance
 	Constraints []Constraint
 
+	// Recourse describes, for reports, the decisions that wait for the scenario. Only a problem file or SMPS can have them.
+	Recourse []Decision
+
 	// Weights names the scalar column that says how much each scenario counts. Without it all count alike.
 	Weights string
 
@@ -74,7 +77,15 @@ type Decision struct {
 	Columns int  // of a matrix, whose Size elements go row by row; otherwise 0
 	Integer bool // every element is a whole number
 	Line    int  // of the problem's file, for messages
+	// Whole, unless it is nil, marks the elements that are whole numbers, where not all are.
+	Whole []bool
+	// Sees makes it a [Rule], and has the number of values that each element of that sees. Its own elements are
+	// the rule's constants, and then its slopes. Rules come after all other decisions, in the order of their names.
+	Sees []int
 }
+
+// IsWhole reports whether element i is a whole number.
+func (d Decision) IsWhole(i int) bool { return d.Integer || i < len(d.Whole) && d.Whole[i] }
 
 // A Column is a random scalar or vector.
 type Column struct {

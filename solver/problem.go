@@ -75,7 +75,7 @@ func (s Spec) flattened() *problem.Problem {
 	for _, d := range s.Decisions {
 		p.Sizes, p.Lines = append(p.Sizes, d.width()), append(p.Lines, d.Line)
 		for i := range d.width() {
-			if d.Integer {
+			if d.IsWhole(i) {
 				p.Whole = append(p.Whole, len(p.Start))
 			}
 			low, high := d.bounds(i)

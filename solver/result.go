@@ -49,6 +49,10 @@ type Result struct {
 	Objective float64   `json:"objective"`
 	Decisions Decisions `json:"decisions"`
 	Chance    []Count   `json:"chance"`
+	// Rules repeats the decisions that are rules, which JSON leaves out of Decisions.
+	Rules map[string]Rule `json:"rules,omitempty"`
+	// Recourse has the mean of each decision that waits for the scenario.
+	Recourse Decisions `json:"recourse,omitempty"`
 	// Measures are those of a Composite model.
 	Measures []Measured `json:"measures,omitempty"`
 	// Bound, where one is proved, is an objective that no decision beats on these scenarios.

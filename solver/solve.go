@@ -11,6 +11,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/scenario"
+	"github.com/chancery-opt/chancery/internal/staged"
 	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
 	"github.com/chancery-opt/chancery/solver/internal/reduce"
@@ -108,6 +109,9 @@ type session struct {
 }
 
 func (s *session) solve(ctx context.Context, model Model, t *reduce.Task, settings Settings) (*Result, error) {
+	if stages := staged.Of[twoStages](model); stages != nil {
+		return solveInStages(ctx, stages, model.Spec(), t, settings)
+	}
 	t.Memory = nil
 	if settings.Warm != nil && settings.Start == nil {
 		t.Memory = settings.Warm.memory
@@ -139,12 +143,13 @@ func newAccount(ctx context.Context, settings Settings) *eval.Account {
 func newResult(spec Spec, t *reduce.Task, a *reduce.Answer) *Result {
 	r := &Result{
 		Status: Status(a.Status), Message: a.Message, Termination: Termination(a.Termination),
-		Objective: a.Objective, Decisions: spec.split(a.X), Chance: []Count{},
+		Objective: a.Objective, Chance: []Count{},
 		Bound: a.Bound, Heuristic: a.Heuristic, Scenarios: a.Scenarios,
 		Engine: a.Engine, Descent: (*Descent)(a.Descent),
 		Warnings: slices.Concat(spec.Warnings, a.Warnings), Notes: a.Notes,
 		memory: a.Memory,
 	}
+	r.setDecisions(spec, a.X)
 	for c, chance := range t.Problem.Chance {
 		count := a.Counts[c]
 		r.Chance = append(r.Chance, Count{

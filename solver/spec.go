@@ -82,7 +82,7 @@ func (d Decision) element(i int) string {
 
 func (d Decision) bounds(i int) (low, high float64) {
 	const rounding = 1e-9 // as in a max of 0.3/0.1
-	if low, high = broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1)); d.Integer {
+	if low, high = broadcast(d.Min, i, math.Inf(-1)), broadcast(d.Max, i, math.Inf(1)); d.IsWhole(i) {
 		return math.Ceil(low-rounding) + 0, math.Floor(high + rounding)
 	}
 	return low, high
@@ -100,7 +100,7 @@ func (d Decision) check() error {
 	for i := range d.width() {
 		if low, high := d.bounds(i); !(low <= high) || math.IsInf(low, 1) || math.IsInf(high, -1) {
 			number := "number"
-			if d.Integer {
+			if d.IsWhole(i) {
 				number = "whole number"
 			}
 			return fmt.Errorf("decision %s has min %v and max %v, which no %s meets", d.element(i), broadcast(d.Min, i, low), broadcast(d.Max, i, high), number)

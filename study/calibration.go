@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -76,6 +77,8 @@ func newCalibrator(t *trial) (*calibrator, error) {
 		return nil, remedy.Unsupported("calibration tightens chance constraints, and the problem has none")
 	case t.Sampling == pipeline.Importance, t.data != nil && t.data.Importance != "":
 		return nil, remedy.Unsupported("calibration needs rows as they came, and importance sampling draws them for one answer: leave out one of the two")
+	case recourse.Of(t.test.Model) != nil && recourse.Of(t.test.Model).HasWholeRecourse():
+		return nil, remedy.Unsupported("calibration needs a recourse that is continuous: make it so, or ask for a confidence without calibration")
 	case t.data != nil && t.data.Resampled > 0:
 		return nil, remedy.Unsupported("no calibration can be made: %w. Give the data from before the bootstrap", errResampled)
 	}
@@ -157,6 +160,8 @@ func (c *calibrator) describe() string {
 	shape, folds := "shifted", "random folds"
 	if c.width > 0 {
 		shape = "smoothed"
+	} else if recourse.Of(c.trial.test.Model) != nil {
+		shape = "stretched"
 	}
 	if c.inBlocks() {
 		folds = "stretches of rows"
@@ -183,7 +188,7 @@ func (c *calibrator) chooseWidth() float64 {
 	}
 	switch method := cmp.Or(t.Solver.Method, solver.Auto); {
 	case method != solver.Auto && method != solver.Smooth:
-	case failures >= ampleFailures, hasGroups(spec):
+	case failures >= ampleFailures, hasGroups(spec), spec.Recourse != nil:
 	case decisions > mostDecisions || len(spec.Chance) > mostConstraints:
 	case t.train.Len()*margin.CountParts(spec) > margin.MostValues:
 	case c.plain.Engine != "" && slices.ContainsFunc(spec.Decisions, isChoice):
@@ -205,6 +210,9 @@ func (c *calibrator) newShape(ctx context.Context, train *rows.Set, x []float64)
 	s := c.trial.test.On(train)
 	if c.width > 0 {
 		return margin.Smoothed(ctx, s, x, c.width)
+	}
+	if recourse.Of(s.Model) != nil {
+		return margin.Stretched(ctx, s)
 	}
 	return margin.Shifted(ctx, s, x)
 }

@@ -16,8 +16,8 @@ import (
 func wholePlaces(spec solver.Spec) (places []int) {
 	j := 0
 	for _, d := range spec.Decisions {
-		for range max(d.Size, 1) {
-			if d.Integer {
+		for i := range max(d.Size, 1) {
+			if d.IsWhole(i) {
 				places = append(places, j)
 			}
 			j++

@@ -13,7 +13,7 @@ import (
 )
 
 func labelsOf(spec solver.Spec) (labels map[string][]string) {
-	for _, d := range spec.Decisions {
+	for _, d := range slices.Concat(spec.Decisions, spec.Recourse) {
 		if len(d.Labels) > 0 && len(d.Labels) == d.Size {
 			if labels == nil {
 				labels = map[string][]string{}

@@ -57,7 +57,7 @@ const (
 
 // Explain looks at rows of data or, if that is nil, at fresh scenarios.
 func Explain(ctx context.Context, model solver.Model, solution *Solution, data solver.Source) (*Explanation, error) {
-	v, err := Options{Fresh: explainedRows}.newValidator(model, rows.Of(data), pipeline.Calibration)
+	v, err := Options{Fresh: min(explainedRows, usualFresh(model))}.newValidator(model, rows.Of(data), pipeline.Calibration)
 	if err != nil {
 		return nil, err
 	}

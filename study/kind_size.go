@@ -26,7 +26,7 @@ func (sizeStudy) plan(s *Study) error {
 	d := &s.header.Design
 	d.Replications = cmp.Or(d.Replications, manyReplications)
 	if len(d.Sizes) == 0 && rows == 0 {
-		d.Sizes = []int{100, 1000, 10_000, 100_000}
+		d.Sizes = slices.DeleteFunc([]int{100, 1000, 10_000, 100_000}, func(size int) bool { return size > usualTraining(s.model) })
 	} else if len(d.Sizes) == 0 {
 		d.Sizes = []int{max(rows/8, 1), max(rows/4, 1), max(rows/2, 1), rows}
 	}

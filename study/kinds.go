@@ -19,6 +19,7 @@ const (
 	Sweep     Kind = "sweep"     // the best decisions for each value of a constant
 	Stress    Kind = "stress"    // the same decisions for each value of a constant, or on several data files
 	Backtest  Kind = "backtest"  // solving again and again through time, each time tested on the next rows
+	Value     Kind = "value"     // of the stochastic model and of perfect information, for a problem with recourse
 )
 
 // A kind of study is a procedure and a layout, in a file of its own. They are listed apart,
@@ -50,8 +51,10 @@ func procedureOf(kind Kind) (procedure, error) {
 		return stressStudy{}, nil
 	case Backtest:
 		return backtestStudy{}, nil
+	case Value:
+		return valueStudy{}, nil
 	}
-	return nil, fmt.Errorf("unknown study %q: choose %s, %s, %s, %s, %s, %s or %s", kind, Size, Frontier, Minibatch, Gap, Sweep, Stress, Backtest)
+	return nil, fmt.Errorf("unknown study %q: choose %s, %s, %s, %s, %s, %s, %s or %s", kind, Size, Frontier, Minibatch, Gap, Sweep, Stress, Backtest, Value)
 }
 
 // A layout lists the tasks of a kind of study, and sums up their results.
@@ -81,6 +84,8 @@ func layoutOf(kind Kind) layout {
 		return stressLayout{}
 	case Backtest:
 		return backtestLayout{}
+	case Value:
+		return valueLayout{}
 	}
 	return nil
 }

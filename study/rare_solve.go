@@ -37,6 +37,9 @@ const (
 // newRareSolver returns nil if so many rows are to be drawn as they are, and then perhaps a warning.
 func newRareSolver(o Options, model solver.Model, rows int) (_ *rareSolver, warning string, err error) {
 	chance, err := o.Solver.Chance(model.Spec())
+	if err == nil {
+		o, err = o.forRecourse(model)
+	}
 	if err != nil {
 		return nil, "", err
 	}

@@ -118,6 +118,7 @@ func (s *Solution) factsTable() table.Table {
 	for _, choice := range s.Decisions {
 		facts.Add(choice.Name, abridge(choice, s.Labels[choice.Name]))
 	}
+	s.addRecourse(&facts)
 	if s.Method != "" {
 		facts.Add("method", s.describeMethod())
 	}

@@ -27,6 +27,7 @@ type Solution struct {
 	Guarantee   *Guarantee    `json:"guarantee,omitempty"`
 	Calibration *Calibration  `json:"calibration,omitempty"`
 	Period      *Period       `json:"period,omitempty"` // of a back-test
+	Worth       *Worth        `json:"worth,omitempty"`  // of a value study
 	HeldOut     *HeldOut      `json:"held_out,omitempty"`
 	Folds       []*Validation `json:"folds,omitempty"`
 	// Breakdowns are failure levels by group on all rows, those of the training too: for the groups in which a run has found
@@ -156,10 +157,14 @@ func ReadSolution(path string) (*Solution, error) {
 	err := readJSON(path, s)
 	if errors.As(err, new(*json.UnmarshalTypeError)) { // another program's keys may mean other things
 		var only struct {
-			Decisions solver.Decisions `json:"decisions"`
+			Decisions solver.Decisions       `json:"decisions"`
+			Rules     map[string]solver.Rule `json:"rules"`
 		}
 		err = readJSON(path, &only)
-		*s = Solution{Result: solver.Result{Decisions: only.Decisions}}
+		*s = Solution{Result: solver.Result{Rules: only.Rules}}
+		if err == nil {
+			s.Decisions, err = only.Decisions.WithRules(only.Rules)
+		}
 	}
 	if err == nil && len(s.Decisions) == 0 {
 		err = fmt.Errorf(`%s has no "decisions"`, path)

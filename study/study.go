@@ -39,7 +39,7 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 		options.Data = options.Cases[0]
 	}
 	if options.Data == nil {
-		options.Fresh = cmp.Or(options.Fresh, studyFresh)
+		options.Fresh = cmp.Or(options.Fresh, min(studyFresh, usualFresh(model)))
 	}
 	if options.Confidence != 0 || options.Split.Folds != 0 || options.Calibrate {
 		return nil, remedy.Unsupported("a study takes neither a confidence, nor folds, nor calibration among its options: see what its design offers")
@@ -49,6 +49,12 @@ func New(model solver.Model, design Design, options Options) (*Study, error) {
 	}
 	if options.Split.None {
 		return nil, remedy.Unsupported("a study validates its answers, so it needs rows to hold out")
+	}
+	if design.Kind != Size { // which has sizes of its own
+		var err error
+		if options, err = options.forRecourse(model); err != nil {
+			return nil, err
+		}
 	}
 	s.options = options
 	s.data = rows.Of(options.Data)

@@ -27,6 +27,8 @@ type Table struct {
 	Notes    []string        `json:"notes,omitempty"`
 	// Enclosure is the outcome of a gap study.
 	*Enclosure
+	// Worth is the outcome of a value study.
+	*Worth
 	// Crossing is where a stress study first finds a rate above its risk, if it does.
 	Crossing *Crossing `json:"crossing,omitempty"`
 	// Periods and Chance are the outcome of a back-test.

@@ -50,8 +50,11 @@ func newTrial(model solver.Model, o Options) (*trial, error) {
 	if err := o.check(); err != nil {
 		return nil, err
 	}
+	o, err := o.forRecourse(model)
+	if err != nil {
+		return nil, err
+	}
 	t := &trial{Options: o, data: rows.Of(o.Data), file: trainingFile}
-	var err error
 	t.test, err = o.newValidator(model, t.data, pipeline.Validation)
 	if err != nil {
 		return nil, err

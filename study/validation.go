@@ -22,6 +22,10 @@ type Validation struct {
 	Constraints []Estimate `json:"constraints,omitempty"`
 	// Broken names what the decisions are shown to break, other than chance constraints.
 	Broken []string `json:"broken,omitempty"`
+	// NoRecourse counts the scenarios in which no recourse meets the constraints, for a problem that has recourse.
+	// NoRecourseRows has the first few, counted from 1.
+	NoRecourse     *int  `json:"no_recourse,omitempty"`
+	NoRecourseRows []int `json:"no_recourse_rows,omitempty"`
 	// Range is the 95% interval of a random objective.
 	Range *Estimate `json:"objective_interval,omitempty"`
 	// Seen counts the scenarios that the solution was trained on. If there are any, OutOfSample is the validation on the others alone.

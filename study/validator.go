@@ -27,6 +27,10 @@ type validator struct {
 
 // newValidator reads data or, if that is nil, draws a stream of fresh scenarios.
 func (o Options) newValidator(model solver.Model, data *rows.Set, stream pipeline.Stream) (validator, error) {
+	o, err := o.forRecourse(model)
+	if err != nil {
+		return validator{}, err
+	}
 	plan := o.freshPlan(stream)
 	s, err := scan.New(model, data, plan, o.Solver.Threads)
 	if err == nil {
@@ -198,6 +202,7 @@ func (v validator) conclude(e *evidence) *Validation {
 	result.warn(v.dependenceWarnings(e)...)
 	if !v.failuresOnly {
 		result.checkConstraints(v.Scan, e)
+		result.addStranded(v.Model, e.tally.Stranded)
 	}
 	return result
 }

@@ -19,8 +19,8 @@ import (
 func (a *app) runCommand() *cobra.Command {
 	c := a.command("run PROBLEM", "Sample, solve, validate and report",
 		"chancery run fishing\nchancery run gas -n 2000 --confidence 0.95\nchancery run problem.toml --data history.csv --split time", a.run)
-	c.Flags().VarP((*count)(&a.request.Options.Scenarios), "scenarios", "n", "scenarios to train on (default 100000)")
-	c.Flags().Var((*count)(&a.request.Options.Fresh), "fresh", "scenarios to validate on (default 1000000)")
+	c.Flags().VarP((*count)(&a.request.Options.Scenarios), "scenarios", "n", "scenarios to train on (default 100000; with recourse, perhaps fewer)")
+	c.Flags().Var((*count)(&a.request.Options.Fresh), "fresh", "scenarios to validate on (default 1000000; with recourse, perhaps fewer)")
 	a.addSeed(c, "the seed of the scenarios, or of the split")
 	c.Flags().StringVarP(&a.path, "out", "o", "", "the `DIR` for the results (default: a new one, here)")
 	c.Flags().Var((*share)(&a.request.Options.Confidence), "confidence", "certify, with this confidence, that the true risk is within the limit")
@@ -114,12 +114,11 @@ func (a *app) solveCommand() *cobra.Command {
 	a.addProblem(c)
 	a.addSolver(c)
 	a.addData(c)
-	require(c, "data")
 	return c
 }
 
 func (a *app) solve(c *cobra.Command, args []string) error {
-	if !a.request.Data.Given() {
+	if c.Flags().Changed("data") && !a.request.Data.Given() {
 		return usagef("%s names no file", remedy.Data)
 	}
 	a.writesFiles(job.Solution, a.path)
@@ -128,6 +127,9 @@ func (a *app) solve(c *cobra.Command, args []string) error {
 		return err
 	}
 	defer j.Close()
+	if !j.HasScenarios() {
+		return usagef("solve needs the scenarios, in a file that %s names; run draws them itself", remedy.Data)
+	}
 	solution, err := j.Solve(c.Context())
 	if err != nil {
 		return err

@@ -86,6 +86,11 @@ var studyKinds = []studyKind{{
 		require(c, "train")
 		require(c, "every")
 	},
+}, {
+	kind:    study.Value,
+	short:   "Say what the stochastic model and perfect information are worth, with recourse",
+	example: "chancery study value farmer.toml --data harvests.csv",
+	flags:   func(*cobra.Command, *study.Design) {},
 }}
 
 func (a *app) studyCommand() *cobra.Command {

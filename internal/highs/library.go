@@ -43,6 +43,9 @@ type API struct {
 	ChangeColsBoundsBySet      func(h uintptr, n int32, set []int32, lower, upper []float64) int32
 	ChangeRowsBoundsBySet      func(h uintptr, n int32, set []int32, lower, upper []float64) int32
 	ChangeColsIntegralityBySet func(h uintptr, n int32, set, integrality []int32) int32
+	ChangeCoeff                func(h uintptr, row, column int32, value float64) int32
+	GetBasis                   func(h uintptr, columns, rows []int32) int32
+	SetBasis                   func(h uintptr, columns, rows []int32) int32
 	SetCallback                func(h, callback, data uintptr) int32
 	StartCallback              func(h uintptr, kind int32) int32
 }

@@ -78,15 +78,20 @@ type instance struct {
 type sentRow struct{ lower, upper, scale float64 }
 
 func (l *Library) newInstance() *instance {
+	in := l.newUninterrupted()
+	in.api.SetCallback(in.handle, Callback(), in.handle)
+	in.api.StartCallback(in.handle, simplexInterrupt)
+	in.api.StartCallback(in.handle, mipInterrupt)
+	return in
+}
+
+func (l *Library) newUninterrupted() *instance {
 	in := &instance{api: &l.API, handle: l.API.Create()}
 	api, h := in.api, in.handle
 	api.SetBoolOptionValue(h, "output_flag", 0)
 	api.SetIntOptionValue(h, "threads", 1)
 	api.SetDoubleOptionValue(h, "primal_feasibility_tolerance", Tolerance)
 	api.SetDoubleOptionValue(h, "small_matrix_value", 1e-12) // the least that it allows
-	api.SetCallback(h, Callback(), h)
-	api.StartCallback(h, simplexInterrupt)
-	api.StartCallback(h, mipInterrupt)
 	return in
 }
 

@@ -3,7 +3,6 @@ package formula
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
@@ -61,6 +60,7 @@ type compilation struct {
 	ungated                    []ungatedPart
 	constraintLines, partLines []int
 	composition
+	secondStage
 }
 
 func (c *compilation) read(folder string, stored map[string]*table) {
@@ -83,6 +83,8 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	for _, p := range copulas {
 		c.checkAchieved(p)
 	}
+	c.readRules()
+	c.readRecourse()
 	t := c.newTracer(c.model)
 	t.scopes = []map[string]value{{}}
 	t.measure = c.readMeasure
@@ -102,7 +104,12 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 		c.readChance(t, e, i)
 	}
 	for i, d := range c.spec.Decisions {
-		labelDecision(&c.spec.Decisions[i], c.decisions[d.Name])
+		if d.Sees == nil {
+			labelDecision(&c.spec.Decisions[i], c.decisions[d.Name])
+		}
+	}
+	for i, d := range c.recourse {
+		labelDecision(&c.recourse[i], c.decisions[d.Name])
 	}
 	c.spec.Previous = c.previousDecisions()
 	c.refuseStrayMeasures()
@@ -196,73 +203,6 @@ func (c *compilation) size(e *entry) int {
 	return c.integer(at, v, "the size", 1, maxElements)
 }
 
-func (c *compilation) readDecisions() {
-	for _, e := range c.root.get("decisions").members() {
-		if e.kind != unstable.Table {
-			e.fail("decision %s must be a table, such as { min = 0, max = 1 } or {}", e.key)
-		}
-		e.allowOnly("size", "over", "min", "max", "start", "unit", "integer", "binary")
-		d, own := solver.Decision{Name: e.key, Integer: e.get("integer").flag(), Line: e.line}, c.extent(e)
-		for side, n := range own.shape {
-			if d.Size, d.Columns = own.count(), side*n; side == len(own.axes) {
-				own.axes = append(own.axes, &axis{name: e.key})
-			}
-		}
-		numbers := func(key string) []float64 {
-			if e.get(key) == nil {
-				return nil
-			}
-			v, at := c.fixed(e.get(key))
-			if len(v.shape) > 0 && !slices.Equal(v.shape, own.shape) {
-				at.fail("the %s of %s is %v, which does not fit its size: %[2]s is %[4]v", key, e.key, v, own)
-			}
-			for side := range v.shape {
-				pair(at, own.axis(side), v.axis(side))
-			}
-			return c.constants(at, v, "the "+key+" of "+e.key)
-		}
-		if d.Min, d.Max, d.Start = numbers("min"), numbers("max"), numbers("start"); e.get("unit") != nil {
-			d.Unit = e.get("unit").string()
-		}
-		if e.get("binary").flag() {
-			makeBinary(&d, e)
-		}
-		if err := (solver.Spec{Decisions: []solver.Decision{d}}).Check(); err != nil {
-			e.fail("%v", err)
-		}
-		for i := range own.count() {
-			own.ids = append(own.ids, c.Variable(len(c.domains)))
-			c.domains = append(c.domains, domain{elementOr(d.Min, i, math.Inf(-1)), elementOr(d.Max, i, math.Inf(1)), d.Integer})
-		}
-		c.anyWhole = c.anyWhole || d.Integer
-		c.decisions[e.key], c.spec.Decisions = own, append(c.spec.Decisions, d)
-	}
-	if len(c.domains) == 0 {
-		c.root.fail("the problem has no [decisions]")
-	}
-}
-
-// elementOr is element i of values that may be one for all, or none.
-func elementOr(values []float64, i int, none float64) float64 {
-	if len(values) == 0 {
-		return none
-	}
-	return values[min(i, len(values)-1)]
-}
-
-// makeBinary keeps bounds of 0 and 1 that fix some elements.
-func makeBinary(d *solver.Decision, e *entry) {
-	if slices.ContainsFunc(slices.Concat(d.Min, d.Max), func(bound float64) bool { return bound < 0 || bound > 1 }) || e.get("integer") != nil && !d.Integer {
-		e.fail("decision %s is binary, so it is 0 or 1; for other whole numbers, write integer = true with a min and a max", e.key)
-	}
-	if d.Integer = true; d.Min == nil {
-		d.Min = []float64{0}
-	}
-	if d.Max == nil {
-		d.Max = []float64{1}
-	}
-}
-
 func (c *compilation) readObjective(t *tracer) {
 	e, o := c.root.get("minimize"), &c.spec.Objective
 	if other := c.root.get("maximize"); other != nil && e != nil {
@@ -273,6 +213,7 @@ func (c *compilation) readObjective(t *tracer) {
 		c.root.fail(`the problem has no objective: put minimize = "…" or maximize = "…" before the first [table]`)
 	}
 	formula := parseExpression(e.source())
+	c.objectiveAt = formula.at
 	if o.Label = tidy(e.text); len(o.Label) > 40 {
 		o.Label = ""
 	}
@@ -285,7 +226,7 @@ func (c *compilation) readObjective(t *tracer) {
 	if o.Measure == solver.Mean {
 		c.counted = c.splitCounts(c.objective, formula.at)
 	}
-	if !c.Varying(c.objective) && o.Measure != solver.Probability {
+	if !c.Varying(c.objective) && !c.reacts(c.objective) && o.Measure != solver.Probability {
 		o.Measure, o.Level, o.Fixed = solver.Mean, 0, true
 	}
 }

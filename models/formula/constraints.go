@@ -43,6 +43,9 @@ func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []na
 
 func (c *compilation) readConstraints(t *tracer) {
 	for _, one := range c.clausesOf(t, c.root.get("constraints"), maxLinearConstraints) {
+		if c.takeForSecondStage(one) {
+			continue
+		}
 		rest, terms := c.splitMeasures(c.withoutDivisor(one.margin))
 		if c.Varying(rest) {
 			one.at.fail("this constraint is random, so it belongs in a [[chance]], with a risk, or in a measure such as mean or cvar")
@@ -83,8 +86,12 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 		chance.Risk = c.share(at, risk, "the risk")
 	}
 	by := c.readGrouping(t, e.get("by"), chance.Name)
+	written := c.clausesOf(t, e.get("hold"), 10*maxConstraints)
+	if c.takeReactingChance(e, chance, written) {
+		return
+	}
 	var clauses []namedClause
-	for _, one := range c.clausesOf(t, e.get("hold"), 10*maxConstraints) {
+	for _, one := range written {
 		if one.equal {
 			one.clause = c.equalityByChance(one)
 		}
@@ -131,6 +138,9 @@ func (c *compilation) addChance(chance solver.Chance, clauses ...namedClause) {
 		if len(clauses) > 1 {
 			chance.Parts = append(chance.Parts, one.name)
 		}
+	}
+	if c.recourse != nil {
+		c.held = append(c.held, clauses)
 	}
 	c.spec.Chance, c.parts = append(c.spec.Chance, chance), append(c.parts, parts)
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/joint"
 	"github.com/chancery-opt/chancery/internal/portable"
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/models/internal/expr"
@@ -46,6 +47,7 @@ type Options struct {
 // A Model is a solver.Model with gradients and a sampler.
 type Model struct {
 	offer
+	stages
 	spec              solver.Spec
 	objective         func() *expr.Program
 	constraints       *expr.Program
@@ -162,7 +164,7 @@ func (c *compilation) link() *Model {
 			roots = append(roots, v.sampled.ids...)
 		}
 	}
-	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(slices.Concat(c.parts...), c.measured(), c.groupKeys())...)
+	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(slices.Concat(c.parts...), c.measured(), c.groupKeys(), c.stagedRoots())...)
 	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random), files: c.files}
 	var sampled []expr.ID
 	observed := false
@@ -190,6 +192,13 @@ func (c *compilation) link() *Model {
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
 	m.survey = c.newSurvey()
+	if c.recourse != nil {
+		c.linkStages(m)
+		if !observed || c.draw != nil {
+			c.compileSampling(m, sampled)
+		}
+		return m
+	}
 	c.compilePrograms(m)
 	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
 	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m)})
@@ -218,11 +227,16 @@ func (m *Model) job(x []float64, b solver.Block, outputs ...[]float64) expr.Job 
 
 // Objective implements solver.Model.
 func (m *Model) Objective(x []float64, b solver.Block, f []float64) {
+	if p := recourse.Of(m); p != nil {
+		p.Costs(x, b, f)
+		return
+	}
 	m.objective().Run(m.job(x, b, f))
 }
 
 // ObjectiveGradient implements solver.Gradients.
 func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []float64) {
+	m.refuseGradients()
 	job := m.job(x, b, f)
 	job.Weights, job.Gradient = [][]float64{w}, grad
 	m.objectiveGradient().Run(job)
@@ -231,4 +245,5 @@ func (m *Model) ObjectiveGradient(x []float64, b solver.Block, w, f, grad []floa
 // Constraints implements solver.Model.
 func (m *Model) Constraints(x []float64, b solver.Block, g [][]float64) {
 	m.constraints.Run(m.job(x, b, g...))
+	m.reactingMargins(x, b, g)
 }

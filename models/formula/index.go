@@ -60,7 +60,7 @@ func (t *tracer) selections(v value, n *term) []selection {
 func (t *tracer) selection(n *term, size int, along *axis) selection {
 	if n.op == sliceForm {
 		s := selection{to: size}
-		if end := n.args[0]; end != nil {
+		if end := n.args[0]; end != nil && !t.startsBefore(end) {
 			s.from = t.position(end.at, t.eval(end), "the start of the slice", 0, size-1)
 		}
 		if end := n.args[1]; end != nil {
@@ -95,8 +95,17 @@ func (t *tracer) selection(n *term, size int, along *axis) selection {
 	return s
 }
 
+// startsBefore reports whether a slice may be cut to the start of its vector, and must be.
+func (t *tracer) startsBefore(start *term) bool {
+	return t.clips && t.constant(start.at, t.eval(start), "the start of the slice") < 0
+}
+
 func (t *tracer) position(at position, v value, what string, low, high int) int {
-	if number := t.constant(at, v, what); math.Round(number) < float64(low) || math.Round(number) > float64(high) {
+	number := t.constant(at, v, what)
+	if t.clips && math.Round(number) < float64(low) {
+		panic(errBeforeStart)
+	}
+	if math.Round(number) < float64(low) || math.Round(number) > float64(high) {
 		at.outside("%s is %v: it must be a whole number from %d to %d", what, number, low, high)
 	}
 	return t.integer(at, v, what, low, high)

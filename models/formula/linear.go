@@ -19,10 +19,7 @@ func (c *compilation) linearize(m *Model) {
 	}
 	convert := func(sums [][]expr.Term, lines []int) (converted []solver.Sum) {
 		for i, terms := range sums {
-			sum := solver.Sum{Terms: make([]solver.Term, len(terms))}
-			for k, t := range terms {
-				sum.Terms[k] = solver.Term(t)
-			}
+			sum := sumOf(terms, 0)
 			if lines != nil {
 				sum.Line = lines[i]
 			}
@@ -46,6 +43,14 @@ func (c *compilation) linearize(m *Model) {
 	}
 	m.linear.Factors = len(form.Factors)
 	m.factors = c.compile(form.Factors, nil)
+}
+
+func sumOf(terms []expr.Term, line int) solver.Sum {
+	sum := solver.Sum{Terms: make([]solver.Term, len(terms)), Line: line}
+	for k, t := range terms {
+		sum.Terms[k] = solver.Term(t)
+	}
+	return sum
 }
 
 // LinearForm implements solver.LinearModel.

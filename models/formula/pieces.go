@@ -45,6 +45,10 @@ func (m *Model) compilePieces(graph *expr.Graph, parts [][]expr.ID) []pieces {
 
 // SomeConstraints implements solver.Selective.
 func (m *Model) SomeConstraints(chance []int, x []float64, b solver.Block, g [][]float64) {
+	if m.pieces == nil { // as with recourse
+		m.Constraints(x, b, g)
+		return
+	}
 	pieces, cost := m.pieces(), 0
 	for _, c := range chance {
 		if pieces[c].values == nil || cost >= m.constraints.Instructions() {
@@ -60,6 +64,7 @@ func (m *Model) SomeConstraints(chance []int, x []float64, b solver.Block, g [][
 
 // ConstraintGradient implements solver.Gradients. It runs only the code of the parts that have weight.
 func (m *Model) ConstraintGradient(x []float64, b solver.Block, w [][]float64, grad []float64) {
+	m.refuseGradients()
 	job := m.job(x, b)
 	var zeros *float64 // the solver gives one row to all the parts that it does not ask for
 	weighted := func(row []float64) bool {

@@ -23,7 +23,9 @@ type tracer struct {
 	// measure handles a call to a measure. It is nil where only constants and laws are known.
 	measure func(t *tracer, n *term) value
 	// previous handles a call to previous. It is nil outside a problem file.
-	previous   func(t *tracer, n *term) value
+	previous func(t *tracer, n *term) value
+	// clips lets an index lie before the start of its vector, as those of a rule's first elements do.
+	clips      bool
 	iterations int // the product of the lengths of the loops around this point
 }
 

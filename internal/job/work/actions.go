@@ -15,12 +15,14 @@ func (j *Job) Sampler(ctx context.Context) (pipeline.Sampler, error) {
 
 // Solve solves on all of the data.
 func (j *Job) Solve(ctx context.Context) (*study.Solution, error) {
-	return study.Solve(ctx, j.Model, j.Options.Data, j.Options.Solver)
+	model, o := j.enumerated()
+	return study.Solve(ctx, model, o.Data, o.Solver)
 }
 
 // Run solves and validates, in memory.
 func (j *Job) Run(ctx context.Context) (*study.Solution, error) {
-	return study.Run(ctx, j.Model, j.Options)
+	model, o := j.enumerated()
+	return study.Run(ctx, model, o)
 }
 
 // Validate counts a solution's failures on the data, or on fresh scenarios.
@@ -54,7 +56,14 @@ func (j *Job) Charts(ctx context.Context, solution *study.Solution) (report.Page
 }
 
 // NewStudy checks the design.
-func (j *Job) NewStudy() (*study.Study, error) { return study.New(j.Model, j.Design, j.Options) }
+func (j *Job) NewStudy() (*study.Study, error) {
+	if j.Design.Kind != study.Value {
+		return study.New(j.Model, j.Design, j.Options)
+	}
+	model, o := j.enumerated()
+	o.Split = j.Options.Split
+	return study.New(model, j.Design, o)
+}
 
 // Study does the whole study, in the output's folder if there is one.
 func (j *Job) Study(ctx context.Context) (*study.Table, error) {

@@ -43,11 +43,7 @@ func compileFirstPeriod(p job.Problem, options models.Options) (solver.Model, er
 	if p.Text == "" {
 		return models.Load(p.Name, options)
 	}
-	model, err := formula.Parse(p.Name, p.Text, options)
-	if err != nil {
-		return nil, err
-	}
-	return model, nil
+	return models.Parse(p.Name, p.Text, options)
 }
 
 // withFields replaces the constants of a Go model, which are its fields.
@@ -91,7 +87,7 @@ func filesOf(p job.Problem, model solver.Model) []string {
 	if p.Text == "" {
 		files = append(files, p.Name)
 	}
-	if compiled, ok := model.(*formula.Model); ok {
+	if compiled, ok := model.(interface{ Files() []string }); ok {
 		files = append(files, compiled.Files()...)
 	}
 	return files

@@ -15,9 +15,9 @@ import (
 func (j *Job) RunAndSave(ctx context.Context) (solution *study.Solution, _ Places, _ error) {
 	var unreported error // which is no reason to lose the solution
 	places, err := j.files().replace(ctx, func(dir string) (err error) {
-		options := j.Options
+		model, options := j.enumerated()
 		options.Dir = dir
-		solution, err = study.Run(ctx, j.Model, options)
+		solution, err = study.Run(ctx, model, options)
 		if solution == nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/order"
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/scan"
@@ -42,7 +43,8 @@ func NewEstimator(ctx context.Context, s scan.Scan, x []float64) (Estimator, err
 	switch {
 	case fixed:
 		e.centre, err = firstValue(ctx, s, x)
-		e.settled = !math.IsNaN(e.centre) && !math.IsInf(e.centre, 0)
+		maySettle := recourse.Of(s.Model) == nil // with recourse, the objective finds the stranded scenarios
+		e.settled = maySettle && !math.IsNaN(e.centre) && !math.IsInf(e.centre, 0)
 	case e.ranked() && s.Weighting() != scan.Equal:
 		err = e.keepSample(ctx, s)
 	case e.ranked():
@@ -183,7 +185,7 @@ func (e Estimator) Influence(f float64) float64 {
 // Estimate reads the tally of all rows, of which a block counts as one.
 func (e Estimator) Estimate(t *Tally, block float64) Value {
 	switch {
-	case e.settled:
+	case e.settled, e.objective.Fixed && e.objective.Measure == solver.Mean:
 		return Value{Value: e.centre}
 	case e.objective.Measure == solver.Quantile:
 		return e.quantile(t, block)

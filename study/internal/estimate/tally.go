@@ -19,12 +19,13 @@ import (
 type Tally struct {
 	Rows int `json:"rows"`
 	// Sum, Squares and Cubes are of the objective's terms, times their weights. See [Estimator].
-	Sum     sum           `json:"sum"`
-	Squares sum           `json:"squares"`
-	Cubes   sum           `json:"cubes"`
-	Bins    map[int32]int `json:"bins,omitempty"`
-	Chance  []Failures    `json:"chance"`
-	Weights *weights      `json:"weights,omitempty"`
+	Sum      sum           `json:"sum"`
+	Squares  sum           `json:"squares"`
+	Cubes    sum           `json:"cubes"`
+	Bins     map[int32]int `json:"bins,omitempty"`
+	Chance   []Failures    `json:"chance"`
+	Weights  *weights      `json:"weights,omitempty"`
+	Stranded *Stranded     `json:"stranded,omitempty"`
 }
 
 // weights are the sums that weighted rows add to a tally.
@@ -113,6 +114,7 @@ func (t *Tally) add(s *scan.Scan, e Estimator, b *scan.Batch) error {
 			return err
 		}
 		e.add(t, f, b.Weights)
+		t.addStranded(s, b)
 	}
 	b.Constraints(s.Model, e.X, func(c int, margins []float64, parts [][]float64) {
 		t.Chance[c].add(s, c, b, margins, parts)
@@ -199,6 +201,7 @@ func (t *Tally) nameRows(s scan.Scan) {
 // Merge adds the tally of other rows.
 func (t *Tally) Merge(other *Tally) {
 	t.Rows += other.Rows
+	t.mergeStranded(other.Stranded)
 	theirs := other.sums()
 	for i, own := range t.sums() {
 		own.merge(theirs[i])

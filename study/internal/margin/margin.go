@@ -87,10 +87,23 @@ func CountParts(spec solver.Spec) (parts int) {
 	return parts
 }
 
-// newSample takes the scan's rows, or an even share of them if they are too many, and looks at the parts near x.
+// newSample looks at the parts near x.
 func newSample(ctx context.Context, s scan.Scan, x []float64) (*sample, error) {
+	m, err := copyRows(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	m.variables = len(x)
+	return m, parallel.Guard(func() error {
+		m.examine(x)
+		return nil
+	})
+}
+
+// copyRows takes the scan's rows, or an even share of them if they are too many.
+func copyRows(ctx context.Context, s scan.Scan) (*sample, error) {
 	const leastRows = 1000 // tell a deviation well enough
-	m := &sample{scan: s, first: []int{0}, variables: len(x)}
+	m := &sample{scan: s, first: []int{0}}
 	for c, chance := range s.Spec.Chance {
 		m.first = append(m.first, m.first[c]+chance.Width())
 	}
@@ -116,10 +129,7 @@ func newSample(ctx context.Context, s scan.Scan, x []float64) (*sample, error) {
 		return nil, err
 	}
 	vec.Affine(m.shares, m.shares, 1/weighted.Total(m.shares), 0)
-	return m, parallel.Guard(func() error {
-		m.examine(x)
-		return nil
-	})
+	return m, nil
 }
 
 // evaluate returns every part's margin in every row. It reuses g, which may be nil.

@@ -61,16 +61,21 @@ func (m shifted) shiftForm(form *solver.LinearForm, shifts []float64) *solver.Li
 	return &own
 }
 
-func (m shifted) Levels(ctx context.Context, x []float64) (levels []float64, err error) {
-	margins, err := m.Margins(ctx, m.scan, x)
+func (m shifted) Levels(ctx context.Context, x []float64) ([]float64, error) {
+	return levelsOf(ctx, m, m.scan, x)
+}
+
+// levelsOf is Shape.Levels, for a shape that keeps the chance constraints.
+func levelsOf(ctx context.Context, m Shape, training scan.Scan, x []float64) (levels []float64, err error) {
+	margins, err := m.Margins(ctx, training, x)
 	if err != nil {
 		return nil, err
 	}
-	weights, err := m.scan.Weights(ctx)
+	weights, err := training.Weights(ctx)
 	if err != nil {
 		return nil, err
 	}
-	for c, chance := range m.scan.Spec.Chance {
+	for c, chance := range training.Spec.Chance {
 		levels = append(levels, -Exceeded(margins[c], weights, chance.Risk))
 	}
 	return levels, nil

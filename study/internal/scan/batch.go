@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -16,6 +17,8 @@ type Batch struct {
 	First    int       // the position of its first scenario
 	EndsCell bool
 	Thread   int
+	// Stranded lists the scenarios in which Objective has found no recourse.
+	Stranded []recourse.Stranded
 
 	chance []solver.Chance
 	space  *scenario.Workspace
@@ -44,7 +47,9 @@ func (b *Batch) Weight(i int) float64 {
 // Objective returns the objective in each scenario, until the next call.
 func (b *Batch) Objective(model solver.Model, x []float64) []float64 {
 	f := b.space.F[:b.Len]
-	if !b.streamed {
+	if p := recourse.Of(model); p != nil {
+		b.Stranded = p.Costs(x, b.Block, f)
+	} else if !b.streamed {
 		model.Objective(x, b.Block, f)
 	}
 	return f

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/streamed"
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -211,6 +212,9 @@ func newWalk(s Scan, cells Cells) *walk {
 	w.pass = scenario.Pass{Rows: s.Len(), Block: batchRows, Chunk: CellRows, First: cells.From, Step: cells.Step, End: cells.To}
 	for w.pass.Block > vec.Lanes && w.pass.Block*(w.widths.Total()+w.parts+1) > batchValues {
 		w.pass.Block /= 2
+	}
+	if p := recourse.Of(s.Model); p != nil {
+		w.pass.Block = p.BatchRows()
 	}
 	return w
 }
