@@ -112,6 +112,14 @@ func (s *session) solve(ctx context.Context, model Model, t *reduce.Task, settin
 	if stages := staged.Of[twoStages](model); stages != nil {
 		return solveInStages(ctx, stages, model.Spec(), t, settings)
 	}
+	steered := settings.Start != nil || settings.Warm != nil || settings.MaxEpochs > 0 || settings.TimeLimit > 0 || settings.Method.descends()
+	if t.Problem.Blind != nil && !steered {
+		return solveRules(ctx, model, t, settings)
+	}
+	return s.solveOnce(ctx, model, t, settings)
+}
+
+func (s *session) solveOnce(ctx context.Context, model Model, t *reduce.Task, settings Settings) (*Result, error) {
 	t.Memory = nil
 	if settings.Warm != nil && settings.Start == nil {
 		t.Memory = settings.Warm.memory

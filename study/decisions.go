@@ -131,6 +131,10 @@ func (s *Solution) DecisionTable(spec solver.Spec) *pipeline.Table {
 // abridge shows all of a short decision, and of a long one what is not zero, or else its ends.
 func abridge(choice solver.Choice, labels []string) string {
 	const most, mostLabelled = 12, 8
+	if n := len(choice.Sees); n > 0 {
+		constants := abridge(solver.Choice{Values: choice.Values[:n]}, nil)
+		return fmt.Sprintf("a rule: %s, plus the slopes %s", constants, abridge(solver.Choice{Values: choice.Values[n:]}, nil))
+	}
 	values, n := choice.Values, len(choice.Values)
 	var shown, named []string
 	for i, v := range values {

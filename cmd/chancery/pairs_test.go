@@ -25,7 +25,7 @@ import (
 var (
 	features = []string{
 		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
-		"calibrate", "exhaustive", "groups", "previous", "by",
+		"calibrate", "exhaustive", "groups", "previous", "by", "recourse", "rule",
 	}
 	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest", "review"}
 )
@@ -98,6 +98,11 @@ var refusals = map[string]string{
 	"exhaustive review":     "unknown flag",
 	"shards review":         "unknown flag",
 	"resuming review":       "unknown flag",
+	"importance recourse":   "with recourse that is flat",
+	"measures recourse":     "a measure can only be the whole objective",
+	"each recourse":         "only one chance constraint",
+	"groups recourse":       "does not go with recourse",
+	"recourse minibatch":    "recourse is beyond",
 	"limit stress":          "unknown flag",
 }
 
@@ -171,18 +176,24 @@ func (p pair) problem(windows bool) string {
 	if p.has("groups", "by") {
 		coin = fmt.Sprintf("random.g = { %sdraw = 'bernoulli(0.5)' }", size)
 	}
+	supply := "x"
+	if p.has("recourse") {
+		supply = "used"
+	}
 	return strings.Join([]string{
-		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + p.when("previous", " + z - previous(z) - 1") + "'",
-		"constraints = [" + p.when("measures", "'mean(max("+b+" - y, 0)) <= 0.1', ") + p.when("previous", "'z >= previous(z) + 1'") + "]",
+		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + p.when("previous", " + z - previous(z) - 1") + p.when("rule", " + abs(r - 2*"+a+")") + "'",
+		"constraints = [" + p.when("recourse", "'used <= x', ") + p.when("measures", "'mean(max("+b+" - y, 0)) <= 0.1', ") + p.when("previous", "'z >= previous(z) + 1'") + "]",
 		p.when("measures", "decisions.y = { min = 0, max = 100 }"),
 		p.when("previous", "decisions.z = { min = 0, max = 100, start = 1 }"),
 		coin,
+		p.when("recourse", "decisions.used = { size = 2, min = 0, recourse = true }"),
+		p.when("rule", "decisions.r = { sees = '"+a+"' }"),
 		p.when("weights", "weights = 'w'"),
 		"constants.k = 1",
 		"decisions.x = { size = 2, min = 0, max = 100" + p.when("whole", ", integer = true") + " }",
 		fmt.Sprintf("random.a = { %sdraw = 'normal(%v, 1)' }", size, p.meanOfA()),
 		fmt.Sprintf("random.b = { %sdraw = 'normal(20, 2*k)' }", size),
-		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\nhold = ['x[0] >= %s', 'x[1] >= %s']", p.risk(), a, b),
+		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\nhold = ['%s[0] >= %s', '%[2]s[1] >= %[4]s']", p.risk(), supply, a, b),
 		p.when("each", "each = true"),
 		p.when("groups", "by = '"+coinOf(windows)+"'"),
 	}, "\n")
@@ -277,7 +288,8 @@ func (p pair) try() {
 	if p.has("importance") {
 		held = "[14, 28]"
 	}
-	p.write("given.json", `{"decisions": {"x": `+held+p.when("measures", `, "y": 22.5`)+p.when("previous", `, "z": 2`)+`}}`)
+	p.write("given.json", `{"decisions": {"x": `+held+p.when("measures", `, "y": 22.5`)+p.when("previous", `, "z": 2`)+`}`+
+		p.when("rule", `, "rules": {"r": {"constant": [0], "slopes": [[2]]}}`)+`}`)
 	scenarios, ok := p.scenarios()
 	line := p.command(scenarios)
 	if !ok || p.refused(line+" -o out") {
@@ -414,6 +426,9 @@ func (p pair) checkDecisions(s *study.Solution, k float64) {
 		room *= 1.5
 	}
 	p.same(s.Status, solver.Solved)
+	if p.has("rule") {
+		testkit.Near(p, "the slope", s.Rules["r"].Slopes[0][0], 2, 0.01)
+	}
 	if p.has("previous") {
 		want := 2.0
 		if p.has("review") || s.Period != nil && s.Period.First > pairRows/2+1 {

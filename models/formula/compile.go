@@ -61,6 +61,8 @@ type compilation struct {
 	constraintLines, partLines []int
 	composition
 	secondStage
+	blind   map[int][2]float64 // see joint.Shortcuts
+	cutsOff bool               // some rule has a min or a max
 }
 
 func (c *compilation) read(folder string, stored map[string]*table) {

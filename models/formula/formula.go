@@ -201,7 +201,7 @@ func (c *compilation) link() *Model {
 	}
 	c.compilePrograms(m)
 	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
-	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m)})
+	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m), Blind: c.blindBounds()})
 	if !observed || c.draw != nil {
 		c.compileSampling(m, sampled)
 	}

@@ -29,6 +29,9 @@ func (c *compilation) readPrevious(t *tracer, n *term) value {
 
 // previousOf needs only a decision's entry, so that constants and bounds can use it too.
 func (c *compilation) previousOf(e *entry, at position) value {
+	if e.get("sees") != nil || e.get("recourse").flag() {
+		at.refuse(e.key + " differs from scenario to scenario, so it has no one previous value: previous takes a decision that is fixed in advance")
+	}
 	if c.earlier[e.key] == nil {
 		c.earlier[e.key] = new(lazy)
 	}

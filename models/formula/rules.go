@@ -21,6 +21,7 @@ type sight struct {
 func (c *compilation) readRules() {
 	rules := slices.DeleteFunc(slices.Clone(c.root.get("decisions").members()), func(e *entry) bool { return e.get("sees") == nil })
 	slices.SortFunc(rules, func(a, b *entry) int { return cmp.Compare(a.key, b.key) })
+	c.blind = map[int][2]float64{}
 	for _, e := range rules {
 		c.readRule(e)
 	}
@@ -63,12 +64,14 @@ func (c *compilation) readRule(e *entry) {
 		low, high := boundsOf(declared, i)
 		start := elementOr(declared.Start, i, startWithin(low, high))
 		if len(sights[i]) > 0 {
+			c.blind[len(c.domains)] = inset(low, high)
 			low, high = math.Inf(-1), math.Inf(1)
 		}
 		own.ids = append(own.ids, add(labelOf(i, "constant"), low, high, start))
 	}
 	for i, seen := range sights {
 		for _, one := range seen {
+			c.blind[len(c.domains)] = [2]float64{}
 			slope := add(labelOf(i, "slope of "+one.name), math.Inf(-1), math.Inf(1), 0)
 			own.ids[i] = c.Apply(vec.Add, own.ids[i], c.Apply(vec.Mul, slope, one.id))
 		}
@@ -82,6 +85,7 @@ func (c *compilation) readRule(e *entry) {
 
 func (c *compilation) cutOff(id expr.ID, d solver.Decision, i int) expr.ID {
 	low, high := boundsOf(d, i)
+	c.cutsOff = c.cutsOff || !math.IsInf(low, -1) || !math.IsInf(high, 1)
 	if !math.IsInf(low, -1) {
 		id = c.Apply(vec.Max, id, c.Number(low))
 	}
@@ -89,6 +93,23 @@ func (c *compilation) cutOff(id expr.ID, d solver.Decision, i int) expr.ID {
 		id = c.Apply(vec.Min, id, c.Number(high))
 	}
 	return id
+}
+
+func (c *compilation) blindBounds() map[int][2]float64 {
+	if !c.cutsOff {
+		return nil
+	}
+	return c.blind
+}
+
+// inset keeps a constant off the corners at which its rule is cut off.
+func inset(low, high float64) [2]float64 {
+	const share = 1e-3
+	room := share * min(high-low, max(min(math.Abs(low), math.Abs(high)), 1))
+	if math.IsInf(room, 1) {
+		room = 0
+	}
+	return [2]float64{low + room, high - room}
 }
 
 // startWithin is a start at which a rule is not cut off, so that it has a slope to follow.

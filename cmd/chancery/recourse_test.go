@@ -1,0 +1,252 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/chancery-opt/chancery/internal/testkit"
+)
+
+func (u user) example(name string) {
+	text, _ := u.run(0, "example "+name)
+	u.write(name+".toml", text)
+}
+
+func (u user) near(result object, key string, want, tolerance float64) {
+	u.Helper()
+	testkit.Near(u, key, result[key].(float64), want, tolerance)
+}
+
+// The figures are those of Birge and Louveaux.
+func TestTheFarmerAndWhatInformationIsWorthToHim(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.example("farmer")
+	solved := u.json(0, "run farmer.toml --data farmer-years.csv --holdout 0 -o out")
+	u.near(solved, "objective", 108390, 1e-6)
+	u.near(solved, "bound", 108390, 1e-6)
+	for crop, want := range []float64{170, 80, 250} {
+		testkit.Near(u, "acres", solved["decisions"].(object)["acres"].([]any)[crop].(float64), want, 1e-8)
+	}
+	testkit.Near(u, "wheat sold", first(solved["recourse"], "sell").(float64), (140+225+310)/3, 1e-8)
+	u.contains(u.read("out/report.html"), "The recourse, on average", "sell of wheat")
+	line := "study value farmer.toml --data farmer-years.csv -o value"
+	u.run(0, line+" --shard 1/1")
+	worth := u.json(0, line)
+	u.near(worth, "stochastic", 108390, 1e-6)
+	u.near(worth, "mean_scenario", 107240, 1e-6)
+	u.near(worth, "perfect_information", 115405.5556, 1e-3)
+	_, log := u.run(1, "study value gas")
+	u.contains(log, "a problem with recourse")
+}
+
+const newsvendor = `maximize = "5*sell - 2*stock"
+constraints = ["sell <= stock", "sell <= demand"]
+decisions.stock = { min = 0 }
+decisions.sell = { min = 0, recourse = true }
+random.demand = { column = "demand" }
+`
+
+// demands writes them to a file, and returns them sorted.
+func (u user) demands(n int) []float64 {
+	random, lines := rand.New(rand.NewPCG(2, 3)), []string{"demand"}
+	var all []float64
+	for range n {
+		all = append(all, 50*math.Exp(random.NormFloat64()/3))
+		lines = append(lines, fmt.Sprint(all[len(all)-1]))
+	}
+	u.write("demands.csv", strings.Join(lines, "\n"))
+	slices.Sort(all)
+	return all
+}
+
+func TestADecompositionFindsTheNewsvendorsQuantile(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	const n = 20_001
+	demands := u.demands(n)
+	profit := func(stock float64) (total float64) {
+		for _, demand := range demands {
+			total += (5*min(stock, demand) - 2*stock) / n
+		}
+		return total
+	}
+	u.write("p.toml", newsvendor)
+	best := profit(demands[n*3/5])
+	solved := u.json(0, "solve p.toml --data demands.csv")
+	u.near(solved, "objective", best, 1e-6*best)
+	if bound := solved["bound"].(float64); bound < best*(1-1e-12) || bound > best*(1+1e-6) {
+		t.Errorf("the bound is %v, and the optimum %v", bound, best)
+	}
+	u.write("p.toml", newsvendor+"[[chance]]\nrisk = 0.05\nhold = ['sell >= demand']")
+	solved = u.json(0, "solve p.toml --data demands.csv")
+	u.near(solved["decisions"].(object), "stock", demands[n-1-n/20], 1e-6)
+	u.near(solved, "objective", profit(demands[n-1-n/20]), 1e-6)
+	u.same(first(solved, "chance").(object)["failures"], float64(n/20))
+}
+
+func TestAScenarioWithoutRecourseCutsTheFirstStageAndIsNamed(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	demands := u.demands(9000)
+	mustServe := strings.Replace(newsvendor, "sell <= demand", "sell == demand", 1)
+	u.write("p.toml", mustServe)
+	u.near(u.json(0, "solve p.toml --data demands.csv")["decisions"].(object), "stock", demands[8999], 1e-7)
+
+	u.write("given.json", fmt.Sprintf(`{"decisions": {"stock": %v}}`, demands[8996]))
+	line := "validate p.toml --solution given.json --data demands.csv"
+	validated := u.json(0, line)
+	u.same(validated["no_recourse"], 3.0)
+	lines := strings.Split(u.read("demands.csv"), "\n")
+	for _, row := range validated["no_recourse_rows"].([]any) {
+		u.contains(fmt.Sprint(demands[8997:]), lines[int(row.(float64))])
+	}
+	u.contains(fmt.Sprint(validated["warnings"], validated["broken"]), "3 of 9,000 scenarios have no recourse", "sell == demand")
+	u.same(u.json(0, line+" --shards 3 -o parts"), validated)
+
+	u.write("p.toml", strings.Replace(mustServe, "stock = { min = 0 }", "stock = { min = 0, max = 100 }", 1))
+	refused := u.json(3, "solve p.toml --data demands.csv")
+	u.same(refused["status"], "infeasible")
+	u.contains(refused["message"].(string), "No decisions leave a recourse in every scenario", "sell == demand")
+
+	for _, endless := range []string{`["sell <= stock"]`, `["sell >= demand"]`} {
+		u.write("p.toml", strings.Replace(newsvendor, `["sell <= stock", "sell <= demand"]`, endless, 1)+"[[chance]]\nrisk = 0.1\nhold = ['stock >= demand']")
+		u.same(u.json(3, "solve p.toml --data demands.csv")["status"], "unbounded")
+	}
+}
+
+func TestRecourseGivesTheSameOnAnyNumberOfThreads(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.example("capacity")
+	u.write("costly.toml", strings.Replace(u.read("capacity.toml"), "30*sum(short)", "demand[0]/3*sum(short)", 1))
+	for _, line := range []string{"run capacity.toml -n 5000 --fresh 9000", "run costly.toml -n 300 --fresh 5000"} {
+		one, several := u.json(0, line+" --threads 1"), u.json(0, line+" --threads 5")
+		for _, key := range []string{"objective", "bound", "decisions", "recourse", "chance", "validation"} {
+			u.same(one[key], several[key])
+		}
+	}
+}
+
+func TestWhatRecourseCannotDoIsRefusedAtItsLine(t *testing.T) {
+	u := newUser(t)
+	u.demands(10)
+	chance := "[[chance]]\nrisk = 0.1\nhold = ['sell >= demand']\n"
+	for _, c := range []struct {
+		old, new string
+		line     float64
+		words    string
+	}{
+		{"5*sell", "5*sqrt(sell)", 1, "decision rule"},
+		{"sell <= stock", "sell*stock <= 9", 2, "must be linear"},
+		{"sell <= stock", "sell <= max(stock, 3)", 2, "binary decision"},
+		{"5*sell - 2*stock", "quantile(5*sell - 2*stock, 0.1)", 1, "a mean, or a cvar"},
+		{"sell <= stock", "mean(sell) <= stock", 2, "a measure can only be the whole objective"},
+		{`"demand" }`, `"demand" }` + "\n" + chance + chance, 11, "only one chance constraint"},
+		{`"demand" }`, `"demand" }` + "\n[[chance]]\nrisk = 0.1\neach = true\nhold = ['sell >= demand', 'sell >= 1']", 9, "each makes several"},
+	} {
+		u.write("p.toml", strings.Replace(newsvendor, c.old, c.new, 1))
+		refusal := u.json(1, "solve p.toml --data demands.csv")["error"].(object)
+		u.same([]any{refusal["line"], refusal["unsupported"]}, []any{c.line, true})
+		u.contains(refusal["message"].(string), c.words)
+	}
+	u.write("p.toml", newsvendor)
+	t.Setenv("CHANCERY_HIGHS", filepath.Join(u.dir, "absent"))
+	_, log := u.run(1, "solve p.toml --data demands.csv")
+	u.contains(log, "the problem has recourse", "chancery engine install")
+}
+
+const reservoir = `maximize = "sum(sqrt(release + 1))"
+decisions.release = { size = 6, min = 0, max = 40, sees = "inflow[0:i]" }
+random.inflow = { size = 6, draw = "lognormal(mean=20, sd=7)" }
+[[chance]]
+risk = 0.05
+hold = ["20 + cumsum(inflow - release) >= 0"]
+`
+
+func TestARuleDoesAsWellAsOneWrittenByHand(t *testing.T) {
+	u := newUser(t)
+	u.write("rule.toml", reservoir)
+	u.write("hand.toml", strings.Replace(reservoir, `decisions.release = { size = 6, min = 0, max = 40, sees = "inflow[0:i]" }`, `steps = """
+release := constant
+k := 0
+for t := range 6 {
+	for j := range t { release[t] += slope[k]*inflow[j]; k++ }
+	release[t] = min(max(release[t], 0), 40)
+}
+"""
+decisions.constant = { size = 6, start = 20 }
+decisions.slope = { size = 15 }`, 1))
+	rule, hand := u.json(0, "run rule.toml -n 20000 --fresh 9000 -o out"), u.json(0, "run hand.toml -n 20000 --fresh 9000")
+	if rule["objective"].(float64) < hand["objective"].(float64)*(1-1e-4) {
+		t.Errorf("the rule gets %v, and by hand %v", rule["objective"], hand["objective"])
+	}
+	found := rule["rules"].(object)["release"].(object)
+	var slopes []any
+	for i, row := range found["slopes"].([]any) {
+		u.same(len(row.([]any)), i)
+		slopes = append(slopes, row.([]any)...)
+	}
+	spell := strings.NewReplacer(" ", ", ").Replace
+	u.write("hand.json", fmt.Sprintf(`{"decisions": {"constant": %s, "slope": %s}}`, spell(fmt.Sprint(found["constant"])), spell(fmt.Sprint(slopes))))
+	asRule, byHand := u.json(0, "validate rule.toml --solution out/solution.json -n 9000"), u.json(0, "validate hand.toml --solution hand.json -n 9000")
+	u.near(asRule, "objective", byHand["objective"].(float64), 1e-9)
+	u.same(first(asRule, "chance").(object)["failures"], first(byHand, "chance").(object)["failures"])
+
+	u.write("other.toml", strings.Replace(reservoir, "inflow[0:i]", "inflow[i-1]", 1))
+	_, log := u.run(1, "validate other.toml --solution out/solution.json -n 100")
+	u.contains(log, "sees other values")
+}
+
+func TestARuleCannotSeeTheFutureByMistake(t *testing.T) {
+	u := newUser(t)
+	for sees, want := range map[string]string{
+		"inflow[i-1]":                  "[0 1 1 1 1 1]",
+		"inflow[i-2:i]":                "[0 1 2 2 2 2]",
+		"sum(inflow[0:i])":             "[0 1 1 1 1 1]",
+		"[inflow[i-1], inflow[i-3]]":   "[0 1 1 2 2 2]",
+		"where(i > 1, inflow[i-2], 0)": "[0 0 1 1 1 1]",
+		"inflow[0:i+1]":                "[1 2 3 4 5 6]",
+		"inflow":                       "release[0] sees inflow[5]",
+		"sum(inflow)":                  "release[0] sees inflow[5]",
+	} {
+		u.write("p.toml", strings.Replace(reservoir, "inflow[0:i]", sees, 1))
+		result := u.json(0, "run p.toml -n 300 --fresh 100")
+		var counts []int
+		for _, row := range result["rules"].(object)["release"].(object)["slopes"].([]any) {
+			counts = append(counts, len(row.([]any)))
+		}
+		u.contains(fmt.Sprint(counts, result["warnings"]), want)
+		u.same(strings.Contains(fmt.Sprint(result["warnings"]), "future"), strings.Contains(want, "sees"))
+	}
+	u.write("p.toml", strings.Replace(reservoir, "inflow[0:i]", "release[0:i]", 1))
+	_, log := u.run(1, "run p.toml")
+	u.contains(log, "p.toml:2", "is a decision")
+}
+
+func TestPublicSMPSProblemsGiveTheirOptima(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	for name, want := range map[string]float64{"electric": 381.853333, "airlift": 249101.672072, "assets": -723.838613, "fxm": 18416.759028, "sslp": -121.6} {
+		solved := u.json(0, "run", testkit.Shared(t, "smps/"+name+".cor"))
+		u.near(solved, "objective", want, 1e-6*math.Abs(want))
+		u.near(solved, "bound", want, 1e-5*math.Abs(want))
+	}
+	for name, want := range map[string]float64{"lands": 225.624, "gbd": 1655.628} {
+		validation := u.json(0, "run -n 20000 --fresh 200000", testkit.Shared(t, "smps/"+name+".cor"))["validation"].(object)
+		u.near(validation, "objective", want, 4*validation["standard_error"].(float64))
+	}
+	_, log := u.run(1, "run", testkit.Shared(t, "smps/fxm-three-stages.cor"))
+	u.contains(log, "3 stages", "TIME3")
+
+	u.run(0, "sample -n 60 -o storm.arrow", testkit.Shared(t, "smps/storm.cor"))
+	u.run(0, "regenerate storm.arrow -o again.arrow")
+	one := u.json(0, "solve --data storm.arrow --threads 1", testkit.Shared(t, "smps/storm.cor"))
+	u.near(one, "objective", 15498700, 2e5)
+	u.same(u.json(0, "solve --data again.arrow --threads 3", testkit.Shared(t, "smps/storm.cor"))["decisions"], one["decisions"])
+}
