@@ -146,7 +146,9 @@ class Problem:
                 cost[recourse] = shares[i] * own
         for place in (width - 3, width - 2):
             add(first + place + width * np.arange(n), self.weights, 0, RISK * self.weights.sum() * (1 + 1e-12))
-        found = milp(cost, constraints=LinearConstraint(sparse.vstack(rows), lows, highs), bounds=Bounds(lower, upper), integrality=whole, options={"mip_rel_gap": 1e-7})
+        found = milp(
+            cost, constraints=LinearConstraint(sparse.vstack(rows), lows, highs), bounds=Bounds(lower, upper), integrality=whole, options={"mip_rel_gap": 1e-7}
+        )
         return float(found.fun), found.x
 
     def judge(self, capacity: Array, opened: Array) -> tuple[float, float]:
@@ -174,7 +176,9 @@ def check(binary: str, seed: int, case: int) -> tuple[Kind, float, float, str]:
     with tempfile.TemporaryDirectory() as folder:
         problem.write(Path(folder))
         began = time.perf_counter()
-        done = subprocess.run([binary, "solve", "problem.toml", "--data", "rows.csv", "--json"], cwd=folder, capture_output=True, text=True, timeout=300, check=False)
+        done = subprocess.run(
+            [binary, "solve", "problem.toml", "--data", "rows.csv", "--json"], cwd=folder, capture_output=True, text=True, timeout=300, check=False
+        )
     seconds, result = time.perf_counter() - began, json.loads(done.stdout)
     if result.get("status") != "solved":
         return k, seconds, np.inf, done.stderr.strip()

@@ -25,9 +25,10 @@ type Period struct {
 	From  string `json:"from,omitempty"`
 	To    string `json:"to,omitempty"`
 	// Status is that of its own solve. Unless that is solved, it has Kept the decisions of the last period that was.
-	Status    solver.Status    `json:"status"`
-	Kept      bool             `json:"kept,omitempty"`
-	Decisions solver.Decisions `json:"decisions"`
+	Status    solver.Status          `json:"status"`
+	Kept      bool                   `json:"kept,omitempty"`
+	Decisions solver.Decisions       `json:"decisions"`
+	Rules     map[string]solver.Rule `json:"rules,omitempty"`
 	// Objective is the one that was realised on the tested rows.
 	Objective float64         `json:"objective"`
 	Chance    []PeriodFailure `json:"chance"`
@@ -191,6 +192,7 @@ func (backtestStudy) test(ctx context.Context, s *Study, model solver.Model, o O
 		return err
 	}
 	p := &Period{First: d.Train + period*d.Every + 1, Status: own.Status, Kept: kept != nil && own.Status != solver.Solved, Decisions: used.Decisions}
+	p.Rules = p.Decisions.Rules()
 	p.Last = p.First + tested.Len() - 1
 	p.Objective = used.Validation.Objective
 	p.Chance = []PeriodFailure{}

@@ -70,6 +70,14 @@ func (s *Solution) UnmarshalJSON(text []byte) (err error) {
 	if err := json.Unmarshal(text, (*plain)(s)); err != nil {
 		return err
 	}
+	if s.Previous != nil { // of whose rules only the shape counts, since no formula can ask for them
+		s.Previous, _ = s.Previous.WithRules(s.Rules)
+	}
+	if p := s.Period; p != nil {
+		if p.Decisions, err = p.Decisions.WithRules(p.Rules); err != nil {
+			return err
+		}
+	}
 	s.Decisions, err = s.Decisions.WithRules(s.Rules)
 	return err
 }

@@ -36,7 +36,7 @@ func TestTheFarmerAndWhatInformationIsWorthToHim(t *testing.T) {
 	testkit.Near(u, "wheat sold", first(solved["recourse"], "sell").(float64), (140+225+310)/3, 1e-8)
 	u.contains(u.read("out/report.html"), "The recourse, on average", "sell of wheat")
 	line := "study value farmer.toml --data farmer-years.csv -o value"
-	u.run(0, line+" --shard 1/1")
+	u.run(0, line+" --shard 0/1")
 	worth := u.json(0, line)
 	u.near(worth, "stochastic", 108390, 1e-6)
 	u.near(worth, "mean_scenario", 107240, 1e-6)
@@ -83,6 +83,8 @@ func TestADecompositionFindsTheNewsvendorsQuantile(t *testing.T) {
 	if bound := solved["bound"].(float64); bound < best*(1-1e-12) || bound > best*(1+1e-6) {
 		t.Errorf("the bound is %v, and the optimum %v", bound, best)
 	}
+	u.write("p.toml", strings.Replace(newsvendor, "5*sell", "2*mean(sell) + mean(3*sell)", 1))
+	u.near(u.json(0, "solve p.toml --data demands.csv"), "objective", best, 1e-6*best)
 	u.write("p.toml", newsvendor+"[[chance]]\nrisk = 0.05\nhold = ['sell >= demand']")
 	solved = u.json(0, "solve p.toml --data demands.csv")
 	u.near(solved["decisions"].(object), "stock", demands[n-1-n/20], 1e-6)
@@ -125,11 +127,8 @@ func TestRecourseGivesTheSameOnAnyNumberOfThreads(t *testing.T) {
 	u := newUser(t)
 	u.example("capacity")
 	u.write("costly.toml", strings.Replace(u.read("capacity.toml"), "30*sum(short)", "demand[0]/3*sum(short)", 1))
-	for _, line := range []string{"run capacity.toml -n 5000 --fresh 9000", "run costly.toml -n 300 --fresh 5000"} {
-		one, several := u.json(0, line+" --threads 1"), u.json(0, line+" --threads 5")
-		for _, key := range []string{"objective", "bound", "decisions", "recourse", "chance", "validation"} {
-			u.same(one[key], several[key])
-		}
+	for _, line := range []string{"study size capacity.toml --sizes 5000 --replications 1 --fresh 9000", "study size costly.toml --sizes 200 --replications 1 --fresh 4200"} {
+		u.same(u.json(0, line+" --threads 1 -o "+t.TempDir()), u.json(0, line+" --threads 5 -o "+t.TempDir()))
 	}
 }
 
@@ -146,7 +145,7 @@ func TestWhatRecourseCannotDoIsRefusedAtItsLine(t *testing.T) {
 		{"sell <= stock", "sell*stock <= 9", 2, "must be linear"},
 		{"sell <= stock", "sell <= max(stock, 3)", 2, "binary decision"},
 		{"5*sell - 2*stock", "quantile(5*sell - 2*stock, 0.1)", 1, "a mean, or a cvar"},
-		{"sell <= stock", "mean(sell) <= stock", 2, "a measure can only be the whole objective"},
+		{"sell <= stock", "mean(sell) <= stock", 2, "a measure can only stand in the objective"},
 		{`"demand" }`, `"demand" }` + "\n" + chance + chance, 11, "only one chance constraint"},
 		{`"demand" }`, `"demand" }` + "\n[[chance]]\nrisk = 0.1\neach = true\nhold = ['sell >= demand', 'sell >= 1']", 9, "each makes several"},
 	} {
@@ -205,6 +204,8 @@ decisions.slope = { size = 15 }`, 1))
 
 func TestARuleCannotSeeTheFutureByMistake(t *testing.T) {
 	u := newUser(t)
+	u.write("p.toml", reservoir)
+	u.run(0, "sample p.toml -n 100 -o rows.arrow")
 	for sees, want := range map[string]string{
 		"inflow[i-1]":                  "[0 1 1 1 1 1]",
 		"inflow[i-2:i]":                "[0 1 2 2 2 2]",
@@ -216,7 +217,7 @@ func TestARuleCannotSeeTheFutureByMistake(t *testing.T) {
 		"sum(inflow)":                  "release[0] sees inflow[5]",
 	} {
 		u.write("p.toml", strings.Replace(reservoir, "inflow[0:i]", sees, 1))
-		result := u.json(0, "run p.toml -n 300 --fresh 100")
+		result := u.json(0, "solve p.toml --data rows.arrow --max-epochs 1000000")
 		var counts []int
 		for _, row := range result["rules"].(object)["release"].(object)["slopes"].([]any) {
 			counts = append(counts, len(row.([]any)))

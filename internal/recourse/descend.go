@@ -2,6 +2,7 @@ package recourse
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 
@@ -104,7 +105,9 @@ func (d *descent) next(ctx context.Context) (x []float64, hoped float64, _ error
 	var far *highs.Solution // without the trust region
 	for ; d.radius < endless; d.radius *= widening {
 		near, err := d.master.lowest(ctx, centre, d.radius)
-		if err != nil {
+		if errors.Is(err, highs.ErrFailed) && d.best != nil {
+			break
+		} else if err != nil {
 			return nil, 0, err
 		}
 		gain, enough := 0.0, 0.0
@@ -119,7 +122,10 @@ func (d *descent) next(ctx context.Context) (x []float64, hoped float64, _ error
 		}
 		if far == nil {
 			far = new(highs.Solution)
-			if *far, err = d.master.lowest(ctx, centre, math.Inf(1)); err != nil || d.ends(far) {
+			*far, err = d.master.lowest(ctx, centre, math.Inf(1))
+			if errors.Is(err, highs.ErrFailed) { // which the engine may say of an unbounded programme
+				far.Status = highs.Unbounded
+			} else if err != nil || d.ends(far) {
 				return nil, 0, err
 			}
 		}
@@ -128,7 +134,7 @@ func (d *descent) next(ctx context.Context) (x []float64, hoped float64, _ error
 		}
 	}
 	d.ending = highs.Stopped
-	if far == nil || far.Status == highs.Unbounded && d.best != nil && d.hasRunAway() {
+	if (far == nil || far.Status == highs.Unbounded) && d.best != nil && d.hasRunAway() {
 		d.ending = highs.Unbounded
 	}
 	return nil, 0, nil

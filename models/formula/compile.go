@@ -224,6 +224,7 @@ func (c *compilation) readObjective(t *tracer) {
 		o.Measure, o.Level, c.objective = s.measure, s.level, s.of
 	} else {
 		c.objective, c.inObjective = c.splitMeasures(t.number(formula, "the objective"))
+		c.absorbMeasures()
 	}
 	if o.Measure == solver.Mean {
 		c.counted = c.splitCounts(c.objective, formula.at)

@@ -143,11 +143,12 @@ func (c *compilation) readStatistic(t *tracer, n *term) *statistic {
 func (c *compilation) readMeasure(t *tracer, n *term) value {
 	const mostStatistics = 1000 // each takes a pass of its own
 	s := c.readStatistic(t, n)
-	if !c.Varying(s.of) && s.isSpread() {
+	fixed := !c.Varying(s.of) && !c.reacts(s.of)
+	if fixed && s.isSpread() {
 		return scalar(c.Number(0))
-	} else if !c.Varying(s.of) && s.measure != solver.Probability {
+	} else if fixed && s.measure != solver.Probability {
 		return scalar(s.of)
-	} else if !c.Varying(s.of) {
+	} else if fixed {
 		n.at.fail("nothing in this condition is random, so it has no probability")
 	} else if c.byStandIn == nil {
 		c.byStandIn = map[expr.ID]*statistic{}

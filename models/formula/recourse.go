@@ -7,6 +7,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/staged"
+	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -49,7 +50,7 @@ func (c *compilation) takeForSecondStage(one namedClause) bool {
 
 func (c *compilation) refuseMeasure(root expr.ID) {
 	if s := c.standsIn(root); s != nil {
-		s.at.refuse("with recourse, a measure can only be the whole objective, as mean(…) or as cvar(…, level) to minimise: " +
+		s.at.refuse("with recourse, a measure can only stand in the objective: " +
 			"put a limit on a probability in a [[chance]], or use a decision rule (sees) in place of the recourse")
 	}
 }
@@ -128,13 +129,30 @@ func (c *compilation) linkStages(m *Model) {
 	m.constraints = c.compile(slices.Concat(c.parts...), nil)
 }
 
+// absorbMeasures makes one measure of an objective with recourse that adds up means, or that adds a CVaR to a sure cost.
+func (c *compilation) absorbMeasures() {
+	if c.recourse == nil {
+		return
+	}
+	isSure := !c.Varying(c.objective) && !c.reacts(c.objective)
+	for _, t := range c.inObjective {
+		if t.measure == solver.CVaR && t.factor > 0 && isSure && len(c.inObjective) == 1 {
+			c.spec.Objective.Measure, c.spec.Objective.Level = solver.CVaR, t.level
+		} else if t.measure != solver.Mean {
+			t.at.refuse(onlyMeans)
+		}
+		c.objective = c.Apply(vec.Add, c.objective, c.times(t.factor, t.of))
+		t.used = false
+	}
+	c.inObjective = nil
+}
+
+const onlyMeans = "with recourse, the objective is a mean, or a cvar to minimise: write one of those, or use a decision rule (sees) in place of the recourse"
+
 func (c *compilation) checkStagedObjective() {
 	o := c.spec.Objective
-	if c.inObjective != nil {
-		c.refuseMeasure(c.Variable(firstStandIn))
-	}
 	if o.Measure != solver.Mean && (o.Measure != solver.CVaR || o.Maximize) {
-		c.objectiveAt.refuse("with recourse, the objective is a mean, or a cvar to minimise: write one of those, or use a decision rule (sees) in place of the recourse")
+		c.objectiveAt.refuse(onlyMeans)
 	}
 }
 
