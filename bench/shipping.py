@@ -110,7 +110,7 @@ class Problem:
         return cost, np.vstack([supply, demand]), np.r_[np.full(p, -np.inf), self.demand[i]], upper
 
     def whole_recourse(self) -> Array:
-        return np.r_[np.full(self.plants * self.shops, self.kind.whole == "trucks"), np.zeros(self.shops)]
+        return np.concatenate([np.full(self.plants * self.shops, self.kind.whole == "trucks"), np.zeros(self.shops)])
 
     def optimum(self) -> tuple[float, Array]:
         """The columns are capacity, open and the CVaR's level, and for each scenario its recourse, two failures and its excess."""
