@@ -23,6 +23,7 @@ from importing import importing
 from jupyter_client.manager import start_new_kernel
 from networks import networks
 from planning import linear
+from records import records
 from spellings import spellings
 
 SIZE = 100_000
@@ -278,6 +279,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "passes": passes,
     "textbook": textbook,
     "import": importing,
+    "records": records,
     "linear": linear,
     "networks": networks,
     "spellings": spellings,

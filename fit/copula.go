@@ -5,10 +5,13 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/interp"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/portable"
 )
 
 // A Copula joins the variables that vary. It is fitted to the ranks of their values, so it does not depend on their laws.
@@ -17,7 +20,7 @@ type Copula struct {
 	DF          float64     `json:"df,omitempty"`
 	Variables   []string    `json:"variables"`
 	Correlation [][]float64 `json:"correlation"`
-	// Gain is its log-likelihood, less that of the other kind.
+	// Gain is its log-likelihood, less that of the other kind. It is 0 if only one kind was tried.
 	Gain float64 `json:"gain"`
 }
 
@@ -30,64 +33,101 @@ type candidate struct {
 	likelihood  float64
 }
 
+const (
+	// falseAlarm is the chance of finding a dependence of one kind where there is none.
+	falseAlarm = 0.01
+	// A copula is fitted on so many rows that they, times the pairs of columns, are within mostWork, but on no fewer than leastCopulaRows.
+	mostWork, leastCopulaRows = 5e7, 2000
+	// A vector needs rowsToTellKinds for each element before a t copula can be told from a Gaussian one.
+	rowsToTellKinds = 5
+)
+
 func (r *Result) fitCopula(ctx context.Context, threads int) (*Copula, error) {
-	const (
-		falseAlarm = 0.01
-		mostWork   = 5e7 // rows times pairs of columns
-		leastRows  = 2000
-	)
-	c := &Copula{Kind: "gaussian"}
-	var columns []Column
-	for _, own := range r.Columns {
-		if own.sample.low < own.sample.high {
-			columns, c.Variables = append(columns, own), append(c.Variables, own.Variable)
-		}
-	}
+	columns := slices.DeleteFunc(slices.Clone(r.Columns), func(c Column) bool { return c.sample.low == c.sample.high })
 	d := len(columns)
 	if d < 2 {
 		return nil, nil
 	}
-	n := len(columns[0].values)
-	ranks := doubledRanks(columns, min(n, max(int(mostWork)/d/d, leastRows)))
-	fits := make([]candidate, 1+len(freedoms))
+	rows := min(len(columns[0].values), max(int(mostWork)/d/d, leastCopulaRows))
+	untied := slices.DeleteFunc(slices.Clone(columns), func(c Column) bool { return c.sample.isTied() })
+	hasVector := slices.ContainsFunc(columns, func(c Column) bool { return c.group.size > 1 })
+	c := &Copula{Kind: "gaussian"}
+	var (
+		correlation *mat.SymDense
+		dependent   bool
+		err         error
+	)
+	// Shared ranks look like extremes that come together, so only columns without them choose the kind.
+	if len(untied) >= 2 && 3*len(untied) > 2*d && (!hasVector || rows >= rowsToTellKinds*d) {
+		correlation, err = c.chooseKind(ctx, untied, rows, threads)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if hasVector || len(untied) < d {
+		matched := newRankMatcher(columns, rows)
+		dependent = matched.showsDependence()
+		correlation, err = matched.correlation(ctx)
+	} else {
+		dependent = hasStrongPair(correlation, rows)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.Kind == "gaussian" && !dependent {
+		r.Notes = append(r.Notes, "The columns seem independent of one another, so there is no correlation.")
+		return nil, nil
+	}
+	if rows < 2*len(r.groups) {
+		r.Warnings = append(r.Warnings, "there are too few rows for so many columns, so the correlations are mostly noise")
+	}
+	for i, own := range columns {
+		c.Variables, c.Correlation = append(c.Variables, own.Variable), append(c.Correlation, make([]float64, d))
+		for j := range d {
+			c.Correlation[i][j] = math.Round(1e6*correlation.At(i, j)) / 1e6
+		}
+	}
+	return c, nil
+}
+
+// chooseKind sets the kind of the greatest likelihood, less a charge for the degrees of freedom, and returns its matrix.
+func (c *Copula) chooseKind(ctx context.Context, columns []Column, rows, threads int) (*mat.SymDense, error) {
+	ranks, tried := doubledRanks(columns, rows), append([]float64{math.Inf(1)}, freedoms...)
+	normals := make([]float64, 2*len(columns[0].values)-1)
+	for rank := range normals {
+		normals[rank] = distuv.UnitNormal.Quantile((float64(rank)/2 + 1) / float64(len(columns[0].values)+1))
+	}
+	fits := make([]candidate, len(tried))
 	err := parallel.For(ctx, len(fits), threads, func(_, i int) error {
-		fits[i] = fitElliptical(ranks, n, append([]float64{math.Inf(1)}, freedoms...)[i])
+		fits[i] = fitElliptical(ranks, normals, tried[i])
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	best, strongest, rows := 1, 0.0, float64(len(ranks))
-	for i := range fits[1:] {
-		if fits[1+i].likelihood > fits[best].likelihood {
-			best = 1 + i
+	best := 1
+	for i := 2; i < len(fits); i++ {
+		if fits[i].likelihood > fits[best].likelihood {
+			best = i
 		}
 	}
-	c.Gain = fits[best].likelihood - fits[0].likelihood
-	if c.Gain > math.Log(rows)/2 {
-		c.Kind, c.DF = "t", freedoms[best-1]
-	} else {
-		c.Gain, best = -c.Gain, 0
+	gain := fits[best].likelihood - fits[0].likelihood
+	if gain > math.Log(float64(rows))/2 {
+		c.Kind, c.DF, c.Gain = "t", tried[best], gain
+		return fits[best].correlation, nil
 	}
+	c.Gain = -gain
+	return fits[0].correlation, nil
+}
+
+func hasStrongPair(correlation *mat.SymDense, rows int) bool {
+	d, strongest := correlation.SymmetricDim(), 0.0
 	for i := range d {
-		c.Correlation = append(c.Correlation, make([]float64, d))
-		for j := range d {
-			c.Correlation[i][j] = math.Round(1e6*fits[best].correlation.At(i, j)) / 1e6
-			if i != j {
-				strongest = max(strongest, math.Abs(c.Correlation[i][j]))
-			}
+		for j := range i {
+			strongest = max(strongest, math.Abs(correlation.At(i, j)))
 		}
 	}
-	if best == 0 && math.Atanh(strongest)*math.Sqrt(rows-3) < -distuv.UnitNormal.Quantile(falseAlarm/float64(d*(d-1))) {
-		r.Notes = append(r.Notes, "The columns seem independent of one another, so there is no correlation.")
-		return nil, nil
-	} else if rows < float64(2*d) {
-		r.Warnings = append(r.Warnings, "there are too few rows for so many columns, so the correlations are mostly noise")
-	}
-	if slices.ContainsFunc(columns, func(c Column) bool { return len(newEmpirical(c.sample).values) <= fewValues }) {
-		r.Notes = append(r.Notes, "A column with few different values has many ties, so its correlations come out weaker than in the data.")
-	}
-	return c, nil
+	return math.Atanh(min(strongest, 1))*math.Sqrt(float64(rows-3)) >= -distuv.UnitNormal.Quantile(falseAlarm/float64(d*(d-1)))
 }
 
 // doubledRanks gives, for some rows at even steps, twice each value's rank from 0. Ties share the mean of theirs.
@@ -104,55 +144,68 @@ func doubledRanks(columns []Column, rows int) [][]int {
 	return ranks
 }
 
-// fitElliptical weighs the rows again and again, as the EM algorithm does for a t law. df is infinite for the Gaussian copula.
-func fitElliptical(ranks [][]int, n int, df float64) (c candidate) {
-	const iterations = 6
-	var margin interface {
-		Quantile(float64) float64
-		LogProb(float64) float64
-	} = distuv.UnitNormal
-	if !math.IsInf(df, 1) {
-		margin = distuv.StudentsT{Sigma: 1, Nu: df}
+// studentScores turns normal scores into those of Student's law at the same ranks. It interpolates, as exact quantiles would take most of a fit's time.
+func studentScores(normals []float64, df float64) []float64 {
+	const knots, reach = 400, 7.0 // in asinh(t), which covers the ranks of mostRows at 2 degrees of freedom
+	var zs, ts []float64
+	for i := range knots + 1 {
+		t := reach * float64(2*i-knots) / knots
+		zs, ts = append(zs, portable.NormalOfStudent(math.Sinh(t), df)), append(ts, t)
 	}
-	rows, d := len(ranks), len(ranks[0])
-	scores, known, margins := mat.NewDense(rows, d, nil), map[int][2]float64{}, 0.0
+	var curve interp.AkimaSpline
+	_ = curve.Fit(zs, ts) // which never fails
+	scores := make([]float64, len(normals))
+	for i, z := range normals {
+		scores[i] = math.Sinh(curve.Predict(z))
+	}
+	return scores
+}
+
+// scoresOf returns the rows' scores in a margin, and the sum of their log-densities there. df is infinite for the normal law.
+func scoresOf(ranks [][]int, normals []float64, df float64) (scores *mat.Dense, margins float64) {
+	var margin distribution = distuv.UnitNormal
+	byRank := normals
+	if !math.IsInf(df, 1) {
+		margin, byRank = newStudent(0, 1, df), studentScores(normals, df)
+	}
+	counts := make([]float64, len(byRank))
+	scores = mat.NewDense(len(ranks), len(ranks[0]), nil)
 	for i, row := range ranks {
+		own := scores.RawRowView(i)
 		for j, rank := range row {
-			if _, ok := known[rank]; !ok {
-				score := margin.Quantile((float64(rank)/2 + 1) / float64(n+1))
-				known[rank] = [2]float64{score, margin.LogProb(score)}
-			}
-			scores.Set(i, j, known[rank][0])
-			margins += known[rank][1]
+			own[j] = byRank[rank]
+			counts[rank]++
 		}
 	}
-	weighted, dimension := mat.DenseCopyOf(scores), float64(d)
+	return scores, points{byRank, counts}.logLikelihood(margin)
+}
+
+// fitElliptical weighs the rows again and again, as the EM algorithm does for a t law.
+func fitElliptical(ranks [][]int, normals []float64, df float64) (c candidate) {
+	const iterations = 6
+	scores, margins := scoresOf(ranks, normals, df)
+	rows, dimension := float64(len(ranks)), float64(len(ranks[0]))
+	weighted, reduced := mat.DenseCopyOf(scores), new(mat.Dense)
 	for range iterations {
 		var (
-			root    mat.TriDense
-			reduced mat.Dense
-			factor  mat.Cholesky
+			root   mat.TriDense
+			factor mat.Cholesky
 		)
 		c.correlation = correlationOf(weighted, &factor)
 		factor.UTo(&root)
 		_ = root.InverseTri(&root) // a poor condition only blunts the choice of df
 		reduced.Mul(scores, &root)
-		c.likelihood = -margins - float64(rows)*factor.LogDet()/2
-		for i := range rows {
-			distance := mat.Dot(reduced.RowView(i), reduced.RowView(i))
-			if math.IsInf(df, 1) {
-				c.likelihood -= (distance + dimension*math.Log(2*math.Pi)) / 2
-				continue
-			}
-			whole, _ := math.Lgamma((df + dimension) / 2)
-			half, _ := math.Lgamma(df / 2)
-			c.likelihood += whole - half - dimension/2*math.Log(df*math.Pi) - (df+dimension)/2*math.Log1p(distance/df)
-			for j := range d {
-				weighted.Set(i, j, scores.At(i, j)*math.Sqrt((df+dimension)/(df+distance)))
-			}
-		}
+		c.likelihood = -margins - rows*factor.LogDet()/2
 		if math.IsInf(df, 1) {
-			break
+			all := reduced.RawMatrix().Data
+			c.likelihood -= (floats.Dot(all, all) + rows*dimension*math.Log(2*math.Pi)) / 2
+			return c
+		}
+		c.likelihood += rows * (logGamma((df+dimension)/2) - logGamma(df/2) - dimension/2*math.Log(df*math.Pi))
+		for i := range ranks {
+			distance := floats.Dot(reduced.RawRowView(i), reduced.RawRowView(i))
+			c.likelihood -= (df + dimension) / 2 * math.Log1p(distance/df)
+			floats.ScaleTo(weighted.RawRowView(i), math.Sqrt((df+dimension)/(df+distance)), scores.RawRowView(i))
 		}
 	}
 	return c

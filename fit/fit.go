@@ -2,16 +2,17 @@
 //
 // Each law is fitted by maximum likelihood. They are ranked by the Bayesian information
 // criterion, which charges a law for each parameter. A Gaussian or t copula joins the columns.
+// The elements of a vector share a family, and paths that are drawn from their laws are set against the rows.
 package fit
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/remedy"
@@ -26,11 +27,14 @@ type Result struct {
 	Copula   *Copula  `json:"copula,omitempty"` // nil if the columns seem independent of one another
 	Warnings []string `json:"warnings,omitempty"`
 	Notes    []string `json:"notes,omitempty"`
+	// Checks set the paths that the laws draw for each vector against its rows.
+	Checks []Check `json:"checks,omitempty"`
 
+	groups       []*group
 	observations int // see restsOn
 }
 
-// A Column has the laws that suit its values, from the best.
+// A Column has the laws that suit its values. The first is the best that fits its tails, if any does.
 type Column struct {
 	Name string `json:"name"`
 	// Variable is its name in a problem file, and Vector that of the variable of which it is an element, if any.
@@ -40,8 +44,11 @@ type Column struct {
 	// Block, if above 1, is the number of neighbouring rows that count as one independent row.
 	Block float64 `json:"block"`
 
-	values []float64 // in the order of the rows
-	sample sample
+	values     []float64 // in the order of the rows
+	sample     sample
+	group      *group
+	index      int  // within it
+	passedOver bool // the second law is likelier than the first
 }
 
 // A Law is one candidate for a column.
@@ -57,6 +64,9 @@ type Law struct {
 	Misfits []string `json:"misfits,omitempty"`
 
 	distribution
+	charged float64  // parameters
+	counts  bool     // it draws only whole numbers, or only those that were seen
+	mass    *float64 // a value that has a probability of its own, in a law that is otherwise continuous
 }
 
 const (
@@ -77,17 +87,20 @@ func Laws(ctx context.Context, data *pipeline.Table, threads int) (*Result, erro
 	} else if err := r.take(data); err != nil {
 		return nil, err
 	}
-	err := parallel.For(ctx, len(r.Columns), parallel.Threads(threads), func(_, c int) error {
-		r.Columns[c].fit()
-		return nil
-	})
+	threads = parallel.Threads(threads)
+	if err := r.fitColumns(ctx, threads); err != nil {
+		return nil, err
+	}
+	if err := r.warnOfDependence(ctx, data.Manifest(), threads); err != nil {
+		return nil, err
+	}
+	r.warnOfMisfits()
+	copula, err := r.fitCopula(ctx, threads)
 	if err != nil {
 		return nil, err
 	}
-	r.warnOfDependence(data.Manifest())
-	r.warnOfMisfits()
-	r.Copula, err = r.fitCopula(ctx, parallel.Threads(threads))
-	return r, err
+	r.Copula = copula
+	return r, r.checkPaths(ctx, threads)
 }
 
 func (r *Result) take(data *pipeline.Table) (err error) {
@@ -111,88 +124,78 @@ func (r *Result) take(data *pipeline.Table) (err error) {
 		r.Notes = append(r.Notes, fmt.Sprintf("The laws were fitted on %s of the rows, in stretches from all over the data.", table.Count(mostRows)))
 	}
 	all, err := data.Columns()
+	if err != nil {
+		return err
+	}
+	all = slices.DeleteFunc(all, func(s pipeline.Series) bool { return s.Texts != nil })
 	taken := map[string]bool{}
+	for len(all) > 0 && len(r.Columns) <= mostColumns {
+		name, size := spreadVector(all)
+		r.takeGroup(name, all[:size], taken)
+		all = all[size:]
+	}
+	count := len(r.Columns)
 	for _, s := range all {
-		vector := ""
-		if s.Size > 0 {
-			vector = variableName(s.Name, taken)
+		count += max(s.Size, 1)
+	}
+	if count == 0 || count > mostColumns {
+		return remedy.Errorf("there are %d columns of numbers, and a fit takes from 1 to %d: %s chooses some", count, mostColumns, remedy.Columns)
+	}
+	for _, c := range r.Columns {
+		if row := slices.IndexFunc(c.values, func(v float64) bool { return !(math.Abs(v) < 1e150) }); row >= 0 {
+			return remedy.Errorf("row %d has no usable number in the column %q (%s leaves out rows that lack one)", row+1, c.Name, remedy.DropBadRows)
 		}
-		for j := 0; s.Texts == nil && j < max(s.Size, 1); j++ {
-			c := Column{Name: s.Name, Vector: vector}
-			if vector != "" {
+	}
+	return nil
+}
+
+// spreadVector recognises a vector whose elements are the first columns, as p[0], p[1] and so on. Otherwise it returns the first column alone.
+func spreadVector(all []pipeline.Series) (name string, size int) {
+	name = strings.TrimSuffix(all[0].Name, "[0]")
+	for size < len(all) && all[size].Size == 0 && all[size].Name == fmt.Sprintf("%s[%d]", name, size) {
+		size++
+	}
+	if size < 2 {
+		return all[0].Name, 1
+	}
+	return name, size
+}
+
+func (r *Result) takeGroup(name string, series []pipeline.Series, taken map[string]bool) {
+	g, vector := &group{name: name, from: len(r.Columns)}, ""
+	if len(series) > 1 || series[0].Size > 0 {
+		vector = variableName(name, taken)
+	}
+	for _, s := range series {
+		for j := range max(s.Size, 1) {
+			c := Column{Name: s.Name, Vector: vector, group: g}
+			if s.Size > 0 {
 				c.Name, c.Variable = fmt.Sprintf("%s[%d]", s.Name, j), fmt.Sprintf("_%s_%d", vector, j)
 			} else {
 				c.Variable = variableName(s.Name, taken)
 			}
-			for row := range data.Len() {
-				c.values = append(c.values, s.Numbers[row*max(s.Size, 1)+j])
-				if !(math.Abs(c.values[row]) < 1e150) {
-					return remedy.Errorf("row %d has no usable number in the column %q (%s leaves out rows that lack one)", row+1, c.Name, remedy.DropBadRows)
-				}
+			for at := j; at < len(s.Numbers); at += max(s.Size, 1) {
+				c.values = append(c.values, s.Numbers[at])
 			}
+			c.index = len(r.Columns) - g.from
 			r.Columns = append(r.Columns, c)
 		}
 	}
-	if err == nil && (len(r.Columns) == 0 || len(r.Columns) > mostColumns) {
-		return remedy.Errorf("there are %d columns of numbers, and a fit takes from 1 to %d: %s chooses some", len(r.Columns), mostColumns, remedy.Columns)
-	}
-	return err
-}
-
-func (c *Column) fit() {
-	const coarse = 3 // a deviation of whole numbers, below which a density is no probability of theirs
-	s := newSample(c.values)
-	c.sample, c.Block = s, 1
-	seen, n := newEmpirical(s), float64(len(s.x))
-	add := func(law Law, parameters int) {
-		law.LogLikelihood = s.logLikelihood(law.distribution)
-		if law.LogLikelihood-law.LogLikelihood == 0 {
-			law.BIC = float64(parameters)*math.Log(n) - 2*law.LogLikelihood
-			c.Laws = append(c.Laws, law)
-		}
-	}
-	few := len(seen.values) == 1 || len(seen.values) <= fewValues && 3*len(seen.values) <= len(s.x)
-	if few {
-		add(Law{Name: "discrete", Formula: seen.formula(), distribution: seen}, len(seen.values))
-	}
-	negated := s.mapped(func(v float64) float64 { return -v })
-	for _, f := range families {
-		if len(seen.values) == 1 || !f.counts && few && (!s.whole || s.sd < coarse || len(seen.values) < fewValues/3) {
-			continue
-		}
-		for side, own := range []sample{s, negated} {
-			if side == 1 && !f.skewed || !f.suits(own) {
-				continue
-			}
-			p := f.maximise(own)
-			law := Law{Name: f.name, Mirrored: side == 1, Formula: f.formula(p, s.sd), Parameters: map[string]float64{}, distribution: f.law(p)}
-			for i, name := range f.parameters {
-				law.Parameters[name] = p[i]
-			}
-			if law.Mirrored {
-				law.Formula, law.distribution = "-"+law.Formula, mirrored{law.distribution}
-			}
-			add(law, len(p))
-		}
-	}
-	slices.SortStableFunc(c.Laws, func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) })
+	g.size = len(r.Columns) - g.from
+	r.groups = append(r.groups, g)
 }
 
 // quantiles returns some of the column's values in order, among them the most extreme, and the best law's at the same shares.
 func (c Column) quantiles() (observed, fitted []float64) {
-	const extreme, spread = 40, 120 // points at each end, and between them
 	s, n := c.sample, len(c.sample.x)
-	for i, v := range s.x {
-		if i >= extreme && i < n-extreme && i%(n/spread+1) != 0 {
-			continue
-		}
+	for _, i := range plottedRanks(n) {
 		share, reach := (float64(i)+0.5)/float64(n), s.high-s.low
 		for reach > 0 && reach < 1e300 && (c.Laws[0].CDF(s.low-reach) > share || c.Laws[0].CDF(s.high+reach) < share) {
 			reach *= 4
 		}
 		const steps = 1 << 30
 		at := func(step int) float64 { return s.low - reach + (s.high-s.low+2*reach)*float64(step)/steps }
-		observed, fitted = append(observed, v), append(fitted, at(sort.Search(steps, func(step int) bool { return c.Laws[0].CDF(at(step)) >= share })))
+		observed, fitted = append(observed, s.x[i]), append(fitted, at(sort.Search(steps, func(step int) bool { return c.Laws[0].CDF(at(step)) >= share })))
 	}
 	return observed, fitted
 }

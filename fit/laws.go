@@ -8,48 +8,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/optimize"
-	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 )
-
-type distribution interface {
-	LogProb(x float64) float64
-	CDF(x float64) float64
-}
-
-// A sample is sorted values with their moments.
-type sample struct {
-	x                   []float64
-	low, high, mean, sd float64
-	whole               bool
-}
-
-func newSample(values []float64) sample {
-	s := sample{x: slices.Sorted(slices.Values(values))}
-	s.low, s.high = s.x[0], s.x[len(s.x)-1]
-	s.mean, s.sd = stat.PopMeanStdDev(s.x, nil)
-	s.whole = !slices.ContainsFunc(s.x, func(v float64) bool { return v != math.Round(v) })
-	return s
-}
-
-func (s sample) mapped(f func(float64) float64) sample {
-	values := make([]float64, len(s.x))
-	for i, v := range s.x {
-		values[i] = f(v)
-	}
-	return newSample(values)
-}
-
-func (s sample) logLikelihood(d distribution) (sum float64) {
-	for i := 0; i < len(s.x); {
-		from := i
-		for i < len(s.x) && s.x[i] == s.x[from] {
-			i++
-		}
-		sum += float64(i-from) * d.LogProb(s.x[from])
-	}
-	return sum
-}
 
 // A family is one of the laws of a problem file, with its parameters in their order there.
 type family struct {
@@ -57,11 +17,13 @@ type family struct {
 	parameters []string
 	suits      func(s sample) bool
 	law        func(p []float64) distribution
-	// estimate gives the parameters for some free numbers, which are 0 at a first guess, and of a size near 1.
-	estimate func(s sample) (free int, parameters func(u []float64) []float64)
-	skewed   bool // so its mirror image is another law
-	counts   bool
+	estimate   estimator
+	skewed     bool // so its mirror image is another law
+	counts     bool
 }
+
+// An estimator gives the parameters for some free numbers, which are 0 at a first guess, and of a size near 1.
+type estimator func(s sample) (free int, parameters func(u []float64) []float64)
 
 func always(sample) bool     { return true }
 func positive(s sample) bool { return s.low > 0 }
@@ -132,10 +94,9 @@ var families = []family{
 		law: func(p []float64) distribution { return newStudent(p[0], p[1], p[2]) },
 		estimate: func(s sample) (int, func([]float64) []float64) {
 			const usual, fewest, most = 5, 1, 1000 // degrees of freedom
-			n := len(s.x)
-			spread := max(s.x[3*n/4]-s.x[n/4], s.sd/100)
+			median, spread := s.centre()
 			return 3, func(u []float64) []float64 {
-				return []float64{s.x[n/2] + spread*u[0], spread * math.Exp(max(u[1], -5)) / 1.5, min(max(usual*math.Exp(u[2]), fewest), most)}
+				return []float64{median + spread*u[0], spread * math.Exp(max(u[1], -5)) / 1.5, min(max(usual*math.Exp(u[2]), fewest), most)}
 			}
 		}},
 	{name: "beta", parameters: []string{"a", "b"}, suits: func(s sample) bool { return spreadOut(s) && s.high < 1 },
@@ -160,13 +121,19 @@ var families = []family{
 	{name: "poisson", parameters: []string{"mean"}, counts: true, suits: func(s sample) bool { return s.whole && s.low >= 0 && s.mean < 1e9 },
 		law:      func(p []float64) distribution { return distuv.Poisson{Lambda: p[0]} },
 		estimate: func(s sample) (int, func([]float64) []float64) { return exactly(s.mean) }},
+	{name: "negbinomial", parameters: []string{"mean", "size"}, counts: true,
+		suits: func(s sample) bool { return s.areCounts() && s.high > 1 && s.sd*s.sd > s.mean },
+		law:   func(p []float64) distribution { return negativeBinomial{p[0], p[1]} },
+		estimate: func(s sample) (int, func([]float64) []float64) {
+			return 1, func(u []float64) []float64 { return []float64{s.mean, sizeFor(s, u[0])} }
+		}},
 	{name: "binomial", parameters: []string{"n", "p"}, counts: true,
 		suits: func(s sample) bool { return s.whole && s.low >= 0 && s.high > 1 && s.high < 1e9 && s.sd*s.sd < s.mean },
 		law:   func(p []float64) distribution { return distuv.Binomial{N: p[0], P: p[1]} },
 		estimate: func(s sample) (int, func([]float64) []float64) {
 			const tried = 20 // numbers of trials on each side of what the moments give
 			guess, best := math.Round(s.mean*s.mean/(s.mean-s.sd*s.sd)), s.high
-			likelihood := func(n float64) float64 { return s.logLikelihood(distuv.Binomial{N: n, P: s.mean / n}) }
+			likelihood := func(n float64) float64 { return s.distinct.logLikelihood(distuv.Binomial{N: n, P: s.mean / n}) }
 			for n := max(min(guess, 1e9)-tried, s.high); n <= max(min(guess, 1e9), s.high)+tried; n++ {
 				if likelihood(n) > likelihood(best) {
 					best = n
@@ -176,15 +143,24 @@ var families = []family{
 		}},
 }
 
+// The size of a negative binomial law stays within these, beyond which it is all but a Poisson law, or all zeros.
+const leastSize, mostSize = 0.01, 1e4
+
+// sizeFor moves the size that the moments give by a free number.
+func sizeFor(s sample, u float64) float64 {
+	excess := max(s.sd*s.sd-s.mean, s.mean*s.mean/mostSize)
+	return min(max(s.mean*s.mean/excess*math.Exp(u), leastSize), mostSize)
+}
+
 // maximise returns the parameters of the greatest likelihood.
-func (f family) maximise(s sample) []float64 {
+func (f family) maximise(s sample, estimate estimator) []float64 {
 	const restarts = 2 // as a simplex may collapse early
-	free, parameters := f.estimate(s)
+	free, parameters := estimate(s)
 	u := make([]float64, free)
 	loss := func(u []float64) float64 {
 		if slices.ContainsFunc(u, func(v float64) bool { return math.Abs(v) > 30 }) {
 			return math.MaxFloat64
-		} else if value := -s.logLikelihood(f.law(parameters(u))) / float64(len(s.x)); value-value == 0 {
+		} else if value := -s.condensed.logLikelihood(f.law(parameters(u))) / float64(len(s.x)); value-value == 0 {
 			return value
 		}
 		return math.MaxFloat64
@@ -218,82 +194,15 @@ func spellAll(values []float64, sd float64) string {
 }
 
 func (f family) formula(p []float64, sd float64) string {
+	if last := len(p) - 1; f.hasMass() {
+		f.parameters = f.parameters[:last]
+		if p[last] == 1 {
+			return f.formula(p[:last], sd)
+		}
+		return fmt.Sprintf("sometimes(%s, %s)", spell(p[last], 0), f.formula(p[:last], sd))
+	}
 	if f.name == "studentt" {
 		return fmt.Sprintf("%s + %s*studentt(%s)", spell(p[0], sd), spell(p[1], sd), spell(p[2], 0))
 	}
 	return f.name + "(" + spellAll(p, sd) + ")"
-}
-
-type lognormal struct{ distuv.LogNormal }
-
-func (l lognormal) CDF(x float64) float64 { return l.LogNormal.CDF(max(x, 0)) }
-
-// A student law keeps its constant, which would take most of a fit's time.
-type student struct {
-	distuv.StudentsT
-	constant float64
-}
-
-func newStudent(loc, scale, df float64) student {
-	t := distuv.StudentsT{Mu: loc, Sigma: scale, Nu: df}
-	return student{t, t.LogProb(loc)}
-}
-
-func (t student) LogProb(x float64) float64 {
-	z := (x - t.Mu) / t.Sigma
-	return t.constant - (t.Nu+1)/2*math.Log1p(z*z/t.Nu)
-}
-
-type gev struct{ loc, scale, shape float64 }
-
-// reduced is the value that a standard Gumbel variable has at the same quantile.
-func (g gev) reduced(x float64) float64 {
-	z := (x - g.loc) / g.scale
-	if g.shape == 0 {
-		return z
-	}
-	return math.Log1p(max(g.shape*z, -1)) / g.shape
-}
-
-func (g gev) LogProb(x float64) float64 {
-	y := g.reduced(x)
-	return -math.Log(g.scale) - (1+g.shape)*y - math.Exp(-y)
-}
-
-func (g gev) CDF(x float64) float64 { return math.Exp(-math.Exp(-g.reduced(x))) }
-
-type mirrored struct{ distribution }
-
-func (m mirrored) LogProb(x float64) float64 { return m.distribution.LogProb(-x) }
-func (m mirrored) CDF(x float64) float64     { return 1 - m.distribution.CDF(-x) }
-
-// An empirical law has the values that were seen, as often as they were.
-type empirical struct{ values, shares []float64 }
-
-func newEmpirical(s sample) (e empirical) {
-	for i, v := range s.x {
-		if i == 0 || v != s.x[i-1] {
-			e.values, e.shares = append(e.values, v), append(e.shares, 0)
-		}
-		e.shares[len(e.shares)-1]++
-	}
-	for i := range e.shares {
-		e.shares[i] /= float64(len(s.x))
-	}
-	return e
-}
-
-func (e empirical) LogProb(x float64) float64 { return math.Log(e.shares[slices.Index(e.values, x)]) }
-
-func (e empirical) CDF(x float64) (share float64) {
-	for i := 0; i < len(e.values) && e.values[i] <= x; i++ {
-		share += e.shares[i]
-	}
-	return min(share, 1)
-}
-
-// formula has all the digits, since the shares must add up to 1.
-func (e empirical) formula() string {
-	join := func(values []float64) string { return strings.ReplaceAll(fmt.Sprint(values), " ", ", ") }
-	return "discrete(" + join(e.values) + ", " + join(e.shares) + ")"
 }

@@ -3,6 +3,7 @@ package fit
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -103,39 +104,83 @@ func (r *Result) Verdict() string {
 	text := fmt.Sprintf("The %s rows do not contradict the best law's tails in %d of %d columns. %s",
 		table.Count(r.Rows), len(r.Columns)-missed, len(r.Columns), r.tested())
 	if c := r.Copula; c != nil && c.Kind == "t" {
-		return text + fmt.Sprintf(" A t copula with %v degrees of freedom joins them: their extremes come together.", c.DF)
+		text += fmt.Sprintf(" A t copula with %v degrees of freedom joins them: their extremes come together.", c.DF)
 	} else if c != nil {
-		return text + " A Gaussian copula joins them."
+		text += " A Gaussian copula joins them."
+	}
+	if differing := len(r.differences()); differing > 0 {
+		text += fmt.Sprintf(" Drawn paths differ from the rows in %d of %d checks.", differing, len(r.Checks))
+	} else if r.Checks != nil {
+		text += fmt.Sprintf(" Drawn paths resemble the rows in all %d checks.", len(r.Checks))
 	}
 	return text
 }
 
-func (r *Result) tables() table.Tables {
-	const longest, widest = 40, 60
+func tailsOf(columns []Column) string {
+	missed := len(slices.DeleteFunc(slices.Clone(columns), func(c Column) bool { return !misfitsTail(c.Laws[0]) }))
+	switch {
+	case missed == 0:
+		return "no misfit seen"
+	case len(columns) > 1:
+		return fmt.Sprintf("%d do not fit", missed)
+	}
+	return "do not fit"
+}
+
+func (c Column) cells() []any {
+	const widest = 60
+	var others []string
+	for _, law := range c.Laws[1:min(len(c.Laws), shownLaws)] {
+		others = append(others, fmt.Sprintf("%s (%s)", law.title(), table.Digits(law.BIC-c.Laws[0].BIC, 2)))
+	}
+	formula := c.Laws[0].Formula
+	if len(formula) > widest {
+		formula = formula[:widest] + "…"
+	}
+	return []any{c.Name, formula, tailsOf([]Column{c}), strings.Join(others, ", ")}
+}
+
+// lawTable has one row for a vector whose elements share a family, and one for each other column.
+func (r *Result) lawTable() table.Table {
+	const longest = 40
 	list := table.Table{Header: []string{"column", "best law", "tails", "runners-up (BIC above the best)"}}
-	for _, c := range r.Columns[:min(len(r.Columns), longest)] {
-		var others []string
-		for _, law := range c.Laws[1:min(len(c.Laws), shownLaws)] {
-			others = append(others, fmt.Sprintf("%s (%s)", law.title(), table.Digits(law.BIC-c.Laws[0].BIC, 2)))
+	for i, c := range r.Columns {
+		switch g := c.group; {
+		case len(list.Rows) == longest && (g == nil || g.ranking == nil || c.index == 0):
+			list.Notes = append(list.Notes, fmt.Sprintf("There are %d more columns.", len(r.Columns)-i))
+			return list
+		case g == nil || g.ranking == nil: // as in a result that was read from JSON
+			list.Add(c.cells()...)
+		case c.index == 0:
+			list.Add(fmt.Sprintf("%s (%d elements)", g.name, g.size), g.ranking[0], tailsOf(r.columnsOf(g)), strings.Join(g.ranking[1:], "; "))
 		}
-		formula := c.Laws[0].Formula
-		if len(formula) > widest {
-			formula = formula[:widest] + "…"
-		}
-		tails := "no misfit seen"
-		if misfitsTail(c.Laws[0]) {
-			tails = "do not fit"
-		}
-		list.Add(c.Name, formula, tails, strings.Join(others, ", "))
 	}
-	if more := len(r.Columns) - longest; more > 0 {
-		list.Notes = append(list.Notes, fmt.Sprintf("There are %d more columns.", more))
+	return list
+}
+
+func (r *Result) checkTable() table.Table {
+	checks := table.Table{Header: []string{"check", "in the rows", "drawn", "verdict"}}
+	for _, c := range r.Checks {
+		verdict := "alike"
+		if c.Differs {
+			verdict = "differs"
+		}
+		checks.Add(c.Name, c.spell(c.Observed), c.spell(c.Drawn), verdict)
 	}
+	return checks
+}
+
+func (r *Result) tables() table.Tables {
+	all := table.Tables{{Title: r.Verdict()}, r.lawTable()}
+	if r.Checks != nil {
+		all = append(all, r.checkTable())
+	}
+	list := &all[len(all)-1]
 	for _, warning := range r.Warnings {
 		list.Notes = append(list.Notes, "Warning: "+warning+".")
 	}
 	list.Notes = append(list.Notes, r.Notes...)
-	return table.Tables{{Title: r.Verdict()}, list}
+	return all
 }
 
 // String is a table of the best laws.

@@ -18,6 +18,7 @@ type correlation struct {
 	numbers   []float64 // one, or a matrix
 	within    bool      // it is a vector's own key
 	df        float64   // of a t copula, or 0
+	fitted    bool      // so its numbers are known to be a copula's
 }
 
 // A copula is variables that correlations tie together, directly or through others.
@@ -116,7 +117,7 @@ func (c *compilation) readCorrelations() (all []correlation) {
 			group.fail("[[correlation]] needs between, a list of names, and value, a number or a matrix")
 		}
 		all = append(all, c.readCorrelation(variables, group.get("value"), len(variables) == 1))
-		all[len(all)-1].df = c.readCopula(group)
+		all[len(all)-1].df, all[len(all)-1].fitted = c.readCopula(group), readFitted(group) > 0
 	}
 	return all
 }

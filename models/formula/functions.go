@@ -119,19 +119,16 @@ func (t *tracer) call(n *term) value {
 		n.at.fail("%s is a measure over scenarios, for the objective and the constraints", n.name)
 	case isMeasure:
 		return t.measure(t, n)
-	case (isLaw || n.name == "truncate") && t.law == nil:
+	case (isLaw || slices.Contains(lawWrappers, n.name)) && t.law == nil:
 		n.at.fail("a law such as %s belongs in [random]: give it a name there, and use the name here", n.name)
 	case isLaw:
-		return t.law(n, t.lawArguments(n, l))
-	case n.name == "truncate":
-		if len(n.args) != 3 || n.args[0].op != callForm || laws[n.args[0].name].parameters == nil || n.args[0].name == "mvnormal" {
-			n.at.fail("truncate takes a law of one number and two limits, as in truncate(gamma(4, 2), 0, 3)")
-		}
-		return t.law(n.args[0], t.lawArguments(n.args[0], laws[n.args[0].name]), t.evalAll(n.args[1:])...)
+		return t.law(n, t.lawArguments(n, l), (*drawer).draw)
+	case slices.Contains(lawWrappers, n.name):
+		return t.wrappedLaw(n)
 	case !isFunction && definition == "":
 		names := slices.Concat(slices.Sorted(maps.Keys(functions)), slices.Sorted(maps.Keys(definitions)))
 		if t.law != nil {
-			names = slices.Concat(slices.Sorted(maps.Keys(laws)), []string{"truncate"}, names)
+			names = slices.Concat(slices.Sorted(maps.Keys(laws)), lawWrappers, names)
 		}
 		n.at.fail("unknown function %q%s", n.name, cmp.Or(meaningOf(n.name), suggest.OrList(n.name, append(names, "mean", "quantile", "cvar", "prob", "variance", "sd", "previous"))))
 	case len(n.args) == 0 || f.arguments > 0 && len(n.args) != f.arguments || definition != "" && len(n.args) != 1:

@@ -76,6 +76,9 @@ var laws = map[string]law{
 	"poisson": {[]string{"mean"}, "0 <= mean < inf", func(d *drawer, p []expr.ID) expr.ID {
 		return d.pointwise(func(a [3]float64) float64 { return portable.PoissonQuantile(a[0], a[1]) }, d.uniform(), p[0])
 	}},
+	"negbinomial": {[]string{"mean", "size"}, "0 <= mean <= 1e9 && 0.001 <= size <= 1e9", func(d *drawer, p []expr.ID) expr.ID {
+		return d.pointwise(func(a [3]float64) float64 { return portable.NegativeBinomialQuantile(a[0], a[1], a[2]) }, d.uniform(), p[0], p[1])
+	}},
 	"gamma": {[]string{"shape", "rate"}, "0 < shape < inf && rate > 0", func(d *drawer, p []expr.ID) expr.ID {
 		if curve := d.gammaCurve(p[0]); d.coupled() && curve != nil {
 			return d.Apply(vec.Div, d.Apply(vec.Exp, d.along(curve, d.normal())), p[1])

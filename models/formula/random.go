@@ -249,15 +249,11 @@ func (c *compilation) sample(v *variable, at position) value {
 			return result
 		})
 		widest := 0 // of the draws
-		t.law = func(call *term, args []value, limits ...value) (result value) {
+		t.law = func(call *term, args []value, draw drawing) value {
 			if v.drawn, v.ownLaw = true, true; v.copula != nil && (!d.coupled() || call.name == "mvnormal") {
 				call.at.fail("a correlated variable must call one law, other than mvnormal, for each element")
 			}
-			if limits != nil {
-				result = d.truncate(call, args, limits[0], limits[1])
-			} else {
-				result = d.draw(call, args)
-			}
+			result := draw(d, call, args)
 			c.checkLognormal(v, call, args)
 			widest = max(widest, len(result.ids))
 			return result

@@ -216,6 +216,10 @@ const (
 
 // checkAchieved warns of the pair that is furthest from the correlation asked for.
 func (c *compilation) checkAchieved(p *copula) {
+	fitted := !slices.ContainsFunc(p.correlations, func(given correlation) bool { return !given.fitted })
+	if fitted && !slices.ContainsFunc(p.elements, func(e element) bool { return !e.monotone }) {
+		return
+	}
 	n := len(p.elements)
 	expansions, nodes := make([]expansion, n), make([]expr.ID, n)
 	for i, e := range p.elements {

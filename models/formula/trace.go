@@ -19,7 +19,7 @@ type tracer struct {
 	globals func() []string
 	scopes  []map[string]value
 	// law handles a call to a law. It is nil outside [random].
-	law func(t *term, args []value, limits ...value) value
+	law func(t *term, args []value, draw drawing) value
 	// measure handles a call to a measure. It is nil where only constants and laws are known.
 	measure func(t *tracer, n *term) value
 	// previous handles a call to previous. It is nil outside a problem file.

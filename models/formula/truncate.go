@@ -52,12 +52,7 @@ func (d *drawer) truncate(call *term, args []value, low, high value) value {
 			d.constants(call.at, p, "the parameters of a truncated law")
 		}
 		lo, hi := d.constant(call.at, scalar(low), "a limit of truncate"), d.constant(call.at, scalar(high), "a limit of truncate")
-		with := func(z expr.ID) expr.ID {
-			rest := d.copula
-			defer func() { d.copula = rest }()
-			d.copula = []expr.ID{z}
-			return d.draw(call, parameters).ids[0]
-		}
+		with := func(z expr.ID) expr.ID { return d.drawAt(z, call, parameters) }
 		curve := d.compile([]expr.ID{with(d.Filled(0, 0))}, nil)
 		_, from := crossing(curve, func(v float64) bool { return v >= lo })
 		to, _ := crossing(curve, func(v float64) bool { return v > hi })
@@ -67,16 +62,7 @@ func (d *drawer) truncate(call *term, args []value, low, high value) value {
 		z := d.Call(d.truncatedNormal(), d.uniform(), d.Number(from), d.Number(to))
 		return d.Apply(vec.Min, d.Apply(vec.Max, with(z), low), high)
 	}
-	if call.name == "discrete" {
-		return d.each(call.at, func(ids ...expr.ID) expr.ID { return one(args, ids[0], ids[1]) }, low, high)
-	}
-	return d.each(call.at, func(ids ...expr.ID) expr.ID {
-		var parameters []value
-		for _, id := range ids[2:] {
-			parameters = append(parameters, scalar(id))
-		}
-		return one(parameters, ids[0], ids[1])
-	}, append([]value{low, high}, args...)...)
+	return d.eachLaw(call, args, []value{low, high}, func(parameters []value, limits []expr.ID) expr.ID { return one(parameters, limits[0], limits[1]) })
 }
 
 // crossing brackets the normal draw at which the curve's value first passes a test.

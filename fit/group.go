@@ -1,0 +1,206 @@
+package fit
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/models/picture"
+)
+
+// A group is the elements of a vector, which are fitted together, or else one column.
+type group struct {
+	name       string
+	from, size int      // among the columns
+	ranking    []string // describes the best families, if the elements share one
+	figures    []picture.Figure
+}
+
+func (r *Result) columnsOf(g *group) []Column { return r.Columns[g.from:][:g.size] }
+
+// A choice is a law for each element that varies. One is nil where the family does not suit.
+type choice struct {
+	title string
+	laws  []*Law
+}
+
+// ownFamilyRows let an element tell its family, and the weight of its tail, by itself.
+const ownFamilyRows = 200
+
+// cost is Akaike's criterion. The BIC would make elements share a spread that differs between them by a fifth.
+func (c choice) cost() (sum float64) {
+	for _, law := range c.laws {
+		if law == nil {
+			return math.Inf(1)
+		}
+		sum += 2*law.charged - 2*law.LogLikelihood
+	}
+	return sum
+}
+
+func (r *Result) fitColumns(ctx context.Context, threads int) error {
+	notes := make([]string, len(r.groups))
+	inner := max(threads/len(r.groups), 1)
+	err := parallel.For(ctx, len(r.groups), threads, func(_, i int) error {
+		g := r.groups[i]
+		if err := g.fit(ctx, r.columnsOf(g), inner); err != nil {
+			return err
+		}
+		notes[i] = g.limit(r.columnsOf(g))
+		return nil
+	})
+	r.Notes = append(r.Notes, slices.DeleteFunc(notes, func(note string) bool { return note == "" })...)
+	return err
+}
+
+func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
+	var (
+		varying  []*Column
+		elements []sample
+		values   []float64
+	)
+	for i := range columns {
+		c := &columns[i]
+		c.sample, c.Block = newSample(c.values), 1
+		if c.sample.low == c.sample.high {
+			c.Laws = []Law{*discreteLaw(c.sample)}
+			continue
+		}
+		varying, elements, values = append(varying, c), append(elements, c.sample), append(values, c.sample.x...)
+	}
+	if varying == nil {
+		return nil
+	}
+	all := newSample(values)
+	variants, discrete := variantsFor(all)
+	found := make([][]choice, len(variants))
+	err := parallel.For(ctx, len(variants), threads, func(_, i int) error {
+		found[i] = variants[i].choices(all, elements)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	choices := slices.Concat(found...)
+	if discrete || !slices.ContainsFunc(choices, func(c choice) bool { return !slices.Contains(c.laws, nil) }) {
+		seen := choice{title: "discrete"}
+		for _, s := range elements {
+			seen.laws = append(seen.laws, discreteLaw(s))
+		}
+		choices = slices.Insert(choices, 0, seen)
+	}
+	g.rank(varying, choices)
+	return parallel.For(ctx, len(varying), threads, func(_, i int) error {
+		varying[i].testLaws()
+		return nil
+	})
+}
+
+// choices fits the variant with one shape for all elements, and with a shape for each.
+func (v variant) choices(all sample, elements []sample) (choices []choice) {
+	views, parameters := make([]sample, len(elements)), float64(len(v.parameters))
+	for i, s := range elements {
+		views[i] = v.view(s)
+	}
+	title := Law{Name: v.lawName(), Mirrored: v.mirrored}.title()
+	shared, own := choice{laws: make([]*Law, len(elements))}, choice{title, make([]*Law, len(elements))}
+	if shape, ok := shapes[v.name]; ok && len(elements) > 1 && v.suitsAll(v.view(all)) {
+		value := v.sharedShape(v.view(all), views)
+		shared.title = fmt.Sprintf("%s, with one %s of %s", title, shape.name, table.Digits(value, 3))
+		for i, view := range views {
+			shared.laws[i] = v.lawOf(elements[i], v.maximise(view, v.given(value)), parameters-1+1/float64(len(elements)))
+		}
+		choices = append(choices, shared)
+	}
+	bendsTail := len(v.parameters) > 2 && !v.hasMass()
+	if len(elements) > 1 && bendsTail && len(elements[0].x) < ownFamilyRows {
+		return choices
+	}
+	for i, view := range views {
+		own.laws[i] = shared.laws[i] // for an element that has too few values above 0
+		if v.suits(view) {
+			own.laws[i] = v.lawOf(elements[i], v.maximise(view, v.estimate), parameters)
+		}
+	}
+	return append(choices, own)
+}
+
+// suitsAll is for the values of all elements together, whose means may spread them more than the family allows each.
+func (v variant) suitsAll(all sample) bool {
+	if v.name == "binomial" || v.name == "negbinomial" {
+		return all.areCounts() && all.high > 1
+	}
+	return v.suits(all)
+}
+
+// rank gives each element its laws, from the best. They go by the whole vector, unless many rows show that its elements differ in kind.
+func (g *group) rank(columns []*Column, choices []choice) {
+	slices.SortStableFunc(choices, func(a, b choice) int { return cmp.Compare(a.cost(), b.cost()) })
+	byBIC := func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) }
+	rows, apart := len(columns[0].values), 0.0
+	for i, c := range columns {
+		for _, own := range choices {
+			if law := own.laws[i]; law != nil && !slices.ContainsFunc(c.Laws, func(other Law) bool { return other.Formula == law.Formula }) {
+				c.Laws = append(c.Laws, *law)
+			}
+		}
+		best := slices.MinFunc(c.Laws, byBIC)
+		apart += 2*best.charged - 2*best.LogLikelihood + math.Log(float64(rows)) // the last for naming its family
+	}
+	if len(columns) == 1 || rows >= ownFamilyRows && apart < choices[0].cost() {
+		for _, c := range columns {
+			slices.SortStableFunc(c.Laws, byBIC)
+		}
+		return
+	}
+	for _, own := range choices {
+		family, _, _ := strings.Cut(own.title, ",")
+		isNew := !slices.ContainsFunc(g.ranking[min(len(g.ranking), 1):], func(title string) bool { return title == family })
+		if g.ranking == nil {
+			g.ranking = []string{own.title}
+		} else if isNew && !strings.HasPrefix(g.ranking[0], family) && len(g.ranking) < shownLaws && !math.IsInf(own.cost(), 1) {
+			g.ranking = append(g.ranking, family)
+		}
+	}
+}
+
+const (
+	// A vector's laws are cut off at reach times its record, if more than rarePaths of their paths would go beyond that.
+	// The rows say nothing of such values, and one of them outweighs a whole path.
+	reach     = 10
+	rarePaths = 1e-6
+)
+
+// limit returns a note if it changes some law.
+func (g *group) limit(columns []Column) (note string) {
+	record, chance := 0.0, 0.0
+	for _, c := range columns {
+		record = max(record, c.sample.high, -c.sample.low)
+	}
+	if g.size == 1 || record == 0 {
+		return ""
+	}
+	limit := reach * record
+	for _, c := range columns {
+		chance += 1 - c.Laws[0].CDF(limit) + c.Laws[0].CDF(-limit)
+	}
+	if !(chance > rarePaths) {
+		return ""
+	}
+	for _, c := range columns {
+		law, least := &c.Laws[0], rarePaths/float64(2*g.size)
+		if 1-law.CDF(limit) > least {
+			law.Formula = fmt.Sprintf("min(%s, %s)", law.Formula, spell(limit, 0))
+		}
+		if law.CDF(-limit) > least {
+			law.Formula = fmt.Sprintf("max(%s, %s)", law.Formula, spell(-limit, 0))
+		}
+	}
+	return fmt.Sprintf("The laws of %s are cut off at %d times its record, which one path in %s would pass. Delete their min and max if such values can occur.",
+		g.name, reach, table.Digits(1/chance, 2))
+}
