@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
@@ -18,6 +17,7 @@ type group struct {
 	name       string
 	from, size int      // among the columns
 	ranking    []string // describes the best families, if the elements share one
+	notes      []string
 	figures    []picture.Figure
 }
 
@@ -25,8 +25,9 @@ func (r *Result) columnsOf(g *group) []Column { return r.Columns[g.from:][:g.siz
 
 // A choice is a law for each element that varies. One is nil where the family does not suit.
 type choice struct {
-	title string
-	laws  []*Law
+	family  string
+	sharing string // which shape, if any
+	laws    []*Law
 }
 
 // ownFamilyRows let an element tell its family, and the weight of its tail, by itself.
@@ -44,17 +45,18 @@ func (c choice) cost() (sum float64) {
 }
 
 func (r *Result) fitColumns(ctx context.Context, threads int) error {
-	notes := make([]string, len(r.groups))
 	inner := max(threads/len(r.groups), 1)
 	err := parallel.For(ctx, len(r.groups), threads, func(_, i int) error {
 		g := r.groups[i]
 		if err := g.fit(ctx, r.columnsOf(g), inner); err != nil {
 			return err
 		}
-		notes[i] = g.limit(r.columnsOf(g))
+		g.limit(r.columnsOf(g))
 		return nil
 	})
-	r.Notes = append(r.Notes, slices.DeleteFunc(notes, func(note string) bool { return note == "" })...)
+	for _, g := range r.groups {
+		r.Notes = append(r.Notes, g.notes...)
+	}
 	return err
 }
 
@@ -78,6 +80,9 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 	}
 	all := newSample(values)
 	variants, discrete := variantsFor(all)
+	if len(elements) > 1 {
+		variants = append(variants, baseVariants(all)...)
+	}
 	found := make([][]choice, len(variants))
 	err := parallel.For(ctx, len(variants), threads, func(_, i int) error {
 		found[i] = variants[i].choices(all, elements)
@@ -88,13 +93,21 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 	}
 	choices := slices.Concat(found...)
 	if discrete || !slices.ContainsFunc(choices, func(c choice) bool { return !slices.Contains(c.laws, nil) }) {
-		seen := choice{title: "discrete"}
+		seen := choice{family: "discrete"}
 		for _, s := range elements {
 			seen.laws = append(seen.laws, discreteLaw(s))
 		}
 		choices = slices.Insert(choices, 0, seen)
 	}
-	g.rank(varying, choices)
+	slices.SortStableFunc(choices, func(a, b choice) int { return cmp.Compare(a.cost(), b.cost()) })
+	if len(elements) == 1 || differInKind(choices, len(elements[0].x)) {
+		for i, c := range varying {
+			c.Laws = lawsOf(choices, i)
+			slices.SortStableFunc(c.Laws, func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) })
+		}
+	} else {
+		g.share(varying, choices, all, elements)
+	}
 	return parallel.For(ctx, len(varying), threads, func(_, i int) error {
 		varying[i].testLaws()
 		return nil
@@ -108,10 +121,13 @@ func (v variant) choices(all sample, elements []sample) (choices []choice) {
 		views[i] = v.view(s)
 	}
 	title := Law{Name: v.lawName(), Mirrored: v.mirrored}.title()
-	shared, own := choice{laws: make([]*Law, len(elements))}, choice{title, make([]*Law, len(elements))}
+	if v.origin != 0 && !v.hasMass() {
+		title = table.Digits(v.origin, 3) + " + " + title
+	}
+	shared, own := choice{family: title, laws: make([]*Law, len(elements))}, choice{family: title, laws: make([]*Law, len(elements))}
 	if shape, ok := shapes[v.name]; ok && len(elements) > 1 && v.suitsAll(v.view(all)) {
 		value := v.sharedShape(v.view(all), views)
-		shared.title = fmt.Sprintf("%s, with one %s of %s", title, shape.name, table.Digits(value, 3))
+		shared.sharing = fmt.Sprintf(", with one %s of %s", shape.name, table.Digits(value, 3))
 		for i, view := range views {
 			shared.laws[i] = v.lawOf(elements[i], v.maximise(view, v.given(value)), parameters-1+1/float64(len(elements)))
 		}
@@ -138,35 +154,41 @@ func (v variant) suitsAll(all sample) bool {
 	return v.suits(all)
 }
 
-// rank gives each element its laws, from the best. They go by the whole vector, unless many rows show that its elements differ in kind.
-func (g *group) rank(columns []*Column, choices []choice) {
-	slices.SortStableFunc(choices, func(a, b choice) int { return cmp.Compare(a.cost(), b.cost()) })
-	byBIC := func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) }
-	rows, apart := len(columns[0].values), 0.0
+// lawsOf lists an element's laws, in the order of the choices.
+func lawsOf(choices []choice, element int) (laws []Law) {
+	for _, c := range choices {
+		if law := c.laws[element]; law != nil && !slices.ContainsFunc(laws, func(other Law) bool { return other.Formula == law.Formula }) {
+			laws = append(laws, *law)
+		}
+	}
+	return laws
+}
+
+// differInKind reports whether many rows show that a family for each element is better than the first choice.
+func differInKind(choices []choice, rows int) bool {
+	var apart choice
+	for i := range choices[0].laws {
+		apart.laws = append(apart.laws, new(slices.MinFunc(lawsOf(choices, i), func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) })))
+	}
+	naming := float64(len(apart.laws)) * math.Log(float64(rows))
+	return rows >= ownFamilyRows && apart.cost()+naming < choices[0].cost()
+}
+
+// share ranks every element's laws as they rank for the whole vector.
+func (g *group) share(columns []*Column, choices []choice, all sample, elements []sample) {
+	if likeliest := choices[0]; preferSpread(choices, all, elements) {
+		g.notes = append(g.notes, fmt.Sprintf("The likeliest family for %s (%s%s) was passed over for one that is nearer to the spread of its rows.",
+			g.name, likeliest.family, likeliest.sharing))
+	}
 	for i, c := range columns {
-		for _, own := range choices {
-			if law := own.laws[i]; law != nil && !slices.ContainsFunc(c.Laws, func(other Law) bool { return other.Formula == law.Formula }) {
-				c.Laws = append(c.Laws, *law)
-			}
-		}
-		best := slices.MinFunc(c.Laws, byBIC)
-		apart += 2*best.charged - 2*best.LogLikelihood + math.Log(float64(rows)) // the last for naming its family
+		c.Laws = lawsOf(choices, i)
 	}
-	if len(columns) == 1 || rows >= ownFamilyRows && apart < choices[0].cost() {
-		for _, c := range columns {
-			slices.SortStableFunc(c.Laws, byBIC)
-		}
-		return
-	}
-	for _, own := range choices {
-		family, _, _ := strings.Cut(own.title, ",")
-		isNew := !slices.ContainsFunc(g.ranking[min(len(g.ranking), 1):], func(title string) bool { return title == family })
-		if g.ranking == nil {
-			g.ranking = []string{own.title}
-		} else if isNew && !strings.HasPrefix(g.ranking[0], family) && len(g.ranking) < shownLaws && !math.IsInf(own.cost(), 1) {
-			g.ranking = append(g.ranking, family)
+	for _, c := range choices {
+		if len(g.ranking) < shownLaws && !slices.Contains(g.ranking, c.family) && !slices.Contains(c.laws, nil) {
+			g.ranking = append(g.ranking, c.family)
 		}
 	}
+	g.ranking[0] += choices[0].sharing
 }
 
 const (
@@ -176,21 +198,20 @@ const (
 	rarePaths = 1e-6
 )
 
-// limit returns a note if it changes some law.
-func (g *group) limit(columns []Column) (note string) {
+func (g *group) limit(columns []Column) {
 	record, chance := 0.0, 0.0
 	for _, c := range columns {
 		record = max(record, c.sample.high, -c.sample.low)
 	}
 	if g.size == 1 || record == 0 {
-		return ""
+		return
 	}
 	limit := reach * record
 	for _, c := range columns {
 		chance += 1 - c.Laws[0].CDF(limit) + c.Laws[0].CDF(-limit)
 	}
 	if !(chance > rarePaths) {
-		return ""
+		return
 	}
 	for _, c := range columns {
 		law, least := &c.Laws[0], rarePaths/float64(2*g.size)
@@ -201,6 +222,6 @@ func (g *group) limit(columns []Column) (note string) {
 			law.Formula = fmt.Sprintf("max(%s, %s)", law.Formula, spell(-limit, 0))
 		}
 	}
-	return fmt.Sprintf("The laws of %s are cut off at %d times its record, which one path in %s would pass. Delete their min and max if such values can occur.",
-		g.name, reach, table.Digits(1/chance, 2))
+	g.notes = append(g.notes, fmt.Sprintf("The laws of %s are cut off at %d times its record, which one path in %s would pass. Delete their min and max if such values can occur.",
+		g.name, reach, table.Digits(1/chance, 2)))
 }

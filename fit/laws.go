@@ -175,15 +175,17 @@ func (f family) maximise(s sample, estimate estimator) []float64 {
 	return parameters(u)
 }
 
-// spell keeps a location's digits down to a millionth of the spread.
-func spell(v, sd float64) string {
+// rounded keeps a location's digits down to a millionth of the spread.
+func rounded(v, sd float64) float64 {
 	digits := 7
 	if sd > 0 && math.Abs(v) > sd {
 		digits = min(digits+int(math.Log10(math.Abs(v)/sd)), 17)
 	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', digits, 64), 64)
-	return strconv.FormatFloat(rounded, 'g', -1, 64)
+	v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', digits, 64), 64)
+	return v
 }
+
+func spell(v, sd float64) string { return strconv.FormatFloat(rounded(v, sd), 'g', -1, 64) }
 
 func spellAll(values []float64, sd float64) string {
 	var all []string

@@ -35,6 +35,8 @@ const (
 	otherSpread      = 1.2 // times
 	otherCorrelation = 0.05
 	checkAlarm       = 0.002
+	// A record without a value below 0 contradicts laws that expect more than rowsExpected of them.
+	rowsExpected = 3
 )
 
 // paths are the rows of a vector, observed or drawn.
@@ -147,7 +149,6 @@ func compare(name string, observed, drawn paths) []Check {
 		compareExtreme("value of "+name, observed.peaks, drawn.peaks, true), compareExtreme("value of "+name, observed.least, drawn.least, false),
 	}
 	if slices.Min(observed.least) >= 0 && slices.Min(drawn.least) < 0 {
-		const rowsExpected = 3 // without a sign of which the rows would be a surprise
 		share := float64(countOf(drawn.least, func(v float64) bool { return v < 0 })) / float64(len(drawn.least))
 		checks = append(checks, Check{Name: "share of paths of " + name + " that go below 0", Drawn: share, Differs: share*float64(len(observed.least)) > rowsExpected})
 	}

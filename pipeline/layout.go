@@ -35,7 +35,7 @@ var roleNames = [roles]*regexp.Regexp{
 	dayOfYearRole: regexp.MustCompile(`^(doy|dayofyear|yday|jday|julianday)$`),
 	dayRole:       regexp.MustCompile(`^(day|dd|dy|da|tag|jour|d[ií]a|giorno|dag)$`),
 	hourRole: regexp.MustCompile(`^<?(delivery|opr|operating|trading|local|start|utc)?` +
-		`(hours?|hr|hh(mm)?|he|time|stunde|uhrzeit|zeit|heures?|hora|ora|uur|start|from|von)` +
+		`(hours?|hr|hh(mm)?|he|time|stunde|uhrzeit|zeit|heures?|hora|ora|uur|start|begin|from|von|anfang|beginn|d[ée]but)` +
 		`(end|ending|beginning|start|ofday|utc|local)?>?(\(.*\))?$`),
 	intervalRole: regexp.MustCompile(`^(settlement|trading|delivery)?(period|periodo|interval)$|^sp$`),
 	minuteRole:   regexp.MustCompile(`^(minutes?|min|mn|mi|mm)$`),
@@ -269,6 +269,15 @@ func (g glance) findClock(candidates []int) (first int, c *clock) {
 	return -1, nil
 }
 
+// roundIntegers spells a typed column of numbers as the first releases did, through a float.
+func (g glance) roundIntegers() {
+	for i, cells := range g.cells {
+		for row := 0; row < len(cells) && g.fields[i].Numeric; row++ {
+			cells[row] = tabular.Spell(tabular.TextFloat(cells[row]))
+		}
+	}
+}
+
 // plainLabel is the choice of the first releases: the first column of plain dates, or else a first column of text or of counts.
 func (g glance) plainLabel(candidates []int, format string) int {
 	chosen := -1
@@ -352,6 +361,9 @@ func layoutOf(r tabular.Reader, options Options) (l layout, err error) {
 	levels := pandasIndex(r)
 	isChosen := tabular.Among(append(strings.Split(options.Label, ","), options.Label)...)
 	g := glanceAt(r, func(name string) bool { return slices.Contains(levels, name) || options.Label != "" && isChosen(name) })
+	if options.naive && (strings.HasPrefix(r.Format(), "Parquet") || strings.HasPrefix(r.Format(), "Arrow")) {
+		g.roundIntegers()
+	}
 	m, _ := parseManifest(r.Metadata(manifestKey))
 	// Chancery's own numbers are all data, and so is a column that stands alone.
 	candidates := slices.DeleteFunc(slices.Clone(g.listed), func(i int) bool { return g.fields[i].Numeric && (m != nil || len(g.fields) == 1) })

@@ -7,8 +7,6 @@ import (
 	"os"
 	"slices"
 
-	"github.com/chancery-opt/chancery/internal/atomicfile"
-	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
@@ -17,57 +15,17 @@ import (
 // It streams, but for a pivot, a sort and a bootstrap, which hold their table. Arrow and Parquet get a manifest
 // with the recipe, from which [Repeat] makes the file again.
 func Prepare(ctx context.Context, sources []string, steps []Step, path string, options Options) (m *Manifest, warnings []string, err error) {
-	return prepare(ctx, sources, steps, path, "", options)
+	return prepare(ctx, sources, steps, path, repetition{}, options)
 }
 
-// Repeat prepares the dataset in the file from again, and checks its hash. It refuses a source that has changed.
-// If sources are given, it applies the recipe to those instead.
-func Repeat(ctx context.Context, from string, sources []string, path string, options Options) (m *Manifest, warnings []string, err error) {
-	m, err = ReadManifest(from)
-	if err != nil {
-		return nil, nil, err
-	} else if m.Recipe == nil {
-		return nil, nil, fmt.Errorf("%s was sampled, and has no recipe to apply to a file", from)
-	}
-	expected := ""
-	if sources == nil {
-		sources, err = m.Recipe.locate(from)
-		if err != nil {
-			return nil, nil, err
-		}
-		expected = m.Hash
-	}
-	steps := m.Recipe.Steps
-	options = options.with(m.Recipe.Reading)
-	m, warnings, err = prepare(ctx, sources, steps, path, expected, options)
-	if err == nil || expected == "" || errors.As(err, new(*atomicfile.Error)) {
-		return m, warnings, err
-	}
-	// An earlier release may have read the source otherwise, and the hash tells whether that is so.
-	options.naive = true
-	if m, _, failure := prepare(ctx, sources, steps, path, expected, options); failure == nil {
-		return m, []string{misreadWarning(err)}, nil
-	}
-	return nil, nil, err
-}
-
-// misreadWarning is for values that only an earlier release's reading gives. Today's ends in the error.
-func misreadWarning(today error) string {
-	reason := "gives other values"
-	if !errors.Is(today, errOtherHash) {
-		reason = "is refused (" + today.Error() + ")"
-	}
-	return fmt.Sprintf("these are the stored values, but an earlier release made them from a wrong reading of the source, which today %s: %s",
-		reason, remedy.ReadAnew)
-}
-
-func prepare(ctx context.Context, sources []string, steps []Step, path, expected string, options Options) (*Manifest, []string, error) {
+func prepare(ctx context.Context, sources []string, steps []Step, path string, again repetition, options Options) (*Manifest, []string, error) {
 	defer forget(sources)
 	f := &flow{ctx: ctx, output: path, naive: options.naive, recipe: Recipe{Reading: options.reading(), Steps: steps}}
 	parts, err := partsOfAll(sources, f.warn)
 	if err != nil {
 		return nil, nil, err
 	}
+	again.restoreKeys(parts)
 	room := 0
 	for _, p := range parts {
 		source, _ := os.Stat(p.path)
@@ -87,7 +45,7 @@ func prepare(ctx context.Context, sources []string, steps []Step, path, expected
 				f.recipe.Sources[i].Hash = hashes[source.Path]
 			}
 		}
-		m := &Manifest{Version: formatVersion, Hash: expected}
+		m := &Manifest{Version: formatVersion, Hash: again.hash}
 		m.Recipe, err = f.recipe.storedBeside(path)
 		if err != nil {
 			return nil, err
@@ -97,7 +55,7 @@ func prepare(ctx context.Context, sources []string, steps []Step, path, expected
 		}
 		return m, nil
 	}, func(into sink) error {
-		return f.readFiles(parts, options, neededBy(steps), f.through(steps, f.refusingNone(into)))
+		return f.readFiles(parts, options, neededBy(steps), f.through(steps, f.refusingNone(again.checkingLabels(into))))
 	})
 	if err == nil && !keepsManifest(path) && (f.recipe.Overlap > 1 || f.recipe.Resampled > 0) {
 		f.warn(path + " has no manifest to say that its rows are not independent: write .arrow or .parquet")

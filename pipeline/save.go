@@ -128,7 +128,10 @@ func newWriter(file *os.File, extension string, s schema, manifest string) (writ
 	case ".jsonl":
 		return newJSONWriter(file, s), nil
 	case ".parquet":
-		const groupBatches = 16
+		const groupBatches, mostColumns = 16, math.MaxUint16
+		if len(s.fields) > mostColumns {
+			return writer{}, fmt.Errorf("there are %d columns, and Parquet is written with at most %d: write .arrow, or make a vector of them", len(s.fields), mostColumns)
+		}
 		out, rows := tabular.Binary.NewParquetWriter(file, s.fields, manifestKey, 1), 0
 		groupRows := groupBatches * s.batchRows()
 		return writer{func(b batch) error {

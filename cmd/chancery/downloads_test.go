@@ -256,3 +256,67 @@ func TestVectorsAreComparedByElement(t *testing.T) {
 	out, _ = u.run(0, "inspect a.parquet")
 	u.contains(out, "[11]", "with the next")
 }
+
+// The last release prepared these files. It read all sources but one wrongly.
+func TestARecipeGivesWhatItStoredEvenIfThatWasWrong(t *testing.T) {
+	u := userWith(t, "misread")
+	for _, name := range strings.Fields("keys ids epochs average units hours century single mac sound") {
+		_, log := u.run(0, "regenerate "+name+".arrow -o again.arrow")
+		u.same([]any{name, strings.Contains(log, "these are the stored values")}, []any{name, name != "sound"})
+		u.run(0, "prepare "+name+".arrow -o stored.csv")
+		u.run(0, "prepare again.arrow -o again.csv")
+		u.same(u.read("again.csv"), u.read("stored.csv"))
+	}
+	u.run(0, "regenerate mac.arrow --source mac.xlsx -o mended.csv")
+	u.contains(u.read("mended.csv"), "2023-12-29")
+	for _, source := range []string{"keys", "keys/unit%20cost=1"} {
+		hash := u.json(0, "prepare "+source+" -o today.arrow")["hash"]
+		again := u.json(0, "regenerate today.arrow -o again.arrow")
+		u.same([]any{again["hash"], again["warnings"]}, []any{hash, nil})
+	}
+}
+
+// fitted solves a folder's problem on the laws that fit finds in a file.
+func (u user) fitted(file string) (laws, result object) {
+	laws = u.json(0, "fit -o laws.toml "+file)
+	u.write("problem.toml", u.read("head.toml")+u.read("laws.toml"))
+	return laws, u.json(0, "run problem.toml -n 20000 --fresh 1000")
+}
+
+func TestZerosAndTiesAreFitted(t *testing.T) {
+	u := userWith(t, "files/fit-many-zeros")
+	laws, result := u.fitted("d.csv")
+	u.contains(u.read("laws.toml"), "sometimes(0.29, gamma(")
+	u.same(laws["warnings"], nil)
+	u.decided(result, "x", 10.7, 0.7)
+
+	u = userWith(t, "files/fit-ties-t-copula")
+	laws, result = u.fitted("d.csv")
+	u.same(laws["copula"], nil)
+	u.decided(result, "spares", 2, 1e-6)
+}
+
+func TestFittedPathsAreLikeTheTrueOnes(t *testing.T) {
+	u := userWith(t, "files/fit-wild-paths")
+	u.run(0, "prepare d.csv --window 52 -o y.csv")
+	_, result := u.fitted("y.csv")
+	u.decided(result, "x", 22_900, 1500)
+	u.same(strings.Contains(fmt.Sprint(result["warnings"]), "Pearson"), false)
+	u.run(0, "sample problem.toml -n 20000 -o p.arrow")
+	for _, c := range u.json(0, "inspect p.arrow")["columns"].([]any) {
+		testkit.Near(t, "the largest week", c.(object)["max"].(float64), 0, 3*12_600)
+	}
+	u.contains(u.read("laws.html"), "Totals of flow", "Neighbours in flow")
+	u.write("s.json", `{"decisions": {"x": 21000}}`)
+	u.same(first(u.json(0, "validate problem.toml --solution s.json --data y.csv"), "chance").(object)["failures"], 1.0)
+}
+
+func TestColumnsAreFittedAsAVector(t *testing.T) {
+	u := userWith(t, "files/fit-ties-t-copula")
+	u.write("head.toml", strings.Replace(u.read("head.toml"), "[a, b, c, d, e, f, g, h]", "broken", 1))
+	_, result := u.fitted("d.csv --vector broken=?")
+	u.decided(result, "spares", 2, 1e-6)
+	u.run(2, "fit d.csv --vector broken")
+	_, log := u.run(1, "prepare d.csv --vector a=b,c -o r.csv")
+	u.contains(log, `column "a" already`)
+}

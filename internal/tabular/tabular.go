@@ -155,11 +155,12 @@ func Use(path string, options Options, wanted func(name string) bool, use func(R
 	return nil
 }
 
-// ChunkRows keeps a chunk near a megabyte.
+// ChunkRows keeps a chunk near a megabyte. A chunk has a cost for each field, so one of many fields is up to 32 times as large.
 func ChunkRows(all []Field, chosen []int) int {
+	const usualValues, mostValues, rowsPerField = 128 << 10, 4 << 20, 32
 	width := 1
 	for _, f := range chosen {
 		width += all[f].Width()
 	}
-	return max((128<<10)/width, 1)
+	return max(min(max(usualValues, rowsPerField*len(chosen)), mostValues)/width, 1)
 }

@@ -1,0 +1,78 @@
+package fit
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat"
+)
+
+// The likelihood is ruled by the bulk of the values, and a vector's totals by their tail. So a family that
+// is likeliest for a river's many dry weeks may give floods far beyond the record.
+
+// varianceOf sums over a grid that is fine near an element's values, and ends at the limit.
+func varianceOf(law *Law, s sample, limit float64) float64 {
+	const cells, finest = 300, 0.05 // of a deviation
+	median, _ := s.centre()
+	unit := finest * s.sd
+	from, to := math.Asinh((-limit-median)/unit), math.Asinh((limit-median)/unit)
+	at := func(cell float64) float64 { return median + unit*math.Sinh(from+(to-from)*cell/cells) }
+	values, shares, below := make([]float64, cells), make([]float64, cells), 0.0
+	for i := range cells {
+		upTo := 1.0
+		if i < cells-1 {
+			upTo = law.CDF(at(float64(i + 1)))
+		}
+		values[i], shares[i], below = at(float64(i)+0.5), upTo-below, upTo
+	}
+	return stat.PopVariance(values, shares)
+}
+
+// spreadError is the logarithm of how many times the laws' deviations are the record's, or the other way round.
+// It is infinite if they would often cross 0, and the record never does.
+func (c choice) spreadError(all sample, elements []sample) float64 {
+	drawn, observed, negative := 0.0, 0.0, 0.0
+	for i, law := range c.laws {
+		s := elements[i]
+		if law == nil {
+			return math.Inf(1)
+		}
+		if law.counts {
+			return 0
+		}
+		drawn, observed = drawn+varianceOf(law, s, reach*max(all.high, -all.low)), observed+s.sd*s.sd
+		negative += float64(len(s.x)) * law.CDF(before(0))
+	}
+	if all.low >= 0 && negative > rowsExpected {
+		return math.Inf(1)
+	}
+	return math.Abs(math.Log(drawn/observed)) / 2
+}
+
+// preferSpread puts first the best choice that has about the spread of the record, or else the nearest. It reports whether that is another.
+func preferSpread(choices []choice, all sample, elements []sample) bool {
+	const near = 0.13 // which keeps the totals within a fifth
+	best, least := 0, math.Inf(1)
+	for i := 0; i < len(choices) && least > near; i++ {
+		if own := choices[i].spreadError(all, elements); own < least {
+			best, least = i, own
+		}
+	}
+	chosen := choices[best]
+	copy(choices[1:], choices[:best])
+	choices[0] = chosen
+	return best > 0
+}
+
+// baseVariants start just below the least of all values, as flows do that have a base.
+func baseVariants(all sample) (variants []variant) {
+	origin := all.low - max((all.x[fewestRows]-all.low)/fewestRows, all.step/2)
+	if _, hasEnd := recurringEnd(all); hasEnd || all.areCounts() || all.hasFewValues() || origin <= 0 {
+		return nil
+	}
+	for _, f := range families {
+		if f.name == "gamma" || f.name == "weibull" || f.name == "lognormal" {
+			variants = append(variants, variant{f, frame{origin: rounded(origin, all.low-origin)}})
+		}
+	}
+	return variants
+}
