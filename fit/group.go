@@ -106,7 +106,7 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 			slices.SortStableFunc(c.Laws, func(a, b Law) int { return cmp.Compare(a.BIC, b.BIC) })
 		}
 	} else {
-		g.share(varying, choices, all, elements)
+		g.share(varying, choices, all)
 	}
 	return parallel.For(ctx, len(varying), threads, func(_, i int) error {
 		varying[i].testLaws()
@@ -128,8 +128,9 @@ func (v variant) choices(all sample, elements []sample) (choices []choice) {
 	if shape, ok := shapes[v.name]; ok && len(elements) > 1 && v.suitsAll(v.view(all)) {
 		value := v.sharedShape(v.view(all), views)
 		shared.sharing = fmt.Sprintf(", with one %s of %s", shape.name, table.Digits(value, 3))
+		charge := math.Log(float64(len(all.x))) / 2 // the BIC's, as the shape decides the tail
 		for i, view := range views {
-			shared.laws[i] = v.lawOf(elements[i], v.maximise(view, v.given(value)), parameters-1+1/float64(len(elements)))
+			shared.laws[i] = v.lawOf(elements[i], v.maximise(view, v.given(value)), parameters-1+charge/float64(len(elements)))
 		}
 		choices = append(choices, shared)
 	}
@@ -175,8 +176,8 @@ func differInKind(choices []choice, rows int) bool {
 }
 
 // share ranks every element's laws as they rank for the whole vector.
-func (g *group) share(columns []*Column, choices []choice, all sample, elements []sample) {
-	if likeliest := choices[0]; preferSpread(choices, all, elements) {
+func (g *group) share(columns []*Column, choices []choice, all sample) {
+	if likeliest := choices[0]; preferSpread(choices, all, columns) {
 		g.notes = append(g.notes, fmt.Sprintf("The likeliest family for %s (%s%s) was passed over for one that is nearer to the spread of its rows.",
 			g.name, likeliest.family, likeliest.sharing))
 	}

@@ -137,7 +137,7 @@ func TestPathsThatDifferAreNamed(t *testing.T) {
 	}
 	r := vectorLaws(t, values)
 	testkit.Refused(t, fmt.Errorf("%v", r.Warnings), "drawn paths differ", "deviation of sum(x)")
-	if !checkOf(t, r, "largest sum(x)").Differs || checkOf(t, r, "mean of sum(x)").Name == "" {
+	if !checkOf(t, r, "largest sum(x)").Differs || checkOf(t, r, "mean of x").Differs {
 		t.Error(r.Checks)
 	}
 }

@@ -27,12 +27,12 @@ func varianceOf(law *Law, s sample, limit float64) float64 {
 	return stat.PopVariance(values, shares)
 }
 
-// spreadError is the logarithm of how many times the laws' deviations are the record's, or the other way round.
+// excessSpread is the logarithm of how many times the laws' deviations are the record's.
 // It is infinite if they would often cross 0, and the record never does.
-func (c choice) spreadError(all sample, elements []sample) float64 {
+func (c choice) excessSpread(all sample, columns []*Column) float64 {
 	drawn, observed, negative := 0.0, 0.0, 0.0
 	for i, law := range c.laws {
-		s := elements[i]
+		s := columns[i].sample
 		if law == nil {
 			return math.Inf(1)
 		}
@@ -45,15 +45,39 @@ func (c choice) spreadError(all sample, elements []sample) float64 {
 	if all.low >= 0 && negative > rowsExpected {
 		return math.Inf(1)
 	}
-	return math.Abs(math.Log(drawn/observed)) / 2
+	return math.Log(drawn/observed) / 2
 }
 
-// preferSpread puts first the best choice that has about the spread of the record, or else the nearest. It reports whether that is another.
-func preferSpread(choices []choice, all sample, elements []sample) bool {
-	const near = 0.13 // which keeps the totals within a fifth
-	best, least := 0, math.Inf(1)
-	for i := 0; i < len(choices) && least > near; i++ {
-		if own := choices[i].spreadError(all, elements); own < least {
+// spreadNoise is the standard error of the logarithm of the record's deviation. It is large where a few values make that up.
+func spreadNoise(columns []*Column) float64 {
+	total, squares := 0.0, 0.0
+	for _, c := range columns {
+		variance := c.sample.sd * c.sample.sd
+		for _, v := range c.values {
+			own := (v - c.sample.mean) * (v - c.sample.mean)
+			total, squares = total+own, squares+(own-variance)*(own-variance)
+		}
+	}
+	return math.Sqrt(squares) / total / 2
+}
+
+func (c choice) fitsTails(columns []*Column) bool {
+	for i, law := range c.laws {
+		if misfitsTail(Law{Misfits: columns[i].misfits(*law)}) {
+			return false
+		}
+	}
+	return true
+}
+
+// preferSpread replaces a first choice that is much wider than the record, by the best that is not and that fits the tails.
+// Failing that it takes the nearest. It reports whether it has done so.
+func preferSpread(choices []choice, all sample, columns []*Column) bool {
+	const usual, errors = 0.13, 1.5 // the first keeps the totals within a fifth
+	near := max(usual, errors*spreadNoise(columns))
+	best, least := 0, choices[0].excessSpread(all, columns)
+	for i := 1; i < len(choices) && least > near; i++ {
+		if own := math.Abs(choices[i].excessSpread(all, columns)); own < least && choices[i].fitsTails(columns) {
 			best, least = i, own
 		}
 	}
