@@ -71,7 +71,13 @@ def drawn_for(record: Array) -> Array:
 
 
 def resemblance() -> None:
-    heading("Paths from a record", "weekly values", "totals' deviation, over the record's", "neighbours' rank correlation, furthest off by", "largest value, over the record's")
+    heading(
+        "Paths from a record",
+        "weekly values",
+        "totals' deviation, over the record's",
+        "neighbours' rank correlation, furthest off by",
+        "largest value, over the record's",
+    )
     for name, make in KINDS.items():
         spreads, misses, largest = [], [], []
         for seed in range(RECORDS):

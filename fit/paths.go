@@ -9,12 +9,10 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/ranks"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
-	"github.com/chancery-opt/chancery/solver"
 )
 
 // A Check sets one figure of a vector's rows against that of the paths which its laws draw.
@@ -58,32 +56,24 @@ func newPaths(elements [][]float64) paths {
 	return p
 }
 
-// draw samples the result's own text, as a problem would. It returns the elements of each vector by its variable.
-func (r *Result) draw(ctx context.Context, threads int) (map[string][][]float64, error) {
-	const mostPaths, mostValues, batch = 20_000, 2_000_000, 1000
+// draw samples the result's own text, as a problem would.
+func (r *Result) draw(ctx context.Context, threads int) (*pipeline.Dataset, error) {
+	const mostPaths, mostValues = 20_000, 2_000_000
 	model, err := formula.Parse("laws", "minimize = '_x'\ndecisions._x = {}\n"+r.TOML(), formula.Options{})
 	if err != nil {
 		return nil, err
 	}
-	columns, batches := model.Spec().Columns, min(mostPaths, mostValues/len(r.Columns))/batch
-	drawn := map[string][][]float64{}
-	for _, c := range columns {
-		for range c.Size {
-			drawn[c.Name] = append(drawn[c.Name], make([]float64, batches*batch))
-		}
+	plan := pipeline.Plan{Rows: min(mostPaths, mostValues/len(r.Columns))}
+	return pipeline.Draw(ctx, model, plan, pipeline.Options{Threads: threads, Progress: func(int, int) {}})
+}
+
+// elementsOf takes apart the rows of a vector.
+func elementsOf(values []float64, size int) [][]float64 {
+	elements := make([][]float64, size)
+	for i, v := range values {
+		elements[i%size] = append(elements[i%size], v)
 	}
-	return drawn, parallel.For(ctx, batches, threads, func(_, i int) error {
-		var draws pipeline.Draws
-		draws.Reset(pipeline.Plan{}, i*batch, batch)
-		block := solver.NewBlock(columns, batch)
-		model.Sample(&draws, block)
-		for k, c := range columns {
-			for at := range c.Size * batch {
-				drawn[c.Name][at%c.Size][i*batch+at/c.Size] = block.Columns[k][at]
-			}
-		}
-		return nil
-	})
+	return elements
 }
 
 func (r *Result) checkPaths(ctx context.Context, threads int) error {
@@ -95,13 +85,18 @@ func (r *Result) checkPaths(ctx context.Context, threads int) error {
 	if err != nil {
 		return fmt.Errorf("the fitted laws cannot be drawn from: %w", err)
 	}
+	defer sampled.Close()
 	var totals [][2]ranks.Scores // observed and drawn
 	for _, g := range vectors {
 		var elements [][]float64
 		for _, c := range r.columnsOf(g) {
 			elements = append(elements, c.values)
 		}
-		observed, drawn := newPaths(elements), newPaths(sampled[r.Columns[g.from].Vector])
+		values, err := sampled.Column(r.Columns[g.from].Vector)
+		if err != nil {
+			return err
+		}
+		observed, drawn := newPaths(elements), newPaths(elementsOf(values, g.size))
 		r.Checks = append(r.Checks, compare(g.name, observed, drawn)...)
 		g.figures = pathFigures(g.name, observed, drawn)
 		totals = append(totals, [2]ranks.Scores{ranks.Of(observed.totals), ranks.Of(drawn.totals)})

@@ -56,7 +56,7 @@ type reducer interface {
 
 func (f *flow) newCutter(s schema, p *period, next sink) (*cutter, error) {
 	if !s.labelled {
-		return nil, remedy.Errorf("the rows have no dates, so they cannot be divided into %ss: %s names their column or columns", p.name, remedy.Label)
+		return nil, remedy.Unsupported("the rows have no dates, so they cannot be divided into %ss: %s names their column or columns", p.name, remedy.Label)
 	}
 	line, err := f.newTimeline(s, true)
 	return &cutter{flow: f, in: s, period: p, timeline: line, next: next, held: s.newBatch()}, err

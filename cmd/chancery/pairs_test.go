@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -25,7 +26,7 @@ import (
 var (
 	features = []string{
 		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
-		"calibrate", "exhaustive", "groups", "previous", "by", "recourse", "rule",
+		"calibrate", "exhaustive", "groups", "previous", "by", "recourse", "rule", "periods",
 	}
 	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest", "review"}
 )
@@ -33,6 +34,7 @@ var (
 // refusals has the only pairs that may be refused, with words of the reason. Every other pair must give the right answer.
 var refusals = map[string]string{
 	"weights importance":    "weights of its own",
+	"importance periods":    "no dates",
 	"weights overlap":       "windows of weighted rows",
 	"importance overlap":    "windows of weighted rows",
 	"weights confidence":    "cannot honour weights",
@@ -140,7 +142,7 @@ func (p pair) when(feature, text string) string {
 func (p pair) isStudy() bool { return p.has(kinds...) && !p.has("review") }
 
 func (p pair) onData() bool {
-	return p.has("weights", "drawn", "overlap", "resampled", "folds", "exhaustive", "backtest", "review")
+	return p.has("periods", "weights", "drawn", "overlap", "resampled", "folds", "exhaustive", "backtest", "review")
 }
 
 func (p pair) risk() float64 {
@@ -219,13 +221,27 @@ func (p pair) scenarios() (flags string, ok bool) {
 			a := p.meanOfA() + random.NormFloat64()
 			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a), ",", coin.IntN(2)))
 		}
+		if p.has("periods") {
+			rows = twiceADay(rows)
+		}
 		p.write(file, strings.Join(rows, "\n"))
 	}
-	if steps := p.when("overlap", " --window 2 --step 1") + p.when("resampled", " --bootstrap 4000"); steps != "" {
-		p.run(0, "prepare "+file+steps+" -o prepared.arrow")
+	if steps := p.when("periods", " --per day") + p.when("overlap", " --window 2 --step 1") + p.when("resampled", " --bootstrap 4000"); steps != "" {
+		if p.refused("prepare " + file + steps + " -o prepared.arrow") {
+			return "", false
+		}
 		file = "prepared.arrow"
 	}
 	return " --data " + file + p.when("drawn", " --draw b"), true
+}
+
+// twiceADay gives each row at midnight and at noon of a day of its own.
+func twiceADay(rows []string) []string {
+	dated := []string{"time," + rows[0]}
+	for i := range 2 * (len(rows) - 1) {
+		dated = append(dated, time.Date(2000, 1, 1, 12*i, 0, 0, 0, time.UTC).Format(time.DateTime)+","+rows[1+i/2])
+	}
+	return dated
 }
 
 func (p pair) command(scenarios string) string {

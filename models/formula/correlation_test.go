@@ -125,3 +125,26 @@ func TestSmoothCovariancesAreAccepted(t *testing.T) {
 		testkit.Near(t, "the covariance", stat.Covariance(columns[0], columns[1], nil), 4*math.Exp(-1/0.81/2), 0.1)
 	}
 }
+
+func TestALawWithZerosTakesOneDraw(t *testing.T) {
+	m := testkit.Must(withRandom("a = 'sometimes(0.25, gamma(2, 0.5))'\nb = 'negbinomial(6, 2)'" + between("a b", 0.999)))
+	columns := columnsOf(t, m, "a", "b")
+	var wet []float64
+	for i, a := range columns[0] {
+		if a != 0 {
+			wet = append(wet, a)
+		}
+		if b := columns[1][i]; a == 0 && b > 11 || a > 0 && b < 6 {
+			t.Fatal("they do not rise together:", a, b)
+		}
+	}
+	testkit.Near(t, "the share", float64(len(wet))/float64(len(columns[0])), 0.25, 0.01)
+	testkit.Near(t, "the mean when it is not 0", stat.Mean(wet, nil), 4, 0.1)
+	testkit.Near(t, "the variance then", stat.Variance(wet, nil), 8, 0.6)
+	testkit.Near(t, "the counts' mean", stat.Mean(columns[1], nil), 6, 0.1)
+	testkit.Near(t, "their variance", stat.Variance(columns[1], nil), 24, 1)
+	for text, words := range map[string]string{"sometimes(1.5, normal(0, 1))": "0 <= p <= 1", "sometimes(0.5, 3)": "a law of one number"} {
+		_, err := withRandom("b = 'normal(0, 1)'\na = '" + text + "'")
+		testkit.Refused(t, err, words)
+	}
+}
