@@ -40,6 +40,11 @@ def river(random: Random, years: int) -> Array:
     return np.asarray(flow + 8 * random.lognormal(0, 0.2, (years, 1)))
 
 
+def spiky(random: Random, years: int) -> Array:
+    spikes = random.exponential(150, (years, WEEKS)) * (random.uniform(size=(years, WEEKS)) < 0.02)
+    return np.asarray(50 + 10 * SEASON + 6 * persistent(random, years, 0.7) + spikes)
+
+
 def overdispersed(random: Random, years: int) -> Array:
     return np.asarray(stats.nbinom(2, 2 / (8 + 4 * SEASON)).ppf(shares(random, years, 0.6)))
 
@@ -50,6 +55,8 @@ KINDS: dict[str, Callable[[Random, int], Array]] = {
     "Storms that drain": river,
     "Rain, with dry weeks": rain,
     "Temperatures": lambda random, years: np.round(8 + 10 * SEASON + (3 - SEASON) * persistent(random, years, 0.5), 1),
+    "Prices, with spikes": spiky,
+    "Wind power, up to a rating": lambda random, years: np.clip((stats.weibull_min(2, scale=8 + SEASON).ppf(shares(random, years, 0.5)) - 3) ** 3 / 8, 0, 100),
     "Rare counts": lambda random, years: stats.poisson(0.4 + 0.3 * SEASON).ppf(shares(random, years, 0.5)),
     "Overdispersed counts": overdispersed,
     "Independent returns": lambda random, years: 0.02 * random.standard_t(4, (years, WEEKS)),

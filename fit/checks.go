@@ -27,7 +27,7 @@ var tailShares = []float64{0, 0.001, 0.01, 0.05}
 
 // cell returns the law's distribution function at both ends of what rounds to a value.
 func (s sample) cell(law Law, v float64) (below, upTo float64) {
-	if law.mass != nil && v == *law.mass {
+	if slices.Contains(law.masses, v) {
 		return law.CDF(before(v)), law.CDF(v)
 	}
 	if len(s.distinct.values) == len(s.x) && !s.whole && !law.counts {
@@ -113,8 +113,8 @@ func (r *Result) warnOfMisfits() {
 			others = append(others, fmt.Sprintf("%s (%s misses %s)", c.Name, c.Laws[1].title(), c.Laws[1].Misfits[0]))
 		}
 		value, count := c.sample.commonest()
-		hasIt := c.sample.whole || best.counts || best.mass != nil && *best.mass == value
-		if !hasIt && c.sample.recurs(count) && !c.sample.isRounded(value, count) {
+		hasIt := c.sample.whole || best.counts || slices.Contains(best.masses, value)
+		if !hasIt && c.sample.hasMassAt(value, count) {
 			masses = append(masses, fmt.Sprintf("%s (%s of it is %s)", c.Name, table.Percent(count/float64(len(c.values))), table.Number(value)))
 		}
 	}

@@ -93,6 +93,26 @@ func (s sometimes) CDF(x float64) float64 {
 	return 1 - s.chance + s.chance*s.law.CDF(x)
 }
 
+// A capped law has at its top all the probability that lies beyond.
+type capped struct {
+	law distribution
+	top float64
+}
+
+func (c capped) LogProb(x float64) float64 {
+	if x >= c.top {
+		return math.Log1p(-c.law.CDF(c.top))
+	}
+	return c.law.LogProb(x)
+}
+
+func (c capped) CDF(x float64) float64 {
+	if x >= c.top {
+		return 1
+	}
+	return c.law.CDF(x)
+}
+
 // A frame measures values from an origin, upwards or downwards.
 type frame struct {
 	origin   float64

@@ -64,9 +64,9 @@ type Law struct {
 	Misfits []string `json:"misfits,omitempty"`
 
 	distribution
-	charged float64  // parameters
-	counts  bool     // it draws only whole numbers, or only those that were seen
-	mass    *float64 // a value that has a probability of its own, in a law that is otherwise continuous
+	charged float64   // parameters
+	counts  bool      // it draws only whole numbers, or only those that were seen
+	masses  []float64 // values that have a probability of their own, in a law that is otherwise continuous
 }
 
 const (

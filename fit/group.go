@@ -17,6 +17,8 @@ type group struct {
 	name       string
 	from, size int      // among the columns
 	ranking    []string // describes the best families, if the elements share one
+	reach      float64
+	warning    string
 	notes      []string
 	figures    []picture.Figure
 }
@@ -56,6 +58,9 @@ func (r *Result) fitColumns(ctx context.Context, threads int) error {
 	})
 	for _, g := range r.groups {
 		r.Notes = append(r.Notes, g.notes...)
+		if g.warning != "" {
+			r.Warnings = append(r.Warnings, g.warning)
+		}
 	}
 	return err
 }
@@ -93,11 +98,7 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 	}
 	choices := slices.Concat(found...)
 	if discrete || !slices.ContainsFunc(choices, func(c choice) bool { return !slices.Contains(c.laws, nil) }) {
-		seen := choice{family: "discrete"}
-		for _, s := range elements {
-			seen.laws = append(seen.laws, discreteLaw(s))
-		}
-		choices = slices.Insert(choices, 0, seen)
+		choices = slices.Insert(choices, 0, asSeen(varying))
 	}
 	slices.SortStableFunc(choices, func(a, b choice) int { return cmp.Compare(a.cost(), b.cost()) })
 	if len(elements) == 1 || differInKind(choices, len(elements[0].x)) {
@@ -112,6 +113,14 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 		varying[i].testLaws()
 		return nil
 	})
+}
+
+func asSeen(columns []*Column) choice {
+	seen := choice{family: "discrete"}
+	for _, c := range columns {
+		seen.laws = append(seen.laws, discreteLaw(c.sample))
+	}
+	return seen
 }
 
 // choices fits the variant with one shape for all elements, and with a shape for each.
@@ -137,6 +146,9 @@ func (v variant) choices(all sample, elements []sample) (choices []choice) {
 	bendsTail := len(v.parameters) > 2 && !v.hasMass()
 	if len(elements) > 1 && bendsTail && len(elements[0].x) < ownFamilyRows {
 		return choices
+	}
+	if len(elements) > 1 && (v.name == "uniform" || v.name == "pareto") {
+		parameters *= 2 // an end that is fitted to the values gains twice as much by chance
 	}
 	for i, view := range views {
 		own.laws[i] = shared.laws[i] // for an element that has too few values above 0
@@ -177,7 +189,14 @@ func differInKind(choices []choice, rows int) bool {
 
 // share ranks every element's laws as they rank for the whole vector.
 func (g *group) share(columns []*Column, choices []choice, all sample) {
-	if likeliest := choices[0]; preferSpread(choices, all, columns) {
+	likeliest := choices[0]
+	replaced := preferSpread(choices, all, columns)
+	reach := choices[0].reachOf(all, columns)
+	g.reach = cmp.Or(reach, reaches[0])
+	if reach == 0 && len(columns[0].values) <= mostKept {
+		choices = slices.Insert(choices, 0, asSeen(columns))
+		g.warning = fmt.Sprintf("no family has the spread of %s, so each element draws only the values that it had, and none beyond its record", g.name)
+	} else if replaced {
 		g.notes = append(g.notes, fmt.Sprintf("The likeliest family for %s (%s%s) was passed over for one that is nearer to the spread of its rows.",
 			g.name, likeliest.family, likeliest.sharing))
 	}
@@ -192,12 +211,11 @@ func (g *group) share(columns []*Column, choices []choice, all sample) {
 	g.ranking[0] += choices[0].sharing
 }
 
-const (
-	// A vector's laws are cut off at reach times its record, if more than rarePaths of their paths would go beyond that.
-	// The rows say nothing of such values, and one of them outweighs a whole path.
-	reach     = 10
-	rarePaths = 1e-6
-)
+// A vector's laws are cut off at some times its record, if more than rarePaths of their paths would go beyond that. The rows say nothing
+// of such values, and one of them outweighs a whole path. The nearer reaches are for laws that would otherwise be much wider than the record.
+var reaches = []float64{10, 5, 3, 2}
+
+const rarePaths = 1e-6
 
 func (g *group) limit(columns []Column) {
 	record, chance := 0.0, 0.0
@@ -207,6 +225,7 @@ func (g *group) limit(columns []Column) {
 	if g.size == 1 || record == 0 {
 		return
 	}
+	reach := cmp.Or(g.reach, reaches[0])
 	limit := reach * record
 	for _, c := range columns {
 		chance += 1 - c.Laws[0].CDF(limit) + c.Laws[0].CDF(-limit)
@@ -223,6 +242,6 @@ func (g *group) limit(columns []Column) {
 			law.Formula = fmt.Sprintf("max(%s, %s)", law.Formula, spell(-limit, 0))
 		}
 	}
-	g.notes = append(g.notes, fmt.Sprintf("The laws of %s are cut off at %d times its record, which one path in %s would pass. Delete their min and max if such values can occur.",
+	g.notes = append(g.notes, fmt.Sprintf("The laws of %s are cut off at %v times its record, which one path in %s would pass. Delete their min and max if such values can occur.",
 		g.name, reach, table.Digits(1/chance, 2)))
 }

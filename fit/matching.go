@@ -56,11 +56,13 @@ func newRankMatcher(columns []Column, rows int) *rankMatcher {
 }
 
 // showsDependence looks at each pair, and for what is too weak to show in one: along each band, and in all of a vector's pairs.
+// A vector also keeps what may be chance, if its paths would be unlike the record without it.
 func (m *rankMatcher) showsDependence() bool {
 	type total struct{ sum, count float64 }
 	stands := func(t total, tests int) bool {
 		return math.Abs(t.sum)*math.Sqrt(float64(m.rows-1)/t.count) > -distuv.UnitNormal.Quantile(falseAlarm/2/float64(tests))
 	}
+	const unlikeNeighbours, unlikeTotals = 0.03, 0.15 // a correlation, and a share of the variance
 	within := map[*group]total{}
 	for _, band := range m.bands {
 		var own total
@@ -71,15 +73,13 @@ func (m *rankMatcher) showsDependence() bool {
 		if a.group == b.group {
 			within[a.group] = total{within[a.group].sum + own.sum, within[a.group].count + own.count}
 		}
-		if a.group == b.group && a.index == b.index+1 {
-			tests = 1 // neighbours are where to look first
-		}
-		if stands(own, tests) {
+		areNeighbours := a.group == b.group && a.index == b.index+1
+		if stands(own, tests) || areNeighbours && math.Abs(own.sum/own.count) > unlikeNeighbours {
 			return true
 		}
 	}
-	for _, own := range within {
-		if stands(own, len(within)) {
+	for g, own := range within {
+		if stands(own, len(within)) || math.Abs(2*own.sum/float64(g.size)) > unlikeTotals {
 			return true
 		}
 	}

@@ -97,7 +97,7 @@ func TestAShapeIsSharedOnlyIfTheElementsAgree(t *testing.T) {
 
 func TestAWeakMemoryShowsOverAllNeighbours(t *testing.T) {
 	plain := func(z, _ float64) float64 { return z }
-	if vectorLaws(t, record(70, 0.2, plain)).Copula == nil || vectorLaws(t, record(70, 0, plain)).Copula != nil {
+	if vectorLaws(t, record(70, 0.2, plain)).Copula == nil || vectorLaws(t, record(199, 0, plain)).Copula != nil {
 		t.Fatal("a copula is due with a memory, and only then")
 	}
 }
@@ -119,11 +119,18 @@ func TestAWildTailIsCutOffAndSaid(t *testing.T) {
 	values := record(70, 0, func(z, _ float64) float64 {
 		return distuv.StudentsT{Sigma: 1, Nu: 2.5}.Quantile(distuv.UnitNormal.CDF(z))
 	})
-	r, limit := vectorLaws(t, values), 10*max(slices.Max(values), -slices.Min(values))
-	if formula := r.Columns[0].Laws[0].Formula; !strings.HasPrefix(formula, "max(min(") || !strings.Contains(formula, fmt.Sprint(math.Trunc(limit))) {
-		t.Error(formula, limit)
+	r, limit := vectorLaws(t, values), max(slices.Max(values), -slices.Min(values))
+	if formula := r.Columns[0].Laws[0].Formula; !strings.HasPrefix(formula, "max(min(") {
+		t.Fatal(formula)
 	}
-	testkit.Refused(t, fmt.Errorf("%v", r.Notes), "cut off at 10 times its record")
+	var reach, lowest float64
+	_, note, _ := strings.Cut(fmt.Sprint(r.Notes), "cut off at ")
+	formula := r.Columns[0].Laws[0].Formula
+	testkit.Must(fmt.Sscan(note+" ", &reach))
+	testkit.Must(fmt.Sscanf(formula[strings.LastIndex(formula, " "):], " %f)", &lowest))
+	testkit.Near(t, "the limit", -lowest, reach*limit, 1e-4)
+	spread := checkOf(t, r, "deviation of sum(x)")
+	testkit.Near(t, "the totals' deviation", spread.Drawn, spread.Observed, 0.25*spread.Observed)
 }
 
 // Shares that add up to one are beyond any copula of these laws.
@@ -170,6 +177,33 @@ func TestAValueThatRecursGetsItsOwnProbability(t *testing.T) {
 			t.Errorf("%s is not %s…: %v", best.Formula, want, best.Misfits)
 		}
 	}
+}
+
+func TestAFloorAndACeilingBothRecur(t *testing.T) {
+	values := mapped(weibull(), func(v float64) float64 { return min(v, 4.5) })
+	for i := 0; i < rows; i += 4 {
+		values[i] = 0
+	}
+	r := laws(t, values)
+	best := r.Columns[0].Laws[0]
+	if !strings.HasPrefix(best.Formula, "min(sometimes(0.75, weibull(") || !strings.HasSuffix(best.Formula, ", 4.5)") || best.Misfits != nil {
+		t.Fatal(best.Formula, best.Misfits)
+	}
+	testkit.Near(t, "the shape", best.Parameters["shape"], 1.7, 0.15)
+	testkit.Near(t, "the scale", best.Parameters["scale"], 3, 0.2)
+}
+
+func TestSpikesThatNoFamilyHasAreKeptAsTheyWere(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	r := vectorLaws(t, record(70, 0, func(z, _ float64) float64 {
+		if random.Float64() < 0.03 {
+			return 200 + 400*random.Float64()
+		}
+		return 50 + 5*z
+	}))
+	spread := checkOf(t, r, "deviation of sum(x)")
+	testkit.Near(t, "the totals' deviation", spread.Drawn, spread.Observed, 0.2*spread.Observed)
+	testkit.Refused(t, fmt.Errorf("%v", r.Warnings), "none beyond its record")
 }
 
 func TestIntermittentCountsStayWhole(t *testing.T) {

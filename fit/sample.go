@@ -126,10 +126,12 @@ func (s sample) commonest() (value, count float64) {
 	return s.distinct.values[slices.Index(s.distinct.counts, count)], count
 }
 
-// recurs reports whether so many equal values need a probability of their own.
-func (s sample) recurs(count float64) bool {
-	const heavyMass = 0.05
-	return count >= fewestRows && count >= heavyMass*float64(len(s.x))
+// hasMassAt reports whether so many equal values need a probability of their own.
+func (s sample) hasMassAt(value, count float64) bool {
+	const heavyMass, manyTimes = 0.05, 0.01
+	isEnd := value == s.low || value == s.high // where rounding gathers fewest
+	often := count >= heavyMass*float64(len(s.x)) || isEnd && count >= manyTimes*float64(len(s.x))
+	return count >= fewestRows && often && !s.isRounded(value, count)
 }
 
 // isRounded reports whether a value recurs only as its neighbours do.

@@ -83,7 +83,11 @@ func (v variant) given(value float64) estimator {
 	if !v.hasMass() {
 		return estimate
 	}
-	return families[slices.IndexFunc(families, func(f family) bool { return f.name == v.name })].massEstimator(estimate)
+	estimate = families[slices.IndexFunc(families, func(f family) bool { return f.name == v.name })].massEstimator(estimate)
+	if v.ceiling != nil {
+		return freeing(estimate, 1)
+	}
+	return estimate
 }
 
 // sharedShape has the greatest likelihood over all the elements, which it finds by golden sections.

@@ -122,7 +122,7 @@ func tailsOf(columns []Column) string {
 	case missed == 0:
 		return "no misfit seen"
 	case len(columns) > 1:
-		return fmt.Sprintf("%d do not fit", missed)
+		return fmt.Sprintf("do not fit in %d", missed)
 	}
 	return "do not fit"
 }

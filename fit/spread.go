@@ -27,9 +27,9 @@ func varianceOf(law *Law, s sample, limit float64) float64 {
 	return stat.PopVariance(values, shares)
 }
 
-// excessSpread is the logarithm of how many times the laws' deviations are the record's.
+// excessSpread is the logarithm of how many times the laws' deviations are the record's, if they end at reach times its largest value.
 // It is infinite if they would often cross 0, and the record never does.
-func (c choice) excessSpread(all sample, columns []*Column) float64 {
+func (c choice) excessSpread(all sample, columns []*Column, reach float64) float64 {
 	drawn, observed, negative := 0.0, 0.0, 0.0
 	for i, law := range c.laws {
 		s := columns[i].sample
@@ -75,9 +75,9 @@ func (c choice) fitsTails(columns []*Column) bool {
 func preferSpread(choices []choice, all sample, columns []*Column) bool {
 	const usual, errors = 0.13, 1.5 // the first keeps the totals within a fifth
 	near := max(usual, errors*spreadNoise(columns))
-	best, least := 0, choices[0].excessSpread(all, columns)
+	best, least := 0, choices[0].excessSpread(all, columns, reaches[0])
 	for i := 1; i < len(choices) && least > near; i++ {
-		if own := math.Abs(choices[i].excessSpread(all, columns)); own < least && choices[i].fitsTails(columns) {
+		if own := math.Abs(choices[i].excessSpread(all, columns, reaches[0])); own < least && choices[i].fitsTails(columns) {
 			best, least = i, own
 		}
 	}
@@ -85,6 +85,22 @@ func preferSpread(choices []choice, all sample, columns []*Column) bool {
 	copy(choices[1:], choices[:best])
 	choices[0] = chosen
 	return best > 0
+}
+
+// reachOf returns the furthest of the reaches at which a choice has about the spread of the record, or 0 if it has at none.
+func (c choice) reachOf(all sample, columns []*Column) float64 {
+	const errors = 2.5 // for a law that is narrower, as a record may have a freak value
+	limit := math.Log(otherSpread)
+	for _, reach := range reaches {
+		excess := c.excessSpread(all, columns, reach)
+		if excess < -limit && (-excess > errors*spreadNoise(columns) || !c.fitsTails(columns)) {
+			return 0
+		}
+		if excess <= limit {
+			return reach
+		}
+	}
+	return 0
 }
 
 // baseVariants start just below the least of all values, as flows do that have a base.
@@ -95,7 +111,7 @@ func baseVariants(all sample) (variants []variant) {
 	}
 	for _, f := range families {
 		if f.name == "gamma" || f.name == "weibull" || f.name == "lognormal" {
-			variants = append(variants, variant{f, frame{origin: rounded(origin, all.low-origin)}})
+			variants = append(variants, variant{family: f, frame: frame{origin: rounded(origin, all.low-origin)}})
 		}
 	}
 	return variants

@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"fmt"
 	"math"
 	"slices"
 )
@@ -9,7 +10,34 @@ import (
 type variant struct {
 	family
 	frame
+	ceiling *float64 // a largest value that recurs, besides the least
 }
+
+// cappedAt is for a family with a mass at its origin and two positive parameters, both of which the ceiling moves.
+func (v variant) cappedAt(ceiling float64) variant {
+	plain, top := v.family, v.distance(ceiling)
+	v.ceiling, v.estimate = &ceiling, freeing(plain.estimate, 0, 1)
+	v.law = func(p []float64) distribution { return capped{plain.law(p), top} }
+	return v
+}
+
+// freeing takes an estimator's first guess, and lets some of its parameters move from there.
+func freeing(estimate estimator, which ...int) estimator {
+	return func(s sample) (int, func([]float64) []float64) {
+		free, parameters := estimate(s)
+		guess := parameters(make([]float64, free))
+		return len(which), func(u []float64) []float64 {
+			p := slices.Clone(guess)
+			for i, at := range which {
+				p[at] *= math.Exp(min(max(u[i], -5), 5))
+			}
+			return p
+		}
+	}
+}
+
+// mostKept values make a discrete law, in a file that can still be read.
+const mostKept = 2000
 
 // massParameter is the probability that a value comes from the law, and is not the one that recurs.
 const massParameter = "sometimes"
@@ -50,13 +78,12 @@ func (f family) massEstimator(estimate estimator) estimator {
 // recurringEnd finds the least or the largest value, if it has a probability of its own. A 0 needs only to come twice, as it is no rounding's work.
 func recurringEnd(s sample) (f frame, found bool) {
 	first, last := s.distinct.counts[0], s.distinct.counts[len(s.distinct.counts)-1]
-	stands := func(value, count float64) bool { return s.recurs(count) && !s.isRounded(value, count) }
 	switch {
 	case s.low == s.high:
 		return f, false
-	case s.low == 0 && first > 1, stands(s.low, first) && s.high != 0:
+	case s.low == 0 && first > 1, s.hasMassAt(s.low, first) && s.high != 0:
 		return frame{origin: s.low}, true
-	case s.high == 0 && last > 1, stands(s.high, last):
+	case s.high == 0 && last > 1, s.hasMassAt(s.high, last):
 		return frame{origin: s.high, mirrored: true}, true
 	}
 	return f, false
@@ -67,7 +94,7 @@ func variantsFor(all sample) (variants []variant, discrete bool) {
 	const (
 		coarse = 3 // a deviation of whole numbers, below which a density is no probability of theirs
 		// No law here has a mass among its other values. If it is this heavy, and they are not too many, the values are kept as they are.
-		heavyWithin, mostKept = 0.25, 2000
+		heavyWithin = 0.25
 	)
 	end, hasEnd := recurringEnd(all)
 	rest := all
@@ -75,7 +102,8 @@ func variantsFor(all sample) (variants []variant, discrete bool) {
 		rest = all.mapped(end.distance).aboveZero()
 	}
 	value, count := all.commonest()
-	massWithin := !hasEnd && count >= heavyWithin*float64(len(all.x)) && all.recurs(count) && !all.isRounded(value, count) && len(all.distinct.values) <= mostKept
+	massWithin := !hasEnd && count >= heavyWithin*float64(len(all.x)) && all.hasMassAt(value, count) && len(all.distinct.values) <= mostKept
+	hasCeiling := hasEnd && !end.mirrored && all.hasMassAt(all.high, all.distinct.counts[len(all.distinct.counts)-1])
 	few := rest.hasFewValues()
 	onlyCounts := massWithin || all.areCounts() && all.sd < coarse || few && (!all.whole || all.sd < coarse || len(all.distinct.values) < fewValues/3)
 	for _, f := range families {
@@ -87,11 +115,13 @@ func variantsFor(all sample) (variants []variant, discrete bool) {
 				variants = append(variants, variant{family: f.withMass()})
 			}
 		case onlyCounts:
-		case hasEnd && slices.Contains(positiveFamilies, f.name):
-			variants = append(variants, variant{f.withMass(), end})
+		case hasCeiling && (f.name == "gamma" || f.name == "weibull"):
+			variants = append(variants, variant{family: f.withMass(), frame: end}.cappedAt(all.high))
+		case hasEnd && !hasCeiling && slices.Contains(positiveFamilies, f.name):
+			variants = append(variants, variant{family: f.withMass(), frame: end})
 		case hasEnd:
 		case f.skewed:
-			variants = append(variants, variant{family: f}, variant{f, frame{mirrored: true}})
+			variants = append(variants, variant{family: f}, variant{family: f, frame: frame{mirrored: true}})
 		default:
 			variants = append(variants, variant{family: f})
 		}
@@ -124,7 +154,11 @@ func (v variant) lawOf(s sample, p []float64, charged float64) *Law {
 		law.Parameters["origin"] = v.origin
 	}
 	if v.hasMass() && !v.counts {
-		law.mass = &v.origin
+		law.masses = []float64{v.origin}
+	}
+	if v.ceiling != nil {
+		law.Formula = fmt.Sprintf("min(%s, %v)", law.Formula, *v.ceiling)
+		law.Parameters["ceiling"], law.masses = *v.ceiling, append(law.masses, *v.ceiling)
 	}
 	return s.rated(law, charged)
 }
