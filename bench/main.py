@@ -25,6 +25,7 @@ from networks import networks
 from planning import linear
 from records import records
 from spellings import spellings
+from twostage import exact, recourse
 
 SIZE = 100_000
 
@@ -283,6 +284,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "linear": linear,
     "networks": networks,
     "spellings": spellings,
+    "recourse": recourse,
+    "exact": exact,
     "scale": scale,
     "frontier": frontier,
     "cells": cells,
