@@ -69,6 +69,7 @@ func (d *descent) run(ctx context.Context, x []float64) (err error) {
 
 // judge takes the last point if it is the best, and fits the radius to how well the master foresaw its cost.
 func (d *descent) judge(hoped float64) {
+	const mostShrinking = 4
 	v := d.last
 	switch {
 	case len(v.barriers) > 0:
@@ -81,7 +82,7 @@ func (d *descent) judge(hoped float64) {
 		d.best = v
 		d.master.prune()
 	case v.cost-d.best.cost > d.best.cost-hoped:
-		d.radius /= 2
+		d.radius /= min(1+(v.cost-d.best.cost)/(d.best.cost-hoped), mostShrinking)
 	}
 }
 

@@ -170,7 +170,9 @@ func (s *search) findStart(ctx context.Context, given []float64, d *descent) ([]
 		mostFew = 64
 		// A sample that is so many times smaller goes first, if it has as many scenarios as this too.
 		shrinking, leastPart = 8, 48
-		partGap              = 1e-3
+		partGap              = 1e-4
+		// A radius that is too small costs less than one that is too large, as its steps still gain.
+		caution = 0.2
 	)
 	if given != nil && s.Spec.Broken(given) == "" {
 		return given, nil
@@ -202,7 +204,7 @@ func (s *search) findStart(ctx context.Context, given []float64, d *descent) ([]
 		}
 		x, s.latest = own.best.x, own.best.x
 		s.record(own.best.cost, size)
-		d.radius = max(own.radius, firstRadius) / math.Sqrt(shrinking)
+		d.radius = caution * max(own.radius, firstRadius) / math.Sqrt(shrinking)
 	}
 	return x, nil
 }
