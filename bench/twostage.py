@@ -34,7 +34,9 @@ def for_peers(peers: Any, name: str, path: Path) -> tuple[Any, list[Any]]:
 
 
 def solving(peers: Any) -> None:
-    heading("Two-stage problems", "problem", "scenarios", "our seconds", "L-shaped, seconds", "extensive form, seconds", "times ours", "our objective", "theirs")
+    heading(
+        "Two-stage problems", "problem", "scenarios", "our seconds", "L-shaped, seconds", "extensive form, seconds", "times ours", "our objective", "theirs"
+    )
     ratios = []
     for name, count in SIZES.items():
         path = sampled(name, count)
