@@ -306,7 +306,7 @@ func (j *groupJudge) levels(ctx context.Context, g *grouping, tally *estimate.Gr
 	}
 	for _, group := range tally.Filled(c) {
 		level, failures := tally.Level(j.Scan, c, group, block)
-		surprise := tally.Surprise(c, group, chance.Risk, block)
+		surprise := tally.Surprise(c, group, chance.Risk, max(block, j.hiddenBlock()))
 		own := g.groups[group]
 		own.Scenarios, own.Failures = level.Scenarios, failures
 		own.Rate, own.Lower, own.Upper = level.Rate, level.Lower, level.Upper
@@ -314,6 +314,15 @@ func (j *groupJudge) levels(ctx context.Context, g *grouping, tally *estimate.Gr
 		found.Groups = append(found.Groups, own)
 	}
 	return found, nil
+}
+
+// hiddenBlock is about the longest that the rows could have without showing it. An alarm allows for that much.
+func (j *groupJudge) hiddenBlock() float64 {
+	const errorsOfCorrelation = 8 // each 1/√n, over the few lags that a short spell has
+	if !mayDepend(j.Rows) {
+		return 1
+	}
+	return 1 + errorsOfCorrelation/math.Sqrt(float64(j.Len()))
 }
 
 // block is the number of a group's rows that count as one.

@@ -18,8 +18,8 @@ const (
 	mostSearchedGroups = 100
 	// mostFindings are named. Columns that go together would all tell the same story.
 	mostFindings = 3
-	// searchAlarms is below 5%, since decisions that were fitted to the rows truly fail a little more than their risk.
-	searchAlarms = 0.04
+	// searchAlarms leaves room below 5% for a dependence that few rows do not show.
+	searchAlarms = 0.02
 )
 
 // lookAtGroups gives a solution its Breakdowns. They are on all rows: those of the training only flatter a group, so

@@ -10,6 +10,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/table"
+	"github.com/chancery-opt/chancery/internal/terse"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/estimate"
@@ -117,7 +118,7 @@ func labelsAt(data *rows.Set) func(positions []int) []string {
 }
 
 func (b backtestStudy) solve(ctx context.Context, s *Study, model solver.Model, o Options, period int) (*Solution, error) {
-	solutions, err := try(ctx, model, task{}, b.options(s, o, period), nil)
+	solutions, err := try(terse.With(ctx), model, task{}, b.options(s, o, period), nil)
 	if err != nil {
 		return nil, remedy.Errorf("period %d: %w", period+1, err)
 	}
@@ -362,7 +363,7 @@ func (r Record) verdict() string {
 }
 
 func (backtestLayout) tables(t *Table) table.Tables {
-	const mostListed = 24 // periods; those that were not solved are all listed
+	const mostListed = 24 // of the latest periods, and of earlier ones that were not solved
 	var records, periods table.Table
 	for _, r := range t.Chance {
 		var row line
@@ -375,8 +376,8 @@ func (backtestLayout) tables(t *Table) table.Tables {
 		row.addTo(&records)
 	}
 	for i, p := range t.Periods {
-		if i < len(t.Periods)-mostListed && p.Status == solver.Solved {
-			periods.Notes = []string{"Earlier periods that were solved are left out. The study's table has them all."}
+		if i < len(t.Periods)-mostListed && (p.Status == solver.Solved || len(periods.Rows) == mostListed) {
+			periods.Notes = []string{"Some earlier periods are left out. The study's table has them all."}
 			continue
 		}
 		p.line(t.objectiveLabel()).addTo(&periods)

@@ -68,7 +68,7 @@ func (r *Revision) findShifts(ctx context.Context, on scan.Scan, known, fresh *r
 	}
 	for k, p := range places {
 		before, after := values[0][k], values[1][k]
-		change, probability := serial.Shift(before, after, on.Rows.Overlap, significant/float64(len(places)))
+		change, probability := serial.Shift(before, after, on.Rows.Overlap, shiftAlarms/float64(len(places)))
 		if change == "" {
 			continue
 		}
@@ -82,6 +82,9 @@ func (r *Revision) findShifts(ctx context.Context, on scan.Scan, known, fresh *r
 	slices.SortStableFunc(r.Shifts, func(a, b Shift) int { return cmp.Compare(a.P, b.P) })
 	return ctx.Err()
 }
+
+// shiftAlarms is the share of unchanged data in which a shift is reported. It leaves room below 5% for a dependence that does not show.
+const shiftAlarms = 0.03
 
 // examinedForShifts are the latest rows of each side. They tell a shift of a fiftieth of a deviation.
 const examinedForShifts = 1 << 16

@@ -24,7 +24,7 @@ def run(notebook, folder):
     assert not [output for cell in notebook.cells for output in cell.get("outputs", []) if output.get("name") == "stderr"]
 
 
-@pytest.mark.parametrize("path", sorted(HERE.parent.glob("notebooks/[0-9]-*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(HERE.parent.glob("notebooks/[0-9]*-*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(installed, chancery, tmp_path, path):
     needs_engine = "planning" in path.name and not os.environ.get("CHANCERY_SKIP_NOTHING")
     if needs_engine and subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode:

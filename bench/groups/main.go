@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -18,7 +19,10 @@ import (
 	"github.com/chancery-opt/chancery/study"
 )
 
-var samples = flag.Int("samples", 400, "samples of each kind and size")
+var (
+	samples = flag.Int("samples", 400, "samples of each kind and size")
+	only    = flag.String("only", "", "a word of the kinds to try")
+)
 
 var ctx = context.Background()
 
@@ -128,6 +132,9 @@ func main() {
 	}
 	fmt.Println("\n|---|---|---|---|")
 	for _, k := range kinds {
+		if !strings.Contains(k.name, *only) {
+			continue
+		}
 		fmt.Printf("| %s |", k.name)
 		for _, z := range sizes {
 			groups, changes := make([]bool, *samples), make([]bool, *samples)

@@ -322,3 +322,27 @@ func TestFoldsComparisonsAndStressShowTheirParts(t *testing.T) {
 	out, _ = u.run(0, "study stress one.toml --solution out/solution.json --data later.csv --data d.csv")
 	u.contains(out, "Warning: d.csv: 600 of these 600")
 }
+
+func TestAComparisonWithinGroupsTakesEachOnesOwnRates(t *testing.T) {
+	u, _ := windUser(t, 700)
+	u.write("low.json", `{"decisions": {"reserve": [9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9]}}`)
+	u.write("high.json", `{"decisions": {"reserve": [99, 99, 99, 99, 99, 99, 99, 99, 99, 99, 99, 99]}}`)
+	c := u.json(0, "compare monthly.toml low.json high.json --data d.csv")
+	for i, difference := range list(first(c, "differences"), "chance") {
+		rate := func(solution int) float64 {
+			return list(list(c, "validations")[solution], "chance")[i].(object)["rate"].(float64)
+		}
+		testkit.Near(t, "the difference", difference.(object)["value"].(float64), rate(1)-rate(0), 1e-12)
+	}
+}
+
+// In one year each month is one stretch of rows, which a fold must not take whole.
+func TestCalibrationKeepsEachGroupInEveryFold(t *testing.T) {
+	u, days := windUser(t, 365)
+	for i, reserve := range list(u.json(0, "run monthly.toml --data d.csv --calibrate --split time --risk 0.2 -o out")["decisions"], "reserve") {
+		own := daysWhere(days, inMonth(i+1))
+		if failing := len(daysWhere(own, func(d windDay) bool { return d.short > reserve.(float64) })); failing < 3 || failing > len(own)/5 {
+			t.Error(i+1, failing)
+		}
+	}
+}

@@ -182,3 +182,13 @@ func TestLimitsOnProbabilitiesAreExplainedInTheirOwnTerms(t *testing.T) {
 	u.same(len(warnings), 1)
 	u.contains(warnings[0].(string), "no scenario meets the condition of prob(b > 99)")
 }
+
+func TestWeightsStayWhenRowsWithoutAnyAreLeftOut(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("d.csv", "a,w\n9,0\n8,0.05\n7,0.05\n6,0.05\n5,0.55\n4,0.3\n")
+	u.write("p.toml", "minimize = 'x'\nweights = 'w'\ndecisions.x = {}\nrandom.a = { column = 'a' }\n[[chance]]\nrisk = 0.2\nhold = ['x >= a']")
+	result := u.json(0, "solve p.toml --data d.csv")
+	testkit.Near(t, "the objective", result["objective"].(float64), 5, 1e-6)
+	testkit.Near(t, "the bound", result["bound"].(float64), 5, 1e-6)
+}

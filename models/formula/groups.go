@@ -194,7 +194,7 @@ func (m *Model) surveyRows(ctx context.Context, blocks []solver.Block, unit stri
 			s.program.Run(m.job(nil, b, outputs...))
 			for k, l := range s.lookups {
 				if row := slices.Index(strays[k][:b.Len], 1); row >= 0 {
-					return m.faultAt(l.at, "the index is %v in %s %d: it must be a whole number from 0 to %d", indices[k][row], unit, first+row+1, l.size-1)
+					return m.faultAt(l.at, "the index is %v in %s %d: it must be %s", indices[k][row], unit, first+row+1, l.wanted())
 				}
 			}
 			for k, g := range s.groupings {

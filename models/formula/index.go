@@ -77,7 +77,7 @@ func (t *tracer) selection(n *term, size int, along *axis) selection {
 	if index.recursive {
 		t.numeric(n.at, index)
 	}
-	if l := t.lookupBy(n.at, index, size); l != nil {
+	if l := t.lookupBy(n.at, index, size, along); l != nil {
 		return selection{to: 1, dropped: true, lookup: l}
 	}
 	switch len(index.shape) {

@@ -1,9 +1,11 @@
 package formula
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 )
@@ -12,23 +14,54 @@ import (
 type lookup struct {
 	at    position
 	index expr.ID
-	size  int
+	// picks has the value of the index that picks each element: its position, or else its key in the table.
+	picks []float64
+	table *table
 	// beyond ends the chain. It is NaN, and is taken where the index picks nothing.
 	beyond expr.ID
 }
 
 // lookupBy returns nil unless the index is one random number that no decision moves.
-func (t *tracer) lookupBy(at position, index value, size int) *lookup {
+func (t *tracer) lookupBy(at position, index value, size int, along *axis) *lookup {
 	if len(index.shape) > 0 || len(index.ids) != 1 || !t.Varying(index.ids[0]) {
 		return nil
 	}
-	l := &lookup{at: at, index: index.ids[0], size: size}
+	l := &lookup{at: at, index: index.ids[0]}
 	if t.Decided(l.index) {
 		at.fail("an index cannot depend on a decision")
+	}
+	for position := range size {
+		l.picks = append(l.picks, float64(position))
+	}
+	if along != nil && along.table != nil && along.table.key != nil && along.table.numbered() {
+		t.goByKeys(l, along.table)
 	}
 	l.beyond = t.Apply(vec.Add, t.times(math.NaN(), l.index), t.Number(float64(size)))
 	t.lookups = append(t.lookups, l)
 	return l
+}
+
+// goByKeys makes a lookup take the numbers that are a table's keys, as a column of another table would.
+func (t *tracer) goByKeys(l *lookup, numbered *table) {
+	var keys []float64
+	for _, label := range numbered.labels {
+		keys = append(keys, tabular.TextFloat(label))
+	}
+	if slices.Equal(keys, l.picks) {
+		return
+	}
+	if !t.IsInput(l.index) {
+		l.at.fail("the keys of %s are numbers, so this could mean a key or a position: index by a random variable that holds the key", numbered.name)
+	}
+	l.picks, l.table = keys, numbered
+}
+
+// wanted says what the index must be.
+func (l *lookup) wanted() string {
+	if l.table != nil {
+		return "a key of " + l.table.name
+	}
+	return fmt.Sprint("a whole number from 0 to ", len(l.picks)-1)
 }
 
 func isLookup(s selection) bool { return s.lookup != nil }
@@ -41,14 +74,14 @@ func (t *tracer) lookedUp(v value, picked []selection) (ids []expr.ID) {
 		return ids
 	}
 	l, own := picked[side].lookup, slices.Clone(picked)
-	for k := l.size - 1; k >= 0; k-- {
+	for k := len(l.picks) - 1; k >= 0; k-- {
 		own[side] = selection{from: k, to: k + 1, dropped: true}
 		chosen := t.lookedUp(v, own)
 		if ids == nil {
 			ids = slices.Repeat([]expr.ID{l.beyond}, len(chosen))
 		}
 		t.spend(l.at, len(chosen))
-		picks := t.Apply(vec.Equal, l.index, t.Number(float64(k)))
+		picks := t.Apply(vec.Equal, l.index, t.Number(l.picks[k]))
 		for i := range ids {
 			ids[i] = t.Apply(vec.Select, picks, chosen[i], ids[i])
 		}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/terse"
 )
 
 // A rule is something that the problem asks for, and that a conflict may name.
@@ -33,6 +34,9 @@ func (m *master) conflict(program *highs.Program, conditions []conditionRow) []s
 		mostWork = 2e7 // entries of the programmes that are tried, which take some seconds
 		nodes    = 200
 	)
+	if terse.Asked(m.context()) {
+		return []string{}
+	}
 	bare := program.Clone()
 	rules, trial := m.takeRules(bare, conditions), bare.Clone()
 	defer trial.Close()

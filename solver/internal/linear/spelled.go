@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/highs"
+	"github.com/chancery-opt/chancery/internal/terse"
 	"github.com/chancery-opt/chancery/solver/internal/incumbent"
 )
 
@@ -424,6 +425,9 @@ func (w *spelled) spacing(of *condition, g *failureGroup, x []float64) float64 {
 func (w *spelled) conflict() []string {
 	const mostTrials = 24
 	m := w.m
+	if terse.Asked(m.context()) {
+		return []string{}
+	}
 	frame := m.lp.Clone()
 	defer frame.Close()
 	var conditions []conditionRow
