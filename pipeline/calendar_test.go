@@ -162,3 +162,20 @@ func TestASummaryTakesElementsApart(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestOneOddRowLeavesTheClockAsItIs(t *testing.T) {
+	for text, words := range map[string]string{
+		"date,hour,v\n,-,-\n2024-05-01,2,1\n2024-05-01,1,2\n":            "run backwards",
+		"date,v\ntoday,5\n20240503,1\n20240502,2\n20240501,3\n":          "today",
+		"timestamp,v\nnow,5\n1714694400,1\n1714608000,2\n1714521600,3\n": "now",
+	} {
+		_, err := pipeline.ReadTable(t.Context(), []string{testkit.File(t, "d.csv", text)}, pipeline.Options{}, pipeline.Step{Returns: true})
+		testkit.Refused(t, err, words)
+	}
+}
+
+func TestRowsThatComeCloserAreNamed(t *testing.T) {
+	hourlyAtFirst := func(at time.Time) bool { return at.Month() == time.January && at.Minute() != 0 }
+	days := testkit.Must(counted("2024-01-01", 15*time.Minute, 96*33, hourlyAtFirst).Apply(t.Context(), pipeline.Step{Per: "day", Take: "sum"}))
+	testkit.Refused(t, fmt.Errorf("%v", days.Warnings()), "sooner than the usual step", "2024-02-01 00:15")
+}

@@ -42,7 +42,7 @@ type cutter struct {
 	setBack  time.Time   // when summer time last ended
 	skipping []time.Time // the periods after it that have no row
 
-	leftOut, holidays, changes roll
+	leftOut, holidays, changes, early roll
 }
 
 // A reducer makes one row of those of a period.
@@ -123,6 +123,9 @@ func (c *cutter) take(b batch, row int, d dates.Date) error {
 	}
 	if c.begun && !again && d.Instant().Before(c.last.Instant()) {
 		return remedy.Errorf("the dates run backwards at %s. %s puts the rows in order", c.place(c.in, b, row), remedy.Sort)
+	}
+	if step := d.Instant().Sub(c.last.Instant()); c.begun && c.rhythm.regular && step > 0 && step <= c.rhythm.step/2 {
+		c.early.add(func() string { return c.place(c.in, b, row).Text })
 	}
 	skipped := c.begun && !same && !again && c.lookBetween(c.last, d)
 	newHour := c.period.length == time.Hour && (again || d.Offset != c.last.Offset)
@@ -270,6 +273,8 @@ func (c *cutter) finish() error {
 	name := c.period.name
 	c.warnOf(c.leftOut, fmt.Sprintf("one %s is not whole, and was left out", name), name+"s are not whole, and were left out")
 	if !c.reducer.counts() {
+		const counted = " sooner than the usual step, so that some periods have more rows than others"
+		c.warnOf(c.early, "a row comes"+counted, "rows come"+counted)
 		c.warnOf(c.holidays, "a working day has no row, and was taken for a holiday", "working days have no row, and were taken for holidays")
 		c.warnOf(c.changes, "a day has an hour more or less, which was taken for a change of the clocks",
 			"days have an hour more or less, which was taken for a change of the clocks")

@@ -116,10 +116,14 @@ func (g glance) hasDates(i int) bool {
 		})
 	}
 	const earliest = 1800 // below which ten digits are rather seconds since 1970
-	return (i == 0 || stampName.MatchString(g.name(i))) && g.every(i, func(cell string) bool {
+	isDate := func(cell string) bool {
 		d, ok := dates.ParsePlain(cell, dates.Unknown)
 		return ok && (len(cell) == len("yyyymmdd") || len(cell) > len("yyyymmdd") && d.Clock.Year() >= earliest)
-	})
+	}
+	if stampName.MatchString(g.name(i)) {
+		return g.most(i, isDate)
+	}
+	return i == 0 && g.every(i, isDate)
 }
 
 func isYear(cell string) bool {
@@ -132,7 +136,9 @@ func (g glance) epochOf(i int) time.Duration {
 	const earliest, latest = 3e8, 5e9 // seconds: 1979 and 2128
 	var counts []float64
 	for _, cell := range g.cells[i] {
-		counts = append(counts, tabular.TextFloat(cell))
+		if n := tabular.TextFloat(cell); !math.IsNaN(n) { // an odd label is refused by the step that needs it
+			counts = append(counts, n)
+		}
 	}
 	if len(counts) == 0 || !stampName.MatchString(g.name(i)) || slices.ContainsFunc(counts, func(n float64) bool { return n != math.Trunc(n) }) {
 		return 0
@@ -207,7 +213,10 @@ func (g glance) clockFrom(first int, candidates []int, chosen bool) *clock {
 		return false
 	}
 	finer := func(r role) bool { return (chosen || g.repeats(used)) && take(r) }
-	isDay := func(cell string) bool { return !strings.Contains(dates.WithoutMidnight(cell), ":") }
+	isTimed := func(cell string) bool {
+		_, isDate := dates.Parse(cell, dates.Unknown)
+		return isDate && strings.Contains(dates.WithoutMidnight(cell), ":")
+	}
 	switch {
 	case g.suits(first, yearRole, chosen) && g.fits(first, yearRole):
 		daily := take(dayOfYearRole)
@@ -220,7 +229,7 @@ func (g glance) clockFrom(first int, candidates []int, chosen bool) *clock {
 		if !daily {
 			return c
 		}
-	case g.hasDates(first) && g.every(first, isDay):
+	case g.hasDates(first) && !slices.ContainsFunc(g.cells[first], isTimed):
 	case g.hasDates(first):
 		c.ending = endingName.MatchString(g.name(first)) || slices.ContainsFunc(g.cells[first], endsDay)
 		return c
