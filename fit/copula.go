@@ -43,7 +43,7 @@ const (
 )
 
 func (r *Result) fitCopula(ctx context.Context, threads int) (*Copula, error) {
-	columns := slices.DeleteFunc(slices.Clone(r.Columns), func(c Column) bool { return c.sample.low == c.sample.high })
+	columns := slices.DeleteFunc(slices.Clone(r.Columns), Column.isConstant)
 	d := len(columns)
 	if d < 2 {
 		return nil, nil
@@ -81,13 +81,24 @@ func (r *Result) fitCopula(ctx context.Context, threads int) (*Copula, error) {
 	if rows < 2*len(r.groups) {
 		r.Warnings = append(r.Warnings, "there are too few rows for so many columns, so the correlations are mostly noise")
 	}
-	for i, own := range columns {
-		c.Variables, c.Correlation = append(c.Variables, own.Variable), append(c.Correlation, make([]float64, d))
-		for j := range d {
-			c.Correlation[i][j] = math.Round(1e6*correlation.At(i, j)) / 1e6
+	for _, own := range columns {
+		c.Variables = append(c.Variables, own.Variable)
+	}
+	c.Correlation = roundedMatrix(d, correlation.At)
+	return c, nil
+}
+
+func (c Column) isConstant() bool { return c.sample.low == c.sample.high }
+
+// roundedMatrix is symmetric to the last digit.
+func roundedMatrix(size int, at func(i, j int) float64) [][]float64 {
+	rows := make([][]float64, size)
+	for i := range rows {
+		for j := range size {
+			rows[i] = append(rows[i], math.Round(1e6*at(min(i, j), max(i, j)))/1e6)
 		}
 	}
-	return c, nil
+	return rows
 }
 
 // chooseKind sets the kind of the greatest likelihood, less a charge for the degrees of freedom, and returns its matrix.

@@ -20,7 +20,9 @@ type group struct {
 	reach      float64
 	warning    string
 	notes      []string
-	figures    []picture.Figure
+	// spread is the check of its totals, and neighbours that of their correlation.
+	spread, neighbours Check
+	figures            []picture.Figure
 }
 
 func (r *Result) columnsOf(g *group) []Column { return r.Columns[g.from:][:g.size] }
@@ -74,7 +76,7 @@ func (g *group) fit(ctx context.Context, columns []Column, threads int) error {
 	for i := range columns {
 		c := &columns[i]
 		c.sample, c.Block = newSample(c.values), 1
-		if c.sample.low == c.sample.high {
+		if c.isConstant() {
 			c.Laws = []Law{*discreteLaw(c.sample)}
 			continue
 		}

@@ -163,7 +163,6 @@ func (m *rankMatcher) pooling() float64 {
 
 // correlation goes back and forth between the matrices that are possible, and those that give each band its mean.
 func (m *rankMatcher) correlation(ctx context.Context) (*mat.SymDense, error) {
-	const mostRounds, mostWork = 30, 3e8 // rounds times the cube of the size
 	d, pooling := len(m.columns), m.pooling()
 	matrix := mat.NewSymDense(d, nil)
 	for i := range d {
@@ -175,13 +174,19 @@ func (m *rankMatcher) correlation(ctx context.Context) (*mat.SymDense, error) {
 			matrix.SetSym(p.i, p.j, m.invert(p, pooling*mean+(1-pooling)*m.observed.At(p.i, p.j)))
 		}
 	}
-	for range min(max(int(mostWork)/d/d/d, 1), mostRounds) {
+	for range roundsFor(d) {
 		m.restoreBands(matrix)
 		if err := errors.Join(makeDefinite(matrix), ctx.Err()); err != nil {
 			return nil, err
 		}
 	}
 	return matrix, nil
+}
+
+// roundsFor is how often a matrix of this size is made definite, which takes the cube of that.
+func roundsFor(size int) int {
+	const mostRounds, mostWork = 30, 300_000_000
+	return min(max(mostWork/size/size/size, 1), mostRounds)
 }
 
 // restoreBands takes a step of Newton's towards each band's observed mean.

@@ -81,6 +81,19 @@ func (r *Result) checkPaths(ctx context.Context, threads int) error {
 	if len(vectors) == 0 {
 		return nil
 	}
+	check := func() error { return r.compareDraws(ctx, vectors, threads) }
+	if err := check(); err != nil {
+		return err
+	}
+	if err := r.matchTotals(check); err != nil {
+		return err
+	}
+	r.warnOf("drawn paths differ from the rows in %s. Where that matters, solve or validate on the rows themselves", r.differences())
+	return nil
+}
+
+func (r *Result) compareDraws(ctx context.Context, vectors []*group, threads int) error {
+	r.Checks = nil
 	sampled, err := r.draw(ctx, threads)
 	if err != nil {
 		return fmt.Errorf("the fitted laws cannot be drawn from: %w", err)
@@ -97,7 +110,7 @@ func (r *Result) checkPaths(ctx context.Context, threads int) error {
 			return err
 		}
 		observed, drawn := newPaths(elements), newPaths(elementsOf(values, g.size))
-		r.Checks = append(r.Checks, compare(g.name, observed, drawn)...)
+		r.Checks = append(r.Checks, g.compare(observed, drawn)...)
 		g.figures = pathFigures(g.name, observed, drawn)
 		totals = append(totals, [2]ranks.Scores{ranks.Of(observed.totals), ranks.Of(drawn.totals)})
 	}
@@ -111,7 +124,6 @@ func (r *Result) checkPaths(ctx context.Context, threads int) error {
 	if between != nil {
 		r.Checks = append(r.Checks, furthest(between))
 	}
-	r.warnOf("drawn paths differ from the rows in %s. Where that matters, solve or validate on the rows themselves", r.differences())
 	return ctx.Err()
 }
 
@@ -124,7 +136,8 @@ func (r *Result) differences() (differing []string) {
 	return differing
 }
 
-func compare(name string, observed, drawn paths) []Check {
+func (g *group) compare(observed, drawn paths) []Check {
+	name := g.name
 	var means, spreads, pairs []Check
 	for j, values := range observed.elements {
 		element := fmt.Sprintf("%s[%d]", name, j)
@@ -136,9 +149,10 @@ func compare(name string, observed, drawn paths) []Check {
 	}
 	total := "sum(" + name + ")"
 	mean, spread := compareMoments(total, observed.totals, drawn.totals)
+	g.spread, g.neighbours = spread, compareCorrelation("mean rank correlation of neighbours in "+name, observed.neighbours(), drawn.neighbours())
 	checks := []Check{
 		furthest(means), furthest(spreads),
-		compareCorrelation("mean rank correlation of neighbours in "+name, observed.neighbours(), drawn.neighbours()), furthest(pairs),
+		g.neighbours, furthest(pairs),
 		furthest([]Check{mean}), spread,
 		compareExtreme(total, observed.totals, drawn.totals, true), compareExtreme(total, observed.totals, drawn.totals, false),
 		compareExtreme("value of "+name, observed.peaks, drawn.peaks, true), compareExtreme("value of "+name, observed.least, drawn.least, false),

@@ -195,7 +195,7 @@ func TestAFloorAndACeilingBothRecur(t *testing.T) {
 
 func TestSpikesThatNoFamilyHasAreKeptAsTheyWere(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	r := vectorLaws(t, record(70, 0, func(z, _ float64) float64 {
+	r := vectorLaws(t, record(70, 0.45, func(z, _ float64) float64 {
 		if random.Float64() < 0.03 {
 			return 200 + 400*random.Float64()
 		}
@@ -204,6 +204,7 @@ func TestSpikesThatNoFamilyHasAreKeptAsTheyWere(t *testing.T) {
 	spread := checkOf(t, r, "deviation of sum(x)")
 	testkit.Near(t, "the totals' deviation", spread.Drawn, spread.Observed, 0.2*spread.Observed)
 	testkit.Refused(t, fmt.Errorf("%v", r.Warnings), "none beyond its record")
+	testkit.Refused(t, fmt.Errorf("%v", r.Notes), "totals come nearer")
 }
 
 func TestIntermittentCountsStayWhole(t *testing.T) {
