@@ -247,3 +247,13 @@ func TestALawThatFitsTheTailsComesBeforeALikelierOne(t *testing.T) {
 	}
 	testkit.Refused(t, fmt.Errorf("%v", r.Notes), "normal misses the lower tail")
 }
+
+// Many values are condensed for the search. At the maximum, a Weibull law's scale is the power mean of all of them.
+func TestManyValuesGiveTheMaximumOfAll(t *testing.T) {
+	values := mapped(uniform(5000, 1), func(u float64) float64 { return 3 * math.Pow(-math.Log(1-u), 1/1.7) })
+	p := lawOf(t, values, "weibull", false).Parameters
+	powers := mapped(values, func(v float64) float64 { return math.Pow(v, p["shape"]) })
+	logs := mapped(values, math.Log)
+	testkit.Near(t, "the scale", p["scale"], math.Pow(stat.Mean(powers, nil), 1/p["shape"]), 1e-5)
+	testkit.Near(t, "the shape", 1/p["shape"], stat.Mean(logs, powers)-stat.Mean(logs, nil), 3e-6)
+}

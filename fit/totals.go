@@ -81,7 +81,9 @@ func (r *Result) scaledInCommon(correlation [][]float64, step func(*group) float
 	}
 	var covariance mat.Dense
 	covariance.Product(scaling, mat.NewDense(d, d, slices.Concat(correlation...)), scaling)
-	scaled := roundedMatrix(d, func(i, j int) float64 { return covariance.At(i, j) / math.Sqrt(covariance.At(i, i)*covariance.At(j, j)) })
+	scaled := roundedMatrix(d, func(i, j int) float64 {
+		return covariance.At(i, j) / math.Sqrt(covariance.At(i, i)*covariance.At(j, j))
+	})
 	matrix := mat.NewSymDense(d, slices.Concat(scaled...))
 	for range roundsFor(d) {
 		for _, p := range neighbours {

@@ -138,8 +138,9 @@ func TestDependenceIsCompared(t *testing.T) {
 	if alarms > 4 {
 		t.Error(alarms, "of 100 pairs of one law differ")
 	}
-	c := testkit.Must(pipeline.Differ(t.Context(), remembering(1, 0.6), remembering(2, 0.2))).Columns[0]
-	if !c.Differs || !c.Vector.Neighbours.Differs || slices.ContainsFunc(c.Vector.Elements, func(e pipeline.ColumnContrast) bool { return e.Differs }) {
+	contrast := testkit.Must(pipeline.Differ(t.Context(), remembering(1, 0.3), remembering(2, 0.05)))
+	c := contrast.Columns[0]
+	if contrast.Dependence != nil || c.Vector.Total.Differs || !c.Differs || !c.Vector.Neighbours.Differs || slices.ContainsFunc(c.Vector.Elements, func(e pipeline.ColumnContrast) bool { return e.Differs }) {
 		t.Error(c.Vector)
 	}
 	pair := func(sign float64) *pipeline.Table {
