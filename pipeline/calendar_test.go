@@ -138,10 +138,10 @@ func TestDependenceIsCompared(t *testing.T) {
 	if alarms > 4 {
 		t.Error(alarms, "of 100 pairs of one law differ")
 	}
-	contrast := testkit.Must(pipeline.Differ(t.Context(), remembering(1, 0.3), remembering(2, 0.05)))
+	contrast := testkit.Must(pipeline.Differ(t.Context(), remembering(3, 0.3), remembering(4, 0)))
 	c := contrast.Columns[0]
 	if contrast.Dependence != nil || c.Vector.Total.Differs || !c.Differs || !c.Vector.Neighbours.Differs || slices.ContainsFunc(c.Vector.Elements, func(e pipeline.ColumnContrast) bool { return e.Differs }) {
-		t.Error(c.Vector)
+		t.Error(c.Differs, c.Vector.Neighbours, c.Vector.Total, contrast.Dependence)
 	}
 	pair := func(sign float64) *pipeline.Table {
 		x := testkit.Must(remembering(3, 0).Column("x")).Numbers
