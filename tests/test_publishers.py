@@ -236,3 +236,12 @@ def test_a_layout_gives_what_pandas_gives(chancery: str, tmp_path: Path, monkeyp
     assert done.returncode == 0, done.stderr
     np.testing.assert_allclose(np.array(pd.read_parquet("r.parquet")[column].tolist()), expected, rtol=1e-12, atol=1e-15, err_msg=done.stderr)
     subprocess.run([chancery, "regenerate", "r.parquet", "-o", "again.arrow"], capture_output=True, check=True)
+
+
+@pytest.mark.parametrize("names", [["station"], ["basin", "station"]])
+def test_a_pattern_passes_over_an_index_of_any_name(chancery: str, tmp_path: Path, names: list[str]) -> None:
+    frame = pd.DataFrame({"basin": [7, 7, 9], "station": [412, 305, 977], "a": [1.0, 2.0, 3.0], "b": [4.0, 6.0, 5.0]})
+    frame[[*names, "a", "b"]].set_index(names).to_parquet(tmp_path / "d.parquet")
+    (tmp_path / "p.toml").write_text('minimize = "x"\ndecisions.x = {}\nrandom.d = { columns = "*" }\n[[chance]]\nrisk = 0.1\nhold = ["x >= sum(d)"]\n')
+    done = subprocess.run([chancery, "solve", "p.toml", "--data", "d.parquet", "--json"], cwd=tmp_path, capture_output=True, check=True)
+    assert json.loads(done.stdout)["objective"] == pytest.approx(8, abs=1e-4)
