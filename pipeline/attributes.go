@@ -7,15 +7,12 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"os"
 	"slices"
 	"time"
 
-	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/tabular"
-	"github.com/chancery-opt/chancery/solver"
 )
 
 // A dataset holds only what its problem reads. The rest of what its files say of each row, such as the date, is read on demand.
@@ -256,7 +253,8 @@ func partOfDate(part string, t time.Time, known bool) float64 {
 	return float64(t.Hour())
 }
 
-// partReader returns what gives a part of the date in each row of a batch. That is NaN for an empty cell.
+// partReader returns what gives a part of the date in each row of a batch. That is NaN for an empty cell
+// and, if the flow is lenient, for any other that is no date.
 func (f *flow) partReader(s schema, c int, part string) (func(batch) ([]float64, error), error) {
 	read, err := f.times(s, c)
 	return func(b batch) ([]float64, error) {
@@ -272,7 +270,7 @@ func (f *flow) partReader(s schema, c int, part string) (func(batch) ([]float64,
 		}
 		for row := range values {
 			date, ok, err := read(b, row)
-			if cell := b.Texts[c][row]; err == nil && !ok && cell != "" {
+			if cell := b.Texts[c][row]; err == nil && !ok && cell != "" && !f.lenient {
 				err = fmt.Errorf("%.40q in the column %q is no date, so it has no %s", cell, s.fields[c].Name, part)
 			}
 			if err != nil {
@@ -282,79 +280,4 @@ func (f *flow) partReader(s schema, c int, part string) (func(batch) ([]float64,
 		}
 		return values, nil
 	}, err
-}
-
-// addDateParts gives the dataset those of the columns that are parts of dates.
-func (d *Dataset) addDateParts(ctx context.Context, columns []solver.Column) error {
-	for _, column := range columns {
-		if column.Part == "" || column.Use == solver.Nowhere {
-			continue
-		}
-		values, err := d.cachedDatePart(ctx, column)
-		if err != nil {
-			return remedy.Errorf("%s: %w", d.name(), err)
-		}
-		d.table.Columns = append(d.table.Columns, solver.Column{Name: column.Name})
-		d.sources[column.Name] = column.From
-		for i := range d.table.Blocks {
-			b := &d.table.Blocks[i]
-			b.Columns = append(slices.Clip(b.Columns), values[:b.Len:b.Len])
-			values = values[b.Len:]
-		}
-	}
-	return nil
-}
-
-// cachedDatePart keeps the values beside the file's other converted columns, as reading dates takes far longer than a solve.
-func (d *Dataset) cachedDatePart(ctx context.Context, column solver.Column) ([]float64, error) {
-	if d.entryFor == nil {
-		return d.datePart(ctx, column)
-	}
-	request := fmt.Sprintf("%q %q", column.Part, column.From)
-	entry, err := d.entryFor(request)
-	if err != nil {
-		return nil, err
-	}
-	stored := &Dataset{table: solver.Table{Columns: []solver.Column{{Name: column.Name}}}}
-	defer stored.Close()
-	if stored.mapEntry(entry, 1, nil) == nil && stored.Len() == d.Len() {
-		return stored.Column(column.Name)
-	}
-	values, err := d.datePart(ctx, column)
-	if now, _ := d.entryFor(request); err != nil || now != entry {
-		return values, err
-	}
-	_ = atomicfile.Write(entry, func(file *os.File) error { // without it, the next command only reads the dates again
-		note := conversion{}.padded(0)
-		out, err := tabular.Binary.NewArrowWriter(file, fieldsOf(stored.table.Columns), conversionKey, note)
-		if err != nil {
-			return err
-		}
-		return errors.Join(out.Commit(0, tabular.Chunk{Len: len(values), Values: [][]float64{values}}), out.Finish(note))
-	})
-	return values, nil
-}
-
-func (d *Dataset) datePart(ctx context.Context, column solver.Column) ([]float64, error) {
-	if len(column.From) != 1 || column.Size > 0 || !slices.Contains(rowwise.DateParts, column.Part) {
-		return nil, fmt.Errorf("%s must be one part of one column of dates", column.Name)
-	}
-	name := column.From[0]
-	t, err := d.original(ctx, named(name))
-	if err != nil {
-		return nil, err
-	}
-	field, err := tabular.NewIndex(t.formulaFields(), nil).Find(name)
-	if err != nil {
-		return nil, err
-	}
-	read, err := t.newFlow(ctx).partReader(t.schema, t.column(field), column.Part)
-	if err != nil {
-		return nil, err
-	}
-	values, err := t.numbersBy(ctx, t.withClock(named(name)(t.schema)), read)
-	if row := slices.IndexFunc(values, math.IsNaN); err == nil && row >= 0 {
-		err = fmt.Errorf("row %d has no date in the column %q, which %s needs", row+1, name, column.Name)
-	}
-	return values, err
 }

@@ -129,7 +129,7 @@ func bind(fields []tabular.Field, columns []solver.Column) (*binding, error) {
 	b, index := &binding{all: fields, sources: map[string][]string{}}, tabular.NewIndex(fields, requested(columns))
 	byKeys := map[string]string{}
 	for _, c := range columns {
-		if c.Use == solver.Nowhere || c.Part != "" { // see addDateParts
+		if c.Use == solver.Nowhere || c.Part != "" { // see addDerived
 			continue
 		}
 		names, width := sourceNames(c, index), 0

@@ -26,6 +26,9 @@ func (f *flow) per(step Step, s schema, next sink) (consumer, error) {
 	if err != nil {
 		return consumer{}, err
 	}
+	if step.Per == "month" || step.Per == "year" { // a season would cut a week at any day
+		c.season = f.seasonOf(s)
+	}
 	c.start = func() (reducer, schema, error) {
 		r := c.rhythm
 		if r.regular && r.step > p.length*5/4 {

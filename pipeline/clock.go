@@ -19,6 +19,7 @@ type clock struct {
 	parts  []clockPart   // besides the labels
 	epoch  time.Duration // the unit, if the labels count from 1970
 	ending bool          // a time is the end of what its row measures
+	rival  string        // another column of dates, which may as well have been meant
 
 	// These are set for rows that each stand for a period. resumed has the labels that follow one which was left out.
 	per     *period

@@ -16,6 +16,7 @@ type cutter struct {
 	in       schema
 	period   *period
 	timeline *timeline
+	season   season
 	// start is called once the rhythm is known. It returns the reducer and the columns that it makes.
 	start func() (reducer, schema, error)
 	next  sink
@@ -57,6 +58,9 @@ type reducer interface {
 func (f *flow) newCutter(s schema, p *period, next sink) (*cutter, error) {
 	if !s.labelled {
 		return nil, remedy.Unsupported("the rows have no dates, so they cannot be divided into %ss: %s names their column or columns", p.name, remedy.Label)
+	}
+	if s.clock != nil && s.clock.rival != "" {
+		f.warn(fmt.Sprintf("the %ss go by the column %q, and %q has other times: %s chooses", p.name, s.fields[0].Name, s.clock.rival, remedy.Label))
 	}
 	line, err := f.newTimeline(s, true)
 	return &cutter{flow: f, in: s, period: p, timeline: line, next: next, held: s.newBatch()}, err
@@ -185,6 +189,8 @@ func (c *cutter) lookBetween(from, to dates.Date) (skipped bool) {
 		case holidays && date.After(from.Within()) && date.Before(to.Within().Truncate(day)):
 			c.holidays.add(func() string { return date.Format(time.DateOnly) })
 			resume = date.Add(day)
+		case (start.Equal(c.opened) || start.Equal(final)) && !c.season.has(due):
+			resume = due
 		case start.Equal(c.opened):
 			c.flawed = c.flawed || !c.reducer.counts() || start.Equal(final)
 		case start.Equal(final):
@@ -212,7 +218,7 @@ func (c *cutter) lacksAtEnd(d dates.Date, direction int) bool {
 	start := c.period.start(d.Within())
 	for due := r.move(d.Within(), direction); c.period.start(due).Equal(start); due = r.move(due, direction) {
 		isNewYear := due.YearDay() == 1 && r.hasHolidays()
-		if r.isDue(due) && !isNewYear {
+		if r.isDue(due) && !isNewYear && c.season.has(due) {
 			return true
 		}
 	}

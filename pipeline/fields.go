@@ -15,6 +15,7 @@ type Field struct {
 	Size int // of a vector; otherwise 0
 	// Label says that it names or dates the rows, so that no pattern matches it.
 	Label bool
+	Text  bool // it holds no numbers
 }
 
 // Fields returns the columns of a file. wanted, which may be nil, helps to tell the header from the titles above it.
@@ -55,7 +56,7 @@ func fieldsIn(r tabular.Reader, options Options) (fields []Field, err error) {
 		}
 		name := tabular.Clean(f.Name)
 		isLabel := l.index[i] || l.clock.has(name) || i == l.label && (options.Label != "" || l.isSurelyLabel())
-		fields = append(fields, Field{Name: name, Size: f.Size, Label: isLabel})
+		fields = append(fields, Field{Name: name, Size: f.Size, Label: isLabel, Text: !f.Numeric})
 	}
 	return fields, err
 }
@@ -87,7 +88,7 @@ func (t *Table) Fields() []Field {
 	for c, f := range t.fields {
 		isIndex := f.Text && f.Numeric
 		if f.Name != WeightColumn {
-			fields = append(fields, Field{Name: f.Name, Size: f.Size, Label: c == 0 && t.labelled || isIndex || t.clock.has(f.Name)})
+			fields = append(fields, Field{Name: f.Name, Size: f.Size, Label: c == 0 && t.labelled || isIndex || t.clock.has(f.Name), Text: f.Text && !f.Numeric})
 		}
 	}
 	return fields

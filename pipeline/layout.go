@@ -21,9 +21,10 @@ var (
 	labelName = regexp.MustCompile(`^(|unnamed:0|indexlevel0|date|datum|datetime|time|timestamp|day|week|month|year|period|id|index|row|scenario|label|#|yyyymm(dd)?)$`)
 	dateName  = regexp.MustCompile(`date|datum|time|day|month|week`)
 	// stampName recognises a column anywhere whose numbers may be dates.
-	stampName  = regexp.MustCompile(`(date|datum|fecha|time|timestamp)(utc|ms|ns)?$|^(ts|t|dt|epoch|unix|index|indexlevel0|yyyymmdd(hh)?)$`)
-	endingName = regexp.MustCompile(`(hour|hr|interval|time)end(ing)?($|\()|^he$`)
-	codeName   = regexp.MustCompile(`^id|(id|key|code|number)$`)
+	stampName     = regexp.MustCompile(`(date|datum|fecha|time|timestamp)(utc|ms|ns)?$|^(ts|t|dt|epoch|unix|index|indexlevel0|yyyymmdd(hh)?)$`)
+	endingName    = regexp.MustCompile(`(hour|hr|interval|time)end(ing)?($|\()|^he$`)
+	universalName = regexp.MustCompile(`utc|gmt`)
+	codeName      = regexp.MustCompile(`^id|(id|key|code|number)$`)
 )
 
 // roleNames recognise the parts of a clock.
@@ -272,10 +273,51 @@ func (g glance) findClock(candidates []int) (first int, c *clock) {
 	}
 	for _, test := range tests {
 		if at := slices.IndexFunc(candidates, test); at >= 0 {
-			return candidates[at], g.clockFrom(candidates[at], g.listed, false)
+			return g.bestClock(candidates[at], candidates[at+1:])
 		}
 	}
 	return -1, nil
+}
+
+// bestClock weighs the first column of dates against later ones. One that never moves, such as the day of publication, yields to
+// one that keeps a steady step.
+func (g glance) bestClock(first int, later []int) (int, *clock) {
+	c := g.clockFrom(first, g.listed, false)
+	if c == nil || c.scattered() {
+		return first, c
+	}
+	for _, i := range later {
+		if !g.hasDates(i) || slices.Equal(g.cells[i], g.cells[first]) || !g.isSteady(i) {
+			continue
+		}
+		if len(slices.Compact(slices.Clone(g.cells[first]))) == 1 {
+			return i, g.clockFrom(i, g.listed, false)
+		}
+		if g.repeats([]int{first}) || universalName.MatchString(g.name(first)) != universalName.MatchString(g.name(i)) {
+			c.rival = tabular.Clean(g.fields[i].Name)
+			break
+		}
+	}
+	return first, c
+}
+
+// isSteady reports whether a column's dates mostly follow one another at one step, in either direction.
+func (g glance) isSteady(i int) bool {
+	const fewest = 5
+	var times []dates.Date
+	for _, cell := range g.cells[i] {
+		if d, ok := dates.Parse(cell, dates.Unknown); ok {
+			times = append(times, d)
+		}
+	}
+	if len(times) < fewest {
+		return false
+	}
+	if times[1].Clock.Before(times[0].Clock) {
+		slices.Reverse(times)
+	}
+	r := rhythmOf(times, nil)
+	return r.regular && r.sharing == 1
 }
 
 // roundIntegers spells a typed column of numbers as the first releases did, through a float.

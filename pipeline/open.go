@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/solver"
@@ -33,7 +34,7 @@ func OpenAll(ctx context.Context, paths []string, columns []solver.Column, optio
 		}
 	}
 	if err == nil {
-		err = d.addDateParts(ctx, columns)
+		err = d.addDerived(ctx, columns, options.DropBadRows)
 	}
 	if err != nil {
 		d.Close()
@@ -96,7 +97,22 @@ func (d *Dataset) open(ctx context.Context, paths []string, columns []solver.Col
 	if err == nil {
 		d.rereadFrom(ctx, parts, options)
 	}
+	if err == nil && d.Dropped > 0 && !d.Manifest.Sampled() {
+		d.labels = labelsOfKept(context.WithoutCancel(ctx), d.reread)
+	}
 	return err
+}
+
+// labelsOfKept is for a dataset that lacks some rows of its files. Rows whose labels cannot be read go by their numbers.
+func labelsOfKept(ctx context.Context, reread rereading) func(rows []int) []string {
+	kept := sync.OnceValues(func() (*Table, error) { return reread(ctx, schema.labelsOnly) })
+	return func(rows []int) []string {
+		t, err := kept()
+		if err != nil {
+			return nil
+		}
+		return t.labelsOf(rows)
+	}
 }
 
 var errNoRows = errors.New("it has no rows")

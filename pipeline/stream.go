@@ -82,6 +82,7 @@ type flow struct {
 	output   string // the file that the rows end up in, or none if they stay in memory
 	styles   *styles
 	naive    bool // see tabular.Options
+	lenient  bool // see partReader
 	yearly   bool // windows of a year follow, though the recipe does not have them yet
 	// fault describes the first cell of the batch in hand that holds no number.
 	fault error

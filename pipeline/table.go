@@ -528,7 +528,7 @@ func (t *Table) Dataset(columns []solver.Column) (*Dataset, error) {
 		return nil
 	})
 	if err == nil {
-		err = d.addDateParts(context.Background(), columns)
+		err = d.addDerived(context.Background(), columns, false)
 	}
 	if err != nil {
 		return nil, err

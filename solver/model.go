@@ -94,7 +94,7 @@ type Column struct {
 	Use  Use
 	// From names the columns of a user's file that hold the elements, if not Name.
 	From []string
-	// Part, such as "month", makes the column that part of the dates in From.
+	// Part, such as "month", makes the column that part of the dates in From. "text" makes it a code for each cell, which has no order.
 	Part string
 	// Pattern is what chose From among the file's columns, if they were not listed.
 	Pattern string

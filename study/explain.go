@@ -10,6 +10,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/quasi"
+	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -124,7 +125,7 @@ type element struct {
 
 func elementsOf(spec solver.Spec, first solver.Block) (elements []element) {
 	for c, column := range spec.Columns {
-		if column.Use != solver.Everywhere || column.Name == spec.Weights {
+		if column.Use != solver.Everywhere || column.Name == spec.Weights || column.Part == rowwise.Text {
 			continue
 		}
 		for j := range column.Width() {

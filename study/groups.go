@@ -206,7 +206,7 @@ func evaluateOnVariables(ctx context.Context, s scan.Scan, by string) ([]float64
 	var fields []tabular.Field
 	var places []int
 	for c, column := range s.Spec.Columns {
-		if s.Rows == nil || column.Use != solver.Nowhere {
+		if s.Rows == nil || column.Use != solver.Nowhere && column.Part != rowwise.Text {
 			fields = append(fields, tabular.Field{Name: column.Name, Size: column.Size, Numeric: true})
 			places = append(places, c)
 		}

@@ -83,6 +83,9 @@ func Review(ctx context.Context, model solver.Model, earlier *Solution, options 
 	if err := r.lookBack(ctx, v.Scan, earlier, options); err != nil {
 		return nil, err
 	}
+	if err := r.warnOfCopies(ctx, v.Scan); err != nil {
+		return nil, err
+	}
 	next, err := earlier.Next(model)
 	if err != nil {
 		return nil, err
@@ -93,6 +96,18 @@ func Review(ctx context.Context, model solver.Model, earlier *Solution, options 
 	}
 	r.Moves = append(r.Moves, moves(v.Spec, x, r.Solution.X())...)
 	return r, nil
+}
+
+// warnOfCopies is for downloads that overlap, and were given together.
+func (r *Revision) warnOfCopies(ctx context.Context, on scan.Scan) error {
+	if !on.Rows.Observed() {
+		return nil
+	}
+	copies, err := on.Rows.Slice(0, examinedForCopies).FindCopies(ctx, on.Spec.Columns)
+	if copies.Count > 0 {
+		r.Warnings = append(r.Warnings, copiesWarning(copies, "the new answer counts them again: if two downloads overlap, give each row once"))
+	}
+	return err
 }
 
 // asBefore returns the options for a solve on all rows that asks as much as the earlier one did.

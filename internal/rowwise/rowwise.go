@@ -3,15 +3,31 @@
 package rowwise
 
 import (
+	"math"
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/chancery-opt/chancery/internal/tabular"
 )
 
 // DateParts are the functions of a date.
 var DateParts = []string{"year", "month", "day", "weekday", "hour"}
+
+// Text is the Part of a solver.Column that holds the Code of each cell.
+const Text = "text"
+
+// Code is a whole number that stands for a text, in any file. It is NaN for an empty one.
+func Code(text string) float64 {
+	const spareBits = 12 // the rest are exact in a float
+	text = tabular.Clean(text)
+	if text == "" {
+		return math.NaN()
+	}
+	return float64(xxh3.HashString(text) >> spareBits)
+}
 
 // IsDatePart reports whether a formula is one call of such a function.
 func IsDatePart(formula string) bool {

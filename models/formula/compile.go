@@ -36,11 +36,12 @@ type compilation struct {
 	format   int // of the dataset to draw again; 0 for the present one
 	heading  func() heading
 
-	groups    map[string][]float64 // see Options
-	groupings []*grouping
-	insides   map[int]expr.ID      // for each part of a group's constraint, by its number among all: 1 in that group
-	previous  map[string][]float64 // see Options
-	earlier   map[string]*lazy     // the decisions that previous has been asked for
+	groups     map[string][]float64 // see Options
+	groupTexts map[float64]string   // see Options
+	groupings  []*grouping
+	insides    map[int]expr.ID      // for each part of a group's constraint, by its number among all: 1 in that group
+	previous   map[string][]float64 // see Options
+	earlier    map[string]*lazy     // the decisions that previous has been asked for
 
 	names      []string
 	declared   map[string]*entry
@@ -76,6 +77,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	for i, e := range c.root.get("random").members() {
 		c.random, c.position[e.key] = append(c.random, c.declareRandom(e)), i
 	}
+	c.declareGroupColumns()
 	c.declareWeights()
 	c.checkDraw()
 	copulas := c.correlate()
@@ -85,6 +87,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	for _, p := range copulas {
 		c.checkAchieved(p)
 	}
+	c.findTexts()
 	c.readRules()
 	c.readRecourse()
 	t := c.newTracer(c.model)
@@ -115,6 +118,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	}
 	c.spec.Previous = c.previousDecisions()
 	c.refuseStrayMeasures()
+	c.refuseSumsOfText()
 	c.warnOfJumps(c.roots())
 	c.warnOfUnused()
 }

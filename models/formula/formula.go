@@ -40,6 +40,7 @@ type Options struct {
 	Draw []string
 
 	groups   map[string][]float64 // for each [[chance]] with by, its values; see Model.On
+	texts    map[float64]string   // for those of the values that are codes of text
 	previous map[string][]float64 // see Model.After
 	heading  func() heading       // of the data, as an earlier compilation has found it
 }
@@ -124,7 +125,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		text: text, draw: append([]string(nil), options.Draw...),
 		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil || options.Fields != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
-		groups: options.groups, previous: options.previous, earlier: map[string]*lazy{}, insides: map[int]expr.ID{},
+		groups: options.groups, groupTexts: options.texts, previous: options.previous, earlier: map[string]*lazy{}, insides: map[int]expr.ID{},
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
 	readHeader := false

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -26,6 +27,7 @@ type grouping struct {
 	at     position
 	chance string
 	key    expr.ID
+	text   *variable // if the key is one of text
 }
 
 // readGrouping returns nil for a [[chance]] that has no by.
@@ -46,6 +48,7 @@ func (c *compilation) readGrouping(t *tracer, e *entry, chance string) *grouping
 	if c.Decided(g.key) || !c.Varying(g.key) {
 		formula.at.fail("by must depend on the scenario, and on no decision")
 	}
+	g.text = c.asText(g.key)
 	c.groupings = append(c.groupings, g)
 	return g
 }
@@ -72,6 +75,9 @@ func (c *compilation) addByGroup(g *grouping, chance solver.Chance, clauses ...n
 			own[i].margin, own[i].truth = ids[0], ids[1]
 		}
 		name := prefix + chance.By + " = " + strconv.FormatFloat(key, 'f', -1, 64)
+		if g.text != nil {
+			name = prefix + chance.By + " = " + c.groupTexts[key]
+		}
 		c.addChance(solver.Chance{Name: name, Risk: chance.Risk, Group: g.chance, By: chance.By, Split: true}, own...)
 		inside, parts := c.Apply(vec.Equal, g.key, c.Number(key)), c.parts[len(c.parts)-1]
 		for k, margin := range parts {
@@ -165,7 +171,7 @@ func (m *Model) On(ctx context.Context, sources ...solver.Source) (*Model, error
 		found[i] = map[float64]bool{}
 	}
 	for _, source := range sources {
-		err := source.View(m.spec.Columns, func(blocks []solver.Block) error { return m.surveyRows(ctx, blocks, unit, found) })
+		err := source.View(m.spec.Columns, func(blocks []solver.Block) error { return m.surveyRows(ctx, source, blocks, unit, found) })
 		if err != nil {
 			return nil, err
 		}
@@ -173,14 +179,23 @@ func (m *Model) On(ctx context.Context, sources ...solver.Source) (*Model, error
 	if len(found) == 0 {
 		return m, nil
 	}
-	groups := map[string][]float64{}
+	groups, texts := map[string][]float64{}, map[float64]string{}
 	for i, g := range m.survey.groupings {
 		groups[g.chance] = slices.Sorted(maps.Keys(found[i]))
+		if g.text == nil {
+			continue
+		}
+		for _, source := range sources {
+			if err := addTexts(ctx, texts, source, g.text); err != nil {
+				return nil, err
+			}
+		}
+		slices.SortFunc(groups[g.chance], func(a, b float64) int { return cmp.Compare(texts[a], texts[b]) })
 	}
-	return m.again(func(o *Options) { o.groups = groups })
+	return m.again(func(o *Options) { o.groups, o.texts = groups, texts })
 }
 
-func (m *Model) surveyRows(ctx context.Context, blocks []solver.Block, unit string, found []map[float64]bool) error {
+func (m *Model) surveyRows(ctx context.Context, source solver.Source, blocks []solver.Block, unit string, found []map[float64]bool) error {
 	const pieceRows = 4096
 	s, first := m.survey, 0
 	outputs := slices.Collect(slices.Chunk(make([]float64, (len(s.groupings)+2*len(s.lookups))*pieceRows), pieceRows))
@@ -193,7 +208,11 @@ func (m *Model) surveyRows(ctx context.Context, blocks []solver.Block, unit stri
 			}
 			s.program.Run(m.job(nil, b, outputs...))
 			for k, l := range s.lookups {
-				if row := slices.Index(strays[k][:b.Len], 1); row >= 0 {
+				row := slices.Index(strays[k][:b.Len], 1)
+				if row >= 0 && l.text != nil {
+					return m.strayText(ctx, source, l, first+row)
+				}
+				if row >= 0 {
 					return m.faultAt(l.at, "the index is %v in %s %d: it must be %s", indices[k][row], unit, first+row+1, l.wanted())
 				}
 			}
@@ -206,6 +225,14 @@ func (m *Model) surveyRows(ctx context.Context, blocks []solver.Block, unit stri
 		}
 	}
 	return ctx.Err()
+}
+
+func (m *Model) strayText(ctx context.Context, source solver.Source, l *lookup, row int) error {
+	cells, err := textsOf(ctx, source, l.text)
+	if err != nil {
+		return err
+	}
+	return m.faultAt(l.at, "the index is %q in row %d: it must be a key of %s", cells[row], row+1, l.keysOf)
 }
 
 func (m *Model) gatherKeys(g *grouping, keys []float64, unit string, first int, found map[float64]bool) error {

@@ -14,7 +14,8 @@ type heading struct {
 	names     []string
 	matchable []string // by a pattern: no labels and no weights
 	sizes     map[string]int
-	folded    map[string]int // the sizes, by names as tabular.Fold spells them
+	folded    map[string]int  // the sizes, by names as tabular.Fold spells them
+	texts     map[string]bool // the columns that hold no numbers, by such names
 }
 
 func (c *compilation) newHeading(options Options) (h heading) {
@@ -38,10 +39,11 @@ func (c *compilation) newHeading(options Options) (h heading) {
 	if e := c.root.get("weights"); e != nil {
 		isWeights = tabular.Among(e.string())
 	}
-	h = heading{names: []string{}, sizes: map[string]int{}, folded: map[string]int{}}
+	h = heading{names: []string{}, sizes: map[string]int{}, folded: map[string]int{}, texts: map[string]bool{}}
 	for _, f := range fields {
 		h.names = append(h.names, f.Name)
 		h.sizes[f.Name], h.folded[tabular.Fold(f.Name)] = f.Size, f.Size
+		h.texts[tabular.Fold(f.Name)] = f.Text && f.Size == 0
 		isIndex := f.Name == "" || strings.HasPrefix(f.Name, "Unnamed: ") || strings.HasPrefix(f.Name, "__index_level_")
 		if !f.Label && !isIndex && !isWeights(f.Name) {
 			h.matchable = append(h.matchable, f.Name)

@@ -17,6 +17,9 @@ type lookup struct {
 	// picks has the value of the index that picks each element: its position, or else its key in the table.
 	picks []float64
 	table *table
+	// text is the index, if that is text. keysOf then names what has the keys.
+	text   *variable
+	keysOf string
 	// beyond ends the chain. It is NaN, and is taken where the index picks nothing.
 	beyond expr.ID
 }
@@ -33,7 +36,9 @@ func (t *tracer) lookupBy(at position, index value, size int, along *axis) *look
 	for position := range size {
 		l.picks = append(l.picks, float64(position))
 	}
-	if along != nil && along.table != nil && along.table.key != nil && along.table.numbered() {
+	if v := t.asText(l.index); v != nil {
+		l.goByTexts(v, along)
+	} else if along != nil && along.table != nil && along.table.key != nil && along.table.numbered() {
 		t.goByKeys(l, along.table)
 	}
 	l.beyond = t.Apply(vec.Add, t.times(math.NaN(), l.index), t.Number(float64(size)))

@@ -79,6 +79,7 @@ type builder struct {
 	codes  map[string]expr.ID // a number for each key, by which keys are compared
 
 	lookups  []*lookup
+	textual  map[expr.ID]*variable // see findTexts
 	branches []branch
 	margins  map[expr.ID]expr.ID // of truths
 	counts   []bool              // for each node, whether it may be a tally

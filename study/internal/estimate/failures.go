@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/scan"
@@ -192,7 +193,7 @@ func describe(spec solver.Spec, c int, parts [][]float64, b *scan.Batch, i int) 
 		s.Part = names[worst]
 	}
 	for j, column := range spec.Columns {
-		if column.Size == 0 && column.Use != solver.Nowhere {
+		if column.Size == 0 && column.Use != solver.Nowhere && column.Part != rowwise.Text {
 			s.Values[column.Name] = b.Columns[j][i]
 		}
 	}

@@ -17,6 +17,24 @@ type Seen struct {
 
 // Find recognises the training rows in a set, in any order and among any others.
 func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) {
+	seen, inRuns, err := m.findInOrder(ctx, s, layout)
+	if err != nil || seen.Others == nil || inRuns > 0 && inRuns == seen.Count {
+		return seen, err
+	}
+	// Single values can agree by chance, and runs cannot. Rows that were sorted in another way may form those again by their dates.
+	dated := s.InTimeOrder()
+	if dated == s {
+		return seen, nil
+	}
+	byDates, inDatedRuns, err := m.findInOrder(ctx, dated, layout)
+	if err != nil || inDatedRuns <= inRuns {
+		return seen, err
+	}
+	return Seen{Count: byDates.Count, Others: s.Within(byDates.Others)}, nil
+}
+
+// findInOrder also returns how many of the rows were recognised as parts of runs.
+func (m *Memory) findInOrder(ctx context.Context, s *Set, layout Layout) (_ Seen, inRuns int, _ error) {
 	var hashes []uint64
 	_, err := s.hashRows(ctx, layout, func(hash uint64) {
 		if m.keeps(hash) {
@@ -24,7 +42,7 @@ func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) 
 		}
 	})
 	if err != nil {
-		return Seen{}, err
+		return Seen{}, 0, err
 	}
 	search := newSearch(m.keys, hashes, m.coincidence.exact)
 	count := search.run()
@@ -35,9 +53,9 @@ func (m *Memory) Find(ctx context.Context, s *Set, layout Layout) (Seen, error) 
 		}
 	}
 	if m.step > 1 {
-		return Seen{Count: min(count*int(m.step), s.Len())}, nil
+		return Seen{Count: min(count*int(m.step), s.Len())}, 0, nil
 	}
-	return Seen{Count: count, Others: s.Where(func(position int) bool { return !search.seen[position] })}, nil
+	return Seen{Count: count, Others: s.Where(func(position int) bool { return !search.seen[position] })}, search.inRuns, nil
 }
 
 func withoutExactBits(keys []uint64) []uint64 {
@@ -54,6 +72,7 @@ type search struct {
 	coincidence float64
 	hashes      []uint64
 	seen        []bool
+	inRuns      int // of the rows that are seen
 	// counts has, for each remembered hash, its rows and those of them that were trained on.
 	counts map[uint64]count
 }
@@ -75,16 +94,21 @@ func newSearch(keys, hashes []uint64, coincidence float64) *search {
 }
 
 // run returns the number of rows that it has marked.
-func (s *search) run() (marked int) {
+func (s *search) run() int {
 	s.matchRuns()
 	s.reverse()
 	s.matchRuns()
 	s.reverse()
+	s.inRuns = s.marked()
 	if s.isDrawnFromMemory() {
 		s.matchAll()
 	} else {
 		s.matchValues()
 	}
+	return s.marked()
+}
+
+func (s *search) marked() (marked int) {
 	for _, seen := range s.seen {
 		if seen {
 			marked++

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const siteReserve = "minimize = 'sum(reserve)'\ntables.sites = { file = 'sites.csv', key = 'site' }\ndecisions.reserve = { over = 'sites', min = 0 }\n" +
+	"random.short = { column = 'short' }\nrandom.site = { column = 'site' }\n" +
+	"[[chance]]\nname = 'covered'\nrisk = 0.05\nby = 'site'\nhold = ['reserve[site] >= short']"
+
+func atSite(site string) func(windDay) bool { return func(d windDay) bool { return d.site == site } }
+
+func (u user) agrees(got any, want float64) {
+	u.Helper()
+	if math.Abs(got.(float64)-want) > 1e-6*math.Abs(want) {
+		u.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+func TestRiskWithinGroupsOfText(t *testing.T) {
+	u, days := windUser(t, 600)
+	north, south := daysWhere(days, atSite("north")), daysWhere(days, atSite("=south"))
+	u.write("shared.toml", oneReserve+"\nby = 'site'")
+	shared := u.json(0, "solve shared.toml --data d.csv")
+	u.agrees(shared["objective"], max(reserveFor(north), reserveFor(south)))
+	u.same(first(shared, "chance").(object)["name"], "covered: site = =south")
+
+	u.write("sites.csv", "site,cost\nnorth,1\n=south,1\n")
+	u.write("sites.toml", siteReserve)
+	reserves := list(u.json(0, "solve sites.toml --data d.csv -o s.json")["decisions"], "reserve")
+	u.agrees(reserves[0], reserveFor(north))
+	u.agrees(reserves[1], reserveFor(south))
+
+	u.writeDays("north.csv", north)
+	level := first(u.json(0, "validate sites.toml --solution s.json --data north.csv"), "chance").(object)
+	u.same([]any{level["name"], level["failures"]}, []any{"covered: site = north", float64(len(north) / 20)})
+	if out, _ := u.run(0, "run sites.toml --data d.csv --calibrate -o out"); strings.Contains(out+u.read("out/report.html"), "e+15") {
+		t.Errorf("a code is shown:\n%s", out)
+	}
+
+	u.write("sum.toml", strings.Replace(siteReserve, ">= short", ">= short + site", 1))
+	_, log := u.run(1, "solve sum.toml --data d.csv")
+	u.contains(log, "site is text")
+	days[6].site = "North"
+	u.writeDays("d.csv", days)
+	_, log = u.run(1, "solve sites.toml --data d.csv")
+	u.contains(log, `"North" in row 7`, "a key of sites")
+}
+
+func TestRowsWithoutADateOrATextAreDropped(t *testing.T) {
+	u, days := windUser(t, 800)
+	slices.Reverse(days)
+	days[9].site = ""
+	u.writeDays("d.csv", days)
+	lines := strings.Split(u.read("d.csv"), "\n")
+	lines[3] = ",9000,1,north"
+	lines[4] = "2020-01-01,,1,north"
+	lines[500] = "unknown,9000,1,north"
+	u.write("d.csv", strings.Join(lines, "\n"))
+	u.writeDays("clean.csv", slices.Concat(days[:2], days[4:499], days[500:]))
+	for i, command := range []string{"solve monthly.toml", "study backtest monthly.toml --train 500 --every 150"} {
+		dropped := u.json(0, command+" --data d.csv --drop-bad-rows -o", []string{"a.json", "a"}[i])
+		clean := u.json(0, command+" --data clean.csv -o", []string{"b.json", "b"}[i])
+		u.same([]any{dropped["decisions"], dropped["chance"], dropped["periods"]}, []any{clean["decisions"], clean["chance"], clean["periods"]})
+		u.contains(fmt.Sprint(dropped["warnings"]), "3 of 800 rows were dropped")
+	}
+	u.write("shared.toml", oneReserve+"\nby = 'site'")
+	_, log := u.run(1, "solve shared.toml --data clean.csv")
+	u.contains(log, "row 8 has no text", "--drop-bad-rows")
+	u.same(u.json(0, "solve shared.toml --data clean.csv --drop-bad-rows")["scenarios"], 796.0)
+}
+
+func TestReviewOfRowsInAnotherOrderOrTwice(t *testing.T) {
+	u, days := windUser(t, 700)
+	for i := range days {
+		days[i].short = math.Round(1000*days[i].short) / 1000
+	}
+	u.writeDays("d.csv", days)
+	u.writeDays("old.csv", days[:500])
+	u.run(0, "solve one.toml --data old.csv -o old.json")
+	u.contains(fmt.Sprint(u.json(0, "review one.toml --solution old.json --data old.csv --data d.csv")["warnings"]), "500 of 1,200 rows are exact copies")
+
+	days[650].short = days[20].short
+	rand.New(rand.NewPCG(1, 1)).Shuffle(len(days), func(i, j int) { days[i], days[j] = days[j], days[i] })
+	u.writeDays("d.csv", days)
+	review := u.json(0, "review one.toml --solution old.json --data d.csv")
+	u.same([]any{review["seen"], review["altered"].(object)["count"], review["warnings"]}, []any{500.0, 0.0, nil})
+}
