@@ -30,6 +30,20 @@ by = "month"
 hold = ["reserve[month - 1] >= short"]
 """
 
+TWO_DECISIONS = """minimize = "{total}"
+decisions.x = {{ {size} min = 1 }}
+decisions.y = {{ {size} min = 1 }}
+random.short = {{ column = "short" }}
+random.over = {{ column = "over" }}
+random.month = {{ column = "time", part = "month" }}
+[[chance]]
+risk = 0.05
+{by}
+hold = [{hold}]
+"""
+
+HOLDS = {"nonlinear": '"x@*sqrt(y@) >= short + 0.1*over*log(y@)"', "joint": '"x@ >= short", "y@ >= over"'}
+
 PORTFOLIO = """maximize = "dot(r, w)"
 constraints = ["sum(w) == 1"]
 decisions.w = { size = 28, min = 0 }
@@ -59,7 +73,8 @@ def report(name: str, ours: tuple[float, float], others: tuple[float, float]) ->
 
 def hours(count: int) -> list[str]:
     start, draws = datetime(2001, 1, 1, tzinfo=UTC), random.Random(1)
-    return ["time,short"] + [f"{start + timedelta(hours=i):%Y-%m-%d %H:%M},{draws.gauss(0, 100):.2f}" for i in range(count)]
+    times = (f"{start + timedelta(hours=i):%Y-%m-%d %H:%M}" for i in range(count))
+    return ["time,short,over"] + [f"{at},{draws.gauss(0, 100):.2f},{draws.gauss(0, 100):.2f}" for at in times]
 
 
 def groups(count: int) -> None:
@@ -68,6 +83,13 @@ def groups(count: int) -> None:
         plain, monthly = (f"{command} {name}.toml --data rows.csv" for name in ("plain", "monthly"))
         seconds(plain, monthly)  # fills the cache
         report(f"`{command.split()[0]}` by month, {count:,} rows", seconds(*5 * [monthly]), seconds(*5 * [plain]))
+    for name, hold in HOLDS.items():
+        Path("one.toml").write_text(TWO_DECISIONS.format(total="x + 2*y", size="", by="", hold=hold.replace("@", "")))
+        indexed = hold.replace("@", "[month - 1]")
+        Path("twelve.toml").write_text(TWO_DECISIONS.format(total="sum(x + 2*y)", size="size = 12,", by='by = "month"', hold=indexed))
+        plain, monthly = (f"solve {problem}.toml --data rows.csv" for problem in ("one", "twelve"))
+        seconds(plain)  # fills the cache
+        report(f"`solve` by month, {name}, {count:,} rows", seconds(monthly), seconds(plain))
 
 
 def backtest(problem: str, lines: list[str]) -> None:

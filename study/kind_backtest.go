@@ -217,8 +217,18 @@ func (backtestStudy) test(ctx context.Context, s *Study, model solver.Model, o O
 	own.Validation = used.Validation
 	own.Validation.Warnings = nil // about the intervals of one period, which the study does not rest on
 	own.Validation.warn(own.untrainedGroups(v.Spec, own.Validation))
+	if sharesItsDate(s.labels([]int{p.First - 2, p.First - 1})) {
+		own.Validation.warn("some periods start among rows of one date, so they are trained on a part of what they are tested on: " +
+			"if each date has several rows, let the training and the periods have a multiple of those")
+	}
 	own.Warnings = slices.DeleteFunc(own.Warnings, func(warning string) bool { return strings.HasPrefix(warning, emptyGroups) })
 	return nil
+}
+
+// sharesItsDate takes the labels of the last row before a period and of its first, if there are any.
+func sharesItsDate(labels []string) bool {
+	const shortestDate = len("yyyymm")
+	return len(labels) == 2 && labels[0] == labels[1] && len(labels[0]) >= shortestDate && strings.ContainsAny(labels[0], "0123456789")
 }
 
 // emptyGroups begins the solver's warning of groups without rows. It matters only in a period that tests such a group.
@@ -335,14 +345,21 @@ func (backtestLayout) verdict(t *Table) string {
 	if len(all) > mostJudged+1 {
 		all = append(all[:mostJudged:mostJudged], fmt.Sprintf("The table has %d more.", len(all)-mostJudged))
 	}
-	unsolved := 0
+	unsolved, unfounded := 0, 0
 	for _, p := range t.Periods {
 		if p.Status != solver.Solved {
 			unsolved++
 		}
+		if p.Status != solver.Solved && !p.Kept {
+			unfounded++
+		}
 	}
 	if unsolved > 0 {
 		all = append(all, fmt.Sprintf("No decisions were found for %s; each kept the last that were found, if any.", table.CountOf(unsolved, "period")))
+	}
+	if unfounded > 0 {
+		all = append(all, fmt.Sprintf("For %s there were none to keep, so the failures there are those of the point at which the search gave up.",
+			table.CountOf(unfounded, "period")))
 	}
 	return sentences(all...)
 }

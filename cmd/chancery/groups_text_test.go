@@ -91,3 +91,26 @@ func TestReviewOfRowsInAnotherOrderOrTwice(t *testing.T) {
 	review := u.json(0, "review one.toml --solution old.json --data d.csv")
 	u.same([]any{review["seen"], review["altered"].(object)["count"], review["warnings"]}, []any{500.0, 0.0, nil})
 }
+
+func TestNonlinearRiskWithinSmallGroups(t *testing.T) {
+	u, days := windUser(t, 730)
+	u.write("squared.toml", strings.NewReplacer("'reserve[month - 1] >=", "'reserve[month - 1]^2 >=", "min = 0", "min = 1").Replace(monthlyReserve))
+	for i, reserve := range list(u.json(0, "solve squared.toml --data d.csv")["decisions"], "reserve") {
+		u.agrees(reserve, math.Sqrt(reserveFor(daysWhere(days, inMonth(i+1)))))
+	}
+}
+
+func TestBacktestSaysWhatFlattersOrSpoilsIt(t *testing.T) {
+	u, days := windUser(t, 300)
+	for i := range days {
+		days[i].date = days[0].date.AddDate(0, 0, i/3)
+	}
+	u.writeDays("d.csv", days)
+	const shared = "among rows of one date"
+	out, _ := u.run(0, "study backtest one.toml --data d.csv --train 100 --every 100 -o cut")
+	u.contains(out, shared)
+	u.write("capped.toml", strings.Replace(oneReserve, "min = 0", "min = 0, max = 300", 1))
+	out, _ = u.run(0, "study backtest capped.toml --data d.csv --train 60 --every 60 -o whole")
+	u.contains(out, "For 1 period there were none to keep")
+	u.same(strings.Contains(out, shared), false)
+}

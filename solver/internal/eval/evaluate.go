@@ -26,7 +26,12 @@ type Query struct {
 	Mean    *Average
 	Tallies []Tally // for each chance constraint
 	Worst   bool    // asks them for their worst values; otherwise those show only +Inf
+	// Ranked puts Uncounted into Z, in the rows that a split constraint does not count.
+	Ranked bool
 }
+
+// Uncounted ranks below all margins. The rows of other groups would otherwise be a heap of ties next to a group's quantile.
+const Uncounted = -1e30
 
 // A Tally sums up the values of a chance constraint.
 type Tally struct {
@@ -133,6 +138,9 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 				tally(&tallying, &q.Tallies[c], z, q.Worst)
 			}
 			finite = finite && vec.FirstNonFinite(z) < 0
+			if q.Ranked && p.Chance[c].Split {
+				sink(z, w.Parts(b.Len)[p.FirstPart[c]])
+			}
 		}
 		if finite {
 			w.finite = append(w.finite, p.Exposure.ByParts...)
@@ -146,6 +154,14 @@ func (e *Evaluator) Evaluate(r *scenario.Rows, q Query) error {
 		gradients.addTo(q.Mean.Gradient)
 	}
 	return err
+}
+
+func sink(z, part []float64) {
+	for i, margin := range part[:len(z)] {
+		if margin == problem.Outside {
+			z[i] = Uncounted
+		}
+	}
 }
 
 func (w *Worker) evenWeights(n int, each float64) []float64 {

@@ -10,6 +10,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
 // A Window is a smooth function of the order statistics of f or of a chance
@@ -77,7 +78,7 @@ func (w *Window) Evaluate(selector *order.Selector, values []float64, below, hal
 	low, high := w.Span(half)
 	w.entries = append(w.entries[:0], selector.Window(values, low-below, high-below)...)
 	w.length, w.Failing = len(values), eval.Failures(values)+w.Size-below-len(values)
-	centre := w.Rank - low
+	centre := w.withoutUncounted(w.Rank - low)
 	w.Quantile = w.entries[centre].Value
 	if w.Smooth, w.Exact, w.Noise = 0, w.Quantile, 0; math.IsInf(w.Exact, 0) {
 		w.Smooth, w.Exact = math.Inf(1), math.Inf(1)
@@ -102,6 +103,24 @@ func (w *Window) Evaluate(selector *order.Selector, values []float64, below, hal
 		}
 		w.Exact += excess / (w.Tail * float64(w.Size))
 	}
+}
+
+// withoutUncounted takes the rows of other groups from the entries, and returns where the centre is then.
+// If the centre is such a row, the group has no more rows here than may fail, and they all get a margin that holds.
+func (w *Window) withoutUncounted(centre int) int {
+	uncounted := 0
+	for uncounted < len(w.entries) && w.entries[uncounted].Value == eval.Uncounted {
+		uncounted++
+	}
+	if uncounted <= centre {
+		w.entries = slices.Delete(w.entries, 0, uncounted)
+		return centre - uncounted
+	}
+	w.entries = w.entries[:centre+1]
+	for i := range w.entries {
+		w.entries[i].Value = problem.Outside
+	}
+	return centre
 }
 
 // A shape is all that the weights depend on.

@@ -172,7 +172,7 @@ func (e *edge) holds(w *Window, values []float64) bool {
 	var room [256]float64
 	moves := room[:0]
 	for i := 0; i < len(values); i += len(values)/len(room) + 1 {
-		if move := values[i] - e.was[i]; move == move {
+		if move := values[i] - e.was[i]; move == move && values[i] != eval.Uncounted {
 			moves = append(moves, move)
 		}
 	}

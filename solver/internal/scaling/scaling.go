@@ -113,6 +113,9 @@ func partScales(e *eval.Evaluator, x []float64, rows *scenario.Rows) (all [][]fl
 	for c := range all {
 		var spreads, random []float64
 		for _, part := range parts[p.FirstPart[c]:p.FirstPart[c+1]] {
+			if p.Chance[c].Split {
+				part = slices.DeleteFunc(part, func(margin float64) bool { return margin == problem.Outside })
+			}
 			centre, spread := eval.FiniteMoments(part)
 			if spread > 1e-9*math.Abs(centre) && spread > tiny && spread < 1/tiny { // less is rounding
 				random = append(random, spread)

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/quantile"
 	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
@@ -18,7 +19,9 @@ const (
 // finish turns the smooth optimum into one that meets the exact constraints.
 func (s *search) finish(c *candidate) error {
 	p, n := s.e.Problem, s.e.All.Len()
-	rough := n <= smallData || slices.ContainsFunc(c.stage.limits, func(w *quantile.Window) bool { return w.Tied() || w.Allowed() < fewFailures })
+	isSmallGroup := func(c problem.Chance) bool { return c.Within != nil && c.Within.Share*float64(n) <= smallData }
+	rough := n <= smallData || slices.ContainsFunc(p.Chance, isSmallGroup)
+	rough = rough || slices.ContainsFunc(c.stage.limits, func(w *quantile.Window) bool { return w.Tied() || w.Allowed() < fewFailures })
 	s.path.begin(c, rough)
 	// A few decisions have settled once the objective has, as the search knows all of their curvature.
 	c.settle = len(p.Start) > sqp.Memory && !rough && !c.stage.probability && (s.path == nil || s.path.leader == nil)

@@ -138,7 +138,7 @@ func (s *stage) setMean(p *sqp.Point) {
 // evaluate sets the values of every window's term in the set, and the mean if it
 // is asked to. It reports whether an objective that is ranked is finite.
 func (s *stage) evaluate(x []float64, set *quantile.WorkingSet, withMean bool) (finite bool, err error) {
-	q := eval.Query{X: x}
+	q := eval.Query{X: x, Ranked: true}
 	for _, w := range s.windows() {
 		if w.Term == eval.Objective {
 			q.F = set.Of(w)
