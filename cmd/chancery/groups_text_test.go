@@ -92,11 +92,23 @@ func TestReviewOfRowsInAnotherOrderOrTwice(t *testing.T) {
 	u.same([]any{review["seen"], review["altered"].(object)["count"], review["warnings"]}, []any{500.0, 0.0, nil})
 }
 
+// The least x + 2y at which x·√y reaches a reserve r is 6·(r/4)^(2/3).
 func TestNonlinearRiskWithinSmallGroups(t *testing.T) {
 	u, days := windUser(t, 730)
-	u.write("squared.toml", strings.NewReplacer("'reserve[month - 1] >=", "'reserve[month - 1]^2 >=", "min = 0", "min = 1").Replace(monthlyReserve))
-	for i, reserve := range list(u.json(0, "solve squared.toml --data d.csv")["decisions"], "reserve") {
-		u.agrees(reserve, math.Sqrt(reserveFor(daysWhere(days, inMonth(i+1)))))
+	u.write("curved.toml", strings.NewReplacer(
+		"sum(reserve)", "sum(x + 2*y)",
+		"decisions.reserve = { size = 12, min = 0 }", "decisions.x = { size = 12, min = 1 }\ndecisions.y = { size = 12, min = 1 }",
+		"reserve[month - 1]", "x[month - 1]*sqrt(y[month - 1])",
+	).Replace(monthlyReserve))
+	least := 0.0
+	for month := 1; month <= 12; month++ {
+		least += 6 * math.Pow(reserveFor(daysWhere(days, inMonth(month)))/4, 2.0/3)
+	}
+	const mostEpochs = 300 // ties among the rows of other groups would take several times as many
+	solution := u.json(0, "solve curved.toml --data d.csv")
+	u.agrees(solution["objective"], least)
+	if epochs := solution["epochs"].(float64); epochs > mostEpochs {
+		t.Errorf("it took %v epochs", epochs)
 	}
 }
 

@@ -98,7 +98,7 @@ func (k *keptProblem) addCuts(x []float64, floor float64) (added int, err error)
 				continue
 			}
 			for i, v := range g[j] {
-				if v > floor && !discarded[i] && (len(*list) < each || own.scale*v > (*list)[each-1].value) {
+				if v > floor && v != problem.Outside && !discarded[i] && (len(*list) < each || own.scale*v > (*list)[each-1].value) {
 					*list = keep(*list, cut{j, from + i, own.scale * v})
 				}
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/order"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
+	"github.com/chancery-opt/chancery/solver/internal/problem"
 	"github.com/chancery-opt/chancery/solver/internal/sqp"
 )
 
@@ -207,7 +208,7 @@ func (r *polisher) queues() ([]*queue, error) {
 	err := e.Parts(r.sqp.X, e.All, func(_, from int, g [][]float64) {
 		for i, q := range queues {
 			for row, v := range g[q.part] {
-				if values[i][from+row] = v; k.discarded[k.parts[q.part].chance][from+row] || v-v != 0 {
+				if values[i][from+row] = v; k.discarded[k.parts[q.part].chance][from+row] || v-v != 0 || v == problem.Outside {
 					values[i][from+row] = -math.MaxFloat64
 				}
 			}
