@@ -9,14 +9,19 @@ import (
 )
 
 // sources are the files that a value came from, which saving it must spare. Values hold a pointer, so that they stay comparable.
-type sources struct{ paths []string }
+type sources struct {
+	paths  []string
+	stamps []stamp
+	calls  string // that make the value
+	probe  uint64 // of a solution's Go model, or 0
+}
 
 func sourcesOf(requests ...job.Request) *sources {
 	var paths []string
 	for _, r := range requests {
 		paths = slices.Concat(paths, library.Linked.Inputs(r))
 	}
-	return &sources{paths}
+	return &sources{paths: paths}
 }
 
 func (s *sources) list() []string {

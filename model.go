@@ -22,6 +22,12 @@ import (
 type Model struct {
 	request job.Request
 	folder  string // for a study
+
+	// These record where it came from.
+	given          any // to Problem
+	rows           *sources
+	stamps         []stamp // of the problem's files
+	start, earlier spelt
 }
 
 // Problem takes the text of a problem file, its path, the name of a built-in model, or a Go value that is a solver.Model.
@@ -30,7 +36,9 @@ func Problem(problem any) Model {
 	switch own := problem.(type) {
 	case solver.Model:
 		p.request.Problem.Model = own
+		p.given = spelt(fmt.Sprintf("<a Go model of type %T>", own))
 	case string:
+		p.given = own
 		if isProblemText(own) {
 			p.request.Problem = job.Problem{Name: "problem", Text: own}
 		} else if own != "" {
@@ -39,6 +47,7 @@ func Problem(problem any) Model {
 	default:
 		check(fmt.Errorf("Problem takes a string or a solver.Model, and this is a %T: a model needs the methods Spec, Objective and Constraints", problem))
 	}
+	p.stamps = stamped(nil, p.request.Problem.Files)
 	return p.checked()
 }
 
@@ -46,9 +55,11 @@ func isProblemText(text string) bool {
 	return strings.Contains(text, "\n") || strings.Contains(text, "=") && !strings.HasSuffix(text, ".toml")
 }
 
+func (p Model) isEmpty() bool { return p.request.Problem.Model == nil && p.request.Problem.Name == "" }
+
 // stated fails for the zero value.
 func (p Model) stated() job.Request {
-	if problem := p.request.Problem; problem.Model == nil && problem.Name == "" {
+	if p.isEmpty() {
 		check(errors.New("this problem is empty: Problem makes one"))
 	}
 	return p.request
@@ -94,6 +105,7 @@ func (p Model) HTML() string { return spoken(p.description().HTML()) }
 // On takes the scenarios from the rows of a table.
 func (p Model) On(scenarios Table) Model {
 	p.request.Data = scenarios.data()
+	p.rows = scenarios.from
 	p.request.Options.Scenarios = 0
 	p.request.Options.Sampling = ""
 	return p.checked()
@@ -180,6 +192,7 @@ func (p Model) TimeLimit(seconds float64) Model {
 // From starts the search at a solution's decisions.
 func (p Model) From(start Solution) Model {
 	p.request.Options.Solver.Start = must(start.Result().For(p.Compiled().Spec()))
+	p.start = start.from.spelt()
 	return p
 }
 
@@ -229,6 +242,7 @@ func (p Model) By(column string) Model {
 // After makes previous(w), in the problem's formulas, stand for the decisions of an earlier solution.
 func (p Model) After(earlier Solution) Model {
 	p.request.Problem.Previous = earlier.solved()
+	p.earlier = earlier.from.spelt()
 	if model, err := p.compile(); !errors.Is(err, library.ErrNeedsData) && must(model, err).Spec().Previous == nil {
 		check(errors.New("no formula of the problem calls previous, so an earlier solution would change nothing"))
 	}
@@ -237,13 +251,14 @@ func (p Model) After(earlier Solution) Model {
 
 // Sample draws n scenarios into a table.
 func (p Model) Sample(n int, seed uint64) Table {
+	calls := p.calls() + call("Sample", n, seed)
 	p.request.Data = job.Data{}
 	p.request.Draw = nil
 	p.request.Options.Scenarios = n
 	p.request.Options.Seed = seed
 	sampler := must(p.bind().Sampler(running()))
 	plan := pipeline.Plan{Rows: n, Seed: seed, Sampling: p.request.Options.Sampling}
-	return Table{must(pipeline.Draw(running(), sampler, plan, Options{})).Table(), dataRows, sourcesOf(p.request)}
+	return Table{must(pipeline.Draw(running(), sampler, plan, Options{})).Table(), dataRows, sourcesOf(p.request).madeBy(calls)}
 }
 
 // Solve finds the best decisions on all rows of the table. With no table, or with a confidence, calibration, By or rows to hold out, it is Run.
@@ -252,16 +267,30 @@ func (p Model) Solve() Solution {
 	if p.table() == nil || options.Confidence != 0 || options.Calibrate || options.By != "" || options.Split != (study.Split{}) {
 		return p.Run()
 	}
-	return Solution{p, must(p.bind().Solve(running()))}
+	return Solution{model: p, result: must(p.bind().Solve(running()))}.recorded(p.calls() + ".Solve()")
 }
 
 // Run solves and validates, so that it sets the training level against the out-of-sample one. It holds out rows of the table, or draws fresh scenarios.
-func (p Model) Run() Solution { return Solution{p, must(p.bind().Run(running()))} }
+func (p Model) Run() Solution {
+	return Solution{model: p, result: must(p.bind().Run(running()))}.recorded(p.calls() + ".Run()")
+}
 
 // Load reads a solution of this problem that Save has written.
 func (p Model) Load(path string) Solution {
-	s := Solution{p, must(library.Linked.ReadSolution(path))}
-	must(s.result.For(s.problem().Compiled().Spec()))
+	s := Solution{model: p, result: must(library.Linked.ReadSolution(path))}
+	must(s.result.For(s.spec()))
+	return s.recorded(p.calls() + call("Load", path))
+}
+
+// Load reads a solution that Save or the command has written, with the problem that it records. That takes no data.
+// To use it with a Go model, or with a problem that has been edited, call the Load of that problem.
+func Load(path string) Solution {
+	s := Solution{result: must(library.Linked.ReadSolution(path))}
+	if origin := s.result.Problem; origin != nil {
+		s.model.request.Problem = library.Linked.ProblemOf(*origin)
+		s.model.given = cmp.Or(origin.Definition, origin.Model)
+	}
+	s.from = s.from.madeBy("chancery" + call("Load", path))
 	return s
 }
 

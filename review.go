@@ -10,6 +10,7 @@ import (
 type Revision struct {
 	model  Model // of the new solution
 	result *study.Revision
+	from   *sources
 }
 
 // Review takes a newer table, which may overlap the one that was solved on. It finds the rows that are new, validates the decisions
@@ -20,7 +21,8 @@ func (s Solution) Review(newer Table) Revision {
 	p.request.Options = study.Options{Solver: p.request.Options.Solver, Seed: p.request.Options.Seed, By: p.request.Options.By}
 	result := must(p.bind().Review(running(), s.solved()))
 	p.request.Problem.Previous = s.result
-	return Revision{p, result}
+	p.rows = newer.from
+	return Revision{p, result, p.sources().madeBy(string(s.from.spelt()) + call("Review", newer.from.spelt()))}
 }
 
 // Result returns the review as package study has it.
@@ -32,14 +34,16 @@ func (r Revision) String() string { return spoken(r.Result().String()) }
 func (r Revision) HTML() string { return spoken(r.Result().HTML()) }
 
 // Solution is the new one.
-func (r Revision) Solution() Solution { return Solution{r.model, r.Result().Solution} }
+func (r Revision) Solution() Solution {
+	return Solution{model: r.model, result: r.Result().Solution}.recorded(r.from.calls + ".Solution()")
+}
 
 // Report is the page that the command writes. Its Save writes it to a file.
 func (r Revision) Report() report.Page {
 	page := report.Review(r.Result())
-	page.Summary = summary{r, job.Run, sourcesOf(r.model.request)}
-	return page
+	page.Summary = summary{r, job.Run, r.from}
+	return signed(page, r.model.request, r.from, r.result.Solution)
 }
 
 // Plot draws the charts of the report.
-func (r Revision) Plot() report.Page { return charts(r.Report()) }
+func (r Revision) Plot() report.Page { return charts(report.Review(r.Result())) }

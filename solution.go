@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/internal/suggest"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -18,15 +19,16 @@ import (
 type Solution struct {
 	model  Model
 	result *study.Solution
+	from   *sources
 }
 
 // Result returns the solution as package study has it, whatever its status.
 func (s Solution) Result() *study.Solution { return made(s.result) }
 
-func (s Solution) String() string { return spoken(s.Result().String()) }
+func (s Solution) String() string { return s.text(s.Result().String()) }
 
 // HTML shows the verdict, the decisions and the failure levels.
-func (s Solution) HTML() string { return spoken(s.Result().HTML()) }
+func (s Solution) HTML() string { return s.html(s.Result().HTML()) }
 
 // Solved reports whether the decisions meet all constraints. If not, Objective and the decisions are refused.
 func (s Solution) Solved() bool { return s.Result().Status == solver.Solved }
@@ -52,7 +54,24 @@ func (s Solution) Objective() float64 { return s.solved().Objective }
 
 // Decisions has a row for each element of each decision, by name.
 func (s Solution) Decisions() Table {
-	return resultTable(s.solved().DecisionTable(s.problem().Compiled().Spec()), s.sources())
+	return resultTable(s.solved().DecisionTable(s.spec()).WithWarnings(s.edits()), s.sources())
+}
+
+// spec has only the solution's own decisions if the problem is not known, or needs data that it has not been given.
+func (s Solution) spec() (spec solver.Spec) {
+	if p := s.problem(); !p.isEmpty() {
+		if model, err := p.compile(); !errors.Is(err, library.ErrNeedsData) {
+			return must(model, err).Spec()
+		}
+	}
+	for _, choice := range s.result.Decisions {
+		d := solver.Decision{Name: choice.Name, Labels: s.result.Labels[choice.Name], Columns: choice.Columns, Sees: choice.Sees}
+		if len(choice.Values) > 1 || d.Labels != nil {
+			d.Size = len(choice.Values)
+		}
+		spec.Decisions = append(spec.Decisions, d)
+	}
+	return spec
 }
 
 // Decision returns the elements of one decision.
@@ -118,7 +137,7 @@ func (s Solution) Explain() *study.Explanation {
 func (s Solution) Report() report.Page {
 	page := must(s.problem().bind().Report(running(), s.Result()))
 	page.Summary = summary{s, job.Run, s.sources()}
-	return page
+	return signed(page, s.problem().request, s.from, s.result)
 }
 
 // Plot draws the charts of the report.
@@ -196,7 +215,7 @@ func (s Solution) validate(p Model) Validation {
 	validated.Calibration = nil
 	validated.Breakdowns = nil
 	validated.Chance = matchedCounts(validated.Chance, validated.Validation.Chance)
-	return Validation{Solution{s.model, &validated}, p}
+	return Validation{Solution{s.model, &validated, s.from}, p}
 }
 
 // matchedCounts has a count of the training for each level. Other rows may have other groups.
@@ -231,10 +250,10 @@ func (v Validation) Groups() Table {
 // Result returns the validation as package study has it.
 func (v Validation) Result() *study.Validation { return v.solution.Result().Validation }
 
-func (v Validation) String() string { return spoken(v.solution.Result().Against().String()) }
+func (v Validation) String() string { return v.solution.text(v.solution.Result().Against().String()) }
 
 // HTML shows the training level beside the out-of-sample one, and the worst scenarios.
-func (v Validation) HTML() string { return spoken(v.solution.Result().Against().HTML()) }
+func (v Validation) HTML() string { return v.solution.html(v.solution.Result().Against().HTML()) }
 
 // Objective is its value on these scenarios.
 func (v Validation) Objective() float64 { return v.Result().Objective }

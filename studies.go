@@ -15,8 +15,9 @@ import (
 
 // A Study is the outcome of many solves or validations.
 type Study struct {
-	result *study.Table
-	from   *sources
+	result  *study.Table
+	from    *sources
+	request *job.Request
 }
 
 // Replications sets how often a study is repeated, each time on scenarios of its own.
@@ -31,43 +32,45 @@ func (p Model) In(folder string) Model {
 	return p
 }
 
-func (p Model) study(design study.Design) Study {
+func (p Model) study(calls string, design study.Design) Study {
 	design.Replications = p.request.Design.Replications
 	p.request.Design = design
 	p.request.Options.By = ""
 	p.request.Output = job.Output{Kind: job.Study, Folder: p.folder}
-	return Study{must(p.bind().Study(running())), sourcesOf(p.request)}
+	return Study{must(p.bind().Study(running())), p.sources().madeBy(calls), &p.request}
 }
 
 // Sweep solves again for each value of a constant, from the answer before. On a table it holds rows out, as Run does.
 func (p Model) Sweep(name string, values ...float64) Study {
-	return p.study(study.Design{Kind: study.Sweep, Over: name, Values: values})
+	return p.study(p.calls()+call("Sweep", append([]any{name}, each(values)...)...), study.Design{Kind: study.Sweep, Over: name, Values: values})
 }
 
 // Frontier solves for each risk: by default twenty, from half the problem's to twice it.
 func (p Model) Frontier(risks ...float64) Study {
-	return p.study(study.Design{Kind: study.Frontier, Risks: risks})
+	return p.study(p.calls()+call("Frontier", each(risks)...), study.Design{Kind: study.Frontier, Risks: risks})
 }
 
 // Sizes sets the training level against the out-of-sample one for each number of training scenarios.
 func (p Model) Sizes(sizes ...int) Study {
+	calls := p.calls() + call("Sizes", each(sizes)...)
 	p.request.Options.Scenarios = 0
 	design := study.Design{Kind: study.Size, Sizes: sizes, Calibrate: p.request.Options.Calibrate}
 	p.request.Options.Calibrate = false
-	return p.study(design)
+	return p.study(calls, design)
 }
 
 // Minibatches compares sgd, for each minibatch and number of epochs, with batch and auto. nil means the paper's grid.
 func (p Model) Minibatches(minibatches, epochs []int) Study {
-	return p.study(study.Design{Kind: study.Minibatch, Minibatches: minibatches, Epochs: epochs})
+	return p.study(p.calls()+call("Minibatches", minibatches, epochs), study.Design{Kind: study.Minibatch, Minibatches: minibatches, Epochs: epochs})
 }
 
 // Backtest solves on so many rows of the table, tests on the next ones, and moves on by as many, to the last row.
 func (p Model) Backtest(train, every int) Study {
+	calls := p.calls() + call("Backtest", train, every)
 	design := study.Design{Kind: study.Backtest, Train: train, Every: every, Expanding: p.request.Design.Expanding}
 	design.Calibrate = p.request.Options.Calibrate
 	p.request.Options.Calibrate = false
-	return p.study(design)
+	return p.study(calls, design)
 }
 
 // Expanding makes each period of a Backtest train on all earlier rows, and not only the latest.
@@ -77,20 +80,22 @@ func (p Model) Expanding() Model {
 }
 
 // Value says what the stochastic model and perfect information are worth, for a problem with recourse.
-func (p Model) Value() Study { return p.study(study.Design{Kind: study.Value}) }
+func (p Model) Value() Study { return p.study(p.calls()+".Value()", study.Design{Kind: study.Value}) }
 
 // Gap encloses the true optimum, with the model's Confidence or else with 95%.
 func (p Model) Gap() Study {
+	calls := p.calls() + ".Gap()"
 	design := study.Design{Kind: study.Gap, Confidence: p.request.Options.Confidence}
 	p.request.Options.Confidence = 0
-	return p.study(design)
+	return p.study(calls, design)
 }
 
 // Stress keeps the decisions, validates them for each value of a constant, and says where the risk first crosses its limit.
 func (s Solution) Stress(name string, values ...float64) Study {
 	p := s.unseen(s.observed())
 	p.request.Options.Solution = s.solved()
-	return p.study(study.Design{Kind: study.Stress, Over: name, Values: values})
+	calls := string(s.from.spelt()) + call("Stress", append([]any{name}, each(values)...)...)
+	return p.study(calls, study.Design{Kind: study.Stress, Over: name, Values: values})
 }
 
 // StressOn keeps the decisions, and validates them on each table in turn.
@@ -100,10 +105,13 @@ func (s Solution) StressOn(first Table, more ...Table) Study {
 	design := study.Design{Kind: study.Stress}
 	tables := append([]Table{first}, more...)
 	design.Files = namesOf(tables)
+	var spelt []any
 	for _, t := range tables {
 		p.request.Cases = append(p.request.Cases, t.data())
+		spelt = append(spelt, t.from.spelt())
 	}
-	return p.study(design)
+	calls := string(s.from.spelt()) + call("StressOn", spelt...)
+	return p.study(calls, design)
 }
 
 // namesOf goes by the first of these that tells the tables apart: their files, their conditions, their first and last labels, or their places.
@@ -160,6 +168,9 @@ func (s Study) HTML() string { return spoken(s.Result().HTML()) }
 // Table has a row for each solve and chance constraint.
 func (s Study) Table() Table { return resultTable(s.Result().Table(), s.from) }
 
+// Decisions has a row for each solve: what the study varies, the objective, and a column for each decision.
+func (s Study) Decisions() Table { return resultTable(s.Result().Decisions(), s.from) }
+
 // Bounds returns those of a Gap on the true optimum.
 func (s Study) Bounds() (lower, upper float64) {
 	e := s.Result().Enclosure
@@ -176,8 +187,8 @@ func (s Study) Bounds() (lower, upper float64) {
 func (s Study) Report() report.Page {
 	page := report.Study(s.Result())
 	page.Summary = summary{s, job.Study, s.from}
-	return page
+	return signed(page, *s.request, s.from, s.result.Solutions...)
 }
 
 // Plot draws the charts of the report.
-func (s Study) Plot() report.Page { return charts(s.Report()) }
+func (s Study) Plot() report.Page { return charts(report.Study(s.Result())) }

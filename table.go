@@ -2,7 +2,9 @@ package chancery
 
 import (
 	"fmt"
+	"path/filepath"
 	"reflect"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/job"
@@ -25,18 +27,40 @@ type Options = pipeline.Options
 // Data shows its first and last rows, and a result up to so many.
 const dataRows, resultRows = 10, 60
 
-func resultTable(rows *pipeline.Table, from *sources) Table { return Table{rows, resultRows, from} }
+func resultTable(rows *pipeline.Table, from *sources) Table {
+	return Table{rows, resultRows, from.madeBy("")}
+}
 
 func (t Table) data() job.Data { return job.Data{Table: t.Rows(), Paths: t.from.list()} }
 
 // Read opens a data file or a folder: CSV, xlsx, Parquet, Arrow, JSON lines or NumPy. An Arrow file is mapped, and not copied.
 func Read(path string, options ...Options) Table {
 	r := job.Request{Data: job.Data{Paths: []string{path}}, Reading: append(options, Options{})[0]}
-	return Table{must(library.Linked.ReadTable(running(), r)), dataRows, sourcesOf(r)}
+	from := sourcesOf(r).madeBy("chancery" + call("Read", path))
+	if options != nil {
+		from.calls = "chancery" + call("Read", path, spellOptions(options[0]))
+	}
+	from.stamps = stamped(nil, from.paths)
+	rows, err := library.Linked.ReadTable(running(), r)
+	if err != nil && isSolution(path) {
+		err = fmt.Errorf("%s is a solution, and not a table: chancery.Load(%[1]q) opens it", path)
+	}
+	return Table{must(rows, err), dataRows, from}
 }
 
-// Example returns the path of an example file, such as "prices.csv" or "facility.toml". All are synthetic.
+func isSolution(path string) bool {
+	if !strings.EqualFold(filepath.Ext(path), ".json") {
+		return false
+	}
+	_, err := library.Linked.ReadSolution(path)
+	return err == nil
+}
+
+// Example returns the path of an example file, such as "prices.csv" or "facility.toml". All are synthetic. One that you have edited stays as it is.
 func Example(name string) string { return must(library.Linked.Example(name)) }
+
+// CopyExample is Example for a copy to edit, in a folder that is made if need be. It replaces no file.
+func CopyExample(name, folder string) string { return must(library.Linked.CopyExample(name, folder)) }
 
 // NewTable takes names and slices in turn, as in NewTable("day", days, "load", loads). A slice holds numbers, text, times, or a []float64 for each row.
 func NewTable(namesAndSlices ...any) Table {
@@ -127,11 +151,15 @@ func (t Table) Labels() []string {
 func (t Table) Summary() Table { return resultTable(must(report.Summary(running(), t.Rows())), t.from) }
 
 func (t Table) apply(step pipeline.Step) Table {
-	return Table{must(t.Rows().Apply(running(), step)), t.shown, t.from}
+	return Table{must(t.Rows().Apply(running(), step)), t.shown, t.from.madeBy(string(t.from.spelt()) + stepCall(step))}
 }
 
 // Head returns the first n rows, and shows them all.
-func (t Table) Head(n int) Table { return Table{t.Slice(0, n).rows, max(n, dataRows), t.from} }
+func (t Table) Head(n int) Table {
+	head := t.Slice(0, n)
+	head.shown = max(n, dataRows)
+	return head
+}
 
 // Slice returns the rows from to to-1, counted from 0.
 func (t Table) Slice(from, to int) Table { return t.apply(pipeline.Step{Rows: []int{from, to}}) }
@@ -195,7 +223,7 @@ func (t Table) Scatter(x, y string) report.Chart { return must(report.Scatter(t.
 // Line draws some columns against the rows.
 func (t Table) Line(names ...string) report.Chart { return must(report.Lines(t.Rows(), names...)) }
 
-// LineBy draws some columns, or all others, against one.
+// LineBy draws some columns, or all others, against one, in the order of that.
 func (t Table) LineBy(x string, names ...string) report.Chart {
 	return must(report.LinesBy(t.Rows(), x, names...))
 }
@@ -218,6 +246,7 @@ func Diff(a, b Table) report.Table {
 }
 
 // Changes make a variation of a dataset: other Sources for its recipe, or other Rows, another Seed or Set constants for its sampler.
+// Changes{}.WithSeed(2) sets the seed.
 type Changes = pipeline.Changes
 
 // Regenerate makes the dataset in one file again in another, and returns it. With no changes, it checks that the values are the same.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
+	"github.com/chancery-opt/chancery/internal/version"
 	"github.com/chancery-opt/chancery/kernel/internal/cell"
 	"github.com/chancery-opt/chancery/kernel/internal/toolchain"
 	"github.com/chancery-opt/chancery/kernel/internal/worker"
@@ -34,6 +35,7 @@ type session struct {
 // newSession prepares in the background, so that Jupyter hears from the kernel at once.
 func newSession(ctx context.Context, home string, output *output) *session {
 	s := &session{output: output, interrupts: make(chan struct{}, 1), ready: make(chan struct{})}
+	os.Setenv(version.Variable, version.String())
 	go func() {
 		s.broken = s.prepare(ctx, home)
 		close(s.ready)

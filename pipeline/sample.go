@@ -230,6 +230,12 @@ type Changes struct {
 	Set  map[string]string
 }
 
+// WithSeed returns the changes with another seed, which may be 0.
+func (c Changes) WithSeed(seed uint64) Changes {
+	c.Seed = &seed
+	return c
+}
+
 // Vary is Sample for a dataset that differs from an earlier one, which its manifest then names.
 func Vary(ctx context.Context, sampler Sampler, plan Plan, parent *Manifest, path string, options Options) (*Manifest, error) {
 	return write(ctx, sampler, &Manifest{Plan: plan, Parent: parent.Hash}, path, options)

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"html"
 	"math"
+	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/report/internal/drawing"
@@ -29,6 +31,34 @@ func (c Chart) Markdown() string { return c.image(520) }
 
 func (c Chart) image(width int) string {
 	return fmt.Sprintf(`<img alt="%s" width="%d" src="data:image/svg+xml;base64,%s">`, html.EscapeString(strings.Join(strings.Fields(c.Title), " ")), width, base64.StdEncoding.EncodeToString([]byte(c.SVG())))
+}
+
+// Save writes the chart as .svg, .png, .pdf or .html. The file appears only when it is whole.
+func (c Chart) Save(path string) error {
+	if err := c.CheckDisplay(); err != nil {
+		return err
+	}
+	switch format := formatOf(path); format {
+	case "html":
+		return Page{Title: c.Title, Charts: []Chart{c}}.Save(path)
+	case "svg":
+		return atomicfile.WriteBytes(path, []byte(c.SVG()))
+	case "png", "pdf":
+		content, err := drawing.Encode(picture.Figure(c), format)
+		if err != nil {
+			return err
+		}
+		return atomicfile.WriteBytes(path, content)
+	}
+	return fmt.Errorf("cannot tell the format of %s: a chart's name must end in .svg, .png, .pdf or .html", path)
+}
+
+func formatOf(path string) string {
+	return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+}
+
+func isPicture(path string) bool {
+	return slices.Contains([]string{"svg", "png", "pdf"}, formatOf(path))
 }
 
 // CheckDisplay says why the chart cannot be drawn. In a notebook that fails the cell.

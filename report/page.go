@@ -19,13 +19,14 @@ type Table = table.Table
 // A Section is any result that shows itself as HTML, which it must have escaped.
 type Section interface{ HTML() string }
 
-// A Page is a summary, then charts, then details. Any of them may be empty.
+// A Page is a summary, then charts, details and its provenance. Any of them may be empty.
 type Page struct {
-	Title    string
-	Subtitle string
-	Summary  Section
-	Charts   []Chart
-	Details  []Section
+	Title      string
+	Subtitle   string
+	Summary    Section
+	Charts     []Chart
+	Details    []Section
+	Provenance *Provenance
 }
 
 // Illustrated makes a page of a result that describes its own charts, as fitted laws do.
@@ -62,33 +63,53 @@ func (p Page) CheckDisplay() (err error) {
 	return err
 }
 
-func (p Page) body(picture func(Chart) string) string {
-	var b strings.Builder
-	if p.Summary != nil {
-		fmt.Fprintf(&b, `<div class="summary">%s</div>`, p.Summary.HTML())
-	}
-	b.WriteString(`<div class="charts">`)
+func (p Page) body(draw func(Chart) string) string {
 	pictures := make([]string, len(p.Charts))
 	err := parallel.For(context.Background(), len(pictures), parallel.Threads(0), func(_, i int) error {
-		pictures[i] = picture(p.Charts[i])
+		pictures[i] = draw(p.Charts[i])
 		return nil
 	})
 	if err != nil { // a chart shows its own faults, so this is none of the user's
 		panic(err)
 	}
-	for i, c := range p.Charts {
-		fmt.Fprintf(&b, `<div class="chart" style="display:inline-block;vertical-align:top;max-width:440px">%s<p class="note">%s</p></div>`+"\n", pictures[i], html.EscapeString(c.Caption))
+	var b strings.Builder
+	charts := func(places ...picture.Place) {
+		const chart = `<div class="chart" style="display:inline-block;vertical-align:top;max-width:440px">%s<p class="note">%s</p></div>` + "\n"
+		b.WriteString(`<div class="charts">`)
+		for _, place := range places {
+			for i, c := range p.Charts {
+				if c.Place == place {
+					fmt.Fprintf(&b, chart, pictures[i], html.EscapeString(c.Caption))
+				}
+			}
+		}
+		b.WriteString("</div>")
 	}
-	b.WriteString(`</div><div class="details">`)
+	if p.Summary != nil {
+		fmt.Fprintf(&b, `<div class="summary">%s</div>`, p.Summary.HTML())
+	}
+	charts(picture.Answer, picture.Evidence)
+	b.WriteString(`<div class="details">`)
 	for _, section := range p.Details {
 		b.WriteString(section.HTML())
 	}
-	return b.String() + "</div>"
+	b.WriteString("</div>")
+	charts(picture.Appendix)
+	if p.Provenance != nil {
+		fmt.Fprintf(&b, `<div class="provenance">%s</div>`, p.Provenance.HTML())
+	}
+	return b.String()
 }
 
-// Save writes a self-contained HTML file, which appears only when it is whole.
+// Save writes a self-contained HTML file, which appears only when it is whole. A page of one chart can also be saved as that can.
 func (p Page) Save(path string) error {
 	write := func() error {
+		if isPicture(path) && len(p.Charts) != 1 {
+			return fmt.Errorf("%s can hold one chart, and the page has %d: save it as .html, or save one of its Charts", path, len(p.Charts))
+		}
+		if isPicture(path) {
+			return p.Charts[0].Save(path)
+		}
 		return atomicfile.WriteBytes(path, fmt.Appendf(nil, document, html.EscapeString(p.Title), html.EscapeString(p.Subtitle), p.body(Chart.SVG)))
 	}
 	// A notebook's summary knows the files that it came from.
@@ -100,7 +121,15 @@ func (p Page) Save(path string) error {
 	return write()
 }
 
-const document = `<!DOCTYPE html>
+// wrapped is the style of a class of tables whose rows wrap.
+func wrapped(class string) string {
+	return strings.ReplaceAll(`& thead { display: none } & table, & tbody { display: block }
+& tr { display: flex; flex-wrap: wrap; border-bottom: 1px solid #e4e7eb }
+& td { border: 0; text-align: left !important; max-width: 100%%; box-sizing: border-box; overflow-wrap: anywhere } & td:empty { display: none }
+& td::before { content: attr(data-heading); display: block; color: #555d66; font-size: .75rem }`, "&", class)
+}
+
+var document = `<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>%[1]s</title>
 <style>
@@ -118,6 +147,24 @@ th { border-bottom-color: #222830 }
 .chart { max-width: none !important }
 .chart svg { width: 100%%; height: auto }
 .details { display: flex; flex-wrap: wrap; gap: 0 3rem }
+.details > * { max-width: 100%% }
+.provenance { border-top: 1px solid #222830; margin-top: 1.5rem; font-size: .9rem }
+.provenance td, td[style*=left] { overflow-wrap: break-word; max-width: 42vw }
+.provenance td { overflow-wrap: anywhere; min-width: 5rem; max-width: none }
+pre { white-space: pre-wrap; background: #f5f6f8; padding: .6rem .8rem; margin: 0 0 1rem; font-size: .85rem }
+/* Where a table does not fit, each row wraps, and each cell has its heading above it. */
+@media screen and (max-width: 760px) { th, td { padding: .2rem .4rem } ` + wrapped(".wide") + ` }
+@media screen and (max-width: 1100px) { ` + wrapped(".widest") + ` }
+@media print {
+body { font-size: 11px; margin: 0; max-width: none }
+html { font-size: 12px }
+th, td { padding: .15rem .4rem }
+.table { overflow: visible }
+.charts { grid-template-columns: 1fr 1fr }
+.chart, tr { break-inside: avoid }
+.title { break-after: avoid }
+` + wrapped(".widest") + `
+}
 </style></head>
 <body><h1>%[1]s</h1><p class="note">%[2]s</p>
 %[3]s

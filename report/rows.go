@@ -220,7 +220,7 @@ func Lines(t *pipeline.Table, names ...string) (Chart, error) {
 	return chart, err
 }
 
-// LinesBy draws columns against another. With no names it draws all others.
+// LinesBy draws columns against another, in the order of that. With no names it draws all others.
 func LinesBy(t *pipeline.Table, x string, names ...string) (Chart, error) {
 	along, _, err := numbers(t, []string{x}, mostPoints)
 	if err != nil {
@@ -232,7 +232,26 @@ func LinesBy(t *pipeline.Table, x string, names ...string) (Chart, error) {
 	for _, s := range all {
 		chart.Series = append(chart.Series, picture.Series{Name: s.Name, X: along[0].Numbers, Y: s.Numbers})
 	}
-	return chart, cmp.Or(err, chart.CheckDisplay())
+	if err := cmp.Or(err, chart.CheckDisplay()); err != nil {
+		return chart, err
+	}
+	for i, s := range chart.Series {
+		chart.Series[i] = sortedByX(s)
+	}
+	return chart, nil
+}
+
+func sortedByX(s picture.Series) picture.Series {
+	order := make([]int, len(s.X))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(s.X[a], s.X[b]) })
+	sorted := picture.Series{Name: s.Name}
+	for _, i := range order {
+		sorted.X, sorted.Y = append(sorted.X, s.X[i]), append(sorted.Y, s.Y[i])
+	}
+	return sorted
 }
 
 // Bars draws columns side by side, and names each group of bars by its row's cells of text.

@@ -41,7 +41,7 @@ func Run(ctx context.Context, model solver.Model, solution *study.Solution, data
 		return err
 	})
 	if err == nil && explanation != nil {
-		page.Details = append([]Section{explanation}, page.Details...)
+		page.Details = append(page.Details, explanation)
 	}
 	return page, err
 }
@@ -63,17 +63,24 @@ func RunCharts(ctx context.Context, model solver.Model, solution *study.Solution
 	}
 	charted := chartedOf(solution, len(spec.Chance))
 	page.Charts = slices.Concat(levelCharts(solution, charted), groupCharts(solution), convergence(&solution.Result, charted, objectiveLabel(spec.Objective.Label)))
+	weighted, ok := data.(solver.Weighted)
+	leans := ok && weighted.Weights() != "" // towards failure
 	for _, c := range charted {
-		if w, ok := data.(solver.Weighted); !ok || w.Weights() == "" { // whose rows lean towards failure
+		if !leans {
 			page.Charts = append(page.Charts, distribution(spec.Chance[c].Name, counted(margins[c])))
 		}
 	}
-	if illustrator, ok := model.(picture.Illustrator); ok {
-		for _, figure := range illustrator.Pictures(solution.X(), sample.Blocks[0]) {
-			page.Charts = append(page.Charts, Chart(figure))
-		}
-	} else {
-		page.Charts = append(page.Charts, decisionCharts(spec, solution.Decisions)...)
+	answers, err := answerCharts(model, solution, sample, leans)
+	if err != nil {
+		return page, err
+	}
+	page.Charts = append(page.Charts, answers...)
+	page.Details = append(page.Details, decisionTable(spec, solution.Decisions))
+	if solution.Recourse != nil {
+		spec.Decisions = spec.Recourse
+		means := decisionTable(spec, solution.Recourse)
+		means.Title = "The recourse, on average"
+		page.Details = append(page.Details, means)
 	}
 	if v := solution.Validation; v != nil {
 		for c, level := range v.Chance {
@@ -84,14 +91,29 @@ func RunCharts(ctx context.Context, model solver.Model, solution *study.Solution
 			}
 		}
 	}
-	page.Details = append(page.Details, decisionTable(spec, solution.Decisions))
-	if solution.Recourse != nil {
-		spec.Decisions = spec.Recourse
-		means := decisionTable(spec, solution.Recourse)
-		means.Title = "The recourse, on average"
-		page.Details = append(page.Details, means)
-	}
 	return page, nil
+}
+
+// answerCharts show the decisions, and what they lead to. A sample that leans towards failure gives no fans.
+func answerCharts(model solver.Model, solution *study.Solution, sample solver.Table, leans bool) (charts []Chart, err error) {
+	if illustrator, ok := model.(picture.Illustrator); ok {
+		for _, figure := range illustrator.Pictures(solution.X(), sample.Blocks[0]) {
+			charts = append(charts, Chart(figure))
+		}
+	} else {
+		charts = decisionCharts(model.Spec(), solution.Decisions)
+	}
+	var fans []Chart
+	if x, unfit := solution.For(model.Spec()); unfit == nil && !leans {
+		fans, err = conditionFans(model, x, sample)
+	}
+	charts = append(charts, fans...)
+	for i := range charts {
+		if charts[i].Place == picture.Evidence {
+			charts[i].Place = picture.Answer
+		}
+	}
+	return charts, err
 }
 
 // chartedOf picks a few of the model's chance constraints: of a group, those that bind most.
@@ -239,7 +261,8 @@ func convergence(r *solver.Result, charted []int, label string) []Chart {
 		effort = picture.Axis{Label: "seconds"}
 	}
 	objective := Chart{Title: "Convergence of the objective", Caption: "The solver's own estimates, on the sample in hand.", X: effort, Y: picture.Axis{Label: label}}
-	rate, rates := Chart{X: effort, Y: failureAxis}, 0
+	objective.Place = picture.Appendix
+	rate, rates := Chart{X: effort, Y: failureAxis, Place: picture.Appendix}, 0
 	for _, step := range r.History {
 		name, at := table.Count(step.Scenarios)+" scenarios", step.Epoch
 		if r.Engine != "" {

@@ -16,6 +16,9 @@ func Study(t *study.Table) Page {
 		return Page{Title: "Chancery: an empty study"}
 	}
 	page := Page{Title: fmt.Sprintf("Chancery: %s study of %s", t.Design.Kind, t.Problem.Model), Subtitle: constants(t.Problem.Constants), Summary: t}
+	if t.Design.Kind == study.Frontier || t.Design.Kind == study.Sweep {
+		page.Details = []Section{Decisions(t)}
+	}
 	if t.Enclosure != nil {
 		page.Charts = []Chart{gapChart(t)}
 		return page
@@ -184,4 +187,33 @@ func (v view) minibatch() (Chart, Chart) {
 	}
 	charts[1].Series = append(charts[1].Series, rule("allowed", v.groups[0].Risk))
 	return charts[0], charts[1]
+}
+
+// Decisions shows those of each solve of a study, with a column for each element of a short vector.
+func Decisions(t *study.Table) Table {
+	const shortVector = 12
+	decisions := t.Decisions()
+	columns, _ := decisions.Columns() // they are in memory
+	shown := Table{Title: "Decisions", Rows: make([][]string, decisions.Len())}
+	add := func(name string, text func(row int) string) {
+		shown.Header = append(shown.Header, name)
+		for row := range shown.Rows {
+			shown.Rows[row] = append(shown.Rows[row], text(row))
+		}
+	}
+	for _, c := range columns {
+		if c.Size == 0 || c.Size > shortVector {
+			add(c.Name, func(row int) string { return cell(c, row) })
+			continue
+		}
+		labels := t.Solutions[0].Labels[c.Name]
+		for j := range c.Size {
+			label := fmt.Sprint(j)
+			if len(labels) == c.Size {
+				label = labels[j]
+			}
+			add(c.Name+"["+label+"]", func(row int) string { return table.Number(c.Numbers[row*c.Size+j]) })
+		}
+	}
+	return shown
 }

@@ -35,6 +35,14 @@ type Successive interface {
 	After(x []float64) (Model, error)
 }
 
+// Traceable is what a Model adds to show values of its own, such as a stock in each period, in a trace.
+type Traceable interface {
+	// Values gives their names and sizes.
+	Values() []Column
+	// Trace fills values[k] for the k-th of those, row by row, as a Block's columns are laid out.
+	Trace(x []float64, b Block, values [][]float64)
+}
+
 // A Spec describes a problem.
 type Spec struct {
 	// Name, Constants and Definition identify the problem in datasets and

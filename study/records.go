@@ -63,3 +63,65 @@ func (t *Table) Table() *pipeline.Table {
 	}
 	return rows.table()
 }
+
+// Decisions has a row for each solve: what the study varies, the objective, and a column for each decision.
+func (t *Table) Decisions() *pipeline.Table {
+	var all records
+	varied := t.varied()
+	rows := slices.CompactFunc(slices.Clone(t.Rows), func(a, b Row) bool { return a.Solve == b.Solve })
+	for _, row := range rows {
+		for _, c := range varied {
+			all.add(c.name, c.of(row))
+		}
+	}
+	own := len(all)
+	for i, row := range rows {
+		for k, choice := range t.Solutions[row.Solve].Decisions {
+			if i == 0 {
+				name := choice.Name
+				for slices.ContainsFunc(all, func(s pipeline.Series) bool { return s.Name == name }) {
+					name += "_decision"
+				}
+				all = append(all, pipeline.Series{Name: name})
+			}
+			column := &all[own+k]
+			column.Numbers = append(column.Numbers, choice.Values...)
+			if len(choice.Values) > 1 {
+				column.Size = len(choice.Values)
+			}
+		}
+	}
+	return all.table()
+}
+
+type rowColumn struct {
+	name string
+	of   func(Row) any
+}
+
+// varied lists the columns that tell the solves apart, and then the status and the objective.
+func (t *Table) varied() (columns []rowColumn) {
+	for _, c := range []rowColumn{
+		{"file", func(r Row) any { return r.File }},
+		{cmp.Or(t.Design.Over, "first"), func(r Row) any { return r.Value }},
+		{"risk", func(r Row) any { return r.Risk }},
+		{"scenarios", func(r Row) any { return r.Scenarios }},
+		{"calibrated", func(r Row) any { return r.Calibrated }},
+		{"method", func(r Row) any { return r.Method }},
+		{"minibatch", func(r Row) any { return r.Minibatch }},
+		{"level_epochs", func(r Row) any { return r.LevelEpochs }},
+		{"replication", func(r Row) any { return r.Replication }},
+	} {
+		differs := func(r Row) bool { return r.Chance == t.Rows[0].Chance && c.of(r) != c.of(t.Rows[0]) }
+		if slices.ContainsFunc(t.Rows, differs) {
+			columns = append(columns, c)
+		}
+	}
+	columns = append(columns, rowColumn{"status", func(r Row) any { return r.Status }}, rowColumn{"objective", func(r Row) any { return r.Objective }})
+	for i := 1; i < len(columns); i++ {
+		if columns[i].name == columns[0].name { // a swept constant's
+			columns[i].name += "_result"
+		}
+	}
+	return columns
+}

@@ -3,6 +3,7 @@ package study
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/groups"
@@ -112,12 +113,20 @@ func (l *line) addTo(t *table.Table) {
 	}
 }
 
+func objectiveDiffers(r Row) bool {
+	const rounding = 1e-9
+	return math.Abs(r.Objective-r.ValidationObjective) > rounding*math.Abs(r.Objective)
+}
+
 // addSolve adds what a group found in training and out of sample.
 func (l *line) addSolve(t *Table, g Group) {
 	l.add(t.objectiveLabel(), table.Estimate(g.Objective, g.ObjectiveSD))
 	if g.Chance == "" {
 		l.add("out-of-sample", table.Number(g.ValidationObjective))
 	} else {
+		if slices.ContainsFunc(t.Rows, objectiveDiffers) { // as the charts then show both
+			l.add("out-of-sample objective", table.Number(g.ValidationObjective))
+		}
 		l.add("training", table.Percent(g.TrainingRate))
 		l.addLevel(g)
 	}

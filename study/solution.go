@@ -12,6 +12,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/atomicfile"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/version"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/rows"
@@ -45,6 +46,8 @@ type Solution struct {
 	// Cautions are those of the warnings that belong in the verdict.
 	Cautions []string `json:"cautions,omitempty"`
 	Version  int      `json:"format_version"`
+	// Program is the version of Chancery that made it.
+	Program string `json:"version,omitempty"`
 }
 
 // Training identifies the scenarios that a solution has seen.
@@ -89,6 +92,7 @@ func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Sol
 		Labels:   labelsOf(spec),
 		Notes:    slices.Concat(result.Notes, patternNotes(spec, train.Sources)),
 		Version:  formatVersion,
+		Program:  version.String(),
 	}
 	if spec.Previous != nil {
 		solution.Previous = shapedLike(result.Decisions, spec.Previous)

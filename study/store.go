@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/version"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/rows"
@@ -18,6 +19,7 @@ import (
 // A header is study.json: all that a study's results depend on.
 type header struct {
 	Version  int             `json:"format_version"`
+	Program  string          `json:"version,omitempty"`
 	Identity string          `json:"identity"`
 	Design   Design          `json:"design"`
 	Problem  pipeline.Origin `json:"problem"`
@@ -64,7 +66,7 @@ func newHeader(spec solver.Spec, design Design, o Options) header {
 		settings.Scenarios = o.trainingPlan().Rows
 	}
 	return header{
-		Version: formatVersion, Design: design, Settings: settings,
+		Version: formatVersion, Program: version.String(), Design: design, Settings: settings,
 		Problem: pipeline.OriginOf(spec), Label: spec.Objective.Label, redrawn: spec.Redrawn,
 	}
 }

@@ -25,6 +25,8 @@ type Table struct {
 	Rows     []Row           `json:"rows"`
 	Warnings []string        `json:"warnings,omitempty"`
 	Notes    []string        `json:"notes,omitempty"`
+	// Program is the version of Chancery that made it.
+	Program string `json:"version,omitempty"`
 	// Enclosure is the outcome of a gap study.
 	*Enclosure
 	// Worth is the outcome of a value study.
@@ -70,7 +72,7 @@ type Row struct {
 }
 
 func newTable(h header, byTask [][]*Solution) (*Table, error) {
-	t := &Table{Design: h.Design, Problem: h.Problem, Label: h.Label}
+	t := &Table{Design: h.Design, Problem: h.Problem, Label: h.Label, Program: h.Program}
 	for i, task := range h.Design.tasks() {
 		for k, solution := range byTask[i] {
 			row := Row{Task: i, Replication: task.replication, Minibatch: task.minibatch, LevelEpochs: task.epochs, Calibrated: task.calibrated}

@@ -3,6 +3,7 @@
 import base64
 import os
 import subprocess
+import time
 
 import pytest
 from driver import Kernel
@@ -158,6 +159,40 @@ def test_interrupt(kernel, code):
     kernel.value("before := 7; ctx := context.Background()")
     assert "interrupted" in kernel.run('fmt.Println("started")\n' + code, interrupt_on="stream").error
     assert kernel.value("fmt.Sprint(before, ctx.Err())") == "7 <nil>"
+
+
+@pytest.mark.parametrize("code", ["SAVE", "if true { SAVE }", "func save() { SAVE }\nsave()", "func() { defer SAVE }()"])
+def test_a_dropped_error_of_ours_fails_the_cell(kernel, code):
+    save = 'chancery.NewTable("y", []int{1, 2}).Line().Save("go.mod/chart.svg")'
+    outcome = kernel.run(code.replace("SAVE", save) + '\nfmt.Println("saved")')
+    assert "go.mod/chart.svg" in outcome.error and outcome.stream() == ""
+
+
+def test_the_first_interrupt_ends_a_slow_model_and_an_edit_is_noticed(kernel):
+    constraints = """func (crawl) Constraints(x []float64, b solver.Block, g [][]float64) {
+    for i, w := range b.Columns[0] { time.Sleep(pause); g[0][i] = w - x[0] }
+}"""
+    kernel.value(
+        """
+import "github.com/chancery-opt/chancery/solver"
+type crawl struct{}
+var pause time.Duration
+func (crawl) Spec() solver.Spec {
+    return solver.Spec{Decisions: []solver.Decision{{Name: "x"}}, Columns: []solver.Column{{Name: "w"}}, Chance: []solver.Chance{{Name: "c", Risk: 0.1}}}
+}
+func (crawl) Objective(x []float64, b solver.Block, f []float64) { for i := range f { f[i] = x[0] } }
+"""
+        + constraints
+        + """
+crawling := chancery.Problem(crawl{}).On(chancery.NewTable("w", make([]float64, 9000)))
+crawled := crawling.Solve()"""
+    )
+    began = time.monotonic()
+    outcome = kernel.run('pause = 20 * time.Millisecond\nfmt.Println("started")\ncrawling.Solve()', interrupt_on="stream")
+    assert "interrupted" in outcome.error and time.monotonic() - began < 30  # a pass takes minutes
+    assert "edit" not in kernel.value("pause = 0\ncrawled")
+    kernel.value(constraints.replace("w - x[0]", "w + 1 - x[0]"))
+    assert "before an edit of its Go model" in kernel.value("crawled")
 
 
 def test_an_interrupted_solve_returns_its_best_point(kernel):

@@ -20,13 +20,13 @@ def run(notebook, folder):
     for cell in notebook.cells:
         cell.source = cell.source.replace("scenarios := 100000", "scenarios := 10000")
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
-    assert not list(folder.iterdir())
+    assert {path.name for path in folder.iterdir()} <= {"planning"}  # the copies that one notebook works on
     assert not [output for cell in notebook.cells for output in cell.get("outputs", []) if output.get("name") == "stderr"]
 
 
 @pytest.mark.parametrize("path", sorted(HERE.parent.glob("notebooks/[0-9]*-*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(installed, chancery, tmp_path, path):
-    needs_engine = "planning" in path.name and not os.environ.get("CHANCERY_SKIP_NOTHING")
+    needs_engine = path.stem in ("9-planning", "11-recourse") and not os.environ.get("CHANCERY_SKIP_NOTHING")
     if needs_engine and subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode:
         pytest.skip("there is no LP engine")
     notebook = nbformat.read(path, as_version=4)

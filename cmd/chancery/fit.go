@@ -60,7 +60,9 @@ func (a *app) saveLaws(laws *fit.Result, source, page string) error {
 	if page == "" {
 		return nil
 	}
-	if err := report.Illustrated("Chancery: laws for "+source, laws).Save(page); err != nil || a.path == "" {
+	charts := report.Illustrated("Chancery: laws for "+source, laws)
+	charts.Provenance = new(work.Provenance(a.request, nil))
+	if err := charts.Save(page); err != nil || a.path == "" {
 		return err
 	}
 	err := atomicfile.WriteBytes(a.path, []byte(laws.TOML()))

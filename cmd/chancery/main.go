@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -20,6 +19,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/version"
 )
 
 const (
@@ -51,12 +51,13 @@ type app struct {
 	flags
 	out, log io.Writer
 	progress *progress
+	args     []string
 	began    bool   // the arguments were accepted
 	result   []byte // for --json, which is held back in case an error follows
 }
 
 func execute(ctx context.Context, args []string, out, log io.Writer) int {
-	a := &app{out: out, log: log, progress: newProgress(log)}
+	a := &app{out: out, log: log, progress: newProgress(log), args: args}
 	root := a.root()
 	root.SetArgs(args)
 	root.SetOut(out)
@@ -105,14 +106,14 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
 		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(),
-		a.reviewCommand(), a.inspectCommand(), a.regenerateCommand(),
+		a.traceCommand(), a.reviewCommand(), a.inspectCommand(), a.regenerateCommand(),
 		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 
 PROBLEM is a built-in model (fishing, separator, gas) or a problem file.
 The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no acceptable answer.`
 	root.Example = "  chancery run fishing\n  chancery example blending > blending.toml && chancery run blending.toml"
-	root.Version = version()
+	root.Version = version.String()
 	root.SilenceErrors = true
 	root.SilenceUsage = true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON object on standard output, and nothing else there")
@@ -151,6 +152,7 @@ func (a *app) command(use, short, example string, run func(c *cobra.Command, arg
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		a.began = true
+		a.request.Repeat = repetition(c, a.args)
 		if err := a.complete(); err != nil {
 			return err
 		}
@@ -161,16 +163,6 @@ func (a *app) command(use, short, example string, run func(c *cobra.Command, arg
 	}
 	c.Flags().SortFlags = false
 	return c
-}
-
-// release is set by the release command.
-var release string
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && release == "" {
-		return info.Main.Version
-	}
-	return release
 }
 
 // promptly gives up on work that an interrupt cannot reach, such as waiting for standard input.

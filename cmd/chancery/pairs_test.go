@@ -323,6 +323,7 @@ func (p pair) try() {
 			line += " -n 20000"
 		}
 		p.checkRun(solution, line)
+		p.checkTrace("out/solution.json", scenarios, solution.Decisions.Get("x"))
 	}
 	p.checkParts(line)
 }

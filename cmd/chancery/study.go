@@ -11,6 +11,8 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/report"
+	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
 )
 
@@ -157,6 +159,7 @@ func (a *app) studyOf(k studyKind) *cobra.Command {
 	}
 	a.addCluster(c)
 	k.flags(c, &a.request.Design)
+	c.Flags().BoolVar(&a.decisions, "decisions", false, "also show the decisions of each solve")
 	return c
 }
 
@@ -227,7 +230,11 @@ func (a *app) study(c *cobra.Command, args []string, k studyKind) error {
 
 func (a *app) concludeStudy(table *study.Table, where string) error {
 	a.warn(table.Warnings)
-	if err := a.printWithPlace(table, where); err != nil {
+	var result any = table
+	if a.decisions {
+		result = withDecisions(table)
+	}
+	if err := a.printWithPlace(result, where); err != nil {
 		return err
 	}
 	lacksBound := table.Enclosure != nil && (table.Lower == nil || table.Upper == nil)
@@ -238,4 +245,22 @@ func (a *app) concludeStudy(table *study.Table, where string) error {
 		a.say(table.Verdict())
 	}
 	return errNoAnswer
+}
+
+// A decidedStudy has the decisions of each solve too.
+type decidedStudy struct {
+	*study.Table
+	Decided []solver.Decisions `json:"decisions"`
+}
+
+func withDecisions(t *study.Table) decidedStudy {
+	s := decidedStudy{Table: t}
+	for _, solution := range t.Solutions {
+		s.Decided = append(s.Decided, solution.Decisions)
+	}
+	return s
+}
+
+func (s decidedStudy) String() string {
+	return s.Table.String() + "\n\n" + report.Decisions(s.Table).String()
 }

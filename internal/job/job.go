@@ -5,6 +5,7 @@ package job
 import (
 	"maps"
 
+	"github.com/chancery-opt/chancery/internal/tracing"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
@@ -29,6 +30,11 @@ type Request struct {
 	Start string
 	// Previous is the file of the solution that Problem.Previous is to be.
 	Previous string
+
+	// Trace, if set, says what the model is to show of each scenario.
+	Trace *tracing.Request
+	// Repeat is the command or the calls that make the request again, for its report.
+	Repeat string
 
 	// Reads lists the inputs that no other field names, such as solutions and the sources of a recipe.
 	Reads  []string

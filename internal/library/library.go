@@ -20,12 +20,15 @@ var Linked interface {
 	Compile(job.Request) (solver.Model, error)
 	Bind(context.Context, job.Request) (Job, error)
 	Inputs(job.Request) []string
+	Provenance(job.Request, solver.Model, ...*study.Solution) report.Provenance
+	ProblemOf(pipeline.Origin) job.Problem
 	Write(r job.Request, write func() error) error
 	Regenerate(ctx context.Context, r job.Request, from string, changes pipeline.Changes) (warnings []string, err error)
 
 	ReadSolution(path string) (*study.Solution, error)                     // of package study
 	ReadTable(context.Context, job.Request) (*pipeline.Table, error)       // of package pipeline
 	Fit(ctx context.Context, table *pipeline.Table) (laws Laws, err error) // of package fit
+	CopyExample(name, folder string) (path string, err error)              // data.Copy
 	Example(name string) (path string, err error)                          // of package data
 }
 
@@ -37,6 +40,7 @@ type Job interface {
 	Study(context.Context) (*study.Table, error)
 	Validate(context.Context, *study.Solution) (*study.Validation, error)
 	Failures(context.Context, *study.Solution) ([]int, error)
+	NewTrace(context.Context, *study.Solution) (*study.Trace, error)
 	Explain(context.Context, *study.Solution) (*study.Explanation, error)
 	Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error)
 	Review(ctx context.Context, earlier *study.Solution) (*study.Revision, error)

@@ -241,6 +241,16 @@ func (p *Problem) Costs(x []float64, b solver.Block, f []float64) (stranded []St
 	return stranded
 }
 
+// Reactions visits the recourse that Costs finds in each scenario. y holds the recourse decisions end to end, during the visit.
+func (p *Problem) Reactions(x []float64, b solver.Block, visit func(i int, y []float64)) {
+	p.onLane(x, func(l *lane) {
+		l.each(b, nil, func(i int) {
+			best, _ := l.settle()
+			visit(i, best.y[:len(p.variables)-p.first])
+		})
+	})
+}
+
 // Margins sets the least amount by which each scenario must miss a condition of a chance constraint, which is 0 if it need not.
 func (p *Problem) Margins(c int, x []float64, b solver.Block, g []float64) {
 	p.onLane(x, func(l *lane) {

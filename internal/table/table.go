@@ -93,10 +93,35 @@ func (t Table) side(column int) string {
 	return "left"
 }
 
+// widthClass tells a page which tables may not fit a telephone, or a sheet of A4. A cell can be as narrow as its longest word.
+func (t Table) widthClass() string {
+	const telephone, sheet, padding = 40, 95, 2 // in characters
+	widths := make([]int, len(t.Header))
+	for _, row := range append([][]string{t.Header}, t.Rows...) {
+		for c, cell := range row[:min(len(row), len(widths))] {
+			for word := range strings.FieldsSeq(cell) {
+				widths[c] = max(widths[c], utf8.RuneCountInString(word))
+			}
+		}
+	}
+	total := 0
+	for _, width := range widths {
+		total += width + padding
+	}
+	switch {
+	case total > sheet:
+		return " wide widest"
+	case total > telephone:
+		return " wide"
+	}
+	return ""
+}
+
 // HTML escapes all text.
 func (t Table) HTML() string {
 	var b strings.Builder
-	b.WriteString(`<div class="table">`)
+	class := t.widthClass()
+	b.WriteString(`<div class="table` + class + `">`)
 	if t.Title != "" {
 		fmt.Fprintf(&b, `<p class="title"><b>%s</b></p>`, html.EscapeString(t.Title))
 	}
@@ -107,7 +132,11 @@ func (t Table) HTML() string {
 			if sides[c] == "" {
 				sides[c] = t.side(c)
 			}
-			fmt.Fprintf(&b, `<%s style="text-align:%s">%s</%[1]s>`, tag, sides[c], html.EscapeString(cell))
+			heading := ""
+			if class != "" && tag == "td" && c < len(t.Header) {
+				heading = ` data-heading="` + html.EscapeString(t.Header[c]) + `"`
+			}
+			fmt.Fprintf(&b, `<%s%s style="text-align:%s">%s</%[1]s>`, tag, heading, sides[c], html.EscapeString(cell))
 		}
 		b.WriteString("</tr>\n")
 	}

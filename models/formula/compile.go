@@ -62,8 +62,10 @@ type compilation struct {
 	constraintLines, partLines []int
 	composition
 	secondStage
-	blind   map[int][2]float64 // see joint.Shortcuts
-	cutsOff bool               // some rule has a min or a max
+	shown            shown
+	vectorConditions []vectorCondition
+	blind            map[int][2]float64 // see joint.Shortcuts
+	cutsOff          bool               // some rule has a min or a max
 }
 
 func (c *compilation) read(folder string, stored map[string]*table) {
@@ -121,6 +123,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	c.refuseSumsOfText()
 	c.warnOfJumps(c.roots())
 	c.warnOfUnused()
+	c.readShown(t)
 }
 
 func (c *compilation) declareNames() {

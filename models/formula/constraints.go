@@ -13,8 +13,9 @@ import (
 // A namedClause is one of those that a formula in a list of conditions makes.
 type namedClause struct {
 	clause
-	name string
-	at   position
+	name    string
+	at      position
+	formula *term // nil for a clause that nobody wrote
 }
 
 func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []namedClause) {
@@ -31,7 +32,7 @@ func (c *compilation) clausesOf(t *tracer, list *entry, limit int) (clauses []na
 			formula.at.fail("this makes %d conditions, and the limit is %d", len(clauses)+len(own), limit)
 		}
 		for i, one := range own {
-			if clauses = append(clauses, namedClause{one, text, formula.at}); one.label != "" {
+			if clauses = append(clauses, namedClause{one, text, formula.at, formula}); one.label != "" {
 				clauses[len(clauses)-1].name += " [" + one.label + "]"
 			} else if len(own) > 1 {
 				clauses[len(clauses)-1].name += fmt.Sprintf(" [%d]", i)
@@ -87,6 +88,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	}
 	by := c.readGrouping(t, e.get("by"), chance.Name)
 	written := c.clausesOf(t, e.get("hold"), 10*maxConstraints)
+	c.noteVectorConditions(chance.Name, written)
 	if c.takeReactingChance(e, chance, written) {
 		return
 	}
@@ -102,7 +104,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	}
 	switch {
 	case clauses == nil:
-		c.addByGroup(by, chance, namedClause{c.truthValue(true), "", at})
+		c.addByGroup(by, chance, namedClause{clause: c.truthValue(true), at: at})
 	case e.get("each").flag() && len(clauses) > 1:
 		seen := map[string]bool{}
 		for _, one := range clauses {

@@ -17,6 +17,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/internal/tabular"
+	"github.com/chancery-opt/chancery/internal/tracing"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -42,13 +43,17 @@ type Options struct {
 	groups   map[string][]float64 // for each [[chance]] with by, its values; see Model.On
 	texts    map[float64]string   // for those of the values that are codes of text
 	previous map[string][]float64 // see Model.After
-	heading  func() heading       // of the data, as an earlier compilation has found it
+	shown    *tracing.Request
+	heading  func() heading // of the data, as an earlier compilation has found it
 }
 
 // A Model is a solver.Model with gradients and a sampler.
 type Model struct {
 	offer
 	stages
+	showing
+	values            []solver.Column // see Trace
+	valuesProgram     *expr.Program
 	spec              solver.Spec
 	objective         func() *expr.Program
 	constraints       *expr.Program
@@ -128,6 +133,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		groups: options.groups, groupTexts: options.texts, previous: options.previous, earlier: map[string]*lazy{}, insides: map[int]expr.ID{},
 		declared: map[string]*entry{}, fixedOnes: map[string]*lazy{}, decisions: map[string]value{}, position: map[string]int{},
 	}
+	c.shown.request = options.shown
 	readHeader := false
 	c.heading = sync.OnceValue(func() heading {
 		readHeader = options.Data != ""
@@ -165,7 +171,7 @@ func (c *compilation) link() *Model {
 			roots = append(roots, v.sampled.ids...)
 		}
 	}
-	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(slices.Concat(c.parts...), c.measured(), c.groupKeys(), c.stagedRoots())...)
+	inF, inG := c.Arrays(roots...), c.Arrays(slices.Concat(slices.Concat(c.parts...), c.measured(), c.groupKeys(), c.stagedRoots(), c.shown.ids)...)
 	m := &Model{spec: c.spec, banks: c.banks, variables: len(c.random), files: c.files}
 	var sampled []expr.ID
 	observed := false
@@ -193,6 +199,7 @@ func (c *compilation) link() *Model {
 		m.spec.Columns, m.stored, observed = append(m.spec.Columns, column), append(m.stored, i), observed || v.observed
 	}
 	m.survey = c.newSurvey()
+	c.offerShown(m)
 	if c.recourse != nil {
 		c.linkStages(m)
 		if !observed || c.draw != nil {

@@ -77,7 +77,7 @@ func (c *compilation) takeReactingChance(e *entry, chance solver.Chance, clauses
 		clauses[at].at.refuse("only one chance constraint may use recourse decisions, and each makes several: " + reason + ". Let the conditions hold together")
 	}
 	c.reacting = `"` + chance.Name + `"`
-	c.addChance(chance, namedClause{c.truthValue(true), "", clauses[at].at}) // whose margin the engine gives
+	c.addChance(chance, namedClause{clause: c.truthValue(true), at: clauses[at].at}) // whose margin the engine gives
 	c.held[len(c.held)-1] = clauses
 	return true
 }

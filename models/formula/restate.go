@@ -113,7 +113,7 @@ func (c *compilation) restateObjective(e *equivalence) {
 		}
 		side, level := math.Copysign(1, sign*t.factor), c.addHelper()
 		rest = c.Apply(vec.Add, rest, c.times(t.factor, level))
-		held := namedClause{clause{margin: c.times(-side, level)}, t.at.call(), t.at}
+		held := namedClause{clause: clause{margin: c.times(-side, level)}, name: t.at.call(), at: t.at}
 		c.restateLimit(e, limit{held, []measureTerm{{statistic: t.statistic, factor: side}}})
 	}
 	c.objective = c.restate(e, rest, others, sign)
@@ -210,7 +210,7 @@ func (c *compilation) addLevel(name string, risk float64, at position, margins .
 	}
 	var clauses []namedClause
 	for i, margin := range margins {
-		clauses = append(clauses, namedClause{c.atMostZero(margin), fmt.Sprintf("its condition [%d]", i), at})
+		clauses = append(clauses, namedClause{clause: c.atMostZero(margin), name: fmt.Sprintf("its condition [%d]", i), at: at})
 	}
 	c.addChance(solver.Chance{Name: name, Risk: risk}, clauses...)
 }

@@ -14,7 +14,18 @@ type Figure struct {
 	Title, Caption string
 	X, Y           Axis
 	Series         []Series
+	Place          Place
 }
+
+// A Place is where a page shows a figure.
+type Place int
+
+// The places.
+const (
+	Evidence Place = iota // after the answer
+	Answer                // first
+	Appendix              // after the tables
+)
 
 // An Axis has a label, which includes the unit.
 type Axis struct {
@@ -48,6 +59,7 @@ const (
 	Bars       // centred on X
 	Horizontal // a dashed rule at Y[0]
 	Vertical   // a dashed rule at X[0]
+	Band       // the area from Low to High
 )
 
 // A Tone is a colour with a meaning.

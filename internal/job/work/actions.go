@@ -35,6 +35,15 @@ func (j *Job) Failures(ctx context.Context, solution *study.Solution) ([]int, er
 	return study.Failures(ctx, j.Model, solution, j.Options.Data)
 }
 
+// NewTrace follows a solution through the data, through all scenarios of a model that has few, or through fresh ones.
+func (j *Job) NewTrace(ctx context.Context, solution *study.Solution) (*study.Trace, error) {
+	model, o := j.Model, j.Options
+	if o.Fresh == 0 {
+		model, o = j.enumerated()
+	}
+	return study.NewTrace(ctx, model, solution, j.Trace.Names, o)
+}
+
 // Explain says what drives a solution's failures.
 func (j *Job) Explain(ctx context.Context, solution *study.Solution) (*study.Explanation, error) {
 	return study.Explain(ctx, j.Model, solution, j.Options.Data)

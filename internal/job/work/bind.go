@@ -9,6 +9,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/job"
 	"github.com/chancery-opt/chancery/internal/remedy"
+	"github.com/chancery-opt/chancery/internal/tracing"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -33,6 +34,9 @@ func Bind(ctx context.Context, r job.Request) (*Job, error) {
 		return nil, err
 	}
 	model, err := Compile(r)
+	if err == nil && r.Trace != nil { // before the data is opened, as that may need more columns
+		model, err = tracing.For(model, *r.Trace)
+	}
 	if err != nil {
 		return nil, err
 	}

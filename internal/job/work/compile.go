@@ -10,6 +10,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/models"
 	"github.com/chancery-opt/chancery/models/formula"
+	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -76,6 +77,20 @@ func ReadProblem(name string) (job.Problem, error) {
 	p.Files = absolute(filesOf(p, model)...)
 	p.Text = model.Spec().Definition // with its tables
 	return p, nil
+}
+
+// ProblemOf returns the problem that a result has recorded. It is empty for a Go model.
+func ProblemOf(origin pipeline.Origin) job.Problem {
+	p := job.Problem{Name: origin.Model, Text: origin.Definition, Set: origin.Constants}
+	model, err := models.FromOrigin(origin)
+	_, isFile := model.(*formula.Model)
+	switch {
+	case err != nil && p.Text == "":
+		return job.Problem{}
+	case err == nil && p.Text != "" && !isFile: // as a gas network is
+		return job.Problem{Model: model}
+	}
+	return p
 }
 
 // filesOf lists the files that a problem's model is made from. model may be nil.

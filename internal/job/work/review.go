@@ -27,7 +27,7 @@ func (j *Job) ReviewAndSave(ctx context.Context, earlier *study.Solution) (revis
 		if err != nil {
 			return err
 		}
-		return report.Review(revision).Save(filepath.Join(dir, reportFile))
+		return j.signed(report.Review(revision), revision.Solution).Save(filepath.Join(dir, reportFile))
 	})
 	if err != nil {
 		return revision, "", err

@@ -36,7 +36,7 @@ func (j *Job) saveReport(ctx context.Context, solution *study.Solution, path str
 	if err != nil {
 		return err
 	}
-	return page.Save(path)
+	return j.signed(page, solution).Save(path)
 }
 
 // nameScenarios makes a solution that was written in dir name its scenarios by the path that they are about to get.
@@ -56,7 +56,7 @@ func (j *Job) SaveComparison(ctx context.Context, comparison *study.Comparison) 
 		return errors.Join(
 			table.Save(ctx, filepath.Join(dir, tableFile)),
 			table.Save(ctx, filepath.Join(dir, parquetFile)),
-			report.Comparison(comparison).Save(filepath.Join(dir, reportFile)),
+			j.signed(report.Comparison(comparison)).Save(filepath.Join(dir, reportFile)),
 		)
 	})
 }
@@ -69,7 +69,7 @@ func (j *Job) SaveStudy(ctx context.Context, table *study.Table) (places Places,
 		if err := f.makeRoom(places[reportFile], f.earlier()); err != nil {
 			return err
 		}
-		return report.Study(table).Save(places[reportFile])
+		return j.signed(report.Study(table), table.Solutions...).Save(places[reportFile])
 	})
 	return places, err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/library"
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
+	"github.com/chancery-opt/chancery/report"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
 )
@@ -25,6 +26,13 @@ func (linked) Inputs(r job.Request) []string                     { return work.I
 func (linked) Write(r job.Request, write func() error) error     { return work.Write(r, write) }
 func (linked) ReadSolution(path string) (*study.Solution, error) { return study.ReadSolution(path) }
 func (linked) Example(name string) (string, error)               { return data.Path(name) }
+
+func (linked) CopyExample(name, folder string) (string, error) { return data.Copy(name, folder) }
+func (linked) ProblemOf(origin pipeline.Origin) job.Problem    { return work.ProblemOf(origin) }
+
+func (linked) Provenance(r job.Request, model solver.Model, solutions ...*study.Solution) report.Provenance {
+	return work.Provenance(r, model, solutions...)
+}
 
 func (linked) Compile(r job.Request) (solver.Model, error) {
 	model, err := work.Compile(r)

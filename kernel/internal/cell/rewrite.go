@@ -73,6 +73,7 @@ func (r *rewriter) visit(node ast.Node, stack []ast.Node) bool {
 	if value, ok := node.(ast.Expr); ok {
 		r.matchConversion(value, stack)
 	}
+	r.heedErrors(node)
 	switch r.heedInterrupts(node, stack); node := node.(type) {
 	case *ast.FuncDecl:
 		if e := r.entityOf(r.Defs[node.Name]); e != nil && e.forwarder == nil && node.Body != nil {

@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"github.com/chancery-opt/chancery/internal/live"
 )
 
 // A Run is one execution of a cell. The goroutines that it starts belong to it.
@@ -78,6 +80,18 @@ func (r *Run) Keep() {
 	if r.halting.Load() || r.Failure.Load() != nil {
 		Halt()
 	}
+}
+
+// Must takes the results of a call whose last, an error, the cell would drop. It fails the cell with that error.
+func Must(results ...any) {
+	if err, failed := results[len(results)-1].(error); failed {
+		panic(live.Failure{Err: err})
+	}
+}
+
+// Musting is Must for a call that is deferred, whose argument is taken at once.
+func Musting[Argument any](call func(Argument) error) func(Argument) {
+	return func(argument Argument) { Must(call(argument)) }
 }
 
 // Halt ends the goroutine. Unlike a panic, that cannot be recovered from, or kill the worker.

@@ -22,7 +22,7 @@ import (
 // patience, or longer if the context was heeded; a cell that still runs is left behind.
 const (
 	patience       = 500 * time.Millisecond
-	heededPatience = time.Minute
+	heededPatience = 750 * time.Millisecond // for a solve to count the failures of its best point
 )
 
 type process struct {

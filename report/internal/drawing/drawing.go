@@ -9,8 +9,12 @@ import (
 	"github.com/chancery-opt/chancery/models/picture"
 )
 
-// SVG is set by package plotting.
-var SVG func(picture.Figure) string
+// These are set by package plotting.
+var (
+	SVG func(picture.Figure) string
+	// Encode takes the format "png" or "pdf".
+	Encode func(figure picture.Figure, format string) ([]byte, error)
+)
 
 // Check refuses a series whose slices differ in length.
 func Check(figure picture.Figure) error {

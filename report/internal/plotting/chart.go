@@ -8,7 +8,6 @@ import (
 	"image/color"
 	"math"
 	"regexp"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -16,6 +15,8 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/chancery-opt/chancery/internal/parallel"
@@ -24,7 +25,7 @@ import (
 	"github.com/chancery-opt/chancery/report/internal/drawing"
 )
 
-func init() { drawing.SVG = svg }
+func init() { drawing.SVG, drawing.Encode = svg, encode }
 
 const chartWidth, chartHeight = 400, 270
 
@@ -41,14 +42,19 @@ func lettering(size vg.Length) text.Style {
 	return text.Style{Color: ink, Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, Handler: plot.DefaultTextHandler}
 }
 
-// fit shortens a text to one line of at most a width.
-func fit(label string, style text.Style, width vg.Length) string {
-	runes := []rune(strings.ReplaceAll(table.Printable(label), "\n", " "))
-	runes = runes[:min(len(runes), 200)]
-	for label = string(runes); len(runes) > 1 && style.Width(label) > width; label = string(runes) + "…" {
-		runes = runes[:len(runes)-1]
+func encode(c picture.Figure, format string) ([]byte, error) {
+	const dotsPerInch = 216 // sharp on a slide
+	var canvas vg.CanvasWriterTo = vgpdf.New(chartWidth, chartHeight)
+	if format == "png" {
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(chartWidth, chartHeight), vgimg.UseDPI(dotsPerInch))}
 	}
-	return label
+	var drawn bytes.Buffer
+	err := parallel.Guard(func() error {
+		paint(c, draw.New(canvas))
+		_, err := canvas.WriteTo(&drawn)
+		return err
+	})
+	return drawn.Bytes(), err
 }
 
 func svg(c picture.Figure) string {
@@ -86,7 +92,11 @@ func paint(c picture.Figure, canvas draw.Canvas) {
 	x, y := marks.ranges()
 	setUp(&p.X, c.X, x, 7, canvas.Size().X)
 	setUp(&p.Y, c.Y, y, 6, canvas.Size().Y-20)
-	if label := &p.X.Tick.Label; slanted(c.X.Names) {
+	if label := &p.X.Tick.Label; marks.hasBars() && len(c.X.Names) > mostNames {
+		label.Font.Size = min(label.Font.Size, namesWidth/vg.Length(len(c.X.Names)))
+		label.Rotation, label.XAlign, label.YAlign = math.Pi/2, draw.XRight, draw.YCenter
+		p.X.Tick.Marker = plot.ConstantTicks(nameTicks(c.X.Names, 1, *label, slantedWidth))
+	} else if slanted(c.X.Names) {
 		label.Rotation, label.XAlign, label.YAlign = math.Pi/4, draw.XRight, draw.YTop
 	}
 	grid := plotter.NewGrid()

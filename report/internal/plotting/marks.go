@@ -19,10 +19,19 @@ var (
 	tones   = map[picture.Tone]color.NRGBA{picture.Good: palette[0], picture.Bad: palette[5], picture.Neutral: {0x55, 0x5d, 0x66, 0xff}}
 )
 
+// Once the colours are used up, lines get dashes, points other shapes, and bars lighter shades.
+var (
+	dashes = [][]vg.Length{nil, {5, 2}, {1.2, 2}, {6, 2, 1.2, 2}}
+	shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.PyramidGlyph{}, draw.BoxGlyph{}, draw.CrossGlyph{}}
+	shades = []uint8{0xff, 0x80, 0x48, 0x28}
+)
+
 // marks is a plot.Plotter of all the series of a figure.
 type marks struct {
 	picture.Figure
 	colours []color.NRGBA
+	// rounds counts how often the palette was used up before each series.
+	rounds []int
 	// slots has each series's place among the bars that stand side by side, of which there are so many.
 	slots   []int
 	abreast int
@@ -33,21 +42,23 @@ func newMarks(figure picture.Figure) marks {
 	for i := range figure.Series {
 		index(&figure.Series[i], &figure.X)
 	}
-	m, byName := marks{Figure: figure}, map[string]color.NRGBA{}
+	m, byName := marks{Figure: figure}, map[string]int{}
 	m.placeBars()
 	for i, s := range figure.Series {
 		if s.Name == "" && m.abreast > 1 {
 			s.Name = fmt.Sprint(i) // for a colour of its own
 		}
 		colour, known := tones[s.Tone]
+		round := 0
 		if isRule(s) && !known {
 			colour = ink
 		} else if !known {
-			if colour, known = byName[s.Name]; !known {
-				colour = palette[len(byName)%len(palette)]
-				byName[s.Name] = colour
+			if _, named := byName[s.Name]; !named {
+				byName[s.Name] = len(byName)
 			}
+			colour, round = palette[byName[s.Name]%len(palette)], byName[s.Name]/len(palette)
 		}
+		m.rounds = append(m.rounds, round)
 		m.colours = append(m.colours, colour)
 	}
 	return m
@@ -132,14 +143,45 @@ func (m marks) pen(i int) draw.LineStyle {
 		colour.A = 0x78
 		pen = draw.LineStyle{Color: colour, Width: 0.8}
 	}
+	round := m.rounds[i] % len(dashes)
+	pen.Dashes = dashes[round]
+	if s.Kind == picture.Bars && round > 0 {
+		colour.A = shades[round]
+		pen.Color = colour
+	}
+	if s.Kind == picture.Band {
+		colour.A = 0x50
+		if s.Faint {
+			colour.A = 0x28
+		}
+		pen.Color = colour
+	}
 	if isRule(s) {
 		pen.Width, pen.Dashes = 1, []vg.Length{4, 3}
 	}
 	return pen
 }
 
-func dot(c draw.Canvas, pen draw.LineStyle, at vg.Point) {
-	c.DrawGlyph(draw.GlyphStyle{Color: pen.Color, Radius: 1.2 + pen.Width, Shape: draw.CircleGlyph{}}, at)
+func (m marks) dot(c draw.Canvas, i int, at vg.Point) {
+	pen := m.pen(i)
+	c.DrawGlyph(draw.GlyphStyle{Color: pen.Color, Radius: 1.2 + pen.Width, Shape: shapes[m.rounds[i]%len(shapes)]}, at)
+}
+
+func (m marks) hasBars() bool {
+	return slices.ContainsFunc(m.Series, func(s picture.Series) bool { return s.Kind == picture.Bars })
+}
+
+// outline goes along a band's upper edge, and back along its lower one.
+func (m marks) outline(s picture.Series, toX, toY func(float64) vg.Length) []vg.Point {
+	var upper, lower []vg.Point
+	for j := range min(len(s.X), len(s.Low), len(s.High)) {
+		if drawable(m.X, s.X[j]) && drawable(m.Y, s.Low[j]) && drawable(m.Y, s.High[j]) {
+			upper = append(upper, vg.Point{X: toX(s.X[j]), Y: toY(s.High[j])})
+			lower = append(lower, vg.Point{X: toX(s.X[j]), Y: toY(s.Low[j])})
+		}
+	}
+	slices.Reverse(lower)
+	return append(upper, lower...)
 }
 
 func box(c draw.Canvas, pen draw.LineStyle, from, to vg.Point) {
@@ -151,6 +193,10 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&c)
 	for i, s := range m.Series {
 		pen := m.pen(i)
+		if s.Kind == picture.Band {
+			c.FillPolygon(pen.Color, m.outline(s, toX, toY))
+			continue
+		}
 		if s.Kind == picture.Horizontal && len(s.Y) > 0 && drawable(m.Y, s.Y[0]) {
 			c.StrokeLine2(pen, c.Min.X, toY(s.Y[0]), c.Max.X, toY(s.Y[0]))
 		} else if s.Kind == picture.Vertical && len(s.X) > 0 && drawable(m.X, s.X[0]) {
@@ -178,7 +224,7 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 			if s.Kind == picture.Bars {
 				box(c, pen, vg.Point{X: toX(max(s.X[j]-half, p.X.Min)), Y: toY(max(p.Y.Min, 0))}, vg.Point{X: toX(min(s.X[j]+half, p.X.Max)), Y: at.Y})
 			} else if s.Kind != picture.Line || count == 1 {
-				dot(c, pen, at)
+				m.dot(c, i, at)
 			}
 			if j < len(s.Labels) && s.Labels[j] != "" {
 				c.FillText(lettering(8), at.Add(vg.Point{X: 4, Y: 2}), fit(s.Labels[j], lettering(8), 70))
@@ -195,14 +241,21 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 
 // drawLegend fills rows at the top of the canvas, where it cannot cover data, and returns their height.
 func (m marks) drawLegend(c draw.Canvas) vg.Length {
-	const rowHeight, swatch, mostRows = 12, 16, 4
+	const rowHeight, swatch, mostRows = 12, 16, 8
+	const nameWidth = 155 // so that two fit a row
 	style, at, seen := lettering(9), vg.Point{X: c.Min.X, Y: c.Max.Y - rowHeight/2}, map[string]bool{"": true}
 	style.YAlign = draw.YCenter
+	var names []string
+	for _, s := range m.Series {
+		names = append(names, s.Name)
+	}
+	distinct := slices.Compact(slices.Sorted(slices.Values(names)))
+	fitted := fitApart(distinct, style, nameWidth)
 	for i, s := range m.Series {
 		if seen[s.Name] {
 			continue
 		}
-		name, pen := fit(s.Name, style, 180), m.pen(i)
+		name, pen := fitted[slices.Index(distinct, s.Name)], m.pen(i)
 		if at.X+swatch+4+style.Width(name) > c.Max.X {
 			if c.Max.Y-at.Y > (mostRows-1)*rowHeight {
 				break
@@ -210,12 +263,12 @@ func (m marks) drawLegend(c draw.Canvas) vg.Length {
 			at = vg.Point{X: c.Min.X, Y: at.Y - rowHeight}
 		}
 		switch seen[s.Name] = true; s.Kind {
-		case picture.Bars:
+		case picture.Bars, picture.Band:
 			box(c, pen, at.Add(vg.Point{X: 4, Y: -4}), at.Add(vg.Point{X: 12, Y: 4}))
 		case picture.Points, picture.LineAndPoints:
-			dot(c, pen, at.Add(vg.Point{X: swatch / 2}))
+			m.dot(c, i, at.Add(vg.Point{X: swatch / 2}))
 		}
-		if pen.Width = max(pen.Width, 1.2); s.Kind != picture.Bars && s.Kind != picture.Points {
+		if pen.Width = max(pen.Width, 1.2); s.Kind != picture.Bars && s.Kind != picture.Band && s.Kind != picture.Points {
 			c.StrokeLine2(pen, at.X, at.Y, at.X+swatch, at.Y)
 		}
 		c.FillText(style, at.Add(vg.Point{X: swatch + 4, Y: 1}), name)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 
 	"github.com/chancery-opt/chancery/internal/table"
@@ -24,6 +25,17 @@ func slanted(names []string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return lettering(9).Width(name) > namesWidth/vg.Length(len(names)) })
 }
 
+func nameTicks(names []string, every int, style text.Style, room vg.Length) (ticks []plot.Tick) {
+	var shown []string
+	for i := 0; i < len(names); i += every {
+		shown = append(shown, names[i])
+	}
+	for i, label := range fitApart(shown, style, room) {
+		ticks = append(ticks, plot.Tick{Value: float64(i * every), Label: label})
+	}
+	return ticks
+}
+
 // ticksOf returns at most about so many ticks, at round numbers.
 func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 	if axis.Names != nil {
@@ -34,10 +46,7 @@ func ticksOf(axis picture.Axis, e extent, most int) (ticks []plot.Tick) {
 		if slanted(axis.Names) {
 			room = slantedWidth
 		}
-		for i := 0; i < len(axis.Names); i += every {
-			ticks = append(ticks, plot.Tick{Value: float64(i), Label: fit(axis.Names[i], lettering(9), room)})
-		}
-		return ticks
+		return nameTicks(axis.Names, max(every, 1), lettering(9), room)
 	}
 	var values []float64
 	if axis.Log && e.high > 6*e.low {
