@@ -2,6 +2,7 @@ package chancery
 
 import (
 	"hash/maphash"
+	"io"
 	"math"
 	"os"
 	"slices"
@@ -30,10 +31,20 @@ func stampOf(path string) stamp {
 		return stamp{path: path}
 	}
 	if info.Mode().IsRegular() && info.Size() <= smallFile {
-		content, _ := os.ReadFile(path)
-		return stamp{path, info.Size(), maphash.Bytes(stampSeed, content)}
+		return stamp{path, info.Size(), contentHash(path)}
 	}
 	return stamp{path, info.Size(), uint64(info.ModTime().UnixNano())}
+}
+
+// contentHash is that of as much as can be read.
+func contentHash(path string) uint64 {
+	var hash maphash.Hash
+	hash.SetSeed(stampSeed)
+	if file, err := os.Open(path); err == nil {
+		defer file.Close()
+		_, _ = io.Copy(&hash, file)
+	}
+	return hash.Sum64()
 }
 
 // stamped adds the stamps of those files that have none yet.
@@ -106,7 +117,7 @@ func (p Model) hashTrace(s Solution, hash *maphash.Hash) error {
 	if err != nil {
 		return err
 	}
-	trace, err := j.NewTrace(running(), s.result)
+	trace, err := j.TraceTable(running(), s.result)
 	if err != nil {
 		return err
 	}
@@ -121,14 +132,13 @@ func (p Model) hashTrace(s Solution, hash *maphash.Hash) error {
 		maphash.WriteComparable(hash, math.Float64bits(c.Value(s.result.X())))
 	}
 	maphash.WriteComparable(hash, spec.Objective)
-	return trace.Rows(running())(func(columns []pipeline.Series) error {
-		for _, c := range columns {
-			for _, v := range c.Numbers {
-				maphash.WriteComparable(hash, math.Float64bits(v))
-			}
+	columns, err := trace.Columns()
+	for _, c := range columns {
+		for _, v := range c.Numbers {
+			maphash.WriteComparable(hash, math.Float64bits(v))
 		}
-		return nil
-	})
+	}
+	return err
 }
 
 // edits are warnings of what has changed since the solve.

@@ -16,9 +16,8 @@ func (s Solution) TraceOn(scenarios Table, names ...string) Table {
 
 func (s Solution) trace(p Model, names []string) Table {
 	p.request.Trace = &tracing.Request{Names: names}
-	trace := must(p.bind().NewTrace(running(), s.Result()))
-	rows := must(trace.Rows(running()).Table())
-	return Table{rows.WithWarnings(append(trace.Warnings, s.edits()...)), dataRows, sourcesOf(s.problem().request, p.request)}
+	rows := must(p.bind().TraceTable(running(), s.Result()))
+	return Table{rows.WithWarnings(s.edits()), dataRows, sourcesOf(s.problem().request, p.request)}
 }
 
 // Fan draws a vector column element by element: its median, the bands that hold half and nine tenths of the rows, and any limits.

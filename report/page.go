@@ -124,7 +124,7 @@ func (p Page) Save(path string) error {
 // wrapped is the style of a class of tables whose rows wrap.
 func wrapped(class string) string {
 	return strings.ReplaceAll(`& thead { display: none } & table, & tbody { display: block }
-& tr { display: flex; flex-wrap: wrap; border-bottom: 1px solid #e4e7eb }
+& tr { display: flex; flex-wrap: wrap; border-bottom: 1px solid #9aa3ad }
 & td { border: 0; text-align: left !important; max-width: 100%%; box-sizing: border-box; overflow-wrap: anywhere } & td:empty { display: none }
 & td::before { content: attr(data-heading); display: block; color: #555d66; font-size: .75rem }`, "&", class)
 }
@@ -154,7 +154,7 @@ th { border-bottom-color: #222830 }
 pre { white-space: pre-wrap; background: #f5f6f8; padding: .6rem .8rem; margin: 0 0 1rem; font-size: .85rem }
 /* Where a table does not fit, each row wraps, and each cell has its heading above it. */
 @media screen and (max-width: 760px) { th, td { padding: .2rem .4rem } ` + wrapped(".wide") + ` }
-@media screen and (max-width: 1100px) { ` + wrapped(".widest") + ` }
+@media screen and (max-width: 960px) { ` + wrapped(".widest") + ` }
 @media print {
 body { font-size: 11px; margin: 0; max-width: none }
 html { font-size: 12px }

@@ -339,6 +339,9 @@ func decisionCharts(spec solver.Spec, decisions solver.Decisions) (charts []Char
 		for i := range series.Y {
 			series.X = append(series.X, float64(i))
 		}
+		if d.Labels == nil && len(series.Y) <= mostBars {
+			d.Labels = positions(d)
+		}
 		if len(series.Y) > mostBars {
 			series.Kind = picture.Line
 		} else if len(series.Y) == 0 {
@@ -347,6 +350,18 @@ func decisionCharts(spec solver.Spec, decisions solver.Decisions) (charts []Char
 		charts = append(charts, Chart{Title: "Decision " + d.Name, Caption: caption, X: picture.Axis{Label: "element", Names: d.Labels}, Y: picture.Axis{Label: strings.TrimSpace(d.Name + " " + d.Unit)}, Series: []picture.Series{series}})
 	}
 	return charts
+}
+
+// positions name the elements of a decision that has no labels.
+func positions(d solver.Decision) (names []string) {
+	for i := range d.Size {
+		if d.Columns > 0 {
+			names = append(names, fmt.Sprintf("%d, %d", i/d.Columns, i%d.Columns))
+		} else {
+			names = append(names, fmt.Sprint(i))
+		}
+	}
+	return names
 }
 
 // largest keeps at most so many of the values that are not 0, in their order.

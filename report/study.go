@@ -53,6 +53,7 @@ func Study(t *study.Table) Page {
 		}
 		flat := t.Design.Kind == study.Stress && slices.Min(objective.Series[0].Y) == slices.Max(objective.Series[0].Y)
 		if i == 0 && (!flat || chance == "") {
+			objective.Place = picture.Answer
 			page.Charts = append(page.Charts, objective)
 		}
 	}
@@ -142,12 +143,11 @@ func (v view) size() (Chart, Chart) {
 
 func (v view) frontier() (Chart, Chart) {
 	risk := func(r study.Row) float64 { return r.Risk }
-	excess := func(y measure) measure { return func(r study.Row) float64 { return y(r) - r.Risk } }
-	level := Chart{Caption: v.spread(), X: picture.Axis{Label: "allowed risk", Percent: true}, Y: picture.Axis{Label: "failure level less the allowed risk", Percent: true}}
-	level.Series = append(v.outOfSample(risk, excess(rate), true), v.means("training", risk, excess(trainingRate)), rule("allowed", 0))
-	for i := range level.Series[0].Low {
-		level.Series[0].Low[i], level.Series[0].High[i] = level.Series[0].Low[i]-v.groups[i].Risk, level.Series[0].High[i]-v.groups[i].Risk
-	}
+	allowed := v.means("allowed", risk, risk)
+	allowed.Kind, allowed.Tone, allowed.Faint = picture.Line, picture.Neutral, true
+	level := Chart{Caption: v.spread(), X: rateAxis(v.groups[0].Risk), Y: rateAxis(v.groups[0].Risk)}
+	level.X.Label = "allowed risk"
+	level.Series = append(v.outOfSample(risk, rate, true), v.means("training", risk, trainingRate), allowed)
 	frontier := Chart{Title: "The frontier", Caption: "What each risk buys.", X: rateAxis(v.groups[0].Risk), Y: picture.Axis{Label: v.label}}
 	training, unsolved := v.means("training", trainingRate, objective), picture.Series{Name: "not solved", Kind: picture.Points, Tone: picture.Bad}
 	training.Kind, frontier.Series = picture.Line, v.outOfSample(rate, validationObjective, false)

@@ -96,12 +96,14 @@ func TestTheManualsExamples(t *testing.T) {
 	}
 }
 
-// The README's first two blocks are a problem file, and a command with its output.
+// The README's first two blocks are a problem file, and a command with all of its output.
 func TestTheReadmesExample(t *testing.T) {
 	u, blocks := newUser(t), blocksOf("../../README.md")
 	u.write("bakery.toml", blocks[0].text)
 	command, output, _ := strings.Cut(strings.TrimPrefix(blocks[1].text, "$ "), "\n")
-	u.shows(u.script(command), output)
+	printed := strings.TrimSpace(u.script(command))
+	u.shows(printed, output)
+	u.same(strings.Count(printed, "\n"), strings.Count(strings.TrimSpace(output), "\n"))
 }
 
 func TestSlurmInTheManual(t *testing.T) { onCluster(t).follow("../../docs/cluster.md", true) }

@@ -40,7 +40,7 @@ type Job interface {
 	Study(context.Context) (*study.Table, error)
 	Validate(context.Context, *study.Solution) (*study.Validation, error)
 	Failures(context.Context, *study.Solution) ([]int, error)
-	NewTrace(context.Context, *study.Solution) (*study.Trace, error)
+	TraceTable(context.Context, *study.Solution) (*pipeline.Table, error)
 	Explain(context.Context, *study.Solution) (*study.Explanation, error)
 	Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error)
 	Review(ctx context.Context, earlier *study.Solution) (*study.Revision, error)

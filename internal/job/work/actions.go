@@ -44,6 +44,19 @@ func (j *Job) NewTrace(ctx context.Context, solution *study.Solution) (*study.Tr
 	return study.NewTrace(ctx, model, solution, j.Trace.Names, o)
 }
 
+// TraceTable gathers that trace in memory, with its warnings.
+func (j *Job) TraceTable(ctx context.Context, solution *study.Solution) (*pipeline.Table, error) {
+	trace, err := j.NewTrace(ctx, solution)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := trace.Rows(ctx).Table()
+	if err != nil {
+		return nil, err
+	}
+	return rows.WithWarnings(trace.Warnings), nil
+}
+
 // Explain says what drives a solution's failures.
 func (j *Job) Explain(ctx context.Context, solution *study.Solution) (*study.Explanation, error) {
 	return study.Explain(ctx, j.Model, solution, j.Options.Data)
