@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/chancery-opt/chancery/internal/testkit"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/pipeline"
 )
 
@@ -176,7 +177,7 @@ func (p pair) checkTrace(solution, scenarios string, x []float64) {
 			p.Fatalf("row %d of the trace has the margin %v, and not %v", i, margin, want)
 		}
 	}
-	if p.has("weights") != slices.Contains(trace.Names(), "w") || p.has("periods") && !trace.Labelled() {
+	if p.has("weights") != slices.Contains(trace.Names(), weighted.Column) || p.has("periods") && !trace.Labelled() {
 		p.Fatal(trace.Names())
 	}
 }
