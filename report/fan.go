@@ -96,9 +96,9 @@ func quantilesOf(values []float64, stride int, weights []float64) func(level flo
 func conditionFans(model solver.Model, x []float64, sample solver.Table) (charts []Chart, err error) {
 	showing, err := tracing.For(model, tracing.Request{Conditions: mostFans})
 	conditions := tracing.Conditions(showing)
-	// A side may use a column that cancels in the margin, and so has not been read.
+	// The report matters more than its fans, which may pass a limit on size, or need a column that cancels in the margin and has not been read.
 	if err != nil || conditions == nil || len(showing.Spec().Columns) != len(sample.Columns) {
-		return nil, err
+		return nil, nil
 	}
 	traceable := showing.(solver.Traceable)
 	columns, width := traceable.Values(), 0
