@@ -150,7 +150,7 @@ func TestMistakesGetOneLine(t *testing.T) {
 		{1, "sample gas -n 1 -o x.csv", ".parquet"}, {1, "run gas --step 1", "nothing to tune"}, {1, "run gas --confidence 0.05", "at least 0.5"},
 		{1, "inspect few.csv --verify", "no manifest"}, {1, "study size gas --sizes 0", "positive"}, {1, "study frontier gas --risks 2", "between 0 and 1"},
 		{2, "run gas --risk 0", "between 0 and 1"}, {2, "run gas --risk 1.5", "1.5"}, {2, "run gas --risk NaN", "NaN"}, {2, "run gas -n -5", "positive"},
-		{2, "run", "PROBLEM is missing"}, {2, "run gas extra", `"extra"`}, {2, "solv gas", `did you mean "solve"`}, {2, "solve gas", `"data"`}, {2, "run gas --frobnicate", "unknown flag"},
+		{2, "run", "PROBLEM is missing"}, {2, "run gas extra", `"extra"`}, {2, "solv gas", `did you mean "solve"`}, {2, "solve gas", "--data"}, {2, "run gas --frobnicate", "unknown flag"},
 		{2, "run gas --method newton", "auto, sgd, batch"}, {2, "run gas --set n", "NAME=VALUE"}, {2, "run gas --folds 3", "--data"}, {2, "study sizes gas", `"size"`},
 		{2, "validate gas --solution x.json", "scenarios"}, {2, "solve gas --data gas.arrow -o gas.arrow", "overwritten"}, {2, "sample gas -n 9 -o d --shard 3/3", "i/N"},
 	} {

@@ -101,7 +101,7 @@ var refusals = map[string]string{
 	"shards review":         "unknown flag",
 	"resuming review":       "unknown flag",
 	"importance recourse":   "with recourse that is flat",
-	"measures recourse":     "with recourse, the objective is a mean",
+	"measures recourse":     "with recourse, a measure can only stand in the objective",
 	"each recourse":         "only one chance constraint",
 	"groups recourse":       "does not go with recourse",
 	"recourse minibatch":    "recourse is beyond",

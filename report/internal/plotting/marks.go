@@ -272,7 +272,7 @@ func (m marks) drawLegend(c draw.Canvas) vg.Length {
 			c.StrokeLine2(pen, at.X, at.Y, at.X+swatch, at.Y)
 		}
 		c.FillText(style, at.Add(vg.Point{X: swatch + 4, Y: 1}), name)
-		at.X += swatch + 16 + style.Width(name)
+		at.X += swatch + 12 + style.Width(name)*9/8 // a browser may put a wider font in its place
 	}
 	if len(seen) == 1 {
 		return 0
