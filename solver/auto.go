@@ -136,7 +136,7 @@ func (a *auto) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.E
 		a.smooth = smooth.Method{}
 		ending, err = a.searchOnce(e, best)
 		if best.Best == probed { // the method cannot follow the probes, so only they vouch for the point
-			ending.Converged, ending.Prices = len(p.Start) == 1, nil
+			ending.Converged, ending.Prices, ending.Gains = len(p.Start) == 1, nil, nil
 			break
 		}
 	}
@@ -233,6 +233,9 @@ func (a *auto) searchLinearly(e *eval.Evaluator, best *incumbent.Incumbent, r ro
 		}
 	case r.quick && own.Bound != nil && math.Abs(best.Best.Objective-*own.Bound) > wideGap*math.Abs(best.Best.Objective):
 		ending, err = a.smooth.Search(e, best)
+	}
+	if own.Gains == nil {
+		own.Gains = ending.Gains
 	}
 	if ending.Prices != nil && !slices.Contains(own.Prices, 0) && (own.Prices == nil || !slices.Contains(ending.Prices, 0)) { // those of wide windows are steadier
 		own.Prices = ending.Prices

@@ -174,7 +174,9 @@ type Constraint struct {
 	Name   string
 	Equal  bool
 	Linear bool
-	Value  func(x []float64) float64
+	// AtLeast says that it was written with >=, so that Value is the right-hand side less the left. It sets the sign of its price.
+	AtLeast bool
+	Value   func(x []float64) float64
 	// Gradient adds the gradient of Value to grad. It may be nil.
 	Gradient func(x, grad []float64)
 	// Variables lists, in order, the elements of x that Value depends on. It may be nil, for all.

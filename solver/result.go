@@ -53,6 +53,9 @@ type Result struct {
 	Rules map[string]Rule `json:"rules,omitempty"`
 	// Recourse has the mean of each decision that waits for the scenario.
 	Recourse Decisions `json:"recourse,omitempty"`
+	// Prices has, by name, each deterministic constraint that binds: the change in the objective for each unit that its right-hand
+	// side rises. Whole decisions, and the scenarios that fail, are held as they are.
+	Prices map[string]float64 `json:"prices,omitempty"`
 	// Measures are those of a Composite model.
 	Measures []Measured `json:"measures,omitempty"`
 	// Bound, where one is proved, is an objective that no decision beats on these scenarios.

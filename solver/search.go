@@ -65,7 +65,7 @@ func (s *session) search(e *eval.Evaluator, t *reduce.Task, settings Settings) (
 		}
 	}
 	if cause != nil && cause != reduce.ErrTimeLimit {
-		ending.Prices = nil
+		ending.Prices, ending.Gains = nil, nil
 	}
 	a, err := newAnswer(e, best, ending)
 	if err != nil {
@@ -116,7 +116,7 @@ func newAnswer(e *eval.Evaluator, in *incumbent.Incumbent, ending incumbent.Endi
 	}
 	a := &reduce.Answer{
 		Termination: terminationOf(ending), X: slices.Clone(best.X), Objective: best.Objective,
-		Bound: ending.Bound, Heuristic: ending.Heuristic, Scenarios: e.All.Len(), Warnings: warningsOf(e),
+		Bound: ending.Bound, Gains: ending.Gains, Heuristic: ending.Heuristic, Scenarios: e.All.Len(), Warnings: warningsOf(e),
 	}
 	if best.Undefined {
 		found, err := e.FindUndefined(best.X)

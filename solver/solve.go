@@ -158,6 +158,7 @@ func newResult(spec Spec, t *reduce.Task, a *reduce.Answer) *Result {
 		memory: a.Memory,
 	}
 	r.setDecisions(spec, a.X)
+	r.setPrices(spec, a.Gains)
 	for c, chance := range t.Problem.Chance {
 		count := a.Counts[c]
 		r.Chance = append(r.Chance, Count{

@@ -46,6 +46,22 @@ type API struct {
 	ChangeCoeff                func(h uintptr, row, column int32, value float64) int32
 	GetBasis                   func(h uintptr, columns, rows []int32) int32
 	SetBasis                   func(h uintptr, columns, rows []int32) int32
+	ReadModel                  func(h uintptr, path string) int32
+	WriteModel                 func(h uintptr, path string) int32
+	GetNumCol                  func(h uintptr) int32
+	GetNumRow                  func(h uintptr) int32
+	GetNumNz                   func(h uintptr) int32
+	GetHessianNumNz            func(h uintptr) int32
+	GetObjectiveSense          func(h uintptr, sense *int32) int32
+	ChangeObjectiveSense       func(h uintptr, sense int32) int32
+	GetObjectiveOffset         func(h uintptr, offset *float64) int32
+	GetColsByRange             func(h uintptr, from, to int32, n *int32, cost, lower, upper []float64, entries *int32, starts, index []int32, values []float64) int32
+	GetRowsByRange             func(h uintptr, from, to int32, n *int32, lower, upper []float64, entries *int32, starts, index []int32, values []float64) int32
+	GetColIntegrality          func(h uintptr, column int32, integrality *int32) int32
+	GetColName                 func(h uintptr, column int32, name []byte) int32
+	GetRowName                 func(h uintptr, row int32, name []byte) int32
+	PassColName                func(h uintptr, column int32, name string) int32
+	PassRowName                func(h uintptr, row int32, name string) int32
 	SetCallback                func(h, callback, data uintptr) int32
 	StartCallback              func(h uintptr, kind int32) int32
 }

@@ -18,6 +18,8 @@ type Shortcuts struct {
 	Exposure   Exposure
 	// Ungated, unless it is nil, follows Constraints. For the parts of which that gives only a sign, it sets how nearly they fail.
 	Ungated func(x []float64, b scenario.Block, g [][]float64)
+	// Nonlinear, unless it is nil, is the error that names the first formula that is not linear in the decisions.
+	Nonlinear error
 	// Blind, if some rule can be cut off, has bounds on variables within which no rule sees anything, and none is cut off.
 	Blind map[int][2]float64
 }

@@ -209,6 +209,7 @@ func (c *chanceSearch) descend(ctx context.Context, d *descent, x []float64, mis
 		return nil
 	}
 	_, err := c.try(ctx, d.best.x)
+	c.takeGainsOf(ctx, d)
 	return err
 }
 
@@ -245,12 +246,13 @@ func (c *chanceSearch) solveAtOnce(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if p.exact && found.Status == highs.Infeasible && c.best == nil {
+	if p.guessed == "" && found.Status == highs.Infeasible && c.best == nil {
 		c.proved = highs.Infeasible
-	} else if p.exact {
+	} else if p.guessed == "" {
 		c.bound = max(c.bound, found.Bound)
 	}
-	_, err = c.try(context.WithoutCancel(ctx), found.X)
+	o, err := c.try(context.WithoutCancel(ctx), found.X)
+	c.takeGains(ctx, p.program, found, o)
 	return err
 }
 

@@ -22,6 +22,7 @@ type descent struct {
 	best  *survey // nil until a point has passed every test
 	last  *survey
 	bound float64
+	far   highs.Solution // the master's last, without the trust region
 	// ending is Stopped if the descent could go no further before the gap was closed.
 	ending highs.Status
 }
@@ -152,7 +153,7 @@ func (d *descent) hasRunAway() bool {
 
 // ends takes the master's own optimum as a bound, and reports whether that settles the descent.
 func (d *descent) ends(far *highs.Solution) bool {
-	d.ending = far.Status
+	d.ending, d.far = far.Status, *far
 	switch {
 	case far.Status == highs.Infeasible && d.best != nil: // by the slack that barriers were given to spare
 		d.ending = highs.Stopped

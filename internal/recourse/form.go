@@ -48,6 +48,9 @@ func (r Row) Constraints() (constraints []solver.Constraint) {
 	for _, terms := range r.sides() {
 		constraints = append(constraints, linearConstraint(r.Name, terms, r.Lower == r.Upper))
 	}
+	if !math.IsInf(r.Lower, -1) && r.Lower != r.Upper {
+		constraints[len(constraints)-1].AtLeast = true
+	}
 	return constraints
 }
 

@@ -63,11 +63,13 @@ func (s *sample) close() {
 func (s *sample) len() int { return s.rows.Len() }
 
 // share is a scenario's part of the weight.
-func (s *sample) share(i int) float64 {
+func (s *sample) share(i int) float64 { return s.weight(i) / s.total }
+
+func (s *sample) weight(i int) float64 {
 	if s.weights == nil {
-		return 1 / s.total
+		return 1
 	}
-	return s.weights[i] / s.total
+	return s.weights[i]
 }
 
 func (s *sample) start(i int) *highs.Basis {

@@ -27,6 +27,7 @@ type search struct {
 	// stalled says that a descent could go no further.
 	stalled bool
 	prices  []solver.Price
+	gains   []float64 // of the first stage's constraints at the best point, or nil
 }
 
 // Sizes of extensive forms, in coefficients.
@@ -74,7 +75,7 @@ func (s *search) consider(o *outcome) {
 	if o.stranded != nil || !s.meetsRisks(o.misses) || s.best != nil && s.best.cost <= o.cost {
 		return
 	}
-	s.best = o
+	s.best, s.gains = o, nil
 	s.record(o.cost, s.len())
 }
 
@@ -143,12 +144,13 @@ func (s *search) relax(ctx context.Context, start []float64) (_ *descent, err er
 	if isRelaxed && d.best != nil && d.ending != highs.Unbounded {
 		_, err = s.try(ctx, d.best.x)
 	}
+	s.takeGainsOf(ctx, d)
 	return d, err
 }
 
 // solveAtOnce is for a small problem. It returns the decisions, or nil if there are none: a descent then finds out why.
 func (s *search) solveAtOnce(ctx context.Context) ([]float64, error) {
-	found, err := s.solveExtensive(ctx, &highs.Effort{Gap: s.gap})
+	found, program, err := s.solveExtensive(ctx, &highs.Effort{Gap: s.gap})
 	if errors.Is(err, highs.ErrFailed) || err == nil && found.X == nil {
 		return nil, ctx.Err()
 	}
@@ -160,6 +162,7 @@ func (s *search) solveAtOnce(ctx context.Context) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.takeGains(ctx, program, found, o)
 	return o.x, nil
 }
 
@@ -179,7 +182,7 @@ func (s *search) findStart(ctx context.Context, given []float64, d *descent) ([]
 	}
 	few := s.part(s.spread(min(max(quickLP/max(s.plain.size, 1), 1), mostFew)))
 	defer few.close()
-	found, err := few.solveExtensive(ctx, nil)
+	found, _, err := few.solveExtensive(ctx, nil)
 	if errors.Is(err, highs.ErrFailed) || err == nil && found.X == nil {
 		return s.findAnyStart(ctx)
 	}

@@ -24,18 +24,18 @@ var (
 	errEpochs    = errors.New("the limit on epochs is reached")
 )
 
-// Solve is called by solver.Solve, which adds the decisions x to the result, and checks them. weights may be nil.
-func (p *Problem) Solve(ctx context.Context, blocks []scenario.Block, weights []float64, settings solver.Settings) (x []float64, _ *solver.Result, err error) {
+// Solve is called by solver.Solve, which adds the decisions x and the constraints' gains to the result, and checks them. weights may be nil.
+func (p *Problem) Solve(ctx context.Context, blocks []scenario.Block, weights []float64, settings solver.Settings) (x, gains []float64, _ *solver.Result, err error) {
 	if method := cmp.Or(settings.Method, solver.Auto); method != solver.Auto && method != solver.Linear {
-		return nil, nil, remedy.Unsupported("recourse is beyond the method %s: use %s", method, solver.Auto)
+		return nil, nil, nil, remedy.Unsupported("recourse is beyond the method %s: use %s", method, solver.Auto)
 	}
 	chance, err := settings.Chance(p.Spec)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	all, err := p.newSample(blocks, weights, settings.Threads)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	defer all.close()
 	r := &solver.Result{Scenarios: all.len(), Engine: all.library.Name(), Chance: []solver.Count{}}
@@ -49,21 +49,21 @@ func (p *Problem) Solve(ctx context.Context, blocks []scenario.Block, weights []
 	if errors.Is(err, errUnbounded) {
 		r.Status, r.Termination = solver.Unbounded, solver.Converged
 		r.Message = "The recourse improves the objective without end: a bound or a constraint is missing."
-		return s.lastTried()[:p.first], r, nil
+		return s.lastTried()[:p.first], nil, r, nil
 	}
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	o, err := s.final(context.WithoutCancel(ctx), all)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	s.describe(r, all, o)
 	s.conclude(r, o, cut)
 	r.Epochs = float64(*all.evaluated) / float64(all.len())
 	r.Seconds = time.Since(began).Seconds()
 	r.Timing.Other = r.Seconds
-	return o.x, r, nil
+	return o.x, s.gains, r, nil
 }
 
 func (p *Problem) newSample(blocks []scenario.Block, weights []float64, threads int) (*sample, error) {

@@ -12,7 +12,8 @@ import (
 type stage struct {
 	columns []highs.Column
 	rows    []highs.Row
-	names   []string
+	names   []string // of the rows
+	numbers []int    // of the columns' variables
 	// links has the terms of each row's shift, and varying lists the rows that have any.
 	links   [][]solver.Term
 	varying []int
@@ -67,6 +68,7 @@ func (p *Problem) newStage(rows []Row, cost []solver.Term, from, to int) *stage 
 			misses[j] = true
 		}
 		places[number] = j
+		s.numbers = append(s.numbers, number)
 		s.columns = append(s.columns, highs.Column{Lower: v.lower, Upper: v.upper, Integer: v.whole})
 		s.whole = s.whole || v.whole
 		return j

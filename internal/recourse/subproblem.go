@@ -22,7 +22,7 @@ type subproblem struct {
 	random []randomPart // those, at x
 	shifts []float64
 
-	numbers      *highs.Program // of the last scenario that reached the engine
+	sent         *highs.Program // with the numbers of the last scenario that reached the engine
 	series       *highs.Series
 	lower, upper []float64
 	bases        bases
@@ -30,7 +30,7 @@ type subproblem struct {
 
 func newSubproblem(s *stage, library *highs.Library) *subproblem {
 	byRow := func() []float64 { return make([]float64, len(s.rows)) }
-	own := &subproblem{stage: s, y: make([]float64, len(s.columns)), numbers: library.NewProgram()}
+	own := &subproblem{stage: s, y: make([]float64, len(s.columns)), sent: library.NewProgram()}
 	own.duals, own.base, own.shifts, own.lower, own.upper = byRow(), byRow(), byRow(), byRow(), byRow()
 	if s.keepsBases {
 		own.bases.byPiece = make([][]*basis, len(s.pieces))
@@ -89,7 +89,7 @@ func (s *subproblem) relax(factors []float64, ease float64, start *highs.Basis) 
 	for i, dual := range s.series.Duals {
 		s.duals[i] = -dual
 	}
-	s.value = s.numbers.Cost(s.y)
+	s.value = s.sent.Cost(s.y)
 	if start != nil {
 		*start = s.series.Basis(*start)
 	}
@@ -108,8 +108,8 @@ func (s *subproblem) send(factors []float64, ease float64) {
 	if s.series != nil && s.costs == nil && s.entries == nil {
 		return
 	}
-	s.program(s.numbers, factors)
-	if !s.isConvex(s.numbers) {
+	s.program(s.sent, factors)
+	if !s.isConvex(s.sent) {
 		parallel.Fail(NotConvex{})
 	}
 	if s.series == nil {
@@ -117,16 +117,16 @@ func (s *subproblem) send(factors []float64, ease float64) {
 		return
 	}
 	if s.costs != nil {
-		s.series.SetCosts(s.numbers.Columns)
+		s.series.SetCosts(s.sent.Columns)
 	}
 	for _, part := range s.entries {
-		s.series.SetEntry(part.row, part.column, s.numbers.Rows[part.row].Values[part.place])
+		s.series.SetEntry(part.row, part.column, s.sent.Rows[part.row].Values[part.place])
 	}
 }
 
 // withBounds is the programme that was last sent.
 func (s *subproblem) withBounds() *highs.Program {
-	p := s.numbers.Clone()
+	p := s.sent.Clone()
 	for i := range p.Rows {
 		p.Rows[i].Lower, p.Rows[i].Upper = s.lower[i], s.upper[i]
 	}

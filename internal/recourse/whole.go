@@ -20,7 +20,7 @@ func (s *search) makeWhole(ctx context.Context, d *descent) error {
 	if s.len()*s.plain.size > largestLP {
 		return s.solveOnPart(ctx)
 	}
-	found, err := s.solveExtensive(ctx, s.effort(s.len()*s.plain.size))
+	found, program, err := s.solveExtensive(ctx, s.effort(s.len()*s.plain.size))
 	if err != nil {
 		return err
 	}
@@ -28,7 +28,8 @@ func (s *search) makeWhole(ctx context.Context, d *descent) error {
 		s.proved = highs.Infeasible
 	}
 	s.bound = max(s.bound, found.Bound)
-	_, err = s.try(context.WithoutCancel(ctx), found.X)
+	o, err := s.try(context.WithoutCancel(ctx), found.X)
+	s.takeGains(ctx, program, found, o)
 	return err
 }
 
@@ -65,7 +66,7 @@ func (s *search) solveOnPart(ctx context.Context) error {
 	places := s.spread(max(largestLP/room/s.plain.size, 1))
 	for range mostRounds {
 		part := s.part(places)
-		found, err := part.solveExtensive(ctx, s.effort(largestLP))
+		found, _, err := part.solveExtensive(ctx, s.effort(largestLP))
 		part.close()
 		if err != nil {
 			return err

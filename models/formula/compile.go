@@ -15,7 +15,7 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-var topKeys = []string{"minimize", "maximize", "constraints", "steps", "weights", "tables", "constants", "decisions", "random", "correlation", "chance"}
+var topKeys = []string{"minimize", "maximize", "constraints", "steps", "weights", "tables", "constants", "decisions", "random", "correlation", "chance", "model"}
 
 var measures = map[string]solver.Measure{
 	"mean": solver.Mean, "quantile": solver.Quantile, "cvar": solver.CVaR, "prob": solver.Probability,
@@ -62,6 +62,7 @@ type compilation struct {
 	constraintLines, partLines []int
 	composition
 	secondStage
+	imported         *imported // nil without [model]
 	shown            shown
 	vectorConditions []vectorCondition
 	blind            map[int][2]float64 // see joint.Shortcuts
@@ -75,6 +76,8 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	for _, e := range c.root.get("constants").members() {
 		c.constantNamed(e.key, position{&source{line: e.line}, 0})
 	}
+	c.readModel(folder)
+	c.importDecision(firstStageName, &c.spec.Decisions)
 	c.readDecisions()
 	for i, e := range c.root.get("random").members() {
 		c.random, c.position[e.key] = append(c.random, c.declareRandom(e)), i
@@ -91,6 +94,7 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	}
 	c.findTexts()
 	c.readRules()
+	c.importDecision(secondStageName, &c.recourse)
 	c.readRecourse()
 	t := c.newTracer(c.model)
 	t.scopes = []map[string]value{{}}
@@ -105,18 +109,26 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	if steps := c.root.get("steps"); steps != nil {
 		t.run(parseStatements(steps.source()))
 	}
+	if c.imported != nil {
+		c.readLimits(t)
+	}
 	c.readObjective(t)
 	c.readConstraints(t)
 	for i, e := range c.root.get("chance").items() {
 		c.readChance(t, e, i)
 	}
+	if c.imported != nil {
+		c.importConstraints()
+	}
 	for i, d := range c.spec.Decisions {
-		if d.Sees == nil {
+		if d.Labels == nil {
 			labelDecision(&c.spec.Decisions[i], c.decisions[d.Name])
 		}
 	}
 	for i, d := range c.recourse {
-		labelDecision(&c.recourse[i], c.decisions[d.Name])
+		if d.Labels == nil {
+			labelDecision(&c.recourse[i], c.decisions[d.Name])
+		}
 	}
 	c.spec.Previous = c.previousDecisions()
 	c.refuseStrayMeasures()
@@ -218,6 +230,9 @@ func (c *compilation) readObjective(t *tracer) {
 		other.fail("a problem has either minimize or maximize, and this has both")
 	} else if other != nil {
 		e, o.Maximize = other, true
+	} else if e == nil && c.imported != nil {
+		c.importObjective()
+		return
 	} else if e == nil {
 		c.root.fail(`the problem has no objective: put minimize = "…" or maximize = "…" before the first [table]`)
 	}

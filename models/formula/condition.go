@@ -10,10 +10,11 @@ import (
 
 // A clause is one comparison of two numbers.
 type clause struct {
-	truth  expr.ID // 1 or 0
-	margin expr.ID // at most 0 where it is true; for an equality, 0
-	equal  bool
-	label  string // the keys of its element, if it has any
+	truth   expr.ID // 1 or 0
+	margin  expr.ID // at most 0 where it is true; for an equality, 0
+	equal   bool
+	atLeast bool   // it was written with > or >=
+	label   string // the keys of its element, if it has any
 }
 
 func single(c clause) value { return value{clauses: []clause{c}} }
@@ -24,6 +25,7 @@ const tiny = 1e-290
 var comparingOps = map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.Equal, "!=": vec.Equal}
 
 func (b *builder) compare(at position, operator string, left, right value) value {
+	atLeast := operator[0] == '>'
 	if left.texts != nil || right.texts != nil || operator[0] != '<' && operator[0] != '>' && (left.column != nil && right.table != nil || right.column != nil && left.table != nil) {
 		return b.compareKeys(at, operator, left, right)
 	} else if operator[0] == '>' {
@@ -44,6 +46,7 @@ func (b *builder) compare(at position, operator string, left, right value) value
 		} else if operator == "<" {
 			c.margin = b.Apply(vec.Add, c.margin, b.leastPositive(c.margin))
 		}
+		c.atLeast = atLeast
 		if operator == "!=" {
 			c = b.not(c)
 		}

@@ -65,11 +65,11 @@ func (c *compilation) addConstraint(one namedClause) {
 	f := c.Function(one.margin)
 	c.spend(one.at, f.Len())
 	c.deterministic, c.constraintLines = append(c.deterministic, one.margin), append(c.constraintLines, one.at.line)
-	c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: one.name, Equal: one.equal, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient, Variables: f.Variables()})
+	c.spec.Constraints = append(c.spec.Constraints, solver.Constraint{Name: one.name, Equal: one.equal, AtLeast: one.atLeast, Linear: c.Linear(one.margin), Value: f.Value, Gradient: f.Gradient, Variables: f.Variables()})
 }
 
 func (c *compilation) readChance(t *tracer, e *entry, index int) {
-	e.allowOnly("name", "risk", "hold", "each", "by")
+	e.allowOnly("name", "risk", "hold", "rows", "each", "by")
 	chance := solver.Chance{Name: fmt.Sprintf("chance%d", index+1)}
 	if name := e.get("name"); name != nil {
 		chance.Name = name.string()
@@ -77,7 +77,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 	if chance.Name == "" || slices.ContainsFunc(c.spec.Chance, func(other solver.Chance) bool { return other.Name == chance.Name || other.Group == chance.Name }) {
 		e.fail("each [[chance]] needs a name of its own, and %q is not one", chance.Name)
 	}
-	if e.get("risk") == nil || len(e.get("hold").items()) == 0 {
+	if e.get("risk") == nil || len(e.get("hold").items())+len(e.get("rows").items()) == 0 {
 		e.fail("[[chance]] %q needs a risk, such as 0.05, and hold, a list of conditions", chance.Name)
 	}
 	risk, at := c.fixed(e.get("risk"))
@@ -87,7 +87,7 @@ func (c *compilation) readChance(t *tracer, e *entry, index int) {
 		chance.Risk = c.share(at, risk, "the risk")
 	}
 	by := c.readGrouping(t, e.get("by"), chance.Name)
-	written := c.clausesOf(t, e.get("hold"), 10*maxConstraints)
+	written := append(c.rowsOfChance(e, chance.Name), c.clausesOf(t, e.get("hold"), 10*maxConstraints)...)
 	c.noteVectorConditions(chance.Name, written)
 	if c.takeReactingChance(e, chance, written) {
 		return

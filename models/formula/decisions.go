@@ -17,7 +17,7 @@ func (c *compilation) readDecisions() {
 			c.spec.Decisions = append(c.spec.Decisions, c.readDecision(e))
 		}
 	}
-	if len(c.root.get("decisions").members()) == 0 {
+	if len(c.root.get("decisions").members()) == 0 && c.imported == nil {
 		c.root.fail("the problem has no [decisions]")
 	}
 }

@@ -126,8 +126,9 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		}
 	}()
 	text, stored := splitDefinition(text)
+	text, model := splitImported(text)
 	c = &compilation{
-		text: text, draw: append([]string(nil), options.Draw...),
+		text: text, imported: model, draw: append([]string(nil), options.Draw...),
 		builder: newBuilder(), format: format, hasData: options.Data != "" || options.Header != nil || options.Fields != nil, rejections: map[expr.ID]bool{}, curves: map[[2]float64]*portable.Curve{},
 		root: parseDocument(text), set: options.Set, recorded: options.Columns,
 		groups: options.groups, groupTexts: options.texts, previous: options.previous, earlier: map[string]*lazy{}, insides: map[int]expr.ID{},
@@ -144,7 +145,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 	}
 	c.read(filepath.Dir(name), stored)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
-	m = c.link()
+	m = c.link(name)
 	m.readHeader = readHeader
 	m.file = name
 	options.heading = c.heading
@@ -164,7 +165,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 type dataError struct{ error }
 
 // link chooses the columns, and compiles the programs.
-func (c *compilation) link() *Model {
+func (c *compilation) link(file string) *Model {
 	roots := []expr.ID{c.objective}
 	for _, v := range c.random {
 		if slices.Contains(c.draw, v.key) || v.key == c.spec.Weights {
@@ -207,9 +208,10 @@ func (c *compilation) link() *Model {
 		}
 		return m
 	}
+	nonlinear := c.findNonlinear(file)
 	c.compilePrograms(m)
 	exposure := joint.Exposure{ByObjective: c.exposed(m, c.objective), ByParts: c.exposed(m, slices.Concat(c.parts...)...)}
-	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m), Blind: c.blindBounds()})
+	m.offer = joint.NewOffer(m, joint.Shortcuts{Evaluation: m.jointEvaluation, Exposure: exposure, Ungated: c.offerUngated(m), Blind: c.blindBounds(), Nonlinear: nonlinear})
 	if !observed || c.draw != nil {
 		c.compileSampling(m, sampled)
 	}

@@ -1,9 +1,11 @@
 package formula
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
+	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/models/internal/expr"
 	"github.com/chancery-opt/chancery/solver"
 )
@@ -13,7 +15,7 @@ func (c *compilation) linearize(m *Model) {
 	form := c.Linearize(c.countVariables(), slices.Concat([]expr.ID{c.objective}, c.deterministic, slices.Concat(c.parts...)))
 	if form == nil {
 		if len(c.deterministic) > maxConstraints {
-			c.root.get("constraints").fail("this makes %d conditions, and the limit is %d, or %d if the whole problem is linear", len(c.deterministic), maxConstraints, maxLinearConstraints)
+			cmp.Or(c.root.get("constraints"), c.root).fail("this makes %d conditions, and the limit is %d, or %d if the whole problem is linear", len(c.deterministic), maxConstraints, maxLinearConstraints)
 		}
 		return
 	}
@@ -43,6 +45,36 @@ func (c *compilation) linearize(m *Model) {
 	}
 	m.linear.Factors = len(form.Factors)
 	m.factors = c.compile(form.Factors, nil)
+}
+
+// findNonlinear returns the error that an export would give, or nil.
+func (c *compilation) findNonlinear(file string) error {
+	const reason = "only a problem that is linear in its decisions can be exported, and this is not: solve it with run, and check the answer with validate"
+	curved := c.Curved()
+	var lines []int
+	if curved[c.objective] && c.counted == nil {
+		lines = append(lines, c.objectiveAt.lineNumber())
+	}
+	for i, id := range slices.Concat(c.deterministic, slices.Concat(c.parts...)) {
+		if curved[id] {
+			lines = append(lines, slices.Concat(c.constraintLines, c.partLines)[i])
+			break
+		}
+	}
+	for _, s := range c.statistics {
+		if curved[s.of] && s.counted == nil || s.isSpread() {
+			lines = append(lines, s.at.lineNumber())
+		}
+	}
+	for _, l := range c.limits {
+		if curved[l.margin] {
+			lines = append(lines, l.at.lineNumber())
+		}
+	}
+	if lines == nil {
+		return nil
+	}
+	return (&fault{line: slices.Min(lines), message: reason, cause: remedy.Unsupported(reason)}).in(file)
 }
 
 func sumOf(terms []expr.Term, line int) solver.Sum {

@@ -83,10 +83,10 @@ func splitDefinition(text string) (file string, stored map[string]*table) {
 
 func (c *compilation) definition() string {
 	if len(c.tables) == 0 {
-		return c.text
+		return c.text + c.imported.line()
 	}
 	stored, _ := json.Marshal(c.tables)
-	return c.text + tablesMark + string(stored)
+	return c.text + c.imported.line() + tablesMark + string(stored)
 }
 
 func (c *compilation) readTables(folder string, stored map[string]*table) {

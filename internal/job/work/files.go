@@ -68,7 +68,9 @@ func Inputs(r job.Request) []string {
 }
 
 // mayReadTables spares the compiling of other problems.
-func mayReadTables(p job.Problem) bool { return strings.Contains(p.Text, "tables") }
+func mayReadTables(p job.Problem) bool {
+	return strings.Contains(p.Text, "tables") || strings.Contains(p.Text, "model")
+}
 
 func absolute(paths ...string) (all []string) {
 	for _, path := range paths {

@@ -46,6 +46,15 @@ func (g *Graph) Linearize(variables int, roots []ID) *LinearForm {
 	return &l.form
 }
 
+// Curved marks the nodes that Linearize would not take.
+func (g *Graph) Curved() []bool {
+	curved := make([]bool, len(g.nodes))
+	for id := range curved {
+		curved[id] = g.Decided(ID(id)) && (!g.piecewiseLinear(ID(id)) || slices.ContainsFunc(g.operands(ID(id)), func(operand ID) bool { return curved[operand] }))
+	}
+	return curved
+}
+
 // needs marks the roots and all that they need.
 func (g *Graph) needs(roots []ID) []bool {
 	needed := make([]bool, len(g.nodes))

@@ -52,6 +52,8 @@ type Ending struct {
 	Conflict []string
 	// Prices has the change in the objective for each unit of each risk. It is nil if they are not known.
 	Prices []float64
+	// Gains has the fall in the objective, as a minimum, for each unit by which each deterministic constraint could be missed. It may be nil.
+	Gains []float64
 }
 
 // An Incumbent is the best point of a solve so far.

@@ -206,6 +206,9 @@ func (m *Method) searchForm(f *form, s *sample, best *incumbent.Incumbent) (incu
 	}
 	ending.Conflict, ending.Converged = whole.Conflict, ending.Converged || whole.Converged
 	ending.Exact = ending.Exact || whole.Exact
+	if whole.Gains != nil {
+		ending.Gains = whole.Gains
+	}
 	if whole.Bound != nil {
 		ending.Bound, ending.Heuristic = whole.Bound, false
 	}
@@ -237,6 +240,9 @@ func (m *Method) run(s strategy, master *master, o *outcome, best *incumbent.Inc
 	if o.x != nil && !o.unbounded {
 		restore := allowGrace(account)
 		failed := settle(master, s, o, best)
+		if failed == nil {
+			ending.Gains = gainsOf(master, s, o)
+		}
 		restore()
 		if failed != nil {
 			err = cmp.Or(err, account.Context.Err(), failed)

@@ -89,3 +89,20 @@ func (m *master) widenMargins(x []float64, share float64) error {
 	}
 	return nil
 }
+
+// gainsOf returns the duals of the deterministic constraints, with the whole decisions and the scenarios that fail held as they are.
+func gainsOf(m *master, s strategy, o *outcome) []float64 {
+	if len(m.form.constraints) == 0 {
+		return nil
+	}
+	s.hold()
+	solution, err := m.relaxAt(o.x)
+	if err != nil || solution.Duals == nil {
+		return nil
+	}
+	gains := make([]float64, len(m.form.constraints))
+	for i := range gains {
+		gains[i] = 0 - solution.Duals[i]
+	}
+	return gains
+}

@@ -28,6 +28,11 @@ type spelled struct {
 type failureGroup struct {
 	budget    float64
 	scenarios []requirement
+	// Once it is written, failing has each scenario's binary column, or -1, and row is that of the budget.
+	failing []int32
+	row     int
+	// ceilings are those of the conditions whose coefficients are the same in every scenario.
+	ceilings map[*condition]float64
 }
 
 // A requirement holds if all its inequalities do, and one requirement of each of its choices.
@@ -44,7 +49,8 @@ type inequality struct {
 
 type sentCondition struct {
 	conditionRow
-	upper float64 // without a margin
+	upper    float64 // without a margin
+	scenario int
 }
 
 type placedMaximum struct {
@@ -159,7 +165,7 @@ func (w *spelled) writeOut() error {
 // groupOf lists the scenarios of a pooled constraint once for each part.
 func (w *spelled) groupOf(c *chance) (*failureGroup, error) {
 	n := w.m.sample.rows.Len()
-	g := &failureGroup{budget: w.m.sample.allowanceOf(c).budget, scenarios: make([]requirement, n)}
+	g := &failureGroup{budget: w.m.sample.allowanceOf(c).budget, scenarios: make([]requirement, n), ceilings: map[*condition]float64{}}
 	for i, own := range c.conditions {
 		if c.pooled && i > 0 && own.part != c.conditions[i-1].part {
 			g.scenarios = append(g.scenarios, make([]requirement, n)...)
@@ -327,11 +333,12 @@ func (w *spelled) writeGroup(g *failureGroup, box []interval) error {
 			failed = lp.AddColumn(highs.Column{Upper: 1, Integer: true})
 			budget = with(budget, failed, weight)
 		}
+		g.failing = append(g.failing, failed)
 		if err := w.write(r, failed, g, box); err != nil {
 			return err
 		}
 	}
-	lp.AddRow(budget)
+	g.row = lp.AddRow(budget)
 	return nil
 }
 
@@ -349,7 +356,7 @@ func (w *spelled) write(r requirement, waived int32, g *failureGroup, box []inte
 				row = with(row, waived, -(max(miss, 0) + wholeMargin*own.of.scale))
 			}
 		}
-		w.rows = append(w.rows, sentCondition{conditionRow{condition: own.of, row: lp.AddRow(row)}, row.Upper})
+		w.rows = append(w.rows, sentCondition{conditionRow{condition: own.of, row: lp.AddRow(row)}, row.Upper, len(g.failing) - 1})
 	}
 	for _, choice := range r.choices {
 		left := highs.Row{Lower: free.Lower, Upper: float64(len(choice) - 1)}

@@ -49,12 +49,23 @@ func (w *spelled) narrow(r *interval, column int32, g *failureGroup, box []inter
 
 // largestMiss is the most by which a feasible point can break an inequality.
 func (w *spelled) largestMiss(own inequality, g *failureGroup, box []interval) float64 {
-	return w.ceiling(own.Row, g, box) - own.Upper
+	if own.of.uses != nil || !own.of.fixedCoefficients() {
+		return w.ceiling(own.Row, g, box) - own.Upper
+	}
+	if _, known := g.ceilings[own.of]; !known {
+		g.ceilings[own.of] = w.ceiling(own.Row, g, box)
+	}
+	return g.ceilings[own.of] - own.Upper
 }
 
 // ceiling is at least a row's sum at every point of the box that meets the group.
 func (w *spelled) ceiling(row highs.Row, g *failureGroup, box []interval) float64 {
+	const mostWork = 1e9 // of all ceilings together, if each scenario has its own: some seconds
 	whole := rangeOf(row, box)
+	rows := float64(len(g.scenarios) * len(g.scenarios[0].inequalities))
+	if width := float64(len(row.Index)); rows*rows*width*width > mostWork && !math.IsInf(whole.most, 1) && !w.m.form.fixedCoefficients() {
+		return whole.most
+	}
 	entries := make([]order.Entry, len(g.scenarios))
 	for s, r := range g.scenarios {
 		most := whole.most

@@ -41,6 +41,7 @@ type Answer struct {
 	Counts      []Count
 	Measures    []float64 // of the statistics
 	Bound       *float64
+	Gains       []float64 // see incumbent.Ending
 	Heuristic   bool
 	Scenarios   int
 

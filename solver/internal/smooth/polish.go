@@ -102,6 +102,9 @@ func (r *polisher) discardGreedily() error {
 			return err
 		}
 		r.optimal = r.optimal || optimal && point.Feasible()
+		if optimal && point == r.search.best.Best {
+			r.search.setGains(r.sqp.Multipliers)
+		}
 		if err := r.takeBack(); err != nil {
 			return err
 		} else if more, err := r.discard(); err != nil || !more {

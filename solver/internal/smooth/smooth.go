@@ -209,6 +209,16 @@ func (s *search) conclude(c *candidate) {
 	if vec.FirstNonFinite(prices) < 0 {
 		s.ending.Prices = prices
 	}
+	if !c.stage.probability {
+		s.setGains(c.search.Multipliers)
+	}
+}
+
+// setGains takes multipliers that end with those of the deterministic constraints.
+func (s *search) setGains(multipliers []float64) {
+	if first := len(multipliers) - len(s.e.Problem.Constraints); first >= 0 && vec.FirstNonFinite(multipliers) < 0 {
+		s.ending.Gains = slices.Clone(multipliers[first:])
+	}
 }
 
 // consider counts x, and tells a frontier's path of it.
