@@ -275,6 +275,15 @@ func (p Model) Run() Solution {
 	return Solution{model: p, result: must(p.bind().Run(running()))}.recorded(p.calls() + ".Run()")
 }
 
+// Export writes a linear problem on its table as one programme, for another solver. The path ends in .mps or .lp.
+func (p Model) Export(path string) solver.Program {
+	if p.table() == nil {
+		check(errors.New("an export needs the scenarios: call On(table), perhaps with a table from Sample"))
+	}
+	p.request.Output = job.Output{Kind: job.Program, Files: []string{path}}
+	return *must(p.bind().Export(running()))
+}
+
 // Load reads a solution of this problem that Save has written.
 func (p Model) Load(path string) Solution {
 	s := Solution{model: p, result: must(library.Linked.ReadSolution(path))}

@@ -84,6 +84,9 @@ func (s Solution) Recourse(name string) []float64 {
 	return valuesOf(s.solved().Recourse, "recourse decision", name)
 }
 
+// Prices has the shadow price of each deterministic constraint that binds, by its text.
+func (s Solution) Prices() map[string]float64 { return maps.Clone(s.solved().Prices) }
+
 // Rule returns the constants and the slopes of a decision that has sees.
 func (s Solution) Rule(name string) solver.Rule {
 	rules := s.solved().Rules
@@ -145,10 +148,11 @@ func (s Solution) Plot() report.Page {
 	return charts(must(s.problem().bind().Charts(running(), s.Result())))
 }
 
-// Save writes the solution as JSON.
+// Save writes the solution as a spreadsheet if the path ends in .xlsx or .csv, and otherwise as JSON.
 func (s Solution) Save(path string) {
 	running()
-	check(s.sources().save(job.Solution, path, func() error { return s.Result().Save(path) }))
+	spec := s.problem().Compiled().Spec()
+	check(s.sources().save(job.Solution, path, func() error { return library.Linked.WriteSolution(path, s.Result(), spec) }))
 }
 
 // A Validation is how a solution fares on other scenarios.

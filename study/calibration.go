@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -142,6 +143,9 @@ func (c *calibrator) tighten(ctx context.Context, t *trial, plain Solution) (*So
 	// The plain answer's bound and history say nothing of this one.
 	solution.Bound = nil
 	solution.History = nil
+	maps.DeleteFunc(solution.Prices, func(name string, _ float64) bool { // smoothing has constraints of its own
+		return !slices.ContainsFunc(t.test.Spec.Constraints, func(c solver.Constraint) bool { return c.Name == name })
+	})
 	solution.Message = "All constraints hold on these scenarios. " + solution.Caveat()
 	return solution, nil
 }

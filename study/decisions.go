@@ -24,12 +24,44 @@ func labelsOf(spec solver.Spec) (labels map[string][]string) {
 	return labels
 }
 
+func keyCellsOf(spec solver.Spec) (cells map[string][][]string) {
+	for _, d := range slices.Concat(spec.Decisions, spec.Recourse) {
+		if len(d.Keys) > 0 && len(d.Keys[0]) > 1 {
+			if cells == nil {
+				cells = map[string][][]string{}
+			}
+			cells[d.Name] = d.Keys
+		}
+	}
+	return cells
+}
+
+func labelsOrPositions(d solver.Decision) (labels []string) {
+	switch {
+	case d.Size == 0:
+		return []string{""}
+	case len(d.Labels) == d.Size:
+		return d.Labels
+	}
+	for i := range d.Size {
+		if d.Columns > 0 {
+			labels = append(labels, fmt.Sprintf("%d, %d", i/d.Columns, i%d.Columns))
+		} else {
+			labels = append(labels, strconv.Itoa(i))
+		}
+	}
+	return labels
+}
+
 // For lays the decisions end to end for a problem. Those that have keys are matched by them, so its tables' rows may have moved.
 func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 	decisions := slices.Clone(s.Decisions)
 	for _, d := range spec.Decisions {
 		at, then := slices.IndexFunc(decisions, func(c solver.Choice) bool { return c.Name == d.Name }), s.Labels[d.Name]
-		if at < 0 || d.Keys == nil || then == nil || slices.Equal(then, d.Labels) {
+		if s.ByLabel && at >= 0 {
+			d.Labels, decisions[at].Sees = labelsOrPositions(d), d.Sees
+		}
+		if at < 0 || d.Keys == nil && !s.ByLabel || then == nil || slices.Equal(then, d.Labels) {
 			continue
 		}
 		old, values := decisions[at].Values, map[string]float64{}
@@ -43,7 +75,7 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		for _, label := range d.Labels {
 			value, ok := values[label]
 			if !ok {
-				return nil, fmt.Errorf("the solution has no value of %s for %q: was it solved with other tables?", d.Name, label)
+				return nil, fmt.Errorf("the solution has no value of %s for %q: was it solved with other tables, or has that been removed?", d.Name, label)
 			}
 			decisions[at].Values = append(decisions[at].Values, value)
 			delete(values, label)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/groups"
@@ -62,7 +63,7 @@ func remarks(warnings, notes []string) (t table.Table) {
 func (s *Solution) tables() table.Tables {
 	v := s.Validation.unseen()
 	return slices.Concat(
-		table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v, "out-of-sample"), s.Guarantee.table()},
+		table.Tables{s.factsTable(), s.levelsTable(), v.weightingTable(), measuresTable(s.Measures, v, "out-of-sample"), s.pricesTable(), s.Guarantee.table()},
 		s.foldTables(),
 		breakdownTables(s.Validation.Breakdowns(), ""),
 		breakdownTables(s.Breakdowns, ", on all rows"),
@@ -123,6 +124,21 @@ func (s *Solution) factsTable() table.Table {
 		facts.Add("method", s.describeMethod())
 	}
 	return facts
+}
+
+// pricesTable has the largest.
+func (s *Solution) pricesTable() table.Table {
+	const mostShown = 8
+	t := table.Table{Header: []string{"binding constraint", "shadow price"}}
+	names := slices.Sorted(maps.Keys(s.Prices))
+	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(math.Abs(s.Prices[b]), math.Abs(s.Prices[a])) })
+	for _, name := range names[:min(len(names), mostShown)] {
+		t.Add(name, table.Digits(s.Prices[name], 4))
+	}
+	if len(names) > mostShown {
+		t.Notes = []string{fmt.Sprintf("These are the largest of %s prices.", table.Count(len(names)))}
+	}
+	return t
 }
 
 func (s *Solution) describeMethod() string {

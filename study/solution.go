@@ -42,7 +42,11 @@ type Solution struct {
 	Columns map[string][]string `json:"columns,omitempty"`
 	// Labels has the keys of the elements, for each decision that has any.
 	Labels map[string][]string `json:"labels,omitempty"`
-	Notes  []string            `json:"notes,omitempty"`
+	// KeyCells has the Keys of each decision whose key has several columns.
+	KeyCells map[string][][]string `json:"key_cells,omitempty"`
+	// ByLabel says that the elements may stand in any order, as in a spreadsheet. One that has no key has its position as its label.
+	ByLabel bool     `json:"by_label,omitempty"`
+	Notes   []string `json:"notes,omitempty"`
 	// Cautions are those of the warnings that belong in the verdict.
 	Cautions []string `json:"cautions,omitempty"`
 	Version  int      `json:"format_version"`
@@ -90,6 +94,7 @@ func newSolution(spec solver.Spec, train *rows.Set, result *solver.Result) (*Sol
 		Training: training,
 		Columns:  train.Sources,
 		Labels:   labelsOf(spec),
+		KeyCells: keyCellsOf(spec),
 		Notes:    slices.Concat(result.Notes, patternNotes(spec, train.Sources)),
 		Version:  formatVersion,
 		Program:  version.String(),

@@ -106,11 +106,11 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := group("chancery", "Find the best decision that holds with a chosen probability",
 		a.runCommand(), a.sampleCommand(), a.prepareCommand(), a.fitCommand(), a.solveCommand(), a.validateCommand(), a.compareCommand(),
-		a.traceCommand(), a.reviewCommand(), a.inspectCommand(), a.regenerateCommand(),
+		a.traceCommand(), a.reviewCommand(), a.exportCommand(), a.inspectCommand(), a.regenerateCommand(),
 		a.studyCommand(), a.kernelCommand(), a.labCommand(), a.exampleCommand(), a.engineCommand(), a.cacheCommand())
 	root.Long = root.Short + `.
 
-PROBLEM is a built-in model (fishing, separator, gas) or a problem file.
+PROBLEM is a built-in model (fishing, separator, gas), a problem file or its text, or the core of an SMPS problem.
 The exit status is 0 for solved, 1 for an error, 2 for wrong usage, and 3 for no acceptable answer.`
 	root.Example = "  chancery run fishing\n  chancery example blending > blending.toml && chancery run blending.toml"
 	root.Version = version.String()

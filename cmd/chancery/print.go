@@ -16,6 +16,9 @@ import (
 func (a *app) print(value any, text any) (err error) {
 	a.progress.clear()
 	if a.json {
+		if wantsEvents() {
+			shown(value, text).send(a.log)
+		}
 		a.result, err = json.Marshal(value)
 		return err
 	}

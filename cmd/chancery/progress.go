@@ -18,30 +18,39 @@ import (
 // progress is one line on a terminal, without colour, that appears when work is long.
 type progress struct {
 	terminal io.Writer // nil for a pipe
+	events   io.Writer // nil unless they are wanted
 	began    time.Time
 	text     atomic.Pointer[string]
 
 	mu        sync.Mutex
 	container *mpb.Progress
 	bar       *mpb.Bar
+	sent      time.Time // the last event
 }
 
 func newProgress(log io.Writer) *progress {
 	p := &progress{began: time.Now()}
-	if file, ok := log.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
+	if wantsEvents() {
+		p.events = log
+	} else if file, ok := log.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
 		p.terminal = log
 	}
 	return p
 }
 
 func (p *progress) show(describe func() string) {
-	if p.terminal == nil || time.Since(p.began) < 200*time.Millisecond {
+	const patience = 200 * time.Millisecond
+	if p.terminal == nil && p.events == nil || time.Since(p.began) < patience {
 		return
 	}
 	p.text.Store(new(describe()))
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.bar == nil {
+	if p.events != nil && time.Since(p.sent) >= patience {
+		p.sent = time.Now()
+		event{Progress: *p.text.Load()}.send(p.events)
+	}
+	if p.terminal != nil && p.bar == nil {
 		p.container = mpb.New(mpb.WithOutput(p.terminal), mpb.WithRefreshRate(100*time.Millisecond))
 		p.bar = p.container.AddSpinner(0, mpb.BarWidth(1), mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return *p.text.Load() })))
 	}

@@ -89,7 +89,7 @@ func (f *flags) writesFolder(kind job.Kind) {
 func (f *flags) readSolutions(paths ...string) ([]*study.Solution, error) {
 	var solutions []*study.Solution
 	for _, path := range paths {
-		solution, err := study.ReadSolution(path)
+		solution, err := work.ReadSolution(path)
 		if err != nil {
 			return nil, err
 		}
@@ -105,6 +105,9 @@ func (f *flags) readSolutions(paths ...string) ([]*study.Solution, error) {
 // bind makes the job for a problem, which the caller closes.
 func (a *app) bind(ctx context.Context, problem string) (*work.Job, error) {
 	a.request.Problem.Name = problem
+	if strings.Contains(problem, "\n") { // which no path has
+		a.request.Problem.Name, a.request.Problem.Text = "problem", problem
+	}
 	return promptly(ctx, func() (*work.Job, error) { return work.Bind(ctx, a.request) })
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/job/work"
 	"github.com/chancery-opt/chancery/internal/remedy"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
@@ -109,7 +110,7 @@ func (a *app) printWithPlace(result any, where string) error {
 
 func (a *app) solveCommand() *cobra.Command {
 	c := a.command("solve PROBLEM", "Solve on the scenarios of a file", "chancery solve gas --data gas.arrow -o solution.json", a.solve)
-	c.Flags().StringVarP(&a.path, "out", "o", "", "write the solution to a JSON `FILE`")
+	c.Flags().StringVarP(&a.path, "out", "o", "", "write the solution to a `FILE`: a spreadsheet if it ends in .xlsx or .csv, and otherwise JSON")
 	c.Flags().Uint64Var(&a.request.Options.Solver.Seed, "seed", 0, "the seed of the solver's own random choices")
 	a.addProblem(c)
 	a.addSolver(c)
@@ -135,7 +136,7 @@ func (a *app) solve(c *cobra.Command, args []string) error {
 		return err
 	}
 	if a.path != "" {
-		err = j.Write(func() error { return solution.Save(a.path) })
+		err = j.Write(func() error { return work.WriteSolution(a.path, solution, j.Model.Spec()) })
 	}
 	return cmp.Or(err, a.conclude(solution, "")) // the answer is shown even if it cannot be saved
 }

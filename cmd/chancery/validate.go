@@ -12,7 +12,7 @@ import (
 func (a *app) validateCommand() *cobra.Command {
 	c := a.command("validate PROBLEM", "Count a solution's failures on other scenarios",
 		"chancery validate gas --solution solution.json -n 1000000\nchancery validate gas --solution solution.json --data next-year.csv", a.validate)
-	c.Flags().StringVar(&a.solution, "solution", "", `a JSON `+"`FILE`"+` that has "decisions"`)
+	c.Flags().StringVar(&a.solution, "solution", "", "the `FILE` of a solution: JSON that has decisions, or an answer in xlsx or CSV")
 	c.Flags().VarP((*count)(&a.request.Options.Fresh), "scenarios", "n", "fresh scenarios to draw")
 	a.addSeed(c, "their seed; no seed gives training scenarios")
 	a.addSampling(c, pipeline.Plain, pipeline.Importance)

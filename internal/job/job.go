@@ -93,6 +93,7 @@ const (
 	Study      Kind = "study"
 	Comparison Kind = "compare"
 	Solution   Kind = "solve"
+	Program    Kind = "export"
 	Laws       Kind = "fit"
 	Dataset    Kind = "data"
 )

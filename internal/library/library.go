@@ -23,9 +23,10 @@ var Linked interface {
 	Provenance(job.Request, solver.Model, ...*study.Solution) report.Provenance
 	ProblemOf(pipeline.Origin) job.Problem
 	Write(r job.Request, write func() error) error
+	ReadSolution(path string) (*study.Solution, error)
+	WriteSolution(path string, solution *study.Solution, spec solver.Spec) error
 	Regenerate(ctx context.Context, r job.Request, from string, changes pipeline.Changes) (warnings []string, err error)
 
-	ReadSolution(path string) (*study.Solution, error)                     // of package study
 	ReadTable(context.Context, job.Request) (*pipeline.Table, error)       // of package pipeline
 	Fit(ctx context.Context, table *pipeline.Table) (laws Laws, err error) // of package fit
 	CopyExample(name, folder string) (path string, err error)              // data.Copy
@@ -44,6 +45,7 @@ type Job interface {
 	Explain(context.Context, *study.Solution) (*study.Explanation, error)
 	Compare(ctx context.Context, solutions []*study.Solution, names []string) (*study.Comparison, error)
 	Review(ctx context.Context, earlier *study.Solution) (*study.Revision, error)
+	Export(context.Context) (*solver.Program, error)
 	Report(context.Context, *study.Solution) (report.Page, error)
 	Charts(context.Context, *study.Solution) (report.Page, error)
 }

@@ -28,7 +28,7 @@ type Job struct {
 func Bind(ctx context.Context, r job.Request) (*Job, error) {
 	var err error
 	if r.Previous != "" {
-		r.Problem.Previous, err = study.ReadSolution(r.Previous)
+		r.Problem.Previous, err = ReadSolution(r.Previous)
 	}
 	if err != nil {
 		return nil, err
@@ -95,7 +95,7 @@ func (j *Job) readStart() error {
 	if j.Start == "" {
 		return nil
 	}
-	start, err := study.ReadSolution(j.Start)
+	start, err := ReadSolution(j.Start)
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,9 @@ import (
 	"path/filepath"
 	"runtime"
 
+	"github.com/chancery-opt/chancery/internal/job/work/sheet"
 	"github.com/chancery-opt/chancery/report"
+	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study"
 )
 
@@ -47,6 +49,31 @@ func (j *Job) nameScenarios(solution *study.Solution, dir string) error {
 	}
 	training.Path = filepath.Join(j.Output.Folder, scenariosFile)
 	return solution.Save(filepath.Join(dir, solutionFile))
+}
+
+// ReadSolution takes JSON, or an answer in a spreadsheet.
+func ReadSolution(path string) (*study.Solution, error) { return sheet.Read(path) }
+
+// WriteSolution goes by the path's ending: a spreadsheet for .xlsx and .csv, and otherwise JSON.
+func WriteSolution(path string, solution *study.Solution, spec solver.Spec) error {
+	if sheet.Is(path) {
+		return sheet.Write(path, solution, spec)
+	}
+	return solution.Save(path)
+}
+
+// Export writes the whole programme to the request's one file.
+func (j *Job) Export(ctx context.Context) (size *solver.Program, err error) {
+	model, o := j.enumerated()
+	model, err = study.Grouped(model, o.Data)
+	if err != nil {
+		return nil, err
+	}
+	err = j.Write(func() error {
+		size, err = solver.Export(ctx, model, o.Data, o.Solver, j.Output.Files[0])
+		return err
+	})
+	return size, err
 }
 
 // SaveComparison writes a report and the tables into the output's folder.

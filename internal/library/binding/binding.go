@@ -24,7 +24,7 @@ type linked struct{}
 func (linked) ReadProblem(name string) (job.Problem, error)      { return work.ReadProblem(name) }
 func (linked) Inputs(r job.Request) []string                     { return work.Inputs(r) }
 func (linked) Write(r job.Request, write func() error) error     { return work.Write(r, write) }
-func (linked) ReadSolution(path string) (*study.Solution, error) { return study.ReadSolution(path) }
+func (linked) ReadSolution(path string) (*study.Solution, error) { return work.ReadSolution(path) }
 func (linked) Example(name string) (string, error)               { return data.Path(name) }
 
 func (linked) CopyExample(name, folder string) (string, error) { return data.Copy(name, folder) }
@@ -32,6 +32,10 @@ func (linked) ProblemOf(origin pipeline.Origin) job.Problem    { return work.Pro
 
 func (linked) Provenance(r job.Request, model solver.Model, solutions ...*study.Solution) report.Provenance {
 	return work.Provenance(r, model, solutions...)
+}
+
+func (linked) WriteSolution(path string, solution *study.Solution, spec solver.Spec) error {
+	return work.WriteSolution(path, solution, spec)
 }
 
 func (linked) Compile(r job.Request) (solver.Model, error) {
