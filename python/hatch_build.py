@@ -28,7 +28,7 @@ def build(source: Path, folder: Path) -> None:
         print("The LP engine could not be installed. Whole decisions need it: run chancery.engine('install').", file=sys.stderr)
 
 
-class ProgramHook(BuildHookInterface):  # type: ignore[misc]
+class ProgramHook(BuildHookInterface[Any]):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self.scratch = tempfile.TemporaryDirectory()
         folder = Path(os.environ.get("CHANCERY_PROGRAM_FOLDER", self.scratch.name))

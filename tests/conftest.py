@@ -1,5 +1,6 @@
 """Builds the command once, and installs its kernel under a temporary prefix."""
 
+import importlib
 import os
 import subprocess
 from pathlib import Path
@@ -29,3 +30,18 @@ def installed(chancery, tmp_path_factory):
     copy.unlink()
     os.environ["JUPYTER_PATH"] = str(prefix / "share" / "jupyter")
     return prefix
+
+
+@pytest.fixture(scope="session")
+def engine(chancery):
+    if subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode and not os.environ.get("CHANCERY_SKIP_NOTHING"):
+        pytest.skip("there is no LP engine")
+
+
+@pytest.fixture
+def package(chancery, tmp_path, monkeypatch):
+    """The Python package, on the program that was built, in an empty folder."""
+    monkeypatch.syspath_prepend(ROOT / "python")
+    monkeypatch.setenv("CHANCERY_PROGRAM", str(chancery))
+    monkeypatch.chdir(tmp_path)
+    return importlib.import_module("chancery")

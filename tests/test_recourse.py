@@ -1,7 +1,5 @@
 """A share of the benchmark's two-stage problems, against their exact extensive forms in SciPy."""
 
-import os
-import subprocess
 import sys
 
 import pytest
@@ -12,9 +10,7 @@ import shipping
 
 
 @pytest.mark.parametrize("case", range(12))
-def test_an_answer_is_true_and_as_good_as_the_extensive_forms(chancery, case):
-    if subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode and not os.environ.get("CHANCERY_SKIP_NOTHING"):
-        pytest.skip("there is no LP engine")
+def test_an_answer_is_true_and_as_good_as_the_extensive_forms(chancery, engine, case):
     kind, _, excess, fault = shipping.check(str(chancery), 1, case)
     assert fault == ""
     assert excess <= (2e-3 if kind.chance else 1e-5), kind

@@ -129,7 +129,7 @@ func (a *app) solve(c *cobra.Command, args []string) error {
 	}
 	defer j.Close()
 	if !j.HasScenarios() {
-		return usagef("solve needs the scenarios, in a file that %s names; run draws them itself", remedy.Data)
+		return usagef(`required flag "data" not set: solve takes its scenarios from a file with %s, and run draws them itself`, remedy.Data)
 	}
 	solution, err := j.Solve(c.Context())
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -41,8 +42,20 @@ func (l *Library) inScratch(ending string, use func(in *instance, path string) e
 	return use(in, filepath.Join(dir, "model"+ending))
 }
 
+// The engine would take what there is of a file, and of a number.
+var (
+	lastLine     = regexp.MustCompile(`(?im)^\s*end(ata)?\s*$`)
+	decimalComma = regexp.MustCompile(`(?m)^(?:[^*\\\n][^\\\n]*)?[ \t=]([-+]?\d+,\d+)(?:\s|$)`)
+)
+
 // Read takes the text of a file with one of the Endings. What the engine would pass over is an error.
 func (l *Library) Read(text, ending string) (m *Model, err error) {
+	if !lastLine.MatchString(text) {
+		return nil, errors.New("it lacks its last line, ENDATA or END, so it may be cut short")
+	}
+	if at := decimalComma.FindStringSubmatchIndex(text); at != nil {
+		return nil, fmt.Errorf("line %d has the number %s, and the format needs a decimal point", 1+strings.Count(text[:at[2]], "\n"), text[at[2]:at[3]])
+	}
 	err = l.inScratch(ending, func(in *instance, path string) error {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			return err
@@ -72,7 +85,8 @@ func complaintIn(log, path string) string {
 		kind, text, _ := strings.Cut(line, ":")
 		lower := strings.ToLower(text)
 		loses := strings.Contains(lower, "ignored") || strings.Contains(lower, "same name") || strings.Contains(lower, "duplicate")
-		negligible := strings.Contains(lower, "less than or equal to") // coefficients that are only rounding
+		// Those are coefficients that are only rounding, and counts of what has had its own line.
+		negligible := strings.Contains(lower, "less than or equal to") || strings.Contains(lower, "section: ignored")
 		if kind == "ERROR" && !strings.Contains(text, path) || kind == "WARNING" && loses && !negligible {
 			return strings.Join(strings.Fields(text), " ")
 		}

@@ -5,11 +5,13 @@ Every command is a function, and every flag a keyword: --time-limit 30s is time_
 
 import json
 import os
+import shutil
 import tempfile
 import warnings
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -45,7 +47,7 @@ __all__ = [
 ]
 
 Problem = str | os.PathLike[str]
-Data = pd.DataFrame | pd.Series | pa.Table | str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | pd.Series | pa.Table | str | os.PathLike[str]
 Solution = Mapping[str, Any] | str | os.PathLike[str]
 
 # A list gives one of these flags again and again, and any other as one value with commas.
@@ -62,12 +64,13 @@ class _Call:
     """Turns values into arguments, with a temporary file for each that needs one."""
 
     def __init__(self) -> None:
-        self.scratch = tempfile.TemporaryDirectory(prefix="chancery-")
+        self.scratch = tempfile.mkdtemp(prefix="chancery-")
+        self.clean_up = weakref.finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)
         self.files = 0
 
     def path(self, name: str) -> Path:
         self.files += 1
-        folder = Path(self.scratch.name, str(self.files))
+        folder = Path(self.scratch, str(self.files))
         folder.mkdir()
         return folder / name
 
@@ -127,20 +130,19 @@ def _command(words: list[str], operands: list[Any], flags: dict[str, Any], write
     """writes names the file or folder that the command is given if flags has no out."""
     call = _Call()
     flags["out"] = flags.pop("o", None) or flags.get("out")
-    is_scratch = writes is not None and flags["out"] is None
-    if writes is not None and is_scratch:
+    if writes is not None and flags["out"] is None:
         flags["out"] = call.path(writes)
     arguments = [argument for name, value in flags.items() for argument in call.flags(name, value)]
     try:
         output = _program.call([*words, *arguments, "--", *map(call.spell, operands), *map(call.solution, solutions)])
     except BaseException:
-        call.scratch.cleanup()
+        call.clean_up()
         raise
     for line in output.said:
         if line.startswith("Warning: "):
             warnings.warn(line.removeprefix("Warning: "), Warning, stacklevel=3)
     same_rows = words == ["trace"] and isinstance(flags.get("data"), pd.DataFrame | pd.Series)
-    return Result(output, Path(flags["out"]).absolute() if flags["out"] else None, call.scratch, flags["data"].index if same_rows else None)
+    return Result(output, Path(flags["out"]).absolute() if flags["out"] else None, call, flags["data"].index if same_rows else None)
 
 
 def run(problem: Problem, data: Data | list[Data] | None = None, **flags: Any) -> Result:

@@ -40,7 +40,7 @@ def as_dates(labels: "pd.Series[Any]") -> Any:
 def read(path: Path) -> pd.DataFrame:
     """A vector becomes the columns name[0], name[1] and so on, which the program reads back as one."""
     table = pyarrow.parquet.read_table(path) if path.suffix.lower() == ".parquet" else pyarrow.feather.read_table(path, memory_map=False)
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if table.num_rows and (pa.types.is_fixed_size_list(column.type) or pa.types.is_list(column.type)):
             elements = column.combine_chunks().flatten().to_numpy().reshape(table.num_rows, -1)

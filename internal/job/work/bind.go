@@ -13,7 +13,6 @@ import (
 	"github.com/chancery-opt/chancery/models/formula"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
-	"github.com/chancery-opt/chancery/study"
 )
 
 // A Job is a request whose model is compiled, whose data is open, and whose Options are complete.

@@ -65,10 +65,6 @@ func WriteSolution(path string, solution *study.Solution, spec solver.Spec) erro
 // Export writes the whole programme to the request's one file.
 func (j *Job) Export(ctx context.Context) (size *solver.Program, err error) {
 	model, o := j.enumerated()
-	model, err = study.Grouped(model, o.Data)
-	if err != nil {
-		return nil, err
-	}
 	err = j.Write(func() error {
 		size, err = solver.Export(ctx, model, o.Data, o.Solver, j.Output.Files[0])
 		return err
