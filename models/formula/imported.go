@@ -359,7 +359,7 @@ func (c *compilation) clausesOfRow(i int, at position) (clauses []namedClause) {
 		if m.limits[i] != nil {
 			side = *m.limits[i]
 		}
-		clauses = append(clauses, namedClause{c.compare(at, operator, sum, scalar(side)).clauses[0], r.Name + suffix, at})
+		clauses = append(clauses, namedClause{c.compare(at, operator, sum, scalar(side)).clauses[0], r.Name + suffix, at, nil})
 	}
 	switch lower, upper := r.bounds(); {
 	case lower == upper:

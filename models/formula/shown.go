@@ -121,7 +121,7 @@ func (c *compilation) showConditions(t *tracer) {
 // A vectorCondition is a formula in hold that makes several clauses.
 type vectorCondition struct {
 	chance, text string
-	formula      *term
+	formula      *term // nil for the rows of a [model]
 	clauses      []clause
 }
 
@@ -134,7 +134,11 @@ func (c *compilation) noteVectorConditions(chance string, clauses []namedClause)
 	for _, one := range clauses {
 		const longest = 2000 // a chart cannot show more
 		if own := byFormula[one.formula]; len(own) > comparisonsIn(one.formula) && len(own) <= longest {
-			c.vectorConditions = append(c.vectorConditions, vectorCondition{chance, tidy(one.formula.at.text), one.formula, own})
+			text := "the model's rows"
+			if one.formula != nil {
+				text = tidy(one.formula.at.text)
+			}
+			c.vectorConditions = append(c.vectorConditions, vectorCondition{chance, text, one.formula, own})
 		}
 		delete(byFormula, one.formula)
 	}
@@ -142,6 +146,9 @@ func (c *compilation) noteVectorConditions(chance string, clauses []namedClause)
 
 // comparisonsIn counts the clauses that a formula has if it is on no vector.
 func comparisonsIn(n *term) int {
+	if n == nil {
+		return 1
+	}
 	switch n.op {
 	case "&&":
 		return comparisonsIn(n.args[0]) + comparisonsIn(n.args[1])
@@ -159,6 +166,9 @@ func (c *compilation) changes(v value) bool {
 // sidesOf divides a comparison, a chain or a generator of them into the vector that changes and its limits.
 // If two sides change, the vector is their difference. It is empty for any other condition.
 func (c *compilation) sidesOf(t *tracer, formula *term) (name string, path value, limits []value) {
+	if formula == nil {
+		return "", value{}, nil
+	}
 	body := formula
 	if formula.op == generatorForm {
 		body = formula.args[0]
