@@ -303,6 +303,7 @@ func (backtestLayout) conclude(t *Table, h header) error {
 			return errors.New("a task of the back-test is damaged: remove its tasks, and run it again")
 		}
 		t.Periods = append(t.Periods, *s.Period)
+		t.Labels, t.KeyCells = s.Labels, s.KeyCells
 	}
 	for c, count := range t.Solutions[0].Chance {
 		record := Record{Count: solver.Count{Name: count.Name, Group: count.Group, Risk: count.Risk}}

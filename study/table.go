@@ -36,6 +36,9 @@ type Table struct {
 	// Periods and Chance are the outcome of a back-test.
 	Periods []Period `json:"periods,omitempty"`
 	Chance  []Record `json:"chance,omitempty"`
+	// Labels and KeyCells are those of the periods' decisions, as a Solution has them.
+	Labels   map[string][]string   `json:"labels,omitempty"`
+	KeyCells map[string][][]string `json:"key_cells,omitempty"`
 	// Solutions are indexed by Row.Solve.
 	Solutions []*Solution `json:"-"`
 }

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import zipfile
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,40 @@ def test_frames_go_in_and_come_out_with_their_labels(package):
     assert not list(Path().iterdir())
 
 
+def test_other_kinds_of_data(package):
+    expected = DAYS.quantile(0.9, interpolation="lower").sum()
+    for data in (DAYS.assign(note=[1, "a"] * 100), DAYS.to_dict("list"), package.prepare(DAYS)):
+        assert package.solve(COVER, data).objective == pytest.approx(expected)
+    assert package.solve(COVER.replace("d*", "*"), DAYS.to_numpy()).objective == pytest.approx(expected)
+    drawn = package.sample("gas", n=20)
+    pd.testing.assert_frame_equal(package.regenerate(drawn).table, drawn.table)
+    answer = package.solve(COVER, DAYS)
+    assert not hasattr(answer, "table")
+    with pytest.raises(package.Error, match="no rows"):
+        package.solve(COVER, answer)
+    with pytest.raises(package.Error, match=r'^DataFrame.arrow: row 2, column "d south"'):
+        package.solve(COVER, DAYS.assign(**{"d south": [1, "a"] * 100}))
+    with pytest.raises(package.Error, match="x has a missing value"):
+        package.validate(COVER, {"x": [1, np.nan]}, DAYS)
+
+
+def test_a_trace_keeps_the_index_of_its_data(package):
+    text = 'steps = "left := x - d"\n' + COVER
+    days = DAYS.tz_localize("Europe/Prague")
+    paths = package.trace(text, {"x": [60, 55]}, days, values=["left"]).table
+    pd.testing.assert_index_equal(paths.index, days.index)
+    assert paths[["left[0]", "left[1]"]].to_numpy() == pytest.approx([60, 55] - DAYS.to_numpy())
+    assert (paths.objective == 115).all()
+
+
+def test_periods_and_compared_solutions_have_names(package):
+    first = package.study("backtest", COVER, DAYS, train=100, every=50).periods[0].decisions["x"]
+    assert first.to_dict() == pytest.approx(DAYS[:100].quantile(0.9, interpolation="lower").to_dict())
+    compared = package.compare(COVER, [{"x": first}, {"x": first + 1}], data=DAYS)
+    assert list(compared.table.solution.unique()) == ["solution 1", "solution 2"]
+    assert "chancery-" not in repr(compared).partition("The report is")[0]
+
+
 def test_a_study_has_a_table_and_a_report(package):
     sweep = package.study("sweep", COVER, DAYS, over={"k": [1, 3]})
     assert list(sweep.table.k.unique()) == [1, 3]
@@ -81,11 +116,17 @@ def test_long_work_shows_progress_and_an_interrupt_ends_it(package, monkeypatch)
     assert '"stopped"' in Path("stopped/solution.json").read_text()
 
 
+def test_a_time_may_be_a_timedelta(package, engine):
+    assert package.solve(COVER, DAYS, time_limit=timedelta(minutes=1)).status == "solved"
+
+
 def test_a_wheel_holds_the_program(chancery, tmp_path):
     environment = os.environ | {"CHANCERY_PROGRAM_FOLDER": str(chancery.parent), "CHANCERY_VERSION": "v1.2.3"}
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT / "python", env=environment, check=True)
     (wheel,) = tmp_path.glob("chancery-1.2.3-py3-none-*.whl")
     assert zipfile.ZipFile(wheel).getinfo("chancery/bin/chancery").external_attr >> 16 & 0o100
+    sources = {f"chancery/{path.name}" for path in (ROOT / "python" / "chancery").glob("*.py")}
+    assert set(zipfile.ZipFile(wheel).namelist()) >= sources | {"chancery/__init__.py", "chancery/py.typed"}
 
 
 def test_the_manuals_example(package):

@@ -5,14 +5,17 @@ Every command is a function, and every flag a keyword: --time-limit 30s is time_
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import warnings
 import weakref
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -47,7 +50,7 @@ __all__ = [
 ]
 
 Problem = str | os.PathLike[str]
-Data: TypeAlias = pd.DataFrame | pd.Series | pa.Table | str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | pd.Series | pa.Table | np.ndarray[Any, Any] | Mapping[str, Any] | str | os.PathLike[str]
 Solution = Mapping[str, Any] | str | os.PathLike[str]
 
 # A list gives one of these flags again and again, and any other as one value with commas.
@@ -74,7 +77,15 @@ class _Call:
         folder.mkdir()
         return folder / name
 
+    def tidy(self, text: str) -> str:
+        """Drops the temporary folders from what the program says."""
+        return re.sub(re.escape(self.scratch) + r"/\d+/", "", text)
+
     def spell(self, value: Any) -> str:
+        if isinstance(value, Result):
+            return str(value._rows())
+        if isinstance(value, Mapping | np.ndarray):
+            value = pd.DataFrame(value)
         if isinstance(value, pd.DataFrame | pd.Series | pa.Table):
             path = self.path("DataFrame.arrow")
             _frames.write(value, path)
@@ -85,7 +96,7 @@ class _Call:
             return str(path)
         return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
 
-    def solution(self, value: Any) -> str:
+    def solution(self, value: Any, file: str = "solution.json") -> str:
         """A result is taken with its decisions as they are now, so that they can be edited. Any other mapping is of decisions."""
         if not isinstance(value, Mapping):
             return self.spell(value)
@@ -96,7 +107,10 @@ class _Call:
         stored["decisions"] = {name: numbers for name, (numbers, _) in decisions.items()}
         stored["labels"] = stored.get("labels", {}) | {name: labels for name, (_, labels) in decisions.items() if labels}
         stored["by_label"] = True
-        path = self.path("solution.json")
+        for name, numbers in stored["decisions"].items():
+            if np.any(pd.isna(numbers)):
+                raise Error(f"the decision {name} has a missing value")
+        path = self.path(file)
         path.write_text(json.dumps(stored), "utf-8")
         return str(path)
 
@@ -108,11 +122,13 @@ class _Call:
             return [flag]
         if name in _SOLUTIONS:
             return [f"{flag}={self.solution(value)}"]
-        if isinstance(value, Mapping):
+        if isinstance(value, timedelta):
+            return [f"{flag}={value.total_seconds():f}s"]
+        if isinstance(value, Mapping) and name != "data":
             return [f"{flag}={key}={_listed(own) if name == 'over' else _formula(own)}" for key, own in value.items()]
-        if isinstance(value, list | tuple) and name in _REPEATED:
-            return [f"{flag}={self.spell(own)}" for own in value]
-        return [f"{flag}={self.spell(value) if name in _REPEATED else _listed(value)}"]
+        if name in _REPEATED:
+            return [f"{flag}={self.spell(own)}" for own in (value if isinstance(value, list | tuple) else [value])]
+        return [f"{flag}={_listed(value)}"]
 
 
 def _listed(value: Any) -> str:
@@ -133,8 +149,9 @@ def _command(words: list[str], operands: list[Any], flags: dict[str, Any], write
     if writes is not None and flags["out"] is None:
         flags["out"] = call.path(writes)
     arguments = [argument for name, value in flags.items() for argument in call.flags(name, value)]
+    compared = [call.solution(own, f"solution {i + 1}") for i, own in enumerate(solutions)]
     try:
-        output = _program.call([*words, *arguments, "--", *map(call.spell, operands), *map(call.solution, solutions)])
+        output = _program.call([*words, *arguments, "--", *map(call.spell, operands), *compared], call.tidy)
     except BaseException:
         call.clean_up()
         raise
@@ -170,9 +187,10 @@ def trace(problem: Problem, solution: Solution, data: Data | list[Data] | None =
     return _command(["trace"], [problem], flags | {"solution": solution, "data": data}, "paths.arrow")
 
 
-def compare(problem: Problem, *solutions: Solution, **flags: Any) -> Result:
+def compare(problem: Problem, *solutions: Solution | list[Solution], **flags: Any) -> Result:
     """Sets solutions against the first, on the same scenarios."""
-    return _command(["compare"], [problem], flags, "comparison", solutions)
+    listed = [one for own in solutions for one in (own if isinstance(own, list) else [own])]
+    return _command(["compare"], [problem], flags, "comparison", tuple(listed))
 
 
 def study(kind: str, problem: Problem, data: Data | list[Data] | None = None, **flags: Any) -> Result:
@@ -182,7 +200,7 @@ def study(kind: str, problem: Problem, data: Data | list[Data] | None = None, **
 
 def export(problem: Problem, data: Data | list[Data] | None = None, **flags: Any) -> Result:
     """Writes a linear problem as one programme, to out, which ends in .mps or .lp."""
-    return _command(["export"], [problem], flags | {"data": data})
+    return _command(["export"], [problem], flags | {"data": data}, "programme.mps")
 
 
 def sample(problem: Problem, **flags: Any) -> Result:
@@ -195,7 +213,7 @@ def prepare(*data: Data, **flags: Any) -> Result:
     return _command(["prepare"], list(data), flags, "scenarios.arrow")
 
 
-def regenerate(dataset: Problem, **flags: Any) -> Result:
+def regenerate(dataset: Result | str | os.PathLike[str], **flags: Any) -> Result:
     """Makes a stored dataset again, or a variant of it."""
     return _command(["regenerate"], [dataset], flags, "scenarios.arrow")
 

@@ -20,6 +20,9 @@ def write(data: Any, path: Path) -> None:
         data = data.set_axis(names, axis=1)
         if isinstance(data.index, pd.PeriodIndex):
             data = data.to_timestamp()
+        mixed = [name for name, own in data.items() if own.dtype == object and pd.api.types.infer_dtype(own) in ("mixed", "mixed-integer")]
+        # Arrow has no column of both numbers and words. As text, the program ignores it or names its bad cell.
+        data = data.astype({name: "string" for name in mixed if data[name].map(pd.api.types.is_scalar).all()})
         try:
             data = pa.Table.from_pandas(data, nthreads=1)
         except (ValueError, TypeError, pa.ArrowException) as cause:

@@ -7,9 +7,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 NO_ANSWER = 3  # the exit status of a result that is not acceptable, such as an infeasible one
 
@@ -66,7 +67,7 @@ class Progress:
             self.show("")
 
 
-def follow(log: IO[str], output: Output, progress: Progress) -> None:
+def follow(log: Iterable[str], output: Output, progress: Progress) -> None:
     for line in log:
         try:
             event = json.loads(line) if line.startswith('{"') else None
@@ -89,7 +90,8 @@ def stop(process: "subprocess.Popen[str]") -> None:
         process.kill()
 
 
-def call(arguments: list[str]) -> Output:
+def call(arguments: list[str], tidy: Callable[[str], str]) -> Output:
+    """tidy rewrites what is meant for people."""
     output, progress = Output(), Progress()
     with tempfile.TemporaryFile() as result:
         # In a session of its own, so that a terminal's Ctrl-C does not reach it twice.
@@ -105,7 +107,7 @@ def call(arguments: list[str]) -> Output:
         ) as process:
             try:
                 assert process.stderr is not None
-                follow(process.stderr, output, progress)
+                follow(map(tidy, process.stderr), output, progress)
                 process.wait()
             except BaseException:
                 stop(process)
@@ -115,7 +117,7 @@ def call(arguments: list[str]) -> Output:
         result.seek(0)
         output.values = json.loads(result.read() or "{}")
     if "error" in output.values:
-        raise Error(output.values["error"]["message"], output.values["error"])
+        raise Error(tidy(output.values["error"]["message"]), output.values["error"])
     if process.returncode not in (0, NO_ANSWER):
         raise Error("\n".join(output.said[-20:]) or f"the program ended with the status {process.returncode}")
     return output

@@ -11,28 +11,29 @@ from typing import Any
 import pandas as pd
 
 from . import _frames
-from ._program import Output
+from ._program import Error, Output
 
 
-def wrap(value: Any) -> Any:
+def wrap(value: Any, outer: Mapping[str, Any]) -> Any:
     if isinstance(value, dict):
-        return Record(value)
-    return [wrap(item) for item in value] if isinstance(value, list) and value and isinstance(value[0], dict) else value
+        return Record(value, outer)
+    return [wrap(item, outer) for item in value] if isinstance(value, list) and value and isinstance(value[0], dict) else value
 
 
 class Record(Mapping[str, Any]):
     """A JSON object. Each key is an attribute too, and json has them all as they came."""
 
-    def __init__(self, json: dict[str, Any]) -> None:
+    def __init__(self, json: dict[str, Any], outer: Mapping[str, Any] | None = None) -> None:
         self.json = json
+        self._naming = json if "labels" in json or outer is None else outer  # a back-test has one set of labels for all periods
         self._made: dict[str, Any] = {}
 
     def _make(self, key: str) -> Any:
         value = self.json[key]
         if key in ("decisions", "recourse") and isinstance(value, dict):
-            labels, keys = self.json.get("labels", {}), self.json.get("key_cells", {})
+            labels, keys = self._naming.get("labels", {}), self._naming.get("key_cells", {})
             return {name: _frames.decision(name, own, labels.get(name), keys.get(name)) for name, own in value.items()}
-        return value if key in ("prices", "labels") else wrap(value)
+        return value if key in ("prices", "labels") else wrap(value, self._naming)
 
     def __getitem__(self, key: str) -> Any:
         if key not in self._made:
@@ -90,12 +91,21 @@ class Result(Record):
             raise AttributeError(f"this command has written no {name}")
         return path
 
+    def _rows(self) -> Path:
+        """The file of sample, prepare or trace, by which their result can be data."""
+        if self._written is None or not self._written.is_file() or "decisions" in self.json:
+            raise Error("this result has no rows, so it cannot be data")
+        return self._written
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """The table of a study or a comparison, or the rows that the command has written."""
         path = self._file("table.parquet")
+        if path.suffix.lower() not in (".arrow", ".feather", ".parquet"):
+            raise AttributeError(f"only an Arrow or Parquet file gives a table, and this command has written {path.name}")
         if path != self._written:
-            return _frames.read(path)
+            frame = _frames.read(path)
+            return frame.assign(solution=frame["solution"].map(self._scratch.tidy)) if "solution" in frame else frame
         frame = _frames.labelled(_frames.read(path))
         return frame.set_axis(self._index) if self._index is not None and len(self._index) == len(frame) else frame
 
