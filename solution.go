@@ -151,7 +151,7 @@ func (s Solution) Plot() report.Page {
 // Save writes the solution as a spreadsheet if the path ends in .xlsx or .csv, and otherwise as JSON.
 func (s Solution) Save(path string) {
 	running()
-	spec := s.problem().Compiled().Spec()
+	spec := s.spec()
 	check(s.sources().save(job.Solution, path, func() error { return library.Linked.WriteSolution(path, s.Result(), spec) }))
 }
 

@@ -75,7 +75,7 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		for _, label := range d.Labels {
 			value, ok := values[label]
 			if !ok {
-				return nil, fmt.Errorf("the solution has no value of %s for %q: was it solved with other tables, or has that been removed?", d.Name, label)
+				return nil, missingElement(d, label, then)
 			}
 			decisions[at].Values = append(decisions[at].Values, value)
 			delete(values, label)
@@ -85,6 +85,18 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		}
 	}
 	return spec.Flatten(decisions)
+}
+
+// missingElement points at a label that may be the missing one, as when a spreadsheet has made 7 of 007.
+func missingElement(d solver.Decision, label string, given []string) error {
+	known := map[string]bool{}
+	for _, own := range d.Labels {
+		known[own] = true
+	}
+	if at := slices.IndexFunc(given, func(other string) bool { return !known[other] }); at >= 0 {
+		return fmt.Errorf("the solution has no value of %s for %q, and has one for %q: was it solved with other tables, or has a label been changed?", d.Name, label, given[at])
+	}
+	return fmt.Errorf("the solution has no value of %s for %q: was it solved with other tables, or has that been removed?", d.Name, label)
 }
 
 // Next returns the model for the period after these decisions: the model itself, unless it calls previous.

@@ -28,6 +28,9 @@ const (
 	valueHeader  = "value"
 )
 
+// The first cells of the other headers.
+const priceHeader, recourseHeader = "binding constraint", "recourse, on average"
+
 const (
 	verdictPage   = "Verdict"
 	decisionsPage = "Decisions"
@@ -37,7 +40,7 @@ const (
 func blocksOf(s *study.Solution, spec solver.Spec) []block {
 	blocks := []block{verdictOf(s), levelsOf(s), pricesOf(s)}
 	if s.Recourse != nil {
-		means := listOf(spec.Recourse, s.Recourse, "recourse, on average")
+		means := listOf(spec.Recourse, s.Recourse, recourseHeader)
 		means.page = verdictPage
 		blocks = append(blocks, means)
 	}
@@ -83,7 +86,7 @@ func levelsOf(s *study.Solution) block {
 }
 
 func pricesOf(s *study.Solution) block {
-	b := block{verdictPage, [][]any{{"binding constraint", "shadow price"}}}
+	b := block{verdictPage, [][]any{{priceHeader, "shadow price"}}}
 	for _, name := range slices.Sorted(maps.Keys(s.Prices)) {
 		b.rows = append(b.rows, []any{name, s.Prices[name]})
 	}

@@ -52,7 +52,24 @@ func Read(path string) (*study.Solution, error) {
 	if err != nil {
 		return nil, remedy.Errorf("%s: %w", remedy.File(path), err)
 	}
+	r.restoreDigits()
 	return r.solution, nil
+}
+
+// restoreDigits undoes the rounding of a spreadsheet that has saved the workbook, by which the scenarios at a limit would fail.
+func (r *reader) restoreDigits() {
+	const rounding = 1e-14 // spreadsheets keep 15 digits
+	for _, choice := range r.solution.Decisions {
+		written := slices.Sorted(slices.Values(r.written.Get(choice.Name)))
+		for i, value := range choice.Values {
+			at, exact := slices.BinarySearch(written, value)
+			for _, near := range written[max(at-1, 0):min(at+1, len(written))] {
+				if !exact && math.Abs(near-value) <= rounding*math.Abs(value) {
+					choice.Values[i] = near
+				}
+			}
+		}
+	}
 }
 
 func holdsJSON(path string) bool {
@@ -67,6 +84,7 @@ func holdsJSON(path string) bool {
 
 type reader struct {
 	solution *study.Solution
+	written  solver.Decisions // as a workbook's record has them
 	header   line
 	seen     map[[2]string]remedy.Place // each decision's elements
 	// decimalComma says that a comma cannot be parting cells, as in a file that a spreadsheet has saved with semicolons.
@@ -86,6 +104,7 @@ func (r *reader) readText(path string) error {
 	if match := delimiterOfHeader.FindStringSubmatch(text); match != nil {
 		cells.Comma = rune(match[1][0])
 	}
+	cells.TrimLeadingSpace = cells.Comma != '\t'
 	r.decimalComma = cells.Comma == ';'
 	for {
 		record, err := cells.Read()
@@ -150,6 +169,7 @@ func (r *reader) takeRecord(text string) {
 	if json.Unmarshal([]byte(text), &old) != nil {
 		return
 	}
+	r.written = old.Decisions
 	s := r.solution
 	s.Problem, s.Training, s.Columns, s.Previous = old.Problem, old.Training, old.Columns, old.Previous
 	s.Calibration, s.Version = old.Calibration, old.Version
@@ -163,6 +183,8 @@ func (r *reader) take(l line) error {
 		if heading == riskHeader {
 			r.header = line{}
 		}
+	case heading == riskHeader && (first == priceHeader || first == recourseHeader):
+		r.header = line{}
 	case isList, first == riskHeader, strings.HasPrefix(first, matrixHeader) && r.startsMatrix(l):
 		r.header = l
 	case heading == riskHeader:

@@ -146,7 +146,7 @@ func (w *workbook) add(b block) {
 			text, isText := cell.(string)
 			switch {
 			case !isText && math.Abs(cell.(float64)) <= math.MaxFloat64:
-				w.check(w.SetCellFloat(name, place, cell.(float64), -1, 64))
+				w.check(w.SetCellDefault(name, place, strconv.FormatFloat(cell.(float64), 'g', -1, 64))) // SetCellFloat keeps only 15 digits
 			case text != "":
 				w.check(w.SetCellStr(name, place, text))
 			}
