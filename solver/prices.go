@@ -2,6 +2,7 @@ package solver
 
 import (
 	"math"
+	"slices"
 )
 
 // setPrices takes what each of the model's constraints would gain the objective, as a minimum, for each unit that its Value could be above 0.
@@ -10,6 +11,13 @@ func (r *Result) setPrices(spec Spec, gains []float64) {
 		return
 	}
 	x := r.X()
+	var whole []bool
+	for _, d := range spec.Decisions {
+		for i := range max(d.Size, 1) {
+			whole = append(whole, d.IsWhole(i))
+		}
+	}
+	isFree := func(j int) bool { return !whole[j] }
 	for i, c := range spec.Constraints {
 		if !c.binds(x, gains[i]) {
 			continue
@@ -17,6 +25,9 @@ func (r *Result) setPrices(spec Spec, gains []float64) {
 		price := -gains[i]
 		if c.AtLeast != spec.Objective.Maximize {
 			price = -price
+		}
+		if c.Variables != nil && !slices.ContainsFunc(c.Variables, isFree) { // nothing in it can move, and the LP's dual is arbitrary
+			price = 0
 		}
 		if r.Prices == nil {
 			r.Prices = map[string]float64{}

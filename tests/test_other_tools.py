@@ -97,15 +97,32 @@ def test_a_model_is_stored_with_its_dataset(package):
         ("plan.mps", "typo.mps", "shop"),
         ("plan.mps", "comma.mps", "the number -4,5"),
         ("plan.mps", "short.mps", "cut short"),
+        ("plan.mps", "names.lp", "write the model as MPS"),
     ],
 )
 def test_a_model_that_does_not_fit_is_refused(package, old, new, words):
     text = problem_on("plan.mps", with_pyomo("plan.mps"))
     Path("typo.mps").write_text(Path("plan.mps").read_text().replace("ship(a) c_l_demand(a)_", "ship(a) shop"))
     Path("comma.mps").write_text(Path("plan.mps").read_text().replace("4.5", "4,5"))
+    Path("names.lp").write_text("minimize\n cost: ship_=1\nsubject to\n demand: ship_=1 >= 1\nend\n")  # as PuLP writes it
     Path("short.mps").write_text(Path("plan.mps").read_text().partition("BOUNDS")[0])
     with pytest.raises(package.Error, match=words):
         package.solve(text.replace(old, new), DEMAND)
+
+
+def test_a_model_keeps_its_small_coefficients(package):
+    Path("small.lp").write_text("minimize\n cost: 1e-10 joules\nsubject to\n demand_a: 1e-10 joules >= 1\nend\n")
+    text = problem_on("small.lp", "demand_*").replace('"d*"', '"da"')
+    assert package.solve(text, DEMAND).objective == pytest.approx(sorted(DEMAND.da)[-5])
+    with pytest.raises(package.Error, match='there are "joules"'):
+        package.solve("constraints = [\"x['heat'] >= 0\"]\n" + text, DEMAND)
+
+
+def test_rows_that_a_writer_has_sorted_get_a_warning(package):
+    rows = "".join(f" demand_d{shop}: x{shop} >= 0\n" for shop in "bac")
+    Path("sorted.lp").write_text(f"minimize\n cost: xa + xb + xc\nsubject to\n{rows}end\n")
+    with pytest.warns(package.Warning, match="demand_db gets the element da"):
+        package.solve(problem_on("sorted.lp", "demand_*"), DEMAND)
 
 
 def read_back(path):
@@ -146,6 +163,28 @@ def test_an_export_shrinks_a_large_m_and_takes_recourse_from_a_model(package):
     assert package.solve(waiting, DEMAND).objective == pytest.approx(expected) == read_back("r.mps").getObjectiveValue()
 
 
+WEIGHTS = 1 + np.arange(len(DEMAND)) % 3
+UPPER = DEMAND.da > 20
+
+
+@pytest.mark.parametrize(
+    ("top", "hold", "more", "expected"),
+    [
+        ("", "1e-10*x >= 1e-10*da", "", sorted(DEMAND.da)[-5]),
+        ("", "1e16*x >= 1e16*da", "", sorted(DEMAND.da)[-5]),
+        ("", f"x >= log(da - {min(DEMAND.da) + 0.005})", "", np.log(sorted(DEMAND.da)[-4] - min(DEMAND.da) - 0.005)),
+        ('weights = "w"', "x >= da", "", np.sort(np.repeat(DEMAND.da, WEIGHTS))[-1 - WEIGHTS.sum() // 10]),
+        ("", "x >= da", 'by = "da > 20"', sorted(DEMAND.da)[-1 - UPPER.sum() // 10]),
+        ('constraints = ["cvar(da - x, 0.9) <= 0"]', "x >= 0*da", "", np.mean(sorted(DEMAND.da)[-4:])),
+    ],
+    ids=["small", "large", "undefined", "weights", "groups", "cvar"],
+)
+def test_an_export_has_a_known_optimum(package, top, hold, more, expected):
+    text = f'minimize = "x"\n{top}\ndecisions.x = {{ min = 0 }}\nrandom.da = {{ column = "da" }}\n[[chance]]\nrisk = 0.1\nhold = ["{hold}"]\n{more}'
+    package.export(text, DEMAND.assign(w=WEIGHTS)).save("p.mps")
+    assert read_back("p.mps").getObjectiveValue() == pytest.approx(expected, rel=1e-5)
+
+
 def test_what_cannot_be_exported_is_refused(package):
     text = 'minimize = "x"\n[decisions]\nx = { min = 0 }\n[random]\nd = { columns = "d*" }\n[[chance]]\nrisk = 0.1\nhold = ["x >= d",\n "sqrt(x) >= d"]'
     with pytest.raises(package.Error, match="linear") as refusal:
@@ -184,6 +223,16 @@ def test_prices_agree_with_finite_differences(package, goal, more, rest, hold, t
     for name, value, constraint in [("most", 70, "x[0] + x[1] <= most"), ("least", 9, "x[2] >= least"), ("gap", 4, "x[0] - x[3] == gap")]:
         low, high = (package.solve(text, DEMAND, set={name: value + step}).objective for step in (-0.01, 0.01))
         assert prices[constraint] == pytest.approx((high - low) / 0.02, rel=tolerance)
+
+
+def test_a_constraint_on_whole_decisions_has_the_price_0(package):
+    text = """minimize = "ship[0] + 2*ship[1] + 3*ship[2] + 5*trucks"
+    constraints = ["ship <= 20*open", "sum(open) <= 2*trucks"]
+    decisions = { ship = { size = 3, min = 0 }, open = { size = 3, binary = true }, trucks = { integer = true, min = 0 }, r = { sees = "da" } }
+    random.da = { column = "da" }
+    chance = [{ risk = 0.1, hold = ["sum(ship) >= r", "r >= da"] }]"""
+    prices = package.solve(text, DEMAND).prices
+    assert (prices["sum(open) <= 2*trucks"], prices["ship <= 20*open [0]"]) == (0, pytest.approx(-1))
 
 
 SHEET = """minimize = "sum(cost*ship[0]) + 2*sum(ship[1]) + sum(spare) + level"
@@ -228,6 +277,19 @@ def test_an_edited_workbook_is_validated(keyed):
         keyed.validate(SHEET, "answer.xlsx", DEMAND)
 
 
+def test_a_workbook_that_was_saved_with_15_digits_fails_in_the_same_rows(keyed):
+    thirds = DEMAND / 3
+    answer = keyed.solve(SHEET, thirds, out="answer.xlsx")
+    book = openpyxl.load_workbook("answer.xlsx")
+    cells = [cell for row in book["ship"]["B2:D3"] for cell in row]
+    assert [cell.value for cell in cells] == list(answer.decisions["ship"].to_numpy().flat)
+    for cell in cells:
+        cell.value = float(f"{cell.value * (1 - 4e-15):.15g}")
+    book.save("answer.xlsx")
+    same = keyed.validate(SHEET, "answer.xlsx", thirds)
+    assert (same.objective, same.chance[0].failures) == (answer.objective, answer.chance[0].failures)
+
+
 def test_a_csv_answer_survives_sorting_and_a_spreadsheets_habits(keyed):
     answer = keyed.solve(SHEET, DEMAND, out="answer.csv")
     rows = list(csv.reader(Path("answer.csv").read_text("utf-8-sig").splitlines()))
@@ -235,8 +297,15 @@ def test_a_csv_answer_survives_sorting_and_a_spreadsheets_habits(keyed):
     rows[-2:] = rows[:-3:-1]
     with open("edited.csv", "w", encoding="utf-8", newline="") as file:
         csv.writer(file, delimiter=";").writerows([cell.replace(".", ",") for cell in row] for row in rows)
-    for path in ("answer.csv", "edited.csv"):
+    Path("typed.csv").write_text("".join(", ".join(f'"{cell}"' for cell in row) + "\n" for row in rows if any(row)), "utf-8")
+    for path in ("answer.csv", "edited.csv", "typed.csv"):
         assert keyed.validate(SHEET, path, DEMAND).objective == answer.objective
+    Path("seven.csv").write_text(Path("answer.csv").read_text("utf-8").replace("007", "7"), "utf-8")
+    with pytest.raises(keyed.Error, match='North, 007", and has one for "CZ, North, 7"'):
+        keyed.validate(SHEET, "seven.csv", DEMAND)
+    Path("twice.csv").write_text(Path("answer.csv").read_text("utf-8").replace("spare,007", "spare,'=1+1"), "utf-8")
+    with pytest.raises(keyed.Error, match=r"gives spare =1\+1 again"):
+        keyed.validate(SHEET, "twice.csv", DEMAND)
     Path("short.csv").write_text("".join(line for line in Path("answer.csv").read_text("utf-8").splitlines(True) if not line.startswith("spare,007")), "utf-8")
     with pytest.raises(keyed.Error, match='no value of spare for "007"'):
         keyed.validate(SHEET, "short.csv", DEMAND)

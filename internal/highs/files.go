@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -30,6 +31,9 @@ const (
 	continuousColumn, wholeColumn = 0, 1
 )
 
+// leastCoefficient is the least that the engine can be made to keep. By default it drops those of up to 1e-9.
+const leastCoefficient = 1e-12
+
 // inScratch lends an instance, and a path with the ending by which the engine tells the format.
 func (l *Library) inScratch(ending string, use func(in *instance, path string) error) error {
 	dir, err := os.MkdirTemp("", "chancery-")
@@ -39,6 +43,7 @@ func (l *Library) inScratch(ending string, use func(in *instance, path string) e
 	defer os.RemoveAll(dir)
 	in := l.newUninterrupted()
 	defer in.close()
+	in.api.SetDoubleOptionValue(in.handle, "small_matrix_value", leastCoefficient)
 	return use(in, filepath.Join(dir, "model"+ending))
 }
 
@@ -70,8 +75,11 @@ func (l *Library) Read(text, ending string) (m *Model, err error) {
 		if complaint := complaintIn(string(said), path); complaint != "" {
 			return errors.New("the LP engine says: " + complaint)
 		}
+		if status == statusError && ending == ".lp" {
+			return errors.New("the LP engine cannot read it as LP: if a name has a character such as = < > + - : or a bracket, write the model as MPS")
+		}
 		if status == statusError {
-			return fmt.Errorf("the LP engine cannot read it as %s", strings.ToUpper(ending[1:]))
+			return errors.New("the LP engine cannot read it as MPS")
 		}
 		m, err = in.model(len(text))
 		return err
@@ -175,8 +183,12 @@ func (in *instance) send(m *Model) {
 	}
 	lower, upper = nil, nil
 	for _, r := range m.Rows {
-		lower, upper, starts = append(lower, r.Lower), append(upper, r.Upper), append(starts, int32(len(index)))
-		index, values = append(index, r.Index...), append(values, r.Values...)
+		factor := readableFactor(r.Values)
+		lower, upper, starts = append(lower, factor*r.Lower), append(upper, factor*r.Upper), append(starts, int32(len(index)))
+		index = append(index, r.Index...)
+		for _, value := range r.Values {
+			values = append(values, factor*value)
+		}
 	}
 	in.check(api.AddRows(h, int32(len(starts)), lower, upper, int32(len(index)), starts, index, values))
 	in.check(api.ChangeObjectiveOffset(h, m.Offset))
@@ -190,6 +202,22 @@ func (in *instance) send(m *Model) {
 	for i, name := range m.RowNames {
 		in.check(api.PassRowName(h, int32(i), portableName(name, taken)))
 	}
+}
+
+// readableFactor is 1, unless all of a row's coefficients are so small or so large that a solver's absolute tolerances
+// would misjudge it. It is then the power of ten that brings the nearest of them to 1.
+func readableFactor(coefficients []float64) float64 {
+	const small, large = 1e-3, 1e6
+	least, most := math.Inf(1), 0.0
+	for _, value := range coefficients {
+		if value != 0 {
+			least, most = min(least, math.Abs(value)), max(most, math.Abs(value))
+		}
+	}
+	if most == 0 || most >= small && least <= large {
+		return 1
+	}
+	return math.Pow10(-int(math.Floor(math.Log10(min(max(least, 1), most)))))
 }
 
 // Named returns the programme for a file. The costs of a maximisation turn back.

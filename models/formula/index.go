@@ -137,7 +137,7 @@ func (t *tracer) place(at position, index value, size int, along *axis) int {
 func (a *axis) find(at position, key string) int {
 	row, ok := a.place[key]
 	if !ok {
-		at.outside("%q is not a key of %s%s", key, a.name, suggest.Hint(key, a.labels))
+		at.outside("%q is not a key of %s%s", key, a.name, suggest.OrList(key, a.labels))
 	}
 	return row
 }

@@ -14,30 +14,32 @@ import (
 // WriteOut returns the accepted problem as one MILP of all scenarios. Where the bounds alone leave some M large or
 // infinite, it solves first: no point that is worse than that answer need be allowed for.
 func (m *Method) WriteOut(e *eval.Evaluator) (*highs.Model, error) {
-	s, err := newSample(e, e.All)
+	original := e.Problem
+	defer func() { e.Problem = original }()
+	f, s, err := m.formAndSample(e)
 	if err == nil {
-		err = checkForm(m.form, s)
+		err = checkForm(f, s)
 	}
 	if err != nil {
 		return nil, err
 	}
-	large, err := findLargeM(m.form, s)
+	large, err := findLargeM(f, s)
 	if err != nil {
 		return nil, err
 	}
 	if large == nil {
-		if model, err := m.writeOut(m.form, s, math.Inf(1)); !errors.Is(err, errNoBox) {
+		if model, err := m.writeOut(f, s, math.Inf(1)); !errors.Is(err, errNoBox) {
 			return model, err
 		}
 	}
 	best, cutoff := incumbent.New(e), math.Inf(1)
-	if _, err := m.searchSample(m.form, s, best); err != nil {
+	if _, err := m.searchSample(f, s, best); err != nil {
 		return nil, err
 	}
 	if best.Best != nil && best.Best.Feasible() {
 		cutoff = e.Problem.Sign * best.Best.Objective
 	}
-	f, err := newForm(e.Problem)
+	f, err = newForm(e.Problem)
 	if large != nil {
 		for i, need := range large.needs(best) {
 			large.switches[i].limit = max(need, large.switches[i].size)

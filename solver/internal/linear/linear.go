@@ -132,14 +132,13 @@ func (o *outcome) effort(nodes int) highs.Effort {
 
 // Search starts from the incumbent's point too, if it has one. If it is cut short, it leaves what it has found with the error.
 func (m *Method) Search(e *eval.Evaluator, best *incumbent.Incumbent) (incumbent.Ending, error) {
-	s, err := newSample(e, e.All)
-	if cause, is := errors.AsType[notFinite](err); is {
-		return m.searchFailingUndefined(e, best, cause)
-	}
+	original := e.Problem
+	defer func() { e.Problem = original }()
+	f, s, err := m.formAndSample(e)
 	if err != nil {
 		return incumbent.Ending{}, err
 	}
-	return m.searchSample(m.form, s, best)
+	return m.searchSample(f, s, best)
 }
 
 func (m *Method) searchSample(f *form, s *sample, best *incumbent.Incumbent) (incumbent.Ending, error) {

@@ -108,7 +108,7 @@ func (f *form) addMaxima(lp *highs.Program, rewarded []bool) error {
 		for i, piece := range m.pieces {
 			g, most := piece.groups[0], own.most-ranges[i].least
 			if most-most != 0 {
-				return Unsuited("a max, min or abs makes it non-convex, and the decisions in it lack a min or a max")
+				return Unsuited(`a max, min, abs or "or" makes it non-convex, and the decisions in it lack a min or a max`)
 			}
 			chosen := lp.AddColumn(highs.Column{Upper: 1, Integer: true})
 			g.Lower, g.Upper = -g.constant-most, math.Inf(1)

@@ -1,13 +1,13 @@
 package linear
 
 import (
+	"errors"
 	"math"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/scenario"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/solver/internal/eval"
-	"github.com/chancery-opt/chancery/solver/internal/incumbent"
 	"github.com/chancery-opt/chancery/solver/internal/problem"
 )
 
@@ -17,26 +17,28 @@ type notFinite struct{ factors []bool }
 func (n notFinite) Error() string { return n.Unwrap().Error() }
 func (notFinite) Unwrap() error   { return Unsuited("a coefficient is not finite in some scenario") }
 
-// searchFailingUndefined searches a form in which a condition simply fails where its data leave it undefined, as log(-1) does.
-func (m *Method) searchFailingUndefined(e *eval.Evaluator, best *incumbent.Incumbent, cause notFinite) (incumbent.Ending, error) {
+// formAndSample returns a form in which a condition simply fails where its data leave it undefined, as log(-1) does.
+// It may replace e's problem, which the caller puts back.
+func (m *Method) formAndSample(e *eval.Evaluator) (*form, *sample, error) {
+	s, err := newSample(e, e.All)
+	cause, isUndefined := errors.AsType[notFinite](err)
+	if !isUndefined {
+		return m.form, s, err
+	}
 	original := e.Problem
 	parts, elsewhere := dependents(original.Linear, cause.factors)
 	if elsewhere {
-		return incumbent.Ending{}, cause
+		return nil, nil, cause
 	}
-	defer func() { e.Problem = original }()
 	e.Problem = original.Clone()
 	e.Problem.Linear = failingUndefined(original, parts)
 	f, err := newForm(e.Problem)
 	if err != nil {
-		return incumbent.Ending{}, err
+		return nil, nil, err
 	}
 	f.sometimesUndefined = parts
-	s, err := newSample(e, e.All)
-	if err != nil {
-		return incumbent.Ending{}, err
-	}
-	return m.searchSample(f, s, best)
+	s, err = newSample(e, e.All)
+	return f, s, err
 }
 
 // dependents lists the parts that use any of the marked factors. It also reports whether the objective or a constraint does.
