@@ -26,7 +26,7 @@ import (
 var (
 	features = []string{
 		"weights", "importance", "drawn", "overlap", "resampled", "measures", "whole", "each", "folds", "confidence", "shards", "resuming", "limit",
-		"calibrate", "exhaustive", "groups", "previous", "by", "recourse", "rule", "periods",
+		"calibrate", "exhaustive", "groups", "previous", "by", "recourse", "rule", "periods", "model",
 	}
 	kinds = []string{"size", "frontier", "minibatch", "gap", "sweep", "stress", "backtest", "review"}
 )
@@ -168,6 +168,16 @@ func coinOf(windows bool) string {
 	return "g"
 }
 
+// textCoin says that the groups go by words in the file. Prepared or sampled rows have only numbers.
+func (p pair) textCoin() bool {
+	return p.has("groups") && p.onData() && !p.has("periods", "overlap", "resampled")
+}
+
+// model has x and the needs as an LP file would.
+func (p pair) model() string {
+	return "minimize\n cost: xa + xb\nsubject to\n need_a: xa >= 0\n need_b: xb >= 0\nbounds\n xa <= 100\n xb <= 100\n" + p.when("whole", "general\n xa xb\n") + "end\n"
+}
+
 // problem reads the first element of each need if the rows are windows. Its z rises by 1 in each period, at no cost.
 func (p pair) problem(windows bool) string {
 	a, b, size := "a", "b", ""
@@ -175,15 +185,28 @@ func (p pair) problem(windows bool) string {
 		a, b, size = "a[0]", "b[0]", "size = 2, "
 	}
 	coin := ""
-	if p.has("groups", "by") {
+	if p.has("groups", "by") && !p.textCoin() {
 		coin = fmt.Sprintf("random.g = { %sdraw = 'bernoulli(0.5)' }", size)
 	}
 	supply := "x"
 	if p.has("recourse") {
 		supply = "used"
 	}
+	objective := "minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + p.when("previous", " + z - previous(z) - 1") + p.when("rule", " + abs(r - 2*"+a+")") + "'"
+	decision := "decisions.x = { size = 2, min = 0, max = 100" + p.when("whole", ", integer = true") + " }"
+	conditions := fmt.Sprintf("hold = ['%s[0] >= %s', '%[1]s[1] >= %[3]s']", supply, a, b)
+	if p.has("model") {
+		decision = "model.file = 'm.lp'"
+		if !p.has("measures", "previous", "rule") {
+			objective = ""
+		}
+		if !p.has("recourse") {
+			decision += fmt.Sprintf("\nmodel.limits = { 'need_*' = '[%s, %s]' }", a, b)
+			conditions = "rows = ['need_*']"
+		}
+	}
 	return strings.Join([]string{
-		"minimize = 'sum(x)" + p.when("measures", " + y + cvar("+a+", 0.9)") + p.when("previous", " + z - previous(z) - 1") + p.when("rule", " + abs(r - 2*"+a+")") + "'",
+		objective,
 		"constraints = [" + p.when("recourse", "'used <= x', ") + p.when("measures", "'mean(max("+b+" - y, 0)) <= 0.1', ") + p.when("previous", "'z >= previous(z) + 1'") + "]",
 		p.when("measures", "decisions.y = { min = 0, max = 100 }"),
 		p.when("previous", "decisions.z = { min = 0, max = 100, start = 1 }"),
@@ -192,10 +215,10 @@ func (p pair) problem(windows bool) string {
 		p.when("rule", "decisions.r = { sees = '"+a+"' }"),
 		p.when("weights", "weights = 'w'"),
 		"constants.k = 1",
-		"decisions.x = { size = 2, min = 0, max = 100" + p.when("whole", ", integer = true") + " }",
+		decision,
 		fmt.Sprintf("random.a = { %sdraw = 'normal(%v, 1)' }", size, p.meanOfA()),
 		fmt.Sprintf("random.b = { %sdraw = 'normal(20, 2*k)' }", size),
-		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\nhold = ['%s[0] >= %s', '%[2]s[1] >= %[4]s']", p.risk(), supply, a, b),
+		fmt.Sprintf("[[chance]]\nname = 'covered'\nrisk = %v\n%s", p.risk(), conditions),
 		p.when("each", "each = true"),
 		p.when("groups", "by = '"+coinOf(windows)+"'"),
 	}, "\n")
@@ -216,10 +239,14 @@ func (p pair) scenarios() (flags string, ok bool) {
 	} else {
 		random := rand.New(rand.NewPCG(5, 8))
 		coin := rand.New(rand.NewPCG(3, 1))
+		sides := []string{"0", "1"}
+		if p.textCoin() {
+			sides = []string{"heads", "tails"}
+		}
 		rows := []string{"a,b,w,g"}
 		for range pairRows {
 			a := p.meanOfA() + random.NormFloat64()
-			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a), ",", coin.IntN(2)))
+			rows = append(rows, fmt.Sprint(a, ",", 20+2*random.NormFloat64(), ",", math.Exp(10.5-a), ",", sides[coin.IntN(2)]))
 		}
 		if p.has("periods") {
 			rows = twiceADay(rows)
@@ -299,6 +326,7 @@ func (p pair) refused(line string) bool {
 }
 
 func (p pair) try() {
+	p.write("m.lp", p.model())
 	p.write("p.toml", p.problem(p.has("overlap")))
 	held := "[12, 23]"
 	if p.has("importance") {
