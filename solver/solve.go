@@ -120,7 +120,7 @@ func (s *session) solve(ctx context.Context, model Model, t *reduce.Task, settin
 }
 
 func (s *session) solveOnce(ctx context.Context, model Model, t *reduce.Task, settings Settings) (*Result, error) {
-	t.Memory = nil
+	t.Memory, t.AsWritten = nil, settings.Method.descends()
 	if settings.Warm != nil && settings.Start == nil {
 		t.Memory = settings.Warm.memory
 	}

@@ -251,3 +251,49 @@ func TestPublicSMPSProblemsGiveTheirOptima(t *testing.T) {
 	u.near(one, "objective", 15498700, 2e5)
 	u.same(u.json(0, "solve --data again.arrow --threads 3", testkit.Shared(t, "smps/storm.cor"))["decisions"], one["decisions"])
 }
+
+func TestASlopeIsFoundOnValuesFarFromZero(t *testing.T) {
+	const laws = `
+constants.far = 1e6
+random.pressure = "normal(mean=far, sd=1)"
+random.noise = "normal(mean=0, sd=0.1)"
+`
+	const covered = `[[chance]]
+risk = 0.05
+hold = ["q >= pressure - far + noise"]`
+	const rule = `decisions.q = { sees = "pressure" }`
+	const byHand = `decisions = { b = {}, a = {} }
+steps = "q := a + b*pressure"`
+	u := newUser(t)
+	for _, c := range []struct {
+		problem string
+		want    float64 // with a slope of 0 each is over 1
+	}{
+		{`minimize = "(q - pressure + far - noise)^2"` + laws + rule, 0.01},
+		{`minimize = "(q - pressure + far - noise)^2"` + laws + byHand, 0.01},
+		{`minimize = "sd(q - pressure - noise) + mean((q - pressure + far)^2)"` + laws + rule, 0.1},
+		{`minimize = "q + (q - pressure + far)^2"` + laws + rule + "\n" + covered, 0.1645 + 0.1645*0.1645},
+		{`minimize = "q + (q - pressure + far)^2"` + laws + byHand + "\n" + covered, 0.1645 + 0.1645*0.1645},
+		{`minimize = "q + (q - pressure + far)^2"` + laws + `decisions.q = { min = -50, max = 50, sees = "pressure" }` + "\n" + covered, 0.1645 + 0.1645*0.1645},
+	} {
+		u.write("p.toml", c.problem)
+		solved := u.json(0, "run p.toml -n 5000 --fresh 200000")
+		u.same(solved["status"], "solved")
+		u.near(solved["validation"].(object), "objective", c.want, 0.1*c.want)
+	}
+}
+
+func TestARecourseMayLookUpByScenarioAndWeighACVaR(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("p.toml", `maximize = "0.5*3*sell - stock - 0.5*(level + max(-3*sell - level, 0)/0.25)"
+constraints = ["sell <= stock", "sell <= demand[k]"]
+constants.demand = [10, 20, 30, 40]
+decisions = { stock = { min = 0 }, level = {}, sell = { min = 0, recourse = true } }
+random.k = { column = "k" }`)
+	u.write("k.csv", "k\n0\n1\n2\n3\n")
+	u.near(u.json(0, "solve p.toml --data k.csv"), "objective", 0.5*3*17.5-20+0.5*30, 1e-9)
+	u.write("k.csv", "k\n0\n1\n7\n3\n")
+	_, log := u.run(1, "solve p.toml --data k.csv")
+	u.contains(log, "p.toml:2", "the index is 7 in row 3")
+}

@@ -131,7 +131,7 @@ func (c *compilation) newSurvey() *survey {
 		return nil
 	}
 	outputs := c.groupKeys()
-	lookups, strays := c.strayLookups(slices.Concat(slices.Concat(c.parts...), c.measured(), outputs, []expr.ID{c.objective}))
+	lookups, strays := c.strayLookups(slices.Concat(slices.Concat(c.parts...), c.measured(), c.stagedRoots(), outputs, []expr.ID{c.objective}))
 	for _, l := range lookups {
 		outputs = append(outputs, l.index)
 	}

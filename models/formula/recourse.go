@@ -147,7 +147,8 @@ func (c *compilation) absorbMeasures() {
 	c.inObjective = nil
 }
 
-const onlyMeans = "with recourse, the objective is a mean, or a cvar to minimise: write one of those, or use a decision rule (sees) in place of the recourse"
+const onlyMeans = "with recourse, the objective is a mean, or a cvar to minimise. To weigh a mean against the cvar of a loss, add a decision level, " +
+	"and write level + max(loss - level, 0)/0.05 for cvar(loss, 0.95). For other measures, use a decision rule (sees) in place of the recourse"
 
 func (c *compilation) checkStagedObjective() {
 	o := c.spec.Objective

@@ -38,6 +38,8 @@ type Task struct {
 	CheckOnly bool
 	// Brief asks for the usual effort, although there is a time limit to spend.
 	Brief bool
+	// AsWritten asks that the variables stay the model's own, as the steps of the paper's methods depend on them.
+	AsWritten bool
 	// Aside marks a task with another objective, whose steps stay out of the history.
 	Aside bool
 }
@@ -72,7 +74,7 @@ type step interface {
 }
 
 // chain has the rewrites, the outermost first.
-var chain = []rewrite{acceptGroups, acceptPools, acceptMeasures, acceptProbability, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans}
+var chain = []rewrite{acceptGroups, acceptPools, acceptMeasures, acceptProbability, acceptWeights, acceptTails, acceptRepeats, acceptSmoothing, acceptMeans, acceptCentring}
 
 // A Loop runs all stages of a solve. It may be given several tasks in turn, if they have the same rows.
 type Loop struct {
