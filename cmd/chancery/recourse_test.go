@@ -228,6 +228,9 @@ func TestARuleCannotSeeTheFutureByMistake(t *testing.T) {
 	u.write("p.toml", strings.Replace(reservoir, "inflow[0:i]", "release[0:i]", 1))
 	_, log := u.run(1, "run p.toml")
 	u.contains(log, "p.toml:2", "is a decision")
+	u.write("p.toml", "steps = 'total := sum(inflow)'\n"+strings.Replace(reservoir, "inflow[0:i]", "total", 1))
+	_, log = u.run(1, "run p.toml")
+	u.contains(log, "p.toml:3", "is a variable of steps")
 }
 
 func TestPublicSMPSProblemsGiveTheirOptima(t *testing.T) {
@@ -296,4 +299,21 @@ random.k = { column = "k" }`)
 	u.write("k.csv", "k\n0\n1\n7\n3\n")
 	_, log := u.run(1, "solve p.toml --data k.csv")
 	u.contains(log, "p.toml:2", "the index is 7 in row 3")
+}
+
+func TestWholeRecourseEndsOnThousandsOfScenarios(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	demands := u.demands(2500)
+	u.write("p.toml", `minimize = "3*stock + 40*opened + bought"
+constraints = ["stock + bought >= demand", "bought <= 300*opened"]
+decisions = { stock = { min = 0 }, bought = { min = 0, recourse = true }, opened = { binary = true, recourse = true } }
+random.demand = { column = "demand" }`)
+	best := 40.0 // no stock pays for itself
+	for _, demand := range demands {
+		best += demand / float64(len(demands))
+	}
+	solved := u.json(0, "solve p.toml --data demands.csv")
+	u.near(solved, "objective", best, 1e-6)
+	u.same(solved["bound"].(float64) <= best, true)
 }

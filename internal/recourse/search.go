@@ -229,10 +229,13 @@ func (s *search) findAnyStart(ctx context.Context) ([]float64, error) {
 	return s.decisionsOf(found.X, false), nil
 }
 
+// isThorough reports whether the caller has replaced the usual limits on the effort.
+func (s *search) isThorough() bool { return s.settings.Gap > 0 || s.settings.TimeLimit > 0 }
+
 // effort is for a MILP of many scenarios. Its nodes are counted, so that a rerun gives the same answer.
 func (s *search) effort(size int) *highs.Effort {
 	const work, leastNodes, mostNodes = 20_000_000, 50, 5000 // work is in coefficients times nodes
-	if s.settings.Gap > 0 || s.settings.TimeLimit > 0 {
+	if s.isThorough() {
 		return &highs.Effort{Gap: s.gap}
 	}
 	return &highs.Effort{Gap: s.gap, Nodes: min(max(work/max(size, 1), leastNodes), mostNodes)}

@@ -8,6 +8,10 @@ import (
 	"github.com/chancery-opt/chancery/internal/highs"
 )
 
+// The engine's work before its first node grows with about the square of the scenarios, and no count of nodes limits it.
+// Its heuristics take minutes on more than many, and the rest does on more than the most.
+const manyInMILP, mostInMILP = 500, 2000
+
 // makeWhole goes on from the descent that took the recourse for continuous.
 func (s *search) makeWhole(ctx context.Context, d *descent) error {
 	isBinary := func(v variable) bool { return v.whole && v.lower >= 0 && v.upper <= 1 }
@@ -17,10 +21,12 @@ func (s *search) makeWhole(ctx context.Context, d *descent) error {
 			return err
 		}
 	}
-	if s.len()*s.plain.size > largestLP {
+	if s.len()*s.plain.size > largestLP || s.len() > mostInMILP && !s.isThorough() {
 		return s.solveOnPart(ctx)
 	}
-	found, program, err := s.solveExtensive(ctx, s.effort(s.len()*s.plain.size))
+	effort := s.effort(s.len() * s.plain.size)
+	effort.Light = s.len() > manyInMILP && !s.isThorough()
+	found, program, err := s.solveExtensive(ctx, effort)
 	if err != nil {
 		return err
 	}
@@ -63,7 +69,11 @@ func (s *search) enumerate(ctx context.Context, d *descent) error {
 // solveOnPart takes as many scenarios as a MILP can, and adds those that its answer leaves without a recourse.
 func (s *search) solveOnPart(ctx context.Context) error {
 	const mostRounds, room = 30, 8
-	places := s.spread(max(largestLP/room/s.plain.size, 1))
+	size := max(largestLP/room/s.plain.size, 1)
+	if !s.isThorough() {
+		size = min(size, manyInMILP)
+	}
+	places := s.spread(size)
 	for range mostRounds {
 		part := s.part(places)
 		found, _, err := part.solveExtensive(ctx, s.effort(largestLP))

@@ -179,7 +179,7 @@ func (c *compilation) newTracer(random func(*variable, position) value) *tracer 
 		case c.declared[name] != nil && random != nil:
 			at.fail("a random variable cannot depend on the decision %q: draw it in standard form, and put %[1]s in the formula that uses it", name)
 		case c.declared[name] != nil:
-			at.fail("%q is not a constant, and only constants can be used here", name)
+			at.fail("%q is not a constant, and only constants can be used here: a limit that depends on it belongs in constraints or in a [[chance]]", name)
 		}
 		return value{}, false
 	}}

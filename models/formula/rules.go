@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 
 	"github.com/chancery-opt/chancery/internal/vec"
@@ -160,7 +161,11 @@ func (c *compilation) traceSight(e *entry, n *term, own value, i int) (v value, 
 		if c.root.get("decisions").get(name) != nil {
 			at.fail("a rule sees random values, and %q is a decision", name)
 		}
-		return inner(name, at)
+		v, known := inner(name, at)
+		if !known && c.stepsDeclare(name) {
+			at.fail("a rule sees random values, and %q is a variable of steps: write its formula here, or under [random]", name)
+		}
+		return v, known
 	}
 	defer func() {
 		if cause := recover(); cause != nil && cause != errBeforeStart {
@@ -168,6 +173,12 @@ func (c *compilation) traceSight(e *entry, n *term, own value, i int) (v value, 
 		}
 	}()
 	return t.numeric(n.at, t.eval(n)), true
+}
+
+// stepsDeclare goes by the text, since the steps are traced after the rules that they use.
+func (c *compilation) stepsDeclare(name string) bool {
+	steps := c.root.get("steps")
+	return steps != nil && regexp.MustCompile(`\b`+regexp.QuoteMeta(name)+`\s*:=`).MatchString(steps.string())
 }
 
 // errBeforeStart ends the tracing of a sight that picks nothing.

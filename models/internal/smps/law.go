@@ -98,7 +98,23 @@ func (c *core) readLaw(lines []line) *law {
 	for _, s := range r.sources {
 		r.addUp(s)
 	}
+	r.warnOfRandomFirstStage()
 	return &r.law
+}
+
+// warnOfRandomFirstStage names a random row to which nothing can react, as that is mostly a slip in the time file.
+func (r *lawReader) warnOfRandomFirstStage() {
+	reacts := map[int]bool{r.objective: true}
+	for _, at := range slices.Concat(r.order, r.places) {
+		if at.column != rightSide && r.columns[at.column].second {
+			reacts[at.row] = true
+		}
+	}
+	found := slices.IndexFunc(r.places, func(at place) bool { return !reacts[at.row] })
+	if found >= 0 {
+		r.warnings = append(r.warnings, fmt.Sprintf("%s is random, but its row has no column of the second stage, so the first stage must meet it in every scenario: "+
+			"if that is not meant, check the time file", r.describe(r.places[found])))
+	}
 }
 
 // isEntry tells a column that is named BL or SC from the start of a block or a scenario.

@@ -117,6 +117,18 @@ func TestMistakesAreNamedWithTheirPlace(t *testing.T) {
 	}
 }
 
+func TestARandomRowOfTheFirstStageIsNamed(t *testing.T) {
+	for row, warnings := range map[string]int{"WANT": 0, "BUDGET": 1} {
+		m, err := edited("RIGHT WANT", "RIGHT "+row)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := m.Spec().Warnings; len(got) != warnings || warnings > 0 && !strings.Contains(got[0], "RHS:BUDGET") {
+			t.Errorf("a random %s warns %q", row, got)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add(testCore, testTime, testStoch)
 	f.Add(strings.Replace(testCore, "BOUNDS", "RANGES\n R WANT 2\nBOUNDS\n UP B SELL 9\n BV B STOCK\n MI SELL", 1),
