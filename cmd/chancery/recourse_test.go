@@ -317,3 +317,35 @@ random.demand = { column = "demand" }`)
 	u.near(solved, "objective", best, 1e-6)
 	u.same(solved["bound"].(float64) <= best, true)
 }
+
+func TestAScenarioThatCanBeServedIsServedAndACVaRHasItsSureCost(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	const problem = `minimize = "stock + 5*sent + short"
+constraints = ["sent <= stock", "sent + short >= demand"]
+decisions = { stock = { min = 0 }, sent = { min = 0, recourse = true }, short = { min = 0, recourse = true } }
+random.demand = { column = "demand" }
+`
+	u.write("d.csv", "demand\n10\n20\n30\n40\n")
+	u.write("given.json", `{"decisions": {"stock": 30}}`)
+	u.write("p.toml", problem+"[[chance]]\nrisk = 0.25\nhold = ['short <= 0']")
+	u.near(u.json(0, "validate p.toml --solution given.json --data d.csv"), "objective", 30+(5*(10+20+30)+40)/4.0, 1e-9)
+
+	u.write("p.toml", strings.Replace(problem, "5*sent + short", "cvar(3*short, 0.5)", 1))
+	u.near(u.json(0, "solve p.toml --data d.csv"), "objective", 40, 1e-9)
+}
+
+func TestACentredRuleStaysLinear(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("p.toml", `minimize = "q"
+decisions.q = { sees = "pressure" }
+random.pressure = { column = "p" }
+[[chance]]
+risk = 0.01
+hold = ["q >= abs(pressure - 100002)"]`)
+	u.write("p.csv", "p\n100001\n100002\n100003\n100004\n100005\n")
+	solved := u.json(0, "solve p.toml --data p.csv --method linear")
+	u.near(solved, "objective", 2, 1e-6) // the line from 1 to 3
+	u.near(solved, "bound", 2, 1e-6)
+}

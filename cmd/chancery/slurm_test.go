@@ -33,6 +33,10 @@ func TestSlurmGivesTheOneMachineResult(t *testing.T) {
 	for _, line := range []string{"validate gas --solution s.json -n 50000", "study frontier gas --risks 0.12345678,0.2 --replications 3 -n 500 --fresh 999"} {
 		u.same(u.json(0, line+" --slurm --shards 2 --out cluster-"+line[:5]), u.json(0, line))
 	}
+	u.example("capacity")
+	u.run(0, "run capacity.toml -n 200 --fresh 200 -o plants")
+	recourse := "validate capacity.toml --solution plants/solution.json -n 9000"
+	u.same(u.json(0, recourse+" --slurm --shards 2 --out cluster-recourse"), u.json(0, recourse))
 	_, log := u.run(1, "sample gas -n 9 -o d --slurm --sbatch=--partition=nowhere")
 	u.contains(log, "sbatch refused", "partition")
 }
