@@ -123,6 +123,18 @@ def test_rows_that_a_writer_has_sorted_get_a_warning(package):
     Path("sorted.lp").write_text(f"minimize\n cost: xa + xb + xc\nsubject to\n{rows}end\n")
     with pytest.warns(package.Warning, match="demand_db gets the element da"):
         package.solve(problem_on("sorted.lp", "demand_*"), DEMAND)
+    Path("sorted.lp").write_text(Path("sorted.lp").read_text().replace("_db", "_1").replace("_da", "_10").replace("_dc", "_2"))
+    with pytest.warns(package.Warning, match="demand_10 gets the element db"):
+        package.solve(problem_on("sorted.lp", "demand_*"), DEMAND)
+
+
+def test_both_ends_of_a_range_hold(package):
+    Path("band.mps").write_text(
+        "NAME\nROWS\n N cost\n G demand\n G band\nCOLUMNS\n a cost 1 demand 1\n b band 1\nRHS\n rhs band 2\nRANGES\n r band 5\nENDATA\n"
+    )
+    text = problem_on("band.mps", "demand").replace('"d*"', '"da"')
+    ends = [package.solve(f"minimize = \"x['a'] {sign} x['b']\"\n{text}", DEMAND).decisions["x"]["b"] for sign in "+-"]
+    assert ends == pytest.approx([2, 7])
 
 
 def read_back(path):
@@ -277,6 +289,20 @@ def test_an_edited_workbook_is_validated(keyed):
         keyed.validate(SHEET, "answer.xlsx", DEMAND)
 
 
+def test_keys_that_a_format_cannot_spell_stay_apart_in_an_export(keyed):
+    Path("shops.csv").write_text("shop\n東\n西\n南\n", "utf-8")
+    keyed.export(SHEET, DEMAND, out="p.lp")
+    h = read_back("p.lp")
+    assert h.getObjectiveValue() == pytest.approx(keyed.solve(SHEET, DEMAND, gap=1e-7).objective)
+    assert len({name for name in h.getLp().col_names_ if name.startswith("spare")}) == 3
+
+
+def test_a_matrix_goes_back_by_its_labels(keyed):
+    answer = keyed.solve(SHEET, DEMAND)
+    answer.decisions["ship"] = answer.decisions["ship"].iloc[::-1, ::-1]
+    assert keyed.validate(SHEET, answer, DEMAND).objective == answer.objective
+
+
 def test_a_workbook_that_was_saved_with_15_digits_fails_in_the_same_rows(keyed):
     thirds = DEMAND / 3
     answer = keyed.solve(SHEET, thirds, out="answer.xlsx")
@@ -300,6 +326,9 @@ def test_a_csv_answer_survives_sorting_and_a_spreadsheets_habits(keyed):
     Path("typed.csv").write_text("".join(", ".join(f'"{cell}"' for cell in row) + "\n" for row in rows if any(row)), "utf-8")
     for path in ("answer.csv", "edited.csv", "typed.csv"):
         assert keyed.validate(SHEET, path, DEMAND).objective == answer.objective
+    Path("thousand.csv").write_text(Path("edited.csv").read_text("utf-8").replace(";-2,5", ";1.500"), "utf-8")
+    with pytest.raises(keyed.Error, match="1.500, which could be read in two ways"):
+        keyed.validate(SHEET, "thousand.csv", DEMAND)
     Path("seven.csv").write_text(Path("answer.csv").read_text("utf-8").replace("007", "7"), "utf-8")
     with pytest.raises(keyed.Error, match='North, 007", and has one for "CZ, North, 7"'):
         keyed.validate(SHEET, "seven.csv", DEMAND)

@@ -1,6 +1,7 @@
 package formula
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -307,7 +308,7 @@ func (m *imported) listRows(rows []int) string {
 	return strings.Join(names, ", ")
 }
 
-// warnOfOrder finds rows that are named like the elements of their formula, but in another order, as when a writer sorts 10 before 2.
+// warnOfOrder finds rows that are numbered, or named like the elements of their formula, but stand in another order, as when a writer sorts 10 before 2.
 func (c *compilation) warnOfOrder(e *entry, rows []int, v value) {
 	if len(v.shape) != 1 || len(rows) < 2 {
 		return
@@ -317,15 +318,27 @@ func (c *compilation) warnOfOrder(e *entry, rows []int, v value) {
 		names, labels = append(names, c.imported.Rows[i].Name), append(labels, v.label(k))
 	}
 	keys, elements := distinctParts(names), distinctParts(labels)
-	if slices.Equal(keys, elements) || !slices.Equal(slices.Sorted(slices.Values(keys)), slices.Sorted(slices.Values(elements))) {
+	meant := elements
+	if !slices.Equal(slices.Sorted(slices.Values(keys)), slices.Sorted(slices.Values(elements))) {
+		meant = inOrderOfNumbers(keys)
+	}
+	if slices.Equal(keys, meant) {
 		return
 	}
 	k := 0
-	for keys[k] == elements[k] {
+	for keys[k] == meant[k] {
 		k++
 	}
 	c.warn(position{&source{line: e.line}, 0}, "limits go by the order of the model's file, so the row %s gets the element %s: "+
 		"if that is not meant, list the columns or the rows in one order", names[k], labels[k])
+}
+
+// inOrderOfNumbers leaves keys as they are unless all are whole numbers.
+func inOrderOfNumbers(keys []string) []string {
+	if strings.Trim(strings.Join(keys, ""), "0123456789") != "" {
+		return keys
+	}
+	return slices.SortedFunc(slices.Values(keys), func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
 }
 
 // distinctParts drops what all names begin and end with, and their case.
