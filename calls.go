@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -144,13 +146,27 @@ func spellOptions(o Options) spelt {
 func signed(page report.Page, r job.Request, from *sources, solutions ...*study.Solution) report.Page {
 	r.Repeat = string(from.spelt()) + ".Report()"
 	r.Reads = from.list()
-	model, _ := library.Linked.Compile(r) // the result shows that there is one
+	model, _ := library.Linked.Compile(r) // fitted laws have none
 	p := library.Linked.Provenance(r, model, solutions...)
 	for i, input := range p.Inputs {
 		if slices.Contains(from.edited(), input.Name) {
 			p.Inputs[i].Hash = "edited since it was read"
 		}
+		p.Inputs[i].Name = portable(input.Name)
 	}
 	page.Provenance = &p
 	return page
+}
+
+// portable starts a path from the notebook's folder or from the user's home, where it can, as a report is for other people.
+func portable(path string) string {
+	here, _ := os.Getwd()
+	if within, err := filepath.Rel(here, path); err == nil && filepath.IsLocal(within) {
+		return within
+	}
+	home, _ := os.UserHomeDir()
+	if within, err := filepath.Rel(home, path); err == nil && filepath.IsLocal(within) {
+		return filepath.Join("~", within)
+	}
+	return path
 }

@@ -143,7 +143,11 @@ func (p Model) hashTrace(s Solution, hash *maphash.Hash) error {
 
 // edits are warnings of what has changed since the solve.
 func (s Solution) edits() (warnings []string) {
-	if paths := s.from.edited(); paths != nil {
+	var paths []string
+	for _, path := range s.from.edited() {
+		paths = append(paths, portable(path))
+	}
+	if paths != nil {
 		warnings = append(warnings, "this solution is from before an edit of "+table.ListSome(paths)+": run the cells that read and solve again")
 	}
 	if s.from != nil && s.from.probe != 0 && s.from.probe != s.probe() {

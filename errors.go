@@ -19,7 +19,7 @@ func (e spokenError) Unwrap() error { return e.error }
 
 func check(err error) {
 	if err != nil {
-		panic(live.Failure{Err: spokenError{err}})
+		live.Fail(spokenError{err})
 	}
 }
 

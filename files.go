@@ -31,6 +31,18 @@ func (s *sources) list() []string {
 	return s.paths
 }
 
+// joined returns the sources of a value that these calls make of several others.
+func joined(calls string, all ...*sources) *sources {
+	whole := &sources{calls: calls}
+	for _, s := range all {
+		if s != nil {
+			whole.paths = append(whole.paths, s.paths...)
+			whole.stamps = append(whole.stamps, s.stamps...)
+		}
+	}
+	return whole
+}
+
 // save calls write, unless the path is one of the sources.
 func (s *sources) save(kind job.Kind, path string, write func() error) error {
 	return library.Linked.Write(job.Request{Reads: s.list(), Output: job.Output{Kind: kind, Files: []string{path}}}, write)

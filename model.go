@@ -85,7 +85,7 @@ func (p Model) table() *pipeline.Table { return p.request.Data.Table }
 
 func (p Model) description() report.Table {
 	model, err := p.compile()
-	if errors.Is(err, library.ErrNeedsData) {
+	if errors.Is(err, library.ErrNeedsData) && p.table() == nil {
 		return report.Table{Title: "The problem takes its scenarios from data: call On(table)."}
 	}
 	spec := must(model, err).Spec()

@@ -159,6 +159,7 @@ func (s Solution) Save(path string) {
 type Validation struct {
 	solution Solution // with that validation alone
 	on       Model
+	from     *sources
 }
 
 // unseen returns the problem on some rows, or on fresh scenarios, with none of the settings of a solve.
@@ -187,7 +188,7 @@ func (s Solution) Validate(n int) Validation {
 	if neededItsData || !canSample(must(model, err)) {
 		check(errors.New("the problem has no laws to draw fresh scenarios from: ValidateOn takes other rows, and Run holds some out"))
 	}
-	return s.validate(p)
+	return s.validate(p, joined(string(s.from.spelt())+call("Validate", n), s.from))
 }
 
 // observed returns the solution's data, or none if fresh scenarios can take its place.
@@ -207,10 +208,11 @@ func canSample(model solver.Model) bool {
 
 // ValidateOn counts the failures in the rows of a table.
 func (s Solution) ValidateOn(scenarios Table) Validation {
-	return s.validate(s.unseen(scenarios.data()))
+	calls := string(s.from.spelt()) + call("ValidateOn", scenarios.from.spelt())
+	return s.validate(s.unseen(scenarios.data()), joined(calls, s.from, scenarios.from))
 }
 
-func (s Solution) validate(p Model) Validation {
+func (s Solution) validate(p Model, from *sources) Validation {
 	validated := *s.Result()
 	validated.Validation = must(p.bind().Validate(running(), s.result))
 	validated.HeldOut = nil
@@ -219,7 +221,7 @@ func (s Solution) validate(p Model) Validation {
 	validated.Calibration = nil
 	validated.Breakdowns = nil
 	validated.Chance = matchedCounts(validated.Chance, validated.Validation.Chance)
-	return Validation{Solution{s.model, &validated, s.from}, p}
+	return Validation{Solution{s.model, &validated, s.from}, p, from}
 }
 
 // matchedCounts has a count of the training for each level. Other rows may have other groups.
@@ -240,7 +242,7 @@ func matchedCounts(trained []solver.Count, levels []study.Level) (matched []solv
 // By adds the failure levels for each value of a column, or of a formula such as "month(time)". The problem need not use the column.
 func (v Validation) By(column string) Validation {
 	v.on.request.Options.By = column
-	return v.solution.validate(v.on)
+	return v.solution.validate(v.on, v.from.madeBy(string(v.from.spelt())+call("By", column)))
 }
 
 // Groups has a row for each chance constraint and each group of By.
@@ -281,24 +283,34 @@ func (v Validation) Failures() Table { return v.solution.failuresOn(v.on) }
 // Plot draws the training level against the out-of-sample one, and the level of each group.
 func (v Validation) Plot() report.Page { return report.Levels(v.solution.Result()) }
 
+// Report is a page of the validation and its charts. Its Save writes it to a file.
+func (v Validation) Report() report.Page {
+	page := v.Plot()
+	page.Title = "Chancery: a validation"
+	page.Summary = summary{v, job.Run, v.from}
+	return signed(page, v.on.request, v.from, v.solution.result)
+}
+
 // A Comparison is how several solutions fare on the same scenarios.
 type Comparison struct {
-	result *study.Comparison
-	from   *sources
+	result  *study.Comparison
+	from    *sources
+	request *job.Request
 }
 
 // Compare sets solutions against the first, under its problem, with paired intervals for the
 // differences. It uses the first one's table if that was observed, and otherwise fresh scenarios.
 func Compare(first, second Solution, more ...Solution) Comparison {
-	return compare(first.observed(), append([]Solution{first, second}, more...))
+	return compare("Compare", nil, first.observed(), append([]Solution{first, second}, more...))
 }
 
 // CompareOn is Compare on the rows of a table.
 func CompareOn(scenarios Table, first, second Solution, more ...Solution) Comparison {
-	return compare(scenarios.data(), append([]Solution{first, second}, more...))
+	return compare("CompareOn", []*sources{scenarios.from}, scenarios.data(), append([]Solution{first, second}, more...))
 }
 
-func compare(data job.Data, solutions []Solution) Comparison {
+// compare takes the name of the call, and the sources of its arguments before the solutions.
+func compare(name string, given []*sources, data job.Data, solutions []Solution) Comparison {
 	p := solutions[0].unseen(data)
 	requests := []job.Request{p.request}
 	var (
@@ -309,11 +321,17 @@ func compare(data job.Data, solutions []Solution) Comparison {
 		results = append(results, s.solved())
 		names = append(names, s.model.title())
 		requests = append(requests, s.problem().request)
+		given = append(given, s.from)
 	}
+	var arguments []any
+	for _, from := range given {
+		arguments = append(arguments, from.spelt())
+	}
+	from := joined("chancery"+call(name, arguments...), append(given, sourcesOf(requests...))...)
 	if len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
 		names = nil
 	}
-	return Comparison{must(p.bind().Compare(running(), results, names)), sourcesOf(requests...)}
+	return Comparison{must(p.bind().Compare(running(), results, names)), from, &p.request}
 }
 
 // Result returns the comparison as package study has it.
@@ -326,6 +344,13 @@ func (c Comparison) HTML() string { return spoken(c.Result().HTML()) }
 
 // Table has a row for each solution and chance constraint.
 func (c Comparison) Table() Table { return resultTable(c.Result().Table(), c.from) }
+
+// Report is the page that the command writes. Its Save writes it to a file.
+func (c Comparison) Report() report.Page {
+	page := report.Comparison(c.Result())
+	page.Summary = summary{c, job.Comparison, c.from}
+	return signed(page, *c.request, c.from)
+}
 
 // Plot draws the objectives and the failure levels.
 func (c Comparison) Plot() report.Page { return charts(report.Comparison(c.Result())) }

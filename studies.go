@@ -109,6 +109,7 @@ func (s Solution) StressOn(first Table, more ...Table) Study {
 	for _, t := range tables {
 		p.request.Cases = append(p.request.Cases, t.data())
 		spelt = append(spelt, t.from.spelt())
+		p.rows = joined("", p.rows, t.from)
 	}
 	calls := string(s.from.spelt()) + call("StressOn", spelt...)
 	return p.study(calls, design)

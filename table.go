@@ -280,6 +280,13 @@ func (l Laws) TOML() string { return spoken(l.fitted().TOML()) }
 // Table has a row for each column and law.
 func (l Laws) Table() Table { return resultTable(l.fitted().Table(), l.from) }
 
+// Report is the page that the command writes. Its Save writes it to a file.
+func (l Laws) Report() report.Page {
+	page := report.Illustrated("Chancery: fitted laws", l.fitted())
+	page.Summary = summary{l, job.Laws, l.from}
+	return signed(page, job.Request{}, l.from.madeBy(string(l.from.spelt())+".Fit()"))
+}
+
 // Plot draws each column's quantiles against those of its law.
 func (l Laws) Plot() report.Page { return charts(report.Illustrated("Fitted laws", l.fitted())) }
 

@@ -1,9 +1,11 @@
 package chancery_test
 
 import (
+	"fmt"
 	"html"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -137,4 +139,85 @@ func TestChartsAreSortedLabelledAndSaved(t *testing.T) {
 		columns = append(columns, name, []int{1, 2})
 	}
 	says(t, chancery.NewTable(columns...).Line().SVG(), "stroke-dasharray")
+}
+
+func TestAFanGoesByTheWeightsOfItsTrace(t *testing.T) {
+	rows := chancery.NewTable("da", []int{1, 2, 3}, "db", []int{10, 30, 20}, "w", []int{1, 1, 8})
+	median := chancery.Problem("weights = 'w'\n" + covering).On(rows).Solve().Trace("d").Fan("d").Series[2]
+	if !slices.Equal(median.Y, []float64{3, 20}) {
+		t.Error(median.Y)
+	}
+}
+
+func TestATraceSaysWhatItsObjectiveLeavesOut(t *testing.T) {
+	rows := chancery.NewTable("da", []int{1, 5, 3, 2})
+	added := strings.Replace(covering, "'x'", "'x + cvar(sum(d), 0.5)'", 1)
+	says(t, chancery.Problem(added).On(rows).Solve().Trace().String(), "leaves out any measures")
+	limited := chancery.Problem("constraints = ['mean(x - sum(d)) >= 0']\n" + covering).On(rows).Solve().Trace()
+	if strings.Contains(limited.String(), "leaves out") {
+		t.Error(limited)
+	}
+}
+
+func TestAProblemMayWaitForItsTableAndItsDraws(t *testing.T) {
+	t.Chdir(t.TempDir())
+	chancery.NewTable("site", []string{"West", "North"}).Save("sites.csv")
+	const chance = "\nrandom.q = { column = 'q' }\n[[chance]]\nname = 'c'\nrisk = 0.01\n"
+	rows := chancery.NewTable("q", []int{1, 5, 3, 2}, "site", []string{"North", "West", "North", "West"})
+	grouped := "minimize = 'sum(r)'\ntables.sites = { file = 'sites.csv', key = 'site' }\ndecisions.r = { over = 'sites' }" + chance + "by = 'site'\nhold = ['r[site] >= q']"
+	s := chancery.Problem(grouped).On(rows).Solve()
+	testkit.Near(t, "the objective", s.Objective(), 8, 1e-4)
+	if sites := s.Trace("site").Texts("site"); !slices.Equal(sites, rows.Texts("site")) {
+		t.Error(sites)
+	}
+	written, _, _ := strings.Cut(s.Report().HTML(), "<details>")
+	if strings.Contains(written, "# chancery tables") {
+		t.Error("the stored tables stand in the problem's text")
+	}
+	testkit.Refused(t, failure(func() { chancery.Problem(grouped).On(rows.Select("q")) }), `unknown name "site"`)
+
+	noisy := chancery.Problem("minimize = 'x'\ndecisions.x = {}\nrandom.e = 'uniform(q, q + 0.001)'" + chance + "hold = ['x >= e']").On(rows)
+	testkit.Refused(t, failure(func() { noisy.Solve() }), `Draw("e")`)
+	testkit.Near(t, "x", noisy.Draw("e").Solve().Objective(), 5, 0.002)
+}
+
+func TestEveryKindOfReportHasItsCallsAndInputs(t *testing.T) {
+	t.Chdir(t.TempDir())
+	chancery.Problem("minimize = 'x'\ndecisions.x = { min = 0 }\nrandom.da = 'normal(5, 1)'").Sample(60, 1).Save("rows.csv")
+	rows := chancery.Read("rows.csv")
+	rows.Head(40).Save("first.csv")
+	s := chancery.Problem(covering).On(chancery.Read("first.csv")).Solve()
+	const read = `chancery.Read("rows.csv")`
+	for calls, page := range map[string]interface{ HTML() string }{
+		".Solve().ValidateOn(" + read + `).By("da > 5").Report()`: s.ValidateOn(rows).By("da > 5").Report(),
+		"chancery.CompareOn(" + read + ", chancery.Problem(":      chancery.CompareOn(rows, s, s).Report(),
+		read + ".Fit().Report()":                                  rows.Fit().Report(),
+	} {
+		says(t, html.UnescapeString(page.HTML()), calls, `>rows.csv</td><td style="text-align:left">sha256:`)
+	}
+}
+
+func TestAChartSaysWhichColumnsItLeavesOut(t *testing.T) {
+	columns := []any{"x", []int{1, 2}}
+	for i := range 30 {
+		columns = append(columns, fmt.Sprint("the flow at the gauge of the upper valley, No.", i), []int{i, i})
+	}
+	chart := chancery.NewTable(columns[:2*17]...).LineBy("x")
+	if len(chart.Series) != 16 || strings.Contains(chart.Title, "columns") {
+		t.Error(len(chart.Series), chart.Title)
+	}
+	wide := chancery.NewTable(columns...)
+	says(t, wide.LineBy("x").Title, "28 of 30 columns")
+	says(t, wide.LineBy("x").SVG(), "No.26<", "No.27<")
+	says(t, wide.Hist().Title+wide.Bars().Title, "12 of 31 columns")
+}
+
+func TestAChartsTextKeepsItsWidthInAnyFont(t *testing.T) {
+	svg := chancery.NewTable("v", [][]float64{{1, 2, 4}, {2, 3, 5}}).Fan("v").SVG()
+	if len(regexp.MustCompile(`<text textLength="\d`).FindAllString(svg, -1)) != strings.Count(svg, "<text") {
+		t.Error(svg)
+	}
+	if strings.Contains(svg, ">0.5<") {
+		t.Error("there is a tick between two elements")
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/report/internal/drawing"
@@ -34,7 +35,9 @@ func (c Chart) image(width int) string {
 }
 
 // Save writes the chart as .svg, .png, .pdf or .html. The file appears only when it is whole.
-func (c Chart) Save(path string) error {
+func (c Chart) Save(path string) error { return live.Heeded(c.save(path)) }
+
+func (c Chart) save(path string) error {
 	if err := c.CheckDisplay(); err != nil {
 		return err
 	}

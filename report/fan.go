@@ -9,6 +9,7 @@ import (
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tracing"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/models/picture"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
@@ -22,10 +23,13 @@ const (
 )
 
 // Fan draws a vector column element by element: its median, the bands that hold half and nine tenths of the rows, and any limits.
+// It goes by the weights of a trace, or of an importance sample.
 func Fan(t *pipeline.Table, name string, limits ...float64) (Chart, error) {
 	names := []string{name}
-	if slices.Contains(t.Names(), pipeline.WeightColumn) {
-		names = append(names, pipeline.WeightColumn)
+	for _, weights := range []string{weighted.Column, pipeline.WeightColumn} {
+		if slices.Contains(t.Names(), weights) {
+			names = append(names, weights)
+		}
 	}
 	all, _, err := numbers(t, names, mostPoints)
 	if err != nil {
@@ -40,7 +44,7 @@ func Fan(t *pipeline.Table, name string, limits ...float64) (Chart, error) {
 	}
 	chart := Chart{Title: name, X: picture.Axis{Label: "element"}, Y: picture.Axis{Label: name}, Series: fan(all[0].Numbers, all[0].Size, weights)}
 	if t.Len() > mostPoints {
-		chart.Title += fmt.Sprintf(", in %s of %s rows", table.Count(mostPoints), table.Count(t.Len()))
+		chart.Title += thinning(t)
 	}
 	for _, limit := range limits {
 		chart.Series = append(chart.Series, rule("limit", limit))
@@ -141,14 +145,7 @@ func conditionFan(c tracing.Condition, columns []solver.Column, values [][]float
 	path, paths := columns[c.Path], values[c.Path]
 	width := path.Width()
 	chart := Chart{Title: c.Text, X: picture.Axis{Label: "element", Names: path.Labels}, Y: picture.Axis{Label: path.Name}, Series: fan(paths, width, weights)}
-	var failing []int
-	row := 0
-	for margins := range slices.Chunk(values[c.Margins], columns[c.Margins].Width()) {
-		if slices.ContainsFunc(margins, func(margin float64) bool { return !(margin <= 0) }) {
-			failing = append(failing, row)
-		}
-		row++
-	}
+	failing, share := failingRows(values[c.Margins], columns[c.Margins].Width(), weights)
 	drawn := min(len(failing), failingPaths)
 	for i := range drawn {
 		at := failing[i*len(failing)/drawn]
@@ -162,6 +159,28 @@ func conditionFan(c tracing.Condition, columns []solver.Column, values [][]float
 			chart.Series = append(chart.Series, picture.Series{Name: "limit", Tone: picture.Neutral, Y: limit})
 		}
 	}
-	chart.Caption = fmt.Sprintf("A condition of %q. It fails in %s of these %s.", c.Chance, table.Count(len(failing)), table.CountOf(row, "scenario"))
+	rows := table.CountOf(len(paths)/width, "scenario")
+	chart.Caption = fmt.Sprintf("A condition of %q. It fails in %s of these %s", c.Chance, table.Count(len(failing)), rows)
+	if weights != nil {
+		chart.Caption += fmt.Sprintf(", which have %s of the weight", table.Percent(share))
+	}
+	chart.Caption += "."
 	return chart
+}
+
+// failingRows takes margins row by row, and also returns those rows' share of the weight. A row of no weight does not count.
+func failingRows(margins []float64, width int, weights []float64) (failing []int, share float64) {
+	total := 0.0
+	for row := range len(margins) / width {
+		weight := 1.0
+		if weights != nil {
+			weight = weights[row]
+		}
+		total += weight
+		if weight > 0 && slices.ContainsFunc(margins[row*width:][:width], func(margin float64) bool { return !(margin <= 0) }) {
+			failing = append(failing, row)
+			share += weight
+		}
+	}
+	return failing, share / total
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/chancery-opt/chancery/internal/atomicfile"
+	"github.com/chancery-opt/chancery/internal/live"
 	"github.com/chancery-opt/chancery/internal/parallel"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/models/picture"
@@ -102,7 +103,9 @@ func (p Page) body(draw func(Chart) string) string {
 }
 
 // Save writes a self-contained HTML file, which appears only when it is whole. A page of one chart can also be saved as that can.
-func (p Page) Save(path string) error {
+func (p Page) Save(path string) error { return live.Heeded(p.save(path)) }
+
+func (p Page) save(path string) error {
 	write := func() error {
 		if isPicture(path) && len(p.Charts) != 1 {
 			return fmt.Errorf("%s can hold one chart, and the page has %d: save it as .html, or save one of its Charts", path, len(p.Charts))

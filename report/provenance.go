@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"html"
+	"regexp"
 	"strings"
 
 	"github.com/chancery-opt/chancery/pipeline"
@@ -37,8 +38,19 @@ func (p Provenance) HTML() string {
 	for _, input := range p.Inputs {
 		facts.Add(input.Name, input.Hash)
 	}
-	return facts.HTML() + listing("To repeat it", "repeat", p.Repeat) + listing("The problem", "problem", abridged(p.Problem.Definition))
+	written, stored := p.Problem.Definition, ""
+	if at := storedMark.FindStringIndex(written); at != nil {
+		written, stored = written[:at[0]], written[at[0]+1:]
+	}
+	text := facts.HTML() + listing("To repeat it", "repeat", p.Repeat) + listing("The problem", "problem", abridged(written))
+	if stored != "" {
+		text += fmt.Sprintf("<details><summary>What it read from its files</summary><pre>%s</pre></details>", html.EscapeString(abridged(stored)))
+	}
+	return text
 }
+
+// storedMark starts the lines that follow a problem's own text, and hold its tables or an imported model.
+var storedMark = regexp.MustCompile(`\n# chancery (tables|model): `)
 
 func listing(title, class, text string) string {
 	if text == "" {

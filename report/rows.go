@@ -48,7 +48,7 @@ func cell(s pipeline.Series, row int) string {
 	const longest, elements = 60, 3
 	if s.Texts != nil {
 		if text := []rune(s.Texts[row]); len(text) > longest {
-			return string(text[:longest]) + "…"
+			return string(text[:longest/2]) + "…" + string(text[len(text)-longest/2:])
 		}
 		return s.Texts[row]
 	} else if s.Size == 0 && math.IsNaN(s.Numbers[row]) {
@@ -99,14 +99,32 @@ func Summary(ctx context.Context, t *pipeline.Table) (*pipeline.Table, error) {
 	return pipeline.NewTable(all...)
 }
 
-// What a chart can show. More rows are thinned, and more columns refused.
+// What a chart can show. More rows are thinned, and columns that were not named are left out. The title says so.
 const (
 	mostPoints = 4000
 	mostSeries = 12
+	mostLines  = 28 // seven colours, each with four kinds of dashes
 	mostBars   = 60
 )
 
-// numbers returns some columns of at most so many rows, at even steps. With no names it takes the first columns of numbers.
+// chosen returns the names, or if there are none, those of the first so many columns of numbers but one.
+// If that leaves others out, it also returns an end for the title that says so.
+func chosen(t *pipeline.Table, names []string, most int, but string) (_ []string, omission string) {
+	if names != nil {
+		return names, ""
+	}
+	head, _ := t.Pick(make([]int, min(t.Len(), 1))) // it is in range
+	names = slices.DeleteFunc(t.Header(), func(name string) bool {
+		s, _ := head.Column(name) // numbers reports any error
+		return s.Texts != nil || name == but
+	})
+	if len(names) <= most {
+		return names, ""
+	}
+	return names[:most], fmt.Sprintf(" (%d of %s columns)", most, table.Count(len(names)))
+}
+
+// numbers returns some columns of at most so many rows, at even steps.
 func numbers(t *pipeline.Table, names []string, most int) (all []pipeline.Series, labels []string, err error) {
 	if t.Len() > most {
 		rows := make([]int, most)
@@ -115,23 +133,15 @@ func numbers(t *pipeline.Table, names []string, most int) (all []pipeline.Series
 		}
 		t, _ = t.Pick(rows) // they are in range
 	}
-	chosen := names
-	if names == nil {
-		chosen = t.Header()
-	}
-	for _, name := range chosen {
+	for _, name := range names {
 		s, err := t.Column(name)
-		if err == nil && s.Texts != nil && names != nil {
-			err = fmt.Errorf("the column %q holds text", name)
-		}
 		if err != nil {
 			return nil, nil, err
-		} else if s.Texts == nil {
-			all = append(all, s)
 		}
-		if names == nil && len(all) == mostSeries {
-			break
+		if s.Texts != nil {
+			return nil, nil, fmt.Errorf("the column %q holds text", name)
 		}
+		all = append(all, s)
 	}
 	if len(all) == 0 {
 		return nil, nil, fmt.Errorf("there is no column of numbers to draw")
@@ -140,6 +150,11 @@ func numbers(t *pipeline.Table, names []string, most int) (all []pipeline.Series
 		return all, first.Texts, err
 	}
 	return all, nil, nil
+}
+
+// thinning ends the title of a chart of more than mostPoints rows.
+func thinning(t *pipeline.Table) string {
+	return fmt.Sprintf(", in %s of %s rows", table.Count(mostPoints), table.Count(t.Len()))
 }
 
 func titleOf(all []pipeline.Series) string {
@@ -153,8 +168,9 @@ func titleOf(all []pipeline.Series) string {
 // Histograms draws the distribution of each column, over all the elements of a vector.
 func Histograms(t *pipeline.Table, names ...string) (Chart, error) {
 	const mostCounted, bins = 1 << 20, 40
+	names, omission := chosen(t, names, mostSeries, "")
 	all, _, err := numbers(t, names, mostCounted)
-	chart := Chart{Title: "Distribution of " + titleOf(all), Y: picture.Axis{Label: "share of rows", Percent: true}}
+	chart := Chart{Title: "Distribution of " + titleOf(all) + omission, Y: picture.Axis{Label: "share of rows", Percent: true}}
 	var pooled []float64
 	for _, s := range all {
 		pooled = append(pooled, s.Numbers...)
@@ -185,7 +201,7 @@ func Scatter(t *pipeline.Table, x, y string) (Chart, error) {
 	}
 	chart := Chart{Title: y + " against " + x, X: picture.Axis{Label: x}, Y: picture.Axis{Label: y}, Series: []picture.Series{{Kind: picture.Points, Faint: t.Len() > crowded, X: all[0].Numbers, Y: all[1].Numbers}}}
 	if t.Len() > mostPoints {
-		chart.Title += fmt.Sprintf(", in %s of %s rows", table.Count(mostPoints), table.Count(t.Len()))
+		chart.Title += thinning(t)
 	}
 	return chart, chart.CheckDisplay()
 }
@@ -193,8 +209,9 @@ func Scatter(t *pipeline.Table, x, y string) (Chart, error) {
 // Lines draws columns against the rows' labels or numbers. A vector gets a line for each of some rows, against its elements.
 func Lines(t *pipeline.Table, names ...string) (Chart, error) {
 	const mostProfiles = 40
+	names, omission := chosen(t, names, mostLines, "")
 	all, labels, err := numbers(t, names, mostPoints)
-	chart := Chart{Title: titleOf(all), X: picture.Axis{Label: "row", Names: labels}}
+	chart := Chart{Title: titleOf(all) + omission, X: picture.Axis{Label: "row", Names: labels}}
 	if labels != nil {
 		chart.X.Label = t.Names()[0]
 	}
@@ -215,7 +232,7 @@ func Lines(t *pipeline.Table, names ...string) (Chart, error) {
 		}
 	}
 	if t.Len() > mostPoints && err == nil && all[0].Size == 0 {
-		chart.Title += fmt.Sprintf(", in %s of %s rows", table.Count(mostPoints), table.Count(t.Len()))
+		chart.Title += thinning(t)
 	}
 	return chart, err
 }
@@ -226,11 +243,15 @@ func LinesBy(t *pipeline.Table, x string, names ...string) (Chart, error) {
 	if err != nil {
 		return Chart{}, err
 	}
+	names, omission := chosen(t, names, mostLines, along[0].Name)
 	all, _, err := numbers(t, names, mostPoints)
 	all = slices.DeleteFunc(all, func(s pipeline.Series) bool { return s.Name == along[0].Name })
-	chart := Chart{Title: titleOf(all), X: picture.Axis{Label: x}}
+	chart := Chart{Title: titleOf(all) + omission, X: picture.Axis{Label: x}}
 	for _, s := range all {
 		chart.Series = append(chart.Series, picture.Series{Name: s.Name, X: along[0].Numbers, Y: s.Numbers})
+	}
+	if t.Len() > mostPoints {
+		chart.Title += thinning(t)
 	}
 	if err := cmp.Or(err, chart.CheckDisplay()); err != nil {
 		return chart, err
@@ -259,8 +280,9 @@ func Bars(t *pipeline.Table, names ...string) (Chart, error) {
 	if t.Len() > mostBars {
 		return Chart{}, fmt.Errorf("there are %s rows, and a chart has room for %d groups of bars", table.Count(t.Len()), mostBars)
 	}
+	names, omission := chosen(t, names, mostSeries, "")
 	all, _, err := numbers(t, names, mostBars)
-	chart := Chart{Title: titleOf(all)}
+	chart := Chart{Title: titleOf(all) + omission}
 	for _, s := range all {
 		if chart.Series = append(chart.Series, picture.Series{Name: s.Name, Kind: picture.Bars, Y: s.Numbers}); s.Size > 0 {
 			return chart, fmt.Errorf("the column %q is a vector, and a bar is one number", s.Name)

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/chancery-opt/chancery/internal/rowwise"
 	"github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tracing"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -61,7 +62,26 @@ func NewTrace(ctx context.Context, model solver.Model, solution *Solution, names
 			return nil, err
 		}
 	}
-	return t, t.chooseColumns(names)
+	if err := t.chooseColumns(names); err != nil {
+		return nil, err
+	}
+	return t, t.readTexts(ctx, options.Data)
+}
+
+// readTexts gives the columns of text their cells, for which the model has only codes.
+func (t *Trace) readTexts(ctx context.Context, source solver.Source) error {
+	data, ok := source.(*pipeline.Dataset)
+	for i, c := range t.columns {
+		if !ok || c.Part != rowwise.Text {
+			continue
+		}
+		cells, err := data.Evaluate(ctx, c.From[0])
+		if err != nil {
+			return err
+		}
+		t.columns[i].texts = cells.Texts
+	}
+	return nil
 }
 
 func (t *Trace) String() string {
@@ -69,7 +89,7 @@ func (t *Trace) String() string {
 	return strings.TrimSpace(table.Tables{{Title: summary}, remarks(t.Warnings, t.Notes)}.String())
 }
 
-// Rows returns what computes them, in order and in constant memory but for their labels.
+// Rows returns what computes them, in order and in constant memory but for their labels and other text.
 func (t *Trace) Rows(ctx context.Context) pipeline.Batches {
 	return func(add func([]pipeline.Series) error) error {
 		var (
@@ -123,7 +143,11 @@ func (t *Trace) evaluate(b *scan.Batch) (all []pipeline.Series) {
 	}
 	e := newTracedBatch(t.scan.Model, t.x, b)
 	for _, c := range t.columns {
-		all = append(all, pipeline.Series{Name: c.Name, Size: c.Size, Numbers: slices.Clone(c.values(e))})
+		if c.texts != nil {
+			all = append(all, pipeline.Series{Name: c.Name, Texts: c.texts[b.First:][:b.Len]})
+		} else {
+			all = append(all, pipeline.Series{Name: c.Name, Size: c.Size, Numbers: slices.Clone(c.values(e))})
+		}
 	}
 	return all
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/suggest"
+	"github.com/chancery-opt/chancery/internal/weighted"
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/solver"
 	"github.com/chancery-opt/chancery/study/internal/scan"
@@ -17,6 +18,7 @@ import (
 type tracedColumn struct {
 	solver.Column
 	values func(*tracedBatch) []float64
+	texts  []string // of all rows, if the values are codes of text
 }
 
 // A tracedBatch computes each thing when a column first needs it.
@@ -93,7 +95,7 @@ func (t *Trace) readRandomColumns() {
 func (t *Trace) offeredColumns() (usual, others []tracedColumn) {
 	if traceable, ok := t.scan.Model.(solver.Traceable); ok {
 		for k, c := range traceable.Values() {
-			usual = append(usual, tracedColumn{c, func(b *tracedBatch) []float64 { return b.offered()[k] }})
+			usual = append(usual, tracedColumn{Column: c, values: func(b *tracedBatch) []float64 { return b.offered()[k] }})
 		}
 	}
 	spec := t.scan.Spec
@@ -101,7 +103,7 @@ func (t *Trace) offeredColumns() (usual, others []tracedColumn) {
 	for _, d := range spec.Recourse {
 		from, to := next, next+max(d.Size, 1)
 		next = to
-		usual = append(usual, tracedColumn{solver.Column{Name: d.Name, Size: d.Size}, func(b *tracedBatch) (values []float64) {
+		usual = append(usual, tracedColumn{Column: columnOf(d), values: func(b *tracedBatch) (values []float64) {
 			for _, y := range b.recourse() {
 				values = append(values, y[from:to]...)
 			}
@@ -109,27 +111,29 @@ func (t *Trace) offeredColumns() (usual, others []tracedColumn) {
 		}})
 	}
 	for k, c := range spec.Columns {
-		others = append(others, tracedColumn{c, func(b *tracedBatch) []float64 { return b.Columns[k] }})
+		others = append(others, tracedColumn{Column: c, values: func(b *tracedBatch) []float64 { return b.Columns[k] }})
 	}
 	x := t.x
 	for _, d := range spec.Decisions {
 		own := x[:max(d.Size, 1)]
 		x = x[len(own):]
-		others = append(others, tracedColumn{solver.Column{Name: d.Name, Size: d.Size}, func(b *tracedBatch) []float64 { return slices.Repeat(own, b.Len) }})
+		others = append(others, tracedColumn{Column: columnOf(d), values: func(b *tracedBatch) []float64 { return slices.Repeat(own, b.Len) }})
 	}
 	return usual, others
 }
 
+func columnOf(d solver.Decision) solver.Column { return solver.Column{Name: d.Name, Size: d.Size} }
+
 func (t *Trace) addResults() {
 	add := func(name, suffix string, values func(*tracedBatch) []float64) {
-		t.addColumn(tracedColumn{solver.Column{Name: name}, values}, suffix)
+		t.addColumn(tracedColumn{Column: solver.Column{Name: name}, values: values}, suffix)
 	}
 	spec := t.scan.Spec
 	add("objective", "_result", func(b *tracedBatch) []float64 { return b.objective() })
 	if spec.Objective.Measure == solver.Probability {
 		t.Notes = append(t.Notes, "The objective is a probability, so its column has the margin of the condition, which holds at 0 or below.")
 	}
-	if compositionOf(t.scan.Model).Statistics != nil {
+	if slices.ContainsFunc(compositionOf(t.scan.Model).Statistics, func(s solver.Statistic) bool { return s.Factor != 0 }) {
 		t.Notes = append(t.Notes, "The objective's column leaves out any measures that are added to it, as a single scenario has none.")
 	}
 	for _, family := range marginColumns(spec.Chance) {
@@ -138,8 +142,12 @@ func (t *Trace) addResults() {
 	if recourse.Of(t.scan.Model) != nil {
 		add("no_recourse", "_result", strandedRows)
 	}
-	if name := cmp.Or(spec.Weights, pipeline.WeightColumn); t.scan.Weighting() != scan.Equal && !slices.Contains(t.Columns, name) {
-		add(name, "", func(b *tracedBatch) []float64 { return b.Weights })
+	weights := pipeline.WeightColumn
+	if spec.Weights != "" {
+		weights = weighted.Column // whatever a Go model calls it, so that a fan finds it
+	}
+	if t.scan.Weighting() != scan.Equal && !slices.Contains(t.Columns, weights) {
+		add(weights, "", func(b *tracedBatch) []float64 { return b.Weights })
 	}
 }
 

@@ -161,11 +161,37 @@ def test_interrupt(kernel, code):
     assert kernel.value("fmt.Sprint(before, ctx.Err())") == "7 <nil>"
 
 
-@pytest.mark.parametrize("code", ["SAVE", "if true { SAVE }", "func save() { SAVE }\nsave()", "func() { defer SAVE }()"])
+DROPPED = [
+    "SAVE",
+    "if true { SAVE }",
+    "func save() { SAVE }\nsave()",
+    "func() { defer SAVE }()",
+    "func passOn() error { return SAVE }\npassOn()",
+    "for _, f := range []func() error{func() error { return SAVE }} { f() }",
+    "go SAVE\n<-make(chan int)",
+    'go func() { chancery.Read("go.mod/chart.svg") }()\n<-make(chan int)',
+]
+
+
+@pytest.mark.parametrize("code", DROPPED)
 def test_a_dropped_error_of_ours_fails_the_cell(kernel, code):
     save = 'chancery.NewTable("y", []int{1, 2}).Line().Save("go.mod/chart.svg")'
     outcome = kernel.run(code.replace("SAVE", save) + '\nfmt.Println("saved")')
-    assert "go.mod/chart.svg" in outcome.error and outcome.stream() == ""
+    assert "go.mod/chart.svg" in outcome.error and outcome.stream() == "" and "died" not in outcome.error
+
+
+def test_any_other_error_may_be_dropped(kernel):
+    assert kernel.value('func other() error { return fmt.Errorf("no") }\nother()\nif true { other() }\n7') == "7"
+
+
+def test_the_calls_at_the_end_of_a_report_repeat_it(kernel):
+    kernel.value("""
+first := chancery.Problem("gas").Set("spread", 1.1).Seed(3).Risk(0.2)
+drawn := first.Sample(400, 5)
+second := first.On(drawn.Slice(0, 300)).HoldOut(0.3).Run()
+signed := chancery.CompareOn(drawn, second, first.Scenarios(200).From(second).Solve()).Report()""")
+    calls = kernel.value("signed.Provenance.Repeat")
+    assert kernel.value(calls + ".HTML() == signed.HTML()") == "true"
 
 
 def test_the_first_interrupt_ends_a_slow_model_and_an_edit_is_noticed(kernel):

@@ -17,7 +17,6 @@ type flags struct {
 	set, risks []string // as they were typed
 	path       string   // --out
 	solution   string   // to validate, or that a stress study keeps
-	decisions  bool     // a study shows them
 	cluster    cluster
 }
 

@@ -159,7 +159,7 @@ func (a *app) studyOf(k studyKind) *cobra.Command {
 	}
 	a.addCluster(c)
 	k.flags(c, &a.request.Design)
-	c.Flags().BoolVar(&a.decisions, "decisions", false, "also show the decisions of each solve")
+	c.Flags().BoolVar(&a.request.Decisions, "decisions", false, "also show the decisions of each solve")
 	return c
 }
 
@@ -231,7 +231,7 @@ func (a *app) study(c *cobra.Command, args []string, k studyKind) error {
 func (a *app) concludeStudy(table *study.Table, where string) error {
 	a.warn(table.Warnings)
 	var result any = table
-	if a.decisions {
+	if a.request.Decisions {
 		result = withDecisions(table)
 	}
 	if err := a.printWithPlace(result, where); err != nil {

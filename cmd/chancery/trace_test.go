@@ -112,7 +112,9 @@ func TestATraceHasTheRecourseAndWhatFollowsFromIt(t *testing.T) {
 func TestAReportHasAFanForEachWayOfWritingAVectorCondition(t *testing.T) {
 	for hold, axis := range map[string]string{
 		"level >= 2": "level", "2 <= level <= 13": "level", "level[t] >= 2 for t in range(3)": "level",
-		"level >= inflow/4": "left side less right side", "level >= 2 && level <= 13": "margin (above 0 fails)",
+		"level >= inflow/4": "left side less right side", "level >= 2 && inflow <= 13": "margin (above 0 fails)",
+		"level >= 2 && level <= 13": "level", "min(level) >= 2": "level", "!(min(level) < 2)": "level", "2 <= min(level) && max(level) <= 13": "level",
+		"warmth > 16 || level >= 2": "level", "min(level[t] for t in range(3)) >= max([1, 2, 0])": "level",
 	} {
 		u := newUser(t)
 		u.write("dam.toml", strings.Replace(dam, "level >= 2", hold, 1))
@@ -123,6 +125,52 @@ func TestAReportHasAFanForEachWayOfWritingAVectorCondition(t *testing.T) {
 			t.Error("the convergence comes before the answer")
 		}
 	}
+}
+
+func TestAConditionOnPlainNumbersHasNoFan(t *testing.T) {
+	u := newUser(t)
+	u.write("dam.toml", strings.Replace(dam, "level >= 2", "warmth > 16 || min(level[0], level[2]) >= 2", 1))
+	u.run(0, "run dam.toml -n 300 --fresh 1000 --method smooth -o out")
+	u.same(strings.Contains(u.read("out/report.html"), "a path that fails"), false)
+}
+
+func TestAReportsFanGoesByTheWeights(t *testing.T) {
+	u := newUser(t)
+	u.write("p.toml", "minimize = 'x'\nweights = 'w'\ndecisions.x = {}\nrandom.d = { columns = 'd*' }\n[[chance]]\nname = 'c'\nrisk = 0.2\nhold = ['x >= d']")
+	u.write("rows.csv", "da,db,w\n1,2,6\n3,1,3\n5,4,1\n9,9,0\n")
+	u.run(0, "run p.toml --data rows.csv --holdout 0 --method smooth -o out")
+	u.contains(u.read("out/report.html"), "It fails in 1 of these 4 scenarios, which have 10.00% of the weight.")
+}
+
+func TestATraceHasTextAndNotItsCodes(t *testing.T) {
+	u := newUser(t)
+	u.write("sites.csv", "site\nWest\nNorth\n")
+	u.write("rows.csv", "day,site,q\n2020-01-01,North,1\n2020-01-02,,2\n2020-01-03,West,3\n2020-01-04,North,4\n")
+	u.write("given.json", `{"decisions": {"r": [10, 20]}}`)
+	const problem = `minimize = "sum(r)"
+tables.sites = { file = "sites.csv", key = "site" }
+decisions.r = { over = "sites" }
+random.q = { column = "q" }
+chance = [{ name = "c", risk = 0.1, by = "site", hold = ["r[site] >= q"] }]
+`
+	const line = "trace p.toml --solution given.json --data rows.csv --drop-bad-rows -o paths.csv"
+	u.write("p.toml", problem+"steps = 'place := site; left := r[site] - q'")
+	u.run(0, line+" --values site,left,place")
+	u.contains(u.read("paths.csv"), "day,site,left,place,objective,c\n2020-01-01,North,19,North,30,-19\n2020-01-03,West,7,West,30,-7\n")
+	u.write("p.toml", problem+"steps = 'twice := 2*site'")
+	_, log := u.run(1, line)
+	u.contains(log, "site is text")
+}
+
+func TestAReportOnRecourseNamesTheEngineThatValidates(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("p.toml", newsvendor)
+	u.write("a.json", `{"decisions": {"stock": 50}}`)
+	u.write("b.json", `{"decisions": {"stock": 60}}`)
+	u.demands(50)
+	u.run(0, "compare p.toml a.json b.json --data demands.csv -o out")
+	u.contains(u.read("out/report.html"), ">HiGHS 1.")
 }
 
 var repeatedCommand = regexp.MustCompile(`(?s)<pre class="repeat">(.*?)</pre>`)
@@ -141,6 +189,9 @@ func TestTheCommandAtTheEndOfAReportRepeatsIt(t *testing.T) {
 		page := u.read("out/report.html")
 		hash := func(name string) string { return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(u.read(name)))) }
 		u.contains(page, html.EscapeString(dam), hash("dam.toml"), hash("it's <b>.parquet"), "LP engine", ">seed<")
+		if strings.Contains(line, "--seed 4") {
+			u.contains(page, `>seed</td><td style="text-align:left">4<`)
+		}
 		u.script(html.UnescapeString(repeatedCommand.FindStringSubmatch(page)[1]))
 		u.same(u.read("repeated/"+result), u.read("out/"+result))
 		if strings.Contains(page, "<b>.parquet") {
@@ -160,6 +211,8 @@ func TestResultsHaveTheVersionAndAStudyItsDecisions(t *testing.T) {
 	u.same(len(frontier["decisions"].([]any)), 2)
 	out, _ = u.run(0, line)
 	u.contains(out, "risk", "release[2]")
+	u.run(0, "study size dam.toml --sizes 100 --replications 2 --fresh 200 --method smooth --decisions -o sizes")
+	u.contains(u.read("sizes/report.html"), "release[2]")
 }
 
 // checkTrace wants each row's margin to follow from its needs.

@@ -33,6 +33,8 @@ type Request struct {
 
 	// Trace, if set, says what the model is to show of each scenario.
 	Trace *tracing.Request
+	// Decisions has the report of any study show those of each solve.
+	Decisions bool
 	// Repeat is the command or the calls that make the request again, for its report.
 	Repeat string
 

@@ -71,14 +71,22 @@ func causes(err error) []error {
 // InCalls returns the message of an error for a notebook. Users' text stays as it is, even if it looks like a flag.
 func InCalls(err error) string { return AdviceInCalls(inCalls(err)) }
 
+// withCausesInCalls looks further down where a message does not quote a cause whole, as when that joins several.
+func withCausesInCalls(message string, err error) string {
+	for _, cause := range causes(err) {
+		if strings.Contains(message, cause.Error()) {
+			message = strings.Replace(message, cause.Error(), inCalls(cause), 1)
+		} else {
+			message = withCausesInCalls(message, cause)
+		}
+	}
+	return message
+}
+
 func inCalls(err error) string {
 	e, ok := err.(*described)
 	if !ok {
-		message := err.Error()
-		for _, cause := range causes(err) {
-			message = strings.Replace(message, cause.Error(), inCalls(cause), 1)
-		}
-		return message
+		return withCausesInCalls(err.Error(), err)
 	}
 	args := slices.Clone(e.args)
 	for i, arg := range args {

@@ -132,10 +132,10 @@ func (c *compilation) read(folder string, stored map[string]*table) {
 	}
 	c.spec.Previous = c.previousDecisions()
 	c.refuseStrayMeasures()
-	c.refuseSumsOfText()
 	c.warnOfJumps(c.roots())
 	c.warnOfUnused()
 	c.readShown(t)
+	c.refuseSumsOfText()
 }
 
 func (c *compilation) declareNames() {

@@ -23,7 +23,7 @@ const (
 	maxThreadBytes       = 1 << 30
 )
 
-// ErrNeedsData is wrapped by the error for a pattern of columns, if there is no data to match it against.
+// ErrNeedsData is wrapped by an error that data may mend, as that for a pattern of columns with none to match it against.
 var ErrNeedsData = errors.New("the problem needs data")
 
 // A fault is a mistake in a problem file. It travels as a panic, up to Parse.

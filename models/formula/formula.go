@@ -4,6 +4,7 @@
 package formula
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -190,7 +191,8 @@ func (c *compilation) link(file string) *Model {
 		}
 		drawn := c.draw == nil || slices.Contains(c.draw, v.key)
 		if v.observed && v.from == nil && c.draw == nil {
-			v.fail("%s has a law that depends on data: add it to the data as a column, or draw it beside them with %s", v.key, remedy.DrawOf(v.key))
+			advice := remedy.Errorf("%s has a law that depends on data: add it to the data as a column, or draw it beside them with %s", v.key, remedy.DrawOf(v.key))
+			panic(&fault{line: v.line, message: advice.Error(), cause: errors.Join(advice, ErrNeedsData)})
 		} else if drawn && c.draw != nil && !v.drawn {
 			v.fail("%s: it calls no law of its own, so name the variables that it is a formula of", remedy.DrawOf(v.key).Mention())
 		}

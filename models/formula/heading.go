@@ -80,9 +80,17 @@ func (h heading) elementsOf(columns []string) (names []string) {
 	return names
 }
 
-// blameMissingData marks a fault that may come from taking a column for one number, where no data says that it is a vector.
+// blameMissingData marks a fault that data may mend: a by may name one of its columns, and a column may be a vector.
 func (c *compilation) blameMissingData(f *fault) {
-	if c == nil || c.hasData || !strings.Contains(f.message, "a number") {
+	if c == nil || c.hasData {
+		return
+	}
+	for _, chance := range c.root.get("chance").items() {
+		if by := chance.get("by"); by != nil && strings.HasPrefix(f.message, fmt.Sprintf("unknown name %q", by.text)) {
+			f.cause = errors.Join(f.cause, ErrNeedsData)
+		}
+	}
+	if !strings.Contains(f.message, "a number") {
 		return
 	}
 	for _, v := range c.random {

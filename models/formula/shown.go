@@ -17,6 +17,7 @@ type shown struct {
 	request    *tracing.Request
 	values     []solver.Column
 	ids        []expr.ID // of all their elements
+	numbers    []expr.ID // those that are no codes of text
 	conditions []tracing.Condition
 }
 
@@ -84,157 +85,18 @@ func (c *compilation) show(name string, v value) int {
 	if len(v.shape) > 0 {
 		column.Size = len(v.ids)
 	}
+	if text := c.asText(v.ids[0]); text != nil && column.Size == 0 {
+		column.Part = text.part
+		column.From = text.from
+	} else {
+		c.shown.numbers = append(c.shown.numbers, v.ids...)
+	}
 	for i := 0; i < column.Size && v.labelled(); i++ {
 		column.Labels = append(column.Labels, v.label(i))
 	}
 	c.shown.values = append(c.shown.values, column)
 	c.shown.ids = append(c.shown.ids, v.ids...)
 	return len(c.shown.values) - 1
-}
-
-func (c *compilation) showConditions(t *tracer) {
-	for _, held := range c.vectorConditions {
-		if len(c.shown.conditions) == c.shown.request.Conditions {
-			return
-		}
-		margins := value{shape: []int{len(held.clauses)}}
-		for _, one := range held.clauses {
-			margins.ids = append(margins.ids, c.all(one).margin)
-		}
-		if c.standsIn(margins.ids...) != nil || !c.changes(margins) {
-			continue
-		}
-		own := tracing.Condition{Chance: held.chance, Text: held.text}
-		name, path, limits := c.sidesOf(t, held.formula)
-		if path.ids == nil {
-			name, path, limits = "margin (above 0 fails)", margins, []value{scalar(c.Number(0))}
-		}
-		own.Path = c.show(name, path)
-		for _, limit := range limits {
-			own.Limits = append(own.Limits, c.show("limit", limit))
-		}
-		own.Margins = c.show("margins", margins)
-		c.shown.conditions = append(c.shown.conditions, own)
-	}
-}
-
-// A vectorCondition is a formula in hold that makes several clauses.
-type vectorCondition struct {
-	chance, text string
-	formula      *term // nil for the rows of a [model]
-	clauses      []clause
-}
-
-// noteVectorConditions takes the clauses of one hold.
-func (c *compilation) noteVectorConditions(chance string, clauses []namedClause) {
-	byFormula := map[*term][]clause{}
-	for _, one := range clauses {
-		byFormula[one.formula] = append(byFormula[one.formula], one.clause)
-	}
-	for _, one := range clauses {
-		const longest = 2000 // a chart cannot show more
-		if own := byFormula[one.formula]; len(own) > comparisonsIn(one.formula) && len(own) <= longest {
-			text := "the model's rows"
-			if one.formula != nil {
-				text = tidy(one.formula.at.text)
-			}
-			c.vectorConditions = append(c.vectorConditions, vectorCondition{chance, text, one.formula, own})
-		}
-		delete(byFormula, one.formula)
-	}
-}
-
-// comparisonsIn counts the clauses that a formula has if it is on no vector.
-func comparisonsIn(n *term) int {
-	if n == nil {
-		return 1
-	}
-	switch n.op {
-	case "&&":
-		return comparisonsIn(n.args[0]) + comparisonsIn(n.args[1])
-	case chainForm:
-		return len(n.args)
-	}
-	return 1
-}
-
-// changes reports whether a value differs from scenario to scenario.
-func (c *compilation) changes(v value) bool {
-	return slices.ContainsFunc(v.ids, c.Varying) || slices.ContainsFunc(v.ids[:min(len(v.ids), 64)], c.reacts)
-}
-
-// sidesOf divides a comparison, a chain or a generator of them into the vector that changes and its limits.
-// If two sides change, the vector is their difference. It is empty for any other condition.
-func (c *compilation) sidesOf(t *tracer, formula *term) (name string, path value, limits []value) {
-	if formula == nil {
-		return "", value{}, nil
-	}
-	body := formula
-	if formula.op == generatorForm {
-		body = formula.args[0]
-	}
-	var changing []value
-	for _, side := range operandsOf(body) {
-		whole := side
-		if body != formula {
-			generator := *formula
-			generator.args = append([]*term{side}, formula.args[1:]...)
-			whole = &generator
-		}
-		v := c.evalSide(t, whole)
-		switch {
-		case v.ids == nil:
-			return "", value{}, nil
-		case c.changes(v):
-			changing = append(changing, v)
-			name = nameOfSide(side)
-		default:
-			limits = append(limits, v)
-		}
-	}
-	if len(changing) == 2 && limits == nil {
-		return "left side less right side", c.apply(formula.at, vec.Sub, changing...), []value{scalar(c.Number(0))}
-	}
-	if len(changing) != 1 || len(changing[0].ids) < 2 {
-		return "", value{}, nil
-	}
-	return name, changing[0], limits
-}
-
-// evalSide is empty where a side is no value by itself, as when a generator's turns differ in size.
-func (c *compilation) evalSide(t *tracer, side *term) (v value) {
-	scopes := t.scopes
-	defer func() {
-		cause := recover()
-		if _, isFault := cause.(*fault); cause != nil && !isFault {
-			panic(cause)
-		}
-		t.scopes = scopes
-	}()
-	return t.numeric(side.at, t.eval(side))
-}
-
-func operandsOf(n *term) (sides []*term) {
-	switch n.op {
-	case "<", "<=", ">", ">=":
-		return n.args
-	case chainForm:
-		sides = []*term{n.args[0].args[0]}
-		for _, link := range n.args {
-			sides = append(sides, link.args[1])
-		}
-	}
-	return sides
-}
-
-func nameOfSide(n *term) string {
-	switch n.op {
-	case nameForm:
-		return n.name
-	case indexForm:
-		return nameOfSide(n.args[0])
-	}
-	return "the random side"
 }
 
 func (c *compilation) offerShown(m *Model) {

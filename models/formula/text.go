@@ -82,7 +82,7 @@ func (c *compilation) refuseSumsOfText() {
 	for _, id := range c.insides {
 		allowed[id] = true
 	}
-	roots := slices.Concat(c.roots(), c.stagedRoots())
+	roots := slices.Concat(c.roots(), c.stagedRoots(), c.shown.numbers)
 	used := slices.Clone(roots)
 	for _, id := range c.Needed(append(roots, c.groupKeys()...)...) {
 		if !allowed[id] {

@@ -2,6 +2,7 @@ package work
 
 import (
 	"context"
+	"strings"
 
 	"github.com/chancery-opt/chancery/pipeline"
 	"github.com/chancery-opt/chancery/report"
@@ -54,7 +55,11 @@ func (j *Job) TraceTable(ctx context.Context, solution *study.Solution) (*pipeli
 	if err != nil {
 		return nil, err
 	}
-	return rows.WithWarnings(trace.Warnings), nil
+	warnings := trace.Warnings
+	for _, note := range trace.Notes { // a table has no other place for them
+		warnings = append(warnings, strings.ToLower(note[:1])+strings.TrimSuffix(note[1:], "."))
+	}
+	return rows.WithWarnings(warnings), nil
 }
 
 // Explain says what drives a solution's failures.

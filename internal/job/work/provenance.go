@@ -7,7 +7,9 @@ import (
 	"io"
 	"os"
 
+	"github.com/chancery-opt/chancery/internal/highs"
 	"github.com/chancery-opt/chancery/internal/job"
+	"github.com/chancery-opt/chancery/internal/recourse"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/version"
 	"github.com/chancery-opt/chancery/pipeline"
@@ -24,6 +26,11 @@ func Provenance(r job.Request, model solver.Model, solutions ...*study.Solution)
 	}
 	if model != nil {
 		p.Problem = pipeline.OriginOf(model.Spec())
+	}
+	if model != nil && p.Engine == "" && recourse.Of(model) != nil { // which takes the engine even to be validated
+		if library, err := highs.Find(); err == nil {
+			p.Engine = library.Name()
+		}
 	}
 	seen := map[string]bool{}
 	for _, path := range append(declaredInputs(r, model), r.Start) {

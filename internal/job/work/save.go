@@ -92,7 +92,11 @@ func (j *Job) SaveStudy(ctx context.Context, table *study.Table) (places Places,
 		if err := f.makeRoom(places[reportFile], f.earlier()); err != nil {
 			return err
 		}
-		return j.signed(report.Study(table), table.Solutions...).Save(places[reportFile])
+		page := report.Study(table)
+		if j.Decisions && page.Details == nil {
+			page.Details = []report.Section{report.Decisions(table)}
+		}
+		return j.signed(page, table.Solutions...).Save(places[reportFile])
 	})
 	return places, err
 }

@@ -40,23 +40,32 @@ func (linked) WriteSolution(path string, solution *study.Solution, spec solver.S
 
 func (linked) Compile(r job.Request) (solver.Model, error) {
 	model, err := work.Compile(r)
-	return model, forNotebook(err)
+	return model, forNotebook(r, err)
 }
 
 func (linked) Bind(ctx context.Context, r job.Request) (library.Job, error) {
 	j, err := work.Bind(ctx, r)
 	if err != nil {
-		return nil, forNotebook(err)
+		return nil, forNotebook(r, err)
 	}
 	return j, nil
 }
 
-func forNotebook(err error) error {
-	if errors.Is(err, formula.ErrNeedsData) {
-		return library.ErrNeedsData
+func forNotebook(r job.Request, err error) error {
+	switch {
+	case !errors.Is(err, formula.ErrNeedsData):
+		return err
+	case r.Data.Given():
+		return lacking{err}
 	}
-	return err
+	return library.ErrNeedsData
 }
+
+// lacking is the error for a variable that the table lacks, and that a later call may still draw.
+type lacking struct{ error }
+
+func (l lacking) Unwrap() error        { return l.error }
+func (l lacking) Is(target error) bool { return target == library.ErrNeedsData }
 
 func (linked) Regenerate(ctx context.Context, r job.Request, from string, changes pipeline.Changes) ([]string, error) {
 	_, warnings, err := work.Regenerate(ctx, r, from, changes)

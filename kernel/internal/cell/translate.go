@@ -257,8 +257,8 @@ func (c *check) rewriteStatements(u *Unit, before map[string]*entity) *text {
 			}
 		case c.valued(statement) && last && !c.prints(statement):
 			body.add(fmt.Sprintf("%s.Show(%t)(", runName, c.endsInError(statement)), code, ")")
-		case c.valued(statement) && c.dropsOurError(statement.(*ast.ExprStmt).X):
-			body.add(c.scope.hooks(), ".Must(", code, ")")
+		case c.valued(statement) && c.errorHook(statement.(*ast.ExprStmt).X) != "":
+			body.add(c.scope.hooks(), c.errorHook(statement.(*ast.ExprStmt).X), code, ")")
 		case c.valued(statement) && !isTuple(c.TypeOf(statement.(*ast.ExprStmt).X)):
 			body.add("_ = any(", code, ")")
 		default:

@@ -3,6 +3,7 @@ package hooks
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -14,8 +15,8 @@ import (
 type Run struct {
 	// Stop halts the cell's own statements and loops.
 	Stop atomic.Bool
-	// Failure is set if stale code was used. It cannot be recovered from.
-	Failure atomic.Pointer[string]
+	// Failure is set if stale code was used, or a call failed in one of the cell's goroutines. It cannot be recovered from.
+	Failure atomic.Pointer[Failure]
 	Reached atomic.Int64 // how many variables have been declared
 	// Show returns what takes the values of the last expression, of which the last may be an error that fails the cell.
 	Show func(endsInError bool) func(values ...any)
@@ -25,6 +26,12 @@ type Run struct {
 	heeded  atomic.Bool
 	halting atomic.Bool
 	halted  chan struct{}
+}
+
+// A Failure ends a run from any of its goroutines.
+type Failure struct {
+	Name, Message string
+	Trace         []string
 }
 
 // These are set by the worker.
@@ -85,11 +92,18 @@ func (r *Run) Keep() {
 // Must takes the results of a call whose last, an error, the cell would drop. It fails the cell with that error.
 func Must(results ...any) {
 	if err, failed := results[len(results)-1].(error); failed {
-		panic(live.Failure{Err: err})
+		live.Fail(err)
 	}
 }
 
-// Musting is Must for a call that is deferred, whose argument is taken at once.
+// Heed takes the error that a cell drops from any other call. It fails the cell if that has passed on one of ours.
+func Heed(err error) {
+	if err != nil && errors.As(err, new(live.Failure)) {
+		live.Fail(err)
+	}
+}
+
+// Musting is Must for a call that is deferred or starts a goroutine, whose argument is taken at once.
 func Musting[Argument any](call func(Argument) error) func(Argument) {
 	return func(argument Argument) { Must(call(argument)) }
 }

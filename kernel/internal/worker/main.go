@@ -1,7 +1,9 @@
 package worker
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -47,6 +49,7 @@ func Main() {
 	versions := newVersions()
 	hooks.Declare, hooks.Migrate, hooks.Convert = versions.declare, versions.migrate, versions.convert
 	hooks.Owner, hooks.Stale, live.Show, live.Context = p.owners.owner, p.owners.stale, p.showProgress, hooks.Context()
+	live.Fail = p.fail
 	for requests := json.NewDecoder(os.NewFile(3, "requests")); ; {
 		var r request
 		switch err := requests.Decode(&r); {
@@ -85,7 +88,8 @@ func (p *process) run(path string) {
 		outcome = p.interrupt(run, ended)
 	}
 	if p.owners.running.Store(nil); run.Failure.Load() != nil {
-		outcome = Outcome{Name: "stale", Message: *run.Failure.Load()}
+		failure := run.Failure.Load()
+		outcome = Outcome{Name: failure.Name, Message: failure.Message, Trace: failure.Trace}
 	}
 	release(path)
 	outcome.Reached = int(run.Reached.Load())
@@ -101,7 +105,7 @@ func execute(path string, run *hooks.Run, ended chan<- Outcome) {
 		switch cause := recover().(type) {
 		case nil:
 		case live.Failure:
-			outcome = Outcome{Name: "error", Message: cause.Error(), Trace: slices.DeleteFunc(trace(), func(line string) bool { return !strings.HasPrefix(line, "In[") })}
+			outcome = Outcome{Name: "error", Message: cause.Error(), Trace: inCells(trace())}
 		default:
 			outcome = Outcome{Name: "panic", Message: fmt.Sprint(cause), Trace: trace()}
 		}
@@ -113,6 +117,25 @@ func execute(path string, run *hooks.Run, ended chan<- Outcome) {
 		return
 	}
 	hooks.Cell(run)
+}
+
+func inCells(trace []string) []string {
+	return slices.DeleteFunc(trace, func(line string) bool { return !strings.HasPrefix(line, "In[") })
+}
+
+// fail panics where that is recovered from. In a goroutine of the cell's own a panic would kill the worker, so there it ends the goroutine and the cell.
+func (p *process) fail(err error) {
+	if calledBy(guard, "/kernel/internal/worker.execute") {
+		panic(live.Failure{Err: err})
+	}
+	interrupted := errors.Is(err, context.Canceled)
+	if !interrupted && p.owners.fail(hooks.Failure{Name: "error", Message: err.Error(), Trace: inCells(trace())}) {
+		select {
+		case p.interrupts <- struct{}{}: // as the cell may be waiting for this goroutine
+		default:
+		}
+	}
+	hooks.Halt()
 }
 
 func (p *process) interrupt(run *hooks.Run, ended <-chan Outcome) Outcome {

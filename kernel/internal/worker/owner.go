@@ -6,6 +6,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/pprof"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -37,28 +38,43 @@ func (o *owners) owner() *hooks.Run {
 	return o.latest.Load()
 }
 
+// fail ends the calling goroutine's run, and reports whether that was still running.
+func (o *owners) fail(failure hooks.Failure) bool {
+	run := o.owner()
+	if run != o.running.Load() {
+		fmt.Fprintf(os.Stderr, "A goroutine of an earlier cell has been ended: %s\n", failure.Message)
+		return false
+	}
+	run.Failure.CompareAndSwap(nil, &failure)
+	run.Interrupt()
+	return true
+}
+
 // stale ends the goroutine and not the worker, as a panic in it would.
 func (o *owners) stale(message string) {
-	if run := o.owner(); run == o.running.Load() {
-		run.Failure.CompareAndSwap(nil, &message)
-		run.Interrupt()
-	} else {
-		fmt.Fprintf(os.Stderr, "A goroutine of an earlier cell has been ended: %s\n", message)
-	}
-	if guarded() {
+	o.fail(hooks.Failure{Name: "stale", Message: message})
+	if calledBy(guard) {
 		panic(message)
 	}
 	hooks.Halt()
 }
 
-// guarded reports whether the caller is a task of package parallel, which others may be waiting for.
-func guarded() bool {
-	callers := make([]uintptr, 200)
+// guard runs a task of package parallel, which others may be waiting for.
+const guard = "/internal/parallel.Guard"
+
+// calledBy reports whether one of these functions is on the caller's stack.
+func calledBy(functions ...string) bool {
+	callers := make([]uintptr, 256)
+	for runtime.Callers(0, callers) == len(callers) {
+		callers = make([]uintptr, 2*len(callers))
+	}
 	frames := runtime.CallersFrames(callers[:runtime.Callers(0, callers)])
-	for {
-		frame, more := frames.Next()
-		if found := strings.HasSuffix(frame.Function, "/internal/parallel.Guard"); found || !more {
-			return found
+	for more := true; more; {
+		var frame runtime.Frame
+		frame, more = frames.Next()
+		if slices.ContainsFunc(functions, func(name string) bool { return strings.HasSuffix(frame.Function, name) }) {
+			return true
 		}
 	}
+	return false
 }

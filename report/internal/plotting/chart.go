@@ -35,6 +35,7 @@ var (
 	svgHeader = regexp.MustCompile(`(?s)^.*?<svg [^>]*>`)
 	svgFont   = regexp.MustCompile(`font-family:[^;]*;font-variant:[^;]*;font-weight:[^;]*;font-style:[^;]*;`)
 	svgDigits = regexp.MustCompile(` d="[^"]*"`)
+	svgText   = regexp.MustCompile(`<text `)
 	longFloat = regexp.MustCompile(`(\.\d)\d+([^e\d])`)
 )
 
@@ -57,18 +58,40 @@ func encode(c picture.Figure, format string) ([]byte, error) {
 	return drawn.Bytes(), err
 }
 
+// A measuring canvas notes the width of each text. A browser that lacks the font takes a wider one, and must be held to that width.
+type measuring struct {
+	*vgsvg.Canvas
+	widths []vg.Length
+}
+
+func (m *measuring) FillString(face font.Face, at vg.Point, text string) {
+	m.widths = append(m.widths, face.Width(text))
+	m.Canvas.FillString(face, at, text)
+}
+
+// withLength takes the start of each text's element in turn.
+func (m *measuring) withLength(tag string) string {
+	width := m.widths[0]
+	m.widths = m.widths[1:]
+	return fmt.Sprintf(`%stextLength="%.1f" lengthAdjust="spacingAndGlyphs" `, tag, width)
+}
+
 func svg(c picture.Figure) string {
-	var drawn bytes.Buffer
+	var (
+		drawn  bytes.Buffer
+		canvas measuring
+	)
 	err := parallel.Guard(func() error {
 		if err := drawing.Check(c); err != nil {
 			return err
 		}
-		canvas := vgsvg.New(chartWidth, chartHeight)
-		paint(c, draw.New(canvas))
+		canvas.Canvas = vgsvg.New(chartWidth, chartHeight)
+		paint(c, draw.New(&canvas))
 		_, err := canvas.WriteTo(&drawn)
 		return err
 	})
 	body := svgFont.ReplaceAllString(svgHeader.ReplaceAllString(drawn.String(), ""), "")
+	body = svgText.ReplaceAllStringFunc(body, canvas.withLength)
 	body = svgDigits.ReplaceAllStringFunc(body, func(path string) string { return longFloat.ReplaceAllString(path, "$1$2") })
 	if err != nil {
 		body = fmt.Sprintf(`<text x="10" y="20" font-size="10">The chart cannot be drawn: %s</text></svg>`, html.EscapeString(err.Error()))
@@ -91,6 +114,9 @@ func paint(c picture.Figure, canvas draw.Canvas) {
 	p.BackgroundColor = nil
 	x, y := marks.ranges()
 	setUp(&p.X, c.X, x, 7, canvas.Size().X)
+	if marks.countsAlongX() {
+		p.X.Tick.Marker = wholeTicks(p.X)
+	}
 	setUp(&p.Y, c.Y, y, 6, canvas.Size().Y-20)
 	if label := &p.X.Tick.Label; marks.hasBars() && len(c.X.Names) > mostNames {
 		label.Font.Size = min(label.Font.Size, namesWidth/vg.Length(len(c.X.Names)))
@@ -98,6 +124,7 @@ func paint(c picture.Figure, canvas draw.Canvas) {
 		p.X.Tick.Marker = plot.ConstantTicks(nameTicks(c.X.Names, 1, *label, slantedWidth))
 	} else if slanted(c.X.Names) {
 		label.Rotation, label.XAlign, label.YAlign = math.Pi/4, draw.XRight, draw.YTop
+		canvas.Min.X += overhang(p.X, c.Y, canvas.Size().X)
 	}
 	grid := plotter.NewGrid()
 	if grid.Vertical.Color, grid.Horizontal.Color = gridInk, gridInk; c.X.Names != nil {

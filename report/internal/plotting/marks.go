@@ -167,6 +167,12 @@ func (m marks) dot(c draw.Canvas, i int, at vg.Point) {
 	c.DrawGlyph(draw.GlyphStyle{Color: pen.Color, Radius: 1.2 + pen.Width, Shape: shapes[m.rounds[i]%len(shapes)]}, at)
 }
 
+// countsAlongX reports whether all marks stand at whole numbers, as the elements of a vector do.
+func (m marks) countsAlongX() bool {
+	isBetween := func(x float64) bool { return !isWhole(x) }
+	return !m.X.Percent && !slices.ContainsFunc(m.Series, func(s picture.Series) bool { return slices.ContainsFunc(s.X, isBetween) })
+}
+
 func (m marks) hasBars() bool {
 	return slices.ContainsFunc(m.Series, func(s picture.Series) bool { return s.Kind == picture.Bars })
 }
@@ -242,7 +248,7 @@ func (m marks) Plot(c draw.Canvas, p *plot.Plot) {
 // drawLegend fills rows at the top of the canvas, where it cannot cover data, and returns their height.
 func (m marks) drawLegend(c draw.Canvas) vg.Length {
 	const rowHeight, swatch, mostRows = 12, 16, 8
-	const nameWidth = 155 // so that two fit a row
+	const inset, gap, leastAbreast, mostAbreast = 4, 12, 2, 4
 	style, at, seen := lettering(9), vg.Point{X: c.Min.X, Y: c.Max.Y - rowHeight/2}, map[string]bool{"": true}
 	style.YAlign = draw.YCenter
 	var names []string
@@ -250,13 +256,14 @@ func (m marks) drawLegend(c draw.Canvas) vg.Length {
 		names = append(names, s.Name)
 	}
 	distinct := slices.Compact(slices.Sorted(slices.Values(names)))
-	fitted := fitApart(distinct, style, nameWidth)
+	abreast := min(max((len(distinct)+mostRows-1)/mostRows, leastAbreast), mostAbreast)
+	fitted := fitApart(distinct, style, c.Size().X/vg.Length(abreast)-swatch-inset-gap)
 	for i, s := range m.Series {
 		if seen[s.Name] {
 			continue
 		}
 		name, pen := fitted[slices.Index(distinct, s.Name)], m.pen(i)
-		if at.X+swatch+4+style.Width(name) > c.Max.X {
+		if at.X+swatch+inset+style.Width(name) > c.Max.X {
 			if c.Max.Y-at.Y > (mostRows-1)*rowHeight {
 				break
 			}
@@ -271,8 +278,8 @@ func (m marks) drawLegend(c draw.Canvas) vg.Length {
 		if pen.Width = max(pen.Width, 1.2); s.Kind != picture.Bars && s.Kind != picture.Band && s.Kind != picture.Points {
 			c.StrokeLine2(pen, at.X, at.Y, at.X+swatch, at.Y)
 		}
-		c.FillText(style, at.Add(vg.Point{X: swatch + 4, Y: 1}), name)
-		at.X += swatch + 12 + style.Width(name)*9/8 // a browser may put a wider font in its place
+		c.FillText(style, at.Add(vg.Point{X: swatch + inset, Y: 1}), name)
+		at.X += swatch + inset + style.Width(name) + gap
 	}
 	if len(seen) == 1 {
 		return 0

@@ -25,6 +25,24 @@ func slanted(names []string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return lettering(9).Width(name) > namesWidth/vg.Length(len(names)) })
 }
 
+// overhang is the room that the first slanted name needs on the left, beyond what the other axis takes.
+func overhang(x plot.Axis, y picture.Axis, width vg.Length) vg.Length {
+	const ticksWidth, labelWidth = 10, 15 // at the least
+	first := x.Tick.Marker.Ticks(x.Min, x.Max)[0]
+	room := ticksWidth + vg.Length(x.Norm(first.Value))*min(width, namesWidth)
+	if y.Label != "" {
+		room += labelWidth
+	}
+	return max(lettering(9).Width(first.Label)/math.Sqrt2-room, 0)
+}
+
+// wholeTicks leaves out those between whole numbers.
+func wholeTicks(a plot.Axis) plot.ConstantTicks {
+	return slices.DeleteFunc(a.Tick.Marker.Ticks(a.Min, a.Max), func(t plot.Tick) bool { return !isWhole(t.Value) })
+}
+
+func isWhole(v float64) bool { return math.Abs(v-math.Round(v)) < 1e-9 }
+
 func nameTicks(names []string, every int, style text.Style, room vg.Length) (ticks []plot.Tick) {
 	var shown []string
 	for i := 0; i < len(names); i += every {
