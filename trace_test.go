@@ -151,8 +151,16 @@ func TestAFanGoesByTheWeightsOfItsTrace(t *testing.T) {
 
 func TestATraceSaysWhatItsObjectiveLeavesOut(t *testing.T) {
 	rows := chancery.NewTable("da", []int{1, 5, 3, 2})
-	added := strings.Replace(covering, "'x'", "'x + cvar(sum(d), 0.5)'", 1)
-	says(t, chancery.Problem(added).On(rows).Solve().Trace().String(), "leaves out any measures")
+	for objective, factor := range map[string]float64{
+		"x + cvar(sum(d), 0.5)": 1, "cvar(x + sum(d), 0.5)": 1, "x + 3*mean(sum(d))": 3, "x + 2*mean(sum(d)) + sd(sum(d))": 2,
+	} {
+		s := chancery.Problem(strings.Replace(covering, "'x'", "'"+objective+"'", 1)).On(rows).Solve()
+		trace := s.Trace()
+		testkit.Near(t, objective, trace.Column("objective")[1], s.Decision("x")[0]+5*factor, 1e-9)
+		if strings.Contains(trace.String(), "leaves out any measures") != strings.Contains(objective, "sd") {
+			t.Error(objective, trace)
+		}
+	}
 	limited := chancery.Problem("constraints = ['mean(x - sum(d)) >= 0']\n" + covering).On(rows).Solve().Trace()
 	if strings.Contains(limited.String(), "leaves out") {
 		t.Error(limited)

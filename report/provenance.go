@@ -6,6 +6,7 @@ import (
 	"html"
 	"regexp"
 	"strings"
+	"unicode"
 
 	"github.com/chancery-opt/chancery/pipeline"
 )
@@ -71,7 +72,15 @@ func abridged(text string) string {
 		if len(line) > longestLine {
 			line = strings.ToValidUTF8(line[:200], "") + "… (the rest of this line is in the problem's files)\n"
 		}
-		kept.WriteString(line)
+		kept.WriteString(strings.Map(visible, line))
 	}
 	return kept.String()
+}
+
+// visible drops the control characters that a browser would show as boxes.
+func visible(r rune) rune {
+	if unicode.IsControl(r) && r != '\n' && r != '\t' {
+		return -1
+	}
+	return r
 }

@@ -129,12 +129,23 @@ func (t *Trace) addResults() {
 		t.addColumn(tracedColumn{Column: solver.Column{Name: name}, values: values}, suffix)
 	}
 	spec := t.scan.Spec
-	add("objective", "_result", func(b *tracedBatch) []float64 { return b.objective() })
+	terms, leavesOut := tracedMeasures(t.scan.Model)
+	add("objective", "_result", func(b *tracedBatch) []float64 {
+		sum := slices.Clone(b.objective())
+		inside := make([]float64, b.Len)
+		for _, term := range terms {
+			term.Model.Objective(t.x, b.Block, inside)
+			for i, v := range inside {
+				sum[i] += term.Factor * v
+			}
+		}
+		return sum
+	})
 	if spec.Objective.Measure == solver.Probability {
 		t.Notes = append(t.Notes, "The objective is a probability, so its column has the margin of the condition, which holds at 0 or below.")
 	}
-	if slices.ContainsFunc(compositionOf(t.scan.Model).Statistics, func(s solver.Statistic) bool { return s.Factor != 0 }) {
-		t.Notes = append(t.Notes, "The objective's column leaves out any measures that are added to it, as a single scenario has none.")
+	if leavesOut {
+		t.Notes = append(t.Notes, "The objective's column leaves out any measures but means that are added to it, as a single scenario has none.")
 	}
 	for _, family := range marginColumns(spec.Chance) {
 		add(family.name, "_margin", family.worst)
@@ -149,6 +160,19 @@ func (t *Trace) addResults() {
 	if t.scan.Weighting() != scan.Equal && !slices.Contains(t.Columns, weights) {
 		add(weights, "", func(b *tracedBatch) []float64 { return b.Weights })
 	}
+}
+
+// tracedMeasures lists the measures in the objective whose formulas add to its column: the means, or one cvar or quantile beside a sure cost.
+func tracedMeasures(model solver.Model) (terms []solver.Statistic, leavesOut bool) {
+	added := slices.DeleteFunc(slices.Clone(compositionOf(model).Statistics), func(s solver.Statistic) bool { return s.Factor == 0 })
+	isAlone := len(added) == 1 && model.Spec().Objective.Fixed
+	for _, s := range added {
+		measure := s.Model.Spec().Objective.Measure
+		if measure == solver.Mean || isAlone && (measure == solver.CVaR || measure == solver.Quantile) {
+			terms = append(terms, s)
+		}
+	}
+	return terms, len(terms) < len(added)
 }
 
 func strandedRows(b *tracedBatch) []float64 {
