@@ -13,6 +13,7 @@ import (
 	"github.com/chancery-opt/chancery"
 	"github.com/chancery-opt/chancery/internal/testkit"
 	"github.com/chancery-opt/chancery/models/picture"
+	"github.com/chancery-opt/chancery/report"
 	"github.com/chancery-opt/chancery/solver"
 )
 
@@ -227,5 +228,43 @@ func TestAChartsTextKeepsItsWidthInAnyFont(t *testing.T) {
 	}
 	if strings.Contains(svg, ">0.5<") {
 		t.Error("there is a tick between two elements")
+	}
+}
+
+func TestAFanHasItsQuantilesAndOnlyPathsThatFail(t *testing.T) {
+	var rising, falling []int
+	for i := range 100 {
+		rising, falling = append(rising, i+1), append(falling, -i)
+	}
+	s := chancery.Problem(covering).On(chancery.NewTable("da", rising, "db", falling)).Solve()
+	charts := s.Plot().Charts
+	fan := charts[slices.IndexFunc(charts, func(c report.Chart) bool { return c.Title == "x >= d" })].Series
+	if bands := []float64{fan[0].Low[0], fan[1].Low[0], fan[2].Y[0], fan[1].High[0], fan[0].High[0]}; !slices.Equal(bands, []float64{5, 25, 50, 75, 95}) {
+		t.Error(bands)
+	}
+	limit := fan[len(fan)-1].Y[0]
+	if len(fan) != 3+5+1 || limit != s.Decision("x")[0] {
+		t.Fatal(fan)
+	}
+	for _, path := range fan[3:8] {
+		if path.Y[0] <= limit {
+			t.Error("a path that holds is drawn as one that fails:", path.Y)
+		}
+	}
+}
+
+func TestAReportsCallsHaveEverySetting(t *testing.T) {
+	const problem = "minimize = 'x'\nconstants.k = 1\ndecisions.x = {}\nrandom.d = 'normal(k, 1)'\n[[chance]]\nname = 'c'\nrisk = 0.25\nhold = ['x >= d']"
+	p := chancery.Problem(problem).Method("smooth")
+	on := p.On(p.Sample(300, 1))
+	for calls, model := range map[string]chancery.Model{
+		`.Set("k", "2").Risk(0.2, "c").Scenarios(200).Seed(3).Sampling("latin").Method("smooth")`: p.Set("k", 2).Risk(0.2, "c").Scenarios(200).Seed(3).Sampling("latin"),
+
+		".Confidence(0.9).Calibrate()": on.Calibrate().Confidence(0.9),
+		".HoldOut(0.4).InOrder()":      on.HoldOut(0.4).InOrder(),
+		`.Folds(3).By("d > 1")`:        on.Folds(3).By("d > 1"),
+		".AllScenarios()":              on.AllScenarios(),
+	} {
+		says(t, model.Run().Report().Provenance.Repeat, calls+".Run().Report()")
 	}
 }

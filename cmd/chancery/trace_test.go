@@ -85,6 +85,45 @@ func TestATraceHasTheScenariosOfAValidationOnAnyThreads(t *testing.T) {
 	u.same(float64(len(failing)), first(u.json(0, "validate"+scenarios), "chance").(object)["failures"])
 }
 
+func TestATraceKeepsEachLabelWithItsRowThroughALongFile(t *testing.T) {
+	const rows = 20_000 // several batches on each thread
+	u := damUser(t)
+	lines := []string{"name,inflow[0],inflow[1],inflow[2],warmth"}
+	for i := range rows {
+		lines = append(lines, fmt.Sprintf("year %d,1,2,3,%[1]d", i))
+	}
+	u.write("years.csv", strings.Join(lines, "\n"))
+	u.run(0, "trace dam.toml --solution given.json --data years.csv --threads 3 -o paths.arrow")
+	paths := u.table("paths.arrow")
+	u.same(paths.Len(), rows)
+	heat := numbersOf(paths, "heat")
+	for i, label := range testkit.Must(paths.Column("name")).Texts {
+		if label != fmt.Sprint("year ", i) || heat[i] != float64(2*i) {
+			t.Fatal(i, label, heat[i])
+		}
+	}
+}
+
+func TestATraceMarksTheScenariosWithNoRecourse(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("p.toml", `minimize = "room + made"
+constraints = ["d <= made <= room"]
+decisions = { room = { min = 0 }, made = { min = 0, recourse = true } }
+random.d = { column = "d" }`)
+	u.write("given.json", `{"decisions": {"room": 5}}`)
+	u.write("rows.csv", "d\n4\n7\n2\n")
+	u.run(0, "trace p.toml --solution given.json --data rows.csv -o paths.arrow")
+	u.same(numbersOf(u.table("paths.arrow"), "no_recourse"), []float64{0, 1, 0})
+}
+
+func TestTheRowsOfARunsLevelsWrapOnANarrowScreen(t *testing.T) {
+	u := damUser(t)
+	u.run(0, "run dam.toml -n 300 --fresh 1000 --method smooth -o out")
+	page := u.read("out/report.html")
+	u.contains(page, `<div class="table wide">`, `data-heading="out-of-sample"`, ".wide tr { display: flex; flex-wrap: wrap")
+}
+
 func TestATraceKeepsColumnsOfOneNameApart(t *testing.T) {
 	u := damUser(t)
 	u.write("dam.toml", strings.Replace(dam, `"wet"`, `"level"`, 1))
