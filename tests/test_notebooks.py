@@ -1,6 +1,7 @@
 """Every notebook runs from top to bottom, on a tenth of its scenarios. So do those that have changed since a release."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -30,6 +31,7 @@ def test_notebook(installed, chancery, tmp_path, path):
     if needs_engine and subprocess.run([chancery, "engine"], check=False, capture_output=True).returncode:
         pytest.skip("there is no LP engine")
     notebook = nbformat.read(path, as_version=4)
+    assert not re.search(r"[ \">](/tmp|/home|/root|/Users)/", path.read_text()), "a stored output has a path of the machine that made it"
     saved = charts(notebook)
     run(notebook, tmp_path)
     assert charts(notebook) == saved > 0
