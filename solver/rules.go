@@ -1,13 +1,9 @@
 package solver
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
-
-	"github.com/chancery-opt/chancery/solver/internal/problem"
-	"github.com/chancery-opt/chancery/solver/internal/reduce"
 )
 
 // A Rule gives each element of a decision as a constant plus a slope times each value that it sees.
@@ -56,66 +52,4 @@ func (d Decisions) WithRules(rules map[string]Rule) (Decisions, error) {
 		d = append(slices.Clip(d), choice)
 	}
 	return d, nil
-}
-
-// solveRules tries several starts. A rule that is cut off in every scenario has no slope to follow, and one long step can
-// leave it so. The best decisions that see nothing are a start from which the steps are short.
-func solveRules(ctx context.Context, model Model, t *reduce.Task, settings Settings) (*Result, error) {
-	blind := t.Problem.Blind
-	var results []*Result
-	solve := func(task *reduce.Task, start []float64) (*Result, error) {
-		own := *task
-		own.Problem = task.Problem.Clone()
-		own.Problem.StartAt(start)
-		r, err := new(session).solveOnce(ctx, model, &own, settings)
-		results = append(results, r)
-		return r, err
-	}
-	best, err := solve(t, nil)
-	if err != nil || ctx.Err() != nil {
-		return best, err
-	}
-	static, err := solve(within(t, blind), nil)
-	if err != nil {
-		return nil, err
-	}
-	for _, share := range []float64{0, 0.5} { // of the way from the static decisions to the best so far
-		start, found := static.X(), best.X()
-		for j := range start {
-			start[j] += share * (found[j] - start[j])
-		}
-		r, err := solve(t, start)
-		if err != nil {
-			return nil, err
-		}
-		if r.Status == Solved && (best.Status != Solved || t.Problem.Sign*(r.Objective-best.Objective) < 0) {
-			best = r
-		}
-	}
-	for _, r := range results {
-		if r != best {
-			best.Epochs += r.Epochs
-			best.Seconds += r.Seconds
-			best.Timing.Other += r.Seconds
-		}
-	}
-	return best, nil
-}
-
-// within is the task with other bounds on some variables.
-func within(t *reduce.Task, bounds map[int][2]float64) *reduce.Task {
-	narrowed := func(p *problem.Problem) *problem.Problem {
-		p = p.Clone()
-		for j, own := range bounds {
-			p.Lower[j], p.Upper[j] = own[0], own[1]
-		}
-		return p
-	}
-	own := *t
-	own.Problem = narrowed(t.Problem)
-	if t.Measures != nil {
-		own.Measures = new(*t.Measures)
-		own.Measures.Equivalent, own.Measures.Counting = narrowed(t.Measures.Equivalent), nil
-	}
-	return &own
 }

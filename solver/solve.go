@@ -112,7 +112,7 @@ func (s *session) solve(ctx context.Context, model Model, t *reduce.Task, settin
 	if stages := staged.Of[twoStages](model); stages != nil {
 		return solveInStages(ctx, stages, model.Spec(), t, settings)
 	}
-	steered := settings.Start != nil || settings.Warm != nil || settings.MaxEpochs > 0 || settings.TimeLimit > 0 || settings.Method.descends()
+	steered := settings.MaxEpochs > 0 || settings.TimeLimit > 0 || settings.Method.descends()
 	if t.Problem.Blind != nil && !steered {
 		return solveRules(ctx, model, t, settings)
 	}

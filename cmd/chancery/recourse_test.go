@@ -349,3 +349,30 @@ hold = ["q >= abs(pressure - 100002)"]`)
 	u.near(solved, "objective", 2, 1e-6) // the line from 1 to 3
 	u.near(solved, "bound", 2, 1e-6)
 }
+
+func TestARuleThatCanBeCutOffBeatsOrderingUpToALevel(t *testing.T) {
+	u := newUser(t)
+	const rest = `
+minimize = "sum(order) + 0.2*sum(abs(stock))"
+random.d = { size = 4, draw = "gamma(mean=10, sd=3)" }
+[[chance]]
+risk = 0.2
+hold = ["stock >= 0"]`
+	u.write("rule.toml", `steps = "stock := 4 + cumsum(order - d)"
+decisions.order = { size = 4, min = 0, max = 13, sees = "d[0:i]" }`+rest)
+	u.write("level.toml", `steps = """
+order := zeros(4)
+order[0] = 13
+for t := range 3 { order[t+1] = min(max(d[t] + extra[t], 0), 13) }
+stock := 4 + cumsum(order - d)
+"""
+decisions.extra = { size = 3, min = -3, max = 3 }`+rest)
+	for seed := range 3 {
+		u.run(0, fmt.Sprintf("sample rule.toml -n 1000 --seed %d -o %[1]d.arrow", seed))
+		data := fmt.Sprintf("%d.arrow", seed)
+		rule, level := u.json(0, "solve rule.toml --data", data), u.json(0, "solve level.toml --data", data)
+		if rule["objective"].(float64) > level["objective"].(float64) {
+			t.Errorf("seed %d: the rule costs %v, and a narrower one %v", seed, rule["objective"], level["objective"])
+		}
+	}
+}

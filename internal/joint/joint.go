@@ -43,8 +43,14 @@ func NewOffer(owner any, shortcuts Shortcuts) Offer { return Offer{owner, shortc
 
 func (o Offer) offered() Offer { return o }
 
+// A Wrapper changes another model's margins or bounds, and so keeps only what that knows of its decisions.
+type Wrapper interface{ WithSameDecisions() any }
+
 // Of returns a model's shortcuts. A type that embeds the model has none, since it may override the formulas.
 func Of(model any) Shortcuts {
+	if wrapper, ok := model.(Wrapper); ok {
+		return Shortcuts{Blind: Of(wrapper.WithSameDecisions()).Blind}
+	}
 	offering, ok := model.(interface{ offered() Offer })
 	if !ok || offering.offered().owner != model {
 		return Shortcuts{}

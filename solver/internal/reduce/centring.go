@@ -112,6 +112,19 @@ func sampleEffects(t *Task) [][]float64 {
 	return effects
 }
 
+// Effects has, for each variable, the size of its slopes at x in a few scenarios.
+func (t *Task) Effects(x []float64) (sizes []float64) {
+	own := t.clone()
+	if t.Measures != nil {
+		own.Problem = t.Measures.Equivalent.Clone()
+	}
+	own.Problem.StartAt(x)
+	for _, effects := range sampleEffects(own) {
+		sizes = append(sizes, math.Sqrt(vec.Dot(effects, effects)))
+	}
+	return sizes
+}
+
 func (s centringStep) apply() *Task {
 	inner := s.task.clone()
 	inner.Memory = nil

@@ -20,6 +20,9 @@ func (m wrapped) Spec() solver.Spec                { return m.spec }
 func (m wrapped) Composition() *solver.Composition { return m.composition }
 func (m wrapped) LinearForm() *solver.LinearForm   { return m.form }
 
+// WithSameDecisions implements joint.Wrapper.
+func (m wrapped) WithSameDecisions() any { return m.Model }
+
 func (m wrapped) Factors(b solver.Block, factors [][]float64) {
 	m.Model.(solver.LinearModel).Factors(b, factors)
 }
