@@ -35,7 +35,10 @@ func (s *search) finish(c *candidate) error {
 			return err
 		}
 	}
-	if err := s.ensureBest(c.search.X); err != nil || len(p.Chance) == 0 && s.best.Best.Feasible() {
+	if err := s.ensureBest(c.search.X); err != nil {
+		return err
+	}
+	if err := s.enterCorner(c); err != nil || len(p.Chance) == 0 && s.best.Best.Feasible() {
 		return err
 	}
 	// Rounded corners cost much when there are many, and hide a part that is flat at 0.
