@@ -42,12 +42,76 @@ func (s *Solution) bind(to *scan.Scan, settings solver.Settings) (x []float64, w
 			return nil, nil, err
 		}
 	}
+	if err := s.orderDecisions(to); err != nil {
+		return nil, nil, err
+	}
 	x, err = s.For(to.Spec)
 	if err != nil {
 		return nil, nil, err
 	}
+	if s.Previous == nil && previousIsStart(to.Spec) {
+		warnings = append(warnings, "the solution does not record what previous stood for, so that is taken to be each decision's start, or else 0: "+
+			"an answer in JSON or in a workbook records it")
+	}
 	to.Spec.Chance, err = s.risks(to.Spec, settings)
 	return x, warnings, err
+}
+
+// previousIsStart reports whether the problem calls previous, and has been given no earlier decisions.
+func previousIsStart(spec solver.Spec) bool {
+	previous := spec.Previous
+	if previous == nil {
+		return false
+	}
+	for _, d := range spec.Decisions {
+		for i := range max(d.Size, 1) {
+			start := 0.0
+			if len(d.Start) > 0 {
+				start = d.Start[min(i, len(d.Start)-1)]
+			}
+			if previous[0] != start {
+				return false
+			}
+			previous = previous[1:]
+		}
+	}
+	return true
+}
+
+// orderDecisions has the decisions, and the previous ones, follow a pattern's columns into the order in which the solution saw those.
+func (s *Solution) orderDecisions(to *scan.Scan) error {
+	var moved []string
+	for _, c := range to.Spec.Columns {
+		if c.Pattern != "" && isReordering(s.Columns[c.Name], c.From) {
+			moved = append(moved, c.From...)
+		}
+	}
+	if moved == nil {
+		return nil
+	}
+	previous := &Solution{Labels: labelsOf(to.Spec)}
+	rest := to.Spec.Previous
+	to.Spec.Decisions = slices.Clone(to.Spec.Decisions)
+	for i, d := range to.Spec.Decisions {
+		if size := max(d.Size, 1); rest != nil {
+			previous.Decisions = append(previous.Decisions, solver.Choice{Name: d.Name, Values: rest[:size], Scalar: d.Size == 0, Columns: d.Columns, Sees: d.Sees})
+			rest = rest[size:]
+		}
+		follows := len(d.Keys) < 2 || d.Columns > 0 && slices.ContainsFunc(d.Keys[1], tabular.Among(moved...))
+		if follows && isReordering(s.Labels[d.Name], d.Labels) {
+			to.Spec.Decisions[i].Labels = s.Labels[d.Name]
+		}
+	}
+	successive, ok := to.Model.(solver.Successive)
+	if !ok || to.Spec.Previous == nil {
+		return nil
+	}
+	var err error
+	to.Spec.Previous, err = previous.For(to.Spec)
+	if err == nil {
+		to.Model, err = successive.After(to.Spec.Previous)
+	}
+	return err
 }
 
 // columnOrders puts the columns of each pattern in the order in which the solution

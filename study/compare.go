@@ -61,7 +61,11 @@ func Compare(ctx context.Context, model solver.Model, solutions []*Solution, nam
 			return nil, err
 		}
 		difference.Name = c.Names[i]
-		difference.Decisions = moves(model.Spec(), sides[0].estimator.X, sides[i].estimator.X)
+		x, err := solutions[i].For(sides[0].Spec)
+		if err != nil {
+			return nil, err
+		}
+		difference.Decisions = moves(sides[0].Spec, sides[0].estimator.X, x)
 		c.Differences = append(c.Differences, difference)
 	}
 	unseen := unseenByAll(sides)

@@ -53,7 +53,7 @@ func labelsOrPositions(d solver.Decision) (labels []string) {
 	return labels
 }
 
-// For lays the decisions end to end for a problem. Those that have keys are matched by them, so its tables' rows may have moved.
+// For lays the decisions end to end for a problem. Those that have labels are matched by them, so its tables' rows and its data's columns may have moved.
 func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 	decisions := slices.Clone(s.Decisions)
 	for _, d := range spec.Decisions {
@@ -61,7 +61,8 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		if s.ByLabel && at >= 0 {
 			d.Labels, decisions[at].Sees = labelsOrPositions(d), d.Sees
 		}
-		if at < 0 || d.Keys == nil && !s.ByLabel || then == nil || slices.Equal(then, d.Labels) {
+		byLabel := d.Keys != nil || s.ByLabel || d.Sees == nil && isReordering(then, d.Labels)
+		if at < 0 || !byLabel || then == nil || slices.Equal(then, d.Labels) {
 			continue
 		}
 		old, values := decisions[at].Values, map[string]float64{}
@@ -87,6 +88,15 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 	return spec.Flatten(decisions)
 }
 
+// isReordering reports whether two lists have the same names, each once, in different orders.
+func isReordering(a, b []string) bool {
+	if len(a) != len(b) || slices.Equal(a, b) {
+		return false
+	}
+	sorted := slices.Sorted(slices.Values(a))
+	return slices.Equal(sorted, slices.Sorted(slices.Values(b))) && len(slices.Compact(sorted)) == len(a)
+}
+
 // missingElement points at a label that may be the missing one, as when a spreadsheet has made 7 of 007.
 func missingElement(d solver.Decision, label string, given []string) error {
 	known := map[string]bool{}
@@ -106,10 +116,28 @@ func (s *Solution) Next(model solver.Model) (solver.Model, error) {
 		return model, nil
 	}
 	x, err := s.For(model.Spec())
+	if err == nil {
+		err = s.checkLabels(model.Spec())
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the previous decisions do not fit the problem: %w", err)
 	}
 	return successive.After(x)
+}
+
+// checkLabels refuses decisions that were for partly other columns, as when one asset has taken the place of another.
+func (s *Solution) checkLabels(spec solver.Spec) error {
+	for _, d := range spec.Decisions {
+		then := map[string]bool{}
+		for _, label := range s.Labels[d.Name] {
+			then[label] = true
+		}
+		at := slices.IndexFunc(d.Labels, func(label string) bool { return !then[label] })
+		if at >= 0 && d.Sees == nil && slices.ContainsFunc(d.Labels, func(label string) bool { return then[label] }) {
+			return missingElement(d, d.Labels[at], s.Labels[d.Name])
+		}
+	}
+	return nil
 }
 
 // Before returns the decisions that previous stood for in the solve, or nil. A validation needs the same ones.

@@ -94,7 +94,11 @@ func Review(ctx context.Context, model solver.Model, earlier *Solution, options 
 	if err != nil {
 		return nil, err
 	}
-	r.Moves = append(r.Moves, moves(v.Spec, x, r.Solution.X())...)
+	now, err := r.Solution.For(v.Spec)
+	if err != nil {
+		return nil, err
+	}
+	r.Moves = append(r.Moves, moves(v.Spec, x, now)...)
 	return r, nil
 }
 

@@ -32,7 +32,27 @@ func compile(p job.Problem, options models.Options) (solver.Model, error) {
 	if err != nil || p.Previous == nil {
 		return model, err
 	}
+	if columns := reordered(model.Spec(), p.Previous.Columns); p.Columns == nil && len(columns) > 0 {
+		p.Columns = columns
+		model, err = compileFirstPeriod(p, options)
+	}
+	if err != nil {
+		return nil, err
+	}
 	return p.Previous.Next(model)
+}
+
+// reordered returns the earlier columns of each pattern that now matches them in another order. Decisions may belong to their places.
+func reordered(spec solver.Spec, earlier map[string][]string) map[string][]string {
+	columns := map[string][]string{}
+	for _, c := range spec.Columns {
+		then := earlier[c.Name]
+		same := slices.Equal(slices.Sorted(slices.Values(then)), slices.Sorted(slices.Values(c.From)))
+		if c.Pattern != "" && same && !slices.Equal(then, c.From) {
+			columns[c.Name] = then
+		}
+	}
+	return columns
 }
 
 func compileFirstPeriod(p job.Problem, options models.Options) (solver.Model, error) {

@@ -53,7 +53,27 @@ func Read(path string) (*study.Solution, error) {
 		return nil, remedy.Errorf("%s: %w", remedy.File(path), err)
 	}
 	r.restoreDigits()
+	r.restoreOrder()
 	return r.solution, nil
+}
+
+// restoreOrder undoes a sorting of the rows, since the record has its previous decisions and its columns in the order that was written.
+func (r *reader) restoreOrder() {
+	s := r.solution
+	for i, choice := range s.Decisions {
+		written := r.writtenLabels[choice.Name]
+		if !slices.Equal(slices.Sorted(slices.Values(written)), slices.Sorted(slices.Values(s.Labels[choice.Name]))) {
+			continue
+		}
+		values := map[string]float64{}
+		for k, label := range s.Labels[choice.Name] {
+			values[label] = choice.Values[k]
+		}
+		for k, label := range written {
+			s.Decisions[i].Values[k] = values[label]
+		}
+		s.Labels[choice.Name] = written
+	}
 }
 
 // restoreDigits undoes the rounding of a spreadsheet that has saved the workbook, by which the scenarios at a limit would fail.
@@ -83,10 +103,11 @@ func holdsJSON(path string) bool {
 }
 
 type reader struct {
-	solution *study.Solution
-	written  solver.Decisions // as a workbook's record has them
-	header   line
-	seen     map[[2]string]remedy.Place // each decision's elements
+	solution      *study.Solution
+	written       solver.Decisions // as a workbook's record has them
+	writtenLabels map[string][]string
+	header        line
+	seen          map[[2]string]remedy.Place // each decision's elements
 	// decimalComma says that a comma cannot be parting cells, as in a file that a spreadsheet has saved with semicolons.
 	decimalComma bool
 }
@@ -169,7 +190,7 @@ func (r *reader) takeRecord(text string) {
 	if json.Unmarshal([]byte(text), &old) != nil {
 		return
 	}
-	r.written = old.Decisions
+	r.written, r.writtenLabels = old.Decisions, old.Labels
 	s := r.solution
 	s.Problem, s.Training, s.Columns, s.Previous = old.Problem, old.Training, old.Columns, old.Previous
 	s.Calibration, s.Version = old.Calibration, old.Version
