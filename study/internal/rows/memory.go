@@ -123,6 +123,7 @@ type grid []float64
 // coincidence is about the chance that two values are equal: the step of their last decimal, over their spread.
 func (g grid) coincidence() coincidence {
 	const mostDecimals, rounding = 12, 1e-3
+	const commonRepeats = 4 // values that come so often are a few levels, such as the codes of texts, however finely they are written
 	sorted := slices.Compact(slices.Sorted(slices.Values(g)))
 	if len(sorted) < 2 {
 		return coincidence{exact: 1, coarse: 1}
@@ -137,6 +138,9 @@ func (g grid) coincidence() coincidence {
 		step /= 10
 	}
 	exact := min(step/spread, 1/float64(len(sorted)))
+	if len(sorted)*commonRepeats <= len(g) {
+		exact = 1 / float64(len(sorted))
+	}
 	singleStep := math.Ldexp(math.Abs(sorted[len(sorted)/2])+spread, -23)
 	return coincidence{exact: exact, coarse: min(max(exact, singleStep/spread), 1)}
 }
