@@ -56,6 +56,13 @@ func (t *Table) Shown() (names []string) {
 }
 
 func (t *Table) families() []groups.Group {
+	var overall []solver.Count
+	for _, r := range t.Chance { // of a back-test, whose single periods are too short to rank the constraints
+		overall = append(overall, r.Count)
+	}
+	if overall != nil {
+		return groups.Of(overall)
+	}
 	var lists [][]solver.Count
 	for _, s := range t.Solutions {
 		lists = append(lists, s.Validation.counts())
