@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/chancery-opt/chancery/internal/remedy"
@@ -40,11 +41,12 @@ func (f *flow) per(step Step, s schema, next sink) (consumer, error) {
 		if r.sharing != 1 {
 			f.warn(fmt.Sprintf("several rows share one time, and all of them went into their %s: %s", p.name, remedy.PivotFirst))
 		}
-		columns := append([]int{0}, s.numericFields()...)
-		f.warnOfTexts(s)
+		columns := slices.Concat([]int{0}, f.namedTexts(s), s.numericFields())
+		slices.Sort(columns)
+		f.warnOfTexts(s, columns)
 		made := c.madeFrom(columns)
 		made.clock.per, made.clock.resumed = p, map[string]bool{}
-		return newTaker(s, columns, cmp.Or(step.Take, "mean")), made, nil
+		return f.newTaker(s, columns, cmp.Or(step.Take, "mean")), made, nil
 	}
 	return c.consumer(), nil
 }
@@ -61,16 +63,18 @@ func (r rhythm) describe() string {
 
 // A taker sums up the rows of a period. A missing value leaves its column's result missing.
 type taker struct {
+	*flow
 	in      schema
-	columns []int // the labels, and those of numbers
+	columns []int    // the labels, those of numbers, and the texts that are named
+	texts   []string // of the period's first row, for each of those columns
 	take    string
 	rows    int
 	// For each of those columns: the result so far, and what rounding has cut from a sum.
 	results, lost [][]float64
 }
 
-func newTaker(s schema, columns []int, take string) *taker {
-	t := &taker{in: s, columns: columns, take: take}
+func (f *flow) newTaker(s schema, columns []int, take string) *taker {
+	t := &taker{flow: f, in: s, columns: columns, texts: make([]string, len(columns)), take: take}
 	for _, field := range pick(s.fields, columns) {
 		t.results, t.lost = append(t.results, make([]float64, field.Width())), append(t.lost, make([]float64, field.Width()))
 	}
@@ -81,6 +85,13 @@ func (t *taker) counts() bool { return false }
 
 func (t *taker) add(b batch, row int, _ dates.Date) {
 	for i := 1; i < len(t.columns); i++ {
+		if c := t.columns[i]; t.in.fields[c].Text {
+			if t.rows == 0 {
+				t.texts[i] = strings.Clone(b.Texts[c][row])
+			}
+			t.warnIfMixed(t.in.fields[c], t.texts[i], b.Texts[c][row])
+			continue
+		}
 		results, lost := t.results[i], t.lost[i]
 		for j, v := range b.Values[t.columns[i]][row*len(results):][:len(results)] {
 			switch {
@@ -103,6 +114,10 @@ func (t *taker) add(b batch, row int, _ dates.Date) {
 
 func (t *taker) close(out *batch, whole bool) bool {
 	for i := 1; whole && i < len(t.columns); i++ {
+		if t.in.fields[t.columns[i]].Text {
+			out.Texts[i] = append(out.Texts[i], t.texts[i])
+			continue
+		}
 		for _, v := range t.results[i] {
 			if t.take == "mean" {
 				v /= float64(t.rows)
@@ -133,7 +148,7 @@ func (f *flow) calendarWindows(name string, s schema, next sink) (consumer, erro
 			f.recipe.Overlap = (f.recipe.Overlap + 2*size - 2) / size
 		}
 		yearly := name == "year" && c.rhythm.months == 0
-		w := &stacker{flow: f, in: s, size: size, rows: s.newBatch()}
+		w := &stacker{flow: f, in: s, size: size, rows: s.newBatch(), named: f.namedTexts(s)}
 		w.weekly, w.daily = yearly && c.rhythm.step > day, yearly && c.rhythm.step <= day
 		return w, made, nil
 	}
@@ -174,8 +189,9 @@ func (r *rhythm) rowsIn(p *period) (int, error) {
 // A stacker puts the rows of a period side by side.
 type stacker struct {
 	*flow
-	in   schema
-	size int
+	in    schema
+	size  int
+	named []int // see namedTexts
 	// These are for years: one of days has no 29 February, and in one of weeks a 53rd goes with the 52nd.
 	daily, weekly bool
 	rows          batch
@@ -204,6 +220,9 @@ func (w *stacker) close(out *batch, whole bool) bool {
 	}
 	if extra {
 		w.warn("in a year with 53 weekly rows, the last week is the mean of the last two")
+	}
+	for _, c := range w.named {
+		w.warnIfMixed(w.in.fields[c], rows.Texts[c]...)
 	}
 	for c, field := range w.in.fields {
 		if field.Text && c > 0 {

@@ -86,8 +86,9 @@ type Step struct {
 	Columns []string `json:"columns,omitempty"`
 	// Rows keeps those from Rows[0] to Rows[1]-1, counted from 0.
 	Rows []int `json:"rows,omitempty"`
-	// Numbers leaves out the columns of text, but for the labels.
-	Numbers bool `json:"numbers,omitempty"`
+	// Numbers leaves out the columns of text, but for the labels and those that are Named. A period or a window keeps the first of such texts.
+	Numbers bool     `json:"numbers,omitempty"`
+	Named   []string `json:"named,omitempty"`
 	// Complete refuses a missing value, unless Options.Missing has declared it. DropMissing leaves out the rows that have any.
 	Complete    bool `json:"complete,omitempty"`
 	DropMissing bool `json:"drop_missing,omitempty"`

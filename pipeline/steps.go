@@ -194,9 +194,10 @@ func (f *flow) with(step Step, s schema, next sink) (consumer, error) {
 // match returns the columns that a step keeps, in the order of its patterns.
 func (s schema) match(step Step) (kept []int, err error) {
 	var names []string
+	isNamed := s.namedText(step.Named)
 	for c, field := range s.fields {
 		names = append(names, field.Name)
-		if c == 0 && s.labelled || step.Numbers && !field.Text {
+		if c == 0 && s.labelled || step.Numbers && (!field.Text || isNamed(c)) {
 			kept = append(kept, c)
 		}
 	}
@@ -244,7 +245,7 @@ func (f *flow) columns(step Step, s schema, next sink) (consumer, error) {
 		return consumer{}, err
 	}
 	if step.Numbers {
-		f.warnOfTexts(s)
+		f.warnOfTexts(s, kept)
 	}
 	if step.Numbers && !slices.ContainsFunc(s.fields, func(f tabular.Field) bool { return !f.Text }) {
 		return consumer{}, errors.New("there is no column of numbers")
@@ -259,11 +260,37 @@ func (f *flow) columns(step Step, s schema, next sink) (consumer, error) {
 	}}, err
 }
 
-// warnOfTexts names the columns of text, for a step that keeps only the numbers and the clock.
-func (f *flow) warnOfTexts(s schema) {
+// namedText returns what tells the columns of text that have one of some names. The labels and the clock are none.
+func (s schema) namedText(names []string) func(c int) bool {
+	among := tabular.Among(names...)
+	return func(c int) bool {
+		field := s.fields[c]
+		return field.Text && (c > 0 || !s.labelled) && !s.clock.has(field.Name) && among(field.Name)
+	}
+}
+
+// namedTexts returns the columns of text that the recipe keeps by name.
+func (f *flow) namedTexts(s schema) (columns []int) {
+	var names []string
+	for _, step := range f.recipe.Steps {
+		names = append(names, step.Named...)
+	}
+	isNamed := s.namedText(names)
+	return slices.DeleteFunc(rowsInOrder(len(s.fields)), func(c int) bool { return !isNamed(c) })
+}
+
+// warnIfMixed takes the cells of a column of text in rows that become one.
+func (f *flow) warnIfMixed(field tabular.Field, cells ...string) {
+	if slices.ContainsFunc(cells, func(cell string) bool { return cell != cells[0] }) {
+		f.warn(fmt.Sprintf("the text in the column %q changes within some periods or windows, and each has that of its first row", field.Name))
+	}
+}
+
+// warnOfTexts names the columns of text that a step does not keep.
+func (f *flow) warnOfTexts(s schema, kept []int) {
 	var texts roll
 	for c, field := range s.fields {
-		if field.Text && (c > 0 || !s.labelled) && !s.clock.has(field.Name) {
+		if field.Text && (c > 0 || !s.labelled) && !s.clock.has(field.Name) && !slices.Contains(kept, c) {
 			texts.add(func() string { return field.Name })
 		}
 	}

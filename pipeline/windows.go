@@ -15,6 +15,7 @@ type windower struct {
 	*flow
 	in, wide     schema
 	size, stride int
+	named        []int // see namedTexts
 	timeline     *timeline
 	out          consumer
 
@@ -37,7 +38,7 @@ func (f *flow) windows(size, stride int, s schema, next sink) (consumer, error) 
 	if err != nil {
 		return consumer{}, err
 	}
-	w := &windower{flow: f, in: s, wide: s, size: size, stride: stride, timeline: line, rows: s.newBatch()}
+	w := &windower{flow: f, in: s, wide: s, size: size, stride: stride, named: f.namedTexts(s), timeline: line, rows: s.newBatch()}
 	if err := w.wide.widen(size); err != nil {
 		return consumer{}, err
 	}
@@ -249,6 +250,9 @@ func (w *windower) isWhole(from, following int) bool {
 }
 
 func (w *windower) appendWindow(out *batch, from int) {
+	for _, c := range w.named {
+		w.warnIfMixed(w.in.fields[c], w.rows.Texts[c][from:from+w.size]...)
+	}
 	for c, field := range w.in.fields {
 		if field.Text {
 			out.Texts[c] = append(out.Texts[c], w.rows.Texts[c][from])

@@ -39,6 +39,7 @@ func (a *app) fit(c *cobra.Command, paths []string, p preparation, page string) 
 		return err
 	}
 	laws, err := promptly(c.Context(), func() (*fit.Result, error) {
+		p.numbersOnly = true
 		steps := p.steps(a.request.Reading.DropBadRows)
 		data, err := pipeline.ReadTable(c.Context(), paths, a.request.Reading, steps...)
 		if err != nil {

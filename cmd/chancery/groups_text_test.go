@@ -126,3 +126,60 @@ func TestBacktestSaysWhatFlattersOrSpoilsIt(t *testing.T) {
 	u.contains(out, "For 1 period there were none to keep")
 	u.same(strings.Contains(out, shared), false)
 }
+
+func TestTextIsComparedAndPrepared(t *testing.T) {
+	u, days := windUser(t, 600)
+	want := reserveFor(daysWhere(days, atSite("north"))) + 2*reserveFor(daysWhere(days, atSite("=south")))
+	problem := "minimize = 'a + 2*b'\ndecisions = { a.min = 0, b.min = 0 }\nrandom = { short.column = 'short', site.column = 'site' }\n" +
+		"[[chance]]\nname = 'covered'\nrisk = 0.05\n"
+	u.write("where.toml", problem+`by = "site != 'north'"`+"\n"+`hold = ["where(site == 'north', a, b) >= short"]`)
+	u.write("or.toml", problem+"by = 'site'\n"+`hold = ["site != 'north' || a >= short", "'north' == site || b >= short"]`)
+	u.run(0, "prepare d.csv --columns site,short --per day -o d.arrow")
+	for _, line := range []string{"where.toml --data d.csv", "or.toml --data d.csv", "or.toml --data d.arrow"} {
+		u.agrees(u.json(0, "solve "+line)["objective"], want)
+	}
+	for _, step := range []string{"--per week", "--window week", "--window 3"} {
+		out, log := u.run(0, "prepare d.csv --columns site,short -o mixed.csv "+step)
+		u.contains(out+log, `"site" changes within`)
+	}
+
+	u.write("typo.toml", strings.ReplaceAll(u.read("or.toml"), "north", "nort"))
+	out, _ := u.run(0, "solve typo.toml --data d.csv")
+	u.contains(out, `no row has "nort" as its site`)
+	u.write("case.toml", strings.ReplaceAll(u.read("or.toml"), "north", "North"))
+	_, log := u.run(1, "solve case.toml --data d.csv")
+	u.contains(log, `no row has "North" as its site`)
+}
+
+func TestARowOfAGroupMayRepeatByChance(t *testing.T) {
+	u := newUser(t)
+	random := rand.New(rand.NewPCG(1, 2))
+	var lines []string
+	for range 400 {
+		lines = append(lines, fmt.Sprintf("%.2f,%s", 100+10*random.NormFloat64(), []string{"north", "south"}[random.IntN(2)]))
+	}
+	lines[350] = lines[17]
+	u.write("old.csv", "short,site\n"+strings.Join(lines[:300], "\n"))
+	u.write("all.csv", "short,site\n"+strings.Join(lines, "\n"))
+	u.write("sites.csv", "site,cost\nnorth,1\nsouth,1\n")
+	u.write("p.toml", siteReserve)
+	u.run(0, "solve p.toml --data old.csv -o s.json")
+	u.same(u.json(0, "review p.toml --solution s.json --data all.csv")["seen"], 300.0)
+}
+
+func TestABacktestNamesTheGroupThatFailsMost(t *testing.T) {
+	u := newUser(t)
+	var lines []string
+	for row := range 120 {
+		short := 0
+		if row >= 60 && (row == 60 || row%24 == 1) { // once in the north, and then more often in the south
+			short = row
+		}
+		lines = append(lines, fmt.Sprintf("%d,%s", short, []string{"north", "south"}[row%2]))
+	}
+	u.write("d.csv", "short,site\n"+strings.Join(lines, "\n"))
+	u.write("sites.csv", "site,cost\nnorth,1\nsouth,1\n")
+	u.write("p.toml", siteReserve)
+	out, _ := u.run(0, "study backtest p.toml --data d.csv --train 60 --every 2")
+	u.contains(out, `periods. "covered: site = south" failed`)
+}

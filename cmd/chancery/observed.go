@@ -18,6 +18,7 @@ import (
 type preparation struct {
 	where, pivot, columns  []string
 	sort, returns          bool
+	numbersOnly            bool // even a column of text that is named is left out
 	per, window, bootstrap pipeline.Step
 	vectors                vectorSteps
 }
@@ -33,7 +34,8 @@ func (p preparation) steps(dropBadRows bool) (steps []pipeline.Step) {
 	}
 	add(p.pivot != nil, pipeline.Step{Pivot: p.pivot})
 	add(p.columns != nil, pipeline.Step{Columns: p.columns})
-	add(true, pipeline.Step{Numbers: true})
+	add(p.numbersOnly, pipeline.Step{Numbers: true})
+	add(!p.numbersOnly, pipeline.Step{Numbers: true, Named: p.columns})
 	add(p.sort, pipeline.Step{Sort: true})
 	add(!dropBadRows, pipeline.Step{Complete: true})
 	add(p.per.Per != "", p.per)
@@ -80,7 +82,7 @@ func (v *vectorSteps) Set(text string) error {
 
 func (f *flags) addObserved(c *cobra.Command, p *preparation) {
 	c.Flags().Var(&p.vectors, "vector", "make one vector of the columns that match; repeatable")
-	c.Flags().StringSliceVar(&p.columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas")
+	c.Flags().StringSliceVar(&p.columns, "columns", nil, "keep the columns that match this `PATTERN`, with * and ?; several are parted by commas, and text is kept only by its name")
 	f.addLabel(c)
 	c.Flags().BoolVar(&f.request.Reading.DropBadRows, "drop-bad-rows", false, "leave out, and count, the scenarios that need an empty or non-numeric cell")
 	f.addReading(c)

@@ -26,7 +26,8 @@ var comparingOps = map[string]vec.Op{"<": vec.Less, "<=": vec.AtMost, "==": vec.
 
 func (b *builder) compare(at position, operator string, left, right value) value {
 	atLeast := operator[0] == '>'
-	if left.texts != nil || right.texts != nil || operator[0] != '<' && operator[0] != '>' && (left.column != nil && right.table != nil || right.column != nil && left.table != nil) {
+	namesRow := func(cell, row value) bool { return row.table != nil && (cell.column != nil || b.isText(cell)) }
+	if left.texts != nil || right.texts != nil || operator[0] != '<' && operator[0] != '>' && (namesRow(left, right) || namesRow(right, left)) {
 		return b.compareKeys(at, operator, left, right)
 	} else if operator[0] == '>' {
 		operator, left, right = "<"+operator[1:], right, left

@@ -43,6 +43,7 @@ type Options struct {
 
 	groups   map[string][]float64 // for each [[chance]] with by, its values; see Model.On
 	texts    map[float64]string   // for those of the values that are codes of text
+	warnings []string             // of what Model.On has found in the rows
 	previous map[string][]float64 // see Model.After
 	shown    *tracing.Request
 	heading  func() heading // of the data, as an earlier compilation has found it
@@ -145,6 +146,7 @@ func parse(name, text string, options Options, format int) (m *Model, err error)
 		c.heading = options.heading
 	}
 	c.read(filepath.Dir(name), stored)
+	c.spec.Warnings = append(c.spec.Warnings, options.warnings...)
 	c.spec.Name, c.spec.Constants, c.spec.Definition = strings.TrimSuffix(filepath.Base(name), ".toml"), maps.Clone(options.Set), c.definition()
 	m = c.link(name)
 	m.readHeader = readHeader

@@ -117,10 +117,11 @@ func (c *compilation) groupKeys() (keys []expr.ID) {
 	return keys
 }
 
-// A survey is what a model must learn from its rows: the groups, and whether each random index picks an element.
+// A survey is what a model must learn from its rows: the groups, whether each random index picks an element, and whether each text occurs.
 type survey struct {
 	groupings []*grouping
 	lookups   []*lookup
+	tests     []textTest
 	// program gives each grouping's key, then each lookup's index, and then whether each lookup strays.
 	program *expr.Program
 }
@@ -135,10 +136,10 @@ func (c *compilation) newSurvey() *survey {
 	for _, l := range lookups {
 		outputs = append(outputs, l.index)
 	}
-	if outputs == nil {
+	if outputs == nil && c.compared == nil {
 		return nil
 	}
-	return &survey{c.groupings, lookups, c.compile(append(outputs, strays...), nil)}
+	return &survey{c.groupings, lookups, c.compared, c.compile(append(outputs, strays...), nil)}
 }
 
 // On returns the model for these rows, or for its own laws if none are given. A chance constraint with by becomes one for
@@ -176,7 +177,11 @@ func (m *Model) On(ctx context.Context, sources ...solver.Source) (*Model, error
 			return nil, err
 		}
 	}
-	if len(found) == 0 {
+	warnings, err := m.absentTexts(ctx, sources)
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 && warnings == nil {
 		return m, nil
 	}
 	groups, texts := map[string][]float64{}, map[float64]string{}
@@ -192,7 +197,7 @@ func (m *Model) On(ctx context.Context, sources ...solver.Source) (*Model, error
 		}
 		slices.SortFunc(groups[g.chance], func(a, b float64) int { return cmp.Compare(texts[a], texts[b]) })
 	}
-	return m.again(func(o *Options) { o.groups, o.texts = groups, texts })
+	return m.again(func(o *Options) { o.groups, o.texts, o.warnings = groups, texts, warnings })
 }
 
 func (m *Model) surveyRows(ctx context.Context, source solver.Source, blocks []solver.Block, unit string, found []map[float64]bool) error {

@@ -95,7 +95,11 @@ func (c *compilation) blameMissingData(f *fault) {
 	}
 	for _, v := range c.random {
 		if v.get("column") != nil && v.size == 0 {
-			f.message += fmt.Sprintf(" (if %s is a vector, its size comes from the data)", v.key)
+			advice := fmt.Sprintf(" (if %s is a vector, its size comes from the data)", v.key)
+			if strings.Contains(f.message, "compares text") {
+				advice = " (only the data can show that a column holds text)"
+			}
+			f.message += advice
 			f.cause = errors.Join(f.cause, ErrNeedsData)
 			return
 		}

@@ -207,6 +207,9 @@ func (b *builder) compareKeys(at position, operator string, left, right value) v
 	if operator != "==" && operator != "!=" {
 		at.fail("text can be compared only with == and !=")
 	}
+	if result, ok := b.compareText(at, operator, left, right); ok {
+		return result
+	}
 	for _, sides := range [][2]value{{left, right}, {right, left}} {
 		switch a, other := sides[0], sides[1]; {
 		case a.table != nil && len(a.table.key) > 1 && other.table == nil && !other.literal:

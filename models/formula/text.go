@@ -3,10 +3,14 @@ package formula
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/chancery-opt/chancery/internal/rowwise"
+	"github.com/chancery-opt/chancery/internal/suggest"
+	words "github.com/chancery-opt/chancery/internal/table"
 	"github.com/chancery-opt/chancery/internal/tabular"
 	"github.com/chancery-opt/chancery/internal/vec"
 	"github.com/chancery-opt/chancery/models/internal/expr"
@@ -14,7 +18,7 @@ import (
 	"github.com/chancery-opt/chancery/solver"
 )
 
-// A column of text may name a scenario's group, and pick the row of a table. The model reads a code in the place of each text.
+// A column of text may name a scenario's group, pick the row of a table, and be compared with a text. The model reads a code in the place of each text.
 
 // declareGroupColumns lets by name a column of the data that [random] does not.
 func (c *compilation) declareGroupColumns() {
@@ -52,6 +56,71 @@ func (b *builder) asText(id expr.ID) *variable {
 	return v
 }
 
+func (b *builder) isText(v value) bool {
+	return len(v.shape) == 0 && len(v.ids) == 1 && v.texts == nil && b.textual[v.ids[0]] != nil
+}
+
+// A textTest asks whether a variable of text has one value.
+type textTest struct {
+	at    position
+	of    *variable
+	text  string
+	truth expr.ID
+}
+
+// compareText takes == or != between a variable of text and texts or a table's row. It declines anything else.
+func (b *builder) compareText(at position, operator string, column, other value) (value, bool) {
+	if b.isText(other) {
+		column, other = other, column
+	}
+	if !b.isText(column) {
+		return value{}, false
+	}
+	truths := value{shape: other.shape, axes: other.axes}
+	for _, text := range b.keys(at, other) {
+		if tabular.Clean(text) == "" {
+			at.fail("a row without text is no scenario, so this compares with nothing")
+		}
+		truth := b.Apply(vec.Equal, column.ids[0], b.Number(rowwise.Code(text)))
+		b.compared = append(b.compared, textTest{at, b.asText(column.ids[0]), tabular.Clean(text), truth})
+		truths.ids = append(truths.ids, truth)
+	}
+	// Inequalities, since those can stand anywhere in a condition.
+	if operator == "==" {
+		return b.compare(at, ">=", truths, scalar(b.Number(0.5))), true
+	}
+	return b.compare(at, "<=", truths, scalar(b.Number(0.5))), true
+}
+
+// absentTexts warns of each text in a formula that no row has, as a misspelt one would be. One that differs only in case is an error.
+func (m *Model) absentTexts(ctx context.Context, sources []solver.Source) (warnings []string, err error) {
+	present := map[*variable][]string{}
+	for _, test := range m.survey.tests {
+		if present[test.of] == nil {
+			texts := map[float64]string{}
+			for _, source := range sources {
+				if err := addTexts(ctx, texts, source, test.of); err != nil {
+					return nil, err
+				}
+			}
+			present[test.of] = slices.Sorted(maps.Values(texts))
+		}
+		texts := present[test.of]
+		if slices.Contains(texts, test.text) {
+			continue
+		}
+		absent := fmt.Sprintf("no row has %q as its %s", test.text, test.of.key)
+		if slices.ContainsFunc(texts, func(text string) bool { return strings.EqualFold(text, test.text) }) {
+			return nil, m.faultAt(test.at, "%s%s", absent, suggest.Hint(test.text, texts))
+		}
+		warning := fmt.Sprintf("line %d of the problem: %s; they have %s", test.at.lineNumber(), absent, words.ListSome(texts))
+		if !slices.Contains(warnings, warning) {
+			warnings = append(warnings, warning)
+		}
+	}
+	return warnings, nil
+}
+
 // goByTexts makes a lookup take the keys of its side.
 func (l *lookup) goByTexts(v *variable, along *axis) {
 	if along == nil || along.place == nil {
@@ -64,7 +133,7 @@ func (l *lookup) goByTexts(v *variable, along *axis) {
 	}
 }
 
-// refuseSumsOfText allows a code only in the nodes of a lookup.
+// refuseSumsOfText allows a code only in the nodes of a lookup or of a comparison.
 func (c *compilation) refuseSumsOfText() {
 	if len(c.textual) == 0 {
 		return
@@ -79,6 +148,9 @@ func (c *compilation) refuseSumsOfText() {
 			allowed[c.Apply(vec.Equal, l.index, c.Number(code))] = true
 		}
 	}
+	for _, test := range c.compared {
+		allowed[test.truth] = true
+	}
 	for _, id := range c.insides {
 		allowed[id] = true
 	}
@@ -91,7 +163,7 @@ func (c *compilation) refuseSumsOfText() {
 	}
 	for _, id := range used {
 		if v := c.textual[id]; v != nil && v.part == rowwise.Text {
-			v.fail("%s is text: it can be the by of a [[chance]], or pick a row of a table as in x[%[1]s], and is no number", v.key)
+			v.fail("%s is text: it can be the by of a [[chance]], pick a row of a table as in x[%[1]s], or be compared as in %[1]s == 'a', and is no number", v.key)
 		}
 	}
 }

@@ -80,6 +80,7 @@ type builder struct {
 
 	lookups  []*lookup
 	textual  map[expr.ID]*variable // see findTexts
+	compared []textTest
 	branches []branch
 	margins  map[expr.ID]expr.ID // of truths
 	counts   []bool              // for each node, whether it may be a tally
