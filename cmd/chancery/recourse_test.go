@@ -376,3 +376,14 @@ decisions.extra = { size = 3, min = -3, max = 3 }`+rest)
 		}
 	}
 }
+
+func TestAnExportRefusesAnMThatItCannotShrink(t *testing.T) {
+	testkit.Engine(t)
+	u := newUser(t)
+	u.write("p.toml", "minimize = '1.3*cap + 60*call + buy'\nconstraints = ['buy <= M*call', 'cap + buy >= demand']\nconstants.M = 1e9\n"+
+		"decisions = { cap.min = 0, call = { binary = true, recourse = true }, buy = { min = 0, recourse = true } }\nrandom.demand.column = 'demand'")
+	u.write("d.csv", "demand\n70\n95\n82\n")
+	_, log := u.run(1, "export p.toml --data d.csv -o p.mps")
+	u.contains(log, `the M in "buy <= M*call"`)
+	u.run(0, "export p.toml --data d.csv -o p.mps --set M=1000")
+}

@@ -46,7 +46,14 @@ func (p *Problem) WriteOut(ctx context.Context, blocks []scenario.Block, weights
 	for _, own := range whole.rowNames {
 		rows = append(rows, own.String())
 	}
-	return whole.program.Named(columns, rows, p.sign < 0), nil
+	model := whole.program.Named(columns, rows, p.sign < 0)
+	whole.program.ChooseUnits()
+	const misleading = 1e5 // times a solver's usual tolerance on whole numbers is a tenth of a continuous decision
+	if row := rowWithM(whole.program, misleading); row >= 0 {
+		return nil, remedy.Unsupported("the M in %q is so large that another solver could give a wrong optimum, and with recourse the export cannot shrink it: "+
+			"make it no larger than the decisions need", whole.rowNames[row].of)
+	}
+	return model, nil
 }
 
 // A name is that of a column or a row of the extensive form.

@@ -203,7 +203,12 @@ func solveWhole(ctx context.Context, p *highs.Program, effort highs.Effort) (hig
 // hasLargeM reports whether a whole column dwarfs a continuous one in some row.
 func hasLargeM(p *highs.Program) bool {
 	const large = 1e4 // times the engine's tolerance on whole numbers is still negligible
-	return slices.ContainsFunc(p.Rows, func(r highs.Row) bool {
+	return rowWithM(p, large) >= 0
+}
+
+// rowWithM returns the first row in which a whole column is more than so many times the continuous ones, or -1.
+func rowWithM(p *highs.Program, large float64) int {
+	return slices.IndexFunc(p.Rows, func(r highs.Row) bool {
 		whole, continuous := 0.0, 0.0
 		for k, j := range r.Index {
 			if c := p.Columns[j]; c.Integer {
