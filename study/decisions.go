@@ -61,7 +61,7 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		if s.ByLabel && at >= 0 {
 			d.Labels, decisions[at].Sees = labelsOrPositions(d), d.Sees
 		}
-		byLabel := d.Keys != nil || s.ByLabel || d.Sees == nil && isReordering(then, d.Labels)
+		byLabel := d.Keys != nil || s.ByLabel || isReordering(then, d.Labels)
 		if at < 0 || !byLabel || then == nil || slices.Equal(then, d.Labels) {
 			continue
 		}
@@ -72,7 +72,7 @@ func (s *Solution) For(spec solver.Spec) ([]float64, error) {
 		if len(values) != len(old) || len(then) != len(old) {
 			return nil, fmt.Errorf("the solution has %d values of %s, and %d different labels for them", len(old), d.Name, len(values))
 		}
-		decisions[at].Values, decisions[at].Columns = nil, d.Columns
+		decisions[at].Values, decisions[at].Columns, decisions[at].Sees = nil, d.Columns, d.Sees
 		for _, label := range d.Labels {
 			value, ok := values[label]
 			if !ok {

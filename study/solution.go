@@ -1,6 +1,7 @@
 package study
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -209,6 +210,16 @@ func readJSON(path string, into any) error {
 	return nil
 }
 
+// riskByName is that of a family whose members are known only by their names, as in a spreadsheet. It is 0 if there is none.
+func (s *Solution) riskByName(family string) float64 {
+	for _, count := range s.Chance {
+		if count.Group == "" && strings.HasPrefix(count.Name, family+": ") {
+			return count.Risk
+		}
+	}
+	return 0
+}
+
 // risks are those that the solution was made for, where the settings name no others.
 func (s *Solution) risks(spec solver.Spec, settings solver.Settings) ([]solver.Chance, error) {
 	chance, err := settings.Chance(spec)
@@ -221,7 +232,7 @@ func (s *Solution) risks(spec solver.Spec, settings solver.Settings) ([]solver.C
 		named := settings.Risks[chance[c].Name] != 0 || settings.Risks[chance[c].Group] != 0
 		risk := own[chance[c].Name]
 		if risk == 0 && chance[c].Split { // a group that the training never saw
-			risk = ofFamily[chance[c].Group]
+			risk = cmp.Or(ofFamily[chance[c].Group], s.riskByName(chance[c].Group))
 		}
 		if !named && settings.Risk == 0 && risk > 0 && risk < 1 {
 			chance[c].Risk = risk

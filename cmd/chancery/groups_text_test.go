@@ -183,3 +183,13 @@ func TestABacktestNamesTheGroupThatFailsMost(t *testing.T) {
 	out, _ := u.run(0, "study backtest p.toml --data d.csv --train 60 --every 2")
 	u.contains(out, `periods. "covered: site = south" failed`)
 }
+
+func TestANewGroupGetsTheRiskOfASpreadsheet(t *testing.T) {
+	u, days := windUser(t, 200)
+	u.writeDays("north.csv", daysWhere(days, atSite("north")))
+	u.write("p.toml", oneReserve+"\nby = 'site'")
+	u.run(0, "solve p.toml --data north.csv --risk 0.2 -o s.xlsx")
+	for _, level := range list(u.json(0, "validate p.toml --data d.csv --solution s.xlsx"), "chance") {
+		u.same(level.(object)["risk"], 0.2)
+	}
+}

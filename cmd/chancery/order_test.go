@@ -98,3 +98,14 @@ func TestALimitOnTurnoverIsNeverInfeasible(t *testing.T) {
 		}
 	}
 }
+
+func TestARuleFollowsItsTable(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.write("p.toml", "minimize = 'sum((y - sites.slope*z)^2)'\ntables.sites = { file = 'sites.csv', key = 'site' }\n"+
+		"decisions.y = { over = 'sites', sees = 'z' }\nrandom.z = 'normal(0, 1)'")
+	u.write("sites.csv", "site,slope\nnorth,1\nsouth,5\n")
+	u.run(0, "run p.toml -n 200 --fresh 200 -o out")
+	u.write("sites.csv", "site,slope\nsouth,5\nnorth,1\n")
+	u.near(u.json(0, "validate p.toml --solution out/solution.json -n 200"), "objective", 0, 1e-3)
+}
