@@ -277,6 +277,15 @@ func TestAConflictIsNamedByItsLines(t *testing.T) {
 	}
 }
 
+func TestHugeTermsThatCancelExcuseNoConflict(t *testing.T) {
+	m := parse(shops, "cap = 600", "cap = 420", "size = 120, min = 0", "size = 120")
+	x := make([]float64, 120)
+	x[0], x[1] = 1e12, 1000-1e12
+	if broken := m.Spec().Broken(x); !strings.Contains(broken, "out <= cap") {
+		t.Errorf("a plant that sends 1,000 of its 420 breaks %q", broken)
+	}
+}
+
 func TestASearchThatIsCutShortReturnsAPointThatHolds(t *testing.T) {
 	testkit.Engine(t)
 	m := parse(shops)

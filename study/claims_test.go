@@ -76,7 +76,7 @@ func TestASolutionWithoutHashesIsKnownByItsFileOrItsPlan(t *testing.T) {
 	}
 }
 
-// bench/coverage has every kind of interval, on more samples.
+// bench/intervals has every kind of interval, on more samples.
 func TestIntervalsOnDependentRowsHold(t *testing.T) {
 	model, covered, blocks := cover("x + w"), 0, 0.0
 	const truth = 0.158655 + 0.00135

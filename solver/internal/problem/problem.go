@@ -301,15 +301,23 @@ func (p *Problem) Broken(x, typical []float64) *Constraint {
 		} else {
 			row = p.Row(i, x, typical)
 		}
-		size := math.Abs(value - row.Dot(x))
+		limit := math.Abs(value - row.Dot(x))
+		size := limit
 		for j, g := range row.All {
 			size = max(size, math.Abs(g*x[j]))
 		}
-		if !(math.Abs(value) <= p.tolerance(row, x, value, size)) || math.IsInf(value, 0) {
+		hidden := c.Linear && cancelsAway(math.Abs(value), limit, size)
+		if !(math.Abs(value) <= p.tolerance(row, x, value, size)) || hidden || math.IsInf(value, 0) {
 			return c
 		}
 	}
 	return nil
+}
+
+// cancelsAway reports whether a miss is large beside the constraint's own limit. Huge terms that cancel must not excuse that.
+func cancelsAway(miss, limit, size float64) bool {
+	const share, rounding = 1e-3, 1e-12
+	return limit > rounding*size && miss > max(share*limit, rounding*size)
 }
 
 // tolerance is by how much a constraint may be missed, if its largest term has this size. The terms of

@@ -61,7 +61,7 @@ func findCentring(t *Task) (c centring) {
 	effects := sampleEffects(t)
 	var constants []int
 	for _, j := range slices.Concat(order, bounded) {
-		found := slices.IndexFunc(constants, func(k int) bool { return nearlyParallel(effects[j], effects[k]) })
+		found := slices.IndexFunc(constants, func(k int) bool { return isSlopeOf(effects[j], effects[k]) })
 		if found >= 0 {
 			base := effects[constants[found]]
 			c = append(c, centredSlope{j, constants[found], vec.Dot(effects[j], base) / vec.Dot(base, base)})
@@ -72,19 +72,28 @@ func findCentring(t *Task) (c centring) {
 	return c
 }
 
-// nearlyParallel is false for vectors that are parallel to rounding, since no valley lies between those.
-func nearlyParallel(a, b []float64) bool {
+// isSlopeOf reports whether one variable's effects are nearly a multiple of another's, by a factor that the scenario moves.
+func isSlopeOf(a, b []float64) bool {
 	const (
-		widest    = 1.0 / 300 // angle; the methods manage without help up to about a tenth of it
-		narrowest = 1e-12
+		widest   = 1.0 / 300 // angle; the methods manage without help up to about a tenth of it
+		rounding = 1e-12
 	)
-	along, size := vec.Dot(a, b)/vec.Dot(b, b), vec.Dot(a, a)
+	half := len(a) / 2 // of the objective, and then of the margins
+	return !leans(a, b, widest) && (leans(a[:half], b[:half], rounding) || leans(a[half:], b[half:], rounding))
+}
+
+// leans reports whether a lies further than a small angle from the multiples of b.
+func leans(a, b []float64, angle float64) bool {
+	along, most := 0.0, angle*angle*vec.Dot(a, a)
+	if size := vec.Dot(b, b); size > 0 {
+		along = vec.Dot(a, b) / size
+	}
 	rest := 0.0
-	for i := 0; i < len(a) && rest < widest*widest*size; i++ {
+	for i := 0; i < len(a) && rest <= most; i++ {
 		across := a[i] - float64(along*b[i])
 		rest += float64(across * across)
 	}
-	return rest < widest*widest*size && rest > narrowest*narrowest*size
+	return !(rest <= most)
 }
 
 // sampleEffects gives, for each variable, the slopes of the objective and of the margins in a few scenarios, at the start.

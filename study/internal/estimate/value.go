@@ -81,7 +81,7 @@ func (v *Value) add(other Value, join func(a, b float64) float64) {
 
 const (
 	// From slightSkew on, the skewness of a mean's law moves its interval. Beyond mostSkew, the rows have seen too little of the
-	// tail for any end on that side. bench/coverage counts how often the intervals hold.
+	// tail for any end on that side. bench/intervals counts how often the intervals hold.
 	slightSkew = 0.05
 	mostSkew   = 0.4
 	// skewCaution allows for a sample's skewness being lowest just when it has missed the tail, and its mean with it.

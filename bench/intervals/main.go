@@ -1,4 +1,4 @@
-// Coverage counts how often each kind of interval and certificate holds the truth, on each kind of rows.
+// Intervals counts how often each kind of interval and certificate holds the truth, on each kind of rows.
 //
 // All rows come from standard normal values z, so every truth is known in closed form. A cell is the share of samples in which
 // the claim was true, or in which the result said that it cannot be trusted or gave no end on the side that missed.
