@@ -35,7 +35,10 @@ func bisect(enough func(p float64) bool) float64 {
 // AtMost is the binomial probability of k failures or fewer. It sums away from
 // the mean, as the incomplete beta function's series stalls on a billion scenarios.
 func AtMost(k, n int, p float64) float64 {
-	const negligible = 1e-17 // a term's share of the sum
+	const (
+		negligible = 1e-17     // a term's share of the sum
+		smallest   = 0x1p-1022 // below this a term may round to itself, and never shrink
+	)
 	if k >= n || p <= 0 {
 		return 1
 	}
@@ -46,14 +49,14 @@ func AtMost(k, n int, p float64) float64 {
 	odds := p / (1 - p)
 	if float64(k) < float64(n)*p {
 		term := mass(k, n, p)
-		for i := k; i >= 0 && term > negligible*sum; i-- {
+		for i := k; i >= 0 && term > max(negligible*sum, smallest); i-- {
 			sum += term
 			term = term * float64(i) / float64(n-i+1) / odds
 		}
 		return sum
 	}
 	term := mass(k+1, n, p)
-	for i := k + 1; i <= n && term > negligible*sum; i++ {
+	for i := k + 1; i <= n && term > max(negligible*sum, smallest); i++ {
 		sum += term
 		term = term * float64(n-i) / float64(i+1) * odds
 	}
