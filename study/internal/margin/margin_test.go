@@ -88,3 +88,19 @@ func TestLevelsFromRanks(t *testing.T) {
 		t.Error("dependent rows do not raise the level")
 	}
 }
+
+// A solver's starts share a shape, and ask in no fixed order.
+func TestASmoothedLevelIsTheSameWhateverWasAskedBefore(t *testing.T) {
+	for name, x := range near {
+		shape := testkit.Must(margin.Smoothed(t.Context(), scanOf(problem(name)), x, margin.Widest))
+		first := testkit.Must(shape.Levels(t.Context(), x))
+		for step := range 20 {
+			other := slices.Clone(x)
+			other[step%len(x)] *= 1 + float64(step+1)/100
+			testkit.Must(shape.Levels(t.Context(), other))
+			if again := testkit.Must(shape.Levels(t.Context(), x)); !slices.Equal(again, first) {
+				t.Fatal(name, first, again)
+			}
+		}
+	}
+}

@@ -16,6 +16,8 @@ import (
 type smoothed struct {
 	*sample
 	width float64 // of the logistic step, in deviations
+	// guesses are the levels at the first decisions. A search from the last ones would make a level depend on the order of asking.
+	guesses []float64
 
 	// These are for the decisions last asked about.
 	mu         sync.Mutex
@@ -45,10 +47,14 @@ func Smoothed(ctx context.Context, s scan.Scan, x []float64, width float64) (Sha
 		return nil, err
 	}
 	parts := len(m.parts)
-	return &smoothed{
-		sample: m, width: width, pulls: m.newRows(), weights: m.newRows(), levels: make([]float64, len(s.Spec.Chance)),
+	shape := &smoothed{
+		sample: m, width: width, pulls: m.newRows(), weights: m.newRows(),
+		guesses: make([]float64, len(s.Spec.Chance)), levels: make([]float64, len(s.Spec.Chance)),
 		deviations: make([]float64, parts), means: make([]float64, parts), counted: make([]float64, parts),
-	}, nil
+	}
+	shape.guesses, _, err = shape.look(x)
+	shape.at = nil // since x was evaluated without the guesses
+	return shape, err
 }
 
 // move evaluates the shape at x, which may go on with the variables of an equivalent model.
@@ -90,7 +96,7 @@ func (m *smoothed) findLevel(c int) float64 {
 		}
 	}
 	target := m.target(m.scan.Spec.Chance[c].Risk)
-	centre := m.centre(worst, target, -m.levels[c])
+	centre := m.centre(worst, target, -m.guesses[c])
 	if math.IsInf(centre, 0) {
 		for _, own := range odds {
 			clear(own)
