@@ -184,3 +184,21 @@ func TestManyDecisionsAreScoredOnRowsThatTheyHaveNotSeen(t *testing.T) {
 	}
 	testkit.Near(t, "the mean true level", level, 0.045, 0.02)
 }
+
+func TestATightenedAnswerIsTheSameOnAnyNumberOfThreads(t *testing.T) {
+	for _, p := range few.Problems {
+		policies := []study.Options{{Calibrate: true}}
+		if !p.Weighted { // which a guarantee refuses
+			policies = append(policies, study.Options{Confidence: 0.5})
+		}
+		for _, options := range policies {
+			solve := func(threads int) []float64 {
+				options.Data, options.Solver.Threads = p.Sample(1), threads
+				return testkit.Must(study.Run(t.Context(), p.Model(), options)).X()
+			}
+			if alone, shared := solve(1), solve(4); !slices.Equal(alone, shared) {
+				t.Error(p.Name, options.Calibrate, alone, shared)
+			}
+		}
+	}
+}
